@@ -1,0 +1,59 @@
+cmake_minimum_required(VERSION 3.22)
+project(shinar VERSION 0.1.0 LANGUAGES CXX)
+
+set(CMAKE_CXX_STANDARD 20)
+set(CMAKE_CXX_STANDARD_REQUIRED ON)
+set(CMAKE_CXX_EXTENSIONS OFF)
+set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
+set(CMAKE_RUNTIME_OUTPUT_DIRECTORY ${CMAKE_BINARY_DIR}/bin)
+if(NOT CMAKE_BUILD_TYPE)
+  set(CMAKE_BUILD_TYPE Release)
+endif()
+
+option(SHINAR_TESTS "Build the unit and simulator tests" OFF)
+option(SHINAR_WERROR "Treat warnings as errors" OFF)
+set(SHINAR_SANITIZE "" CACHE STRING "Value of -fsanitize=, if any")
+
+find_package(PkgConfig REQUIRED)
+find_package(OpenSSL 3 REQUIRED COMPONENTS Crypto)
+find_package(fmt REQUIRED)
+find_package(nlohmann_json REQUIRED)
+pkg_check_modules(MNL REQUIRED IMPORTED_TARGET libmnl)
+find_library(EV_LIBRARY ev REQUIRED)
+
+include_directories(${PROJECT_SOURCE_DIR})
+add_compile_options(-ffunction-sections -fdata-sections -fstack-protector-strong)
+add_link_options(-Wl,--gc-sections -Wl,--as-needed -Wl,-z,relro,-z,now)
+if(SHINAR_SANITIZE)
+  add_compile_options(-fsanitize=${SHINAR_SANITIZE} -fno-sanitize-recover=all
+                      -fno-omit-frame-pointer -D_GLIBCXX_ASSERTIONS)
+  add_link_options(-fsanitize=${SHINAR_SANITIZE})
+endif()
+
+# Designated initialisers leave members at their defaults on purpose.
+set(SHINAR_WARNINGS -Wall -Wextra -Wconversion -Wno-missing-field-initializers
+                    $<$<BOOL:${SHINAR_WERROR}>:-Werror>)
+
+# One target for each folder. What a target links is all that it may include.
+function(shinar_library name)
+  cmake_parse_arguments(ARG "" "" "USES" ${ARGN})
+  file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.cc)
+  list(FILTER sources EXCLUDE REGEX "/main\\.cc$")
+  add_library(${name} STATIC ${sources})
+  target_compile_options(${name} PRIVATE ${SHINAR_WARNINGS})
+  target_link_libraries(${name} PUBLIC ${ARG_USES})
+endfunction()
+
+function(shinar_program name library)
+  add_executable(${name} main.cc)
+  target_compile_options(${name} PRIVATE ${SHINAR_WARNINGS})
+  target_link_libraries(${name} PRIVATE ${library})
+endfunction()
+
+add_subdirectory(base)
+add_subdirectory(crypto)
+add_subdirectory(babeld/protocol)
+if(SHINAR_TESTS)
+  enable_testing()
+  add_subdirectory(tests)
+endif()

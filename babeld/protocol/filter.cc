@@ -1,0 +1,55 @@
+#include "babeld/protocol/filter.h"
+
+#include "base/forwarding.h"
+
+namespace shinar {
+
+bool PrefixSelector::matches(const Prefix& prefix) const {
+  return prefix.length() >= shortest && prefix.length() <= longest &&
+         (!within || within->contains(prefix));
+}
+
+bool FilterRule::matches(const FilterSubject& subject) const {
+  const bool needs_naming =
+      subject.protocol == kLocalAddressProtocol || subject.protocol == kBootProtocol;
+  return (protocol == 0 ? !needs_naming : protocol == subject.protocol) &&
+         (!family || family == subject.key.destination.family()) &&
+         destination.matches(subject.key.destination) && source.matches(subject.key.source) &&
+         (!router_id || router_id == subject.router_id) &&
+         (!neighbour || neighbour == subject.neighbour) &&
+         (!interface || *interface == subject.interface);
+}
+
+const FilterRule* Filters::first_match(FilterChain chain, const FilterSubject& subject) const {
+  for (const FilterRule& rule : (*this)[chain]) {
+    if (rule.matches(subject)) {
+      return &rule;
+    }
+  }
+  return nullptr;
+}
+
+const FilterAction& Filters::decide(FilterChain chain, const FilterSubject& subject) const {
+  static constexpr FilterAction kAllow{};
+  static constexpr FilterAction kDeny{.metric = kInfinity};
+  if (const FilterRule* rule = first_match(chain, subject)) {
+    return rule->action;
+  }
+  const bool kernel_route =
+      chain == FilterChain::redistribute && subject.protocol != kLocalAddressProtocol;
+  return kernel_route ? kDeny : kAllow;
+}
+
+bool is_martian(const Prefix& prefix) {
+  const Address& address = prefix.address();
+  const ByteView bytes = address.bytes();
+  const unsigned length = prefix.length();
+  if (address.is_v4()) {
+    return (length >= 8 && (bytes[0] == 0 || bytes[0] == 127)) ||
+           (length >= 4 && (bytes[0] & 0xf0) == 0xe0);
+  }
+  return (length >= 8 && address.is_v6_multicast()) || (length >= 10 && address.is_link_local()) ||
+         (length == 128 && address.masked(127) == Address());
+}
+
+}  // namespace shinar

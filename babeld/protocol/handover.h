@@ -1,0 +1,35 @@
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "babeld/protocol/types.h"
+#include "base/address.h"
+#include "base/time.h"
+
+namespace shinar {
+
+// What a daemon tells its successor so that neighbours notice no restart. Nothing of
+// authentication is in it: the successor challenges, and is challenged, anew.
+struct Handover {
+  struct Peer {
+    Address address;
+    uint16_t history = 0;
+    Duration hello_interval{};
+    Metric txcost;
+    bool operator==(const Peer&) const = default;
+  };
+  struct Link {
+    std::string name;
+    Seqno hello_seqno;
+    std::vector<Peer> peers;
+    bool operator==(const Link&) const = default;
+  };
+
+  RouterId router_id;
+  Seqno seqno;
+  std::vector<Link> links;
+  bool operator==(const Handover&) const = default;
+};
+
+}  // namespace shinar

@@ -1,0 +1,62 @@
+#pragma once
+
+#include <cstddef>
+
+#include "base/rate_limit.h"
+
+// Every bound and time constant of the protocol. docs/limits.md explains them to operators.
+namespace shinar::limits {
+
+// Tables.
+inline constexpr size_t kDefaultMaxRoutes = 4'000'000;
+inline constexpr size_t kInterfaces = 4096;
+inline constexpr size_t kNeighbours = 16384;
+inline constexpr size_t kNeighboursPerInterface = 1024;
+inline constexpr size_t kSourcesPerPrefix = 256;
+inline constexpr size_t kKeysPerInterface = 8;
+inline constexpr size_t kMultipathWidth = 16;
+inline constexpr size_t kQueuedAcks = 256;
+inline constexpr size_t kQueuedUnknownPrefixes = 1024;
+
+// Work in one turn of the loop.
+inline constexpr size_t kPrefixesPerTurn = 4096;
+inline constexpr size_t kPacketsPerTurn = 256;
+
+// RFC 8966 appendix B.
+inline constexpr int kHellosPerIhu = 3;
+inline constexpr Duration kRequestTimeout = 2s;
+inline constexpr int kRequestResends = 3;
+inline constexpr uint8_t kRequestHopCount = 127;
+inline constexpr size_t kRequestFanOut = 4;
+inline constexpr Duration kUrgentTimeout = 200ms;
+inline constexpr Duration kSourceLifetime = 3min;
+constexpr Duration hold_time(Duration interval) {
+  return interval * 7 / 2;
+}
+
+// RFC 8967 4.3.1 and 4.4.
+inline constexpr Duration kChallengeSpacing = 300ms;
+inline constexpr Duration kChallengeLifetime = 30s;
+inline constexpr Duration kIndexLifetime = 5min;
+inline constexpr Rate kChallengesPerInterface{10ms, 64};
+
+// Extra Hellos for a new neighbour, and the full dumps that neighbours can ask for.
+inline constexpr Rate kExtraHellosWired{1s, 16};
+inline constexpr Rate kExtraHellosWireless{8s, 3};
+inline constexpr Rate kRequestedDumps{2s, 8};
+
+// Pacing. Links with at most kAcknowledgingNeighbours are paced by their acknowledgements, the
+// others by a rate.
+inline constexpr size_t kAcknowledgingNeighbours = 4;
+inline constexpr size_t kInitialWindow = 16;
+inline constexpr size_t kLargestWindow = 32;
+inline constexpr size_t kUrgentAllowance = 4;
+inline constexpr int kCopies = 5;  // RFC 8966 3.7.2
+inline constexpr int kTimeoutsUntilSilent = 5;
+inline constexpr Rate kWiredPackets{2ms, 16};
+inline constexpr Rate kWirelessPackets{10ms, 8};
+inline constexpr Rate kRequestPackets{5ms, 32};
+
+inline constexpr Duration kInstallRetry = 30s;
+
+}  // namespace shinar::limits

@@ -1,0 +1,88 @@
+#pragma once
+
+#include <map>
+#include <string>
+
+#include "babeld/protocol/auth/packet_mac.h"
+#include "babeld/protocol/link/flap_damper.h"
+#include "babeld/protocol/link/send_window.h"
+
+namespace shinar {
+
+enum class Urgency : uint8_t { urgent, changed, periodic };
+
+// The updates that an interface owes its neighbours: sets of destinations, not queued packets,
+// so a prefix that changes twice goes out once, as it is by then.
+struct Outbox {
+  std::array<SlotSet, 3> dirty;  // by Urgency
+  Time urgent_due = kNever;
+  Time changed_due = kNever;
+  Time last_triggered{};
+  // Asked for by name: these get an answer even if it is a retraction (RFC 8966 3.8.1.1).
+  SlotSet requested;
+  std::vector<RouteKey> requested_unknown;
+
+  // Destinations that a neighbour here may be routing through us, and those of them whose last
+  // update was a retraction.
+  SlotSet announced;
+  SlotSet retracted;
+
+  bool dump_requested = false;
+  bool dump_reliably = false;
+
+  SendWindow window;
+  std::list<Flight> repeats;  // `sent` is when each is due
+  RateLimit packets;
+  RateLimit request_packets;
+
+  SlotSet& operator[](Urgency urgency) { return dirty[static_cast<size_t>(urgency)]; }
+  const SlotSet& operator[](Urgency urgency) const { return dirty[static_cast<size_t>(urgency)]; }
+};
+
+struct HelloSchedule {
+  Time next = kNever;
+  uint32_t count = 0;
+  Time next_refresh = kNever;
+  uint32_t refresh_step = 0;
+  Time next_extra = kNever;
+  int extras_sent = 0;
+
+  Time quiet_until{};
+  // Nobody here can be using our routes yet, so those of an earlier daemon may be swept away.
+  bool newcomer = true;
+};
+
+// An entry of the interface table (RFC 8966 3.2.3).
+struct Interface {
+  Slot id = kNoSlot;
+  std::string name;
+  InterfaceSettings settings;
+  std::optional<LinkState> link;  // none: down
+  // Retracting everything before it goes down, or has been removed and awaits its neighbours.
+  bool leaving = false;
+  bool removed = false;
+  int farewells_left = 0;
+
+  std::map<Address, Slot> neighbours;
+  size_t references = 0;  // by neighbours, gone ones too
+  FlapDamper flaps;
+  double hello_loss = 0;  // the recent share, over all neighbours that were heard again
+
+  Seqno hello_seqno;
+  HelloSchedule hellos;
+  Outbox outbox;
+  PacketSealer sealer;
+  // These outlast the link, so that a flapping one cannot renew its allowance.
+  RateLimit challenges;
+  RateLimit dumps;
+  RateLimit extra_hellos;
+
+  TrafficCounts traffic;
+  RefusalCounts refusals;
+  std::optional<std::pair<Address, Refusal>> last_stranger;  // whose MAC failed
+
+  bool speaks() const { return link && !leaving; }
+  bool crowded() const { return neighbours.size() > limits::kAcknowledgingNeighbours; }
+};
+
+}  // namespace shinar

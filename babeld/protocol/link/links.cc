@@ -1,0 +1,270 @@
+#include "babeld/protocol/link/links.h"
+
+#include <cmath>
+
+namespace shinar {
+namespace {
+
+constexpr int kFarewells = 3;
+constexpr double kLossMemory = 31. / 32;
+// The least time between two bursts of triggered updates, so that packets fill up under load.
+constexpr Duration kUrgentCoalescing = 1ms;
+constexpr Duration kCoalescing = 4ms;
+constexpr Duration kJitterPerNeighbour = 5ms;
+
+Duration jitter_bound(const Interface& interface, Urgency urgency) {
+  // Alone with one neighbour on a wire there is nobody to collide with.
+  const size_t others = interface.neighbours.size() + (interface.settings.link_quality ? 1 : 0);
+  const Duration spread = kJitterPerNeighbour * (std::max<int>(static_cast<int>(others), 1) - 1);
+  if (urgency == Urgency::urgent || !interface.crowded()) {
+    return std::min(spread, limits::kUrgentTimeout / 2);
+  }
+  return std::min(spread * 10, interface.settings.hello_interval / 2);
+}
+
+}  // namespace
+
+Interface* Links::by_ifindex(uint32_t ifindex) {
+  const auto found = by_ifindex_.find(ifindex);
+  return found == by_ifindex_.end() ? nullptr : found->second;
+}
+
+Interface& Links::add_interface(std::string name) {
+  const Slot id = interfaces_.add();
+  Interface& interface = interfaces_[id];
+  interface.id = id;
+  interface.name = std::move(name);
+  interface.hello_seqno = {static_cast<uint16_t>(entropy_.integer())};
+  listed_.push_back(&interface);
+  return interface;
+}
+
+void Links::configure(Interface& interface, InterfaceSettings settings, Time now) {
+  if (settings == interface.settings) {
+    return;
+  }
+  interface.settings = std::move(settings);
+  if (interface.speaks()) {
+    // RFC 8966 3.4.1: new intervals are announced at once.
+    interface.hellos.next = now;
+    interface.hellos.count = 0;
+    request_dump(interface, now);
+    review_all(interface, now);
+  }
+}
+
+void Links::set_link(Interface& interface, std::optional<LinkState> link, Time now) {
+  if (link == interface.link) {
+    return;
+  }
+  if (link && interface.link && link->ifindex == interface.link->ifindex &&
+      link->link_local.front() == interface.link->link_local.front()) {
+    interface.link = std::move(link);
+    request_dump(interface, now);
+    return;
+  }
+  if (interface.link) {
+    log_.write(Level::info, interface.name, "interface down");
+    if (by_ifindex(interface.link->ifindex) == &interface) {
+      by_ifindex_.erase(interface.link->ifindex);
+    }
+    while (!interface.neighbours.empty()) {
+      drop(neighbours_[interface.neighbours.begin()->second]);
+    }
+    affected_.merge(interface.outbox.announced);
+    interface.flaps.went_down(now);
+  }
+  interface.link = std::move(link);
+  interface.outbox = {};
+  interface.hellos = {};
+  if (interface.link) {
+    log_.write(Level::info, interface.name, "interface up");
+    by_ifindex_[interface.link->ifindex] = &interface;
+    interface.flaps.came_up(now);
+    interface.hellos.next = now;
+    interface.hellos.next_extra = now + 100ms;
+    interface.hellos.extras_sent = 2;
+    request_dump(interface, now);
+  }
+}
+
+void Links::leave(Interface& interface, Time now) {
+  interface.leaving = true;
+  interface.farewells_left = kFarewells;
+  interface.hellos.next = now;
+  wake(interface, now);
+  review_all(interface, now);
+}
+
+void Links::remove_interface(Interface& interface, Time now) {
+  set_link(interface, std::nullopt, now);
+  std::erase(listed_, &interface);
+  interface.removed = true;
+  if (interface.references == 0) {
+    interfaces_.remove(interface.id);
+  }
+}
+
+Neighbour* Links::find_neighbour(const Interface& interface, const Address& address) {
+  const auto found = interface.neighbours.find(address);
+  return found == interface.neighbours.end() ? nullptr : &neighbours_[found->second];
+}
+
+Neighbour* Links::add_neighbour(Interface& interface, const Address& address, Time now) {
+  if (interface.neighbours.size() >= limits::kNeighboursPerInterface ||
+      neighbours_.size() >= limits::kNeighbours) {
+    return nullptr;
+  }
+  const Slot id = neighbours_.add();
+  Neighbour& neighbour = neighbours_[id];
+  neighbour.id = id;
+  neighbour.serial = ++last_serial_;
+  neighbour.interface = interface.id;
+  neighbour.address = address;
+  neighbour.kept_until = now + limits::kChallengeLifetime;
+  interface.neighbours.emplace(address, id);
+  ++interface.references;
+  timers_.wake_by(id, neighbour.kept_until);
+  return &neighbour;
+}
+
+void Links::receive_hello(Neighbour& neighbour, const wire::Hello& hello, Time now) {
+  Interface& interface = interfaces_[neighbour.interface];
+  HelloHistory& history = hello.unicast ? neighbour.unicast : neighbour.multicast;
+  if (history.discontinuous(hello.seqno)) {
+    // RFC 8966 A.1. Its counters stay: they are authentication's business, not the Hello's.
+    neighbour.multicast = {};
+    neighbour.unicast = {};
+    neighbour.txcost = kInfinity;
+    neighbour.announced_rxcost = kInfinity;
+    neighbour.wants_dump_request = true;
+    neighbour.kept_until = now + limits::kChallengeLifetime;
+    void_routes(neighbour);
+    greet(interface, now);
+  }
+  // Without a promise there is no timer, and such a history would never run out.
+  if (hello.interval > 0s || !history.empty()) {
+    history.receive(hello.seqno, hello.interval, now);
+    neighbour.kept_until = {};
+    interface.hello_loss =
+        (1 - std::pow(kLossMemory, history.last_gap()) * (1 - interface.hello_loss)) * kLossMemory;
+  }
+}
+
+void Links::update_cost(Neighbour& neighbour, Time now) {
+  const Interface& interface = interfaces_[neighbour.interface];
+  Metric cost = neighbour.measured_cost(interface, now);
+  if (cost.finite() != neighbour.cost.finite()) {
+    log_.write(Level::info, interface.name, "neighbour {} is {}", neighbour.address.text(),
+               cost.finite() ? "reachable" : "unreachable");
+    if (cost.finite()) {
+      neighbour.flaps.came_up(now);
+    } else {
+      neighbour.flaps.went_down(now);
+    }
+  }
+  if (interface.leaving || interface.flaps.suspect(now) || neighbour.flaps.suspect(now)) {
+    cost = cost + FlapDamper::kPenalty;
+  }
+  if (cost != neighbour.cost) {
+    neighbour.cost = cost;
+    affected_.merge(neighbour.destinations);
+  }
+}
+
+void Links::review(Neighbour& neighbour, Time now) {
+  Interface& interface = interfaces_[neighbour.interface];
+  update_cost(neighbour, now);
+  const bool hears = neighbour.rxcost(interface, now).finite();
+  if (hears != neighbour.announced_rxcost.finite() && !interface.crowded()) {
+    neighbour.wants_ihu = true;
+    wake(interface, now);
+  }
+  timers_.wake_by(
+      neighbour.id,
+      std::min({neighbour.multicast.deadline(), neighbour.unicast.deadline(), neighbour.ihu_expiry,
+                neighbour.flaps.deadline(now), interface.flaps.deadline(now),
+                neighbour.heard() ? kNever : neighbour.kept_until}));
+}
+
+void Links::review_all(Interface& interface, Time now) {
+  for (const auto& [address, id] : interface.neighbours) {
+    review(neighbours_[id], now);
+  }
+}
+
+void Links::run_timers(Time now) {
+  for (Slot id = timers_.pop_due(now); id != kNoSlot; id = timers_.pop_due(now)) {
+    if (!has_neighbour(id)) {
+      continue;
+    }
+    Neighbour& neighbour = neighbours_[id];
+    neighbour.multicast.expire(now);
+    neighbour.unicast.expire(now);
+    if (neighbour.ihu_expiry <= now) {
+      neighbour.txcost = kInfinity;
+      neighbour.ihu_expiry = kNever;
+    }
+    if (!neighbour.heard() && neighbour.kept_until <= now) {
+      drop(neighbour);
+    } else {
+      review(neighbour, now);
+    }
+  }
+}
+
+void Links::void_routes(Neighbour& neighbour) {
+  ++neighbour.epoch;
+  affected_.merge(neighbour.destinations);
+}
+
+void Links::drop(Neighbour& neighbour) {
+  interfaces_[neighbour.interface].neighbours.erase(neighbour.address);
+  neighbour.gone = true;
+  neighbour.cost = kInfinity;
+  void_routes(neighbour);
+  collect(neighbour);
+}
+
+void Links::forget_route(Neighbour& neighbour, Slot destination) {
+  neighbour.destinations.erase(destination);
+  collect(neighbour);
+}
+
+void Links::collect(Neighbour& neighbour) {
+  if (!neighbour.gone || !neighbour.destinations.empty()) {
+    return;
+  }
+  Interface& interface = interfaces_[neighbour.interface];
+  neighbours_.remove(neighbour.id);
+  if (--interface.references == 0 && interface.removed) {
+    interfaces_.remove(interface.id);
+  }
+}
+
+void Links::greet(Interface& interface, Time now) {
+  if (HelloSchedule& hellos = interface.hellos; now >= hellos.quiet_until) {
+    const Duration delay = entropy_.jitter(jitter_bound(interface, Urgency::changed));
+    hellos.extras_sent = 0;
+    hellos.next_extra = std::min(hellos.next_extra, now + delay);
+  }
+  request_dump(interface, now);
+}
+
+void Links::request_dump(Interface& interface, Time now) {
+  interface.outbox.dump_requested = true;
+  wake(interface, now);
+}
+
+void Links::schedule_update(Interface& interface, Slot destination, Urgency urgency, Time now) {
+  Outbox& outbox = interface.outbox;
+  outbox[urgency].insert(destination);
+  const bool urgent = urgency == Urgency::urgent;
+  if (Time& due = urgent ? outbox.urgent_due : outbox.changed_due; due == kNever) {
+    due = std::max(now + entropy_.jitter(jitter_bound(interface, urgency)),
+                   outbox.last_triggered + (urgent ? kUrgentCoalescing : kCoalescing));
+    wake(interface, due);
+  }
+}
+
+}  // namespace shinar

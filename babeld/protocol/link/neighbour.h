@@ -1,0 +1,54 @@
+#pragma once
+
+#include "babeld/protocol/auth/replay_guard.h"
+#include "babeld/protocol/link/hello_history.h"
+#include "babeld/protocol/link/interface.h"
+#include "babeld/protocol/link/rtt_estimator.h"
+
+namespace shinar {
+
+// An entry of the neighbour table (RFC 8966 3.2.4).
+struct Neighbour {
+  Slot id = kNoSlot;
+  uint32_t serial = 0;  // unlike the slot, never used again
+  Slot interface = kNoSlot;
+  Address address;
+  // Off the link; the entry stays until its routes have been cleared away.
+  bool gone = false;
+
+  HelloHistory multicast;
+  HelloHistory unicast;
+  Time kept_until{};  // with no Hello at all
+  Metric txcost = kInfinity;
+  Time ihu_expiry = kNever;
+  RttEstimator rtt;
+  FlapDamper flaps;
+  Metric cost = kInfinity;
+
+  ReplayGuard guard;
+  RefusalCounts refusals;
+
+  SlotSet destinations;
+  // Routes from an earlier epoch are void: this retracts them all in one step.
+  uint16_t epoch = 0;
+
+  // What waits to be sent to it.
+  std::vector<uint16_t> acks;
+  SlotSet route_requests;
+  SlotSet seqno_requests;
+  bool wants_dump_request = false;
+  bool wants_ihu = false;
+  bool ihu_sent = false;
+  Metric announced_rxcost = kInfinity;
+  Seqno unicast_hello_seqno;
+
+  bool accepted = false;  // a packet of its has got past authentication
+  int ack_timeouts = 0;
+
+  bool heard() const { return !multicast.empty() || !unicast.empty(); }
+  Metric rxcost(const Interface& on, Time now) const;
+  // RFC 8966 A.2 with RFC 9616 4.2, before any damping.
+  Metric measured_cost(const Interface& on, Time now) const;
+};
+
+}  // namespace shinar

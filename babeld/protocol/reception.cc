@@ -1,0 +1,141 @@
+#include "babeld/protocol/reception.h"
+
+#include "babeld/protocol/output/update_sender.h"
+#include "babeld/protocol/wire/decoder.h"
+
+namespace shinar {
+namespace {
+
+template <class... Handlers>
+struct Overloaded : Handlers... {
+  using Handlers::operator()...;
+};
+template <class... Handlers>
+Overloaded(Handlers...) -> Overloaded<Handlers...>;
+
+bool is_ours(const LinkState& link, const std::optional<Address>& address) {
+  return !address || address == link.ipv4 || std::ranges::count(link.link_local, *address) > 0;
+}
+
+}  // namespace
+
+void Reception::refuse(Interface& interface, const Address& source, Refusal cause) {
+  ++interface.refusals[cause];
+  if (Neighbour* neighbour = node_.links.find_neighbour(interface, source)) {
+    ++neighbour->refusals[cause];
+  }
+  if (cause == Refusal::no_mac || cause == Refusal::bad_mac) {
+    interface.last_stranger = {source, cause};
+  }
+  // An unknown index is how every authenticated adjacency starts.
+  const Level level = cause == Refusal::unknown_index ? Level::debug : Level::warning;
+  if (node_.log.enabled(level)) {
+    node_.log.write(level, interface.name, "packet from {} refused: {}", source.text(),
+                    kRefusalNames[static_cast<size_t>(cause)]);
+  }
+}
+
+// Returns the sender if the packet, now in body_, is to be used.
+Neighbour* Reception::admit(Interface& interface, const IncomingPacket& packet, Time now) {
+  const InterfaceSettings& settings = interface.settings;
+  const auto refused = [&](Refusal cause) -> Neighbour* {
+    refuse(interface, packet.source, cause);
+    return nullptr;
+  };
+  if (!packet.source.is_link_local() || packet.source_port != node_.settings.port) {
+    return refused(Refusal::bad_source);  // RFC 8966 4
+  }
+  const auto frame = wire::split_frame(packet.bytes);
+  if (!frame) {
+    return refused(Refusal::malformed);
+  }
+  bool signed_well = false;
+  if (!settings.keys.empty()) {
+    const auto failure =
+        check_mac(*frame, {packet.source, packet.destination, node_.settings.port}, settings.keys);
+    if (failure && !settings.accept_bad_signatures) {
+      return refused(*failure);
+    }
+    signed_well = !failure;
+  }
+  if (!wire::decode(frame->body(), packet.source, body_)) {
+    return refused(Refusal::malformed);
+  }
+  Neighbour* neighbour = node_.links.find_neighbour(interface, packet.source);
+  if (neighbour == nullptr &&
+      (neighbour = node_.links.add_neighbour(interface, packet.source, now)) == nullptr) {
+    return refused(Refusal::neighbour_limit);
+  }
+  if (signed_well) {
+    const Duration lifetime =
+        std::max(limits::kIndexLifetime, limits::hold_time(neighbour->multicast.interval()));
+    const auto failure =
+        neighbour->guard.check(body_, packet.destination.is_v6_multicast(), lifetime, now);
+    node_.links.wake(interface, now);
+    // RFC 8967 5. The challenge still goes out, so that turning strict later loses nothing.
+    if (failure && (!settings.accept_bad_signatures || failure == Refusal::replayed)) {
+      return refused(*failure);
+    }
+  }
+  return neighbour;
+}
+
+void Reception::apply(Interface& interface, Neighbour& neighbour, Time now) {
+  Links& links = node_.links;
+  std::optional<uint32_t> timestamp;
+  std::optional<wire::TimestampEcho> echo;
+  const Overloaded handle{
+      [&](const wire::AckRequest& request) {
+        if (neighbour.acks.size() < limits::kQueuedAcks) {
+          neighbour.acks.push_back(request.opaque);
+        } else {
+          ++interface.refusals[Refusal::queue_limit];
+        }
+        links.wake(interface, now);
+      },
+      [&](const wire::Ack& ack) {
+        UpdateSender::receive_ack(node_, neighbour, ack.opaque, now);
+        links.wake(interface, now);
+      },
+      [&](const wire::Hello& hello) {
+        timestamp = hello.timestamp;
+        links.receive_hello(neighbour, hello, now);
+        links.review(neighbour, now);
+      },
+      [&](const wire::Ihu& ihu) {
+        if (is_ours(*interface.link, ihu.address)) {
+          echo = ihu.echo;
+          neighbour.txcost = ihu.rxcost;
+          neighbour.ihu_expiry = now + limits::hold_time(ihu.interval);
+          links.review(neighbour, now);
+        }
+      },
+      [&](const auto& about_routes) { rib_.receive(neighbour, about_routes, now); }};
+  for (const wire::Message& message : body_.messages) {
+    std::visit(handle, message);
+  }
+  if (timestamp && interface.settings.timestamps) {
+    neighbour.rtt.receive(*timestamp, echo, interface.settings.rtt_decay, now);
+    links.review(neighbour, now);
+  }
+}
+
+void Reception::receive(const IncomingPacket& packet, Time now) {
+  Interface* interface = node_.links.by_ifindex(packet.ifindex);
+  if (interface == nullptr || is_ours(*interface->link, packet.source)) {
+    return;
+  }
+  ++interface->traffic.packets_received;
+  interface->traffic.bytes_received += packet.bytes.size();
+  Neighbour* neighbour = admit(*interface, packet, now);
+  if (neighbour == nullptr) {
+    return;
+  }
+  if (!std::exchange(neighbour->accepted, true)) {
+    neighbour->wants_dump_request = !interface->crowded() || !interface->hellos.newcomer;
+    node_.links.greet(*interface, now);
+  }
+  apply(*interface, *neighbour, now);
+}
+
+}  // namespace shinar

@@ -1,0 +1,59 @@
+#pragma once
+
+#include "babeld/protocol/handover.h"
+#include "babeld/protocol/output/packet_stream.h"
+#include "babeld/protocol/reception.h"
+#include "babeld/protocol/routing/fib.h"
+#include "babeld/protocol/routing/redistribution.h"
+
+namespace shinar {
+
+// A Babel speaker that does no I/O. Whoever drives it repeats one turn:
+//
+//   receive() what has arrived; advance(); write fib().take() to the kernel and commit() it until
+//   it is in sync; transmit(); sleep until next_deadline().
+//
+// The kernel comes before transmit() so that no route is announced before it forwards.
+class Router {
+ public:
+  Router(RouterId id, Seqno seqno, Entropy::Source random, Log& log)
+      : node_(id, seqno, std::move(random), log) {}
+  Router(const Router&) = delete;
+  Router& operator=(const Router&) = delete;
+
+  void configure(RouterSettings settings, Time now);
+  void receive(const IncomingPacket& packet, Time now) { reception_.receive(packet, now); }
+  void advance(Time now);
+  void transmit(const PacketSink& sink, Time now);
+  Time next_deadline(Time now) const;
+
+  // The network may remember a higher seqno of ours than the one we started with.
+  void suspect_lost_seqno() { seqno_lost_ = true; }
+  // Asks neighbours to wait up to `patience` for our next Hello.
+  Handover hand_over(const PacketSink& sink, Duration patience, Time now);
+  // Call once the interfaces are up, before the first turn.
+  void resume(const Handover& handover, Time now);
+
+  Links& links() { return node_.links; }
+  Fib& fib() { return fib_; }
+  const Fib& fib() const { return fib_; }
+  Rib& rib() { return rib_; }
+  const Rib& rib() const { return rib_; }
+  Redistribution& redistribution() { return redistribution_; }
+  const Node& node() const { return node_; }
+  // The destinations that may look different since the last call.
+  SlotSet take_changed() { return std::exchange(node_.changed, {}); }
+
+ private:
+  void recover_seqno(Time now);
+
+  Node node_;
+  Rib rib_{node_};
+  Fib fib_{node_, rib_};
+  Redistribution redistribution_{node_, rib_};
+  Reception reception_{node_, rib_};
+  bool seqno_lost_ = false;
+  Time seqno_leap_ = kNever;
+};
+
+}  // namespace shinar

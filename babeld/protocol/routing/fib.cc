@@ -1,0 +1,253 @@
+#include "babeld/protocol/routing/fib.h"
+
+#include "base/error.h"
+
+namespace shinar {
+namespace {
+
+// What Linux makes of priority 0 in IPv6.
+constexpr uint32_t kDefaultIpv6Priority = 1024;
+
+}  // namespace
+
+Forwarding Fib::placement(const Destination& destination, const FilterAction& action) const {
+  return {.source = action.source_prefix.value_or(node_.table.key(destination).source),
+          .table = action.table.value_or(node_.settings.export_table)};
+}
+
+std::optional<Forwarding> Fib::desired(const Destination& destination) const {
+  const RouteTable& table = node_.table;
+  const Route* selected = table.selected(destination);
+  if (selected == nullptr) {
+    if (destination.installed == kNoSlot || !(destination.held || destination.adopted)) {
+      return std::nullopt;
+    }
+    const Forwarding& installed = table.installed[destination.installed];
+    return destination.adopted
+               ? installed
+               : Forwarding{installed.source, installed.table, kUnreachablePriority, true};
+  }
+  const FilterAction& action = node_.decide(FilterChain::install, destination, *selected);
+  Forwarding forwarding = placement(destination, action);
+  forwarding.preferred_source = action.preferred_source;
+  forwarding.priority = node_.settings.kernel_priority;
+  if (node_.settings.reflect_kernel_metric) {
+    forwarding.priority += selected->metric.value().value;
+  }
+  if (forwarding.priority == 0 && destination.prefix.family() == Family::ipv6) {
+    forwarding.priority = kDefaultIpv6Priority;
+  }
+  for (const Route& route : table.routes_of(destination)) {
+    if (route.selected || route.parallel) {
+      forwarding.next_hops.push_back(node_.next_hop(route));
+    }
+  }
+  std::vector<NextHop>& hops = forwarding.next_hops;
+  std::ranges::sort(hops);
+  hops.erase(std::unique(hops.begin(), hops.end()), hops.end());
+  return forwarding;
+}
+
+std::vector<RouteChange> Fib::take(size_t most) {
+  std::vector<RouteChange> changes;
+  for (; changes.size() < most && !strays_.empty(); strays_.pop_back()) {
+    changes.push_back(std::move(strays_.back()));
+  }
+  const RouteTable& table = node_.table;
+  while (changes.size() < most && !node_.kernel_dirty.empty()) {
+    const Slot slot = node_.kernel_dirty.pop();
+    const bool doubtful = doubtful_.erase(slot);
+    if (!table.contains(slot)) {
+      continue;
+    }
+    const Destination& destination = table[slot];
+    auto after = desired(destination);
+    const Forwarding* before =
+        destination.installed == kNoSlot ? nullptr : &table.installed[destination.installed];
+    if (before == nullptr ? after.has_value() : doubtful || after != *before) {
+      changes.push_back({slot, destination.prefix,
+                         before == nullptr ? std::nullopt : std::optional(*before),
+                         std::move(after)});
+    }
+  }
+  return changes;
+}
+
+void Fib::set_installed(Slot slot, const std::optional<Forwarding>& forwarding) {
+  RouteTable& table = node_.table;
+  Destination& destination = table[slot];
+  if (destination.installed != kNoSlot) {
+    --installed_count_;
+    if (!renamed_.empty()) {
+      renamed_.erase({destination.prefix, table.installed[destination.installed].source});
+    }
+  }
+  node_.changed.insert(slot);
+  unseen_.erase(slot);
+  if (!forwarding) {
+    table.installed.release(destination.installed);
+    destination.adopted = false;
+    if (destination.sources == kNoSlot) {
+      rib_.review_later(slot);  // nothing else may be keeping the entry
+    }
+    return;
+  }
+  ++installed_count_;
+  table.installed.assign(destination.installed, *forwarding);
+  if (forwarding->source != table.key(destination).source) {
+    renamed_[{destination.prefix, forwarding->source}] = slot;
+  }
+}
+
+void Fib::commit(const std::vector<RouteChange>& changes, Time now) {
+  writes_ += changes.size();
+  for (const RouteChange& change : changes) {
+    if (change.tag == kNoSlot) {
+      continue;
+    }
+    Destination& destination = node_.table[change.tag];
+    destination.shadowed = change.error == EEXIST;
+    if (change.error == 0 || change.error == EEXIST) {
+      set_installed(change.tag, change.error == 0 ? change.after : std::nullopt);
+      continue;
+    }
+    ++errors_;
+    node_.log.write(Level::error, "kernel", "cannot install {}: {}", change.destination.text(),
+                    error_text(change.error));
+    destination.adopted = false;
+    if (change.after && change.after->unreachable) {
+      destination.held = false;
+      node_.kernel_dirty.insert(change.tag);
+    } else {
+      rib_.refuse(change.tag, change.error, now);
+    }
+  }
+}
+
+bool Fib::in_our_tables(const KernelRoute& route) const {
+  const uint32_t table = route.forwarding.table;
+  return route.protocol == kBabelProtocol &&
+         (table == node_.settings.export_table ||
+          std::ranges::any_of(node_.settings.filters[FilterChain::install],
+                              [&](const FilterRule& rule) { return rule.action.table == table; }));
+}
+
+bool Fib::on_our_interfaces(const KernelRoute& route) const {
+  const auto& hops = route.forwarding.next_hops;
+  return !hops.empty() && std::ranges::all_of(hops, [&](const NextHop& hop) {
+    return node_.links.by_ifindex(hop.ifindex) != nullptr;
+  });
+}
+
+// The destination whose installed route has the same place in the kernel as `route`.
+Slot Fib::owner(const KernelRoute& route) const {
+  const RouteTable& table = node_.table;
+  if (installed_count_ == 0) {
+    return kNoSlot;
+  }
+  const auto renamed = renamed_.find(route.key());
+  const Slot slot = renamed != renamed_.end() ? renamed->second : table.find(route.key());
+  const bool owns = slot != kNoSlot && table[slot].installed != kNoSlot &&
+                    table.installed[table[slot].installed].same_place(route.forwarding);
+  return owns ? slot : kNoSlot;
+}
+
+void Fib::discard(const KernelRoute& route) {
+  ++repairs_;
+  strays_.push_back({kNoSlot, route.destination, route.forwarding, std::nullopt});
+}
+
+void Fib::repair(Slot slot) {
+  ++repairs_;
+  doubtful_.insert(slot);
+  node_.kernel_dirty.insert(slot);
+}
+
+void Fib::adopt(const KernelRoute& route, Time end, Time now) {
+  if (!in_our_tables(route) || !(route.forwarding.unreachable || on_our_interfaces(route))) {
+    return;
+  }
+  // An install filter may have given the route its source prefix.
+  const bool renamed = std::ranges::any_of(
+      node_.settings.filters[FilterChain::install],
+      [&](const FilterRule& rule) { return rule.action.source_prefix == route.forwarding.source; });
+  const Slot slot = route.forwarding.unreachable
+                        ? kNoSlot
+                        : node_.find_or_insert(renamed ? RouteKey{route.destination} : route.key());
+  if (slot == kNoSlot || node_.table[slot].installed != kNoSlot) {
+    discard(route);
+    return;
+  }
+  set_installed(slot, route.forwarding);
+  node_.table[slot].adopted = true;
+  node_.table[slot].hold_until = ShortTime(end);
+  rib_.review(slot, now);
+}
+
+void Fib::release_adopted() {
+  const SlotSet& slots = node_.table.slots();
+  for (Slot slot = slots.next(0); slot != kNoSlot; slot = slots.next(slot + 1)) {
+    if (node_.table[slot].adopted) {
+      node_.table[slot].adopted = false;
+      node_.kernel_dirty.insert(slot);
+    }
+  }
+}
+
+void Fib::route_added(const KernelRoute& route) {
+  const Slot slot = owner(route);
+  if (slot == kNoSlot) {
+    return;
+  }
+  const Forwarding& ours = node_.table.installed[node_.table[slot].installed];
+  if (route.protocol != kBabelProtocol) {
+    // Our next replace could hit the other program's route, so ours makes way.
+    discard({route.destination, kBabelProtocol, ours});
+    set_installed(slot, std::nullopt);
+    node_.kernel_dirty.insert(slot);
+  } else if (route.forwarding != ours) {
+    repair(slot);
+  }
+  unseen_.erase(slot);
+}
+
+void Fib::route_removed(const KernelRoute& route) {
+  if (route.protocol != kBabelProtocol) {
+    if (const Slot slot = node_.table.find(route.key());
+        slot != kNoSlot && node_.table[slot].shadowed) {
+      node_.kernel_dirty.insert(slot);
+    }
+  } else if (const Slot slot = owner(route); slot != kNoSlot) {
+    node_.table[slot].adopted = false;
+    repair(slot);
+  }
+}
+
+void Fib::begin_audit() {
+  unseen_.merge(node_.table.slots());
+}
+
+void Fib::audit(const KernelRoute& route) {
+  if (owner(route) != kNoSlot) {
+    route_added(route);
+  } else if (in_our_tables(route) && on_our_interfaces(route)) {
+    discard(route);
+  }
+}
+
+void Fib::end_audit() {
+  while (!unseen_.empty()) {
+    const Slot slot = unseen_.pop();
+    if (!node_.table.contains(slot)) {
+      continue;
+    }
+    if (Destination& destination = node_.table[slot]; destination.installed != kNoSlot) {
+      destination.adopted = false;
+      repair(slot);
+    } else if (destination.shadowed) {
+      node_.kernel_dirty.insert(slot);
+    }
+  }
+}
+
+}  // namespace shinar

@@ -1,0 +1,59 @@
+#pragma once
+
+#include "babeld/protocol/routing/rib.h"
+
+namespace shinar {
+
+// The kernel's table as desired state: what we believe is installed, what should be, and the
+// steps between the two.
+class Fib {
+ public:
+  Fib(Node& node, Rib& rib) : node_(node), rib_(rib) {}
+
+  bool in_sync() const { return node_.kernel_dirty.empty() && strays_.empty(); }
+  // Each batch must be carried out and committed before anything else happens to the router.
+  std::vector<RouteChange> take(size_t most);
+  void commit(const std::vector<RouteChange>& changes, Time now);
+
+  // Takes over a route that an earlier daemon left. It stays until `end` or until a route is
+  // selected for its destination.
+  void adopt(const KernelRoute& route, Time end, Time now);
+  void release_adopted();
+
+  // What others do to the kernel's table.
+  void route_added(const KernelRoute& route);
+  void route_removed(const KernelRoute& route);
+  // An audit shows every kernel route to audit(), and repairs what differs.
+  void begin_audit();
+  void audit(const KernelRoute& route);
+  void end_audit();
+
+  uint64_t writes() const { return writes_; }
+  uint64_t errors() const { return errors_; }
+  uint64_t repairs() const { return repairs_; }
+  size_t installed_count() const { return installed_count_; }
+
+ private:
+  std::optional<Forwarding> desired(const Destination& destination) const;
+  Forwarding placement(const Destination& destination, const FilterAction& action) const;
+  Slot owner(const KernelRoute& route) const;
+  bool in_our_tables(const KernelRoute& route) const;
+  bool on_our_interfaces(const KernelRoute& route) const;
+  void set_installed(Slot slot, const std::optional<Forwarding>& forwarding);
+  void discard(const KernelRoute& route);
+  void repair(Slot slot);
+
+  Node& node_;
+  Rib& rib_;
+  std::vector<RouteChange> strays_;
+  // Routes whose source prefix an install filter has changed, by their key in the kernel.
+  std::map<RouteKey, Slot> renamed_;
+  SlotSet unseen_;
+  SlotSet doubtful_;  // written again even if nothing seems to have changed
+  uint64_t writes_ = 0;
+  uint64_t errors_ = 0;
+  uint64_t repairs_ = 0;
+  size_t installed_count_ = 0;
+};
+
+}  // namespace shinar

@@ -1,0 +1,131 @@
+#include "babeld/protocol/routing/redistribution.h"
+
+namespace shinar {
+namespace {
+
+uint32_t fingerprint(const KernelRoute& route, const NextHop& hop) {
+  const auto digest = [](const Address& address) {
+    return std::hash<std::string_view>()(
+        {reinterpret_cast<const char*>(address.mapped().data()), address.mapped().size()});
+  };
+  const Prefix& source = route.forwarding.source;
+  size_t sum = size_t{hop.ifindex} * 131 + source.length();
+  sum = sum * 131 + (hop.gateway ? digest(*hop.gateway) : 0);
+  sum = sum * 131 + (source.length() > 0 ? digest(source.address()) : 0);
+  return static_cast<uint32_t>(sum);
+}
+
+std::span<const NextHop> hops_of(const KernelRoute& route) {
+  static constexpr NextHop kNowhere{};
+  const auto& hops = route.forwarding.next_hops;
+  return hops.empty() ? std::span(&kNowhere, 1) : std::span(hops);
+}
+
+KernelRoute as_route(const Address& address, uint32_t ifindex) {
+  return {Prefix::host(address), 0,
+          Forwarding{.source = Prefix::everything(address.family()),
+                     .table = 0,
+                     .next_hops = {{ifindex, std::nullopt}}}};
+}
+
+}  // namespace
+
+bool Redistribution::imported(const KernelRoute& route) const {
+  const auto& tables = node_.settings.import_tables;
+  const uint32_t table = route.forwarding.table;
+  // A default route of such a priority is a placeholder for "no route".
+  const bool placeholder = route.destination.length() == 0 && route.forwarding.priority >= 0xffff;
+  return route.protocol != kBabelProtocol && !placeholder &&
+         (tables.empty() ? table == kMainTable : std::ranges::count(tables, table) > 0);
+}
+
+void Redistribution::add(const KernelRoute& route, int protocol, Time now) {
+  if (is_martian(route.destination)) {
+    return;
+  }
+  RouteTable& table = node_.table;
+  for (const NextHop& hop : hops_of(route)) {
+    const FilterAction& action = node_.settings.filters.decide(
+        FilterChain::redistribute,
+        {.key = route.key(), .interface = names_(hop.ifindex), .protocol = protocol});
+    if (!action.allows()) {
+      continue;
+    }
+    const Slot slot = node_.find_or_insert(
+        {route.destination, action.source_prefix.value_or(route.forwarding.source)});
+    if (slot == kNoSlot) {
+      ++node_.refusals[Refusal::route_limit];
+      node_.log.write(Level::warning, "kernel", "routes not redistributed: max-routes {} reached",
+                      node_.settings.max_routes);
+      continue;
+    }
+    const uint32_t print = fingerprint(route, hop);
+    Origin* origin = Chain(table.origins, table[slot].origins).find([&](const Origin& known) {
+      return known.table == route.forwarding.table && known.priority == route.forwarding.priority &&
+             known.fingerprint == print;
+    });
+    const bool news = origin == nullptr || origin->metric != action.metric;
+    if (origin == nullptr) {
+      origin = &chain_prepend(table.origins, table[slot].origins);
+    }
+    *origin = {origin->next, route.forwarding.table, route.forwarding.priority,
+               print,        action.metric,          scan_};
+    if (news) {
+      rib_.review(slot, now);
+    }
+  }
+}
+
+void Redistribution::remove(const KernelRoute& route, bool whole_place) {
+  RouteTable& table = node_.table;
+  const auto remove_under = [&](const Prefix& source) {
+    const Slot slot = table.find({route.destination, source});
+    if (slot == kNoSlot || table[slot].origins == kNoSlot) {
+      return;
+    }
+    chain_remove_if(table.origins, table[slot].origins, [&](const Origin& origin) {
+      return origin.table == route.forwarding.table &&
+             origin.priority == route.forwarding.priority &&
+             (whole_place || std::ranges::any_of(hops_of(route), [&](const NextHop& hop) {
+                return fingerprint(route, hop) == origin.fingerprint;
+              }));
+    });
+    rib_.review_later(slot);
+  };
+  // Its interface may be gone, so the rule that once matched cannot be found again.
+  remove_under(route.forwarding.source);
+  for (const FilterRule& rule : node_.settings.filters[FilterChain::redistribute]) {
+    if (rule.action.source_prefix) {
+      remove_under(*rule.action.source_prefix);
+    }
+  }
+}
+
+void Redistribution::route_added(const KernelRoute& route, bool replaces, Time now) {
+  if (replaces) {
+    remove(route, true);
+  }
+  if (imported(route)) {
+    add(route, route.protocol, now);
+  }
+}
+
+void Redistribution::route_removed(const KernelRoute& route) {
+  if (imported(route)) {
+    remove(route, false);
+  }
+}
+
+void Redistribution::address_added(const Address& address, uint32_t ifindex, Time now) {
+  add(as_route(address, ifindex), kLocalAddressProtocol, now);
+}
+
+void Redistribution::address_removed(const Address& address, uint32_t ifindex) {
+  remove(as_route(address, ifindex), false);
+}
+
+void Redistribution::end_scan(bool exact) {
+  rib_.drop_origins_before(Seqno{scan_}.plus(exact ? 0 : -1).value);
+}
+
+}  // namespace shinar

@@ -1,0 +1,277 @@
+// What follows from the state of one destination: selection, triggered updates, hold and timers.
+#include "babeld/protocol/routing/rib.h"
+
+namespace shinar {
+namespace {
+
+constexpr Duration kHysteresisPoll = 1s;
+constexpr int kSmallestSignificantChange = 64;
+
+Time expiry(const Route& route, Time now) {
+  return route.refreshed.near(now) + limits::hold_time(route.interval());
+}
+
+// RFC 8966 3.8.2.3: four times in the last half interval, since the link is evidently lossy.
+Time refresh_request_due(const Route& route, Time now) {
+  const int left = 4 - route.refreshes_asked;
+  return route.selected && left > 0 ? expiry(route, now) - route.interval() * left / 8 : kNever;
+}
+
+}  // namespace
+
+void Rib::refresh_routes(Slot slot, Time now) {
+  RouteTable& table = node_.table;
+  Destination& destination = table[slot];
+  const auto refusal = refusals_.find(slot);
+  const bool retry = refusal != refusals_.end() && refusal->second.retry <= now;
+  if (retry) {
+    refusals_.erase(refusal);
+  }
+  chain_remove_if(table.routes, destination.routes, [&](Route& route) {
+    Neighbour& neighbour = node_.links.neighbour(route.neighbour);
+    const Metric surcharge = node_.decide(FilterChain::in, destination, route).metric;
+    const bool unforwardable =
+        destination.source_prefix != kNoSlot && !node_.settings.ipv6_subtrees;
+    if (route.epoch != neighbour.epoch || !route.advertised.finite() || !surcharge.finite() ||
+        expiry(route, now) <= now || unforwardable) {
+      table.next_hops.release(route.next_hop);
+      node_.links.forget_route(neighbour, slot);
+      return true;
+    }
+    route.metric.set(route.advertised + neighbour.cost + surcharge,
+                     node_.settings.smoothing_half_life, now);
+    route.install_denied = !node_.decide(FilterChain::install, destination, route).allows();
+    route.kernel_refused = route.kernel_refused && !retry;
+    if (refresh_request_due(route, now) <= now) {
+      ++route.refreshes_asked;
+      neighbour.route_requests.insert(slot);
+      node_.links.wake(node_.links.interface(neighbour.interface), now);
+    }
+    return false;
+  });
+  chain_remove_if(table.origins, destination.origins, [&](const Origin& origin) {
+    return Seqno{oldest_valid_scan_}.newer_than({origin.scan});
+  });
+  const Source* announced = destination.announced_source == kNoSlot
+                                ? nullptr
+                                : &table.sources[destination.announced_source];
+  chain_remove_if(table.sources, destination.sources, [&](const Source& source) {
+    return &source != announced && source.expiry.near(now) <= now;
+  });
+}
+
+// RFC 8966 3.7.3, done on selection: never later than the first update that needs it.
+Slot Rib::record_distance(Destination& destination, const Announcement& announcement, Time now) {
+  Pool<Source>& sources = node_.table.sources;
+  size_t count = 0;
+  const Source* oldest = nullptr;
+  for (Slot slot = destination.sources; slot != kNoSlot; slot = sources[slot].next, ++count) {
+    Source& source = sources[slot];
+    if (source.router_id == announcement.router_id) {
+      if (announcement.seqno.newer_than(source.seqno)) {
+        source.seqno = announcement.seqno;
+        source.metric = announcement.metric;
+      } else if (announcement.seqno == source.seqno) {
+        source.metric = std::min(source.metric, announcement.metric);
+      }
+      return slot;
+    }
+    if (slot != destination.announced_source &&
+        (oldest == nullptr || source.expiry.near(now) <= oldest->expiry.near(now))) {
+      oldest = &source;
+    }
+  }
+  if (count >= limits::kSourcesPerPrefix) {
+    ++node_.refusals[Refusal::route_limit];
+    chain_remove_if(sources, destination.sources,
+                    [&](const Source& source) { return &source == oldest; });
+  }
+  Source& source = chain_prepend(sources, destination.sources);
+  source.router_id = announcement.router_id;
+  source.seqno = announcement.seqno;
+  source.metric = announcement.metric;
+  return destination.sources;
+}
+
+// RFC 8966 3.7.2: small changes wait for the periodic update, and so does a radio link's noise.
+bool Rib::metric_moved(const Destination& destination, Metric metric, Time now) const {
+  const Metric before = destination.announced_metric;
+  const Route* route = node_.table.selected(destination);
+  if (route == nullptr) {
+    return metric != before;
+  }
+  const Interface& interface = node_.interface_of(*route);
+  const int lower = std::min(metric, before).value;
+  const bool noisy = interface.settings.link_quality &&
+                     route->metric.restless(node_.settings.smoothing_half_life, now);
+  return metric.distance(before) >= std::max(kSmallestSignificantChange, noisy ? lower : lower / 8);
+}
+
+void Rib::trigger_updates(Slot slot, const std::optional<Announcement>& announcement, Time now) {
+  Destination& destination = node_.table[slot];
+  const Slot before = destination.announced_source;
+  const Slot after = announcement ? record_distance(destination, *announcement, now) : kNoSlot;
+  const Slot learnt_on = announcement ? announcement->learnt_on : kNoSlot;
+  const Slot was_learnt_on = std::exchange(destination.announced_interface, learnt_on);
+  destination.announced_source = after;
+  if (before != after && before != kNoSlot) {
+    // The distance must outlive whatever neighbours remember of our updates.
+    node_.table.sources[before].expiry =
+        ShortTime(now + std::max(limits::kSourceLifetime, hold_time() * 2));
+    if (!announcement && was_learnt_on != kNoSlot) {
+      destination.held = true;
+      destination.hold_until = ShortTime(now + hold_time());
+    }
+  }
+  const bool everywhere =
+      before != after || (announcement && metric_moved(destination, announcement->metric, now));
+  if (everywhere) {
+    destination.announced_metric = announcement ? announcement->metric : kInfinity;
+  } else if (learnt_on == was_learnt_on) {
+    return;
+  }
+  const Urgency urgency = before != after && before != kNoSlot ? Urgency::urgent : Urgency::changed;
+  for (Interface* interface : node_.links.interfaces()) {
+    const bool behind_horizon = interface->settings.split_horizon && interface->id == learnt_on;
+    const bool crossed_horizon =
+        behind_horizon != (interface->settings.split_horizon && interface->id == was_learnt_on);
+    const bool has_news =
+        (announcement && !behind_horizon) || interface->outbox.announced.contains(slot);
+    if (interface->speaks() && has_news && (everywhere || crossed_horizon)) {
+      node_.links.schedule_update(*interface, slot, urgency, now);
+    }
+  }
+}
+
+Duration Rib::hold_time() const {
+  Duration longest{};
+  for (const Interface* interface : node_.links.interfaces()) {
+    longest = std::max(longest, interface->settings.update_interval);
+  }
+  return limits::hold_time(longest);
+}
+
+// RFC 8966 3.5.4: whether a neighbour may not yet know of our retraction.
+bool Rib::still_used(Slot slot) const {
+  return std::ranges::any_of(node_.links.interfaces(), [&](const Interface* interface) {
+    return !interface->neighbours.empty() && interface->outbox.announced.contains(slot);
+  });
+}
+
+bool Rib::collect(Slot slot) {
+  RouteTable& table = node_.table;
+  const Destination& destination = table[slot];
+  if (destination.routes != kNoSlot || destination.sources != kNoSlot ||
+      destination.installed != kNoSlot || destination.held) {
+    return false;
+  }
+  for (Interface* interface : node_.links.interfaces()) {
+    interface->outbox.announced.erase(slot);
+    interface->outbox.retracted.erase(slot);
+  }
+  requests_.forget(slot);
+  refusals_.erase(slot);
+  table.erase(slot);
+  return true;
+}
+
+void Rib::review(Slot slot, Time now) {
+  Destination& destination = node_.table[slot];
+  node_.changed.insert(slot);
+  node_.kernel_dirty.insert(slot);
+  refresh_routes(slot, now);
+  const Route* selected = selection_.choose(destination, now);
+  const auto announcement = node_.announcement(destination);
+  trigger_updates(slot, announcement, now);
+  selection_.choose_parallel(destination, selected, now);
+  const bool over = announcement || destination.hold_until.near(now) <= now;
+  destination.adopted = destination.adopted && !over;
+  destination.held = destination.held && !over && still_used(slot);
+  requests_.review(slot, now);
+  if (!collect(slot)) {
+    const Time poll = destination.unsettled ? now + kHysteresisPoll : kNever;
+    timers_.wake_by(slot / kTimerBlock, std::min(deadline(slot, now), poll));
+  }
+}
+
+Time Rib::deadline(Slot slot, Time now) const {
+  const RouteTable& table = node_.table;
+  const Destination& destination = table[slot];
+  Time earliest = requests_.deadline(slot);
+  for (const Route& route : table.routes_of(destination)) {
+    earliest = std::min({earliest, expiry(route, now), refresh_request_due(route, now)});
+  }
+  for (Slot source = destination.sources; source != kNoSlot; source = table.sources[source].next) {
+    if (source != destination.announced_source) {
+      earliest = std::min(earliest, table.sources[source].expiry.near(now));
+    }
+  }
+  if (destination.held || destination.adopted) {
+    earliest = std::min(earliest, destination.hold_until.near(now));
+  }
+  if (destination.adopted && now < selection_.pinned_until()) {
+    earliest = std::min(earliest, selection_.pinned_until());
+  }
+  if (const auto refusal = refusals_.find(slot); refusal != refusals_.end()) {
+    earliest = std::min(earliest, refusal->second.retry);
+  }
+  return earliest;
+}
+
+void Rib::run(Time now) {
+  const RouteTable& table = node_.table;
+  SlotSet& affected = node_.links.affected();
+  for (size_t work = 0; work < limits::kPrefixesPerTurn && !affected.empty(); ++work) {
+    if (const Slot slot = affected.pop(); table.contains(slot)) {
+      review(slot, now);
+    }
+  }
+  for (size_t work = 0; work < limits::kPrefixesPerTurn && timers_.next() <= now;
+       work += kTimerBlock) {
+    const Slot block = timers_.pop_due(now);
+    for (Slot slot = block * kTimerBlock; slot < (block + 1) * kTimerBlock; ++slot) {
+      if (!table.contains(slot)) {
+        continue;
+      }
+      const Time due = deadline(slot, now);
+      if (due <= now || table[slot].unsettled || table[slot].adopted) {
+        review(slot, now);
+      } else {
+        timers_.wake_by(block, due);
+      }
+    }
+  }
+}
+
+Time Rib::next_deadline(Time now) const {
+  return node_.links.affected().empty() ? timers_.next() : now;
+}
+
+void Rib::drop_origins_before(uint16_t scan) {
+  oldest_valid_scan_ = scan;
+  if (node_.table.origins.size() > 0) {
+    review_all();
+  }
+}
+
+void Rib::refuse(Slot slot, int error, Time now) {
+  for (Route& route : node_.table.routes_of(node_.table[slot])) {
+    route.kernel_refused = route.kernel_refused || route.selected;
+  }
+  refusals_[slot] = {error, now + limits::kInstallRetry};
+  review(slot, now);
+}
+
+void Rib::retry_refused(Time now) {
+  for (auto& [slot, refusal] : refusals_) {
+    refusal.retry = now;
+    review_later(slot);
+  }
+}
+
+std::optional<int> Rib::kernel_error(Slot slot) const {
+  const auto refusal = refusals_.find(slot);
+  return refusal == refusals_.end() ? std::nullopt : std::optional(refusal->second.error);
+}
+
+}  // namespace shinar

@@ -1,0 +1,140 @@
+// How TLVs from neighbours change the route table.
+#include "babeld/protocol/routing/rib.h"
+
+namespace shinar {
+
+Route* Rib::find_route(Slot slot, const Neighbour& neighbour) {
+  if (slot == kNoSlot) {
+    return nullptr;
+  }
+  return node_.table.routes_of(node_.table[slot]).find([&](const Route& route) {
+    return route.neighbour == neighbour.id;
+  });
+}
+
+Route* Rib::add_route(Slot& slot, Neighbour& from, const RouteKey& key) {
+  RouteTable& table = node_.table;
+  const size_t limit = node_.settings.max_routes;
+  if (table.routes.size() >= limit || (slot == kNoSlot && table.size() >= limit)) {
+    ++from.refusals[Refusal::route_limit];
+    Interface& interface = node_.links.interface(from.interface);
+    ++interface.refusals[Refusal::route_limit];
+    node_.log.write(Level::warning, interface.name, "routes refused: max-routes {} reached", limit);
+    return nullptr;
+  }
+  if (slot == kNoSlot) {
+    slot = table.insert(key);
+  }
+  Route& route = chain_prepend(table.routes, table[slot].routes);
+  route.neighbour = from.id;
+  from.destinations.insert(slot);
+  return &route;
+}
+
+// RFC 8966 3.5.3 lets an unfeasible update for the selected route be ignored. Traffic then keeps
+// flowing while a new seqno is fetched, which is best unless a feasible route is as good.
+bool Rib::better_kept(const Destination& destination, const Route& route,
+                      const wire::Update& update, Metric metric, Time now) const {
+  if (!route.selected || route.router_id != update.router_id || !metric.finite() ||
+      node_.table.feasible(destination, update.router_id, update.seqno, update.metric)) {
+    return false;
+  }
+  return node_.table.routes_of(destination).find([&](const Route& other) {
+    return !other.selected && other.metric.value() <= metric &&
+           selection_.obstacle(destination, other, now) == Obstacle::none;
+  }) == nullptr;
+}
+
+void Rib::receive(Neighbour& from, const wire::Update& update, Time now) {
+  RouteTable& table = node_.table;
+  const RouteKey& key = update.key;
+  // RFC 9079 4: Linux has source-specific routes for IPv6 only.
+  const bool forwardable = !key.source_specific() || (node_.settings.ipv6_subtrees &&
+                                                      key.destination.family() == Family::ipv6);
+  if (!forwardable || is_martian(key.destination)) {
+    return;
+  }
+  const Metric surcharge =
+      node_.settings.filters
+          .decide(FilterChain::in, node_.subject(FilterChain::in, key, update.router_id, from))
+          .metric;
+  if (!surcharge.finite() || update.router_id == node_.id) {
+    receive(from, wire::Retraction{key}, now);
+    return;
+  }
+  Slot slot = table.find(key);
+  Route* route = find_route(slot, from);
+  const bool current = route != nullptr && route->epoch == from.epoch;
+  if (route == nullptr && (route = add_route(slot, from, key)) == nullptr) {
+    return;
+  }
+  route->seqno_asked =
+      route->seqno_asked && requests_.pending(slot) && route->seqno == update.seqno;
+  if (current &&
+      better_kept(table[slot], *route, update, update.metric + from.cost + surcharge, now)) {
+    route->outdated = true;
+    review(slot, now);
+    return;
+  }
+  const bool same = current && route->router_id == update.router_id &&
+                    route->seqno == update.seqno && route->advertised == update.metric &&
+                    table.next_hops[route->next_hop] == update.next_hop &&
+                    route->interval() == update.interval && !route->outdated;
+  route->refreshed = ShortTime(now);
+  route->refreshes_asked = 0;
+  if (same && (route->selected || table.feasible(table[slot], *route))) {
+    return;
+  }
+  route->router_id = update.router_id;
+  route->seqno = update.seqno;
+  route->advertised = update.metric;
+  route->interval_centiseconds =
+      static_cast<uint16_t>(std::chrono::floor<Centiseconds>(update.interval).count());
+  route->epoch = from.epoch;
+  route->outdated = false;
+  table.next_hops.assign(route->next_hop, update.next_hop);
+  review(slot, now);
+}
+
+void Rib::receive(Neighbour& from, const wire::Retraction& retraction, Time now) {
+  if (!retraction.key) {
+    node_.links.void_routes(from);
+    return;
+  }
+  const Slot slot = node_.table.find(*retraction.key);
+  if (Route* route = find_route(slot, from)) {
+    route->advertised = kInfinity;
+    review(slot, now);
+  }
+}
+
+void Rib::receive(Neighbour& from, const wire::RouteRequest& request, Time now) {
+  Interface& interface = node_.links.interface(from.interface);
+  if (!request.key) {
+    from.wants_ihu = true;  // whoever asks for everything has probably just started
+    node_.links.request_dump(interface, now);
+    return;
+  }
+  Outbox& outbox = interface.outbox;
+  if (const Slot slot = node_.table.find(*request.key); slot != kNoSlot) {
+    // An adopted route still forwards, so a retraction would be untrue.
+    if (!node_.table[slot].adopted) {
+      outbox.requested.insert(slot);
+      node_.links.schedule_update(interface, slot, Urgency::changed, now);
+    }
+  } else if (outbox.requested_unknown.size() < limits::kQueuedUnknownPrefixes) {
+    outbox.requested_unknown.push_back(*request.key);
+    node_.links.wake(interface, now);
+  } else {
+    ++interface.refusals[Refusal::queue_limit];
+  }
+}
+
+void Rib::receive(Neighbour& from, const wire::SeqnoRequest& request, Time now) {
+  if (const Slot slot = node_.table.find(request.key); slot != kNoSlot) {
+    requests_.receive(slot, from, request, now);
+    timers_.wake_by(slot / kTimerBlock, requests_.deadline(slot));
+  }
+}
+
+}  // namespace shinar

@@ -1,0 +1,120 @@
+#pragma once
+
+#include "babeld/protocol/entropy.h"
+#include "babeld/protocol/routing/smoothed_metric.h"
+#include "base/forwarding.h"
+#include "base/interner.h"
+
+namespace shinar {
+
+// What one neighbour says of one destination (RFC 8966 3.2.6).
+struct Route {
+  Slot next = kNoSlot;
+  Slot neighbour = kNoSlot;
+  Slot next_hop = kNoSlot;
+  RouterId router_id;
+  Seqno seqno;
+  Metric advertised;
+  SmoothedMetric metric;
+  ShortTime refreshed;
+  uint16_t interval_centiseconds = 0;
+  uint16_t epoch = 0;
+  uint8_t refreshes_asked = 0;
+  bool selected : 1 = false;
+  bool parallel : 1 = false;     // a further next hop of a multipath route
+  bool outdated : 1 = false;     // kept although its last update was unfeasible
+  bool seqno_asked : 1 = false;  // the pending seqno request has gone this way
+
+  bool install_denied : 1 = false;
+  bool kernel_refused : 1 = false;
+
+  Duration interval() const { return Centiseconds(interval_centiseconds); }
+};
+
+// A feasibility distance (RFC 8966 3.2.5).
+struct Source {
+  Slot next = kNoSlot;
+  RouterId router_id;
+  Seqno seqno;
+  Metric metric;
+  ShortTime expiry;  // does not run while the source is announced
+};
+
+// A kernel route or local address that makes us originate the destination.
+struct Origin {
+  Slot next = kNoSlot;
+  uint32_t table = 0;  // 0 for an address
+  uint32_t priority = 0;
+  uint32_t fingerprint = 0;  // of its next hop and own source prefix
+  Metric metric;
+  uint16_t scan = 0;  // the last scan of the kernel that saw it
+};
+
+// Everything known about one prefix, or pair of prefixes.
+struct Destination {
+  Prefix prefix;
+  bool held : 1 = false;       // unreachable until no neighbour uses us (RFC 8966 3.5.4)
+  bool adopted : 1 = false;    // the kernel's route is an earlier daemon's
+  bool unsettled : 1 = false;  // a better route waits for hysteresis
+  bool shadowed : 1 = false;   // another program's kernel route is in the place of ours
+  Metric announced_metric = kInfinity;
+  Slot source_prefix = kNoSlot;
+  uint32_t hash = 0;
+  Slot next = kNoSlot;  // in the hash bucket
+  Slot routes = kNoSlot;
+  Slot sources = kNoSlot;
+  Slot origins = kNoSlot;
+  Slot announced_source = kNoSlot;
+  Slot announced_interface = kNoSlot;  // where the announced route was learnt
+  Slot installed = kNoSlot;
+  ShortTime hold_until;  // also ends an adoption
+};
+
+// Storage for destinations, found by a keyed hash. The index grows and shrinks one bucket at a
+// time (linear hashing), so no insertion ever pays for a whole rehash.
+class RouteTable {
+ public:
+  explicit RouteTable(Entropy& entropy);
+
+  Slot find(const RouteKey& key) const;
+  Slot insert(const RouteKey& key);
+  void erase(Slot slot);
+
+  Destination& operator[](Slot slot) { return destinations_[slot]; }
+  const Destination& operator[](Slot slot) const { return destinations_[slot]; }
+  bool contains(Slot slot) const { return destinations_.contains(slot); }
+  const SlotSet& slots() const { return destinations_.slots(); }
+  size_t size() const { return destinations_.size(); }
+  RouteKey key(const Destination& destination) const;
+
+  auto routes_of(const Destination& destination) { return Chain(routes, destination.routes); }
+  auto routes_of(const Destination& destination) const { return Chain(routes, destination.routes); }
+  const Route* selected(const Destination& destination) const;
+  // The origin with the lowest metric, if there is any.
+  const Origin* best_origin(const Destination& destination) const;
+  const Source* source(const Destination& destination, const RouterId& id) const;
+  // RFC 8966 3.5.1.
+  bool feasible(const Destination& destination, const RouterId& id, Seqno seqno,
+                Metric advertised) const;
+  bool feasible(const Destination& destination, const Route& route) const {
+    return feasible(destination, route.router_id, route.seqno, route.advertised);
+  }
+
+  Pool<Route> routes;
+  Pool<Source> sources;
+  Pool<Origin> origins;
+  Interner<Address> next_hops;
+  Interner<Forwarding> installed;
+
+ private:
+  uint32_t hash(const RouteKey& key) const;
+  size_t bucket(uint32_t hash) const;
+  void redistribute_bucket(Slot head);
+
+  Pool<Destination> destinations_;
+  Interner<Prefix> source_prefixes_;
+  std::vector<Slot> buckets_{kNoSlot};
+  std::array<uint64_t, 10> hash_key_{};
+};
+
+}  // namespace shinar

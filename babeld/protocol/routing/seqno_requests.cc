@@ -1,0 +1,176 @@
+#include "babeld/protocol/routing/seqno_requests.h"
+
+namespace shinar {
+namespace {
+
+bool satisfies(const std::optional<Announcement>& announcement, const RouterId& id, Seqno seqno) {
+  return announcement && (announcement->router_id != id || !seqno.newer_than(announcement->seqno));
+}
+
+}  // namespace
+
+Route* SeqnoRequests::forwarding_route(Destination& destination, const Neighbour& requester) {
+  const auto rank = [&](const Route& route) {
+    return std::tuple(!route.selected, !node_.table.feasible(destination, route),
+                      route.metric.value());
+  };
+  Route* best = nullptr;
+  for (Route& route : node_.table.routes_of(destination)) {
+    if (route.neighbour != requester.id && route.metric.value().finite() &&
+        (best == nullptr || rank(route) < rank(*best))) {
+      best = &route;
+    }
+  }
+  return best;
+}
+
+void SeqnoRequests::receive(Slot slot, const Neighbour& from, const wire::SeqnoRequest& request,
+                            Time now) {
+  Destination& destination = node_.table[slot];
+  const auto announcement = node_.announcement(destination);
+  const bool satisfied = satisfies(announcement, request.router_id, request.seqno);
+  if (request.router_id == node_.id && announcement && !satisfied) {
+    node_.seqno = node_.seqno.plus(1);
+  }
+  if (satisfied || (request.router_id == node_.id && announcement)) {
+    node_.links.schedule_update(node_.links.interface(from.interface), slot, Urgency::urgent, now);
+    return;
+  }
+  Route* route = forwarding_route(destination, from);
+  if (request.router_id == node_.id || request.hop_count < 2 || route == nullptr) {
+    return;
+  }
+  const auto known = pending_.find(slot);
+  const bool redundant = known != pending_.end() &&
+                         known->second.covers(request.router_id, request.seqno) &&
+                         now < known->second.sent + limits::kRequestTimeout / 2;
+  Pending& pending = redundant ? known->second : start(slot, request.router_id, request.seqno, now);
+  if (!redundant) {
+    pending.hop_count = static_cast<uint8_t>(request.hop_count - 1);
+    pending.resends = limits::kRequestResends;  // resending is the originator's job
+    send_along(slot, *route, now);
+  }
+  if (std::ranges::count(pending.waiting_interfaces, from.interface) == 0) {
+    pending.waiting_interfaces.push_back(from.interface);
+  }
+}
+
+SeqnoRequests::Pending& SeqnoRequests::start(Slot slot, const RouterId& id, Seqno seqno, Time now) {
+  Pending& pending = pending_[slot];
+  pending = {id, seqno, limits::kRequestHopCount, 0, now, std::move(pending.waiting_interfaces)};
+  return pending;
+}
+
+void SeqnoRequests::send_along(Slot slot, Route& route, Time now) {
+  Neighbour& neighbour = node_.links.neighbour(route.neighbour);
+  route.seqno_asked = true;
+  neighbour.seqno_requests.insert(slot);
+  node_.links.wake(node_.links.interface(neighbour.interface), now);
+}
+
+bool SeqnoRequests::worth_asking(const Destination& destination, const Route& route,
+                                 const Route* selected, Time now) const {
+  if (&route == selected) {
+    return route.outdated;
+  }
+  const bool useful =
+      selected == nullptr || selection_.displaces(route, *selected, now) ||
+      (node_.settings.multipath && route.metric.value() == selected->metric.value() &&
+       route.router_id == selected->router_id);
+  return useful && selection_.obstacle(destination, route, now) == Obstacle::unfeasible;
+}
+
+void SeqnoRequests::review_pending(Slot slot, Pending& pending, Time now) {
+  Destination& destination = node_.table[slot];
+  const auto routes = node_.table.routes_of(destination);
+  if (satisfies(node_.announcement(destination), pending.router_id, pending.seqno)) {
+    for (const Slot id : std::exchange(pending.waiting_interfaces, {})) {
+      if (node_.links.has_interface(id) && node_.links.interface(id).speaks()) {
+        node_.links.schedule_update(node_.links.interface(id), slot, Urgency::urgent, now);
+      }
+    }
+  }
+  const bool unanswered = routes.find([&](const Route& route) {
+    return route.seqno_asked && route.router_id == pending.router_id &&
+           pending.seqno.newer_than(route.seqno);
+  }) != nullptr;
+  const bool expired = pending.deadline() <= now && pending.resends == limits::kRequestResends;
+  if (expired || (!unanswered && pending.waiting_interfaces.empty())) {
+    forget(slot);
+    return;
+  }
+  const bool resend = pending.deadline() <= now;
+  if (resend) {
+    ++pending.resends;
+    pending.sent = now;
+  }
+  const Route* selected = node_.table.selected(destination);
+  for (Route& route : routes) {
+    // If the route that a forwarded request took has failed, its successor gets one of ours.
+    const bool succeeds = route.selected && !unanswered && !route.seqno_asked;
+    if (succeeds ||
+        (resend && route.seqno_asked && worth_asking(destination, route, selected, now))) {
+      send_along(slot, route, now);
+    }
+  }
+}
+
+void SeqnoRequests::review(Slot slot, Time now) {
+  if (const auto known = pending_.find(slot); known != pending_.end()) {
+    review_pending(slot, known->second, now);
+  }
+  Destination& destination = node_.table[slot];
+  const Route* selected = node_.table.selected(destination);
+  std::vector<Route*> candidates;
+  for (Route& route : node_.table.routes_of(destination)) {
+    if (worth_asking(destination, route, selected, now)) {
+      candidates.push_back(&route);
+    }
+  }
+  // RFC 8966 3.8.2.1 would ask them all, but a radio link may have dozens.
+  std::ranges::sort(candidates, {}, [](const Route* route) { return route->metric.value(); });
+  candidates.resize(std::min(candidates.size(), limits::kRequestFanOut));
+  for (Route* route : candidates) {
+    ask(slot, *route, selected == nullptr, now);
+  }
+}
+
+void SeqnoRequests::ask(Slot slot, Route& route, bool starving, Time now) {
+  const Source* distance = node_.table.source(node_.table[slot], route.router_id);
+  if (route.seqno_asked || distance == nullptr) {
+    return;
+  }
+  // A route that merely lags behind can catch up without making the origin count on.
+  const bool lagging = !starving && distance->seqno.newer_than(route.seqno);
+  const Seqno wanted = distance->seqno.plus(lagging ? 0 : 1);
+  const auto known = pending_.find(slot);
+  if (known == pending_.end() || !known->second.covers(route.router_id, wanted)) {
+    start(slot, route.router_id, wanted, now);
+  } else if (known->second.resends == limits::kRequestResends) {
+    start(slot, route.router_id, known->second.seqno, now);
+  }
+  send_along(slot, route, now);
+}
+
+void SeqnoRequests::forget(Slot slot) {
+  if (pending_.erase(slot) > 0 && pending_.empty()) {
+    pending_.rehash(0);
+  }
+}
+
+std::optional<wire::SeqnoRequest> SeqnoRequests::message(Slot slot) const {
+  const auto known = pending_.find(slot);
+  if (known == pending_.end()) {
+    return std::nullopt;
+  }
+  const Pending& pending = known->second;
+  return wire::SeqnoRequest{node_.table.key(node_.table[slot]), pending.router_id, pending.seqno,
+                            pending.hop_count};
+}
+
+Time SeqnoRequests::deadline(Slot slot) const {
+  const auto known = pending_.find(slot);
+  return known == pending_.end() ? kNever : known->second.deadline();
+}
+
+}  // namespace shinar

@@ -1,0 +1,80 @@
+#include "base/address.h"
+
+#include <arpa/inet.h>
+#include <fmt/core.h>
+
+#include "base/text.h"
+
+namespace shinar {
+
+Address::Address(Family family, ByteView leading) {
+  size_t start = 0;
+  if (family == Family::ipv4) {
+    std::ranges::copy(kMapped, bytes_.begin());
+    start = kMapped.size();
+  }
+  std::copy_n(leading.begin(), std::min(leading.size(), bytes_.size() - start), &bytes_[start]);
+}
+
+std::optional<Address> Address::parse(std::string_view text) {
+  const std::string terminated(text);
+  std::array<uint8_t, 16> bytes{};
+  if (inet_pton(AF_INET, terminated.c_str(), bytes.data()) == 1) {
+    return Address(Family::ipv4, bytes);
+  }
+  if (inet_pton(AF_INET6, terminated.c_str(), bytes.data()) == 1) {
+    return Address(Family::ipv6, bytes);
+  }
+  return std::nullopt;
+}
+
+Address Address::masked(unsigned length) const {
+  Address result = *this;
+  const unsigned kept = length + 128 - address_bits(family());
+  if (kept < 128) {
+    result.bytes_[kept / 8] &= static_cast<uint8_t>(0xff00 >> (kept % 8));
+    std::fill(result.bytes_.begin() + kept / 8 + 1, result.bytes_.end(), 0);
+  }
+  return result;
+}
+
+std::string Address::text() const {
+  std::array<char, INET6_ADDRSTRLEN> buffer{};
+  return inet_ntop(is_v4() ? AF_INET : AF_INET6, bytes().data(), buffer.data(), buffer.size());
+}
+
+Prefix::Prefix(const Address& address, unsigned length)
+    : address_(address.masked(length)),
+      length_(static_cast<uint8_t>(std::min(length, address_bits(address.family())))) {}
+
+std::optional<Prefix> Prefix::parse(std::string_view text) {
+  const size_t slash = text.find('/');
+  const auto address = Address::parse(text.substr(0, slash));
+  if (!address) {
+    return std::nullopt;
+  }
+  if (slash == std::string_view::npos) {
+    return host(*address);
+  }
+  const auto length = parse_unsigned(text.substr(slash + 1));
+  if (!length || *length > address_bits(address->family())) {
+    return std::nullopt;
+  }
+  return Prefix(*address, static_cast<unsigned>(*length));
+}
+
+bool Prefix::contains(const Prefix& other) const {
+  return other.length_ >= length_ && other.family() == family() &&
+         other.address_.masked(length_) == address_;
+}
+
+std::string Prefix::text() const {
+  return fmt::format("{}/{}", address_.text(), length());
+}
+
+std::string RouteKey::text() const {
+  return source_specific() ? fmt::format("{} from {}", destination.text(), source.text())
+                           : destination.text();
+}
+
+}  // namespace shinar

@@ -1,0 +1,49 @@
+#pragma once
+
+#include <fmt/core.h>
+
+#include <concepts>
+#include <optional>
+#include <string>
+#include <string_view>
+#include <vector>
+
+namespace shinar {
+
+// Writes one JSON object on one line.
+class JsonObject {
+ public:
+  template <class T>
+  JsonObject& add(std::string_view field, const T& value) {
+    fields_ += fmt::format("{}{}:{}", fields_.empty() ? "" : ",", encode(field), encode(value));
+    return *this;
+  }
+
+  std::string text() const { return "{" + fields_ + "}"; }
+
+ private:
+  static std::string encode(std::string_view value);
+  static std::string encode(const JsonObject& value) { return value.text(); }
+
+  template <class T>
+  requires std::is_arithmetic_v<T>
+  static std::string encode(T value) { return fmt::format("{}", value); }
+
+  template <class T>
+  static std::string encode(const std::optional<T>& value) {
+    return value ? encode(*value) : "null";
+  }
+
+  template <class T>
+  static std::string encode(const std::vector<T>& values) {
+    std::string list;
+    for (const T& value : values) {
+      list += (list.empty() ? "" : ",") + encode(value);
+    }
+    return "[" + list + "]";
+  }
+
+  std::string fields_;
+};
+
+}  // namespace shinar

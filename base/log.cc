@@ -1,0 +1,44 @@
+#include "base/log.h"
+
+#include <array>
+#include <utility>
+
+#include "base/text.h"
+
+namespace shinar {
+namespace {
+
+constexpr Rate kTopicRate{10s, 5};
+constexpr Rate kOverallRate{50ms, 1000};
+constexpr size_t kMaxTopics = 512;
+
+}  // namespace
+
+std::string_view name(Level level) {
+  constexpr std::array<std::string_view, 4> kNames{"error", "warning", "info", "debug"};
+  return kNames.at(static_cast<size_t>(level));
+}
+
+void Log::emit(Level level, std::string_view subject, fmt::string_view format,
+               fmt::format_args args) {
+  size_t suppressed = 0;
+  if (level != Level::debug) {
+    if (topics_.size() >= kMaxTopics) {
+      topics_.clear();
+    }
+    Topic& topic = topics_[{format.data(), std::string(subject)}];
+    if (!topic.limit.take(kTopicRate, now_) || !overall_.take(kOverallRate, now_)) {
+      ++topic.suppressed;
+      return;
+    }
+    suppressed = std::exchange(topic.suppressed, 0);
+  }
+  std::string line = subject.empty() ? "" : fmt::format("{}: ", subject);
+  line += fmt::vformat(format, args);
+  if (suppressed > 0) {
+    line += fmt::format(" ({} more like it were not logged)", suppressed);
+  }
+  sink_(level, printable(line));
+}
+
+}  // namespace shinar

@@ -1,0 +1,52 @@
+#pragma once
+
+#include <fmt/core.h>
+
+#include <functional>
+#include <map>
+#include <string>
+#include <string_view>
+
+#include "base/rate_limit.h"
+
+namespace shinar {
+
+enum class Level : uint8_t { error, warning, info, debug };
+
+std::string_view name(Level level);
+
+// Levelled, rate-limited lines of the form "subject: message". Each message has its own limit
+// for each subject, so one noisy link does not hide another.
+class Log {
+ public:
+  using Sink = std::function<void(Level, std::string_view)>;
+
+  explicit Log(Sink sink) : sink_(std::move(sink)) {}
+  void set_level(Level level) { level_ = level; }
+  void set_time(Time now) { now_ = now; }
+  bool enabled(Level level) const { return level <= level_; }
+
+  template <class... Args>
+  void write(Level level, std::string_view subject, fmt::format_string<Args...> format,
+             const Args&... args) {
+    if (enabled(level)) {
+      emit(level, subject, format, fmt::make_format_args(args...));
+    }
+  }
+
+ private:
+  struct Topic {
+    RateLimit limit;
+    size_t suppressed = 0;
+  };
+
+  void emit(Level level, std::string_view subject, fmt::string_view format, fmt::format_args args);
+
+  Sink sink_;
+  Level level_ = Level::info;
+  Time now_{};
+  std::map<std::pair<const char*, std::string>, Topic> topics_;
+  RateLimit overall_;
+};
+
+}  // namespace shinar

@@ -1,0 +1,101 @@
+#include "base/text.h"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <cctype>
+#include <charconv>
+#include <numeric>
+#include <vector>
+
+namespace shinar {
+namespace {
+
+// Insertions, deletions, changes and swaps of neighbours; case is ignored.
+size_t edit_distance(std::string_view typed, std::string_view word) {
+  std::vector<size_t> row(word.size() + 1);
+  std::iota(row.begin(), row.end(), 0);
+  std::vector<size_t> previous = row;
+  for (size_t i = 1; i <= typed.size(); ++i) {
+    const std::vector<size_t> earlier = previous;
+    previous = row;
+    row[0] = i;
+    for (size_t j = 1; j <= word.size(); ++j) {
+      const bool same = std::tolower(static_cast<uint8_t>(typed[i - 1])) == word[j - 1];
+      row[j] = std::min({previous[j] + 1, row[j - 1] + 1, previous[j - 1] + (same ? 0 : 1)});
+      if (i > 1 && j > 1 && typed[i - 1] == word[j - 2] && typed[i - 2] == word[j - 1]) {
+        row[j] = std::min(row[j], earlier[j - 2] + 1);
+      }
+    }
+  }
+  return row.back();
+}
+
+}  // namespace
+
+std::optional<uint64_t> parse_unsigned(std::string_view text, int base) {
+  uint64_t value = 0;
+  const char* end = text.data() + text.size();
+  const auto [stop, error] = std::from_chars(text.data(), end, value, base);
+  if (error != std::errc() || stop != end) {
+    return std::nullopt;
+  }
+  return value;
+}
+
+size_t utf8_length(std::string_view text) {
+  const auto lead = static_cast<uint8_t>(text.front());
+  if (lead < 0x80) {
+    return 1;
+  }
+  const size_t length = lead >= 0xf0 ? 4 : (lead >= 0xe0 ? 3 : 2);
+  if (lead < 0xc2 || lead > 0xf4 || text.size() < length) {
+    return 0;
+  }
+  uint32_t code = lead & (0x7fU >> length);
+  for (const char next : text.substr(1, length - 1)) {
+    if ((static_cast<uint8_t>(next) & 0xc0) != 0x80) {
+      return 0;
+    }
+    code = code << 6 | (static_cast<uint8_t>(next) & 0x3fU);
+  }
+  const bool overlong = (length == 3 && code < 0x800) || (length == 4 && code < 0x10000);
+  const bool surrogate = code >= 0xd800 && code <= 0xdfff;
+  return overlong || surrogate || code > 0x10ffff ? 0 : length;
+}
+
+std::string printable(std::string_view text) {
+  std::string result;
+  while (!text.empty()) {
+    const auto lead = static_cast<uint8_t>(text.front());
+    const size_t length = utf8_length(text);
+    const bool c1_control = length == 2 && lead == 0xc2 && static_cast<uint8_t>(text[1]) < 0xa0;
+    if (length == 0 || lead < 0x20 || lead == 0x7f || c1_control) {
+      result += fmt::format("\\x{:02x}", lead);
+      text.remove_prefix(1);
+    } else {
+      result += text.substr(0, length);
+      text.remove_prefix(length);
+    }
+  }
+  return result;
+}
+
+std::optional<std::string_view> closest_word(std::string_view word,
+                                             std::span<const std::string_view> candidates) {
+  constexpr size_t kLongestWorthComparing = 40;
+  if (word.size() > kLongestWorthComparing) {
+    return std::nullopt;
+  }
+  std::optional<std::string_view> closest;
+  size_t best = std::max<size_t>(word.size() / 3, 1) + 1;
+  for (const std::string_view candidate : candidates) {
+    if (const size_t distance = edit_distance(word, candidate); distance < best) {
+      best = distance;
+      closest = candidate;
+    }
+  }
+  return closest;
+}
+
+}  // namespace shinar

@@ -1,0 +1,1 @@
+shinar_library(shinar_crypto USES shinar_base OpenSSL::Crypto)

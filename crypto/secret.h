@@ -1,0 +1,37 @@
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <memory>
+#include <vector>
+
+#include "base/bytes.h"
+
+namespace shinar {
+
+void wipe(void* memory, size_t size);
+
+// Takes the same time wherever the two differ.
+bool equal_in_constant_time(ByteView first, ByteView second);
+
+template <class T>
+struct WipingAllocator {
+  using value_type = T;
+
+  WipingAllocator() = default;
+  template <class U>
+  explicit WipingAllocator(const WipingAllocator<U>& /*other*/) {}
+
+  T* allocate(size_t count) { return std::allocator<T>().allocate(count); }
+  void deallocate(T* memory, size_t count) {
+    wipe(memory, count * sizeof(T));
+    std::allocator<T>().deallocate(memory, count);
+  }
+  bool operator==(const WipingAllocator&) const = default;
+};
+
+// Vectors, not strings: a short string lives inside its object, where no allocator can wipe it.
+using SecretBytes = std::vector<uint8_t, WipingAllocator<uint8_t>>;
+using SecretText = std::vector<char, WipingAllocator<char>>;
+
+}  // namespace shinar

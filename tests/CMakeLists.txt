@@ -1,0 +1,15 @@
+find_package(GTest REQUIRED)
+
+add_library(shinar_sim STATIC sim/mesh.cc sim/scripted_peer.cc)
+target_link_libraries(shinar_sim PUBLIC shinar_protocol)
+
+function(shinar_tests name folder)
+  file(GLOB sources CONFIGURE_DEPENDS ${folder}/*_test.cc)
+  add_executable(${name} ${sources})
+  target_link_libraries(${name} PRIVATE shinar_sim GTest::gtest_main ${ARGN})
+  target_precompile_headers(${name} PRIVATE <gtest/gtest.h> sim/mesh.h)
+  add_test(NAME ${name} COMMAND ${name} --gtest_brief=1)
+endfunction()
+
+shinar_tests(unit_tests unit)
+shinar_tests(sim_tests sim)

@@ -1,0 +1,128 @@
+#pragma once
+
+#include <deque>
+#include <map>
+#include <random>
+
+#include "babeld/protocol/router.h"
+
+namespace shinar::sim {
+
+RouteKey key(std::string_view destination, std::string_view source = "");
+std::shared_ptr<const MacKey> mac_key(uint8_t fill,
+                                      MacAlgorithm algorithm = MacAlgorithm::hmac_sha256);
+InterfaceSettings wireless();
+
+struct Medium {
+  double loss = 0;
+  Duration delay = 1ms;
+  Duration jitter{};  // reorders packets
+  size_t mtu = 1500;
+};
+
+struct Capture {
+  size_t link;
+  size_t sender;
+  Address source;
+  Address destination;
+  Bytes bytes;
+};
+
+// Real routers on a virtual clock. Router N owns fd00:N::1/128 and is fe80::N+1 on every link;
+// link L is interface "ifL" with ifindex L+1.
+class Mesh {
+ public:
+  struct Host {
+    std::unique_ptr<Router> router;
+    RouterSettings settings;
+    Seqno seqno;
+    std::map<size_t, InterfaceSettings> links;
+    std::map<RouteKey, Forwarding> kernel;
+    std::function<int(const RouteChange&)> kernel_error;
+    uint64_t kernel_writes = 0;
+    uint64_t sent_bytes = 0;
+    size_t turns_without_sleep = 0;
+  };
+
+  explicit Mesh(size_t routers, uint32_t seed = 1);
+
+  size_t connect(const std::vector<size_t>& routers, const InterfaceSettings& settings = {},
+                 Medium medium = {});
+  // A random connected graph of two-router links with random costs.
+  void connect_randomly(size_t extra_links, InterfaceSettings settings = {}, Medium medium = {});
+  void connect_grid(size_t side, const InterfaceSettings& settings = {});
+
+  void start(size_t router);
+  void start_all();
+  void crash(size_t router);
+  void restart_keeping_routes(size_t router, Duration downtime);
+  void set_carrier(size_t link, bool up);
+  void reconfigure(size_t router);
+  void originate(size_t router, const RouteKey& route);
+  void withdraw(size_t router, const RouteKey& route);
+  void inject(size_t router, const Capture& packet, uint16_t port = 6696);
+
+  void run_for(Duration duration);
+  // How long it took, or nothing if `done` did not hold in time.
+  std::optional<Duration> run_until(const std::function<bool()>& done, Duration patience,
+                                    Duration step = 1ms);
+
+  static RouteKey prefix_of(size_t router);
+  static Address address_of(size_t router);
+  static RouterId id_of(size_t router);
+  Host& host(size_t router) { return hosts_[router]; }
+  Router& router(size_t router) { return *hosts_[router].router; }
+  Interface& interface(size_t router, size_t link);
+  const Neighbour* neighbour(size_t router, size_t link, size_t other);
+  Medium& medium(size_t link) { return links_[link].medium; }
+  size_t size() const { return hosts_.size(); }
+  size_t link_count() const { return links_.size(); }
+  Time now() const { return now_; }
+  std::mt19937& random() { return random_; }
+
+  std::vector<size_t> next_routers(size_t router, const RouteKey& route) const;
+  bool reaches(size_t from, size_t to) const;
+  bool fully_connected() const;
+  // Compares every kernel route with Dijkstra's answer; empty if all are shortest.
+  std::string first_detour() const;
+  // A forwarding loop, wrong kernel write or busy wait after any event; empty if there was none.
+  const std::string& fault() const { return fault_; }
+  uint64_t sent_bytes() const;
+  uint64_t kernel_writes() const;
+
+  // Sees every packet as it is sent; returning false loses it.
+  std::function<bool(const Capture&)> tap;
+  std::vector<std::string> log_lines;
+
+ private:
+  struct Link {
+    std::vector<size_t> routers;
+    Medium medium;
+    bool carrier = true;
+  };
+  struct Delivery {
+    size_t router;
+    std::shared_ptr<const Capture> packet;
+  };
+
+  void boot(size_t router);
+  void update_link(size_t router, size_t link);
+  void wake(size_t router) { wakeups_.wake_by(static_cast<Slot>(router), now_); }
+  void turn(size_t router);
+  void write_kernel(size_t router, RouteChange& change);
+  PacketSink sink(size_t router);
+  bool loops(size_t start, const RouteKey& route) const;
+  bool usable(size_t link) const { return links_[link].carrier && links_[link].medium.loss < 1; }
+  std::vector<int> distances_to(size_t target) const;
+
+  Time now_{1000s};
+  std::mt19937 random_;
+  Log log_;
+  std::vector<Host> hosts_;
+  std::vector<Link> links_;
+  std::multimap<Time, Delivery> deliveries_;
+  DeadlineQueue wakeups_;
+  std::string fault_;
+};
+
+}  // namespace shinar::sim
