@@ -1,0 +1,1 @@
+shinar_library(shinar_conf USES shinar_protocol)

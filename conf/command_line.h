@@ -1,0 +1,37 @@
+#pragma once
+
+#include <span>
+
+#include "conf/configuration.h"
+#include "crypto/secret.h"
+
+namespace shinar::conf {
+
+// babeld's arguments, kept so that a reload can read them and their files again.
+class CommandLine {
+ public:
+  enum class Action : uint8_t { run, check, version, help };
+
+  // Wipes `key` statements from `arguments`, which anybody can read while the daemon runs.
+  explicit CommandLine(std::span<char*> arguments);
+
+  Action action() const { return action_; }
+  // Flags and -C in order, then the files, then the interfaces that were named.
+  Configuration load() const;
+  static std::string_view usage();
+
+ private:
+  struct Statement {
+    SecretText text;
+    std::string where;
+  };
+
+  void take_flag(char flag, char* argument);
+
+  Action action_ = Action::run;
+  std::vector<Statement> statements_;
+  std::vector<std::string> files_;
+  std::vector<std::string> interfaces_;
+};
+
+}  // namespace shinar::conf

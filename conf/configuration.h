@@ -1,0 +1,95 @@
+#pragma once
+
+#include <map>
+#include <string>
+
+#include "babeld/protocol/settings.h"
+#include "base/log.h"
+
+namespace shinar::conf {
+
+enum class InterfaceType : uint8_t { wired, wireless, tunnel };
+
+// What `interface` and `default` lines have said; what they have not is empty.
+struct InterfaceOptions {
+  std::optional<InterfaceType> type;
+  std::optional<bool> link_quality;
+  std::optional<bool> split_horizon;
+  std::optional<bool> timestamps;
+  std::optional<bool> unicast;
+  std::optional<bool> rfc6126_compatible;
+  std::optional<bool> v4_via_v6;
+  std::optional<bool> probe_mtu;
+  std::optional<bool> accept_bad_signatures;
+  std::optional<uint32_t> rxcost;
+  std::optional<uint32_t> rtt_decay;
+  std::optional<uint32_t> max_rtt_penalty;
+  std::optional<Duration> hello_interval;
+  std::optional<Duration> update_interval;
+  std::optional<Duration> rtt_min;
+  std::optional<Duration> rtt_max;
+  std::optional<std::vector<std::string>> keys;
+  std::string keys_named_at;
+};
+
+struct InterfaceEntry {
+  std::string name;  // or a shell pattern
+  InterfaceOptions options;
+  bool added_live = false;
+
+  bool is_pattern() const { return name.find_first_of("*?[") != std::string::npos; }
+};
+
+struct KeyEntry {
+  MacAlgorithm algorithm{};
+  std::shared_ptr<const MacKey> key;  // empty for `value hidden`
+  std::string file;
+  std::string where;
+};
+
+// A TCP port on ::1, or a path.
+struct LocalEndpoint {
+  uint16_t port = 0;
+  std::string path;
+  bool writable = false;
+
+  bool same_address(const LocalEndpoint& other) const {
+    return port == other.port && path == other.path;
+  }
+};
+
+struct Configuration {
+  RouterSettings router;
+  InterfaceOptions defaults;
+  std::vector<InterfaceEntry> interfaces;
+  std::map<std::string, KeyEntry> keys;
+
+  std::optional<RouterId> router_id;
+  bool random_id = false;
+  bool link_detect = false;
+  bool assume_wireless = false;
+  bool wired_split_horizon = true;
+  Duration wired_hello_interval = 4s;
+  Duration wireless_hello_interval = 4s;
+
+  bool skip_kernel_setup = false;
+  Duration kernel_check_interval = 300s;
+  Duration shutdown_delay = 250ms;
+  bool graceful_restart = false;
+  Duration graceful_restart_time = 60s;
+
+  bool daemonise = false;
+  std::string user;
+  std::string state_file = "/var/lib/babel-state";
+  std::string pid_file = "/var/run/babeld.pid";
+  std::string log_file;
+  bool syslog = false;
+  Level log_level = Level::info;
+  uint32_t debug = 0;
+  std::vector<LocalEndpoint> local_endpoints;
+
+  // From reading it; whoever acts on the configuration reports and clears them.
+  std::vector<std::string> warnings;
+};
+
+}  // namespace shinar::conf

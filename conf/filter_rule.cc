@@ -1,0 +1,117 @@
+#include "conf/filter_rule.h"
+
+#include "conf/global_options.h"
+
+namespace shinar::conf {
+namespace {
+
+struct Context {
+  Configuration& configuration;
+  Words& words;
+  FilterRule rule;
+
+  void confine(Family family) {
+    if (rule.family && rule.family != family) {
+      words.fail("expected addresses of one family, found both IPv4 and IPv6");
+    }
+    rule.family = family;
+  }
+  Prefix prefix() {
+    const Prefix result = words.prefix();
+    confine(result.family());
+    return result;
+  }
+  void limit(PrefixSelector& selector, bool below, bool above) {
+    const unsigned length = words.integer(0, 128);
+    selector.shortest = below ? std::max(selector.shortest, length) : selector.shortest;
+    selector.longest = above ? std::min(selector.longest, length) : selector.longest;
+  }
+};
+
+struct Term {
+  std::string_view name;
+  void (*parse)(Context&);
+};
+
+constexpr std::array kTerms{
+    Term{"ip", [](Context& in) { in.rule.destination.within = in.prefix(); }},
+    Term{"eq", [](Context& in) { in.limit(in.rule.destination, true, true); }},
+    Term{"le", [](Context& in) { in.limit(in.rule.destination, false, true); }},
+    Term{"ge", [](Context& in) { in.limit(in.rule.destination, true, false); }},
+    Term{"src-ip", [](Context& in) { in.rule.source.within = in.prefix(); }},
+    Term{"src-eq", [](Context& in) { in.limit(in.rule.source, true, true); }},
+    Term{"src-le", [](Context& in) { in.limit(in.rule.source, false, true); }},
+    Term{"src-ge", [](Context& in) { in.limit(in.rule.source, true, false); }},
+    Term{"neigh", [](Context& in) { in.rule.neighbour = in.words.address(); }},
+    Term{"id", [](Context& in) { in.rule.router_id = in.words.router_id(); }},
+    Term{"proto",
+         [](Context& in) { in.rule.protocol = static_cast<int>(in.words.integer(0, UINT8_MAX)); }},
+    Term{"local", [](Context& in) { in.rule.protocol = kLocalAddressProtocol; }},
+    Term{"if", [](Context& in) { in.rule.interface = in.words.interface_name(); }},
+    Term{"allow", [](Context& in) { in.rule.action.metric = {}; }},
+    Term{"deny", [](Context& in) { in.rule.action.metric = kInfinity; }},
+    Term{"metric",
+         [](Context& in) {
+           in.rule.action.metric = Metric::clamped(in.words.integer(0, UINT16_MAX));
+         }},
+    Term{"src-prefix", [](Context& in) { in.rule.action.source_prefix = in.prefix(); }},
+    Term{"table",
+         [](Context& in) { in.rule.action.table = parse_table(in.configuration, in.words); }},
+    Term{"pref-src",
+         [](Context& in) {
+           in.rule.action.preferred_source = in.words.address();
+           in.confine(in.rule.action.preferred_source->family());
+         }},
+};
+
+std::string print_selector(std::string_view stem, const PrefixSelector& selector) {
+  std::string result =
+      selector.within ? fmt::format(" {}ip {}", stem, selector.within->text()) : "";
+  if (selector.shortest == selector.longest) {
+    return result + fmt::format(" {}eq {}", stem, selector.shortest);
+  }
+  result += selector.shortest > 0 ? fmt::format(" {}ge {}", stem, selector.shortest) : "";
+  return result + (selector.longest < 128 ? fmt::format(" {}le {}", stem, selector.longest) : "");
+}
+
+template <class T>
+std::string print_term(std::string_view name, const std::optional<T>& value) {
+  return value ? fmt::format(" {} {}", name, value->text()) : "";
+}
+
+}  // namespace
+
+FilterRule parse_filter_rule(Configuration& configuration, Words& words) {
+  std::array<std::string_view, kTerms.size()> names;
+  std::ranges::transform(kTerms, names.begin(), &Term::name);
+  Context context{configuration, words, {.provenance = {words.where()}}};
+  while (!words.empty()) {
+    kTerms[words.keyword(names, "a filter selector or action")].parse(context);
+  }
+  FilterRule& rule = context.rule;
+  if (!rule.family && (rule.destination.limits_length() || rule.source.limits_length())) {
+    rule.family = Family::ipv6;
+  }
+  return rule;
+}
+
+std::string print_filter_rule(FilterChain chain, const FilterRule& rule) {
+  std::string result(kFilterChainNames[static_cast<size_t>(chain)]);
+  if (rule.protocol != 0) {
+    result +=
+        rule.protocol == kLocalAddressProtocol ? " local" : fmt::format(" proto {}", rule.protocol);
+  }
+  result += print_selector("", rule.destination) + print_selector("src-", rule.source);
+  result += print_term("neigh", rule.neighbour) + print_term("id", rule.router_id);
+  result += rule.interface ? " if " + quoted(*rule.interface) : "";
+  const FilterAction& action = rule.action;
+  result += print_term("src-prefix", action.source_prefix);
+  result += print_term("pref-src", action.preferred_source);
+  result += action.table ? fmt::format(" table {}", *action.table) : "";
+  if (action.allows() && action.metric.value > 0) {
+    return result + fmt::format(" metric {}", action.metric.value);
+  }
+  return result + (action.allows() ? " allow" : " deny");
+}
+
+}  // namespace shinar::conf

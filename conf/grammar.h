@@ -1,0 +1,26 @@
+#pragma once
+
+#include "conf/configuration.h"
+#include "conf/words.h"
+
+// The one grammar for files, -C and the local socket. After an Error the configuration is half
+// changed, so callers work on a copy.
+namespace shinar::conf {
+
+void apply_statement(Configuration& configuration, Words& words);
+void apply_text(Configuration& configuration, std::string_view text, const std::string& path);
+void add_interface(Configuration& configuration, Words& words, const std::string& name);
+
+// Checks what no single statement can: that every key in use is defined.
+void validate(const Configuration& configuration);
+// Fills in `value hidden` from `running`, and shares its keys where they are unchanged.
+void inherit_keys(Configuration& configuration, const Configuration& running);
+// Keeps the interfaces that were added through the socket and that the files do not mention.
+void inherit_live_interfaces(Configuration& configuration, const Configuration& running);
+// Throws if going from `running` to `wanted` takes a restart.
+void require_no_restart(const Configuration& running, const Configuration& wanted);
+
+// Statements that read back as the same configuration, but for the secrets.
+std::vector<std::string> print(const Configuration& configuration);
+
+}  // namespace shinar::conf

@@ -1,0 +1,1 @@
+shinar_library(shinar_kernel USES shinar_base PkgConfig::MNL)

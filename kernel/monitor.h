@@ -1,0 +1,87 @@
+#pragma once
+
+#include <map>
+#include <utility>
+
+#include "base/time.h"
+#include "kernel/rtnetlink.h"
+
+namespace shinar::kernel {
+
+struct Link : LinkInfo {
+  struct Assigned : AddressInfo {
+    uint32_t scan = 0;
+  };
+  std::vector<Assigned> addresses;
+  uint32_t scan = 0;
+};
+
+enum class RouteEvent : uint8_t { added, replaced, removed, listed };
+
+// Follows the kernel's links, addresses and routes. Events and dumps share one socket, so they
+// arrive in the order in which they were true; whatever may have been missed leads to a scan.
+class Monitor {
+ public:
+  struct Observer {
+    // The link of that name has come, gone, or changed in itself or its addresses.
+    std::function<void(const std::string& name)> link = [](const std::string&) {};
+    std::function<void(const AddressInfo&, bool present)> address = [](const AddressInfo&, bool) {};
+    std::function<void(const KernelRoute&, RouteEvent)> route = [](const KernelRoute&, RouteEvent) {
+    };
+    std::function<void()> scan_began = [] {};
+    // `exact`: nothing was removed meanwhile, so the dump skipped nothing.
+    std::function<void(bool exact)> scan_ended = [](bool) {};
+  };
+
+  // Changes made through the netlink port `own_port` are not reported.
+  explicit Monitor(uint32_t own_port);
+
+  void observe(Observer observer) { observer_ = std::move(observer); }
+  int descriptor() const { return socket_.descriptor(); }
+  const std::map<uint32_t, Link>& links() const { return links_; }
+  const Link* find(uint32_t ifindex) const;
+  const Link* find(const std::string& name) const;
+  uint64_t overruns() const { return overruns_; }
+
+  // Reads a bounded amount. Returns how many messages there were.
+  size_t read(Time now);
+  // For the start: returns once the scan is complete.
+  void scan_now(bool with_routes, Time now);
+  void request_scan(Time when) { scan_due_ = std::min(scan_due_, when); }
+  void note_own_removals() { exact_ = false; }
+  void advance(Time now);
+  Time deadline() const {
+    return stage_ == Stage::idle ? std::max(scan_due_, rest_until_) : kNever;
+  }
+
+ private:
+  enum class Stage : uint8_t { idle, links, addresses, routes };
+
+  void begin_scan(bool with_routes, Time now);
+  void dump(Stage stage, Time now);
+  void finish_dump(bool failed, Time now);
+  void handle(const nlmsghdr& message, Time now);
+  void update_link(const LinkInfo& info, Time now);
+  void remove_link(uint32_t ifindex, Time now);
+  void update_address(const AddressInfo& info, bool present, Time now);
+  void sweep(Time now);
+
+  NetlinkSocket socket_;
+  Observer observer_;
+  std::map<uint32_t, Link> links_;
+  std::map<std::string, uint32_t> names_;
+
+  Stage stage_ = Stage::idle;
+  bool with_routes_ = true;
+  bool exact_ = true;
+  bool interrupted_ = false;
+  bool drained_ = true;
+  uint32_t scan_ = 0;
+  uint32_t sequence_ = 0;
+  Time scan_began_{};
+  Time scan_due_ = kNever;
+  Time rest_until_{};
+  uint64_t overruns_ = 0;
+};
+
+}  // namespace shinar::kernel
