@@ -11,5 +11,5 @@ function(shinar_tests name folder)
   add_test(NAME ${name} COMMAND ${name} --gtest_brief=1)
 endfunction()
 
-shinar_tests(unit_tests unit)
+shinar_tests(unit_tests unit shinar_daemon)
 shinar_tests(sim_tests sim)

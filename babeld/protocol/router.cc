@@ -6,9 +6,6 @@
 namespace shinar {
 namespace {
 
-// Just under half the circle of seqnos: newer than ours, and than almost any that beats ours.
-constexpr int kSeqnoLeap = 0x7f00;
-constexpr Duration kSeqnoLeapDelay = 3s;
 // A Hello sent before a neighbour has challenged us would be dropped, and count as lost.
 constexpr Duration kQuietAfterResuming = 3s;
 // Long enough for one periodic dump from a neighbour with default timers.
@@ -44,33 +41,9 @@ void Router::configure(RouterSettings settings, Time now) {
   }
 }
 
-// Neighbours ignore updates older than what they remember for minutes, and a request may raise
-// our seqno by only one (RFC 8966 3.8.1.2). So once the first guess has been heard, we move on
-// to a second that is newer than the first and than whatever made the first look old.
-void Router::recover_seqno(Time now) {
-  if (seqno_leap_ <= now) {
-    seqno_leap_ = kNever;
-    node_.seqno = node_.seqno.plus(kSeqnoLeap);
-    for (Interface* interface : node_.links.interfaces()) {
-      node_.links.request_dump(*interface, now);
-    }
-  }
-  if (!seqno_lost_) {
-    return;
-  }
-  for (const Interface* interface : node_.links.interfaces()) {
-    for (const auto& [address, id] : interface->neighbours) {
-      if (node_.links.neighbour(id).cost.finite()) {
-        seqno_lost_ = false;
-        seqno_leap_ = now + kSeqnoLeapDelay;
-      }
-    }
-  }
-}
-
 void Router::advance(Time now) {
   node_.links.run_timers(now);
-  recover_seqno(now);
+  recovery_.advance(now);
   rib_.run(now);
 }
 
@@ -100,7 +73,7 @@ void Router::transmit(const PacketSink& sink, Time now) {
 
 Time Router::next_deadline(Time now) const {
   return std::min({node_.links.next_timer(), node_.links.senders().next(), rib_.next_deadline(now),
-                   seqno_leap_, fib_.in_sync() ? kNever : now});
+                   recovery_.deadline(), fib_.in_sync() ? kNever : now});
 }
 
 Handover Router::hand_over(const PacketSink& sink, Duration patience, Time now) {

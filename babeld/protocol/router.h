@@ -5,6 +5,7 @@
 #include "babeld/protocol/reception.h"
 #include "babeld/protocol/routing/fib.h"
 #include "babeld/protocol/routing/redistribution.h"
+#include "babeld/protocol/routing/seqno_recovery.h"
 
 namespace shinar {
 
@@ -28,7 +29,7 @@ class Router {
   Time next_deadline(Time now) const;
 
   // The network may remember a higher seqno of ours than the one we started with.
-  void suspect_lost_seqno() { seqno_lost_ = true; }
+  void suspect_lost_seqno() { recovery_.start(); }
   // Asks neighbours to wait up to `patience` for our next Hello.
   Handover hand_over(const PacketSink& sink, Duration patience, Time now);
   // Call once the interfaces are up, before the first turn.
@@ -45,15 +46,12 @@ class Router {
   SlotSet take_changed() { return std::exchange(node_.changed, {}); }
 
  private:
-  void recover_seqno(Time now);
-
   Node node_;
   Rib rib_{node_};
   Fib fib_{node_, rib_};
   Redistribution redistribution_{node_, rib_};
   Reception reception_{node_, rib_};
-  bool seqno_lost_ = false;
-  Time seqno_leap_ = kNever;
+  SeqnoRecovery recovery_{node_};
 };
 
 }  // namespace shinar

@@ -174,6 +174,7 @@ void Links::update_cost(Neighbour& neighbour, Time now) {
 
 void Links::review(Neighbour& neighbour, Time now) {
   Interface& interface = interfaces_[neighbour.interface];
+  neighbour.reviewed = now;
   update_cost(neighbour, now);
   const bool hears = neighbour.rxcost(interface, now).finite();
   if (hears != neighbour.announced_rxcost.finite() && !interface.crowded()) {

@@ -24,6 +24,7 @@ struct Neighbour {
   RttEstimator rtt;
   FlapDamper flaps;
   Metric cost = kInfinity;
+  Time reviewed{};  // when the cost was worked out
 
   ReplayGuard guard;
   RefusalCounts refusals;
@@ -44,6 +45,7 @@ struct Neighbour {
 
   bool accepted = false;  // a packet of its has got past authentication
   int ack_timeouts = 0;
+  std::optional<Seqno> asked_of_us;  // in its last request for our own seqno
 
   bool heard() const { return !multicast.empty() || !unicast.empty(); }
   Metric rxcost(const Interface& on, Time now) const;

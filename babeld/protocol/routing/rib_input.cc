@@ -131,6 +131,9 @@ void Rib::receive(Neighbour& from, const wire::RouteRequest& request, Time now) 
 }
 
 void Rib::receive(Neighbour& from, const wire::SeqnoRequest& request, Time now) {
+  if (request.router_id == node_.id) {
+    from.asked_of_us = request.seqno;
+  }
   if (const Slot slot = node_.table.find(request.key); slot != kNoSlot) {
     requests_.receive(slot, from, request, now);
     timers_.wake_by(slot / kTimerBlock, requests_.deadline(slot));

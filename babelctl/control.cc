@@ -1,0 +1,107 @@
+// The commands that follow or change the daemon, and those that make its keys.
+#include <fcntl.h>
+
+#include <sstream>
+
+#include "babelctl/failure.h"
+#include "babelctl/report.h"
+#include "base/text.h"
+#include "crypto/random.h"
+#include "crypto/secret.h"
+
+namespace shinar::ctl {
+namespace {
+
+// "add route 1f prefix ::/0 metric 96" is a verb, a kind, a name, and pairs of words.
+Json event_of(const std::string& line) {
+  std::istringstream words(line);
+  std::string verb;
+  std::string kind;
+  std::string name;
+  words >> verb >> kind >> name;
+  Json event{{"event", verb}, {"object", kind}, {"name", name}};
+  for (std::string field, value; words >> field >> value;) {
+    const auto number =
+        field.ends_with("cost") || field.ends_with("metric") ? parse_unsigned(value) : std::nullopt;
+    event[field] = number ? Json(*number) : Json(value);
+  }
+  return event;
+}
+
+int command(const Invocation& invocation, const std::string& request) {
+  fetch(invocation, request);
+  if (invocation.json) {
+    print_json({{"ok", true}});
+  }
+  return kSuccess;
+}
+
+}  // namespace
+
+int monitor(const Invocation& invocation) {
+  const auto print = [&](const std::string& line) {
+    if (invocation.json) {
+      print_json(event_of(line), true);
+    } else {
+      fmt::print("{}\n", printable(line));
+    }
+    std::fflush(stdout);
+  };
+  Connection connection(invocation.socket);
+  connection.ask("monitor", print);
+  connection.follow(print);
+}
+
+int config(const Invocation& invocation) {
+  Json statements = Json::array();
+  Connection(invocation.socket).ask("show config", [&](const std::string& line) {
+    statements.push_back(line);
+    if (!invocation.json) {
+      // A file name may hold any byte, and has to read back the same.
+      fmt::print("{}\n", isatty(STDOUT_FILENO) == 1 ? printable(line) : line);
+    }
+  });
+  if (invocation.json) {
+    print_json(statements);
+  }
+  return kSuccess;
+}
+
+int reload(const Invocation& invocation) {
+  return command(invocation, "reload");
+}
+
+int apply(const Invocation& invocation) {
+  std::string request = "apply";
+  for (const std::string& word : invocation.arguments) {
+    request += " " + word;
+  }
+  return command(invocation, request);
+}
+
+int keygen(const Invocation& invocation) {
+  SecretBytes secret(32);
+  system_random(secret);
+  SecretText hex;
+  for (const uint8_t byte : secret) {
+    fmt::format_to(std::back_inserter(hex), "{:02x}", byte);
+  }
+  const std::string_view text(hex.data(), hex.size());
+  if (invocation.arguments.empty()) {
+    fmt::print(fmt::runtime(invocation.json ? "{{\"value\": \"{}\"}}\n" : "{}\n"), text);
+    return kSuccess;
+  }
+  const std::string& path = invocation.arguments[0];
+  hex.push_back('\n');
+  const FileDescriptor file(open(path.c_str(), O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0600));
+  if (!file || write(file.get(), hex.data(), hex.size()) != static_cast<ssize_t>(hex.size()) ||
+      fsync(file.get()) != 0) {
+    throw Failure(kNo, "{}: cannot write a new key: {}", path, error_text());
+  }
+  if (invocation.json) {
+    print_json({{"file", path}});
+  }
+  return kSuccess;
+}
+
+}  // namespace shinar::ctl

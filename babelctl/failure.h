@@ -1,0 +1,21 @@
+#pragma once
+
+#include "base/error.h"
+
+namespace shinar::ctl {
+
+enum ExitCode : int { kSuccess = 0, kNo = 1, kUsage = 2, kUnreachable = 3 };
+
+class Failure : public Error {
+ public:
+  template <class... Args>
+  Failure(ExitCode code, fmt::format_string<Args...> format, Args&&... args)
+      : Error(format, std::forward<Args>(args)...), code_(code) {}
+
+  ExitCode code() const { return code_; }
+
+ private:
+  ExitCode code_;
+};
+
+}  // namespace shinar::ctl

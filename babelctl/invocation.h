@@ -1,0 +1,27 @@
+#pragma once
+
+#include <string>
+#include <vector>
+
+namespace shinar::ctl {
+
+struct Invocation {
+  std::string socket;
+  bool json = false;
+  std::vector<std::string> arguments;  // those after the command's name
+};
+
+// Each command returns the exit code.
+int status(const Invocation& invocation);
+int interfaces(const Invocation& invocation);
+int neighbours(const Invocation& invocation);
+int routes(const Invocation& invocation);
+int why(const Invocation& invocation);
+int metrics(const Invocation& invocation);
+int monitor(const Invocation& invocation);
+int config(const Invocation& invocation);
+int reload(const Invocation& invocation);
+int apply(const Invocation& invocation);
+int keygen(const Invocation& invocation);
+
+}  // namespace shinar::ctl

@@ -1,0 +1,122 @@
+#include <unistd.h>
+
+#include <algorithm>
+#include <array>
+#include <cstdio>
+#include <cstdlib>
+
+#include "babelctl/failure.h"
+#include "babelctl/invocation.h"
+#include "base/text.h"
+
+namespace shinar::ctl {
+namespace {
+
+struct Command {
+  std::string_view name;
+  std::string_view arguments;
+  std::string_view summary;
+  int (*run)(const Invocation&);
+  size_t fewest = 0;
+  size_t most = 0;
+};
+
+constexpr std::array kCommands{
+    Command{"status", "", "a summary of the daemon", status},
+    Command{"interfaces", "", "interfaces, and why any is down", interfaces},
+    Command{"neighbours", "", "neighbours, their costs and MAC state", neighbours},
+    Command{"routes", "[PREFIX]", "all routes, or those inside PREFIX", routes, 0, 1},
+    Command{"why", "PREFIX", "every candidate route, and why it won or lost", why, 1, 1},
+    Command{"monitor", "", "follow changes as they happen", monitor},
+    Command{"metrics", "", "counters in the Prometheus text format", metrics},
+    Command{"config", "", "the running configuration, with keys hidden", config},
+    Command{"reload", "", "read the configuration again, all or nothing", reload},
+    Command{"apply", "STATEMENT", "apply one configuration statement", apply, 1, SIZE_MAX},
+    Command{"keygen", "[FILE]", "make a key; print it, or write it to a new FILE", keygen, 0, 1},
+};
+
+void print_usage(std::FILE* stream) {
+  fmt::print(stream, "Usage: babelctl [-s PATH|PORT] [--json] COMMAND\n\n");
+  for (const Command& command : kCommands) {
+    fmt::print(stream, "  {:<24} {}\n", fmt::format("{} {}", command.name, command.arguments),
+               command.summary);
+  }
+  fmt::print(stream,
+             "\nWithout -s: $BABELCTL_SOCKET, else /var/run/babeld.sock, else port 33123.\n"
+             "Exit status: 0 done; 1 refused, or no such route; 2 usage; 3 daemon unreachable.\n");
+}
+
+std::string default_socket() {
+  constexpr const char* kPath = "/var/run/babeld.sock";
+  if (const char* chosen = std::getenv("BABELCTL_SOCKET")) {
+    return chosen;
+  }
+  return access(kPath, F_OK) == 0 ? kPath : "33123";
+}
+
+const Command& find_command(std::string_view name) {
+  std::array<std::string_view, kCommands.size()> names;
+  std::ranges::transform(kCommands, names.begin(), &Command::name);
+  const auto* found =
+      std::ranges::find(kCommands, name == "neighbors" ? "neighbours" : name, &Command::name);
+  if (found == kCommands.end()) {
+    const auto guess = closest_word(name, names);
+    throw Failure(kUsage, "unknown command '{}'; {}", name,
+                  guess ? fmt::format("did you mean '{}'?", *guess) : "see babelctl --help");
+  }
+  return *found;
+}
+
+int run(std::span<char*> words) {
+  Invocation invocation{default_socket()};
+  for (size_t index = 1; index < words.size(); ++index) {
+    const std::string_view word = words[index];
+    if (word == "--help" || word == "-h" || (word == "help" && invocation.arguments.empty())) {
+      print_usage(stdout);
+      return kSuccess;
+    }
+    if (word == "--version" || word == "-V") {
+      fmt::print("babelctl {}\n", SHINAR_VERSION);
+      return kSuccess;
+    }
+    if (word == "--json") {
+      invocation.json = true;
+    } else if (word == "-s" && index + 1 < words.size()) {
+      invocation.socket = words[++index];
+    } else if (word.starts_with('-')) {
+      throw Failure(kUsage, "{}: {}", word,
+                    word == "-s" ? "expected a path or a port" : "unknown option");
+    } else {
+      invocation.arguments.emplace_back(word);
+    }
+  }
+  if (invocation.arguments.empty()) {
+    print_usage(stderr);
+    return kUsage;
+  }
+  const Command& command = find_command(invocation.arguments.front());
+  invocation.arguments.erase(invocation.arguments.begin());
+  if (invocation.arguments.size() < command.fewest || invocation.arguments.size() > command.most) {
+    throw Failure(kUsage, "usage: babelctl {} {}", command.name, command.arguments);
+  }
+  return command.run(invocation);
+}
+
+}  // namespace
+}  // namespace shinar::ctl
+
+int main(int count, char** words) {
+  using namespace shinar::ctl;
+  try {
+    const int code = run({words, static_cast<size_t>(count)});
+    if (std::fflush(stdout) != 0) {
+      throw Failure(kNo, "cannot write the output: {}", shinar::error_text());
+    }
+    return code;
+  } catch (const std::exception& error) {
+    std::fflush(stdout);
+    std::fprintf(stderr, "babelctl: %s\n", shinar::printable(error.what()).c_str());
+    const auto* failure = dynamic_cast<const Failure*>(&error);
+    return failure != nullptr ? failure->code() : kNo;
+  }
+}

@@ -1,0 +1,122 @@
+// The daemon's reports in the Prometheus text format.
+#include "babelctl/failure.h"
+#include "babelctl/report.h"
+
+namespace shinar::ctl {
+namespace {
+
+struct Family {
+  const char* field;
+  std::string_view name;  // counters end in _total
+  std::string_view help;
+  const char* member_label = nullptr;  // for a field that is an object of counts
+  double scale = 1;
+};
+
+struct Label {
+  const char* name;
+  const char* field;
+};
+
+constexpr std::array kStatus{
+    Family{"uptime", "uptime_seconds", "Time since the daemon started."},
+    Family{"seqno", "seqno", "The sequence number of this router's own routes."},
+    Family{"neighbours", "neighbours", "Entries in the neighbour table."},
+    Family{"neighbours_reachable", "neighbours_reachable", "Neighbours with a finite cost."},
+    Family{"prefixes", "prefixes", "Prefixes in the table, also recently lost ones."},
+    Family{"routes", "routes", "Routes learnt from neighbours."},
+    Family{"local_routes", "local_routes", "Kernel routes and addresses that are redistributed."},
+    Family{"installed_routes", "installed_routes", "Routes of ours in the kernel."},
+    Family{"uninstallable_routes", "uninstallable_routes", "Prefixes that the kernel refuses."},
+    Family{"pending_requests", "pending_requests", "Seqno requests that await an answer."},
+    Family{"table_overflows", "table_overflows_total", "Local routes and sources past a limit."},
+    Family{"kernel_writes", "kernel_writes_total", "Route changes sent to the kernel."},
+    Family{"kernel_errors", "kernel_errors_total", "Route changes that the kernel refused."},
+    Family{"kernel_repairs", "kernel_repairs_total", "Kernel routes found wrong and mended."},
+    Family{"netlink_overruns", "netlink_overruns_total", "Times that kernel events were lost."},
+    Family{"clients", "clients", "Connections to the local socket."},
+    Family{"clients_refused", "clients_refused_total", "Connections past the limit."},
+    Family{"reloads", "reloads_total", "Successful reloads."},
+};
+
+constexpr std::array kInterface{
+    Family{"up", "interface_up", "Whether Babel runs on the interface."},
+    Family{"packets_received", "interface_received_packets_total", "Babel packets received."},
+    Family{"bytes_received", "interface_received_bytes_total", "Babel bytes received."},
+    Family{"packets_sent", "interface_sent_packets_total", "Babel packets sent."},
+    Family{"bytes_sent", "interface_sent_bytes_total", "Babel bytes sent."},
+    Family{"send_errors", "interface_send_errors_total", "Packets that could not be sent."},
+    Family{"retransmissions", "interface_retransmissions_total", "Update packets sent again."},
+    Family{"refused", "interface_refused_total", "Packets and TLVs refused.", "cause"},
+};
+
+constexpr std::array kNeighbour{
+    Family{"cost", "neighbour_cost", "The link's cost; 65535 is unreachable."},
+    Family{"rxcost", "neighbour_rxcost", "The cost of receiving from the neighbour."},
+    Family{"txcost", "neighbour_txcost", "The cost of sending to the neighbour."},
+    Family{"rtt_ms", "neighbour_rtt_seconds", "The smoothed round-trip time.", nullptr, 0.001},
+    Family{"routes", "neighbour_routes", "Routes learnt from the neighbour."},
+    Family{"refused", "neighbour_refused_total", "Its packets and TLVs refused.", "cause"},
+};
+
+std::string label(std::string_view name, std::string_view value) {
+  std::string text = fmt::format(",{}=\"", name);
+  for (const char character : value) {
+    text += character == '"' || character == '\\' || character == '\n' ? "\\" : "";
+    text += character == '\n' ? 'n' : character;
+  }
+  return text + '"';
+}
+
+void print_sample(const Family& family, const std::string& labels, const Json& value) {
+  if (value.is_null()) {
+    return;
+  }
+  const double number = value.is_boolean() ? (value == true ? 1 : 0) : value.get<double>();
+  fmt::print("babel_{}{} {}\n", family.name, labels.empty() ? "" : "{" + labels.substr(1) + "}",
+             number * family.scale);
+}
+
+void print_families(std::span<const Family> families, const Json& rows,
+                    std::initializer_list<Label> identity) {
+  for (const Family& family : families) {
+    fmt::print("# HELP babel_{0} {1}\n# TYPE babel_{0} {2}\n", family.name, family.help,
+               family.name.ends_with("_total") ? "counter" : "gauge");
+    for (const Json& row : rows) {
+      std::string labels;
+      for (const Label& each : identity) {
+        labels += label(each.name, cell(row, each.field).text);
+      }
+      const Json value = row.value(family.field, Json());
+      if (family.member_label == nullptr) {
+        print_sample(family, labels, value);
+        continue;
+      }
+      for (const auto& [member, count] : value.items()) {
+        print_sample(family, labels + label(family.member_label, member), count);
+      }
+    }
+  }
+}
+
+}  // namespace
+
+int metrics(const Invocation& invocation) {
+  Connection connection(invocation.socket);
+  Json status = fetch(connection, "show status");
+  const Json interfaces = fetch(connection, "show interfaces");
+  const Json neighbours = fetch(connection, "show neighbours");
+  if (invocation.json) {
+    print_json({{"status", status.at(0)}, {"interfaces", interfaces}, {"neighbours", neighbours}});
+    return kSuccess;
+  }
+  status.at(0)["info"] = 1;
+  print_families(std::array{Family{"info", "info", "The daemon's version and router-id."}}, status,
+                 {{"version", "version"}, {"router_id", "router_id"}});
+  print_families(kStatus, status, {});
+  print_families(kInterface, interfaces, {{"interface", "name"}});
+  print_families(kNeighbour, neighbours, {{"interface", "interface"}, {"neighbour", "address"}});
+  return kSuccess;
+}
+
+}  // namespace shinar::ctl

@@ -1,0 +1,48 @@
+#include "babelctl/report.h"
+
+#include "babelctl/failure.h"
+#include "base/address.h"
+
+namespace shinar::ctl {
+
+Json fetch(Connection& connection, const std::string& request) {
+  Json rows = Json::array();
+  connection.ask(request, [&](const std::string& line) { rows.push_back(Json::parse(line)); });
+  return rows;
+}
+
+Json fetch(const Invocation& invocation, const std::string& request) {
+  Connection connection(invocation.socket);
+  return fetch(connection, request);
+}
+
+void print_json(const Json& value, bool one_line) {
+  fmt::print("{}\n", value.dump(one_line ? -1 : 2, ' ', true, Json::error_handler_t::replace));
+}
+
+Cell cell(const Json& object, const std::string& field, Tone tone) {
+  const auto value = object.find(field);
+  if (value == object.end() || value->is_null()) {
+    return {"-"};
+  }
+  return {value->is_string() ? value->get<std::string>() : value->dump(), tone};
+}
+
+Cell counts_cell(const Json& counts) {
+  std::string text;
+  for (const auto& [name, count] : counts.items()) {
+    if (count != 0) {
+      text += fmt::format("{}{}={}", text.empty() ? "" : " ", name, count.dump());
+    }
+  }
+  return text.empty() ? Cell{"-"} : Cell{text, Tone::doubtful};
+}
+
+std::string checked_prefix(const std::string& text) {
+  if (!Prefix::parse(text)) {
+    throw Failure(kUsage, "expected a prefix or an address, found '{}'", text);
+  }
+  return text;
+}
+
+}  // namespace shinar::ctl

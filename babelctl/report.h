@@ -1,0 +1,26 @@
+#pragma once
+
+#include <nlohmann/json.hpp>
+
+#include "babelctl/connection.h"
+#include "babelctl/invocation.h"
+#include "babelctl/table.h"
+
+// Fetching the daemon's reports, and the pieces from which they are shown.
+namespace shinar::ctl {
+
+using Json = nlohmann::ordered_json;
+
+// The array of the objects that answer `request`.
+Json fetch(Connection& connection, const std::string& request);
+Json fetch(const Invocation& invocation, const std::string& request);
+void print_json(const Json& value, bool one_line = false);
+
+// A field for a table: "-" where it is missing or null.
+Cell cell(const Json& object, const std::string& field, Tone tone = Tone::plain);
+// The non-zero members of an object of counts.
+Cell counts_cell(const Json& counts);
+// Throws a usage error unless `text` is a prefix or an address.
+std::string checked_prefix(const std::string& text);
+
+}  // namespace shinar::ctl

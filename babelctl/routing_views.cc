@@ -1,0 +1,182 @@
+// The commands that show the state of routing.
+#include "babelctl/failure.h"
+#include "babelctl/report.h"
+#include "base/address.h"
+
+namespace shinar::ctl {
+namespace {
+
+using Row = std::vector<Cell>;
+
+void show(const Invocation& invocation, const Json& rows, const std::vector<std::string>& headings,
+          Row (*to_row)(const Json&)) {
+  if (invocation.json) {
+    print_json(rows);
+    return;
+  }
+  Table table(headings);
+  for (const Json& row : rows) {
+    table.add(to_row(row));
+  }
+  table.print();
+}
+
+Cell cost_cell(const Json& object, const std::string& field) {
+  return object.at(field) == UINT16_MAX ? Cell{"inf", Tone::bad} : cell(object, field);
+}
+
+Cell prefix_cell(const Json& route) {
+  const auto source = route.at("from").get<std::string>();
+  return {route.at("prefix").get<std::string>() +
+          (source.ends_with("/0") ? "" : " from " + source)};
+}
+
+Row interface_row(const Json& interface) {
+  const bool up = interface.at("up");
+  return {cell(interface, "name"),
+          up ? Cell{"up", Tone::good} : Cell{"down: " + cell(interface, "trouble").text, Tone::bad},
+          cell(interface, "ipv6"),
+          cell(interface, "ipv4"),
+          {interface.at("link_quality") == true ? "etx" : "2-of-3"},
+          cell(interface, "rxcost"),
+          {cell(interface, "hello_interval").text + "s"},
+          cell(interface, "mac"),
+          cell(interface, "neighbours"),
+          counts_cell(interface.at("refused"))};
+}
+
+Row neighbour_row(const Json& neighbour) {
+  Cell cost = cost_cell(neighbour, "cost");
+  if (neighbour.at("damped") == true) {
+    cost = {cost.text + " (flapping)", Tone::doubtful};
+  }
+  const Json& mac = neighbour.at("mac");
+  const Tone secure = mac == "authenticated" ? Tone::good : Tone::doubtful;
+  return {cell(neighbour, "address"),
+          cell(neighbour, "interface"),
+          cell(neighbour, "history"),
+          cost_cell(neighbour, "rxcost"),
+          cost_cell(neighbour, "txcost"),
+          cost,
+          cell(neighbour, "rtt_ms"),
+          cell(neighbour, "routes"),
+          cell(neighbour, "mac", mac == "off" ? Tone::plain : secure),
+          counts_cell(neighbour.at("refused"))};
+}
+
+Cell route_state(const Json& route) {
+  if (route.at("local") == true) {
+    return {"local", Tone::good};
+  }
+  if (route.at("selected") == true) {
+    return route.at("installed") == true ? Cell{"installed", Tone::good}
+                                         : Cell{"shadowed", Tone::doubtful};
+  }
+  return {route.at("feasible") == true ? "feasible" : "unfeasible"};
+}
+
+Row route_row(const Json& route) {
+  return {prefix_cell(route),      route_state(route),       cost_cell(route, "metric"),
+          cell(route, "next_hop"), cell(route, "interface"), cell(route, "router_id"),
+          cell(route, "seqno")};
+}
+
+bool wins(const Json& candidate) {
+  const Json& verdict = candidate.at("verdict");
+  return verdict == "selected" || verdict == "multipath" || verdict == "local";
+}
+
+Row why_row(const Json& candidate) {
+  const Json& verdict = candidate.at("verdict");
+  const Tone loss = verdict == "worse" || verdict == "not-announced" ? Tone::plain : Tone::doubtful;
+  return {prefix_cell(candidate),
+          cell(candidate, "via"),
+          cell(candidate, "interface"),
+          cost_cell(candidate, "metric"),
+          cell(candidate, "verdict", wins(candidate) ? Tone::good : loss),
+          cell(candidate, "reason")};
+}
+
+Json sorted_by_prefix(Json rows) {
+  std::vector<std::pair<std::optional<Prefix>, size_t>> order;
+  for (const Json& row : rows) {
+    order.emplace_back(Prefix::parse(row.at("prefix").get<std::string>()), order.size());
+  }
+  std::ranges::sort(order);
+  Json sorted = Json::array();
+  for (const auto& [prefix, index] : order) {
+    sorted.push_back(std::move(rows[index]));
+  }
+  return sorted;
+}
+
+}  // namespace
+
+int status(const Invocation& invocation) {
+  const Json report = fetch(invocation, "show status").at(0);
+  if (invocation.json) {
+    print_json(report);
+    return kSuccess;
+  }
+  const auto text = [&](const char* field) { return cell(report, field).text; };
+  const auto share = [&](const char* part, const char* whole, const char* state) {
+    return Cell{fmt::format("{} of {} {}", text(part), text(whole), state),
+                report.at(part) == report.at(whole) ? Tone::plain : Tone::doubtful};
+  };
+  const int64_t uptime = report.at("uptime");
+  Table table;
+  table.add({{"Router-id"}, {text("router_id") + ", seqno " + text("seqno")}});
+  table.add(
+      {{"Daemon"},
+       {fmt::format("Shinar {}, pid {}, up {}d {:02}:{:02}:{:02}", text("version"), text("pid"),
+                    uptime / 86400, uptime / 3600 % 24, uptime / 60 % 60, uptime % 60)}});
+  table.add({{"Interfaces"}, share("interfaces_up", "interfaces", "up")});
+  table.add({{"Neighbours"}, share("neighbours_reachable", "neighbours", "reachable")});
+  table.add({{"Routes"},
+             {fmt::format("{} learnt, {} installed, {} local", text("routes"),
+                          text("installed_routes"), text("local_routes"))}});
+  table.add({{"Kernel"},
+             {fmt::format("{} writes, {} errors, {} repairs", text("kernel_writes"),
+                          text("kernel_errors"), text("kernel_repairs")),
+              report.at("uninstallable_routes") == 0 ? Tone::plain : Tone::bad}});
+  table.print();
+  return kSuccess;
+}
+
+int interfaces(const Invocation& invocation) {
+  show(invocation, fetch(invocation, "show interfaces"),
+       {"INTERFACE", "STATE", "IPV6", "IPV4", "COSTING", "RXCOST", "HELLO", "MAC", "NEIGHBOURS",
+        "REFUSED"},
+       interface_row);
+  return kSuccess;
+}
+
+int neighbours(const Invocation& invocation) {
+  show(invocation, fetch(invocation, "show neighbours"),
+       {"NEIGHBOUR", "INTERFACE", "HELLOS", "RXCOST", "TXCOST", "COST", "RTT-MS", "ROUTES", "MAC",
+        "REFUSED"},
+       neighbour_row);
+  return kSuccess;
+}
+
+int routes(const Invocation& invocation) {
+  const bool all = invocation.arguments.empty();
+  const std::string within = all ? "" : " " + checked_prefix(invocation.arguments[0]);
+  const Json rows = sorted_by_prefix(fetch(invocation, "show routes" + within));
+  show(invocation, rows, {"PREFIX", "STATE", "METRIC", "NEXT-HOP", "INTERFACE", "ORIGIN", "SEQNO"},
+       route_row);
+  return all || !rows.empty() ? kSuccess : kNo;
+}
+
+int why(const Invocation& invocation) {
+  const Json rows = fetch(invocation, "show why " + checked_prefix(invocation.arguments[0]));
+  show(invocation, rows, {"PREFIX", "NEIGHBOUR", "INTERFACE", "METRIC", "VERDICT", "REASON"},
+       why_row);
+  if (std::any_of(rows.begin(), rows.end(), wins)) {
+    return kSuccess;
+  }
+  throw Failure(kNo, "no route to {}{}", invocation.arguments[0],
+                rows.empty() ? ", and no neighbour to offer one" : "");
+}
+
+}  // namespace shinar::ctl

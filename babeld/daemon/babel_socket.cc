@@ -1,0 +1,155 @@
+#include "babeld/daemon/babel_socket.h"
+
+#include <netinet/in.h>
+
+#include "babeld/daemon/event_loop.h"
+#include "base/error.h"
+#include "kernel/netlink.h"
+
+namespace shinar {
+namespace {
+
+// Limits, not allocations. A stock neighbour sends 100,000 routes in one burst of some 4 MB.
+constexpr int kReceiveBuffer = 8 << 20;
+constexpr int kSendBuffer = 2 << 20;
+constexpr size_t kPacketsPerTurn = 64;
+constexpr int kNetworkControl = 0xc0;
+// Memberships and sendmsg() draw on one small allowance (optmem_max), so leave most for sending.
+constexpr ptrdiff_t kOwnMemberships = 64;
+
+struct Control {
+  alignas(
+      cmsghdr) std::array<uint8_t, CMSG_SPACE(sizeof(in6_pktinfo)) + CMSG_SPACE(sizeof(int))> bytes;
+};
+
+in6_addr to_native(const Address& address) {
+  in6_addr result{};
+  std::memcpy(&result, address.mapped().data(), sizeof result);
+  return result;
+}
+
+template <class T>
+size_t put_control(cmsghdr* header, int type, const T& value) {
+  header->cmsg_level = IPPROTO_IPV6;
+  header->cmsg_type = type;
+  header->cmsg_len = CMSG_LEN(sizeof value);
+  std::memcpy(CMSG_DATA(header), &value, sizeof value);
+  return CMSG_SPACE(sizeof value);
+}
+
+FileDescriptor open_socket() {
+  return FileDescriptor(socket(AF_INET6, SOCK_DGRAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0));
+}
+
+}  // namespace
+
+BabelSocket::BabelSocket(const Address& group, uint16_t port)
+    : group_(group), port_(port), socket_(open_socket()), buffers_(new Buffers) {
+  const auto set = [&](int level, int option, int value) {
+    return setsockopt(descriptor(), level, option, &value, sizeof value) == 0;
+  };
+  const sockaddr_in6 any{.sin6_family = AF_INET6, .sin6_port = htons(port)};
+  // RFC 8966 4: a hop limit of 1.
+  if (!socket_ || !set(IPPROTO_IPV6, IPV6_V6ONLY, 1) || !set(SOL_SOCKET, SO_REUSEADDR, 1) ||
+      !set(IPPROTO_IPV6, IPV6_RECVPKTINFO, 1) || !set(IPPROTO_IPV6, IPV6_MULTICAST_LOOP, 0) ||
+      !set(IPPROTO_IPV6, IPV6_UNICAST_HOPS, 1) || !set(IPPROTO_IPV6, IPV6_MULTICAST_HOPS, 1) ||
+      !set(IPPROTO_IPV6, IPV6_TCLASS, kNetworkControl) ||
+      bind(descriptor(), reinterpret_cast<const sockaddr*>(&any), sizeof any) != 0) {
+    throw Error("cannot open UDP port {}: {}", port, error_text());
+  }
+  kernel::enlarge_receive_buffer(descriptor(), kReceiveBuffer);
+  kernel::enlarge_send_buffer(descriptor(), kSendBuffer);
+}
+
+int BabelSocket::membership(int socket, int option, uint32_t ifindex) const {
+  const ipv6_mreq request{to_native(group_), ifindex};
+  return setsockopt(socket, IPPROTO_IPV6, option, &request, sizeof request) == 0 ? 0 : errno;
+}
+
+int BabelSocket::join(uint32_t ifindex) {
+  if (joined_through_.contains(ifindex)) {
+    return 0;
+  }
+  const auto own = std::ranges::count_if(
+      joined_through_, [&](const auto& joined) { return joined.second == descriptor(); });
+  for (size_t index = own < kOwnMemberships ? 0 : 1;; ++index) {
+    const bool fresh = index == members_.size() + 1;
+    if (fresh) {
+      FileDescriptor added = open_socket();
+      if (!added) {
+        return errno;
+      }
+      members_.push_back(std::move(added));
+    }
+    const int member = index == 0 ? descriptor() : members_[index - 1].get();
+    const int error = membership(member, IPV6_JOIN_GROUP, ifindex);
+    if (error == 0) {
+      joined_through_[ifindex] = member;
+    }
+    if (fresh || (error != ENOMEM && error != ENOBUFS)) {
+      return error;
+    }
+  }
+}
+
+void BabelSocket::leave(uint32_t ifindex) {
+  if (const auto joined = joined_through_.extract(ifindex)) {
+    membership(joined.mapped(), IPV6_LEAVE_GROUP, ifindex);
+  }
+}
+
+int BabelSocket::send(const OutgoingPacket& packet) {
+  sockaddr_in6 to{AF_INET6, htons(port_), 0, to_native(packet.destination), packet.ifindex};
+  iovec data{const_cast<uint8_t*>(packet.bytes.data()), packet.bytes.size()};
+  Control control{};
+  msghdr message{};
+  message.msg_name = &to;
+  message.msg_namelen = sizeof to;
+  message.msg_iov = &data;
+  message.msg_iovlen = 1;
+  message.msg_control = control.bytes.data();
+  message.msg_controllen = sizeof control.bytes;
+  // The MAC covers the source address, so the kernel must not choose another.
+  cmsghdr* first = CMSG_FIRSTHDR(&message);
+  put_control(first, IPV6_PKTINFO, in6_pktinfo{to_native(packet.source), packet.ifindex});
+  put_control(CMSG_NXTHDR(&message, first), IPV6_DONTFRAG, packet.probe ? 1 : 0);
+  return sendmsg(descriptor(), &message, 0) < 0 ? errno : 0;
+}
+
+size_t BabelSocket::receive(const std::function<void(const IncomingPacket&, Time)>& handler) {
+  std::array<mmsghdr, kBatch> headers{};
+  std::array<sockaddr_in6, kBatch> senders{};
+  std::array<iovec, kBatch> vectors{};
+  std::array<Control, kBatch> controls{};
+  size_t total = 0;
+  for (size_t count = kBatch; count == kBatch && total < kPacketsPerTurn; total += count) {
+    for (size_t index = 0; index < kBatch; ++index) {
+      vectors[index] = {buffers_->packets[index].data(), kLargestPacket};
+      msghdr& message = headers[index].msg_hdr;
+      message.msg_name = &senders[index];
+      message.msg_namelen = sizeof(sockaddr_in6);
+      message.msg_iov = &vectors[index];
+      message.msg_iovlen = 1;
+      message.msg_control = controls[index].bytes.data();
+      message.msg_controllen = sizeof(Control::bytes);
+    }
+    count = static_cast<size_t>(
+        std::max(recvmmsg(descriptor(), headers.data(), kBatch, 0, nullptr), 0));
+    const Time now = monotonic_now();
+    for (size_t index = 0; index < count; ++index) {
+      const cmsghdr* control = CMSG_FIRSTHDR(&headers[index].msg_hdr);
+      if (control == nullptr || control->cmsg_type != IPV6_PKTINFO) {
+        continue;
+      }
+      in6_pktinfo arrival{};
+      std::memcpy(&arrival, CMSG_DATA(control), sizeof arrival);
+      handler({arrival.ipi6_ifindex, Address(Family::ipv6, senders[index].sin6_addr.s6_addr),
+               ntohs(senders[index].sin6_port), Address(Family::ipv6, arrival.ipi6_addr.s6_addr),
+               ByteView(buffers_->packets[index]).first(headers[index].msg_len)},
+              now);
+    }
+  }
+  return total;
+}
+
+}  // namespace shinar

@@ -1,0 +1,42 @@
+#pragma once
+
+#include <map>
+
+#include "babeld/protocol/output/packet_stream.h"
+#include "babeld/protocol/reception.h"
+#include "base/file_descriptor.h"
+
+namespace shinar {
+
+// The UDP socket that all interfaces share.
+class BabelSocket {
+ public:
+  BabelSocket(const Address& group, uint16_t port);
+
+  int descriptor() const { return socket_.get(); }
+  // Returns 0 or an errno.
+  int join(uint32_t ifindex);
+  void leave(uint32_t ifindex);
+  int send(const OutgoingPacket& packet);
+  // Reads a bounded number of packets, and returns how many.
+  size_t receive(const std::function<void(const IncomingPacket&, Time)>& handler);
+
+ private:
+  static constexpr size_t kBatch = 8;
+  static constexpr size_t kLargestPacket = 65536;
+  struct Buffers {
+    std::array<std::array<uint8_t, kLargestPacket>, kBatch> packets;
+  };
+
+  int membership(int socket, int option, uint32_t ifindex) const;
+
+  Address group_;
+  uint16_t port_;
+  FileDescriptor socket_;
+  // A socket can join only so many groups, but ours hears what any socket has joined.
+  std::vector<FileDescriptor> members_;
+  std::map<uint32_t, int> joined_through_;
+  std::unique_ptr<Buffers> buffers_;
+};
+
+}  // namespace shinar

@@ -1,0 +1,272 @@
+// The daemon's life: its start, the turn of its loop, and its end.
+#include "babeld/daemon/daemon.h"
+
+#include <malloc.h>
+
+#include <csignal>
+
+#include "babeld/daemon/process.h"
+#include "crypto/random.h"
+
+namespace shinar {
+namespace {
+
+// How long a crashed daemon's routes go on forwarding while we relearn them.
+constexpr Duration kLeftoverLifetime = 10s;
+constexpr size_t kEventsThatMeanLoad = 16;
+constexpr size_t kEntriesWorthTrimming = 2000;
+
+}  // namespace
+
+Daemon::Daemon(const conf::CommandLine& command_line, conf::Configuration configuration)
+    : command_line_(command_line),
+      configuration_(std::move(configuration)),
+      log_output_(configuration_),
+      log_([this](Level level, std::string_view line) { log_output_.line(level, line); }),
+      loop_([this] { return turn(); }),
+      monitor_(writer_.port()),
+      sysctls_(log_),
+      socket_(configuration_.router.group, configuration_.router.port),
+      state_(configuration_.state_file, log_),
+      identity_(find_identity()),
+      router_(identity_.id, identity_.seqno, system_random, log_),
+      interfaces_(configuration_, monitor_, router_.links(), socket_, sysctls_, log_),
+      server_(
+          loop_, router_,
+          [this](conf::Words& words, bool writable) { return handle_request(words, writable); }),
+      sink_([this](const OutgoingPacket& packet) { return send_packet(packet); }),
+      packet_watcher_(loop_, socket_.descriptor(), [this] { receive_packets(); }),
+      kernel_watcher_(loop_, monitor_.descriptor(),
+                      [this] { events_this_turn_ += monitor_.read(monotonic_now()); }) {
+  const auto& endpoints = configuration_.local_endpoints;
+  server_.use(server_.prepare(endpoints), endpoints);
+  for (const int number : {SIGTERM, SIGINT, SIGHUP}) {
+    loop_.on_signal(number, [this] { stop(); });
+  }
+  loop_.on_signal(SIGUSR1, [this] { table_dump_ = classic_tables(router_.node()); });
+  loop_.on_signal(SIGUSR2, [this] {
+    reopen_log();
+    monitor_.request_scan(monotonic_now());
+  });
+  if (configuration_.graceful_restart) {
+    state_.prepare_handover();
+  }
+  if (!configuration_.user.empty()) {
+    drop_privileges(configuration_.user);
+  }
+  start_routing(monotonic_now());
+}
+
+Daemon::Identity Daemon::find_identity() {
+  log_.set_time(started_);
+  monitor_.scan_now(false, started_);
+  Entropy entropy(system_random);
+  const auto stored = state_.stored();
+  auto fixed = configuration_.router_id;
+  if (!fixed && !configuration_.random_id) {
+    fixed = derive_router_id(configuration_, monitor_);
+  }
+  auto handover = state_.take_handover();
+  if (handover && (!configuration_.router_id || configuration_.router_id == handover->router_id)) {
+    return {handover->router_id, handover->seqno, false, std::move(handover)};
+  }
+  Identity identity{fixed.value_or(RouterId()),
+                    stored ? stored->plus(1) : SeqnoRecovery::first_guess(entropy),
+                    fixed && !stored};
+  while (!identity.id.valid()) {
+    entropy.fill(identity.id.bytes);
+    identity.id.bytes[0] &= 0xfc;  // neither a group nor a global EUI-64
+  }
+  return identity;
+}
+
+void Daemon::start_routing(Time now) {
+  router_.redistribution().set_interface_names([this](uint32_t ifindex) {
+    const kernel::Link* link = monitor_.find(ifindex);
+    return link != nullptr ? std::string_view(link->name) : std::string_view();
+  });
+  put_in_effect(now);
+  log_.write(Level::info, "", "Shinar {} started with router-id {}", SHINAR_VERSION,
+             identity_.id.text());
+  if (configuration_.interfaces.empty()) {
+    log_.write(Level::warning, "", "no interface is configured");
+  }
+  if (!configuration_.skip_kernel_setup) {
+    sysctls_.set("ipv6/conf/all/forwarding", "1");
+    sysctls_.set("ipv4/conf/all/forwarding", "1");
+    sysctls_.set("ipv6/conf/all/accept_redirects", "0");
+    sysctls_.set("ipv4/conf/all/rp_filter", "0");
+  }
+  if (identity_.seqno_lost) {
+    router_.suspect_lost_seqno();
+  }
+  const bool graceful = configuration_.graceful_restart || identity_.handover;
+  if (graceful) {
+    router_.resume(identity_.handover.value_or(Handover()), now);
+  }
+  monitor_.observe(kernel_observer());
+  adopt_until_ = now + (graceful ? configuration_.graceful_restart_time : kLeftoverLifetime);
+  monitor_.scan_now(true, now);
+  adopt_until_.reset();
+}
+
+void Daemon::route_event(const KernelRoute& route, kernel::RouteEvent event) {
+  using kernel::RouteEvent;
+  const Time now = monotonic_now();
+  if (event == RouteEvent::removed) {
+    router_.fib().route_removed(route);
+    router_.redistribution().route_removed(route);
+    return;
+  }
+  if (event != RouteEvent::listed) {
+    router_.fib().route_added(route);
+  } else if (adopt_until_) {
+    router_.fib().adopt(route, *adopt_until_, now);
+  } else {
+    router_.fib().audit(route);
+  }
+  router_.redistribution().route_added(route, event == RouteEvent::replaced, now);
+}
+
+kernel::Monitor::Observer Daemon::kernel_observer() {
+  return {.link = [this](const std::string& name) { interfaces_.update(name, monotonic_now()); },
+          .address =
+              [this](const kernel::AddressInfo& info, bool present) {
+                const Time now = monotonic_now();
+                if (!present) {
+                  router_.redistribution().address_removed(info.address, info.ifindex);
+                  return;
+                }
+                router_.redistribution().address_added(info.address, info.ifindex, now);
+                router_.rib().retry_refused(now);  // it may be somebody's pref-src
+              },
+          .route = [this](const KernelRoute& route,
+                          kernel::RouteEvent event) { route_event(route, event); },
+          .scan_began =
+              [this] {
+                router_.fib().begin_audit();
+                router_.redistribution().begin_scan();
+              },
+          .scan_ended =
+              [this](bool exact) {
+                router_.fib().end_audit();
+                router_.redistribution().end_scan(exact);
+                const Duration interval = configuration_.kernel_check_interval;
+                next_kernel_check_ = interval > 0s ? monotonic_now() + interval : kNever;
+              }};
+}
+
+void Daemon::receive_packets() {
+  events_this_turn_ += socket_.receive([this](const IncomingPacket& packet, Time now) {
+    log_.set_time(now);
+    if (configuration_.debug >= 2) {
+      log_.write(Level::debug, "", "received {} bytes from {}%{}", packet.bytes.size(),
+                 packet.source.text(), packet.ifindex);
+    }
+    router_.receive(packet, now);
+  });
+}
+
+int Daemon::send_packet(const OutgoingPacket& packet) {
+  if (configuration_.debug >= 2) {
+    log_.write(Level::debug, "", "sending {} bytes to {}%{}", packet.bytes.size(),
+               packet.destination.text(), packet.ifindex);
+  }
+  return socket_.send(packet);
+}
+
+void Daemon::sync_kernel(Time now) {
+  Fib& fib = router_.fib();
+  while (!fib.in_sync()) {
+    std::vector<RouteChange> changes = fib.take(kernel::RouteWriter::kBatch);
+    if (!writer_.write(changes)) {
+      log_.write(Level::error, "kernel", "a route change failed; checking the whole table");
+      monitor_.request_scan(now + 1s);
+    }
+    for (size_t index = 0; index < changes.size() && log_.enabled(Level::debug); ++index) {
+      log_.write(Level::debug, "kernel", "{} {}", changes[index].after ? "set" : "remove",
+                 changes[index].destination.text());
+    }
+    if (std::ranges::any_of(changes,
+                            [](const RouteChange& each) { return each.before.has_value(); })) {
+      monitor_.note_own_removals();
+    }
+    fib.commit(changes, now);
+  }
+}
+
+// The allocator keeps freed pages unless it is asked to give them back.
+void Daemon::tend_memory(Time now) {
+  const RouteTable& table = router_.node().table;
+  const size_t entries = table.size() + table.routes.size() + table.origins.size();
+  table_peak_ = std::max(table_peak_, entries);
+  if (table_peak_ - entries >= std::max(kEntriesWorthTrimming, entries / 8)) {
+    table_peak_ = entries;
+    trim_due_ = now + 1s;
+  }
+  if (trim_due_ <= now) {
+    trim_due_ = kNever;
+#ifdef __GLIBC__
+    malloc_trim(0);
+#endif
+  }
+}
+
+Time Daemon::turn() {
+  const Time now = monotonic_now();
+  log_.set_time(now);
+  loop_.set_batching(std::exchange(events_this_turn_, 0) >= kEventsThatMeanLoad);
+  if (next_kernel_check_ <= now) {
+    next_kernel_check_ = kNever;
+    monitor_.request_scan(now);
+  }
+  monitor_.advance(now);
+  router_.advance(now);
+  sync_kernel(now);
+  state_.stay_ahead_of(router_.node().seqno);
+  router_.transmit(sink_, monotonic_now());
+  interfaces_.advance(now);
+  if (std::string lines; table_dump_) {
+    table_dump_ = table_dump_(lines) ? table_dump_ : nullptr;
+    log_output_.raw(lines);
+  }
+  tend_memory(now);
+  const Time notice = server_.advance(now);
+  if (stopping_ && interfaces_.empty() && router_.links().affected().empty() &&
+      router_.fib().in_sync()) {
+    loop_.stop();
+    return now;
+  }
+  return std::min({router_.next_deadline(now), monitor_.deadline(), interfaces_.deadline(), notice,
+                   next_kernel_check_, trim_due_, table_dump_ ? now : kNever});
+}
+
+void Daemon::stop() {
+  const Time now = monotonic_now();
+  if (stopping_) {
+    return;
+  }
+  notify_supervisor("STOPPING=1");
+  if (configuration_.graceful_restart) {
+    log_.write(Level::info, "", "stopping; routes stay in the kernel for the next daemon");
+    state_.store_handover(router_.hand_over(sink_, configuration_.graceful_restart_time / 4, now));
+    loop_.stop();
+    return;
+  }
+  log_.write(Level::info, "", "stopping");
+  stopping_ = true;
+  interfaces_.close(now);
+  router_.fib().release_adopted();
+}
+
+void Daemon::run() {
+  notify_supervisor("READY=1");
+  loop_.run();
+  state_.store(router_.node().seqno);
+  // After a handover the router goes on forwarding.
+  if (stopping_) {
+    sysctls_.restore_all();
+  }
+}
+
+}  // namespace shinar

@@ -1,0 +1,80 @@
+#pragma once
+
+#include "babeld/daemon/interface_manager.h"
+#include "babeld/daemon/local/server.h"
+#include "babeld/daemon/log_output.h"
+#include "babeld/daemon/state_file.h"
+#include "conf/command_line.h"
+#include "kernel/route_writer.h"
+
+namespace shinar {
+
+// Wires the router to the kernel, the network, the local socket and signals.
+class Daemon {
+ public:
+  // Throws if it cannot start, before it has touched any route.
+  Daemon(const conf::CommandLine& command_line, conf::Configuration configuration);
+
+  // Returns after a signal to stop, when everything has been handed over or cleaned up.
+  void run();
+
+ private:
+  struct Identity {
+    RouterId id;
+    Seqno seqno;
+    bool seqno_lost = false;
+    std::optional<Handover> handover;
+  };
+
+  // daemon.cc
+  Identity find_identity();
+  void start_routing(Time now);
+  Time turn();
+  void sync_kernel(Time now);
+  void receive_packets();
+  int send_packet(const OutgoingPacket& packet);
+  kernel::Monitor::Observer kernel_observer();
+  void route_event(const KernelRoute& route, kernel::RouteEvent event);
+  void tend_memory(Time now);
+  void stop();
+
+  // requests.cc
+  Reply handle_request(conf::Words& words, bool writable);
+  Reply show(conf::Words& words);
+  Reply change(conf::Words& words);
+  void apply(conf::Configuration wanted);
+  void reload();
+  void reopen_log();
+  void put_in_effect(Time now);
+
+  const conf::CommandLine& command_line_;
+  conf::Configuration configuration_;
+  Time started_ = monotonic_now();
+  LogOutput log_output_;
+  Log log_;
+  EventLoop loop_;
+
+  kernel::RouteWriter writer_;
+  kernel::Monitor monitor_;
+  kernel::Sysctls sysctls_;
+  BabelSocket socket_;
+  StateFile state_;
+  Identity identity_;
+  Router router_;
+  InterfaceManager interfaces_;
+  LocalServer server_;
+  PacketSink sink_;
+  IoWatcher packet_watcher_;
+  IoWatcher kernel_watcher_;
+
+  Time next_kernel_check_ = kNever;
+  std::optional<Time> adopt_until_;  // during the first scan only
+  Answer table_dump_;
+  size_t events_this_turn_ = 0;
+  size_t table_peak_ = 0;
+  Time trim_due_ = kNever;
+  bool stopping_ = false;
+  uint64_t reloads_ = 0;
+};
+
+}  // namespace shinar

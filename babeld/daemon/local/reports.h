@@ -1,0 +1,19 @@
+#pragma once
+
+#include "babeld/daemon/interface_manager.h"
+#include "babeld/daemon/local/answer.h"
+#include "babeld/protocol/router.h"
+#include "base/json.h"
+
+// Answers to `show`: one JSON object on each line.
+namespace shinar {
+
+JsonObject status_report(const Router& router);
+std::string interfaces_report(const Node& node, const InterfaceManager& manager);
+std::string neighbours_report(const Node& node, Time now);
+// The routes inside `within`; for a host prefix also those that cover it.
+Answer routes_report(const Node& node, const std::optional<Prefix>& within);
+// Every candidate for the longest prefix that covers `prefix`, and why it won or lost.
+Answer why_report(const Router& router, const InterfaceManager& manager, const Prefix& prefix);
+
+}  // namespace shinar

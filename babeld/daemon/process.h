@@ -1,0 +1,41 @@
+#pragma once
+
+#include <string>
+#include <string_view>
+
+#include "base/file_descriptor.h"
+
+// The daemon as a process among others: its pid file, its parent, its user and its supervisor.
+namespace shinar {
+
+class PidFile {
+ public:
+  // An empty path means no file. Throws if a live daemon holds it.
+  explicit PidFile(std::string path);
+  ~PidFile();
+  PidFile(const PidFile&) = delete;
+  PidFile& operator=(const PidFile&) = delete;
+
+ private:
+  std::string path_;
+  FileDescriptor file_;
+};
+
+// Forks, and returns in the child. The parent exits with 0 once ready() is called, and with 1 if
+// the child dies first, so that an init script learns of a failed start.
+class Background {
+ public:
+  Background();
+  void ready();
+
+ private:
+  FileDescriptor to_parent_;
+};
+
+// Becomes `user`, keeping CAP_NET_ADMIN alone.
+void drop_privileges(const std::string& user);
+
+// Tells systemd, if it asked to be told.
+void notify_supervisor(std::string_view state);
+
+}  // namespace shinar

@@ -1,0 +1,23 @@
+# shellcheck shell=bash
+# Bash completion for babelctl.
+_babelctl() {
+  local commands='status interfaces neighbours routes why monitor metrics config reload apply
+    keygen'
+  local current=${COMP_WORDS[COMP_CWORD]} previous=${COMP_WORDS[COMP_CWORD - 1]} word
+  COMPREPLY=()
+  case $previous in
+    -s | keygen)
+      mapfile -t COMPREPLY < <(compgen -f -- "$current")
+      return
+      ;;
+  esac
+  if [[ $current == -* ]]; then
+    mapfile -t COMPREPLY < <(compgen -W '-s --json --help --version' -- "$current")
+    return
+  fi
+  for word in "${COMP_WORDS[@]:1:COMP_CWORD-1}"; do
+    [[ " ${commands//$'\n'/ } " == *" $word "* ]] && return
+  done
+  mapfile -t COMPREPLY < <(compgen -W "$commands" -- "$current")
+}
+complete -o filenames -F _babelctl babelctl
