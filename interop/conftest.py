@@ -1,0 +1,26 @@
+import os
+
+import pytest
+
+from lab.network import Lab
+
+
+@pytest.hookimpl(hookwrapper=True)
+def pytest_runtest_makereport(item):
+    report = (yield).get_result()
+    if report.failed and "lab" in getattr(item, "funcargs", {}):
+        lab = item.funcargs["lab"]
+        lab.keep_files = True
+        report.sections.append(("configurations and logs", str(lab.folder)))
+        for log in sorted(lab.folder.glob("*/log"))[:8]:
+            report.sections.append((str(log), log.read_text(errors="replace")[-1500:]))
+
+
+@pytest.fixture
+def lab():
+    assert os.geteuid() == 0, "network namespaces need root: run scripts/test"
+    with Lab() as made:
+        yield made
+        for log in made.folder.glob("*/log"):
+            text = log.read_text(errors="replace")
+            assert "Sanitizer" not in text and "runtime error:" not in text, text

@@ -1,0 +1,1 @@
+"""Routers in network namespaces, for the tests, the benchmark and the demonstration."""

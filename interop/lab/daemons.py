@@ -1,0 +1,201 @@
+"""Shinar and its peers, each running in a node. All announce the loopback and static routes."""
+import contextlib
+import json
+import os
+import signal
+import subprocess
+from pathlib import Path
+from typing import Any, NamedTuple, Optional, Sequence
+
+from .client import Client, fields
+from .network import Node
+from .waiting import eventually
+
+ROOT = Path(__file__).resolve().parents[2]
+PROGRAMS = Path(os.environ.get("SHINAR_PROGRAMS", ROOT / "build/bin"))
+ANNOUNCE = ("redistribute local ip fd00::/16", "redistribute local ip 198.18.0.0/16",
+            "redistribute local deny", "redistribute proto 4")
+
+
+class Key(NamedTuple):
+    name: str
+    algorithm: str
+    value: str
+
+    def statement(self) -> str:
+        return f"key id {self.name} type {self.algorithm} value {self.value}"
+
+
+HMAC = Key("a", "hmac-sha256", "00112233445566778899aabbccddeeff" * 2)
+BLAKE = Key("b", "blake2s128", "0f1e2d3c4b5a69788796a5b4c3d2e1f0" * 2)
+
+
+class Daemon:
+    def __init__(self, node: Node, keys: Sequence[Key] = (), hello: float = 4) -> None:
+        self.node = node
+        self.keys = keys
+        self.hello = hello
+        self.conf = node.folder / "conf"
+        self.socket = node.folder / "socket"
+        self.process: subprocess.Popen[bytes]
+
+    def start(self) -> None:
+        raise NotImplementedError
+
+    def stop(self, number: int = signal.SIGTERM) -> int:
+        self.process.send_signal(number)
+        return self.process.wait(30)
+
+    def log(self) -> str:
+        return (self.node.folder / "log").read_text(errors="replace")
+
+    def cpu_seconds(self) -> float:
+        tasks = Path(f"/proc/{self.process.pid}/task").iterdir()
+        return sum(int((task / "schedstat").read_text().split()[0]) for task in tasks) / 1e9
+
+    def status(self, field: str) -> str:
+        lines = Path(f"/proc/{self.process.pid}/status").read_text().splitlines()
+        return next(line.split()[1] for line in lines if line.startswith(field + ":"))
+
+
+class Babeld(Daemon):
+    """Debian's babeld."""
+    program = Path("/usr/sbin/babeld")
+
+    def __init__(self, node: Node, *lines: str, keys: Sequence[Key] = (), hello: float = 4,
+                 flags: Sequence[object] = (), wrapper: Sequence[object] = (),
+                 bare: bool = False) -> None:
+        """`lines` come before the usual configuration, or stand alone if it is `bare`."""
+        super().__init__(node, keys, hello)
+        self.state = node.folder / "state"
+        self.flags = flags
+        self.wrapper = wrapper
+        self.bare = bare
+        self.configure(*lines)
+        self.start()
+
+    def configure(self, *lines: str) -> None:
+        keys = "".join(f" key {key.name}" for key in self.keys)
+        usual = [*(key.statement() for key in self.keys), "link-detect true",
+                 f"default type wired hello-interval {self.hello}{keys}", *lines, *ANNOUNCE,
+                 *(f"interface {name}" for name in self.node.interfaces)]
+        self.conf.write_text("\n".join(lines if self.bare else usual) + "\n")
+
+    def start(self) -> None:
+        if self.program == Babeld.program:
+            self.socket.unlink(missing_ok=True)
+        self.process = self.node.spawn([*self.wrapper, self.program, "-c", self.conf, "-I", "",
+                                        "-S", self.state, "-G", self.socket, *self.flags])
+
+    def connect(self) -> Client:
+        def attempt() -> Optional[Client]:
+            assert self.process.poll() is None, self.log()
+            with contextlib.suppress(FileNotFoundError, ConnectionError):
+                return Client(self.socket)
+            return None
+        return eventually(attempt)
+
+    def ask(self, request: str) -> list[str]:
+        with contextlib.closing(self.connect()) as client:
+            return client.ask(request)
+
+    def tell(self, *statements: str) -> None:
+        for statement in statements:
+            assert self.ask(statement) == ["ok"], self.log()
+
+    def dump(self, kind: str) -> list[dict[str, str]]:
+        return [fields(line) for line in self.ask("dump") if line.startswith(f"add {kind} ")]
+
+
+class Shinar(Babeld):
+    program = PROGRAMS / "babeld"
+
+    def ctl(self, *words: object) -> subprocess.CompletedProcess[str]:
+        self.connect().close()
+        return self.node.run(PROGRAMS / "babelctl", "-s", self.socket, *words)
+
+    def show(self, *words: object) -> Any:
+        return json.loads(self.ctl("--json", *words).stdout)
+
+    def reload(self, *lines: str) -> None:
+        self.connect().close()
+        self.configure(*lines)
+        self.tell("reload")
+
+
+class Bird(Daemon):
+    def __init__(self, node: Node, keys: Sequence[Key] = (), hello: float = 4,
+                 source_specific: Optional[str] = None) -> None:
+        """`source_specific` is a static route, such as "2001:db8::/32 from fd00::/16"."""
+        super().__init__(node, keys, hello)
+        self.source_specific = source_specific
+        self.configure()
+        self.start()
+
+    def configure(self, permissive: bool = False) -> None:
+        security = f"authentication mac{' permissive' * permissive};" if self.keys else ""
+        for key in self.keys:
+            security += (f" password {bytes.fromhex(key.value).hex(':')}"
+                         f" {{ algorithm {key.algorithm.replace('-', ' ')}; }};")
+        ipv6, extra = "ipv6", ""
+        if self.source_specific:
+            ipv6 = "ipv6 sadr"
+            extra = (f"ipv6 sadr table specific; protocol static"
+                     f" {{ ipv6 sadr; route {self.source_specific} unreachable; }}")
+        kernels = "".join(
+            f"protocol kernel {{ learn; netlink rx buffer 134217728;"
+            f" {family} {{ import all; export where source = RTS_BABEL; }}; }}\n"
+            for family in ("ipv4", ipv6))
+        self.conf.write_text(f"""router id {self.node.number}; log stderr all; {extra}
+protocol device {{ }}
+protocol direct {{ ipv4; {ipv6}; interface "lo"; }}
+{kernels}
+protocol babel {{
+  ipv4 {{ import all; export all; }}; {ipv6} {{ import all; export all; }};
+  interface "to*" {{ type wired; hello interval {int(self.hello * 1000)} ms; {security} }};
+}}
+""")
+
+    def start(self) -> None:
+        self.process = self.node.spawn(["/usr/sbin/bird", "-f", "-c", self.conf, "-s", self.socket])
+
+    def reload(self, permissive: bool = False) -> None:
+        self.configure(permissive)
+        answer = self.node.run("/usr/sbin/birdc", "-s", self.socket, "configure").stdout
+        assert "Reconfigured" in answer, answer
+
+
+class Frr(Daemon):
+    """FRR's babeld with its zebra. It has no authentication."""
+
+    def __init__(self, node: Node, hello: float = 4) -> None:
+        super().__init__(node, (), hello)
+        interfaces = "".join(
+            f"interface {name}\n babel wired\n babel hello-interval {int(hello * 1000)}\n"
+            f" babel update-interval {int(hello * 4000)}\n" for name in node.interfaces)
+        self.conf.write_text(f"{interfaces}router babel\n"
+                             " redistribute ipv4 connected\n redistribute ipv6 connected\n")
+        self.run_folder = node.folder / "run"
+        self.run_folder.mkdir()
+        os.chmod(self.run_folder, 0o777)
+        self._spawn("zebra", Path("/dev/null"))
+        eventually((self.run_folder / "frr/zserv.api").exists)
+        self.start()
+
+    def _spawn(self, name: str, conf: Path) -> subprocess.Popen[bytes]:
+        # FRR's paths are fixed, so it gets a /run and a /var/tmp of its own.
+        script = ('mount --bind "$0" /run && mount -t tmpfs none /var/tmp && '
+                  'install -d -o frr -g frr /run/frr && exec "$@"')
+        return self.node.spawn(["unshare", "--mount", "sh", "-c", script, self.run_folder,
+                                f"/usr/lib/frr/{name}", "-f", conf, "-P", "0", "--log", "stdout"])
+
+    def start(self) -> None:
+        self.process = self._spawn("babeld", self.conf)
+        # An interface that is enabled while the file is read joins the group twice, and fails.
+        eventually(lambda: self._configure("router babel").returncode == 0)
+        self._configure("router babel", *(f"network {name}" for name in self.node.interfaces))
+
+    def _configure(self, *commands: str) -> subprocess.CompletedProcess[str]:
+        words = [word for command in ("configure terminal", *commands) for word in ("-c", command)]
+        return self.node.run("vtysh", "--vty_socket", self.run_folder / "frr", "-d", "babeld",
+                             *words)

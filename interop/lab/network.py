@@ -1,0 +1,147 @@
+"""Namespaces and the links between them. Everything is removed when the lab closes."""
+import contextlib
+import ctypes
+import json
+import os
+import shutil
+import socket
+import subprocess
+import tempfile
+from pathlib import Path
+from typing import Any, Iterator, Optional, Sequence
+
+CLONE_NEWNET = 0x40000000
+_libc = ctypes.CDLL(None, use_errno=True)
+
+
+def _enter(descriptor: int) -> None:
+    if _libc.setns(descriptor, CLONE_NEWNET):
+        raise OSError(ctypes.get_errno(), "setns")
+
+
+class Node:
+    """Node N has fd00:N::1 on its loopback, and is fe80::N on every link."""
+
+    def __init__(self, lab: "Lab", number: int) -> None:
+        self.number = number
+        self.namespace = f"{lab.folder.name}-{number}"
+        self.folder = lab.folder / str(number)
+        self.address = f"fd00:{number:x}::1"
+        self.prefix = f"{self.address}/128"
+        self.ipv4 = f"198.18.{number // 256}.{number % 256}"
+        self.interfaces: list[str] = []
+        self.processes: list[subprocess.Popen[bytes]] = []
+        self.folder.mkdir()
+        subprocess.run(["ip", "netns", "add", self.namespace], check=True)
+        self.sysctl("ipv6/conf/default/accept_dad", 0)
+        self.sysctl("ipv6/conf/all/forwarding", 1)
+        self.ip("link set lo up", f"addr add {self.prefix} dev lo")
+
+    @contextlib.contextmanager
+    def inside(self) -> Iterator[None]:
+        with open("/proc/thread-self/ns/net") as home:
+            with open(f"/run/netns/{self.namespace}") as there:
+                _enter(there.fileno())
+            try:
+                yield
+            finally:
+                _enter(home.fileno())
+
+    def socket(self, family: int, kind: int, protocol: int = 0) -> socket.socket:
+        with self.inside():
+            return socket.socket(family, kind, protocol)
+
+    def ifindex(self, name: str) -> int:
+        with self.inside():
+            return socket.if_nametoindex(name)
+
+    def sysctl(self, name: str, value: Optional[int] = None) -> str:
+        with self.inside():
+            path = Path("/proc/sys/net", name)
+            if value is not None:
+                path.write_text(str(value))
+            return path.read_text().strip()
+
+    def ip(self, *commands: str) -> str:
+        return subprocess.run(["ip", "-n", self.namespace, "-batch", "-"], text=True, check=True,
+                              input="\n".join(commands), stdout=subprocess.PIPE).stdout
+
+    def run(self, *words: object, timeout: float = 60) -> subprocess.CompletedProcess[str]:
+        with self.inside():
+            return subprocess.run([str(word) for word in words], text=True, capture_output=True,
+                                  errors="replace", timeout=timeout)
+
+    def spawn(self, words: Sequence[object], log: str = "log") -> subprocess.Popen[bytes]:
+        with self.inside(), open(self.folder / log, "a") as output:
+            process = subprocess.Popen([str(word) for word in words], stdin=subprocess.DEVNULL,
+                                       stdout=output, stderr=output)
+        self.processes.append(process)
+        return process
+
+    def routes(self, *selectors: str) -> list[dict[str, Any]]:
+        """Kernel routes as `ip -json route show` gives them, of both families."""
+        found: list[dict[str, Any]] = []
+        for family in "-4", "-6":
+            shown = self.run("ip", "-json", "-N", family, "route", "show", *selectors)
+            found += json.loads(shown.stdout) if shown.returncode == 0 and shown.stdout else []
+        return found
+
+    def route(self, prefix: str, table: str = "main") -> Optional[dict[str, Any]]:
+        """A routing daemon's usable route to exactly that prefix."""
+        return next((route for route in self.routes("table", table, "exact", prefix)
+                     if route.get("protocol") in ("12", "42") and "type" not in route), None)
+
+    def pings(self, other: "Node", ipv4: bool = False) -> bool:
+        source, target = (self.ipv4, other.ipv4) if ipv4 else (self.address, other.address)
+        return self.run("ping", "-c1", "-W1", "-I", source, target).returncode == 0
+
+    def close(self) -> None:
+        for process in self.processes:
+            process.kill()
+            process.wait()
+        subprocess.run(["ip", "netns", "del", self.namespace], check=False)
+
+
+class Lab(contextlib.AbstractContextManager["Lab"]):
+    def __init__(self) -> None:
+        self.folder = Path(tempfile.mkdtemp(prefix="shinar"))
+        os.chmod(self.folder, 0o755)
+        self.nodes: list[Node] = []
+        self.keep_files = False
+
+    def add(self, count: int) -> list[Node]:
+        for _ in range(count):
+            self.nodes.append(Node(self, len(self.nodes) + 1))
+        return self.nodes[-count:]
+
+    def link(self, a: Node, b: Node, ipv4: bool = False) -> None:
+        """A veth pair; each end is named toN after the node at the other."""
+        a.ip(f"link add to{b.number} type veth peer name to{a.number} netns {b.namespace}")
+        for near, far in (a, b), (b, a):
+            name = f"to{far.number}"
+            if name not in near.interfaces:
+                near.interfaces.append(name)
+            near.ip(f"link set {name} addrgenmode none",
+                    f"addr add fe80::{near.number:x}/64 dev {name} nodad", f"link set {name} up")
+            if ipv4:
+                low, high = sorted((a.number, b.number))
+                near.ip(f"addr add 10.{low}.{high}.{near.number}/24 dev {name}",
+                        f"addr replace {near.ipv4}/32 dev lo")
+                near.sysctl("ipv4/ip_forward", 1)
+
+    def chain(self, count: int, ipv4: bool = False) -> list[Node]:
+        nodes = self.add(count)
+        for a, b in zip(nodes, nodes[1:]):
+            self.link(a, b, ipv4)
+        return nodes
+
+    def ring(self, count: int, ipv4: bool = False) -> list[Node]:
+        nodes = self.chain(count, ipv4)
+        self.link(nodes[-1], nodes[0], ipv4)
+        return nodes
+
+    def __exit__(self, *_: object) -> None:
+        for node in self.nodes:
+            node.close()
+        if not self.keep_files:
+            shutil.rmtree(self.folder)

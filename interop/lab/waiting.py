@@ -1,0 +1,32 @@
+"""Polling for conditions."""
+import time
+from typing import Callable, Optional, TypeVar
+
+T = TypeVar("T")
+
+
+def seconds_until(condition: Callable[[], object], patience: float,
+                  step: float = 0.01) -> Optional[float]:
+    """How long it took for the condition to hold; None if it never did."""
+    start = time.monotonic()
+    while not condition():
+        if time.monotonic() - start > patience:
+            return None
+        time.sleep(step)
+    return time.monotonic() - start
+
+
+def eventually(condition: Callable[[], Optional[T]], patience: float = 30) -> T:
+    """The first true value of the condition."""
+    start = time.monotonic()
+    while not (value := condition()):
+        if time.monotonic() - start > patience:
+            code = condition.__code__
+            raise TimeoutError(f"{code.co_filename}:{code.co_firstlineno}: not in {patience} s")
+        time.sleep(0.05)
+    return value
+
+
+def throughout(condition: Callable[[], object], seconds: float) -> bool:
+    """Whether the condition held at every look for that long."""
+    return seconds_until(lambda: not condition(), seconds, step=0.05) is None
