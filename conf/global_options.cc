@@ -180,7 +180,8 @@ constexpr std::array kOptions{
     period<&C::graceful_restart_time, seconds, 1, 2400>("graceful-restart-time"),
     flag<&C::daemonise>("daemonise", kRestart),
     text<&C::user>("user", kRestart),
-    text<&C::state_file>("state-file"),
+    // At run time it would let a client of the socket overwrite any file.
+    text<&C::state_file>("state-file", kRestart),
     text<&C::pid_file>("pid-file", kRestart),
     text<&C::log_file>("log-file"),
     flag<&C::syslog>("syslog"),

@@ -11,6 +11,11 @@ SecretBytes read_secret_file(Configuration& configuration, Words& words, std::st
     words.fail("expected a path after 'file', found what looks like a key; write 'value'");
   }
   path = words.take("a path");
+  struct stat status {};
+  // Reading a pipe could stall the running daemon for good.
+  if (stat(path.c_str(), &status) == 0 && !S_ISREG(status.st_mode)) {
+    words.fail("{}: expected a regular file", path);
+  }
   SecretText text;
   try {
     text = read_text_file(path);
@@ -22,7 +27,7 @@ SecretBytes read_secret_file(Configuration& configuration, Words& words, std::st
   if (!secret) {
     words.fail("{}: expected nothing but an even number of hexadecimal digits", path);
   }
-  if (struct stat status{}; stat(path.c_str(), &status) == 0 && (status.st_mode & S_IROTH) != 0) {
+  if ((status.st_mode & S_IROTH) != 0) {
     configuration.warnings.push_back(fmt::format("{}: anybody can read {}", words.where(), path));
   }
   return *std::move(secret);

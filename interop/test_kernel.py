@@ -1,4 +1,6 @@
 """What reaches the kernel, what is taken from it, and how the two are kept in step."""
+import signal
+
 import pytest
 
 from lab.daemons import Babeld, Shinar
@@ -68,6 +70,19 @@ def test_outside_changes_are_undone_and_foreign_routes_left_alone(pair):
         "10.99.0.0/16", "10.98.0.0/16"}
 
 
+def test_a_route_that_is_replaced_and_deleted_in_one_go_comes_back(pair):
+    a, b = pair
+    ours = Shinar(a, "install src-prefix 10.1.0.0/16")
+    Shinar(b)
+    eventually(lambda: a.route(b.ipv4))
+    ours.process.send_signal(signal.SIGSTOP)
+    a.ip(f"route replace {b.ipv4} dev lo proto boot", f"route del {b.ipv4}")
+    ours.process.send_signal(signal.SIGCONT)
+    eventually(lambda: a.route(b.ipv4))
+    ours.process.send_signal(signal.SIGUSR2)
+    assert throughout(lambda: a.route(b.ipv4), 1)
+
+
 def test_routes_that_the_kernel_drops_in_silence_are_noticed(pair):
     a, b = pair
     a.ip("link add lan type veth peer name lan2", "link set lan up",
@@ -122,7 +137,7 @@ def test_install_filters(pair):
     a.ip("addr add fd00:1::7/128 dev lo")
     assert eventually(lambda: a.route(b.prefix), 10)["prefsrc"] == "fd00:1::7"
     assert not a.route(b.ipv4) and b.ipv4 not in ours.log()
-    ours.process.send_signal(12)
+    ours.process.send_signal(signal.SIGUSR2)
     assert throughout(lambda: ours.show("status")["kernel_repairs"] == 0, 0.5)
 
 
@@ -165,7 +180,7 @@ def test_multipath(lab, ipv4_links):
         routes = [a.route(prefix) or {} for prefix in (c.prefix, c.ipv4)]
         return [[hop.get("dev") for hop in route.get("nexthops", [route])] for route in routes]
     eventually(lambda: ways() == [["to2", "to4"]] * 2 and a.pings(c) and a.pings(c, ipv4=True))
-    ours.process.send_signal(12)
+    ours.process.send_signal(signal.SIGUSR2)
     assert throughout(lambda: ours.show("status")["kernel_repairs"] == 0, 0.5)
     b.ip("link set to3 down")
     eventually(lambda: ways() == [["to4"]] * 2)

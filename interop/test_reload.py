@@ -31,6 +31,8 @@ def test_a_reload_disturbs_nothing_that_it_does_not_change(lab):
 @pytest.mark.parametrize("line, message", [
     ("interfase to2", "conf:4: expected a statement"),
     ("protocol-port 7000", "changing protocol-port takes a restart"),
+    ("state-file /nonexistent/state", "changing state-file takes a restart"),
+    ("key id k type hmac-sha256 file /dev/zero", "expected a regular file"),
     ("default key missing", "conf:4: expected the id of a key"),
     ("log-file /nonexistent/log", "cannot open the log file"),
     ("local-path /nonexistent/socket", "cannot listen"),

@@ -44,6 +44,24 @@ def test_a_crashed_daemons_routes_go(lab):
     eventually(lambda: not a.routes("proto", "42"), 15)
 
 
+@pytest.mark.parametrize("graceful", [False, True])
+def test_leftovers_on_an_interface_that_is_added_later(lab, graceful):
+    a, b = lab.chain(2)
+    watch = RouteWatch(b)
+    ours = Shinar(a, f"graceful-restart {str(graceful).lower()}", "graceful-restart-time 10",
+                  bare=True)
+    Shinar(b)
+    ours.tell("interface to2")
+    eventually(lambda: a.pings(b))
+    ours.stop(signal.SIGTERM if graceful else signal.SIGKILL)
+    a.ip("route add fd00:77::/32 via fe80::2 dev to2 proto 42")
+    ours.start()
+    ours.tell("interface to2")
+    eventually(lambda: not a.route("fd00:77::/32") and a.pings(b), 15)
+    assert ours.show("status")["installed_routes"] == 1
+    assert not graceful or watch.lost() == 0
+
+
 @pytest.mark.parametrize("peer", [Babeld, Bird, Shinar])
 def test_a_router_whose_state_file_is_lost_is_reachable_again(lab, peer):
     a, b, c = lab.chain(3)

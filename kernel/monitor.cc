@@ -189,7 +189,9 @@ void Monitor::finish_dump(bool failed, Time now) {
   // However much the kernel churns, scans take no more than a fifth of our time.
   rest_until_ = now + std::max(kShortestRest, 4 * (now - scan_began_));
   const bool exact = exact_ && !interrupted_;
-  if (failed || (with_routes_ && !exact)) {
+  // Two inexact scans in a row make up for an exact one; under steady churn none is exact.
+  second_look_ = with_routes_ && !exact && !second_look_;
+  if (failed || interrupted_ || second_look_) {
     request_scan(now);
   }
   if (!failed && with_routes_) {

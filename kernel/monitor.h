@@ -75,6 +75,7 @@ class Monitor {
   bool with_routes_ = true;
   bool exact_ = true;
   bool interrupted_ = false;
+  bool second_look_ = false;
   bool drained_ = true;
   uint32_t scan_ = 0;
   uint32_t sequence_ = 0;

@@ -107,7 +107,6 @@ void Daemon::start_routing(Time now) {
   monitor_.observe(kernel_observer());
   adopt_until_ = now + (graceful ? configuration_.graceful_restart_time : kLeftoverLifetime);
   monitor_.scan_now(true, now);
-  adopt_until_.reset();
 }
 
 void Daemon::route_event(const KernelRoute& route, kernel::RouteEvent event) {
@@ -120,8 +119,8 @@ void Daemon::route_event(const KernelRoute& route, kernel::RouteEvent event) {
   }
   if (event != RouteEvent::listed) {
     router_.fib().route_added(route);
-  } else if (adopt_until_) {
-    router_.fib().adopt(route, *adopt_until_, now);
+  } else if (now < adopt_until_ && !stopping_) {
+    router_.fib().adopt(route, adopt_until_, now);
   } else {
     router_.fib().audit(route);
   }

@@ -68,7 +68,7 @@ class Daemon {
   IoWatcher kernel_watcher_;
 
   Time next_kernel_check_ = kNever;
-  std::optional<Time> adopt_until_;  // during the first scan only
+  Time adopt_until_{};
   Answer table_dump_;
   size_t events_this_turn_ = 0;
   size_t table_peak_ = 0;

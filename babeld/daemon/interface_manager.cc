@@ -76,6 +76,7 @@ std::optional<LinkState> InterfaceManager::link_state(Managed& managed, const ke
       return down("cannot join the group: " + error_text(error));
     }
     managed.prepared = link->ifindex;
+    monitor_.request_scan(Time());  // an earlier daemon may have left routes on it
     managed.wireless = kernel::is_wireless(link->name, link->ifindex);
     if (!configuration_.skip_kernel_setup) {
       sysctls_.set(rp_filter(link->name), "0");

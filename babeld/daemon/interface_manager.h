@@ -17,8 +17,8 @@ std::optional<RouterId> derive_router_id(const conf::Configuration& configuratio
 // Keeps the router's interfaces in line with the configuration and the kernel's links.
 class InterfaceManager {
  public:
-  InterfaceManager(const conf::Configuration& configuration, const kernel::Monitor& monitor,
-                   Links& links, BabelSocket& socket, kernel::Sysctls& sysctls, Log& log)
+  InterfaceManager(const conf::Configuration& configuration, kernel::Monitor& monitor, Links& links,
+                   BabelSocket& socket, kernel::Sysctls& sysctls, Log& log)
       : configuration_(configuration),
         monitor_(monitor),
         links_(links),
@@ -51,7 +51,7 @@ class InterfaceManager {
   void remove(const std::string& name, Time now);
 
   const conf::Configuration& configuration_;
-  const kernel::Monitor& monitor_;
+  kernel::Monitor& monitor_;
   Links& links_;
   BabelSocket& socket_;
   kernel::Sysctls& sysctls_;

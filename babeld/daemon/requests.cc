@@ -142,9 +142,7 @@ void Daemon::apply(conf::Configuration wanted) {
       configuration_.kernel_check_interval != wanted.kernel_check_interval) {
     monitor_.request_scan(now);
   }
-  if (wanted.state_file != state_.path()) {
-    state_ = StateFile(wanted.state_file, log_);
-  }
+
   if (wanted.graceful_restart) {
     state_.prepare_handover();
   }

@@ -15,7 +15,6 @@ class StateFile {
  public:
   StateFile(std::string path, Log& log);
 
-  const std::string& path() const { return path_; }
   // The last seqno that an earlier daemon may have used.
   std::optional<Seqno> stored() const;
   // Keeps the file some way ahead of `current`: a crash then loses nothing, and flash memory is

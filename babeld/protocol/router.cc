@@ -42,6 +42,9 @@ void Router::configure(RouterSettings settings, Time now) {
 }
 
 void Router::advance(Time now) {
+  if (!unresumed_.empty()) {
+    resume_interfaces(now);
+  }
   node_.links.run_timers(now);
   recovery_.advance(now);
   rib_.run(now);
@@ -101,9 +104,17 @@ Handover Router::hand_over(const PacketSink& sink, Duration patience, Time now) 
 
 void Router::resume(const Handover& handover, Time now) {
   rib_.selection().pin_adopted_until(now + kPinAfterResuming);
+  unresumed_ = handover.links;
+}
+
+// An interface may come up, or be added through the socket, some time after the start.
+void Router::resume_interfaces(Time now) {
+  if (now >= rib_.selection().pinned_until()) {
+    unresumed_.clear();
+  }
   for (Interface* interface : node_.links.interfaces()) {
-    const auto link = std::ranges::find(handover.links, interface->name, &Handover::Link::name);
-    if (link == handover.links.end() || !interface->link) {
+    const auto link = std::ranges::find(unresumed_, interface->name, &Handover::Link::name);
+    if (link == unresumed_.end() || !interface->link) {
       continue;
     }
     interface->hello_seqno = link->hello_seqno;
@@ -125,6 +136,7 @@ void Router::resume(const Handover& handover, Time now) {
         node_.links.review(*neighbour, now);
       }
     }
+    unresumed_.erase(link);
   }
 }
 

@@ -32,7 +32,7 @@ class Router {
   void suspect_lost_seqno() { recovery_.start(); }
   // Asks neighbours to wait up to `patience` for our next Hello.
   Handover hand_over(const PacketSink& sink, Duration patience, Time now);
-  // Call once the interfaces are up, before the first turn.
+  // Call before the first turn.
   void resume(const Handover& handover, Time now);
 
   Links& links() { return node_.links; }
@@ -46,12 +46,15 @@ class Router {
   SlotSet take_changed() { return std::exchange(node_.changed, {}); }
 
  private:
+  void resume_interfaces(Time now);
+
   Node node_;
   Rib rib_{node_};
   Fib fib_{node_, rib_};
   Redistribution redistribution_{node_, rib_};
   Reception reception_{node_, rib_};
   SeqnoRecovery recovery_{node_};
+  std::vector<Handover::Link> unresumed_;
 };
 
 }  // namespace shinar

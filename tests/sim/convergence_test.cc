@@ -98,6 +98,18 @@ TEST(Convergence, OneMoreRouteOvertakesADump) {
   EXPECT_LT(mesh.host(1).kernel.size(), 30'000);
 }
 
+TEST(Convergence, ADeadNeighbourDoesNotHoldUpTheOthersOnItsLink) {
+  Mesh mesh(3);
+  mesh.connect({0, 1, 2});
+  mesh.start_all();
+  mesh.run_for(5s);
+  mesh.crash(2);
+  for (size_t number = 0; number < 10'000; ++number) {
+    mesh.originate(0, numbered(number));
+  }
+  EXPECT_TRUE(mesh.run_until([&] { return mesh.host(1).kernel.size() > 10'000; }, 1500ms));
+}
+
 TEST(Restart, KeepingRoutesChangesNoKernelAnywhere) {
   for (const InterfaceSettings& settings : {kSigned, wireless()}) {
     Mesh mesh(6);

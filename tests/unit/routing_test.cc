@@ -146,6 +146,29 @@ TEST_P(Routing, TheHoldEndsWithTheLastAcknowledgement) {
   EXPECT_EQ(stage_.via(kRoute), -1);
 }
 
+TEST_P(Routing, AcknowledgingAnUpdateDoesNotConfirmItsLaterRetraction) {
+  stage_.peers_acknowledge = false;
+  announce(1, 10);
+  const auto earlier = [&](size_t peer) {
+    return stage_.heard<wire::AckRequest>(peer).at(0).opaque;
+  };
+  retract(1);
+  stage_.send(2, wire::Ack{earlier(2)});
+  stage_.send(3, wire::Ack{earlier(3)});
+  stage_.run_for(1s);
+  EXPECT_EQ(stage_.via(kRoute), 0);
+  EXPECT_GT(stage_.retractions(2, kRoute), 1);
+}
+
+TEST_P(Routing, StarvationAsksTheBestOfSeveralOrigins) {
+  announce(1, 10, 0, 98);
+  announce(1, 10);
+  announce(2, 200);
+  announce(3, 300, 0, 98);
+  retract(1);
+  EXPECT_EQ(requests(2).at(0).router_id, Mesh::id_of(99));
+}
+
 TEST_P(Routing, WithoutAcknowledgementsTheHoldRunsItsFullTime) {
   announce(1, 10);
   stage_.peers_acknowledge = false;

@@ -16,7 +16,8 @@ struct Flight {
   int copies = 1;
   // Periodic updates are not listed: the next round repairs their loss.
   std::vector<Slot> destinations;
-  std::vector<Slot> awaited;  // neighbours
+  std::vector<Slot> retractions;  // those of them that were retracted
+  std::vector<Slot> awaited;      // neighbours
 };
 
 // Paces a link by Acknowledgment Requests (RFC 8966 3.3): only so many packets are unanswered at

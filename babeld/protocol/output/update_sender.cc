@@ -51,9 +51,11 @@ std::vector<Slot> UpdateSender::acknowledging_neighbours() const {
   if (interface_.crowded()) {
     return result;
   }
+  // A busy neighbour deserves patience, but less of it where it holds up others.
+  const int patience = interface_.neighbours.size() > 1 ? 2 : limits::kTimeoutsUntilSilent;
   for (const auto& [address, id] : interface_.neighbours) {
     const Neighbour& neighbour = node_.links.neighbour(id);
-    if (neighbour.ack_timeouts >= limits::kTimeoutsUntilSilent) {
+    if (neighbour.ack_timeouts >= patience) {
       return {};
     }
     if (neighbour.accepted) {
@@ -97,7 +99,7 @@ void UpdateSender::receive_ack(Node& node, Neighbour& from, uint16_t opaque, Tim
   if (!flight) {
     return;
   }
-  for (const Slot slot : flight->destinations) {
+  for (const Slot slot : flight->retractions) {
     if (outbox.retracted.erase(slot)) {
       outbox.announced.erase(slot);
       if (node.table[slot].held) {
@@ -247,6 +249,8 @@ void UpdateSender::launch(Flight flight) {
   }
   if (acknowledged) {
     if (needs_ack) {
+      std::ranges::copy_if(flight.destinations, std::back_inserter(flight.retractions),
+                           [&](Slot slot) { return outbox_.retracted.contains(slot); });
       outbox_.window.launch(std::move(flight));
     }
     return;

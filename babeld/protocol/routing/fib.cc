@@ -11,7 +11,9 @@ constexpr uint32_t kDefaultIpv6Priority = 1024;
 }  // namespace
 
 Forwarding Fib::placement(const Destination& destination, const FilterAction& action) const {
-  return {.source = action.source_prefix.value_or(node_.table.key(destination).source),
+  // Linux has no source-specific IPv4 routes, and would ignore the source prefix.
+  const bool renamed = action.source_prefix && destination.prefix.family() == Family::ipv6;
+  return {.source = renamed ? *action.source_prefix : node_.table.key(destination).source,
           .table = action.table.value_or(node_.settings.export_table)};
 }
 
@@ -52,6 +54,10 @@ std::vector<RouteChange> Fib::take(size_t most) {
   std::vector<RouteChange> changes;
   for (; changes.size() < most && !strays_.empty(); strays_.pop_back()) {
     changes.push_back(std::move(strays_.back()));
+  }
+  // A batch adds before it removes, and a stray may be in the very place of an addition.
+  if (!changes.empty()) {
+    return changes;
   }
   const RouteTable& table = node_.table;
   while (changes.size() < most && !node_.kernel_dirty.empty()) {
@@ -102,6 +108,9 @@ void Fib::set_installed(Slot slot, const std::optional<Forwarding>& forwarding) 
 void Fib::commit(const std::vector<RouteChange>& changes, Time now) {
   writes_ += changes.size();
   for (const RouteChange& change : changes) {
+    if (change.before && !change.after) {
+      place_vacated({change.destination, change.before->source});
+    }
     if (change.tag == kNoSlot) {
       continue;
     }
@@ -164,13 +173,19 @@ void Fib::repair(Slot slot) {
 }
 
 void Fib::adopt(const KernelRoute& route, Time end, Time now) {
+  if (owner(route) != kNoSlot) {
+    route_added(route);
+    return;
+  }
   if (!in_our_tables(route) || !(route.forwarding.unreachable || on_our_interfaces(route))) {
     return;
   }
   // An install filter may have given the route its source prefix.
   const bool renamed = std::ranges::any_of(
-      node_.settings.filters[FilterChain::install],
-      [&](const FilterRule& rule) { return rule.action.source_prefix == route.forwarding.source; });
+      node_.settings.filters[FilterChain::install], [&](const FilterRule& rule) {
+        return rule.action.source_prefix == route.forwarding.source &&
+               rule.destination.matches(route.destination);
+      });
   const Slot slot = route.forwarding.unreachable
                         ? kNoSlot
                         : node_.find_or_insert(renamed ? RouteKey{route.destination} : route.key());
@@ -211,13 +226,15 @@ void Fib::route_added(const KernelRoute& route) {
   unseen_.erase(slot);
 }
 
+void Fib::place_vacated(const RouteKey& key) {
+  if (const Slot slot = node_.table.find(key); slot != kNoSlot && node_.table[slot].shadowed) {
+    node_.kernel_dirty.insert(slot);
+  }
+}
+
 void Fib::route_removed(const KernelRoute& route) {
-  if (route.protocol != kBabelProtocol) {
-    if (const Slot slot = node_.table.find(route.key());
-        slot != kNoSlot && node_.table[slot].shadowed) {
-      node_.kernel_dirty.insert(slot);
-    }
-  } else if (const Slot slot = owner(route); slot != kNoSlot) {
+  place_vacated(route.key());
+  if (const Slot slot = owner(route); slot != kNoSlot && route.protocol == kBabelProtocol) {
     node_.table[slot].adopted = false;
     repair(slot);
   }

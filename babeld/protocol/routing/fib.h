@@ -15,8 +15,8 @@ class Fib {
   std::vector<RouteChange> take(size_t most);
   void commit(const std::vector<RouteChange>& changes, Time now);
 
-  // Takes over a route that an earlier daemon left. It stays until `end` or until a route is
-  // selected for its destination.
+  // Like audit(), but takes over a route that an earlier daemon left. It stays until `end` or until
+  // a route is selected for its destination.
   void adopt(const KernelRoute& route, Time end, Time now);
   void release_adopted();
 
@@ -42,6 +42,7 @@ class Fib {
   void set_installed(Slot slot, const std::optional<Forwarding>& forwarding);
   void discard(const KernelRoute& route);
   void repair(Slot slot);
+  void place_vacated(const RouteKey& key);
 
   Node& node_;
   Rib& rib_;

@@ -131,7 +131,10 @@ void SeqnoRequests::review(Slot slot, Time now) {
   std::ranges::sort(candidates, {}, [](const Route* route) { return route->metric.value(); });
   candidates.resize(std::min(candidates.size(), limits::kRequestFanOut));
   for (Route* route : candidates) {
-    ask(slot, *route, selected == nullptr, now);
+    // There is one pending request for a destination, and it goes to the best origin.
+    if (route->router_id == candidates.front()->router_id) {
+      ask(slot, *route, selected == nullptr, now);
+    }
   }
 }
 
