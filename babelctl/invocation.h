@@ -23,5 +23,11 @@ int config(const Invocation& invocation);
 int reload(const Invocation& invocation);
 int apply(const Invocation& invocation);
 int keygen(const Invocation& invocation);
+int data_plane(const Invocation& invocation);
+int paths(const Invocation& invocation);
+int verdicts(const Invocation& invocation);
+int traces(const Invocation& invocation);
+int trace(const Invocation& invocation);
+int decode(const Invocation& invocation);
 
 }  // namespace shinar::ctl

@@ -33,6 +33,12 @@ constexpr std::array kCommands{
     Command{"reload", "", "read the configuration again, all or nothing", reload},
     Command{"apply", "STATEMENT", "apply one configuration statement", apply, 1, SIZE_MAX},
     Command{"keygen", "[FILE]", "make a key; print it, or write it to a new FILE", keygen, 0, 1},
+    Command{"ioam", "", "the IOAM data plane: its state, egresses and counters", data_plane},
+    Command{"paths", "", "the paths by which traces have come here", paths},
+    Command{"verdicts", "", "how many traces were valid, forged, replayed...", verdicts},
+    Command{"traces", "", "follow verdicts as JSON lines", traces},
+    Command{"trace", "ADDRESS", "a verified traceroute from one probe", trace, 1, 1},
+    Command{"decode", "FILE [TYPE]", "the IOAM options in a pcap or pcapng file", decode, 1, 2},
 };
 
 void print_usage(std::FILE* stream) {

@@ -59,6 +59,30 @@ constexpr std::array kNeighbour{
     Family{"refused", "neighbour_refused_total", "Its packets and TLVs refused.", "cause"},
 };
 
+constexpr std::array kIoam{
+    Family{"verdicts", "ioam_verdicts_total", "Traces that ended here.", "verdict"},
+    Family{"skipped", "ioam_skipped_total", "Traces that the verifier had no room for."},
+    Family{"unconfirmed", "ioam_unconfirmed_total", "Traces whose freshness stayed unknown."},
+    Family{"traced", "ioam_traced_total", "Packets wrapped by the daemon."},
+    Family{"untraced", "ioam_untraced_total", "Sampled packets sent on as they were.", "cause"},
+    Family{"signed", "ioam_signed_total", "Traces signed in transit."},
+    Family{"not_signed", "ioam_not_signed_total", "Traces left unsigned in transit.", "cause"},
+    Family{"refused", "ioam_refused_total", "Packets with IOAM from outside the domain."},
+    Family{"paths", "ioam_paths", "Paths with statistics."},
+    Family{"paths_evicted", "ioam_paths_evicted_total", "Paths forgotten to make room."},
+    Family{"collisions", "ioam_id_collisions", "Node and interface ids that are not unique."},
+};
+
+constexpr std::array kPath{
+    Family{"packets", "ioam_path_packets_total", "Traces that came by the path."},
+    Family{"wait_us", "ioam_path_wait_seconds", "Recent waiting along the path.", nullptr, 1e-6},
+};
+
+constexpr std::array kIngress{
+    Family{"lost", "ioam_lost", "Signed traces from the ingress that have not arrived intact."},
+    Family{"path_changes", "ioam_path_changes", "Changes between the ingress's known paths."},
+};
+
 std::string label(std::string_view name, std::string_view value) {
   std::string text = fmt::format(",{}=\"", name);
   for (const char character : value) {
@@ -99,6 +123,27 @@ void print_families(std::span<const Family> families, const Json& rows,
   }
 }
 
+void print_paths(Json paths) {
+  Json current = Json::array();
+  for (Json& path : paths) {
+    std::string hops;
+    int64_t wait = 0;
+    for (const Json& hop : path.at("hops")) {
+      hops +=
+          std::string(hop.at("silent_before").get<size_t>(), '*') + cell(hop, "node_id").text + " ";
+      wait += hop.at("wait_us").is_null() ? 0 : hop.at("wait_us").get<int64_t>();
+    }
+    path["nodes"] = hops + (path.at("overflow") == true ? "..." : ".");
+    path["wait_us"] = wait;
+    if (path.at("current") == true) {
+      current.push_back(path);
+    }
+  }
+  print_families(kPath, paths,
+                 {{"ingress", "ingress"}, {"verified", "verified"}, {"nodes", "nodes"}});
+  print_families(kIngress, current, {{"ingress", "ingress"}, {"verified", "verified"}});
+}
+
 }  // namespace
 
 int metrics(const Invocation& invocation) {
@@ -106,8 +151,15 @@ int metrics(const Invocation& invocation) {
   Json status = fetch(connection, "show status");
   const Json interfaces = fetch(connection, "show interfaces");
   const Json neighbours = fetch(connection, "show neighbours");
+  const bool tracing = status.at(0).value("ioam", "") == "on";
+  const Json ioam = tracing ? fetch(connection, "show ioam") : Json::array();
+  const Json paths = tracing ? fetch(connection, "show paths") : Json::array();
   if (invocation.json) {
-    print_json({{"status", status.at(0)}, {"interfaces", interfaces}, {"neighbours", neighbours}});
+    print_json({{"status", status.at(0)},
+                {"interfaces", interfaces},
+                {"neighbours", neighbours},
+                {"ioam", tracing ? ioam.at(0) : Json()},
+                {"paths", paths}});
     return kSuccess;
   }
   status.at(0)["info"] = 1;
@@ -116,6 +168,10 @@ int metrics(const Invocation& invocation) {
   print_families(kStatus, status, {});
   print_families(kInterface, interfaces, {{"interface", "name"}});
   print_families(kNeighbour, neighbours, {{"interface", "interface"}, {"neighbour", "address"}});
+  if (tracing) {
+    print_families(kIoam, ioam, {});
+    print_paths(paths);
+  }
   return kSuccess;
 }
 

@@ -139,6 +139,9 @@ int status(const Invocation& invocation) {
              {fmt::format("{} writes, {} errors, {} repairs", text("kernel_writes"),
                           text("kernel_errors"), text("kernel_repairs")),
               report.at("uninstallable_routes") == 0 ? Tone::plain : Tone::bad}});
+  if (text("ioam") != "off") {
+    table.add({{"IOAM"}, {text("ioam"), text("ioam") == "on" ? Tone::plain : Tone::bad}});
+  }
   table.print();
   return kSuccess;
 }

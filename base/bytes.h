@@ -34,6 +34,10 @@ class Reader {
   uint8_t u8() { return static_cast<uint8_t>(integer(1)); }
   uint16_t u16() { return static_cast<uint16_t>(integer(2)); }
   uint32_t u32() { return integer(4); }
+  uint64_t u64() {
+    const uint64_t high = u32();
+    return high << 32 | u32();
+  }
 
  private:
   uint32_t integer(size_t size) {
@@ -59,6 +63,13 @@ class Writer {
   }
   Writer& u16(size_t value) { return u8(value >> 8).u8(value); }
   Writer& u32(uint32_t value) { return u16(value >> 16).u16(value); }
+  Writer& u64(uint64_t value) {
+    return u32(static_cast<uint32_t>(value >> 32)).u32(static_cast<uint32_t>(value));
+  }
+  Writer& zeros(size_t count) {
+    buffer_.resize(buffer_.size() + count);
+    return *this;
+  }
   Writer& bytes(ByteView value) {
     buffer_.insert(buffer_.end(), value.begin(), value.end());
     return *this;

@@ -38,6 +38,8 @@ class Interner {
 
   const T& operator[](Slot handle) const { return *entries_[handle].value; }
   size_t size() const { return entries_.size(); }
+  // Pairs of a value and its handle, in the order of the values.
+  const std::map<T, Slot>& all() const { return index_; }
 
  private:
   struct Entry {

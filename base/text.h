@@ -5,11 +5,15 @@
 #include <span>
 #include <string>
 #include <string_view>
+#include <vector>
 
 namespace shinar {
 
 // The whole of `text` as a number, with no sign, space or base marker.
 std::optional<uint64_t> parse_unsigned(std::string_view text, int base = 10);
+
+// A separator at the very end starts no further part.
+std::vector<std::string_view> split(std::string_view text, char separator);
 
 // The length of the UTF-8 character that `text` starts with, or 0 if it is malformed.
 size_t utf8_length(std::string_view text);

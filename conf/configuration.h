@@ -5,6 +5,7 @@
 
 #include "babeld/protocol/settings.h"
 #include "base/log.h"
+#include "ioam/wrapper.h"
 
 namespace shinar::conf {
 
@@ -21,6 +22,8 @@ struct InterfaceOptions {
   std::optional<bool> v4_via_v6;
   std::optional<bool> probe_mtu;
   std::optional<bool> accept_bad_signatures;
+  std::optional<bool> ioam;
+  std::optional<uint32_t> ioam_id;
   std::optional<uint32_t> rxcost;
   std::optional<uint32_t> rtt_decay;
   std::optional<uint32_t> max_rtt_penalty;
@@ -47,6 +50,26 @@ struct KeyEntry {
   std::string where;
 };
 
+struct TraceRule {
+  // `ip`, `src-ip`, `proto`, `local` and `if` are about the packet; the lengths, `id` and `neigh`
+  // about the route that carries it.
+  FilterRule selector;
+  uint32_t sample = 1;
+  ioam::TracePlan plan;
+
+  bool operator==(const TraceRule&) const = default;
+};
+
+struct IoamSettings {
+  std::optional<ioam::Domain> domain;
+  uint16_t queue = 6696;
+  bool kernel_encapsulation = true;
+  ioam::NodeSettings node;
+  std::map<RouterId, uint32_t> node_ids;
+  std::map<RouterId, KeyEntry> keys;
+  std::vector<TraceRule> rules;
+};
+
 // A TCP port on ::1, or a path.
 struct LocalEndpoint {
   uint16_t port = 0;
@@ -63,6 +86,7 @@ struct Configuration {
   InterfaceOptions defaults;
   std::vector<InterfaceEntry> interfaces;
   std::map<std::string, KeyEntry> keys;
+  IoamSettings ioam;
 
   std::optional<RouterId> router_id;
   bool random_id = false;

@@ -81,12 +81,16 @@ std::string print_term(std::string_view name, const std::optional<T>& value) {
 
 }  // namespace
 
-FilterRule parse_filter_rule(Configuration& configuration, Words& words) {
-  std::array<std::string_view, kTerms.size()> names;
+FilterRule parse_filter_rule(Configuration& configuration, Words& words,
+                             std::span<const std::string_view> more_words,
+                             const std::function<void(std::string_view)>& more) {
+  std::vector<std::string_view> names(kTerms.size());
   std::ranges::transform(kTerms, names.begin(), &Term::name);
+  names.insert(names.end(), more_words.begin(), more_words.end());
   Context context{configuration, words, {.provenance = {words.where()}}};
   while (!words.empty()) {
-    kTerms[words.keyword(names, "a filter selector or action")].parse(context);
+    const size_t choice = words.keyword(names, "a filter selector or action");
+    choice < kTerms.size() ? kTerms[choice].parse(context) : more(names[choice]);
   }
   FilterRule& rule = context.rule;
   if (!rule.family && (rule.destination.limits_length() || rule.source.limits_length())) {
@@ -95,15 +99,20 @@ FilterRule parse_filter_rule(Configuration& configuration, Words& words) {
   return rule;
 }
 
-std::string print_filter_rule(FilterChain chain, const FilterRule& rule) {
-  std::string result(kFilterChainNames[static_cast<size_t>(chain)]);
+std::string print_selectors(const FilterRule& rule) {
+  std::string result;
   if (rule.protocol != 0) {
     result +=
         rule.protocol == kLocalAddressProtocol ? " local" : fmt::format(" proto {}", rule.protocol);
   }
   result += print_selector("", rule.destination) + print_selector("src-", rule.source);
   result += print_term("neigh", rule.neighbour) + print_term("id", rule.router_id);
-  result += rule.interface ? " if " + quoted(*rule.interface) : "";
+  return result + (rule.interface ? " if " + quoted(*rule.interface) : "");
+}
+
+std::string print_filter_rule(FilterChain chain, const FilterRule& rule) {
+  std::string result(kFilterChainNames[static_cast<size_t>(chain)]);
+  result += print_selectors(rule);
   const FilterAction& action = rule.action;
   result += print_term("src-prefix", action.source_prefix);
   result += print_term("pref-src", action.preferred_source);

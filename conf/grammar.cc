@@ -4,6 +4,7 @@
 #include "conf/filter_rule.h"
 #include "conf/global_options.h"
 #include "conf/interface_options.h"
+#include "conf/ioam_statements.h"
 #include "conf/key_statement.h"
 
 namespace shinar::conf {
@@ -29,6 +30,10 @@ void prepend_rule(Configuration& configuration, Words& words) {
 }
 
 void flush(Configuration& configuration, Words& words) {
+  if (words.peek().starts_with("ioam")) {
+    flush_ioam(configuration, words);
+    return;
+  }
   constexpr std::array<std::string_view, 6> kKinds{"in",      "out",       "redistribute",
                                                    "install", "interface", "key"};
   const size_t kind = words.keyword(kKinds);
@@ -60,6 +65,11 @@ constexpr std::array kStatements{
     Statement{"prepend", prepend_rule},
     Statement{"flush", flush},
     Statement{"key", parse_key},
+    Statement{"ioam-domain", parse_ioam_domain},
+    Statement{"ioam-key", parse_ioam_key},
+    Statement{"ioam-node", parse_ioam_node},
+    Statement{"ioam-snapshot", parse_ioam_snapshot},
+    Statement{"ioam-trace", parse_ioam_trace},
     Statement{"interface", [](Configuration& to,
                               Words& words) { add_interface(to, words, words.interface_name()); }},
     Statement{"default", [](Configuration& to,
@@ -71,6 +81,20 @@ void require_keys(const Configuration& configuration, const InterfaceOptions& op
     if (!configuration.keys.contains(id) && id != "none") {
       throw Error("{}: expected the id of a key that a 'key' statement defines, found '{}'",
                   options.keys_named_at, parse_hex(id) && id.size() >= 16 ? "..." : printable(id));
+    }
+  }
+}
+
+template <class Keys>
+void inherit(Keys& keys, const Keys& running) {
+  for (auto& [id, entry] : keys) {
+    const auto old = running.find(id);
+    if (old != running.end() && old->second.algorithm == entry.algorithm &&
+        (!entry.key || *entry.key == *old->second.key)) {
+      entry.key = old->second.key;
+    }
+    if (!entry.key) {
+      throw Error("{}: expected the key's value in place of 'hidden'", entry.where);
     }
   }
 }
@@ -114,6 +138,7 @@ void apply_text(Configuration& configuration, std::string_view text, const std::
 }
 
 void validate(const Configuration& configuration) {
+  validate_ioam(configuration);
   require_keys(configuration, configuration.defaults);
   for (const InterfaceEntry& entry : configuration.interfaces) {
     require_keys(configuration, entry.options);
@@ -121,16 +146,8 @@ void validate(const Configuration& configuration) {
 }
 
 void inherit_keys(Configuration& configuration, const Configuration& running) {
-  for (auto& [id, entry] : configuration.keys) {
-    const auto old = running.keys.find(id);
-    if (old != running.keys.end() && old->second.algorithm == entry.algorithm &&
-        (!entry.key || *entry.key == *old->second.key)) {
-      entry.key = old->second.key;
-    }
-    if (!entry.key) {
-      throw Error("{}: expected the value of key '{}' in place of 'hidden'", entry.where, id);
-    }
-  }
+  inherit(configuration.keys, running.keys);
+  inherit(configuration.ioam.keys, running.ioam.keys);
 }
 
 void inherit_live_interfaces(Configuration& configuration, const Configuration& running) {
@@ -167,7 +184,7 @@ std::vector<std::string> print(const Configuration& configuration) {
     }
   }
   for (const auto& [id, entry] : configuration.keys) {
-    lines.push_back(print_key(id, entry));
+    lines.push_back("key id " + quoted(id) + print_key_fields(entry));
   }
   if (const std::string options = print_interface_options(configuration.defaults);
       !options.empty()) {
@@ -181,6 +198,7 @@ std::vector<std::string> print(const Configuration& configuration) {
       lines.push_back(print_filter_rule(static_cast<FilterChain>(chain), rule));
     }
   }
+  print_ioam(configuration.ioam, lines);
   return lines;
 }
 

@@ -103,6 +103,8 @@ constexpr std::array kOptions{
     flag<&O::rfc6126_compatible>("rfc6126-compatible"),
     flag<&O::v4_via_v6>("v4-via-v6"),
     flag<&O::probe_mtu>("probe-mtu"),
+    flag<&O::ioam>("ioam"),
+    number<&O::ioam_id, 0, UINT16_MAX - 1>("ioam-id"),
     Option{"key", parse_key, print_keys, overlay_keys},
     flag<&O::accept_bad_signatures>("accept-bad-signatures"),
     Option{"wired",
@@ -126,6 +128,8 @@ bool matches(const InterfaceEntry& entry, const std::string& name) {
   return entry.is_pattern() && fnmatch(entry.name.c_str(), name.c_str(), 0) == 0;
 }
 
+}  // namespace
+
 O merged_options(const Configuration& configuration, const std::string& name) {
   O options = configuration.defaults;
   for (const bool patterns : {true, false}) {
@@ -137,8 +141,6 @@ O merged_options(const Configuration& configuration, const std::string& name) {
   }
   return options;
 }
-
-}  // namespace
 
 void parse_interface_options(Configuration& configuration, Words& words, O& options) {
   std::array<std::string_view, kOptions.size()> names;

@@ -13,6 +13,7 @@ std::string print_interface_options(const InterfaceOptions& options);
 // Whether a pattern in the configuration matches the interface.
 bool matches_a_pattern(const Configuration& configuration, const std::string& name);
 // The `default` lines, then the matching patterns in order, then the interface's own lines.
+InterfaceOptions merged_options(const Configuration& configuration, const std::string& name);
 InterfaceSettings resolve_interface(const Configuration& configuration, const std::string& name,
                                     bool detected_wireless);
 

@@ -5,6 +5,7 @@
 #include "conf/text_file.h"
 
 namespace shinar::conf {
+namespace {
 
 SecretBytes read_secret_file(Configuration& configuration, Words& words, std::string& path) {
   if (parse_hex(words.peek()) && words.peek().size() >= 16) {
@@ -33,20 +34,25 @@ SecretBytes read_secret_file(Configuration& configuration, Words& words, std::st
   return *std::move(secret);
 }
 
-void parse_key(Configuration& configuration, Words& words) {
-  constexpr std::array<std::string_view, 4> kFields{"id", "type", "value", "file"};
-  const std::array types{name(MacAlgorithm::hmac_sha256), name(MacAlgorithm::blake2s128)};
+}  // namespace
+
+KeyEntry parse_key_fields(Configuration& configuration, Words& words, std::string_view name_field,
+                          const std::function<void()>& read_name,
+                          std::array<MacAlgorithm, 2> algorithms) {
+  const std::array<std::string_view, 4> fields{name_field, "type", "value", "file"};
+  const std::array types{name(algorithms[0]), name(algorithms[1])};
   words.conceal();
-  std::string id;
+  bool named = false;
   std::optional<MacAlgorithm> algorithm;
   std::optional<SecretBytes> secret;
   KeyEntry entry{.where = words.where()};
   while (!words.empty()) {
-    const std::string_view field = kFields[words.keyword(kFields)];
-    if (field == "id") {
-      id = words.take("the key's id");
+    const std::string_view field = fields[words.keyword(fields)];
+    if (field == name_field) {
+      read_name();
+      named = true;
     } else if (field == "type") {
-      algorithm = static_cast<MacAlgorithm>(words.keyword(types));
+      algorithm = algorithms[words.keyword(types)];
     } else if (secret) {
       words.fail("expected one value or file, found two");
     } else if (field == "file") {
@@ -55,23 +61,32 @@ void parse_key(Configuration& configuration, Words& words) {
       secret = words.accept("hidden") ? SecretBytes() : words.hex();
     }
   }
-  if (id.empty() || !algorithm || !secret) {
-    words.fail("expected 'key id ID type TYPE', with 'value HEX' or 'file PATH'");
-  }
-  if (secret->size() > max_key_size(*algorithm)) {
-    words.fail("expected a {} key of at most {} bytes, found {}", name(*algorithm),
-               max_key_size(*algorithm), secret->size());
+  if (!named || !algorithm || !secret) {
+    words.fail("expected '{} ID' and 'type TYPE', with 'value HEX' or 'file PATH'", name_field);
   }
   entry.algorithm = *algorithm;
-  if (!secret->empty()) {
-    entry.key = std::make_shared<MacKey>(*algorithm, *std::move(secret));
+  if (secret->empty()) {
+    return entry;
   }
-  configuration.keys[id] = std::move(entry);
+  if (!valid_key_size(*algorithm, secret->size())) {
+    words.fail("expected a key of {} bytes for {}, found {}", valid_key_sizes(*algorithm),
+               name(*algorithm), secret->size());
+  }
+  entry.key = std::make_shared<MacKey>(*algorithm, *std::move(secret));
+  return entry;
 }
 
-std::string print_key(const std::string& id, const KeyEntry& entry) {
-  return fmt::format("key id {} type {} {}", quoted(id), name(entry.algorithm),
+std::string print_key_fields(const KeyEntry& entry) {
+  return fmt::format(" type {} {}", name(entry.algorithm),
                      entry.file.empty() ? "value hidden" : "file " + quoted(entry.file));
+}
+
+void parse_key(Configuration& configuration, Words& words) {
+  std::string id;
+  KeyEntry entry =
+      parse_key_fields(configuration, words, "id", [&] { id = words.take("the key's id"); },
+                       {MacAlgorithm::hmac_sha256, MacAlgorithm::blake2s128});
+  configuration.keys[id] = std::move(entry);
 }
 
 }  // namespace shinar::conf

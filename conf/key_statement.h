@@ -5,12 +5,15 @@
 
 namespace shinar::conf {
 
+// Reads `type`, `value` or `file`, and the field that names the key, in any order. `read_name`
+// reads what follows `name_field`.
+KeyEntry parse_key_fields(Configuration& configuration, Words& words, std::string_view name_field,
+                          const std::function<void()>& read_name,
+                          std::array<MacAlgorithm, 2> algorithms);
+// The type, and where the secret is; never the secret itself.
+std::string print_key_fields(const KeyEntry& entry);
+
 // Reads what follows `key`, and defines or replaces the key.
 void parse_key(Configuration& configuration, Words& words);
-// The secret itself is never printed.
-std::string print_key(const std::string& id, const KeyEntry& entry);
-
-// The hexadecimal secret in the file that `words` names next. Returns the path through `path`.
-SecretBytes read_secret_file(Configuration& configuration, Words& words, std::string& path);
 
 }  // namespace shinar::conf

@@ -10,12 +10,36 @@
 
 namespace shinar {
 
-std::string_view name(MacAlgorithm algorithm) {
-  return algorithm == MacAlgorithm::hmac_sha256 ? "hmac-sha256" : "blake2s128";
+namespace {
+
+struct Traits {
+  std::string_view name;
+  const char* openssl_name;
+  std::string_view key_sizes;
+};
+
+const Traits& traits(MacAlgorithm algorithm) {
+  static constexpr std::array kTraits{Traits{"hmac-sha256", "HMAC", "at most 64"},
+                                      Traits{"blake2s128", "BLAKE2SMAC", "at most 32"},
+                                      Traits{"aes-cmac", "CMAC", "16 or 32"}};
+  return kTraits[static_cast<size_t>(algorithm)];
 }
 
-size_t max_key_size(MacAlgorithm algorithm) {
-  return algorithm == MacAlgorithm::hmac_sha256 ? 64 : 32;
+}  // namespace
+
+std::string_view name(MacAlgorithm algorithm) {
+  return traits(algorithm).name;
+}
+
+bool valid_key_size(MacAlgorithm algorithm, size_t size) {
+  if (algorithm == MacAlgorithm::aes_cmac) {
+    return size == 16 || size == 32;
+  }
+  return size <= (algorithm == MacAlgorithm::hmac_sha256 ? 64 : 32);
+}
+
+std::string_view valid_key_sizes(MacAlgorithm algorithm) {
+  return traits(algorithm).key_sizes;
 }
 
 void start_crypto_lean() {
@@ -26,18 +50,20 @@ void start_crypto_lean() {
 
 MacKey::MacKey(MacAlgorithm algorithm, SecretBytes secret)
     : algorithm_(algorithm), secret_(std::move(secret)), context_(nullptr, EVP_MAC_CTX_free) {
-  const bool hmac = algorithm == MacAlgorithm::hmac_sha256;
-  EVP_MAC* mac = EVP_MAC_fetch(nullptr, hmac ? "HMAC" : "BLAKE2SMAC", nullptr);
+  EVP_MAC* mac = EVP_MAC_fetch(nullptr, traits(algorithm).openssl_name, nullptr);
   if (mac != nullptr) {
     context_.reset(EVP_MAC_CTX_new(mac));
     EVP_MAC_free(mac);
   }
   std::string digest = "SHA256";
+  std::string cipher = fmt::format("AES-{}-CBC", secret_.size() * 8);
   size_t size = tag_size();
-  const std::array parameters{
-      hmac ? OSSL_PARAM_construct_utf8_string(OSSL_MAC_PARAM_DIGEST, digest.data(), 0)
-           : OSSL_PARAM_construct_size_t(OSSL_MAC_PARAM_SIZE, &size),
-      OSSL_PARAM_construct_end()};
+  const std::array by_algorithm{
+      OSSL_PARAM_construct_utf8_string(OSSL_MAC_PARAM_DIGEST, digest.data(), 0),
+      OSSL_PARAM_construct_size_t(OSSL_MAC_PARAM_SIZE, &size),
+      OSSL_PARAM_construct_utf8_string(OSSL_MAC_PARAM_CIPHER, cipher.data(), 0)};
+  const std::array parameters{by_algorithm[static_cast<size_t>(algorithm)],
+                              OSSL_PARAM_construct_end()};
   if (!context_ ||
       EVP_MAC_init(context_.get(), secret_.data(), secret_.size(), parameters.data()) != 1) {
     throw Error("OpenSSL cannot set up a key of type {}", name(algorithm));

@@ -1,1 +1,1 @@
-shinar_library(shinar_kernel USES shinar_base PkgConfig::MNL)
+shinar_library(shinar_kernel USES shinar_base PkgConfig::MNL PkgConfig::NFTNL)

@@ -31,8 +31,24 @@ NetlinkSocket::NetlinkSocket(int bus, unsigned groups, size_t datagram, size_t b
   if (!socket_ || mnl_socket_bind(socket_.get(), groups, MNL_SOCKET_AUTOPID) != 0) {
     throw Error("cannot open a netlink socket: {}", error_text());
   }
-  int on = 1;
-  mnl_socket_setsockopt(socket_.get(), NETLINK_CAP_ACK, &on, sizeof on);
+  set_option(NETLINK_CAP_ACK, 1);
+}
+
+void NetlinkSocket::set_option(int option, int value) {
+  mnl_socket_setsockopt(socket_.get(), option, &value, sizeof value);
+}
+
+int NetlinkSocket::call(ByteView messages, const Handler& handler) {
+  int error = send(messages);
+  const Handler collect = [&](const nlmsghdr& answer) {
+    error = error != 0 ? error : error_in(answer);
+    if (handler && answer.nlmsg_type != NLMSG_ERROR) {
+      handler(answer);
+    }
+  };
+  while (receive(collect) != Status::drained) {
+  }
+  return error;
 }
 
 int NetlinkSocket::send(ByteView messages) {

@@ -28,6 +28,9 @@ class NetlinkSocket {
   uint32_t port() const { return mnl_socket_get_portid(socket_.get()); }
   // Returns 0 or an errno.
   int send(ByteView messages);
+  // Sends requests that the kernel deals with at once, and returns the first errno or 0.
+  int call(ByteView messages, const Handler& handler = nullptr);
+  void set_option(int option, int value);
   // Hands the messages of one batch of datagrams to `handler`.
   Status receive(const Handler& handler);
 
@@ -45,7 +48,7 @@ class NetlinkSocket {
 class Requests {
  public:
   // The new message may grow by `room` bytes, until the next one is added.
-  nlmsghdr* add(uint16_t type, unsigned flags, uint32_t sequence, size_t room = 1024);
+  nlmsghdr* add(uint16_t type, unsigned flags, uint32_t sequence = 0, size_t room = 1024);
   ByteView bytes();
   bool empty() const { return size_ == 0 && open_ == nullptr; }
   void clear();

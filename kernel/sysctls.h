@@ -21,6 +21,12 @@ class Sysctls {
   // For a setting that has gone with its interface.
   void forget(const std::string& name) { originals_.erase(name); }
 
+  // For a later daemon that has to undo our changes.
+  const std::map<std::string, std::string>& originals() const { return originals_; }
+  void inherit(const std::string& name, const std::string& original) {
+    originals_[name] = original;
+  }
+
  private:
   Log& log_;
   std::map<std::string, std::string> originals_;

@@ -2,11 +2,11 @@
 # Bash completion for babelctl.
 _babelctl() {
   local commands='status interfaces neighbours routes why monitor metrics config reload apply
-    keygen'
+    keygen ioam paths verdicts traces trace decode'
   local current=${COMP_WORDS[COMP_CWORD]} previous=${COMP_WORDS[COMP_CWORD - 1]} word
   COMPREPLY=()
   case $previous in
-    -s | keygen)
+    -s | keygen | decode)
       mapfile -t COMPREPLY < <(compgen -f -- "$current")
       return
       ;;

@@ -31,6 +31,7 @@ Daemon::Daemon(const conf::CommandLine& command_line, conf::Configuration config
       identity_(find_identity()),
       router_(identity_.id, identity_.seqno, system_random, log_),
       interfaces_(configuration_, monitor_, router_.links(), socket_, sysctls_, log_),
+      telemetry_({loop_, router_, configuration_, state_, log_}),
       server_(
           loop_, router_,
           [this](conf::Words& words, bool writable) { return handle_request(words, writable); }),
@@ -51,10 +52,13 @@ Daemon::Daemon(const conf::CommandLine& command_line, conf::Configuration config
   if (configuration_.graceful_restart) {
     state_.prepare_handover();
   }
+  telemetry_.acquire();
   if (!configuration_.user.empty()) {
     drop_privileges(configuration_.user);
   }
   start_routing(monotonic_now());
+  telemetry_.start();
+  telemetry_.configure(monotonic_now());
 }
 
 Daemon::Identity Daemon::find_identity() {
@@ -128,7 +132,11 @@ void Daemon::route_event(const KernelRoute& route, kernel::RouteEvent event) {
 }
 
 kernel::Monitor::Observer Daemon::kernel_observer() {
-  return {.link = [this](const std::string& name) { interfaces_.update(name, monotonic_now()); },
+  return {.link =
+              [this](const std::string& name) {
+                interfaces_.update(name, monotonic_now());
+                telemetry_.note_interfaces_changed();
+              },
           .address =
               [this](const kernel::AddressInfo& info, bool present) {
                 const Time now = monotonic_now();
@@ -144,7 +152,7 @@ kernel::Monitor::Observer Daemon::kernel_observer() {
           .scan_began =
               [this] {
                 router_.fib().begin_audit();
-                router_.redistribution().begin_scan();
+                router_.redistribution().begin_scan(monotonic_now());
               },
           .scan_ended =
               [this](bool exact) {
@@ -222,6 +230,9 @@ Time Daemon::turn() {
   monitor_.advance(now);
   router_.advance(now);
   sync_kernel(now);
+  const SlotSet changed = router_.take_changed();
+  // Before the locator is announced, so that packets for it find the kernel ready.
+  const Time telemetry = telemetry_.advance(changed, now);
   state_.stay_ahead_of(router_.node().seqno);
   router_.transmit(sink_, monotonic_now());
   interfaces_.advance(now);
@@ -230,14 +241,14 @@ Time Daemon::turn() {
     log_output_.raw(lines);
   }
   tend_memory(now);
-  const Time notice = server_.advance(now);
+  const Time notice = server_.advance(changed, now);
   if (stopping_ && interfaces_.empty() && router_.links().affected().empty() &&
       router_.fib().in_sync()) {
     loop_.stop();
     return now;
   }
   return std::min({router_.next_deadline(now), monitor_.deadline(), interfaces_.deadline(), notice,
-                   next_kernel_check_, trim_due_, table_dump_ ? now : kNever});
+                   telemetry, next_kernel_check_, trim_due_, table_dump_ ? now : kNever});
 }
 
 void Daemon::stop() {
@@ -248,6 +259,7 @@ void Daemon::stop() {
   notify_supervisor("STOPPING=1");
   if (configuration_.graceful_restart) {
     log_.write(Level::info, "", "stopping; routes stay in the kernel for the next daemon");
+    telemetry_.leave_in_place();
     state_.store_handover(router_.hand_over(sink_, configuration_.graceful_restart_time / 4, now));
     loop_.stop();
     return;

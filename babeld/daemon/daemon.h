@@ -1,6 +1,7 @@
 #pragma once
 
 #include "babeld/daemon/interface_manager.h"
+#include "babeld/daemon/ioam/telemetry.h"
 #include "babeld/daemon/local/server.h"
 #include "babeld/daemon/log_output.h"
 #include "babeld/daemon/state_file.h"
@@ -62,6 +63,7 @@ class Daemon {
   Identity identity_;
   Router router_;
   InterfaceManager interfaces_;
+  Telemetry telemetry_;
   LocalServer server_;
   PacketSink sink_;
   IoWatcher packet_watcher_;

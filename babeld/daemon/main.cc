@@ -9,15 +9,15 @@
 namespace shinar {
 namespace {
 
-void check(const conf::Configuration& configuration) {
+void check(conf::Configuration& configuration) {
   for (const std::string& warning : configuration.warnings) {
     fmt::print(stderr, "babeld: warning: {}\n", printable(warning));
   }
-  for (const auto& [id, entry] : configuration.keys) {
-    if (!entry.key) {
-      fmt::print(stderr, "babeld: warning: {}: a hidden key works in a reload, not at a start\n",
-                 printable(entry.where));
-    }
+  try {
+    conf::inherit_keys(configuration, {});
+  } catch (const Error& error) {
+    fmt::print(stderr, "babeld: warning: {}, unless this is for a reload\n",
+               printable(error.what()));
   }
   fmt::print("The configuration is valid.\n");
 }

@@ -23,8 +23,8 @@ Reply with_reason(Action action) {
 }  // namespace
 
 Reply Daemon::show(conf::Words& words) {
-  constexpr std::array<std::string_view, 6> kTopics{"status", "interfaces", "neighbours",
-                                                    "routes", "why",        "config"};
+  constexpr std::array<std::string_view, 9> kTopics{
+      "status", "interfaces", "neighbours", "routes", "why", "config", "ioam", "paths", "verdicts"};
   const std::string_view topic = kTopics[words.keyword(kTopics)];
   const bool takes_prefix = topic == "why" || (topic == "routes" && !words.empty());
   const auto prefix = takes_prefix ? std::optional(words.prefix()) : std::nullopt;
@@ -37,10 +37,14 @@ Reply Daemon::show(conf::Words& words) {
                      .add("clients", server_.clients())
                      .add("clients_refused", server_.refused_clients())
                      .add("reloads", reloads_)
+                     .add("ioam", telemetry_.state())
                      .add("pid", getpid())
                      .add("uptime", (now - started_) / 1s)
                      .text() +
                  "\n");
+  }
+  if (topic == "ioam" || topic == "paths" || topic == "verdicts") {
+    return lines(telemetry_.report(topic, now));
   }
   if (topic == "interfaces") {
     return lines(interfaces_report(node, interfaces_));
@@ -72,13 +76,19 @@ Reply Daemon::handle_request(conf::Words& words, bool writable) {
   if (words.empty()) {
     return {};
   }
+  if (words.accept("traces")) {
+    return with_reason([&] { return telemetry_.follow(words); });
+  }
   if (words.accept("show")) {
     return with_reason([&] { return show(words); });
   }
-  const bool ours = words.peek() == "reload" || words.peek() == "apply";
+  const bool ours = words.peek() == "reload" || words.peek() == "apply" || words.peek() == "trace";
   if (!writable || stopping_) {
     const char* why = stopping_ ? "no The daemon is stopping" : "no This socket is read-only";
     return {.status = ours ? why : "bad"};
+  }
+  if (words.accept("trace")) {
+    return with_reason([&] { return telemetry_.trace(words); });
   }
   if (words.accept("apply")) {
     return with_reason([&] { return change(words); });
@@ -130,15 +140,21 @@ void Daemon::apply(conf::Configuration wanted) {
   conf::inherit_keys(wanted, configuration_);
   conf::require_no_restart(configuration_, wanted);
   auto listeners = server_.prepare(wanted.local_endpoints);
+  std::optional<LogOutput> log_output;
   if (wanted.log_file != configuration_.log_file || wanted.syslog != configuration_.syslog) {
-    log_output_ = LogOutput(wanted);
+    log_output.emplace(wanted);
   }
+  telemetry_.prepare(wanted.ioam);
 
   const Time now = monotonic_now();
+  if (log_output) {
+    log_output_ = *std::move(log_output);
+  }
   const RouterSettings& old = configuration_.router;
   if (old.import_tables != wanted.router.import_tables ||
       old.filters[FilterChain::redistribute] != wanted.router.filters[FilterChain::redistribute] ||
       old.max_routes < wanted.router.max_routes ||
+      configuration_.ioam.domain != wanted.ioam.domain ||
       configuration_.kernel_check_interval != wanted.kernel_check_interval) {
     monitor_.request_scan(now);
   }
@@ -159,6 +175,7 @@ void Daemon::put_in_effect(Time now) {
   }
   router_.configure(configuration_.router, now);
   interfaces_.update_all(now);
+  telemetry_.configure(now);
 }
 
 }  // namespace shinar

@@ -27,16 +27,6 @@ std::string contents(const FileDescriptor& file) {
   return text;
 }
 
-std::vector<std::string_view> split(std::string_view text, char separator) {
-  std::vector<std::string_view> parts;
-  for (size_t start = 0; start < text.size();) {
-    const size_t end = std::min(text.find(separator, start), text.size());
-    parts.push_back(text.substr(start, end - start));
-    start = end + 1;
-  }
-  return parts;
-}
-
 std::optional<uint16_t> parse_u16(std::string_view text) {
   const auto value = parse_unsigned(text);
   return value && *value <= UINT16_MAX ? std::optional(static_cast<uint16_t>(*value))
@@ -154,6 +144,19 @@ std::optional<Handover> StateFile::take_handover() {
 void StateFile::prepare_handover() {
   if (!handover_) {
     handover_ = open_file(handover_path(), true);
+  }
+}
+
+std::string StateFile::read_journal() {
+  if (!journal_) {
+    journal_ = open_file(journal_path(), false);
+  }
+  return contents(journal_);
+}
+
+void StateFile::prepare_journal() {
+  if (!journal_) {
+    journal_ = open_file(journal_path(), true);
   }
 }
 

@@ -27,7 +27,13 @@ class StateFile {
   void prepare_handover();
   void store_handover(const Handover& handover);
 
+  // What the IOAM data plane has done to the kernel, for a later daemon to undo.
+  std::string read_journal();
+  void prepare_journal();
+  void store_journal(const std::string& text) { replace(journal_, journal_path(), text); }
+
  private:
+  std::string journal_path() const { return path_ + ".ioam"; }
   FileDescriptor open_file(const std::string& path, bool create);
   void replace(const FileDescriptor& file, const std::string& path, const std::string& text);
   std::string handover_path() const { return path_ + ".restart"; }
@@ -36,6 +42,7 @@ class StateFile {
   Log* log_;
   FileDescriptor file_;
   FileDescriptor handover_;
+  FileDescriptor journal_;
   std::optional<Seqno> written_;
 };
 

@@ -1,12 +1,10 @@
 #pragma once
 
 #include <algorithm>
-#include <array>
 #include <compare>
 #include <cstdint>
-#include <optional>
-#include <string>
-#include <string_view>
+
+#include "base/router_id.h"
 
 namespace shinar {
 
@@ -34,16 +32,5 @@ struct Metric {
 };
 
 inline constexpr Metric kInfinity{UINT16_MAX};
-
-struct RouterId {
-  std::array<uint8_t, 8> bytes{};
-
-  // Eight bytes, or a MAC-48 address, in hexadecimal with ':' or '-' between them.
-  static std::optional<RouterId> parse(std::string_view text);
-  // RFC 8966 4.1.3: neither all zeros nor all ones.
-  bool valid() const;
-  std::string text() const;
-  auto operator<=>(const RouterId&) const = default;
-};
 
 }  // namespace shinar

@@ -28,12 +28,12 @@ TEST(Mac, MatchesKnownAnswers) {
 TEST(ReplayWindow, AgreesWithANaiveModel) {
   std::mt19937 random(5);
   uint32_t highest = 1000;
-  ReplayWindow window(highest);
+  ReplayWindow<128> window(highest);
   std::set<uint32_t> seen{highest};
   for (int step = 0; step < 20'000; ++step) {
     const auto counter =
         static_cast<uint32_t>(highest - 140 + random() % (step % 99 == 0 ? 900 : 150));
-    const bool fresh = counter + ReplayWindow::kSize > highest && seen.insert(counter).second;
+    const bool fresh = counter + 128 > highest && seen.insert(counter).second;
     ASSERT_EQ(window.accept(counter), fresh);
     highest = std::max(highest, counter);
   }

@@ -48,7 +48,7 @@ TEST(Grammar, ErrorsNameFileLineAndWhatWasExpected) {
       {"\ninterface a key k",
        "f:2: expected the id of a key that a 'key' statement defines, found 'k'"},
       {"key id k type blake2s128 value " + std::string(66, 'a'),
-       "f:1: expected a blake2s128 key of at most 32 bytes, found 33"},
+       "f:1: expected a key of at most 32 bytes for blake2s128, found 33"},
       {"interface\u00a0eth0", "f:1: the line has a no-break space; type a plain space"},
       {"fee 5", "f:1: expected a statement, found 'fee'"},
       {"debug 1\nin\0 deny"s, "f:2: has a NUL byte, so it is not a text file"},

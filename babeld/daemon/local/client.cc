@@ -33,7 +33,7 @@ void Client::note_changes(const SlotSet& destinations) {
   if (monitor_) {
     monitor_->note_changes(destinations);
   }
-  if (monitoring()) {
+  if (monitoring() || (reply_ && reply_->ready)) {
     serve();
   }
 }
@@ -105,6 +105,9 @@ bool Client::take_request() {
 // Does one step of work, and returns whether there may be more.
 bool Client::produce() {
   if (reply_) {
+    if (reply_->ready && !reply_->ready()) {
+      return false;
+    }
     if (!reply_->lines || !reply_->lines(output_)) {
       output_ += printable(reply_->status) + "\n";
       feed_ = reply_->feed ? reply_->feed : feed_;
@@ -139,7 +142,7 @@ void Client::serve() {
     more = produce();
   }
   write_output();
-  finished_ = finished_ || (input_ended_ && !more && output_.empty());
+  finished_ = finished_ || (input_ended_ && !more && !reply_ && output_.empty());
   watcher_.wait_for(!finished_ && !input_ended_ && input_.size() < kInputHighWater,
                     !finished_ && (more || !output_.empty()));
 }

@@ -15,6 +15,8 @@ struct Reply {
   Answer lines;
   std::string status = "ok";
   Feed feed;
+  // If set, nothing is said until it holds.
+  std::function<bool()> ready;
 };
 
 using RequestHandler = std::function<Reply(conf::Words& request, bool writable)>;

@@ -107,15 +107,18 @@ void LocalServer::accept_from(const Listener& listener) {
   }
 }
 
-Time LocalServer::advance(Time now) {
+Time LocalServer::advance(const SlotSet& changed, Time now) {
   const bool watched = std::ranges::any_of(clients_, &Client::monitoring);
   const bool too_soon = watched && now < next_notice_;
+  if (watched) {
+    unnoticed_.merge(changed);
+  }
   if (!too_soon) {
-    const SlotSet changed = router_.take_changed();
     next_notice_ = now + kNoticeSpacing;
     for (Client& client : clients_) {
-      client.note_changes(changed);
+      client.note_changes(unnoticed_);
     }
+    unnoticed_.clear();
   }
   clients_.remove_if([](const Client& client) { return client.finished(); });
   return too_soon ? next_notice_ : kNever;

@@ -19,7 +19,7 @@ class LocalServer {
   void use(Listeners listeners, const std::vector<conf::LocalEndpoint>& endpoints);
 
   // Tells monitors what has changed, and lets go of finished clients. Returns when to call again.
-  Time advance(Time now);
+  Time advance(const SlotSet& changed, Time now);
   size_t clients() const { return clients_.size(); }
   uint64_t refused_clients() const { return refused_; }
 
@@ -32,6 +32,7 @@ class LocalServer {
   std::function<bool()> may_monitor_;
   Listeners listeners_;
   std::list<Client> clients_;
+  SlotSet unnoticed_;
   Time next_notice_{};
   uint64_t refused_ = 0;
 };

@@ -31,8 +31,8 @@ std::optional<Refusal> ReplayGuard::check_counter(const wire::Body& body, bool m
       unicast_window_.accept(counter);
     } else {
       index_.assign(index.begin(), index.end());
-      multicast_window_ = ReplayWindow(counter);
-      unicast_window_ = ReplayWindow(counter);
+      multicast_window_ = Window(counter);
+      unicast_window_ = Window(counter);
     }
     return std::nullopt;
   }

@@ -1,9 +1,9 @@
 #pragma once
 
-#include "babeld/protocol/auth/replay_window.h"
 #include "babeld/protocol/counters.h"
 #include "babeld/protocol/entropy.h"
 #include "babeld/protocol/wire/messages.h"
+#include "base/replay_window.h"
 
 namespace shinar {
 
@@ -26,13 +26,15 @@ class ReplayGuard {
   Bytes take_reply(Time now);
 
  private:
+  using Window = ReplayWindow<128>;  // RFC 9467 3.2
+
   bool answers_challenge(const wire::Body& body, Time now) const;
   std::optional<Refusal> check_counter(const wire::Body& body, bool multicast, Time now);
 
   Bytes index_;
   Time index_expiry_{};
-  ReplayWindow multicast_window_;
-  ReplayWindow unicast_window_;
+  Window multicast_window_;
+  Window unicast_window_;
 
   std::array<uint8_t, 16> nonce_{};
   Time nonce_expiry_{};

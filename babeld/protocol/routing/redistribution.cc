@@ -40,40 +40,63 @@ bool Redistribution::imported(const KernelRoute& route) const {
 }
 
 void Redistribution::add(const KernelRoute& route, int protocol, Time now) {
-  if (is_martian(route.destination)) {
+  if (is_martian(route.destination) ||
+      (reservation_ && reservation_->reserved.contains(route.destination))) {
     return;
   }
-  RouteTable& table = node_.table;
   for (const NextHop& hop : hops_of(route)) {
     const FilterAction& action = node_.settings.filters.decide(
         FilterChain::redistribute,
         {.key = route.key(), .interface = names_(hop.ifindex), .protocol = protocol});
-    if (!action.allows()) {
-      continue;
-    }
-    const Slot slot = node_.find_or_insert(
-        {route.destination, action.source_prefix.value_or(route.forwarding.source)});
-    if (slot == kNoSlot) {
-      ++node_.refusals[Refusal::route_limit];
-      node_.log.write(Level::warning, "kernel", "routes not redistributed: max-routes {} reached",
-                      node_.settings.max_routes);
-      continue;
-    }
-    const uint32_t print = fingerprint(route, hop);
-    Origin* origin = Chain(table.origins, table[slot].origins).find([&](const Origin& known) {
-      return known.table == route.forwarding.table && known.priority == route.forwarding.priority &&
-             known.fingerprint == print;
-    });
-    const bool news = origin == nullptr || origin->metric != action.metric;
-    if (origin == nullptr) {
-      origin = &chain_prepend(table.origins, table[slot].origins);
-    }
-    *origin = {origin->next, route.forwarding.table, route.forwarding.priority,
-               print,        action.metric,          scan_};
-    if (news) {
-      rib_.review(slot, now);
+    if (action.allows()) {
+      add_origin(route, hop, action, now);
     }
   }
+}
+
+void Redistribution::add_origin(const KernelRoute& route, const NextHop& hop,
+                                const FilterAction& action, Time now) {
+  RouteTable& table = node_.table;
+  const Slot slot = node_.find_or_insert(
+      {route.destination, action.source_prefix.value_or(route.forwarding.source)});
+  if (slot == kNoSlot) {
+    ++node_.refusals[Refusal::route_limit];
+    node_.log.write(Level::warning, "kernel", "routes not redistributed: max-routes {} reached",
+                    node_.settings.max_routes);
+    return;
+  }
+  const uint32_t print = fingerprint(route, hop);
+  Origin* origin = Chain(table.origins, table[slot].origins).find([&](const Origin& known) {
+    return known.table == route.forwarding.table && known.priority == route.forwarding.priority &&
+           known.fingerprint == print;
+  });
+  const bool news = origin == nullptr || origin->metric != action.metric;
+  if (origin == nullptr) {
+    origin = &chain_prepend(table.origins, table[slot].origins);
+  }
+  *origin = {origin->next, route.forwarding.table, route.forwarding.priority,
+             print,        action.metric,          scan_};
+  if (news) {
+    rib_.review(slot, now);
+  }
+}
+
+void Redistribution::reserve(const std::optional<Reservation>& reservation, Time now) {
+  const auto as_origin = [](const Reservation& each) {
+    return KernelRoute{each.own, 0, {.table = 0}};
+  };
+  if (reservation_ && reservation_ != reservation) {
+    remove(as_origin(*reservation_), true);
+  }
+  reservation_ = reservation;
+  if (reservation_) {
+    add_origin(as_origin(*reservation_), {}, {}, now);
+  }
+}
+
+void Redistribution::begin_scan(Time now) {
+  ++scan_;
+  reserve(reservation_, now);
 }
 
 void Redistribution::remove(const KernelRoute& route, bool whole_place) {

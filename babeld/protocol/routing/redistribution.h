@@ -20,18 +20,29 @@ class Redistribution {
 
   // A scan adds everything again. A dump of a changing table can skip entries, so one that was
   // not `exact` only drops what the scan before it missed too.
-  void begin_scan() { ++scan_; }
+  void begin_scan(Time now);
   void end_scan(bool exact);
+
+  // Originates `own` whatever the filters say, and nothing else from inside `reserved`.
+  struct Reservation {
+    Prefix reserved;
+    Prefix own;
+    bool operator==(const Reservation&) const = default;
+  };
+  void reserve(const std::optional<Reservation>& reservation, Time now);
 
  private:
   bool imported(const KernelRoute& route) const;
   void add(const KernelRoute& route, int protocol, Time now);
+  void add_origin(const KernelRoute& route, const NextHop& hop, const FilterAction& action,
+                  Time now);
   void remove(const KernelRoute& route, bool whole_place);
 
   Node& node_;
   Rib& rib_;
   InterfaceNames names_ = [](uint32_t /*ifindex*/) { return std::string_view(); };
   uint16_t scan_ = 0;
+  std::optional<Reservation> reservation_;
 };
 
 }  // namespace shinar

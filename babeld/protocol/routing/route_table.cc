@@ -56,7 +56,36 @@ Slot RouteTable::find(const RouteKey& key) const {
   return kNoSlot;
 }
 
+Slot RouteTable::longest_match(const Prefix& to, const Address& from) const {
+  for (unsigned length = to.length() + 1; length-- > 0;) {
+    if (with_length_[length] == 0) {
+      continue;
+    }
+    const Prefix prefix(to.address(), length);
+    Slot best = kNoSlot;
+    const auto consider = [&](const RouteKey& key) {
+      const Slot slot = find(key);
+      if (slot != kNoSlot && ((*this)[slot].installed != kNoSlot || (*this)[slot].shadowed ||
+                              (*this)[slot].origins != kNoSlot)) {
+        best = slot;
+      }
+    };
+    consider({prefix});
+    // Of the prefixes around one address, the longer sort later.
+    for (const auto& [source, handle] : source_prefixes_.all()) {
+      if (source.contains(Prefix::host(from))) {
+        consider({prefix, source});
+      }
+    }
+    if (best != kNoSlot) {
+      return best;
+    }
+  }
+  return kNoSlot;
+}
+
 Slot RouteTable::insert(const RouteKey& key) {
+  ++with_length_[key.destination.length()];
   if (size() >= buckets_.size()) {
     const size_t parent = buckets_.size() - std::bit_floor(buckets_.size());
     buckets_.push_back(kNoSlot);
@@ -80,6 +109,7 @@ void RouteTable::erase(Slot slot) {
     link = &destinations_[*link].next;
   }
   *link = destination.next;
+  --with_length_[destination.prefix.length()];
   source_prefixes_.release(destination.source_prefix);
   destinations_.remove(slot);
   while (buckets_.size() > 2 * size() + 1) {

@@ -77,6 +77,9 @@ class RouteTable {
   explicit RouteTable(Entropy& entropy);
 
   Slot find(const RouteKey& key) const;
+  // The destination whose kernel route or local origin would carry a packet: the longest prefix
+  // around `to`, then the longest source prefix around `from` (RFC 9079 4).
+  Slot longest_match(const Prefix& to, const Address& from) const;
   Slot insert(const RouteKey& key);
   void erase(Slot slot);
 
@@ -115,6 +118,7 @@ class RouteTable {
   Interner<Prefix> source_prefixes_;
   std::vector<Slot> buckets_{kNoSlot};
   std::array<uint64_t, 10> hash_key_{};
+  std::array<uint32_t, 129> with_length_{};
 };
 
 }  // namespace shinar

@@ -1,7 +1,8 @@
-#include "babeld/protocol/types.h"
+#include "base/router_id.h"
 
 #include <fmt/core.h>
 
+#include <algorithm>
 #include <vector>
 
 #include "base/text.h"

@@ -1,0 +1,311 @@
+// The data plane's set-up, and how it follows the configuration, the links and the routes.
+#include "babeld/daemon/ioam/data_plane.h"
+
+#include "base/error.h"
+#include "conf/interface_options.h"
+#include "crypto/random.h"
+
+namespace shinar {
+namespace {
+
+constexpr Duration kCheckInterval = 1s;
+constexpr uint32_t kFirstMark = 0x1a280000;  // 6696 in the upper half
+constexpr uint32_t kLoopback = 1;
+
+uint64_t random_number() {
+  std::array<uint8_t, 8> bytes{};
+  system_random(bytes);
+  return Reader(bytes).u64();
+}
+
+bool overlap(const std::optional<Prefix>& first, const Prefix& second) {
+  return !first || first->contains(second) || second.contains(*first);
+}
+
+// A route selects on the destination alone, and sees the packet before any earlier rule has.
+bool suits_a_route(const std::vector<conf::TraceRule>& rules, size_t index) {
+  const conf::TraceRule& rule = rules[index];
+  const auto& destination = rule.selector.destination.within;
+  return rule.plan.method == ioam::Method::none && destination &&
+         rule.selector == FilterRule{.family = Family::ipv6, .destination = {destination}} &&
+         std::none_of(rules.begin(), rules.begin() + static_cast<ptrdiff_t>(index),
+                      [&](const conf::TraceRule& earlier) {
+                        return overlap(earlier.selector.destination.within, *destination);
+                      });
+}
+
+kernel::Sampler sampler_for(const conf::TraceRule& rule, size_t longest) {
+  const FilterRule& selector = rule.selector;
+  return {
+      .family = selector.family,
+      .destination = selector.destination.within,
+      .source = selector.source.within,
+      .protocol = selector.protocol > 0 ? std::optional<uint8_t>(selector.protocol) : std::nullopt,
+      .interface = selector.interface,
+      .local_only = selector.protocol == kLocalAddressProtocol,
+      .exempt = !selector.action.allows(),
+      .one_in = rule.sample,
+      .longest = static_cast<uint32_t>(longest)};
+}
+
+}  // namespace
+
+DataPlane::DataPlane(const DaemonParts& daemon, const kernel::RawSocket& raw,
+                     const conf::IoamSettings& settings)
+    : daemon_(daemon),
+      raw_(raw),
+      settings_(settings),
+      directory_(*settings.domain, daemon.router.node().id),
+      environment_{[this](ByteView packet) { return raw_.send(packet) == 0; }, random_number},
+      ingress_(directory_, settings_.node, environment_),
+      egress_(directory_, settings_.node, environment_, monotonic_now()),
+      plumbing_(daemon.state, daemon.log),
+      queue_watcher_(daemon.loop, queue_.descriptor(), [this] { serve_queue(); }),
+      verifier_watcher_(daemon.loop, verifier_.descriptor(), [this] {
+        const Time now = monotonic_now();
+        verifier_.collect([&](ioam::Record& record) { egress_.conclude(record, now); });
+      }) {
+  prepare(settings);
+  configure(settings, monotonic_now());
+  const SlotSet& slots = daemon_.router.node().table.slots();
+  for (Slot slot = slots.next(0); slot != kNoSlot; slot = slots.next(slot + 1)) {
+    follow_locator(slot, monotonic_now());
+  }
+}
+
+DataPlane::~DataPlane() {
+  plumbing_.stop_queueing();
+  serve_queue();
+}
+
+void DataPlane::leave_in_place() {
+  plumbing_.leave_in_place();
+}
+
+bool DataPlane::can_take(const conf::IoamSettings& settings) const {
+  return settings.domain == settings_.domain && settings.queue == settings_.queue;
+}
+
+void DataPlane::prepare(const conf::IoamSettings& settings) {
+  for (size_t offset = 0; offset <= settings.rules.size(); ++offset) {
+    queue_.bind(static_cast<uint16_t>(settings.queue + offset));
+  }
+}
+
+void DataPlane::configure(const conf::IoamSettings& settings, Time now) {
+  for (size_t rule = 0; rule < settings_.rules.size() && settings.rules != settings_.rules;
+       ++rule) {
+    plumbing_.set_encapsulation(static_cast<uint32_t>(kFirstMark + rule), std::nullopt);
+  }
+  settings_ = settings;
+  ioam::Directory::Keys keys;
+  for (const auto& [router, entry] : settings_.keys) {
+    keys[router] = entry.key;
+  }
+  directory_.configure(settings_.node_ids, std::move(keys));
+  report_collisions(directory_.self);
+  verifier_.use(std::make_shared<ioam::ChainVerifier>(directory_));
+  plumbing_.set_node(directory_, settings_.node);
+  // The kernel's format has no signature, so it is no use to a router that requires one.
+  unwraps_plain_ =
+      plumbing_.set_unwrapper(settings_.kernel_encapsulation && settings_.keys.empty());
+  const bool wants_kernel =
+      settings_.kernel_encapsulation &&
+      std::ranges::count(settings_.rules, ioam::Method::none,
+                         [](const conf::TraceRule& rule) { return rule.plan.method; }) > 0;
+  const kernel::Encapsulation trial{kFirstMark - 1,
+                                    Prefix::host(directory_.locator),
+                                    0,
+                                    kLoopback,
+                                    directory_.locator,
+                                    directory_.locator,
+                                    0,
+                                    ioam::kNodeIdField,
+                                    4};
+  kernel_can_wrap_ =
+      wants_kernel && (kernel_can_wrap_ || plumbing_.set_encapsulation(trial.mark, trial));
+  plumbing_.set_encapsulation(trial.mark, std::nullopt);
+  members_stale_ = true;
+  follow_interfaces(now);
+}
+
+void DataPlane::follow_interfaces(Time now) {
+  const auto& interfaces = daemon_.router.node().links.interfaces();
+  interfaces_changed_ = false;
+  interface_count_ = interfaces.size();
+  Plumbing::Members members;
+  std::map<uint32_t, std::string> owners;
+  largest_mtu_ = 0;
+  interface_collisions_ = 0;
+  for (const Interface* interface : interfaces) {
+    const conf::InterfaceOptions options =
+        conf::merged_options(daemon_.configuration, interface->name);
+    if (!interface->link || options.ioam == false) {
+      continue;
+    }
+    const uint32_t id = options.ioam_id.value_or(interface->link->ifindex % UINT16_MAX);
+    members[interface->link->ifindex] = {interface->name, id};
+    largest_mtu_ = std::max(largest_mtu_, interface->link->mtu);
+    if (const auto [owner, fresh] = owners.try_emplace(id, interface->name); !fresh) {
+      ++interface_collisions_;
+      daemon_.log.write(Level::warning, interface->name,
+                        "IOAM id {} is also that of {}; give one another with ioam-id", id,
+                        owner->second);
+    }
+  }
+  largest_mtu_ = std::clamp<size_t>(largest_mtu_, 1280, kernel::PacketQueue::kLargestPacket);
+  if (std::exchange(members_stale_, false) || members != plumbing_.members()) {
+    plumbing_.set_members(std::move(members));
+  }
+  ingress_.set_largest_mtu(settings_.rules.empty() ? 0 : largest_mtu_, now);
+  steer();
+}
+
+void DataPlane::steer() {
+  kernel::SteeringPlan plan{directory_.domain.prefix,
+                            directory_.locator,
+                            {},
+                            settings_.queue,
+                            directory_.key(directory_.self) != nullptr,
+                            ioam::kHeartbeatProtocol};
+  for (const auto& [ifindex, member] : plumbing_.members()) {
+    plan.interfaces.push_back(ifindex);
+  }
+  for (const conf::TraceRule& rule : settings_.rules) {
+    const size_t index = plan.samplers.size();
+    plan.samplers.push_back(sampler_for(rule, largest_mtu_ - rule.plan.overhead(settings_.node)));
+    if (kernel_can_wrap_ && suits_a_route(settings_.rules, index)) {
+      plan.samplers.back().mark = static_cast<uint32_t>(kFirstMark + index);
+    }
+  }
+  // Asking in a rule turns tracking on, so that is done only where it is on already.
+  plan.spares_new_connections =
+      tracks_connections_ && !plan.samplers.empty() && !queue_.sees_connections();
+  if (plan != plan_) {
+    plumbing_.steer(plan);
+    serve_queue();  // by the plan that queued them
+    plan_ = std::move(plan);
+    next_beat_ = {};
+  }
+}
+
+// A wrapping route works before NAT and regardless of the packet's size, so it is used only
+// where there is no connection tracking and the whole path takes the largest packet.
+std::optional<kernel::Encapsulation> DataPlane::encapsulation_for(size_t rule) const {
+  const kernel::Sampler& sampler = plan_.samplers[rule];
+  const Node& node = daemon_.router.node();
+  Slot slot = kNoSlot;
+  const Route* route = route_to(*sampler.destination, Address(), slot);
+  const auto tunnel =
+      route != nullptr ? ingress_.tunnels().find(route->router_id) : ingress_.tunnels().end();
+  if (tracks_connections_ || tunnel == ingress_.tunnels().end() || !tunnel->second.unwraps_plain ||
+      tunnel->second.mtu < largest_mtu_ ||
+      node.table.installed[node.table[slot].installed].table != kMainTable) {
+    return std::nullopt;
+  }
+  const ioam::TracePlan& plan = settings_.rules[rule].plan;
+  return kernel::Encapsulation{sampler.mark,
+                               *sampler.destination,
+                               node.table[slot].prefix.length(),
+                               node.next_hop(*route).ifindex,
+                               directory_.locator,
+                               directory_.domain.locator(route->router_id),
+                               directory_.domain.namespace_id,
+                               plan.fields,
+                               plan.area(settings_.node)};
+}
+
+void DataPlane::follow_encapsulations() {
+  wrapping_in_kernel_ = 0;
+  for (size_t rule = 0; rule < plan_.samplers.size(); ++rule) {
+    const uint32_t mark = plan_.samplers[rule].mark;
+    const auto wanted = mark != 0 ? encapsulation_for(rule) : std::nullopt;
+    wrapping_in_kernel_ +=
+        plumbing_.set_encapsulation(static_cast<uint32_t>(kFirstMark + rule), wanted) ? 1 : 0;
+  }
+}
+
+void DataPlane::report_collisions(const RouterId& router) {
+  for (const RouterId& other : directory_.namesakes(router)) {
+    if (other != router) {
+      daemon_.log.write(Level::warning, "ioam",
+                        "routers {} and {} both have node id {}; give one another with ioam-node",
+                        router.text(), other.text(), directory_.node_id(router));
+    }
+  }
+}
+
+void DataPlane::follow_locator(Slot slot, Time now) {
+  const Node& node = daemon_.router.node();
+  std::optional<Locator> present;
+  if (node.table.contains(slot) &&
+      node.table[slot].prefix.length() == ioam::Domain::kLocatorLength) {
+    const Destination& destination = node.table[slot];
+    const Route* route = node.table.selected(destination);
+    if (route != nullptr && destination.source_prefix == kNoSlot &&
+        directory_.domain.router_at(destination.prefix.address()) == route->router_id) {
+      present = {route->router_id, node.next_hop(*route), destination.announced_metric};
+    }
+  }
+  const auto known = locators_.find(slot);
+  if (known == locators_.end() ? !present : known->second == present) {
+    return;
+  }
+  if (known != locators_.end() && (!present || present->router != known->second.router)) {
+    directory_.set_reachable(known->second.router, false);
+    ingress_.route_changed(known->second.router, now);
+    locators_.erase(known);
+  }
+  if (present) {
+    locators_[slot] = *present;
+    directory_.set_reachable(present->router, true);
+    ingress_.route_changed(present->router, now);
+    report_collisions(present->router);
+  }
+}
+
+// Our own rule drops the heartbeat. If it gets through, somebody has flushed the rules.
+void DataPlane::beat(Time now) {
+  next_beat_ = now + kernel::Steering::kHeartbeatInterval;
+  Bytes packet;
+  ioam::write_ipv6_header(packet, {directory_.locator, directory_.locator, 1},
+                          ioam::kHeartbeatProtocol, 0);
+  const bool rules_gone = raw_.send(packet) == 0;
+  if (rules_gone) {
+    daemon_.log.write(Level::warning, "ioam", "the nftables rules were removed; adding them again");
+    plumbing_.steer(plan_);
+    raw_.send(packet);
+  }
+  if (next_check_ <= now) {
+    next_check_ = now + kCheckInterval;
+    connections_.open();
+    tracks_connections_ = connections_.any();
+    steer();
+    plumbing_.mend(directory_, settings_.node);
+  }
+}
+
+Time DataPlane::advance(const SlotSet& changed, Time now) {
+  for (Slot slot = changed.next(0); slot != kNoSlot; slot = changed.next(slot + 1)) {
+    follow_locator(slot, now);
+  }
+  try {
+    if (interfaces_changed_ ||
+        interface_count_ != daemon_.router.node().links.interfaces().size()) {
+      follow_interfaces(now);
+    }
+    if (next_beat_ <= now) {
+      beat(now);
+    }
+  } catch (const Error& error) {
+    daemon_.log.write(Level::error, "ioam", "{}", error.what());
+  }
+  ingress_.advance(now);
+  egress_.advance(now);
+  if (kernel_can_wrap_ || wrapping_in_kernel_ > 0) {
+    follow_encapsulations();
+  }
+  return std::min({next_beat_, ingress_.deadline(), egress_.deadline()});
+}
+
+}  // namespace shinar

@@ -1,0 +1,128 @@
+#pragma once
+
+#include "babeld/daemon/event_loop.h"
+#include "babeld/daemon/ioam/plumbing.h"
+#include "babeld/daemon/ioam/verifier_thread.h"
+#include "babeld/protocol/router.h"
+#include "conf/configuration.h"
+#include "ioam/egress.h"
+#include "ioam/ingress.h"
+#include "kernel/ioam/connection_count.h"
+#include "kernel/ioam/packet_queue.h"
+#include "kernel/ioam/raw_socket.h"
+
+namespace shinar {
+
+// What the data plane borrows from the daemon.
+struct DaemonParts {
+  EventLoop& loop;
+  Router& router;
+  const conf::Configuration& configuration;
+  StateFile& state;
+  Log& log;
+};
+
+// The running IOAM data plane of one domain: it connects the kernel's queues to the ingress, the
+// signer and the egress, and keeps them in line with the routes and the configuration.
+class DataPlane {
+ public:
+  using TraceListener = std::function<void(uint64_t nonce, const ioam::TraceResult&)>;
+
+  // Throws if the kernel cannot do it.
+  DataPlane(const DaemonParts& daemon, const kernel::RawSocket& raw,
+            const conf::IoamSettings& settings);
+  ~DataPlane();
+  DataPlane(const DataPlane&) = delete;
+  DataPlane& operator=(const DataPlane&) = delete;
+
+  // Whether `settings` can be taken on without starting afresh.
+  bool can_take(const conf::IoamSettings& settings) const;
+  // Does the part of configure() that can fail for want of a resource.
+  void prepare(const conf::IoamSettings& settings);
+  void configure(const conf::IoamSettings& settings, Time now);
+  void note_interfaces_changed() { interfaces_changed_ = true; }
+  Time advance(const SlotSet& changed, Time now);
+  void leave_in_place();
+
+  // Sends one traced probe towards the egress for `address`, and returns that router.
+  RouterId request_trace(const Address& address, uint64_t nonce);
+  TraceListener trace_listener;
+
+  const ioam::Directory& directory() const { return directory_; }
+  ioam::Egress& egress() { return egress_; }
+  JsonObject verdicts() const;
+  JsonObject report() const;
+
+ private:
+  struct Locator {
+    RouterId router;
+    NextHop way;
+    Metric metric;
+    bool operator==(const Locator&) const = default;
+  };
+  struct Counts {
+    uint64_t traced = 0;
+    std::array<uint64_t, ioam::kUntracedNames.size()> untraced{};
+    uint64_t signed_in_transit = 0;
+    uint64_t trace_full = 0;
+    uint64_t ioam_off = 0;
+    uint64_t unsignable = 0;
+    uint64_t refused = 0;
+  };
+
+  // data_plane.cc
+  void follow_interfaces(Time now);
+  void follow_locator(Slot slot, Time now);
+  void steer();
+  void beat(Time now);
+  void follow_encapsulations();
+  std::optional<kernel::Encapsulation> encapsulation_for(size_t rule) const;
+  void report_collisions(const RouterId& router);
+
+  // packets.cc
+  void serve_queue();
+  kernel::Fate handle(const kernel::QueuedPacket& packet);
+  std::optional<ioam::Untraced> wrap(const kernel::QueuedPacket& packet,
+                                     const conf::TraceRule& rule);
+  kernel::Fate forward(const kernel::QueuedPacket& packet);
+  kernel::Fate deliver(const kernel::QueuedPacket& packet);
+  void take_control(const RouterId& from, const ioam::Control& control);
+  const Route* route_to(const Prefix& to, const Address& from, Slot& slot) const;
+  bool ioam_was_on(uint32_t ifindex);
+  std::optional<uint32_t> interface_id(uint32_t ifindex) const;
+  static ioam::Moment moment();
+
+  DaemonParts daemon_;
+  const kernel::RawSocket& raw_;
+  conf::IoamSettings settings_;
+  ioam::Directory directory_;
+  ioam::Environment environment_;
+  ioam::Ingress ingress_;
+  ioam::Egress egress_;
+  kernel::ConnectionCount connections_;
+  kernel::PacketQueue queue_;
+  Plumbing plumbing_;
+  VerifierThread verifier_;
+  IoWatcher queue_watcher_;
+  IoWatcher verifier_watcher_;
+
+  std::map<Slot, Locator> locators_;
+  kernel::SteeringPlan plan_;
+  size_t largest_mtu_ = 0;
+  size_t interface_count_ = 0;
+  size_t interface_collisions_ = 0;
+  bool interfaces_changed_ = true;
+  bool members_stale_ = true;
+  bool kernel_can_wrap_ = false;
+  size_t wrapping_in_kernel_ = 0;
+  bool unwraps_plain_ = false;
+  bool tracks_connections_ = false;
+
+  Time next_beat_{};
+  Time next_check_{};
+  ioam::Moment batch_time_;
+  std::vector<std::pair<uint32_t, bool>> batch_switches_;
+  Counts counts_;
+};
+
+}  // namespace shinar

@@ -1,0 +1,213 @@
+#include "babeld/daemon/ioam/plumbing.h"
+
+#include <fcntl.h>
+
+#include "base/error.h"
+#include "base/text.h"
+
+namespace shinar {
+namespace {
+
+constexpr std::string_view kJournalHeader = "shinar-ioam 1";
+constexpr std::string_view kInterfaceSysctls = "ipv6/conf/";
+constexpr std::array kSettingsOfAMember{"ioam6_id", "ioam6_id_wide", "ioam6_enabled",
+                                        "seg6_enabled"};
+constexpr unsigned kLocatorLength = ioam::Domain::kLocatorLength;
+
+std::string sysctl_of(std::string_view interface, std::string_view setting) {
+  return fmt::format("{}{}/{}", kInterfaceSysctls, interface, setting);
+}
+
+void require(int error, std::string_view what) {
+  if (error != 0 && error != EEXIST) {
+    throw Error("cannot set up {}: {}", what, error_text(error));
+  }
+}
+
+}  // namespace
+
+Plumbing::Plumbing(StateFile& state, Log& log) : state_(state), sysctls_(log) {
+  read_journal();
+}
+
+Plumbing::~Plumbing() {
+  if (keep_) {
+    return;
+  }
+  for (const auto& [mark, encapsulation] : encapsulations_) {
+    tunnelling_.remove(mark, encapsulation.destination);
+  }
+  if (unwrapper_) {
+    tunnelling_.remove_unwrapper();
+  }
+  // The guards go last.
+  sysctls_.restore_all();
+  remove_node();
+  if (locator_) {
+    tunnelling_.remove_locator(*locator_, kLocatorLength);
+  }
+  steering_.remove();
+  state_.store_journal("");
+}
+
+void Plumbing::read_journal() {
+  const std::string text = state_.read_journal();
+  const auto lines = split(text, '\n');
+  if (lines.empty() || lines.front() != kJournalHeader) {
+    return;
+  }
+  for (const std::string_view line : lines) {
+    auto words = split(line, ' ');
+    words.resize(3);
+    const auto number = static_cast<uint32_t>(parse_unsigned(words[1]).value_or(0));
+    if (words[0] == "namespace") {
+      namespace_id_ = number;
+    } else if (words[0] == "schema") {
+      schema_ = number;
+    } else if (words[0] == "locator") {
+      locator_ = Address::parse(words[1]);
+    } else if (words[0] == "unwrapper") {
+      unwrapper_ = true;
+    } else if (const auto prefix = Prefix::parse(words[2]); words[0] == "encapsulation" && prefix) {
+      tunnelling_.remove(number, *prefix);
+    } else if (words[0] == "sysctl" && words[1].starts_with("ipv6/") &&
+               words[1].find("/../") == std::string_view::npos) {
+      sysctls_.inherit(std::string(words[1]), std::string(words[2]));
+    }
+  }
+}
+
+void Plumbing::write_journal() {
+  std::string text = fmt::format("{}\n", kJournalHeader);
+  text += namespace_id_ ? fmt::format("namespace {}\n", *namespace_id_) : "";
+  text += schema_ ? fmt::format("schema {}\n", *schema_) : "";
+  text += locator_ ? fmt::format("locator {}\n", locator_->text()) : "";
+  text += unwrapper_ ? "unwrapper\n" : "";
+  for (const auto& [mark, encapsulation] : encapsulations_) {
+    text += fmt::format("encapsulation {} {}\n", mark, encapsulation.destination.text());
+  }
+  for (const auto& [name, original] : sysctls_.originals()) {
+    text += fmt::format("sysctl {} {}\n", name, original);
+  }
+  state_.store_journal(text);
+}
+
+void Plumbing::remove_node() {
+  if (schema_) {
+    ioam6_.remove_schema(*schema_);
+  }
+  if (namespace_id_) {
+    ioam6_.remove_namespace(*namespace_id_);
+  }
+}
+
+void Plumbing::mend(const ioam::Directory& directory, const ioam::NodeSettings& node) {
+  const uint16_t id = directory.domain.namespace_id;
+  const int error = ioam6_.add_namespace(id, node.namespace_data, ioam::as_integer(directory.self));
+  require(error, "the IOAM namespace");
+  if (error == 0 && node.schema) {
+    require(ioam6_.add_schema(id, *node.schema, node.snapshot), "the IOAM schema");
+  }
+  require(tunnelling_.add_locator(directory.locator, kLocatorLength), "the locator");
+}
+
+void Plumbing::set_node(const ioam::Directory& directory, const ioam::NodeSettings& node) {
+  if (locator_ && locator_ != directory.locator) {
+    set_unwrapper(false);
+    tunnelling_.remove_locator(*locator_, kLocatorLength);
+  }
+  locator_ = directory.locator;
+  if (node_ != node) {
+    // The kernel cannot change either in place; they may also be there with no journal.
+    remove_node();
+    namespace_id_ = directory.domain.namespace_id;
+    schema_ = node.schema;
+    remove_node();
+    node_ = node;
+  }
+  const uint64_t wide_id = ioam::as_integer(directory.self) & (UINT64_MAX >> 8);
+  const bool set =
+      sysctls_.set("ipv6/ioam6_id", std::to_string(directory.node_id(directory.self))) &&
+      sysctls_.set("ipv6/ioam6_id_wide", std::to_string(wide_id)) &&
+      sysctls_.set(sysctl_of("all", "seg6_enabled"), "1");
+  write_journal();
+  if (!set) {
+    throw Error("cannot set the sysctls for IOAM; the log says which");
+  }
+  mend(directory, node);
+}
+
+void Plumbing::steer(const kernel::SteeringPlan& plan) {
+  require(steering_.install(plan), "the nftables rules");
+}
+
+void Plumbing::set_members(Members members) {
+  std::set<std::string> wanted{sysctl_of("all", "seg6_enabled")};
+  for (const auto& [ifindex, member] : members) {
+    for (const std::string_view setting : kSettingsOfAMember) {
+      const std::string name = sysctl_of(member.name, setting);
+      sysctls_.set(name, setting.ends_with("enabled") ? "1" : std::to_string(member.id));
+      wanted.insert(name);
+    }
+  }
+  for (const auto& [name, original] : std::map(sysctls_.originals())) {
+    if (name.starts_with(kInterfaceSysctls) && !wanted.contains(name)) {
+      sysctls_.restore(name);
+    }
+  }
+  members_ = std::move(members);
+  switches_.clear();
+  write_journal();
+}
+
+bool Plumbing::ioam_enabled(uint32_t ifindex) {
+  constexpr size_t kMostOpenFiles = 64;
+  const auto member = members_.find(ifindex);
+  if (member == members_.end()) {
+    return false;
+  }
+  if (!switches_.contains(ifindex) && switches_.size() >= kMostOpenFiles) {
+    switches_.clear();
+  }
+  FileDescriptor& file = switches_[ifindex];
+  if (!file) {
+    const std::string path = "/proc/sys/net/" + sysctl_of(member->second.name, "ioam6_enabled");
+    file = FileDescriptor(open(path.c_str(), O_RDONLY | O_CLOEXEC));
+  }
+  char value = 0;
+  return pread(file.get(), &value, 1, 0) == 1 && value == '1';
+}
+
+bool Plumbing::set_unwrapper(bool wanted) {
+  if (wanted != unwrapper_) {
+    const int error =
+        wanted ? tunnelling_.add_unwrapper(*locator_) : tunnelling_.remove_unwrapper();
+    unwrapper_ = wanted && (error == 0 || error == EEXIST);
+    write_journal();
+  }
+  return unwrapper_;
+}
+
+bool Plumbing::set_encapsulation(uint32_t mark,
+                                 const std::optional<kernel::Encapsulation>& wanted) {
+  const auto installed = encapsulations_.find(mark);
+  if (installed == encapsulations_.end() ? !wanted : installed->second == wanted) {
+    return wanted.has_value();
+  }
+  if (installed != encapsulations_.end()) {
+    tunnelling_.remove(mark, installed->second.destination);
+    encapsulations_.erase(installed);
+  }
+  if (wanted) {
+    tunnelling_.remove(mark, wanted->destination);
+    if (tunnelling_.add(*wanted) == 0) {
+      encapsulations_[mark] = *wanted;
+    } else {
+      tunnelling_.remove(mark, wanted->destination);
+    }
+  }
+  write_journal();
+  return encapsulations_.contains(mark);
+}
+
+}  // namespace shinar

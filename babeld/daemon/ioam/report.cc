@@ -1,0 +1,65 @@
+// The data plane's state and counters as JSON.
+#include "babeld/daemon/ioam/data_plane.h"
+
+namespace shinar {
+namespace {
+
+template <size_t Count>
+JsonObject counts_by_name(const std::array<std::string_view, Count>& names,
+                          const std::array<uint64_t, Count>& counts) {
+  JsonObject object;
+  for (size_t index = 0; index < Count; ++index) {
+    object.add(names[index], counts[index]);
+  }
+  return object;
+}
+
+}  // namespace
+
+JsonObject DataPlane::verdicts() const {
+  return counts_by_name(ioam::kVerdictNames, egress_.verdicts());
+}
+
+JsonObject DataPlane::report() const {
+  std::vector<JsonObject> egresses;
+  for (const auto& [router, tunnel] : ingress_.tunnels()) {
+    if (directory_.reachable(router)) {
+      egresses.push_back(JsonObject()
+                             .add("router_id", router.text())
+                             .add("node_id", directory_.node_id(router))
+                             .add("mtu", tunnel.mtu > 0 ? std::optional(tunnel.mtu) : std::nullopt)
+                             .add("traced", tunnel.traced));
+    }
+  }
+  std::vector<JsonObject> interfaces;
+  for (const auto& [ifindex, member] : plumbing_.members()) {
+    interfaces.push_back(JsonObject().add("name", member.name).add("id", member.id));
+  }
+  return JsonObject()
+      .add("domain", directory_.domain.prefix.text())
+      .add("namespace", directory_.domain.namespace_id)
+      .add("locator", directory_.locator.text())
+      .add("node_id", directory_.node_id(directory_.self))
+      .add("signs", plan_.signs)
+      .add("keys", directory_.keys().size())
+      .add("queue", plumbing_.uses_xtables() ? "xtables" : "nftables")
+      .add("encapsulation", wrapping_in_kernel_ > 0 ? "kernel" : "daemon")
+      .add("collisions", directory_.collisions() + interface_collisions_)
+      .add("traced", counts_.traced)
+      .add("untraced", counts_by_name(ioam::kUntracedNames, counts_.untraced))
+      .add("signed", counts_.signed_in_transit)
+      .add("not_signed", JsonObject()
+                             .add("trace_full", counts_.trace_full)
+                             .add("ioam_off", counts_.ioam_off)
+                             .add("not_our_entry", counts_.unsignable))
+      .add("refused", counts_.refused)
+      .add("verdicts", verdicts())
+      .add("skipped", egress_.skipped())
+      .add("unconfirmed", egress_.freshness().unconfirmed())
+      .add("paths", egress_.paths().size())
+      .add("paths_evicted", egress_.paths().evicted())
+      .add("interfaces", interfaces)
+      .add("egresses", egresses);
+}
+
+}  // namespace shinar

@@ -1,0 +1,239 @@
+#include "babeld/daemon/ioam/telemetry.h"
+
+#include "conf/ioam_statements.h"
+#include "crypto/random.h"
+
+namespace shinar {
+namespace {
+
+constexpr Duration kTracePatience = 3s;
+constexpr size_t kFollowerBacklog = 1 << 20;
+
+std::vector<JsonObject> hops_in(ByteView option, const ioam::Directory& directory) {
+  const auto trace = ioam::parse_trace(option);
+  return trace ? ioam::describe_hops(*trace, directory) : std::vector<JsonObject>();
+}
+
+bool overflowed(ByteView option) {
+  const auto trace = ioam::parse_trace(option);
+  return trace && trace->overflow();
+}
+
+}  // namespace
+
+void Telemetry::open_files() {
+  if (!raw_) {
+    raw_.emplace();
+  }
+  daemon_.state.prepare_journal();
+}
+
+void Telemetry::acquire() {
+  try {
+    if (daemon_.configuration.ioam.domain) {
+      open_files();
+    } else if (!daemon_.state.read_journal().empty()) {
+      const Plumbing leftovers(daemon_.state, daemon_.log);
+    }
+  } catch (const Error& error) {
+    fail(error);
+  }
+}
+
+void Telemetry::fail(const Error& error) {
+  failure_ = error.what();
+  daemon_.log.write(Level::error, "ioam", "{}", failure_);
+}
+
+void Telemetry::launch(const conf::IoamSettings& settings) {
+  open_files();
+  plane_ = std::make_unique<DataPlane>(daemon_, *raw_, settings);
+  plane_->trace_listener = [this](uint64_t nonce, const auto& result) {
+    take_result(nonce, result);
+  };
+  plane_->egress().observer = [this](const ioam::Record& record) { publish(record); };
+  failure_.clear();
+}
+
+void Telemetry::start() {
+  const conf::IoamSettings& settings = daemon_.configuration.ioam;
+  try {
+    if (settings.domain && raw_) {
+      launch(settings);
+      conf::require_own_key(settings, daemon_.router.node().id);
+    }
+  } catch (const Error& error) {
+    fail(error);
+  }
+}
+
+void Telemetry::prepare(const conf::IoamSettings& wanted) {
+  const conf::IoamSettings& current = daemon_.configuration.ioam;
+  // A fault that the daemon started with must not block changes to routing.
+  const bool same_fault =
+      !failure_.empty() && wanted.domain == current.domain && wanted.rules == current.rules;
+  if (!wanted.domain) {
+    return;
+  }
+  const bool replacing = plane_ && !plane_->can_take(wanted);
+  try {
+    conf::require_own_key(wanted, daemon_.router.node().id);
+    if (plane_ && !replacing) {
+      plane_->prepare(wanted);
+      failure_.clear();
+      return;
+    }
+    plane_.reset();
+    launch(wanted);
+  } catch (const Error&) {
+    if (replacing && !plane_) {
+      start();
+    }
+    if (!same_fault) {
+      throw;
+    }
+  }
+}
+
+void Telemetry::configure(Time now) {
+  const conf::IoamSettings& settings = daemon_.configuration.ioam;
+  std::optional<Redistribution::Reservation> reservation;
+  if (plane_ && settings.domain) {
+    retirement_ = kNever;
+    reservation = {settings.domain->prefix,
+                   Prefix(plane_->directory().locator, ioam::Domain::kLocatorLength)};
+    try {
+      plane_->configure(settings, now);
+    } catch (const Error& error) {
+      fail(error);
+    }
+  } else if (plane_) {
+    // Packets that are on their way are still unwrapped while the locator is retracted.
+    retirement_ = std::min(retirement_, now + daemon_.configuration.shutdown_delay);
+  }
+  daemon_.router.redistribution().reserve(reservation, now);
+}
+
+void Telemetry::note_interfaces_changed() {
+  if (plane_) {
+    plane_->note_interfaces_changed();
+  }
+}
+
+Time Telemetry::advance(const SlotSet& changed, Time now) {
+  if (retirement_ <= now) {
+    retirement_ = kNever;
+    plane_.reset();
+  }
+  return plane_ ? std::min(plane_->advance(changed, now), retirement_) : kNever;
+}
+
+void Telemetry::leave_in_place() {
+  if (plane_ && retirement_ == kNever) {
+    plane_->leave_in_place();
+  }
+}
+
+std::string Telemetry::state() const {
+  if (!daemon_.configuration.ioam.domain) {
+    return "off";
+  }
+  return failure_.empty() ? "on" : failure_;
+}
+
+DataPlane& Telemetry::running() {
+  if (!daemon_.configuration.ioam.domain || !plane_) {
+    throw Error("IOAM is not running: {}", state() == "off" ? "there is no ioam-domain" : state());
+  }
+  return *plane_;
+}
+
+std::string Telemetry::report(std::string_view topic, Time now) {
+  DataPlane& plane = running();
+  if (topic == "paths") {
+    return plane.egress().paths().report(plane.egress().freshness(), now);
+  }
+  return (topic == "verdicts" ? plane.verdicts() : plane.report()).text() + "\n";
+}
+
+Reply Telemetry::trace(conf::Words& words) {
+  const Address address = words.address();
+  words.finish();
+  std::array<uint8_t, 8> random{};
+  system_random(random);
+  const uint64_t nonce = Reader(random).u64();
+  const auto pending = std::make_shared<PendingTrace>(
+      PendingTrace{running().request_trace(address, nonce), monotonic_now() + kTracePatience});
+  std::erase_if(traces_, [](const auto& entry) { return entry.second.expired(); });
+  traces_[nonce] = pending;
+  const auto answer = [pending](std::string& out) {
+    out += pending->answer.empty()
+               ? JsonObject().add("egress", pending->egress.text()).add("verdict", "lost").text()
+               : pending->answer;
+    out += "\n";
+    return false;
+  };
+  return {.lines = answer, .ready = [pending] {
+            return !pending->answer.empty() || monotonic_now() >= pending->patience;
+          }};
+}
+
+void Telemetry::take_result(uint64_t nonce, const ioam::TraceResult& result) {
+  const auto known = traces_.find(nonce);
+  if (const auto pending = known != traces_.end() ? known->second.lock() : nullptr) {
+    pending->answer = JsonObject()
+                          .add("egress", pending->egress.text())
+                          .add("verdict", name(result.verdict))
+                          .add("authentic", result.authentic)
+                          .add("overflow", overflowed(result.trace))
+                          .add("hops", hops_in(result.trace, plane_->directory()))
+                          .text();
+    traces_.erase(known);
+  }
+}
+
+Reply Telemetry::follow(conf::Words& words) {
+  words.finish();
+  running();
+  const auto follower = std::make_shared<Follower>();
+  std::erase_if(followers_, [](const auto& each) { return each.expired(); });
+  followers_.push_back(follower);
+  return {.feed = [follower](std::string& out) {
+    out += std::exchange(follower->lines, {});
+    if (const uint64_t dropped = std::exchange(follower->dropped, 0)) {
+      out += JsonObject().add("dropped", dropped).text() + "\n";
+    }
+    return false;
+  }};
+}
+
+void Telemetry::publish(const ioam::Record& record) {
+  if (record.verdict != ioam::Verdict::valid) {
+    daemon_.log.write(Level::warning, name(*record.verdict), "a trace from {}: {}",
+                      record.ingress.text(), record.reason);
+  }
+  std::string line;
+  for (const auto& each : followers_) {
+    const auto follower = each.lock();
+    if (follower && follower->lines.size() >= kFollowerBacklog) {
+      ++follower->dropped;
+    } else if (follower) {
+      if (line.empty()) {
+        line = JsonObject()
+                   .add("ingress", record.ingress.text())
+                   .add("egress", plane_->directory().self.text())
+                   .add("verdict", name(*record.verdict))
+                   .add("reason", record.reason)
+                   .add("counter",
+                        record.integrity ? std::optional(record.integrity->counter) : std::nullopt)
+                   .add("overflow", overflowed(record.trace()))
+                   .add("hops", hops_in(record.trace(), plane_->directory()))
+                   .text() +
+               "\n";
+      }
+      follower->lines += line;
+    }
+  }
+}
+
+}  // namespace shinar

@@ -1,0 +1,62 @@
+#pragma once
+
+#include "babeld/daemon/ioam/data_plane.h"
+#include "babeld/daemon/local/client.h"
+#include "base/error.h"
+
+namespace shinar {
+
+// Starts and stops the data plane as the configuration says, and answers requests about it. With
+// no `ioam-domain` it holds no thread and no socket.
+class Telemetry {
+ public:
+  explicit Telemetry(const DaemonParts& daemon) : daemon_(daemon) {}
+
+  // Opens what the daemon cannot open once it has dropped its privileges.
+  void acquire();
+  // Call once the interfaces are known, so that traffic that the last daemon left flowing is not
+  // refused meanwhile. Routing goes on if the kernel cannot trace.
+  void start();
+  // Throws if `wanted` cannot be had; the running data plane then goes on.
+  void prepare(const conf::IoamSettings& wanted);
+  // Takes on the daemon's configuration.
+  void configure(Time now);
+  void note_interfaces_changed();
+  Time advance(const SlotSet& changed, Time now);
+  void leave_in_place();
+
+  // "off", "on", or what went wrong.
+  std::string state() const;
+  // These throw if the data plane is not running.
+  std::string report(std::string_view topic, Time now);
+  Reply trace(conf::Words& words);
+  Reply follow(conf::Words& words);
+
+ private:
+  struct PendingTrace {
+    RouterId egress;
+    Time patience;
+    std::string answer;
+  };
+  struct Follower {
+    std::string lines;
+    uint64_t dropped = 0;
+  };
+
+  DataPlane& running();
+  void open_files();
+  void fail(const Error& error);
+  void launch(const conf::IoamSettings& settings);
+  void take_result(uint64_t nonce, const ioam::TraceResult& result);
+  void publish(const ioam::Record& record);
+
+  DaemonParts daemon_;
+  std::optional<kernel::RawSocket> raw_;
+  std::unique_ptr<DataPlane> plane_;
+  Time retirement_ = kNever;
+  std::string failure_;
+  std::map<uint64_t, std::weak_ptr<PendingTrace>> traces_;
+  std::vector<std::weak_ptr<Follower>> followers_;
+};
+
+}  // namespace shinar

@@ -1,0 +1,74 @@
+#include "babeld/daemon/ioam/verifier_thread.h"
+
+#include <sys/eventfd.h>
+
+#include <csignal>
+
+#include "base/error.h"
+
+namespace shinar {
+namespace {
+
+constexpr uint32_t kLargestBatch = 256;
+
+}  // namespace
+
+VerifierThread::VerifierThread()
+    : work_signal_(eventfd(0, EFD_CLOEXEC)),
+      finished_signal_(eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK)) {
+  if (!work_signal_ || !finished_signal_) {
+    throw Error("cannot start the verifier: {}", error_text());
+  }
+  thread_ = std::thread([this] { run(); });
+}
+
+VerifierThread::~VerifierThread() {
+  stopping_ = true;
+  eventfd_write(work_signal_.get(), 1);
+  thread_.join();
+}
+
+void VerifierThread::use(std::shared_ptr<const ioam::ChainVerifier> verifier) {
+  const std::lock_guard lock(verifier_mutex_);
+  verifier_ = std::move(verifier);
+}
+
+void VerifierThread::submit() {
+  if (submitted_.exchange(filled_, std::memory_order_release) != filled_) {
+    eventfd_write(work_signal_.get(), 1);
+  }
+}
+
+void VerifierThread::collect(const std::function<void(ioam::Record&)>& take) {
+  eventfd_t ignored = 0;
+  eventfd_read(finished_signal_.get(), &ignored);
+  for (const uint32_t end = verified_.load(std::memory_order_acquire); collected_ != end;
+       ++collected_) {
+    take(at(collected_));
+  }
+}
+
+void VerifierThread::run() {
+  sigset_t all;
+  sigfillset(&all);
+  pthread_sigmask(SIG_BLOCK, &all, nullptr);
+  for (uint32_t cursor = 0; !stopping_;) {
+    const uint32_t waiting = submitted_.load(std::memory_order_acquire) - cursor;
+    if (waiting == 0) {
+      eventfd_t ignored = 0;
+      eventfd_read(work_signal_.get(), &ignored);
+      continue;
+    }
+    const uint32_t count = std::min({waiting, kLargestBatch, kRingSize - cursor % kRingSize});
+    const auto verifier = [this] {
+      const std::lock_guard lock(verifier_mutex_);
+      return verifier_;
+    }();
+    verifier->verify({&at(cursor), count});
+    cursor += count;
+    verified_.store(cursor, std::memory_order_release);
+    eventfd_write(finished_signal_.get(), 1);
+  }
+}
+
+}  // namespace shinar

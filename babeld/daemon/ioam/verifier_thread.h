@@ -1,0 +1,51 @@
+#pragma once
+
+#include <atomic>
+#include <mutex>
+#include <thread>
+
+#include "base/file_descriptor.h"
+#include "ioam/verify/chain_verifier.h"
+
+namespace shinar {
+
+// Verifies chains away from the loop. Records stay in one ring: the loop fills them, the thread
+// judges them in batches, and the loop takes them back, each side behind a cursor of its own.
+class VerifierThread {
+ public:
+  static constexpr uint32_t kRingSize = 2048;
+
+  VerifierThread();
+  ~VerifierThread();
+  VerifierThread(const VerifierThread&) = delete;
+  VerifierThread& operator=(const VerifierThread&) = delete;
+
+  // Readable when there is something to collect.
+  int descriptor() const { return finished_signal_.get(); }
+  void use(std::shared_ptr<const ioam::ChainVerifier> verifier);
+
+  // The next record to fill, or nullptr if the ring is full. It counts once it is pushed.
+  ioam::Record* vacancy() { return filled_ - collected_ < kRingSize ? &at(filled_) : nullptr; }
+  void push() { ++filled_; }
+  // Hands over what has been pushed.
+  void submit();
+  void collect(const std::function<void(ioam::Record&)>& take);
+
+ private:
+  ioam::Record& at(uint32_t cursor) { return ring_[cursor % kRingSize]; }
+  void run();
+
+  std::vector<ioam::Record> ring_{kRingSize};
+  uint32_t filled_ = 0;
+  uint32_t collected_ = 0;
+  alignas(64) std::atomic<uint32_t> submitted_{0};
+  alignas(64) std::atomic<uint32_t> verified_{0};
+  std::atomic<bool> stopping_{false};
+  FileDescriptor work_signal_;
+  FileDescriptor finished_signal_;
+  std::mutex verifier_mutex_;  // taken once for a batch
+  std::shared_ptr<const ioam::ChainVerifier> verifier_;
+  std::thread thread_;
+};
+
+}  // namespace shinar

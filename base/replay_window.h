@@ -1,0 +1,43 @@
+#pragma once
+
+#include <algorithm>
+#include <array>
+#include <cstdint>
+
+namespace shinar {
+
+// Accepts each counter once, also up to `Size` out of order. The bits form a ring, so moving on
+// shifts nothing (RFC 6479).
+template <uint64_t Size>
+class ReplayWindow {
+ public:
+  // `highest` counts as seen.
+  explicit ReplayWindow(uint64_t highest = 0) : highest_(highest) { accept(highest); }
+
+  uint64_t highest() const { return highest_; }
+
+  bool accept(uint64_t counter) {
+    if (counter > highest_) {
+      const uint64_t fresh_words = std::min(counter / 64 - highest_ / 64, kWords);
+      for (uint64_t step = 1; step <= fresh_words; ++step) {
+        seen_[(highest_ / 64 + step) % kWords] = 0;
+      }
+      highest_ = counter;
+    }
+    uint64_t& word = seen_[counter / 64 % kWords];
+    const uint64_t bit = uint64_t{1} << (counter % 64);
+    if (highest_ - counter >= Size || (word & bit) != 0) {
+      return false;
+    }
+    word |= bit;
+    return true;
+  }
+
+ private:
+  static constexpr uint64_t kWords = Size / 64 + 1;
+
+  uint64_t highest_;
+  std::array<uint64_t, kWords> seen_{};
+};
+
+}  // namespace shinar

@@ -1,0 +1,203 @@
+#include "conf/ioam_statements.h"
+
+#include "base/text.h"
+#include "conf/filter_rule.h"
+#include "conf/key_statement.h"
+
+namespace shinar::conf {
+namespace {
+
+constexpr size_t kMaxRouters = 65536;
+
+uint32_t parse_fields(Words& words) {
+  std::array<std::string_view, ioam::kTraceFields.size()> names;
+  std::ranges::transform(ioam::kTraceFields, names.begin(), &ioam::TraceField::name);
+  // The node id is how a validator finds each hop's key.
+  uint32_t bits = ioam::kNodeIdField;
+  for (const std::string_view name : split(words.take("fields with commas between them"), ',')) {
+    bits |= ioam::kTraceFields[Words(quoted(name), words.where()).keyword(names)].bits;
+  }
+  return bits;
+}
+
+TraceRule read_trace_rule(Configuration& configuration, Words& words) {
+  constexpr std::array<std::string_view, 4> kOwnWords{"sample", "integrity", "fields", "hops"};
+  TraceRule rule;
+  rule.selector = parse_filter_rule(configuration, words, kOwnWords, [&](std::string_view word) {
+    if (word == "sample") {
+      rule.sample = words.integer(1, 1'000'000);
+    } else if (word == "integrity") {
+      rule.plan.method = static_cast<ioam::Method>(words.keyword(ioam::kMethodNames));
+    } else if (word == "fields") {
+      rule.plan.fields = parse_fields(words);
+    } else {
+      rule.plan.hops = words.integer(2, ioam::Integrity::kMostHops);
+    }
+  });
+  const FilterAction& action = rule.selector.action;
+  if (action != FilterAction{} && action != FilterAction{kInfinity}) {
+    words.fail("expected no action but allow or deny in ioam-trace");
+  }
+  return rule;
+}
+
+std::string print_trace_rule(const TraceRule& rule) {
+  std::string text = "ioam-trace" + print_selectors(rule.selector);
+  if (!rule.selector.action.allows()) {
+    return text + " deny";
+  }
+  text += fmt::format(" sample {} integrity {} hops {}", rule.sample,
+                      ioam::kMethodNames[static_cast<size_t>(rule.plan.method)], rule.plan.hops);
+  const char* separator = " fields ";
+  for (const ioam::TraceField& field : ioam::kTraceFields) {
+    if ((rule.plan.fields & field.bits) != 0) {
+      text.append(std::exchange(separator, ",")).append(field.name);
+    }
+  }
+  return text;
+}
+
+RouterId router_field(Words& words) {
+  words.keyword(std::array<std::string_view, 1>{"router"});
+  return words.router_id();
+}
+
+}  // namespace
+
+void parse_ioam_domain(Configuration& configuration, Words& words) {
+  constexpr std::array<std::string_view, 5> kFields{"namespace", "option-type", "queue", "data",
+                                                    "kernel-encapsulation"};
+  const auto prefix = Prefix::parse(words.peek());
+  if (!prefix || prefix->family() != Family::ipv6 ||
+      prefix->length() != ioam::Domain::kPrefixLength || is_martian(*prefix)) {
+    words.expected("an IPv6 /48 such as fd77:1:2::/48");
+  }
+  IoamSettings& settings = configuration.ioam;
+  ioam::Domain& domain = settings.domain.emplace(ioam::Domain{words.prefix()});
+  while (!words.empty()) {
+    const std::string_view field = kFields[words.keyword(kFields)];
+    if (field == "namespace") {
+      domain.namespace_id = static_cast<uint16_t>(words.integer(0, UINT16_MAX));
+    } else if (field == "option-type") {
+      domain.integrity_type =
+          static_cast<uint8_t>(words.integer(ioam::kDirectExport + 1, UINT8_MAX));
+    } else if (field == "queue") {
+      settings.queue = static_cast<uint16_t>(words.integer(0, UINT16_MAX - kMaxTraceRules));
+    } else if (field == "data") {
+      settings.node.namespace_data = words.integer(0, UINT32_MAX - 1);
+    } else {
+      settings.kernel_encapsulation = words.boolean().value_or(true);
+    }
+  }
+}
+
+void parse_ioam_key(Configuration& configuration, Words& words) {
+  RouterId router;
+  KeyEntry entry =
+      parse_key_fields(configuration, words, "router", [&] { router = words.router_id(); },
+                       {MacAlgorithm::hmac_sha256, MacAlgorithm::aes_cmac});
+  configuration.ioam.keys[router] = std::move(entry);
+  if (configuration.ioam.keys.size() > kMaxRouters) {
+    words.fail("expected keys for at most {} routers", kMaxRouters);
+  }
+}
+
+void parse_ioam_node(Configuration& configuration, Words& words) {
+  const RouterId router = router_field(words);
+  words.keyword(std::array<std::string_view, 1>{"id"});
+  configuration.ioam.node_ids[router] = words.integer(0, 0xfffffe);
+  if (configuration.ioam.node_ids.size() > kMaxRouters) {
+    words.fail("expected node ids for at most {} routers", kMaxRouters);
+  }
+}
+
+void parse_ioam_snapshot(Configuration& configuration, Words& words) {
+  ioam::NodeSettings& node = configuration.ioam.node;
+  words.keyword(std::array<std::string_view, 1>{"schema"});
+  node.schema = words.integer(0, ioam::kNoSchema - 1);
+  words.keyword(std::array<std::string_view, 1>{"text"});
+  if (words.peek().empty() || words.peek().size() > ioam::kLargestSnapshot) {
+    words.expected(fmt::format("1 to {} bytes", ioam::kLargestSnapshot));
+  }
+  const std::string_view text = words.take("text");
+  node.snapshot.assign(text.begin(), text.end());
+  node.snapshot.resize((text.size() + 3) / 4 * 4);
+}
+
+void parse_ioam_trace(Configuration& configuration, Words& words) {
+  if (configuration.ioam.rules.size() >= kMaxTraceRules) {
+    words.fail("expected at most {} ioam-trace rules", kMaxTraceRules);
+  }
+  configuration.ioam.rules.push_back(read_trace_rule(configuration, words));
+}
+
+void flush_ioam(Configuration& configuration, Words& words) {
+  constexpr std::array<std::string_view, 3> kKinds{"ioam-trace", "ioam-key", "ioam-domain"};
+  IoamSettings& settings = configuration.ioam;
+  const std::string_view kind = kKinds[words.keyword(kKinds)];
+  if (kind == "ioam-domain") {
+    settings = {};
+  } else if (kind == "ioam-key") {
+    if (settings.keys.erase(router_field(words)) == 0) {
+      words.fail("no such key");
+    }
+  } else if (std::erase(settings.rules, read_trace_rule(configuration, words)) == 0) {
+    words.fail("no such rule");
+  }
+}
+
+void require_own_key(const IoamSettings& settings, const RouterId& own_id) {
+  for (const TraceRule& rule : settings.rules) {
+    if (rule.selector.action.allows() && rule.plan.method != ioam::Method::none &&
+        !settings.keys.contains(own_id)) {
+      throw Error("{}: expected an ioam-key for this router, {}, or 'integrity none'",
+                  rule.selector.provenance.text, own_id.text());
+    }
+  }
+}
+
+void validate_ioam(const Configuration& configuration) {
+  const IoamSettings& settings = configuration.ioam;
+  if (!settings.domain && !(settings.rules.empty() && settings.keys.empty())) {
+    throw Error("{}: expected an ioam-domain statement as well",
+                settings.rules.empty() ? settings.keys.begin()->second.where
+                                       : settings.rules.front().selector.provenance.text);
+  }
+  std::map<uint32_t, RouterId> owners;
+  for (const auto& [router, entry] : settings.keys) {
+    const auto given = settings.node_ids.find(router);
+    const uint32_t id =
+        given != settings.node_ids.end() ? given->second : ioam::derived_node_id(router);
+    if (const auto [owner, fresh] = owners.try_emplace(id, router); !fresh) {
+      throw Error("{}: routers {} and {} both have node id {}; give one another with ioam-node",
+                  entry.where, owner->second.text(), router.text(), id);
+    }
+  }
+  if (configuration.router_id) {
+    require_own_key(settings, *configuration.router_id);
+  }
+}
+
+void print_ioam(const IoamSettings& settings, std::vector<std::string>& lines) {
+  const ioam::NodeSettings& node = settings.node;
+  if (const auto& domain = settings.domain) {
+    lines.push_back(fmt::format(
+        "ioam-domain {} namespace {} option-type {} queue {}{}{}", domain->prefix.text(),
+        domain->namespace_id, domain->integrity_type, settings.queue,
+        node.namespace_data ? fmt::format(" data {}", *node.namespace_data) : "",
+        settings.kernel_encapsulation ? "" : " kernel-encapsulation false"));
+  }
+  if (node.schema) {
+    const std::string text(node.snapshot.begin(), std::ranges::find(node.snapshot, 0));
+    lines.push_back(fmt::format("ioam-snapshot schema {} text {}", *node.schema, quoted(text)));
+  }
+  for (const auto& [router, id] : settings.node_ids) {
+    lines.push_back(fmt::format("ioam-node router {} id {}", router.text(), id));
+  }
+  for (const auto& [router, entry] : settings.keys) {
+    lines.push_back("ioam-key router " + router.text() + print_key_fields(entry));
+  }
+  std::ranges::transform(settings.rules, std::back_inserter(lines), print_trace_rule);
+}
+
+}  // namespace shinar::conf

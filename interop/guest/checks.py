@@ -1,0 +1,66 @@
+"""Runs inside the guest, whose kernel has what the build machine's may lack."""
+import socket
+
+from lab.daemons import Shinar
+from lab.tracing import TRACE_AT, await_tunnel, is_users, member, router_id
+from lab.waiting import eventually
+from lab.watch import Tap
+from test_ioam import compare_with_tshark, kernel_state
+
+
+def ping(source, target, *options):
+    result = source.run("ping", "-c5", "-i0.1", "-W10", *options, "-I", source.address,
+                        target.address)
+    assert " 5 received" in result.stdout, result.stdout
+
+
+def test_signed_traces_through_the_nft_queue_and_malformed_ones(lab):
+    a, b, c = nodes = lab.chain(3)
+    ingress, _, egress = (Shinar(node, *member(node, nodes), f"ioam-trace ip {c.prefix}")
+                          for node in nodes)
+    await_tunnel(ingress, c)
+    assert ingress.show("ioam")["queue"] == "nftables"
+    tap = Tap(c, "to2")
+    # An emulated processor can be too slow for a heartbeat, and the packet then goes untraced.
+    eventually(lambda: a.pings(c) and egress.show("verdicts")["valid"] >= 3, 60)
+    frames = [frame for frame in tap.frames() if is_users(frame[14:])]
+    assert compare_with_tshark(a, frames)[0]["options"][1]["method"] == "chained-mac"
+
+    packet = bytearray(frames[0][14:])
+    packet[TRACE_AT + 8 + 160 + 6] = 9  # a version of the integrity option that does not exist
+    with b.socket(socket.AF_INET6, socket.SOCK_RAW, socket.IPPROTO_RAW) as raw:
+        eventually(lambda: raw.sendto(packet, (socket.inet_ntop(socket.AF_INET6, packet[24:40]), 0))
+                   and egress.show("verdicts")["malformed"])
+
+
+def test_the_kernel_wraps_unsigned_traces_and_our_validator_reads_them(lab):
+    host, a, b, c = lab.chain(4)
+    a.interfaces.remove("to1")
+    a.ip(f"route add {host.prefix} via fe80::1 dev to1 proto static")
+    host.ip("route add ::/0 via fe80::2 dev to2")
+    before = kernel_state(a), c.run("ip", "-o", "link", "show", "up").stdout
+    rule = f"ioam-trace ip {c.prefix} integrity none"
+    daemons = ingress, _, egress = [Shinar(node, *member(node), *[rule] * (node is a))
+                                    for node in (a, b, c)]
+    eventually(lambda: ingress.show("ioam")["encapsulation"] == "kernel" and host.pings(c), 60)
+    tap = Tap(c, "to3")
+    for source in host, a:
+        seen = egress.show("verdicts")["valid"]
+        eventually(lambda: ping(source, c) or egress.show("verdicts")["valid"] >= seen + 5)
+        ping(source, c, "-s1452", "-Mdo")
+    wrapped = [frame for frame in tap.frames() if frame[20] == 0 and frame[54] == 41]
+    assert len(wrapped) >= 10
+    compare_with_tshark(a, wrapped)
+
+    # The daemon's own wrapping gives the same path.
+    ingress.reload(*member(a), rule + " proto 58")
+    traced = ingress.show("ioam")["traced"]
+    eventually(lambda: ping(host, c) or ingress.show("ioam")["traced"] >= traced + 5)
+    path, = egress.show("paths")
+    assert [hop["router_id"] for hop in path["hops"]] == list(map(router_id, (a, b, c)))
+    ingress.reload(*member(a), rule)
+    eventually(lambda: ingress.show("ioam")["encapsulation"] == "kernel")
+    for daemon in daemons:
+        daemon.stop()
+    assert (kernel_state(a), c.run("ip", "-o", "link", "show", "up").stdout) == before
+    assert not a.routes("table", "all", "proto", "42")

@@ -1,0 +1,1 @@
+shinar_library(shinar_ioam USES shinar_base shinar_crypto)

@@ -1,0 +1,206 @@
+#include "ioam/ingress.h"
+
+namespace shinar::ioam {
+namespace {
+
+constexpr Duration kProbeInterval = 5s;
+constexpr Duration kAnswerTime = 1s;
+constexpr Duration kFirstRetry = 50ms;
+constexpr int kRoundsPerSearch = 12;
+// With more egresses than this, only those that have had traffic lately are probed.
+constexpr size_t kAlwaysProbed = 32;
+constexpr Duration kIdleTime = 1min;
+// Ethernet, WireGuard, and the least that IPv6 allows.
+constexpr std::array<size_t, 3> kCommonMtus{1500, 1420, 1280};
+constexpr Rate kProofs{100ms, 8};
+constexpr Rate kDoubts{1s, 2};
+// The whole way to the egress counts as one hop, which would confuse a traceroute.
+constexpr uint8_t kLowestHopLimit = 32;
+
+}  // namespace
+
+Ingress::Ingress(const Directory& directory, const NodeSettings& node,
+                 const Environment& environment)
+    : directory_(directory),
+      node_(node),
+      environment_(environment),
+      wrapper_(directory, node),
+      index_(environment.random()) {}
+
+void Ingress::probe_by(Tunnel& tunnel, Time when) {
+  tunnel.next_round = std::min(tunnel.next_round, when);
+  deadline_ = std::min(deadline_, when);
+}
+
+void Ingress::set_largest_mtu(size_t largest_mtu, Time now) {
+  if (largest_mtu != largest_mtu_) {
+    largest_mtu_ = largest_mtu;
+    for (auto& [egress, tunnel] : tunnels_) {
+      tunnel.rounds = 0;
+      probe_by(tunnel, now);
+    }
+  }
+}
+
+void Ingress::route_changed(const RouterId& egress, Time now) {
+  if (!directory_.reachable(egress)) {
+    // Its counter must go on where it was if the egress is back soon, or loss would be invented.
+    if (const auto known = tunnels_.find(egress); known != tunnels_.end()) {
+      known->second.mtu = 0;
+      known->second.round_ends = known->second.next_round = kNever;
+      known->second.last_used = now;
+    }
+    std::erase_if(tunnels_, [&](const auto& entry) {
+      return !directory_.reachable(entry.first) && now - entry.second.last_used > kIdleTime;
+    });
+    return;
+  }
+  const auto [position, fresh] = tunnels_.try_emplace(egress);
+  Tunnel& tunnel = position->second;
+  // Above any counter that a forgotten tunnel to it may have used.
+  tunnel.counter = fresh ? sent_in_all_ : tunnel.counter;
+  tunnel.rounds = 0;
+  tunnel.failures = 0;
+  probe_by(tunnel, now);
+}
+
+void Ingress::doubt(const RouterId& egress, Time now) {
+  if (const auto known = tunnels_.find(egress); known != tunnels_.end()) {
+    Tunnel& tunnel = known->second;
+    tunnel.mtu = 0;
+    probe_by(tunnel, now + (tunnel.doubts.take(kDoubts, now) ? 0s : kAnswerTime));
+  }
+}
+
+void Ingress::start_round(const RouterId& egress, Tunnel& tunnel, Time now) {
+  const bool idle = tunnels_.size() > kAlwaysProbed && now - tunnel.last_used > kIdleTime;
+  if (largest_mtu_ == 0 || idle || !directory_.reachable(egress)) {
+    tunnel.mtu = 0;
+    tunnel.round_ends = tunnel.next_round = kNever;
+    return;
+  }
+  std::set<size_t> sizes{tunnel.mtu};
+  if (tunnel.rounds++ % kRoundsPerSearch == 0 || tunnel.mtu == 0) {
+    sizes = {largest_mtu_};
+    std::ranges::copy_if(kCommonMtus, std::inserter(sizes, sizes.end()),
+                         [&](size_t size) { return size < largest_mtu_; });
+  }
+  // Rounds may overlap on a slow path, and a late answer is still an answer.
+  if (tunnel.round_ends == kNever) {
+    tunnel.nonce = environment_.random();
+    tunnel.best_answer = 0;
+    tunnel.round_ends = now + kAnswerTime;
+  }
+  tunnel.next_round =
+      now + (tunnel.mtu > 0 ? kProbeInterval
+                            : std::min(kFirstRetry * (1 << tunnel.failures), kProbeInterval));
+  tunnel.failures = std::min(tunnel.failures + 1, 8);
+  for (const size_t size : sizes) {
+    Bytes padding;
+    Writer(padding).u64(index_);
+    padding.resize(size - Wrapper::kProbeOverhead - kIpv6HeaderSize - Control::kHeaderSize);
+    const Control probe{ControlType::probe, static_cast<uint16_t>(size), 0, tunnel.nonce, padding};
+    environment_.send(wrapper_.probe(
+        control_packet(directory_.locator, directory_.domain.locator(egress), probe), egress));
+  }
+}
+
+void Ingress::end_round(Tunnel& tunnel, Time now) {
+  tunnel.round_ends = kNever;
+  if (tunnel.best_answer < tunnel.mtu) {
+    tunnel.mtu = tunnel.best_answer;
+    tunnel.next_round = tunnel.mtu == 0 ? now : tunnel.next_round;
+  }
+}
+
+void Ingress::advance(Time now) {
+  if (deadline_ > now) {
+    return;
+  }
+  deadline_ = kNever;
+  for (auto& [egress, tunnel] : tunnels_) {
+    if (tunnel.round_ends <= now) {
+      end_round(tunnel, now);
+    }
+    if (tunnel.next_round <= now) {
+      start_round(egress, tunnel, now);
+    }
+    deadline_ = std::min({deadline_, tunnel.round_ends, tunnel.next_round});
+  }
+}
+
+bool Ingress::send_traced(ByteView packet, const Inner& inner, const RouterId& egress,
+                          const TracePlan& plan, const Passage& passage, const Moment& now) {
+  Tunnel& tunnel = tunnels_.at(egress);
+  const Integrity stamp{index_, tunnel.counter + 1,
+                        static_cast<uint32_t>(now.steady.time_since_epoch() / 1ms)};
+  if (!environment_.send(
+          wrapper_.traced(packet, inner, egress, plan, stamp, passage, now.since_1970))) {
+    return false;
+  }
+  tunnel.counter += plan.method == Method::none ? 0 : 1;
+  ++sent_in_all_;
+  return true;
+}
+
+std::optional<Untraced> Ingress::trace(ByteView packet, const Inner& inner, const RouterId& egress,
+                                       const TracePlan& plan, const Passage& passage,
+                                       const Moment& now) {
+  if (!directory_.reachable(egress)) {
+    return Untraced::no_egress;
+  }
+  if (inner.hop_limit < kLowestHopLimit) {
+    return Untraced::hop_limit;
+  }
+  Tunnel& tunnel = tunnels_.at(egress);
+  tunnel.last_used = now.steady;
+  if (tunnel.mtu == 0) {
+    probe_by(tunnel, tunnel.next_round == kNever ? now.steady : kNever);
+    return Untraced::unproven;
+  }
+  if (packet.size() + plan.overhead(node_) > tunnel.mtu) {
+    return Untraced::too_big;
+  }
+  if (!send_traced(packet, inner, egress, plan, passage, now)) {
+    return Untraced::send_failed;
+  }
+  ++tunnel.traced;
+  return std::nullopt;
+}
+
+bool Ingress::send_signed(const RouterId& egress, const Control& control, const Passage& passage,
+                          const Moment& now) {
+  const TracePlan plan{
+      .hops = Integrity::kMostHops,
+      .method = directory_.key(directory_.self) != nullptr ? Method::chained_mac : Method::none};
+  const Bytes packet =
+      control_packet(directory_.locator, directory_.domain.locator(egress), control);
+  return directory_.reachable(egress) && send_traced(packet, {}, egress, plan, passage, now);
+}
+
+bool Ingress::request_trace(const RouterId& egress, uint64_t nonce, const Passage& passage,
+                            const Moment& now) {
+  return send_signed(egress, {.type = ControlType::trace_request, .nonce = nonce}, passage, now);
+}
+
+void Ingress::receive(const RouterId& from, const Control& control, const Moment& now) {
+  const auto known = tunnels_.find(from);
+  if (known == tunnels_.end()) {
+    return;
+  }
+  Tunnel& tunnel = known->second;
+  if (control.type == ControlType::challenge && tunnel.proofs.take(kProofs, now.steady)) {
+    send_signed(from, {.type = ControlType::proof, .nonce = control.nonce}, {}, now);
+  } else if (control.type == ControlType::probe_answer && control.nonce == tunnel.nonce &&
+             tunnel.round_ends != kNever && control.value <= largest_mtu_) {
+    if (tunnel.mtu == 0) {
+      tunnel.next_round = now.steady + kProbeInterval;
+    }
+    tunnel.best_answer = std::max<size_t>(tunnel.best_answer, control.value);
+    tunnel.mtu = std::max(tunnel.mtu, tunnel.best_answer);
+    tunnel.unwraps_plain = (control.flags & Control::kUnwrapsPlain) != 0;
+    tunnel.failures = 0;
+  }
+}
+
+}  // namespace shinar::ioam

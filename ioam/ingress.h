@@ -1,0 +1,82 @@
+#pragma once
+
+#include "base/rate_limit.h"
+#include "ioam/wire/control.h"
+#include "ioam/wrapper.h"
+
+namespace shinar::ioam {
+
+// Why a sampled packet went on as it was.
+enum class Untraced : uint8_t {
+  no_egress,
+  unproven,
+  too_big,
+  new_connection,
+  hop_limit,
+  send_failed
+};
+inline constexpr std::array<std::string_view, 6> kUntracedNames{
+    "no_egress", "unproven", "too_big", "new_connection", "hop_limit", "send_failed"};
+
+// The sending end of traces. It wraps a user's packet only towards an egress that has lately
+// unwrapped a probe at least as large, so that tracing cannot cost traffic.
+class Ingress {
+ public:
+  struct Tunnel {
+    size_t mtu = 0;  // proven; 0 if nothing is
+    bool unwraps_plain = false;
+    uint64_t counter = 0;
+    uint64_t traced = 0;
+
+    uint64_t nonce = 0;
+    size_t best_answer = 0;
+    Time round_ends = kNever;
+    Time next_round = kNever;
+    int rounds = 0;
+    int failures = 0;
+    Time last_used{};
+    RateLimit proofs;
+    RateLimit doubts;
+  };
+
+  Ingress(const Directory& directory, const NodeSettings& node, const Environment& environment);
+
+  // `largest_mtu` is that of our links; 0 says that no rule needs probes.
+  void set_largest_mtu(size_t largest_mtu, Time now);
+  // The route to the router's locator has come, changed or gone.
+  void route_changed(const RouterId& egress, Time now);
+  // An ICMP error quoted one of our packets to it.
+  void doubt(const RouterId& egress, Time now);
+
+  std::optional<Untraced> trace(ByteView packet, const Inner& inner, const RouterId& egress,
+                                const TracePlan& plan, const Passage& passage, const Moment& now);
+  // Returns whether it was sent.
+  bool request_trace(const RouterId& egress, uint64_t nonce, const Passage& passage,
+                     const Moment& now);
+  void receive(const RouterId& from, const Control& control, const Moment& now);
+
+  void advance(Time now);
+  Time deadline() const { return deadline_; }
+  const std::map<RouterId, Tunnel>& tunnels() const { return tunnels_; }
+
+ private:
+  bool send_traced(ByteView packet, const Inner& inner, const RouterId& egress,
+                   const TracePlan& plan, const Passage& passage, const Moment& now);
+  bool send_signed(const RouterId& egress, const Control& control, const Passage& passage,
+                   const Moment& now);
+  void probe_by(Tunnel& tunnel, Time when);
+  void start_round(const RouterId& egress, Tunnel& tunnel, Time now);
+  void end_round(Tunnel& tunnel, Time now);
+
+  const Directory& directory_;
+  const NodeSettings& node_;
+  const Environment& environment_;
+  Wrapper wrapper_;
+  uint64_t index_;
+  uint64_t sent_in_all_ = 0;
+  size_t largest_mtu_ = 0;
+  std::map<RouterId, Tunnel> tunnels_;
+  Time deadline_ = kNever;
+};
+
+}  // namespace shinar::ioam

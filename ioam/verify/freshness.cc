@@ -1,0 +1,139 @@
+#include "ioam/verify/freshness.h"
+
+#include <utility>
+
+namespace shinar::ioam {
+namespace {
+
+constexpr Rate kChallenges{200ms, 2};
+constexpr Duration kChallengeLifetime = 5s;
+constexpr size_t kRetiredIndices = 16;
+// A packet that was sent just before we started may simply have been on its way.
+constexpr Duration kPlausibleFlight = 100ms;
+
+}  // namespace
+
+uint64_t Freshness::Session::lost() const {
+  const uint64_t sent = window.highest() - first_counter;
+  return earlier.lost + (sent > arrivals ? sent - arrivals : 0);
+}
+
+void Freshness::challenge(const RouterId& ingress, Session& session, Time now) {
+  if (now >= session.asking_until) {
+    session.nonces.clear();
+    session.asking_until = now + kChallengeLifetime;
+  }
+  if (session.challenges.take(kChallenges, now)) {
+    const uint64_t nonce = environment_.random();
+    session.nonces[nonce] = now;
+    environment_.send(control_packet(directory_.locator, directory_.domain.locator(ingress),
+                                     {.type = ControlType::challenge, .nonce = nonce}));
+  }
+  deadline_ = std::min(deadline_, now + kChallenges.spacing);
+}
+
+void Freshness::expect(const RouterId& ingress, uint64_t index, Time now) {
+  if (directory_.key(ingress) != nullptr && sessions_[ingress].index != index) {
+    challenge(ingress, sessions_[ingress], now);
+  }
+}
+
+void Freshness::settle(Session& session, Record& record) {
+  const Integrity& stamp = *record.integrity;
+  const bool late = stamp.counter < session.window.highest();
+  if (stamp.index != session.index) {
+    record.judge(Verdict::replayed, "it is from before the ingress restarted");
+  } else if (!session.window.accept(stamp.counter)) {
+    record.judge(Verdict::replayed, "it has been seen before, or is too old");
+  } else if (stamp.counter > session.first_counter) {
+    ++session.arrivals;
+    session.earlier.reordered += late ? 1 : 0;
+  } else {
+    // The ingress's own clock says how long before its proof it sent this.
+    const std::chrono::milliseconds age(session.first_milliseconds - stamp.milliseconds);
+    const Time sent = session.challenged - age - 1ms;
+    if (sent < started_ && record.arrived - sent < kPlausibleFlight + 2 * session.round_trip) {
+      ++unconfirmed_;
+      return;
+    }
+    if (sent < started_) {
+      record.judge(Verdict::replayed, "it is from before this router started");
+    }
+  }
+  outcome_(record);
+}
+
+void Freshness::confirm(Session& session, const Record& proof) {
+  const Integrity& stamp = *proof.integrity;
+  session.asking_until = {};
+  if (session.index != stamp.index) {
+    if (session.index) {
+      session.retired.push_front(*session.index);
+      session.retired.resize(std::min(session.retired.size(), kRetiredIndices));
+    }
+    session.earlier.lost = session.lost();
+    session.index = stamp.index;
+    session.window = ReplayWindow<kWindow>(stamp.counter);
+    session.first_counter = stamp.counter;
+    session.first_milliseconds = stamp.milliseconds;
+    session.challenged = session.nonces.at(proof.nonce);
+    session.round_trip = proof.arrived - session.challenged;
+    session.arrivals = 0;
+  } else if (session.window.accept(stamp.counter)) {
+    ++session.arrivals;
+  }
+  waiting_ -= session.waiting.size();
+  for (Record& record : std::exchange(session.waiting, {})) {
+    settle(session, record);
+  }
+}
+
+void Freshness::check(Record& record, Time now) {
+  Session& session = sessions_[record.ingress];
+  const uint64_t index = record.integrity->index;
+  if (record.control == ControlType::proof && now < session.asking_until &&
+      session.nonces.contains(record.nonce)) {
+    confirm(session, record);
+  } else if (index == session.index || std::ranges::count(session.retired, index) > 0) {
+    settle(session, record);
+  } else {
+    if (waiting_ < kMostWaiting) {
+      ++waiting_;
+      session.waiting.push_back(record);
+    } else {
+      ++unconfirmed_;
+    }
+    challenge(record.ingress, session, now);
+  }
+}
+
+void Freshness::note_skipped(const RouterId& ingress) {
+  if (const auto known = sessions_.find(ingress); known != sessions_.end()) {
+    ++known->second.arrivals;
+  }
+}
+
+void Freshness::advance(Time now) {
+  if (deadline_ > now) {
+    return;
+  }
+  deadline_ = kNever;
+  for (auto& [ingress, session] : sessions_) {
+    if (now >= session.asking_until) {
+      waiting_ -= session.waiting.size();
+      unconfirmed_ += std::exchange(session.waiting, {}).size();
+    } else if (!session.waiting.empty()) {
+      challenge(ingress, session, now);
+    }
+  }
+}
+
+std::optional<Freshness::Tally> Freshness::tally(const RouterId& ingress) const {
+  const auto known = sessions_.find(ingress);
+  if (known == sessions_.end() || !known->second.index) {
+    return std::nullopt;
+  }
+  return Tally{known->second.lost(), known->second.earlier.reordered};
+}
+
+}  // namespace shinar::ioam

@@ -1,0 +1,79 @@
+#pragma once
+
+#include <deque>
+
+#include "base/rate_limit.h"
+#include "base/replay_window.h"
+#include "ioam/domain.h"
+#include "ioam/verify/record.h"
+
+namespace shinar::ioam {
+
+// Tells fresh traces from replayed ones with no common clock and no stored state, as Babel does
+// for its packets (RFC 8967 2): an index for each start of the ingress, a counter, and a
+// challenge when the index is new. Records wait here until the challenge is answered.
+class Freshness {
+ public:
+  static constexpr size_t kWindow = 4096;
+  static constexpr size_t kMostWaiting = 4096;
+  using Outcome = std::function<void(const Record&)>;
+
+  struct Tally {
+    uint64_t lost = 0;
+    uint64_t reordered = 0;
+  };
+
+  Freshness(const Directory& directory, const Environment& environment, Outcome outcome, Time now)
+      : directory_(directory),
+        environment_(environment),
+        outcome_(std::move(outcome)),
+        started_(now) {}
+
+  // `record` is authentic. It goes to the outcome, now or later, unless it stays unconfirmed.
+  void check(Record& record, Time now);
+  // A probe has told of the index, so the challenge can be over before any traffic comes.
+  void expect(const RouterId& ingress, uint64_t index, Time now);
+  // One of its packets arrived and was not looked at.
+  void note_skipped(const RouterId& ingress);
+
+  void advance(Time now);
+  Time deadline() const { return deadline_; }
+  std::optional<Tally> tally(const RouterId& ingress) const;
+  uint64_t unconfirmed() const { return unconfirmed_; }
+
+ private:
+  struct Session {
+    std::optional<uint64_t> index;
+    std::deque<uint64_t> retired;
+    ReplayWindow<kWindow> window;
+    uint64_t first_counter = 0;
+    uint32_t first_milliseconds = 0;
+    Time challenged{};  // the proof was sent no earlier
+    Duration round_trip{};
+    uint64_t arrivals = 0;
+    Tally earlier;
+
+    // Each challenge has its own nonce, so that a proof tells when it can have been sent.
+    std::map<uint64_t, Time> nonces;
+    Time asking_until{};
+    RateLimit challenges;
+    std::vector<Record> waiting;
+
+    uint64_t lost() const;
+  };
+
+  void challenge(const RouterId& ingress, Session& session, Time now);
+  void confirm(Session& session, const Record& proof);
+  void settle(Session& session, Record& record);
+
+  const Directory& directory_;
+  const Environment& environment_;
+  Outcome outcome_;
+  Time started_;
+  std::map<RouterId, Session> sessions_;  // only for routers with a key
+  size_t waiting_ = 0;
+  uint64_t unconfirmed_ = 0;
+  Time deadline_ = kNever;
+};
+
+}  // namespace shinar::ioam

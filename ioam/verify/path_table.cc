@@ -1,0 +1,180 @@
+#include "ioam/verify/path_table.h"
+
+#include <cmath>
+
+#include "ioam/wire/describe.h"
+
+namespace shinar::ioam {
+namespace {
+
+// Short enough that drifting clocks add little to a wait.
+constexpr Duration kMinimumPeriod = 10s;
+constexpr uint64_t kAveragedSamples = 64;
+constexpr double kLongestBelievableDelay = 1e6;
+constexpr uint32_t kUnknownNode = 0xffffff;
+
+int silent_between(const NodeData& before, const NodeData& after) {
+  if (!before.hop_limit || !after.hop_limit || *before.hop_limit <= *after.hop_limit) {
+    return 0;
+  }
+  return static_cast<int>(*before.hop_limit - *after.hop_limit - 1);
+}
+
+std::optional<int64_t> microseconds_between(const NodeData& before, const NodeData& after) {
+  if (!before.seconds || !before.fraction || !after.seconds || !after.fraction) {
+    return std::nullopt;
+  }
+  return static_cast<int64_t>((*after.seconds - *before.seconds) * 1'000'000 + *after.fraction -
+                              *before.fraction);
+}
+
+// Only a difference that could be a delay is shown as one; any other is the clocks'.
+std::optional<int64_t> believable(double microseconds) {
+  return microseconds >= 0 && microseconds < kLongestBelievableDelay
+             ? std::optional(std::llround(microseconds))
+             : std::nullopt;
+}
+
+std::optional<std::string> router_text(const Directory& directory,
+                                       std::optional<uint64_t> node_id) {
+  const auto router = node_id ? directory.router(static_cast<uint32_t>(*node_id)) : std::nullopt;
+  return router ? std::optional(router->text()) : std::nullopt;
+}
+
+}  // namespace
+
+std::vector<JsonObject> describe_hops(const Trace& trace, const Directory& directory) {
+  std::vector<JsonObject> hops;
+  NodeData before;
+  for (size_t hop = 0; hop < trace.count; ++hop) {
+    const NodeData node = read_node(trace.entry(hop), trace.type);
+    const auto delay = microseconds_between(before, node);
+    hops.push_back(describe(node)
+                       .add("router_id", router_text(directory, node.node_id))
+                       .add("silent_before", silent_between(before, node))
+                       .add("delay_us", believable(static_cast<double>(delay.value_or(-1)))));
+    before = node;
+  }
+  return hops;
+}
+
+void PathTable::Delay::add(int64_t microseconds, Time now) {
+  if (now >= period_ends) {
+    least = {INT64_MAX, now < period_ends + kMinimumPeriod ? least[0] : INT64_MAX};
+    period_ends = now + kMinimumPeriod;
+  }
+  least[0] = std::min(least[0], microseconds);
+  const int64_t wait = microseconds - std::min(least[0], least[1]);
+  const auto weight = static_cast<double>(std::min(++samples, kAveragedSamples));
+  mean += (static_cast<double>(microseconds) - mean) / weight;
+  mean_wait += (static_cast<double>(wait) - mean_wait) / weight;
+  longest_wait = std::max(longest_wait, wait);
+}
+
+void PathTable::evict_one() {
+  // Anybody can make up unverified paths, so those go first.
+  const auto victim = std::ranges::min_element(paths_, {}, [](const auto& entry) {
+    return std::pair(entry.first.verified, entry.second.last_seen);
+  });
+  const auto current = current_.find({victim->first.ingress, victim->first.verified});
+  if (current != current_.end() && current->second == &victim->second) {
+    current_.erase(current);
+  }
+  paths_.erase(victim);
+  ++evicted_;
+}
+
+void PathTable::add(const Record& record) {
+  const auto trace = parse_trace(record.trace());
+  if (!trace) {
+    return;
+  }
+  nodes_.clear();
+  scratch_.ingress = record.ingress;
+  scratch_.verified = record.authentic && record.verdict == Verdict::valid;
+  scratch_.overflow = trace->overflow();
+  scratch_.hops.clear();
+  for (size_t hop = 0; hop < trace->count; ++hop) {
+    const NodeData& node = nodes_.emplace_back(read_node(trace->entry(hop), trace->type));
+    scratch_.hops.emplace_back(node.node_id.value_or(kUnknownNode),
+                               hop == 0 ? 0 : silent_between(nodes_[hop - 1], node));
+  }
+  auto position = paths_.find(scratch_);
+  if (position == paths_.end()) {
+    if (paths_.size() >= kMostPaths) {
+      evict_one();
+    }
+    position = paths_.emplace(scratch_, Path{.hops = std::vector<Hop>(trace->count)}).first;
+  }
+  Path& path = position->second;
+  const Path* previous = std::exchange(current_[{record.ingress, scratch_.verified}], &path);
+  path.changes += previous != nullptr && previous != &path ? 1 : 0;
+  ++path.packets;
+  path.last_seen = record.arrived;
+  for (size_t index = 0; index < nodes_.size(); ++index) {
+    const NodeData& node = nodes_[index];
+    Hop& hop = path.hops[index];
+    hop.in = node.ingress_interface;
+    hop.out = node.egress_interface;
+    hop.queue_depth = node.queue_depth;
+    hop.deepest_queue = std::max(hop.deepest_queue, node.queue_depth);
+    if (const auto delay =
+            index > 0 ? microseconds_between(nodes_[index - 1], node) : std::nullopt) {
+      hop.delay.add(*delay, record.arrived);
+    }
+  }
+}
+
+JsonObject PathTable::describe(const Key& key, const Path& path, size_t hop) const {
+  const auto& [node_id, silent] = key.hops[hop];
+  const Hop& measured = path.hops[hop];
+  const Delay& delay = measured.delay;
+  const auto if_timed = [&](auto value) {
+    return delay.samples > 0 ? std::optional(value) : std::nullopt;
+  };
+  return JsonObject()
+      .add("router_id", router_text(directory_, node_id))
+      .add("node_id", node_id)
+      .add("silent_before", silent)
+      .add("ingress_interface", measured.in)
+      .add("egress_interface", measured.out)
+      .add("delay_us", believable(if_timed(delay.mean).value_or(-1)))
+      .add("clocks_differ", delay.samples > 0 && !believable(delay.mean))
+      .add("wait_us", if_timed(std::llround(delay.mean_wait)))
+      .add("longest_wait_us", if_timed(delay.longest_wait))
+      .add("queue_depth", measured.queue_depth)
+      .add("deepest_queue", measured.deepest_queue);
+}
+
+std::string PathTable::report(const Freshness& freshness, Time now) const {
+  std::map<std::pair<RouterId, bool>, uint64_t> changes;
+  for (const auto& [key, path] : paths_) {
+    changes[{key.ingress, key.verified}] += path.changes;
+  }
+  std::string out;
+  for (const auto& [key, path] : paths_) {
+    std::vector<JsonObject> hops;
+    for (size_t hop = 0; hop < path.hops.size(); ++hop) {
+      hops.push_back(describe(key, path, hop));
+    }
+    const auto tally = freshness.tally(key.ingress);
+    const auto current = current_.find({key.ingress, key.verified});
+    out += JsonObject()
+               .add("ingress", key.ingress.text())
+               .add("egress", directory_.self.text())
+               .add("verified", key.verified)
+               .add("current", current != current_.end() && current->second == &path)
+               .add("overflow", key.overflow)
+               .add("packets", path.packets)
+               .add("idle", (now - path.last_seen) / 1s)
+               .add("lost", tally ? std::optional(tally->lost) : std::nullopt)
+               .add("reordered", tally ? std::optional(tally->reordered) : std::nullopt)
+               .add("path_changes", changes[{key.ingress, key.verified}])
+               .add("hops", hops)
+               .text() +
+           "\n";
+  }
+  return out;
+}
+
+}  // namespace shinar::ioam

@@ -1,0 +1,71 @@
+#pragma once
+
+#include "base/json.h"
+#include "ioam/domain.h"
+#include "ioam/verify/freshness.h"
+
+namespace shinar::ioam {
+
+// One trace as JSON: each hop's fields, its router, and the routers before it that wrote nothing.
+std::vector<JsonObject> describe_hops(const Trace& trace, const Directory& directory);
+
+// Statistics for each path by which traces have come.
+class PathTable {
+ public:
+  static constexpr size_t kMostPaths = 1024;
+
+  explicit PathTable(const Directory& directory) : directory_(directory) {}
+
+  void add(const Record& record);
+  // One JSON object on each line.
+  std::string report(const Freshness& freshness, Time now) const;
+  size_t size() const { return paths_.size(); }
+  uint64_t evicted() const { return evicted_; }
+
+ private:
+  // The time from the hop before. Routers' clocks differ, so only what it has above its own
+  // recent minimum is known to be waiting.
+  struct Delay {
+    uint64_t samples = 0;
+    double mean = 0;
+    double mean_wait = 0;
+    int64_t longest_wait = 0;
+    std::array<int64_t, 2> least{INT64_MAX, INT64_MAX};  // in this period and the last
+    Time period_ends{};
+
+    void add(int64_t microseconds, Time now);
+  };
+  struct Hop {
+    std::optional<uint64_t> in;
+    std::optional<uint64_t> out;
+    std::optional<uint64_t> queue_depth;
+    std::optional<uint64_t> deepest_queue;
+    Delay delay;
+  };
+  struct Key {
+    RouterId ingress;
+    bool verified = false;
+    bool overflow = false;
+    std::vector<std::pair<uint32_t, int>> hops;  // node ids, and silent routers before each
+
+    auto operator<=>(const Key&) const = default;
+  };
+  struct Path {
+    uint64_t packets = 0;
+    uint64_t changes = 0;  // how often traffic has moved here from another path
+    Time last_seen{};
+    std::vector<Hop> hops;
+  };
+
+  void evict_one();
+  JsonObject describe(const Key& key, const Path& path, size_t hop) const;
+
+  const Directory& directory_;
+  std::map<Key, Path> paths_;
+  std::map<std::pair<RouterId, bool>, const Path*> current_;
+  Key scratch_;
+  std::vector<NodeData> nodes_;
+  uint64_t evicted_ = 0;
+};
+
+}  // namespace shinar::ioam

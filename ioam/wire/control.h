@@ -1,0 +1,34 @@
+#pragma once
+
+#include "ioam/wire/packet.h"
+
+// What an ingress and an egress say to each other. The format is in docs/ioam-formats.md.
+namespace shinar::ioam {
+
+enum class ControlType : uint8_t {
+  probe = 1,      // wrapped; can you unwrap a packet of this size?
+  probe_answer,   // yes
+  challenge,      // is this index yours now?
+  proof,          // wrapped and signed: yes
+  trace_request,  // wrapped and signed
+  trace_result,   // the verdict and the trace
+};
+
+struct Control {
+  static constexpr uint8_t kVersion = 1;
+  static constexpr size_t kHeaderSize = 16;
+  // In a probe's answer: IPv6 in IPv6 with no routing header is unwrapped too.
+  static constexpr uint16_t kUnwrapsPlain = 1;
+
+  ControlType type{};
+  uint16_t value = 0;  // a probe's size, or a verdict
+  uint16_t flags = 0;
+  uint64_t nonce = 0;
+  ByteView rest;
+};
+
+// A whole IPv6 packet from one locator to another.
+Bytes control_packet(const Address& source, const Address& destination, const Control& control);
+std::optional<Control> parse_control(const Packet& packet);
+
+}  // namespace shinar::ioam

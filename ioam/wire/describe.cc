@@ -1,0 +1,127 @@
+#include "ioam/wire/describe.h"
+
+#include "ioam/wire/integrity.h"
+
+namespace shinar::ioam {
+namespace {
+
+std::string hex(ByteView bytes) {
+  std::string text;
+  for (const uint8_t byte : bytes) {
+    text += fmt::format("{:02x}", byte);
+  }
+  return text;
+}
+
+bool add_trace(JsonObject& object, const Option& option) {
+  const auto trace = parse_trace(option.data, option.type == kPreallocatedTrace);
+  if (!trace) {
+    return false;
+  }
+  std::vector<JsonObject> hops;
+  for (size_t hop = 0; hop < trace->count; ++hop) {
+    hops.push_back(describe(read_node(trace->entry(hop), trace->type)));
+  }
+  object.add("trace_type", trace->type).add("flags", trace->flags);
+  object.add("overflow", trace->overflow()).add("remaining", trace->remaining).add("hops", hops);
+  return true;
+}
+
+// RFC 9197 4.5.
+bool add_proof_of_transit(JsonObject& object, Reader reader) {
+  const uint8_t variant = reader.u8();
+  object.add("pot_type", variant).add("flags", reader.u8());
+  if (variant == 0) {
+    object.add("packet_id", hex(reader.take(8)));
+    object.add("cumulative", hex(reader.take(8)));
+  } else {
+    object.add("data", hex(reader.rest()));
+  }
+  return reader.ok();
+}
+
+// RFC 9197 4.6.
+bool add_edge_to_edge(JsonObject& object, Reader reader) {
+  const uint16_t type = reader.u16();
+  object.add("e2e_type", type);
+  if ((type & 0xc000) != 0) {
+    object.add("sequence", (type & 0x8000) != 0 ? reader.u64() : reader.u32());
+  }
+  if ((type & 0x2000) != 0) {
+    object.add("seconds", reader.u32());
+  }
+  if ((type & 0x1000) != 0) {
+    object.add("fraction", reader.u32());
+  }
+  return reader.ok() && (type & 0xc000) != 0xc000;
+}
+
+// RFC 9326 3.2.
+bool add_direct_export(JsonObject& object, Reader reader) {
+  object.add("flags", reader.u8());
+  const uint8_t extensions = reader.u8();
+  object.add("trace_type", reader.u32() >> 8);
+  if ((extensions & 0x80) != 0) {
+    object.add("flow_id", reader.u32());
+  }
+  if ((extensions & 0x40) != 0) {
+    object.add("sequence", reader.u32());
+  }
+  return reader.ok();
+}
+
+bool add_integrity(JsonObject& object, const Option& option) {
+  const auto integrity = parse_integrity(option.data);
+  if (integrity) {
+    object.add("method", "chained-mac").add("index", fmt::format("{:016x}", integrity->index));
+    object.add("counter", integrity->counter).add("milliseconds", integrity->milliseconds);
+    object.add("signers", integrity->signers).add("tag", hex(integrity->tag));
+  }
+  return integrity.has_value();
+}
+
+}  // namespace
+
+JsonObject describe(const NodeData& node) {
+  JsonObject object;
+  for (const NodeField& field : node_fields()) {
+    // Many readers of JSON lose digits beyond 53 bits.
+    if (const auto& value = node.*field.member; value && field.size > 4) {
+      object.add(field.name, fmt::format("{:0{}x}", *value, 2 * field.size));
+    } else if (value) {
+      object.add(field.name, *value);
+    }
+  }
+  if (node.schema) {
+    object.add("schema", *node.schema).add("snapshot", hex(node.snapshot));
+  }
+  return object;
+}
+
+JsonObject describe(const Option& option, uint8_t integrity_type) {
+  constexpr std::array<std::string_view, 5> kNames{"trace", "incremental-trace", "pot", "e2e",
+                                                   "dex"};
+  const std::string_view other = option.type == integrity_type ? "integrity" : "unknown";
+  JsonObject header;
+  header.add("option", option.type < kNames.size() ? kNames[option.type] : other);
+  header.add("option_type", option.type).add("namespace", option.namespace_id());
+  JsonObject object = header;
+  const Reader fields(option.data.subspan(2));
+  bool valid = true;
+  if (option.type == kPreallocatedTrace || option.type == kIncrementalTrace) {
+    valid = add_trace(object, option);
+  } else if (option.type == kProofOfTransit) {
+    valid = add_proof_of_transit(object, fields);
+  } else if (option.type == kEdgeToEdge) {
+    valid = add_edge_to_edge(object, fields);
+  } else if (option.type == kDirectExport) {
+    valid = add_direct_export(object, fields);
+  } else if (option.type == integrity_type) {
+    valid = add_integrity(object, option);
+  } else {
+    object.add("data", hex(fields.rest()));
+  }
+  return valid ? object : header.add("malformed", true);
+}
+
+}  // namespace shinar::ioam

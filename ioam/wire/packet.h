@@ -1,0 +1,80 @@
+#pragma once
+
+#include <optional>
+
+#include "base/address.h"
+
+// An IPv6 packet, read as far as its IOAM options (RFC 9486).
+namespace shinar::ioam {
+
+inline constexpr size_t kIpv6HeaderSize = 40;
+
+enum Protocol : uint8_t {
+  kHopByHop = 0,
+  kIpv4Inside = 4,
+  kIpv6Inside = 41,
+  kRoutingHeader = 43,
+  kIcmpv6 = 58,
+  kDestinationOptions = 60,
+  kControlProtocol = 253,  // RFC 3692
+  kHeartbeatProtocol = 254,
+};
+
+inline constexpr uint8_t kMutableIoamOption = 0x31;
+inline constexpr uint8_t kImmutableIoamOption = 0x11;
+
+// RFC 9197 7.1 and RFC 9326.
+enum OptionType : uint8_t {
+  kPreallocatedTrace = 0,
+  kIncrementalTrace = 1,
+  kProofOfTransit = 2,
+  kEdgeToEdge = 3,
+  kDirectExport = 4,
+};
+
+struct Option {
+  uint8_t type = 0;
+  bool hop_by_hop = false;
+  ByteView data;  // from the Namespace-ID on
+
+  uint16_t namespace_id() const { return Reader(data).u16(); }
+};
+
+struct Packet {
+  static constexpr size_t kMostOptions = 16;
+
+  ByteView bytes;
+  Address source;
+  Address destination;
+  uint8_t hop_limit = 0;
+  std::array<Option, kMostOptions> option_storage;
+  size_t option_count = 0;
+  // What follows the option and routing headers.
+  uint8_t protocol = 0;
+  ByteView payload;
+  // A header or an option is cut short or misaligned, or there are too many options.
+  bool malformed = false;
+
+  std::span<const Option> options() const { return {option_storage.data(), option_count}; }
+  // The first such Hop-by-Hop option.
+  const Option* find(uint8_t type, uint16_t namespace_id) const;
+  size_t offset_of(ByteView part) const { return static_cast<size_t>(part.data() - bytes.data()); }
+};
+
+// Returns nothing if there is not even an IPv6 header.
+std::optional<Packet> parse_packet(ByteView bytes);
+
+// What the ingress needs to know of a user's IPv4 or IPv6 packet.
+struct Inner {
+  Address source;
+  Address destination;
+  uint8_t hop_limit = 0;
+  uint8_t traffic_class = 0;
+  uint32_t flow_label = 0;  // the same for all packets of a flow
+};
+
+std::optional<Inner> parse_inner(ByteView bytes);
+
+void write_ipv6_header(Bytes& out, const Inner& header, uint8_t protocol, size_t payload_size);
+
+}  // namespace shinar::ioam

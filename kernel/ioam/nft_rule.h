@@ -1,0 +1,56 @@
+#pragma once
+
+#include <memory>
+#include <string>
+
+#include "base/address.h"
+
+struct nftnl_rule;
+struct nftnl_expr;
+
+namespace shinar::kernel {
+
+// One nftables rule in an inet table, built from left to right as it would be written.
+class NftRule {
+ public:
+  enum class Field : uint8_t { source, destination };
+
+  NftRule(const char* table, const char* chain);
+  const nftnl_rule* get() const { return rule_.get(); }
+
+  NftRule& family(Family family);
+  // The family must have been tested.
+  NftRule& address(Field field, const Prefix& prefix, bool inside = true);
+  NftRule& next_header(uint8_t protocol, bool equal = true);
+  NftRule& hop_limit_at_least(uint8_t limit);
+  NftRule& has_routing_header();
+  NftRule& transport(uint8_t protocol);
+  NftRule& came_by(uint32_t ifindex);
+  NftRule& leaves_by(const std::string& name);
+  NftRule& interface_in(bool incoming, const char* set, bool member = true);
+  NftRule& marked(uint32_t mark, bool equal = true);
+  NftRule& needed_by_conntrack();
+  NftRule& no_longer_than(uint32_t length);
+  NftRule& one_in(uint32_t count);
+  // Whether the set, which is used as a flag with a timeout, is raised.
+  NftRule& flag(const char* set);
+
+  NftRule& raise_flag(const char* set, uint64_t milliseconds);
+  NftRule& set_mark(uint32_t mark);
+  NftRule& verdict(int code, const char* chain = nullptr);
+  // With nobody listening the packet goes on. `legacy` uses the xtables target.
+  NftRule& queue(uint16_t number, bool legacy);
+
+ private:
+  nftnl_expr* add(const char* name);
+  NftRule& load_meta(uint32_t key);
+  NftRule& load_header(uint32_t offset, size_t size);
+  NftRule& load_constant(uint32_t value);
+  NftRule& mask(ByteView bits);
+  NftRule& compare(uint32_t operation, ByteView value);
+  NftRule& look_up(const char* set, bool member);
+
+  std::unique_ptr<nftnl_rule, void (*)(const nftnl_rule*)> rule_;
+};
+
+}  // namespace shinar::kernel

@@ -1,0 +1,126 @@
+#include "kernel/ioam/packet_queue.h"
+
+#include <arpa/inet.h>
+#include <linux/netfilter.h>
+#include <linux/netfilter/nfnetlink_conntrack.h>
+#include <linux/netfilter/nfnetlink_queue.h>
+
+#include "base/error.h"
+#include "kernel/ioam/connection_count.h"
+
+namespace shinar::kernel {
+namespace {
+
+constexpr uint32_t kQueueLength = 1024;
+constexpr int kSocketBuffer = 4 << 20;
+constexpr size_t kBatch = 64;
+constexpr size_t kRoomForAttributes = 1024;
+
+bool needs_conntrack(ByteView connection) {
+  uint32_t status = 0;
+  for_each_attribute(connection, [&](int type, ByteView value) {
+    status = type == CTA_STATUS ? Reader(value).u32() : status;
+  });
+  return (status & kTellingStatus) != kSettledStatus;
+}
+
+}  // namespace
+
+PacketQueue::PacketQueue()
+    : socket_(NETLINK_NETFILTER, 0, kLargestPacket + kRoomForAttributes, kBatch) {
+  enlarge_receive_buffer(descriptor(), kSocketBuffer);
+  enlarge_send_buffer(descriptor(), kSocketBuffer);
+  socket_.set_option(NETLINK_NO_ENOBUFS, 1);
+}
+
+nlmsghdr* PacketQueue::request(Requests& requests, uint16_t type, uint16_t queue, size_t room) {
+  nlmsghdr* message = requests.add(NFNL_SUBSYS_QUEUE << 8 | type, 0, 0, 64 + room);
+  put_header<nfgenmsg>(message) = {AF_UNSPEC, NFNETLINK_V0, htons(queue)};
+  return message;
+}
+
+void PacketQueue::bind(uint16_t queue) {
+  if (bound_.contains(queue)) {
+    return;
+  }
+  // Packets of the queues that are already bound may come between the answers.
+  const auto configure = [&](Requests& requests) {
+    const int error = socket_.call(requests.bytes(), [&](const nlmsghdr& message) {
+      take(message, [](const QueuedPacket& /*packet*/) { return Fate::pass; });
+    });
+    serve([](const QueuedPacket& /*packet*/) { return Fate::pass; });
+    requests.clear();
+    return error;
+  };
+  const auto put_flag = [](nlmsghdr* message, uint32_t flag) {
+    mnl_attr_put_u32(message, NFQA_CFG_FLAGS, htonl(flag));
+    mnl_attr_put_u32(message, NFQA_CFG_MASK, htonl(flag));
+  };
+  Requests requests;
+  nlmsghdr* message = request(requests, NFQNL_MSG_CONFIG, queue, 64);
+  const nfqnl_msg_config_cmd command{NFQNL_CFG_CMD_BIND, 0, 0};
+  const nfqnl_msg_config_params copy{htonl(kLargestPacket), NFQNL_COPY_PACKET};
+  mnl_attr_put(message, NFQA_CFG_CMD, sizeof command, &command);
+  mnl_attr_put(message, NFQA_CFG_PARAMS, sizeof copy, &copy);
+  mnl_attr_put_u32(message, NFQA_CFG_QUEUE_MAXLEN, htonl(kQueueLength));
+  put_flag(message, NFQA_CFG_F_FAIL_OPEN);
+  if (const int error = configure(requests)) {
+    throw Error("cannot use packet queue {}: {}", queue,
+                error == EPERM || error == EBUSY ? "it is taken, or we lack CAP_NET_ADMIN"
+                                                 : error_text(error));
+  }
+  // Only the ingress cares about connections, and the first queue is not its.
+  if (!bound_.empty()) {
+    put_flag(request(requests, NFQNL_MSG_CONFIG, queue, 64), NFQA_CFG_F_CONNTRACK);
+    sees_connections_ = configure(requests) == 0;
+  }
+  bound_.insert(queue);
+}
+
+void PacketQueue::take(const nlmsghdr& message, const Handler& handler) {
+  const auto header = native<nfgenmsg>(payload(message));
+  if (message.nlmsg_type != (NFNL_SUBSYS_QUEUE << 8 | NFQNL_MSG_PACKET) || !header) {
+    return;
+  }
+  QueuedPacket packet{.queue = ntohs(header->res_id)};
+  std::optional<nfqnl_msg_packet_hdr> identity;
+  bool whole = true;
+  for_each_attribute(after(payload(message), sizeof *header), [&](int type, ByteView value) {
+    if (type == NFQA_PACKET_HDR) {
+      identity = native<nfqnl_msg_packet_hdr>(value);
+    } else if (type == NFQA_IFINDEX_INDEV || type == NFQA_IFINDEX_OUTDEV) {
+      (type == NFQA_IFINDEX_INDEV ? packet.in : packet.out) = Reader(value).u32();
+    } else if (type == NFQA_PAYLOAD) {
+      // The bytes are in our own receive buffer, so they can be changed where they lie.
+      packet.bytes = {const_cast<uint8_t*>(value.data()), value.size()};
+    } else if (type == NFQA_CT) {
+      packet.still_needed_by_conntrack = needs_conntrack(value);
+    }
+    whole = whole && type != NFQA_CAP_LEN;
+  });
+  if (!identity) {
+    return;
+  }
+  packet.for_this_host = identity->hook == NF_INET_LOCAL_IN;
+  const Fate fate = whole ? handler(packet) : Fate::pass;
+  const bool changed = fate == Fate::pass_changed;
+  nlmsghdr* verdict =
+      request(verdicts_, NFQNL_MSG_VERDICT, packet.queue, changed ? packet.bytes.size() : 0);
+  const nfqnl_msg_verdict_hdr answer{htonl(fate == Fate::drop ? NF_DROP : NF_ACCEPT),
+                                     identity->packet_id};
+  mnl_attr_put(verdict, NFQA_VERDICT_HDR, sizeof answer, &answer);
+  if (changed) {
+    put_bytes(verdict, NFQA_PAYLOAD, packet.bytes);
+  }
+}
+
+bool PacketQueue::serve(const Handler& handler) {
+  const auto status = socket_.receive([&](const nlmsghdr& message) { take(message, handler); });
+  if (!verdicts_.empty()) {
+    socket_.send(verdicts_.bytes());
+    verdicts_.clear();
+  }
+  return status != NetlinkSocket::Status::drained;
+}
+
+}  // namespace shinar::kernel

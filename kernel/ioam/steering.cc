@@ -1,0 +1,219 @@
+#include "kernel/ioam/steering.h"
+
+#include <netinet/in.h>
+// After <netinet/in.h>, which the kernel's headers then leave alone.
+#include <linux/netfilter.h>
+#include <linux/netfilter/nf_tables.h>
+
+namespace shinar::kernel {
+namespace {
+
+constexpr const char* kTable = "babeld-ioam";
+constexpr const char* kMembers = "domain";
+constexpr const char* kAlive = "alive";
+constexpr uint32_t kOwnPacket = 0;
+constexpr uint32_t kLoopback = 1;
+constexpr int kBeforeAnyFirewall = -400;
+constexpr int kAfterNat = 1000;
+constexpr uint8_t kLowestHopLimit = 32;
+using Field = NftRule::Field;
+
+class Rules {
+ public:
+  Rules(const SteeringPlan& plan, bool xtables, NftTransaction& transaction)
+      : plan_(plan), xtables_(xtables), transaction_(transaction) {}
+
+  // A forwarded packet meets only this chain, and most leave it after a few comparisons.
+  void leaving() {
+    add(ipv6("leaving").address(Field::destination, plan_.domain).verdict(NFT_GOTO, "wrapped"));
+    add(ipv6("leaving")
+            .next_header(IPPROTO_UDP, false)
+            .next_header(IPPROTO_TCP, false)
+            .verdict(NFT_JUMP, "edge"));
+    if (plan_.spares_new_connections) {
+      add(rule("leaving").needed_by_conntrack().verdict(NF_ACCEPT));
+    }
+    for (size_t index = 0; index < plan_.samplers.size(); ++index) {
+      sample(index);
+    }
+  }
+
+  void wrapped() {
+    add(rule("wrapped").came_by(kOwnPacket).verdict(NF_ACCEPT));
+    for (const Sampler& sampler : plan_.samplers) {
+      if (sampler.mark != 0) {
+        add(rule("wrapped").marked(sampler.mark).verdict(NF_ACCEPT));
+      }
+    }
+    // RFC 8754 5.1.
+    add(rule("wrapped").interface_in(true, kMembers, false).verdict(NF_DROP));
+    add(rule("wrapped").interface_in(false, kMembers, false).verdict(NF_DROP));
+    if (plan_.signs) {
+      queue(ipv6("wrapped").next_header(IPPROTO_HOPOPTS), plan_.queue);
+    }
+  }
+
+  // Only the daemon can tell IOAM from other Hop-by-Hop options.
+  void edge() {
+    add(rule("edge").came_by(kOwnPacket).verdict(NFT_RETURN));
+    add(rule("edge").interface_in(true, kMembers).verdict(NFT_RETURN));
+    add(ipv6("edge").has_routing_header().verdict(NF_DROP));
+    queue(ipv6("edge").next_header(IPPROTO_HOPOPTS), plan_.queue);
+  }
+
+  void arriving() {
+    add(ipv6("arriving")
+            .address(Field::destination, Prefix::host(plan_.locator))
+            .verdict(NFT_GOTO, "locator"));
+    // seg6_enabled would unwrap for any of our addresses.
+    add(ipv6("arriving")
+            .next_header(IPPROTO_UDP, false)
+            .next_header(IPPROTO_TCP, false)
+            .has_routing_header()
+            .verdict(NF_DROP));
+    add(rule("locator").came_by(kLoopback).verdict(NF_ACCEPT));
+    add(rule("locator").interface_in(true, kMembers, false).verdict(NF_DROP));
+    add(ipv6("locator")
+            .address(Field::source, plan_.domain, false)
+            .next_header(IPPROTO_ICMPV6, false)
+            .verdict(NF_DROP));
+    queue(rule("locator"), plan_.queue);
+  }
+
+  void heartbeat() {
+    add(ipv6("sending")
+            .next_header(plan_.heartbeat_protocol)
+            .address(Field::destination, Prefix::host(plan_.locator))
+            .raise_flag(kAlive, Steering::kHeartbeatLifetime / 1ms)
+            .verdict(NF_DROP));
+  }
+
+  void marking(const char* chain) {
+    for (const Sampler& sampler : plan_.samplers) {
+      if (sampler.mark != 0) {
+        add(selecting(chain, sampler)
+                .address(Field::destination, plan_.domain, false)
+                .marked(0)
+                .no_longer_than(sampler.longest)
+                .hop_limit_at_least(kLowestHopLimit)
+                .one_in(sampler.one_in)
+                .flag(kAlive)
+                .set_mark(sampler.mark));
+      }
+    }
+  }
+
+ private:
+  static NftRule rule(const char* chain) { return {kTable, chain}; }
+  static NftRule ipv6(const char* chain) { return std::move(rule(chain).family(Family::ipv6)); }
+  void add(const NftRule& rule) { transaction_.add_rule(rule); }
+  void queue(NftRule& rule, size_t number) {
+    add(rule.flag(kAlive).queue(static_cast<uint16_t>(number), xtables_));
+  }
+  void queue(NftRule&& rule, size_t number) { queue(rule, number); }
+
+  static NftRule selecting(const char* chain, const Sampler& sampler) {
+    NftRule result = rule(chain);
+    if (sampler.family) {
+      result.family(*sampler.family);
+    }
+    if (sampler.destination) {
+      result.address(Field::destination, *sampler.destination);
+    }
+    if (sampler.source) {
+      result.address(Field::source, *sampler.source);
+    }
+    if (sampler.protocol) {
+      result.transport(*sampler.protocol);
+    }
+    if (sampler.interface) {
+      result.leaves_by(*sampler.interface);
+    }
+    if (sampler.local_only) {
+      result.came_by(kOwnPacket);
+    }
+    return result;
+  }
+
+  void sample(size_t index) {
+    const Sampler& sampler = plan_.samplers[index];
+    const size_t number = plan_.queue + 1 + index;
+    if (sampler.mark != 0) {
+      // Marked and still here: no route has wrapped it, so the daemon will.
+      queue(rule("leaving").marked(sampler.mark), number);
+      add(selecting("leaving", sampler).marked(0).verdict(NF_ACCEPT));
+    }
+    if (!sampler.exempt) {
+      // The length also keeps offloaded bulk traffic in the kernel, and in one piece.
+      queue(selecting("leaving", sampler)
+                .no_longer_than(sampler.longest)
+                .one_in(sampler.one_in)
+                .interface_in(false, kMembers),
+            number);
+    }
+    if (index + 1 < plan_.samplers.size()) {
+      add(selecting("leaving", sampler).verdict(NF_ACCEPT));
+    }
+  }
+
+  const SteeringPlan& plan_;
+  bool xtables_;
+  NftTransaction& transaction_;
+};
+
+}  // namespace
+
+Steering::Steering() : socket_(NETLINK_NETFILTER, 0, 4096, 4) {
+  enlarge_send_buffer(socket_.descriptor(), 2 << 20);
+}
+
+// Chains are never deleted here, because the kernel would then drop every queued packet.
+int Steering::attempt(const SteeringPlan& plan, bool xtables) {
+  NftTransaction transaction(kTable);
+  transaction.add_table();
+  transaction.remove_rules();
+  transaction.set_interfaces(kMembers, plan.interfaces);
+  transaction.add_flag(kAlive);
+  transaction.add_chain("leaving", {{"filter", NF_INET_POST_ROUTING, kAfterNat}});
+  transaction.add_chain("arriving", {{"filter", NF_INET_LOCAL_IN, kBeforeAnyFirewall}});
+  transaction.add_chain("sending", {{"filter", NF_INET_LOCAL_OUT, kBeforeAnyFirewall}});
+  for (const char* chain : {"wrapped", "edge", "locator"}) {
+    transaction.add_chain(chain);
+  }
+  Rules rules(plan, xtables, transaction);
+  rules.leaving();
+  rules.wrapped();
+  rules.edge();
+  rules.arriving();
+  rules.heartbeat();
+  if (std::ranges::any_of(plan.samplers, [](const Sampler& each) { return each.mark != 0; })) {
+    transaction.add_chain("mark-forwarded", {{"filter", NF_INET_PRE_ROUTING, kAfterNat}});
+    transaction.add_chain("mark-own", {{"route", NF_INET_LOCAL_OUT, kAfterNat}});
+    rules.marking("mark-forwarded");
+    rules.marking("mark-own");
+  }
+  return transaction.commit(socket_);
+}
+
+int Steering::install(const SteeringPlan& plan) {
+  const int error = attempt(plan, xtables_);
+  if (error == ENOENT && !xtables_ && attempt(plan, true) == 0) {
+    xtables_ = true;
+    return 0;
+  }
+  return error;
+}
+
+void Steering::stop_queueing() {
+  NftTransaction transaction(kTable);
+  transaction.lower_flag(kAlive);
+  transaction.commit(socket_);
+}
+
+void Steering::remove() {
+  NftTransaction transaction(kTable);
+  transaction.remove_table();
+  transaction.commit(socket_);
+}
+
+}  // namespace shinar::kernel

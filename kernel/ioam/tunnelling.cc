@@ -1,0 +1,128 @@
+#include "kernel/ioam/tunnelling.h"
+
+#include <linux/fib_rules.h>
+#include <linux/if.h>
+#include <linux/if_tunnel.h>
+#include <linux/ioam6_iptunnel.h>
+#include <linux/lwtunnel.h>
+#include <linux/rtnetlink.h>
+
+#include "base/forwarding.h"
+
+namespace shinar::kernel {
+namespace {
+
+constexpr uint32_t kLoopback = 1;
+constexpr const char* kUnwrapper = "babel-ioam";
+// Just before the main table, so that the operator's own rules come first.
+constexpr uint32_t kYieldPriority = 32764;
+constexpr uint32_t kWrapPriority = 32765;
+// IOAM6_IPTUNNEL_SRC, from Linux 6.12. Older kernels refuse it, and would pick a source that
+// the egress does not know.
+constexpr uint16_t kOuterSourceAttribute = 6;
+constexpr uint8_t kIpv6InIpv6 = 41;
+
+}  // namespace
+
+int Tunnelling::send() {
+  const int error = socket_.call(requests_.bytes());
+  requests_.clear();
+  return error;
+}
+
+void Tunnelling::put_locator(uint16_t type, unsigned flags, const Address& locator,
+                             unsigned length) {
+  nlmsghdr* message = requests_.add(type, flags);
+  put_header<ifaddrmsg>(message) = {AF_INET6, static_cast<uint8_t>(length), IFA_F_NODAD, 0,
+                                    kLoopback};
+  put_bytes(message, IFA_LOCAL, locator.bytes());
+  const ifa_cacheinfo lifetimes{.ifa_prefered = 0, .ifa_valid = UINT32_MAX};
+  mnl_attr_put(message, IFA_CACHEINFO, sizeof lifetimes, &lifetimes);
+}
+
+int Tunnelling::add_locator(const Address& locator, unsigned length) {
+  put_locator(RTM_NEWADDR, NLM_F_CREATE | NLM_F_EXCL, locator, length);
+  return send();
+}
+
+int Tunnelling::remove_locator(const Address& locator, unsigned length) {
+  put_locator(RTM_DELADDR, 0, locator, length);
+  return send();
+}
+
+int Tunnelling::add_unwrapper(const Address& locator) {
+  nlmsghdr* message = requests_.add(RTM_NEWLINK, NLM_F_CREATE | NLM_F_EXCL);
+  put_header<ifinfomsg>(message) = {.ifi_flags = IFF_UP, .ifi_change = IFF_UP};
+  mnl_attr_put_strz(message, IFLA_IFNAME, kUnwrapper);
+  nlattr* info = mnl_attr_nest_start(message, IFLA_LINKINFO);
+  mnl_attr_put_strz(message, IFLA_INFO_KIND, "ip6tnl");
+  nlattr* data = mnl_attr_nest_start(message, IFLA_INFO_DATA);
+  put_bytes(message, IFLA_IPTUN_LOCAL, locator.bytes());
+  mnl_attr_put_u8(message, IFLA_IPTUN_PROTO, kIpv6InIpv6);
+  mnl_attr_nest_end(message, data);
+  mnl_attr_nest_end(message, info);
+  return send();
+}
+
+int Tunnelling::remove_unwrapper() {
+  nlmsghdr* message = requests_.add(RTM_DELLINK, 0);
+  put_header<ifinfomsg>(message);
+  mnl_attr_put_strz(message, IFLA_IFNAME, kUnwrapper);
+  return send();
+}
+
+nlmsghdr* Tunnelling::put_route(uint16_t type, unsigned flags, uint32_t table,
+                                const Prefix& destination) {
+  nlmsghdr* message = requests_.add(type, flags);
+  put_header<rtmsg>(message) = {.rtm_family = AF_INET6,
+                                .rtm_dst_len = static_cast<uint8_t>(destination.length()),
+                                .rtm_protocol = kBabelProtocol,
+                                .rtm_type = RTN_UNICAST};
+  put_bytes(message, RTA_DST, destination.address().bytes());
+  mnl_attr_put_u32(message, RTA_TABLE, table);
+  return message;
+}
+
+nlmsghdr* Tunnelling::put_rule(uint16_t type, uint32_t mark, uint32_t priority, uint32_t table) {
+  nlmsghdr* message = requests_.add(type, type == RTM_NEWRULE ? NLM_F_CREATE : 0);
+  put_header<fib_rule_hdr>(message) = {.family = AF_INET6, .action = FR_ACT_TO_TBL};
+  mnl_attr_put_u32(message, FRA_FWMARK, mark);
+  mnl_attr_put_u32(message, FRA_PRIORITY, priority);
+  mnl_attr_put_u32(message, FRA_TABLE, table);
+  return message;
+}
+
+int Tunnelling::add(const Encapsulation& encapsulation) {
+  const uint32_t mark = encapsulation.mark;
+  nlmsghdr* message =
+      put_route(RTM_NEWROUTE, NLM_F_CREATE | NLM_F_REPLACE, mark, encapsulation.destination);
+  mnl_attr_put_u32(message, RTA_OIF, encapsulation.ifindex);
+  mnl_attr_put_u16(message, RTA_ENCAP_TYPE, LWTUNNEL_ENCAP_IOAM6);
+  nlattr* nest = mnl_attr_nest_start(message, RTA_ENCAP);
+  mnl_attr_put_u8(message, IOAM6_IPTUNNEL_MODE, IOAM6_IPTUNNEL_MODE_ENCAP);
+  put_bytes(message, kOuterSourceAttribute, encapsulation.outer_source.bytes());
+  put_bytes(message, IOAM6_IPTUNNEL_DST, encapsulation.outer_destination.bytes());
+  Bytes header;
+  Writer(header)
+      .u16(encapsulation.namespace_id)
+      .u16(encapsulation.area / 4)
+      .u32(encapsulation.trace_type << 8);
+  put_bytes(message, IOAM6_IPTUNNEL_TRACE, header);
+  mnl_attr_nest_end(message, nest);
+  if (const int error = send()) {
+    return error;
+  }
+  mnl_attr_put_u32(put_rule(RTM_NEWRULE, mark, kYieldPriority, kMainTable), FRA_SUPPRESS_PREFIXLEN,
+                   encapsulation.yields_above);
+  put_rule(RTM_NEWRULE, mark, kWrapPriority, mark);
+  return send();
+}
+
+void Tunnelling::remove(uint32_t mark, const Prefix& destination) {
+  put_rule(RTM_DELRULE, mark, kWrapPriority, mark);
+  put_rule(RTM_DELRULE, mark, kYieldPriority, kMainTable);
+  put_route(RTM_DELROUTE, 0, mark, destination);
+  send();
+}
+
+}  // namespace shinar::kernel
