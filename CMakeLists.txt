@@ -62,6 +62,14 @@ add_subdirectory(conf)
 add_subdirectory(babeld/daemon)
 add_subdirectory(babelctl)
 add_subdirectory(bench)
+
+include(GNUInstallDirs)
+install(TARGETS babeld babelctl DESTINATION ${CMAKE_INSTALL_SBINDIR})
+install(FILES man/babeld.8 man/babelctl.8 DESTINATION ${CMAKE_INSTALL_MANDIR}/man8)
+install(FILES man/babeld.conf.5 DESTINATION ${CMAKE_INSTALL_MANDIR}/man5)
+install(FILES packaging/babelctl.bash RENAME babelctl
+        DESTINATION ${CMAKE_INSTALL_DATADIR}/bash-completion/completions)
+
 if(SHINAR_TESTS)
   enable_testing()
   add_subdirectory(tests)

@@ -1,6 +1,6 @@
-// Sends the Ethernet frame on standard input out of one interface for a second, as fast as it
-// can, and prints the rate. Given a process's table of netfilter queues, it holds back while they
-// are half full, so that no packet bypasses them.
+// Sends the Ethernet frame on standard input out of one interface, as fast as it can, and prints
+// how many it sent in how many microseconds. Given a process's table of netfilter queues, it holds
+// back while they are half full, so that no packet bypasses them, and waits for them to empty.
 #include <fcntl.h>
 #include <linux/if_packet.h>
 #include <net/if.h>
@@ -18,6 +18,7 @@ namespace {
 
 using namespace shinar;
 
+constexpr Duration kRun = 50ms;
 constexpr size_t kBatch = 64;
 constexpr uint64_t kMostQueued = 512;
 
@@ -56,12 +57,16 @@ int main(int count, char** arguments) {
     message.msg_hdr.msg_iovlen = 1;
   }
   int64_t sent = 0;
-  const auto end = std::chrono::steady_clock::now() + 1s;
-  while (std::chrono::steady_clock::now() < end) {
+  const auto elapsed = [began = std::chrono::steady_clock::now()] {
+    return std::chrono::steady_clock::now() - began;
+  };
+  while (elapsed() < kRun) {
     for (int round = queued(table) < kMostQueued ? 4 : 0; round > 0; --round) {
       sent += std::max(sendmmsg(sender.get(), batch.data(), kBatch, 0), 0);
     }
   }
-  std::printf("%lld\n", static_cast<long long>(sent));
+  while (queued(table) > 0 && elapsed() < 2 * kRun) {
+  }
+  fmt::print("{} {}\n", sent, elapsed() / 1us);
   return 0;
 }

@@ -1,78 +1,96 @@
-"""Packet rates through a router with IOAM, beside the same router with none."""
+"""Packet rates through a router with IOAM, beside those through its twin with none."""
+import os
 import socket
 import statistics
 import subprocess
-from typing import Callable, Sequence
+from typing import Callable
 
 from lab.daemons import PROGRAMS, Shinar
-from lab.network import Lab, Node
-from lab.tracing import await_tunnel, is_users, member, router_id
+from lab.network import Lab
+from lab.tracing import await_tunnel, is_users, member
 from lab.waiting import eventually
 from lab.watch import Tap
 
-ROUNDS = 7
+FORWARDING_CORE, DAEMONS_CORE = sorted(os.sched_getaffinity(0))[:2]
+ROUNDS = 150
 SINK = "2001:db8:5::1"
 
 
-def frame_from(source: Node, wanted: Callable[[bytes], bool]) -> bytes:
-    tap = Tap(source, "to2")
-    with source.socket(socket.AF_INET6, socket.SOCK_DGRAM) as sender, tap.socket:
-        sender.bind((source.address, 0))
-        return eventually(lambda: sender.sendto(bytes(64), (SINK, 9)) and next(
-            filter(wanted, tap.frames()), None)) or b""
+class Line:
+    """source - router - sink. The source starts as a host; the sink is always an egress."""
+
+    def __init__(self, lab: Lab) -> None:
+        self.nodes = self.source, self.middle, self.sink = lab.chain(3)
+        self.way = f"to{self.middle.number}"
+        self.sink.ip("route add blackhole 2001:db8:5::/48 proto static")
+        Shinar(self.sink, *member(self.sink, self.nodes))
+        self.source.ip(f"route add ::/0 via fe80::{self.middle.number} dev {self.way}")
+        self.middle.interfaces.remove(f"to{self.source.number}")
+        self.router = Shinar(self.middle)
+        eventually(lambda: self.middle.route("2001:db8:5::/48"))
+        self.frame = self.capture(lambda frame: frame[20] == socket.IPPROTO_UDP)
+        self.sent = 0
+
+    def capture(self, wanted: Callable[[bytes], bool]) -> bytes:
+        tap = Tap(self.source, self.way)
+        with self.source.socket(socket.AF_INET6, socket.SOCK_DGRAM) as sender, tap.socket:
+            sender.bind((self.source.address, 0))
+            return eventually(lambda: sender.sendto(bytes(64), (SINK, 9)) and next(
+                filter(wanted, tap.frames()), None)) or b""
+
+    def restart(self, *lines: str) -> None:
+        self.router.stop()
+        self.router = Shinar(self.middle, *lines)
+        eventually(lambda: self.middle.route("2001:db8:5::/48"))
+
+    def become_transit(self, *lines: str) -> None:
+        """The source now wraps; the sink drops that, since it is the same packet every time."""
+        self.middle.interfaces.append(f"to{self.source.number}")
+        self.restart(*lines)
+        ingress = Shinar(self.source, *member(self.source, self.nodes), f"ioam-trace ip {SINK}")
+        await_tunnel(ingress, self.sink)
+        self.frame = self.capture(lambda frame: is_users(frame[14:]))
+        ingress.stop()
+        self.sink.run("nft", "add table ip6 sink; add chain ip6 sink p { type filter hook"
+                             " prerouting priority 0; }; add rule ip6 sink p ip6 nexthdr 0 drop"
+                      ).check_returncode()
+
+    def rate(self) -> float:
+        table = f"/proc/{self.router.process.pid}/net/netfilter/nfnetlink_queue"
+        with self.source.inside():
+            sent, microseconds = map(int, subprocess.run(
+                ["taskset", "-c", str(FORWARDING_CORE), PROGRAMS / "blast", self.way, table],
+                input=self.frame, check=True, stdout=subprocess.PIPE).stdout.split())
+        self.sent += sent
+        return 1e3 * sent / microseconds
 
 
-def rate(source: Node, frame: bytes, router: Shinar) -> int:
-    table = f"/proc/{router.process.pid}/net/netfilter/nfnetlink_queue"
-    with source.inside():
-        return int(subprocess.run([PROGRAMS / "blast", "to2", table], input=frame, check=True,
-                                  stdout=subprocess.PIPE).stdout)
-
-
-def compare(title: str, source: Node, frame: bytes, router: Shinar, lines: Sequence[str],
-            counter: str, egress: Node) -> None:
-    """Alternates between the two, since the machine's speed drifts."""
-    plain, traced, handled = [], [], 0
-    for _ in range(ROUNDS):
-        router.reload(f"router-id {router_id(router.node)}")
-        eventually(lambda: not router.node.run("nft", "list tables").stdout)
-        plain.append(rate(source, frame, router))
-        router.reload(*lines)
-        if counter == "traced":
-            await_tunnel(router, egress)
-        traced.append(rate(source, frame, router))
-        handled += router.show("ioam")[counter]
-    ratio = statistics.median(after / before for before, after in zip(plain, traced))
-    print(f"| {title} | {statistics.median(plain) / 1000:.0f} |"
-          f" {statistics.median(traced) / 1000:.0f} | {ratio:.2f} | {handled / sum(traced):.2%} |",
-          flush=True)
+def compare(title: str, plain: Line, traced: Line, counter: str) -> None:
+    """Alternates quickly between the two, since the machine's speed drifts."""
+    traced.sent, before = 0, traced.router.show("ioam")[counter]
+    rates = [(plain.rate(), traced.rate()) for _ in range(ROUNDS)]
+    handled = (traced.router.show("ioam")[counter] - before) / traced.sent
+    low, ratio, high = statistics.quantiles([second / first for first, second in rates])
+    without, with_ioam = map(statistics.median, zip(*rates))
+    print(f"| {title} | {without:.0f} | {with_ioam:.0f} | {ratio:.2f} ({low:.2f} to {high:.2f}) |"
+          f" {handled:.2%} |", flush=True)
 
 
 def main() -> None:
-    print("| | plain, kpps | with IOAM, kpps | ratio | handled by the daemon |")
+    os.sched_setaffinity(0, {DAEMONS_CORE})
+    print("| | plain, kpps | with IOAM, kpps | ratio (quartiles) | through the daemon |")
     print("|---|---|---|---|---|")
     with Lab() as lab:
-        nodes = source, middle, sink = lab.chain(3)
-        sink.ip("route add blackhole 2001:db8:5::/48 proto static")
-        Shinar(sink, *member(sink, nodes))
-        source.ip("route add ::/0 via fe80::2 dev to2")
-        middle.interfaces.remove("to1")
-        router = Shinar(middle, f"router-id {router_id(middle)}")
-        frame = frame_from(source, lambda frame: frame[20] == socket.IPPROTO_UDP)
+        plain, traced = Line(lab), Line(lab)
+        own = member(traced.middle, [traced.middle])
         for title, rule in [("ingress, not selected", "ip 2001:db8:6::/48"),
                             ("ingress, one in 100 signed", "ip 2001:db8:5::/48 sample 100")]:
-            compare(title, source, frame, router, [*member(middle, [middle]), f"ioam-trace {rule}"],
-                    "traced", sink)
-
-        middle.interfaces.append("to1")
-        router.reload(f"router-id {router_id(middle)}")
-        ingress = Shinar(source, *member(source, nodes), "ioam-trace ip 2001:db8:5::/48")
-        await_tunnel(ingress, sink)
-        frame = frame_from(source, lambda frame: is_users(frame[14:]))
-        sink.run("nft", "add table ip6 sink; add chain ip6 sink p { type filter hook prerouting"
-                        " priority 0; }; add rule ip6 sink p ip6 nexthdr 0 drop").check_returncode()
-        compare("transit, every packet signed", source, frame, router, member(middle, [middle]),
-                "signed", sink)
+            traced.restart(*own, f"ioam-trace {rule}")
+            await_tunnel(traced.router, traced.sink)
+            compare(title, plain, traced, "traced")
+        plain.become_transit()
+        traced.become_transit(*own)
+        compare("transit, every packet signed", plain, traced, "signed")
 
 
 if __name__ == "__main__":

@@ -1,3 +1,4 @@
+import re
 import subprocess
 import sys
 
@@ -8,4 +9,6 @@ def test_the_demonstration_runs_to_its_end():
     result = subprocess.run([sys.executable, ROOT / "interop/demo.py"], text=True, timeout=180,
                             capture_output=True)
     assert result.returncode == 0, result.stderr
-    assert "3 received" in result.stdout and "to4        192     selected" in result.stdout
+    assert result.stdout.count("3 received") == 2 and "to4        192     selected" in result.stdout
+    assert re.search(r"From \S+:01 +verified", result.stdout)
+    assert re.search(r"^forged +3$", result.stdout, re.M)

@@ -47,17 +47,22 @@ class Mesh:
     def ping(self, count, *options, source=None, ipv4=False):
         source = source or self.left
         ends = (source.ipv4, self.right.ipv4) if ipv4 else (source.address, self.right.address)
-        result = source.run("ping", f"-c{count}", "-i0.002", "-W5", *options, "-I", *ends)
-        assert f" {count} received" in result.stdout, result.stdout
+        # One at a time, since ping hardly waits for the last answer of a series.
+        for _ in range(count):
+            source.run("ping", "-c1", "-W5", *options, "-I", *ends).check_returncode()
+
+    def verdicts(self):
+        eventually(lambda: self.egress.show("ioam")["verifying"] == 0)
+        return self.egress.show("verdicts")
 
     def expect(self, action, **wanted):
         """The action leads to exactly these verdicts."""
-        before = self.egress.show("verdicts")
+        before = self.verdicts()
         wanted = {name: count + wanted.get(name.replace("-", "_"), 0)
                   for name, count in before.items()}
         action()
         try:
-            eventually(lambda: self.egress.show("verdicts") == wanted, 10)
+            eventually(lambda: self.verdicts() == wanted, 10)
         except TimeoutError:
             assert self.egress.show("verdicts") == wanted, self.ingress.show("ioam")
 
@@ -226,7 +231,9 @@ def compare_with_tshark(node, frames):
         for field, column in zip(names, line.split("\t"), strict=True):
             values = [hop[field] for hop in hops for _ in range(
                 1 + (field == "hop_limit" and "hop_limit_wide" in hop)) if field in hop]
-            assert [int(each, 0) for each in column.split(",") if each not in ("", "0xffff")] == [
+            unavailable = 0xffff if field == "ingress_interface" else 0xffffffff
+            seen = [int(each, 0) for each in column.split(",") if each]
+            assert [each for each in seen if each != unavailable] == [
                 int(each, 16) if isinstance(each, str) else each for each in values], field
     return decoded
 
@@ -307,7 +314,7 @@ def transfer(mesh, ipv4, size):
 @pytest.mark.parametrize("ipv4", [False, True])
 def test_bulk_tcp_with_offloads_is_intact(mesh, ipv4):
     transfer(mesh, ipv4, 30_000_000)
-    verdicts = mesh.egress.show("verdicts")
+    verdicts = mesh.verdicts()
     assert verdicts["valid"] == sum(verdicts.values()) >= 10
 
 
@@ -330,9 +337,9 @@ def test_stateful_firewalls_and_nat_at_both_ends_keep_working(mesh):
     eventually(lambda: one.route(mesh.right.prefix) and five.route(one.ipv4))
     await_tunnel(mesh.ingress, five)
     for ipv4, seen in (True, "10.5.7.5"), (False, one.address):
-        before = mesh.egress.show("verdicts")["valid"]
+        before = mesh.verdicts()["valid"]
         assert transfer(mesh, ipv4, 100_000) == seen
-        assert mesh.egress.show("verdicts")["valid"] >= before + 10
+        assert mesh.verdicts()["valid"] >= before + 10
 
 
 @pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGSTOP])
@@ -374,9 +381,34 @@ def test_ioam_and_srh_from_outside_are_refused(mesh):
                            (mesh.nodes[2], to(mesh.nodes[4].address, plain)),
                            (mesh.left, to(mesh.right.address, only_ioam))]:
         assert not arrives(sender, packet)
+    # The routing header is in the second fragment, behind a Destination Options header.
+    start = to(mesh.nodes[4].address, plain)
+    for offset, part in (1, bytes.fromhex("2b00010400000000")), (8, plain[40:]):
+        assert not arrives(mesh.left, start[:4] + struct.pack("!HB", 8 + len(part), 44) + start[7:40]
+                           + struct.pack("!BxHI", 60, offset, 7) + part)
     mesh.nodes[0].run("nft", "flush ruleset").check_returncode()
     eventually(lambda: "babeld-ioam" in mesh.nodes[0].run("nft", "list tables").stdout)
     assert not arrives(mesh.left, genuine)
+    mesh.ingress.stop(signal.SIGKILL)
+    assert not arrives(mesh.left, to(mesh.right.address, only_ioam))
+
+
+def test_a_default_route_does_not_draw_in_what_belongs_on_the_link(lab):
+    a, b, c = nodes = lab.chain(3, ipv4=True)
+    c.ip("route add blackhole ::/0 proto static", "route add blackhole 0.0.0.0/0 proto static")
+    a.ip("addr add fd01::1/64 dev to2 nodad")
+    b.ip("addr add fd01::2/64 dev to1 nodad")
+    ingress = Shinar(a, *member(a, nodes), "ioam-trace")
+    Shinar(b, *member(b), "redistribute local deny")
+    Shinar(c, *member(c, nodes))
+    await_tunnel(ingress, c)
+    eventually(lambda: len([each for each in ingress.show("routes") if "/0" in each["prefix"]]) == 2)
+    a.ip("neigh flush all")
+    for address in "fe80::2%to2", "ff02::1%to2", "fd01::2", "10.1.2.2":
+        a.run("ping", "-L", "-c1", "-W5", address).check_returncode()
+    assert ingress.show("ioam")["traced"] == 0
+    a.run("ping", "-c1", "-W0.1", "-I", a.address, "2001:db8::1")
+    assert ingress.show("ioam")["traced"] == 1
 
 
 def kernel_state(node):

@@ -21,11 +21,7 @@ constexpr uint8_t kLowestHopLimit = 32;
 
 Ingress::Ingress(const Directory& directory, const NodeSettings& node,
                  const Environment& environment)
-    : directory_(directory),
-      node_(node),
-      environment_(environment),
-      wrapper_(directory, node),
-      index_(environment.random()) {}
+    : directory_(directory), node_(node), environment_(environment), wrapper_(directory, node) {}
 
 void Ingress::probe_by(Tunnel& tunnel, Time when) {
   tunnel.next_round = std::min(tunnel.next_round, when);
@@ -57,8 +53,10 @@ void Ingress::route_changed(const RouterId& egress, Time now) {
   }
   const auto [position, fresh] = tunnels_.try_emplace(egress);
   Tunnel& tunnel = position->second;
-  // Above any counter that a forgotten tunnel to it may have used.
-  tunnel.counter = fresh ? sent_in_all_ : tunnel.counter;
+  tunnel.index = fresh ? environment_.random() : tunnel.index;
+  // What the old path carried says nothing about the new one.
+  tunnel.mtu = 0;
+  tunnel.round_ends = kNever;
   tunnel.rounds = 0;
   tunnel.failures = 0;
   probe_by(tunnel, now);
@@ -97,7 +95,7 @@ void Ingress::start_round(const RouterId& egress, Tunnel& tunnel, Time now) {
   tunnel.failures = std::min(tunnel.failures + 1, 8);
   for (const size_t size : sizes) {
     Bytes padding;
-    Writer(padding).u64(index_);
+    Writer(padding).u64(tunnel.index);
     padding.resize(size - Wrapper::kProbeOverhead - kIpv6HeaderSize - Control::kHeaderSize);
     const Control probe{ControlType::probe, static_cast<uint16_t>(size), 0, tunnel.nonce, padding};
     environment_.send(wrapper_.probe(
@@ -132,14 +130,14 @@ void Ingress::advance(Time now) {
 bool Ingress::send_traced(ByteView packet, const Inner& inner, const RouterId& egress,
                           const TracePlan& plan, const Passage& passage, const Moment& now) {
   Tunnel& tunnel = tunnels_.at(egress);
-  const Integrity stamp{index_, tunnel.counter + 1,
+  const Integrity stamp{tunnel.index, tunnel.counter + 1,
                         static_cast<uint32_t>(now.steady.time_since_epoch() / 1ms)};
   if (!environment_.send(
           wrapper_.traced(packet, inner, egress, plan, stamp, passage, now.since_1970))) {
     return false;
   }
   tunnel.counter += plan.method == Method::none ? 0 : 1;
-  ++sent_in_all_;
+
   return true;
 }
 
@@ -192,7 +190,8 @@ void Ingress::receive(const RouterId& from, const Control& control, const Moment
   if (control.type == ControlType::challenge && tunnel.proofs.take(kProofs, now.steady)) {
     send_signed(from, {.type = ControlType::proof, .nonce = control.nonce}, {}, now);
   } else if (control.type == ControlType::probe_answer && control.nonce == tunnel.nonce &&
-             tunnel.round_ends != kNever && control.value <= largest_mtu_) {
+             tunnel.round_ends != kNever && control.value >= kCommonMtus.back() &&
+             control.value <= largest_mtu_) {
     if (tunnel.mtu == 0) {
       tunnel.next_round = now.steady + kProbeInterval;
     }

@@ -25,6 +25,7 @@ class Ingress {
   struct Tunnel {
     size_t mtu = 0;  // proven; 0 if nothing is
     bool unwraps_plain = false;
+    uint64_t index = 0;
     uint64_t counter = 0;
     uint64_t traced = 0;
 
@@ -72,8 +73,7 @@ class Ingress {
   const NodeSettings& node_;
   const Environment& environment_;
   Wrapper wrapper_;
-  uint64_t index_;
-  uint64_t sent_in_all_ = 0;
+
   size_t largest_mtu_ = 0;
   std::map<RouterId, Tunnel> tunnels_;
   Time deadline_ = kNever;

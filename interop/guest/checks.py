@@ -9,9 +9,9 @@ from test_ioam import compare_with_tshark, kernel_state
 
 
 def ping(source, target, *options):
-    result = source.run("ping", "-c5", "-i0.1", "-W10", *options, "-I", source.address,
-                        target.address)
-    assert " 5 received" in result.stdout, result.stdout
+    for _ in range(5):
+        source.run("ping", "-c1", "-W10", *options, "-I", source.address,
+                   target.address).check_returncode()
 
 
 def test_signed_traces_through_the_nft_queue_and_malformed_ones(lab):
@@ -20,6 +20,8 @@ def test_signed_traces_through_the_nft_queue_and_malformed_ones(lab):
                           for node in nodes)
     await_tunnel(ingress, c)
     assert ingress.show("ioam")["queue"] == "nftables"
+    # A firewall that is saved with our table in it must load again.
+    a.run("sh", "-c", "nft list ruleset | nft --check -f -").check_returncode()
     tap = Tap(c, "to2")
     # An emulated processor can be too slow for a heartbeat, and the packet then goes untraced.
     eventually(lambda: a.pings(c) and egress.show("verdicts")["valid"] >= 3, 60)

@@ -84,7 +84,13 @@ void Freshness::confirm(Session& session, const Record& proof) {
   }
   waiting_ -= session.waiting.size();
   for (Record& record : std::exchange(session.waiting, {})) {
-    settle(session, record);
+    // It is only our waiting that has made it too old.
+    if (record.integrity->index == session.index &&
+        record.integrity->counter + kWindow <= session.window.highest()) {
+      ++unconfirmed_;
+    } else {
+      settle(session, record);
+    }
   }
 }
 

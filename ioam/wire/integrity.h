@@ -17,7 +17,7 @@ struct Integrity {
   static constexpr size_t kMutableSize = 20;
   static constexpr size_t kMostHops = 32;
 
-  uint64_t index = 0;    // drawn at each start of the ingress
+  uint64_t index = 0;    // drawn whenever the counter starts again
   uint64_t counter = 0;  // for each egress
   uint32_t milliseconds = 0;
   uint32_t signers = 0;  // bit N: hop N has signed

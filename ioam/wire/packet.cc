@@ -18,7 +18,8 @@ void read_options(ByteView area, bool hop_by_hop, Packet& packet) {
       packet.malformed = true;
       return;
     }
-    packet.option_storage[packet.option_count++] = {value[1], hop_by_hop, value.subspan(2)};
+    packet.option_storage[packet.option_count++] = {value[1], hop_by_hop, value.subspan(2),
+                                                    type == kMutableIoamOption};
   }
   packet.malformed |= !reader.ok();
 }
@@ -32,7 +33,8 @@ uint32_t flow_label_of(ByteView addresses) {
 
 const Option* Packet::find(uint8_t type, uint16_t namespace_id) const {
   for (const Option& option : options()) {
-    if (option.hop_by_hop && option.type == type && option.namespace_id() == namespace_id) {
+    if (option.hop_by_hop && option.may_change && option.type == type &&
+        option.namespace_id() == namespace_id) {
       return &option;
     }
   }

@@ -35,7 +35,8 @@ enum OptionType : uint8_t {
 struct Option {
   uint8_t type = 0;
   bool hop_by_hop = false;
-  ByteView data;  // from the Namespace-ID on
+  ByteView data;           // from the Namespace-ID on
+  bool may_change = true;  // in option 0x31; Linux writes into no other
 
   uint16_t namespace_id() const { return Reader(data).u16(); }
 };
@@ -56,7 +57,7 @@ struct Packet {
   bool malformed = false;
 
   std::span<const Option> options() const { return {option_storage.data(), option_count}; }
-  // The first such Hop-by-Hop option.
+  // The first such Hop-by-Hop option that may change on the way.
   const Option* find(uint8_t type, uint16_t namespace_id) const;
   size_t offset_of(ByteView part) const { return static_cast<size_t>(part.data() - bytes.data()); }
 };

@@ -19,6 +19,11 @@ ByteView bytes_of(const T& value) {
   return {reinterpret_cast<const uint8_t*>(&value), sizeof value};
 }
 
+uint32_t offset_of(NftRule::Field field, Family family) {
+  const bool ipv4 = family == Family::ipv4;
+  return field == NftRule::Field::source ? (ipv4 ? 12 : 8) : (ipv4 ? 16 : 24);
+}
+
 uint32_t equality(bool equal) {
   return equal ? NFT_CMP_EQ : NFT_CMP_NEQ;
 }
@@ -91,13 +96,22 @@ NftRule& NftRule::family(Family family) {
   return load_meta(NFT_META_NFPROTO).compare(NFT_CMP_EQ, bytes_of(number));
 }
 
+NftRule& NftRule::glance_at(Field field, const Prefix& prefix) {
+  const uint32_t whole_words = prefix.length() / 16;
+  if (whole_words == 0) {
+    return *this;
+  }
+  const uint32_t last = 2 * (whole_words - 1);
+  return load_header(offset_of(field, prefix.family()) + last, 2)
+      .compare(NFT_CMP_EQ, prefix.significant_bytes().subspan(last, 2));
+}
+
 NftRule& NftRule::address(Field field, const Prefix& prefix, bool inside) {
   const ByteView wanted = prefix.significant_bytes();
   if (wanted.empty()) {
     return *this;
   }
-  const bool ipv4 = prefix.family() == Family::ipv4;
-  load_header(field == Field::source ? (ipv4 ? 12 : 8) : (ipv4 ? 16 : 24), wanted.size());
+  load_header(offset_of(field, prefix.family()), wanted.size());
   if (prefix.length() % 8 != 0) {
     Bytes bits(wanted.size(), 0xff);
     bits.back() = static_cast<uint8_t>(0xff00 >> prefix.length() % 8);
@@ -132,13 +146,22 @@ NftRule& NftRule::hop_limit_at_least(uint8_t limit) {
 }
 
 NftRule& NftRule::has_routing_header() {
+  return load_extension(IPPROTO_ROUTING, NFT_EXTHDR_F_PRESENT)
+      .compare(NFT_CMP_EQ, bytes_of(uint8_t{1}));
+}
+
+NftRule& NftRule::fragment_of(uint8_t next_header) {
+  return load_extension(IPPROTO_FRAGMENT, 0).compare(NFT_CMP_EQ, bytes_of(next_header));
+}
+
+NftRule& NftRule::load_extension(uint8_t type, uint32_t flags) {
   nftnl_expr* header = add("exthdr");
   nftnl_expr_set_u32(header, NFTNL_EXPR_EXTHDR_DREG, NFT_REG_1);
-  nftnl_expr_set_u8(header, NFTNL_EXPR_EXTHDR_TYPE, IPPROTO_ROUTING);
+  nftnl_expr_set_u8(header, NFTNL_EXPR_EXTHDR_TYPE, type);
   nftnl_expr_set_u32(header, NFTNL_EXPR_EXTHDR_OFFSET, 0);
   nftnl_expr_set_u32(header, NFTNL_EXPR_EXTHDR_LEN, 1);
-  nftnl_expr_set_u32(header, NFTNL_EXPR_EXTHDR_FLAGS, NFT_EXTHDR_F_PRESENT);
-  return compare(NFT_CMP_EQ, bytes_of(uint8_t{1}));
+  nftnl_expr_set_u32(header, NFTNL_EXPR_EXTHDR_FLAGS, flags);
+  return *this;
 }
 
 NftRule& NftRule::transport(uint8_t protocol) {
@@ -186,12 +209,17 @@ NftRule& NftRule::one_in(uint32_t count) {
   return compare(NFT_CMP_EQ, bytes_of(uint32_t{0}));
 }
 
+// Always zero. A constant would do, but `nft` could not read its own listing of that.
+NftRule& NftRule::load_flag_key() {
+  return load_meta(NFT_META_MARK).mask(bytes_of(uint32_t{0}));
+}
+
 NftRule& NftRule::flag(const char* set) {
-  return load_constant(0).look_up(set, true);
+  return load_flag_key().look_up(set, true);
 }
 
 NftRule& NftRule::raise_flag(const char* set, uint64_t milliseconds) {
-  nftnl_expr* update = load_constant(0).add("dynset");
+  nftnl_expr* update = load_flag_key().add("dynset");
   nftnl_expr_set_u32(update, NFTNL_EXPR_DYNSET_SREG_KEY, NFT_REG_1);
   nftnl_expr_set_u32(update, NFTNL_EXPR_DYNSET_OP, NFT_DYNSET_OP_UPDATE);
   nftnl_expr_set_u64(update, NFTNL_EXPR_DYNSET_TIMEOUT, milliseconds);

@@ -18,12 +18,15 @@ class NftRule {
   NftRule(const char* table, const char* chain);
   const nftnl_rule* get() const { return rule_.get(); }
 
+  // Part of address(), cheap enough to go before all else: the kernel does it inline.
+  NftRule& glance_at(Field field, const Prefix& prefix);
   NftRule& family(Family family);
   // The family must have been tested.
   NftRule& address(Field field, const Prefix& prefix, bool inside = true);
   NftRule& next_header(uint8_t protocol, bool equal = true);
   NftRule& hop_limit_at_least(uint8_t limit);
   NftRule& has_routing_header();
+  NftRule& fragment_of(uint8_t next_header);
   NftRule& transport(uint8_t protocol);
   NftRule& came_by(uint32_t ifindex);
   NftRule& leaves_by(const std::string& name);
@@ -46,6 +49,8 @@ class NftRule {
   NftRule& load_meta(uint32_t key);
   NftRule& load_header(uint32_t offset, size_t size);
   NftRule& load_constant(uint32_t value);
+  NftRule& load_extension(uint8_t type, uint32_t flags);
+  NftRule& load_flag_key();
   NftRule& mask(ByteView bits);
   NftRule& compare(uint32_t operation, ByteView value);
   NftRule& look_up(const char* set, bool member);

@@ -5,6 +5,7 @@
 #include <libnftnl/rule.h>
 #include <libnftnl/set.h>
 #include <libnftnl/table.h>
+#include <libnftnl/udata.h>
 #include <linux/netfilter.h>
 #include <linux/netfilter/nf_tables.h>
 #include <linux/netfilter/nfnetlink.h>
@@ -13,6 +14,7 @@ namespace shinar::kernel {
 namespace {
 
 // How `nft list` is to show the keys.
+constexpr uint32_t kHostOrder = 1;
 constexpr uint32_t kMarkType = 19;
 constexpr uint32_t kInterfaceIndexType = 20;
 constexpr size_t kMembersPerMessage = 512;
@@ -81,6 +83,10 @@ void NftTransaction::put_set(const char* name, uint32_t flags, uint32_t key_type
   nftnl_set_set_u32(set.get(), NFTNL_SET_KEY_TYPE, key_type);
   nftnl_set_set_u32(set.get(), NFTNL_SET_KEY_LEN, sizeof(uint32_t));
   nftnl_set_set_u32(set.get(), NFTNL_SET_ID, sequence_);
+  const auto notes = owned(nftnl_udata_buf_alloc(16), nftnl_udata_buf_free);
+  nftnl_udata_put_u32(notes.get(), NFTNL_UDATA_SET_KEYBYTEORDER, kHostOrder);
+  nftnl_set_set_data(set.get(), NFTNL_SET_USERDATA, nftnl_udata_buf_data(notes.get()),
+                     nftnl_udata_buf_len(notes.get()));
   nftnl_set_nlmsg_build_payload(message(NFT_MSG_NEWSET, NLM_F_CREATE), set.get());
 }
 

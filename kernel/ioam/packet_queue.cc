@@ -93,6 +93,8 @@ void PacketQueue::take(const nlmsghdr& message, const Handler& handler) {
     } else if (type == NFQA_PAYLOAD) {
       // The bytes are in our own receive buffer, so they can be changed where they lie.
       packet.bytes = {const_cast<uint8_t*>(value.data()), value.size()};
+    } else if (type == NFQA_MARK) {
+      packet.mark = Reader(value).u32();
     } else if (type == NFQA_CT) {
       packet.still_needed_by_conntrack = needs_conntrack(value);
     }

@@ -11,6 +11,7 @@ struct QueuedPacket {
   bool for_this_host = false;
   uint32_t in = 0;  // 0 for a packet of our own
   uint32_t out = 0;
+  uint32_t mark = 0;
   // Connection tracking has yet to record it, or may rewrite its contents.
   bool still_needed_by_conntrack = false;
   std::span<uint8_t> bytes;

@@ -18,6 +18,11 @@ constexpr int kAfterNat = 1000;
 constexpr uint8_t kLowestHopLimit = 32;
 using Field = NftRule::Field;
 
+// What is left to compare after a glance. The kernel does up to 32 bits inline.
+Prefix unglanced(const Prefix& prefix) {
+  return prefix.length() == 48 ? Prefix(prefix.address(), 32) : prefix;
+}
+
 class Rules {
  public:
   Rules(const SteeringPlan& plan, bool xtables, NftTransaction& transaction)
@@ -25,10 +30,15 @@ class Rules {
 
   // A forwarded packet meets only this chain, and most leave it after a few comparisons.
   void leaving() {
-    add(ipv6("leaving").address(Field::destination, plan_.domain).verdict(NFT_GOTO, "wrapped"));
-    add(ipv6("leaving")
+    add(rule("leaving")
+            .glance_at(Field::destination, plan_.domain)
+            .family(Family::ipv6)
+            .address(Field::destination, plan_.domain)
+            .verdict(NFT_GOTO, "wrapped"));
+    add(rule("leaving")
             .next_header(IPPROTO_UDP, false)
             .next_header(IPPROTO_TCP, false)
+            .family(Family::ipv6)
             .verdict(NFT_JUMP, "edge"));
     if (plan_.spares_new_connections) {
       add(rule("leaving").needed_by_conntrack().verdict(NF_ACCEPT));
@@ -58,7 +68,11 @@ class Rules {
     add(rule("edge").came_by(kOwnPacket).verdict(NFT_RETURN));
     add(rule("edge").interface_in(true, kMembers).verdict(NFT_RETURN));
     add(ipv6("edge").has_routing_header().verdict(NF_DROP));
+    refuse_hidden_headers("edge");
     queue(ipv6("edge").next_header(IPPROTO_HOPOPTS), plan_.queue);
+    queue(ipv6("edge").next_header(IPPROTO_DSTOPTS), plan_.queue);
+    // With no daemon to ask, no Hop-by-Hop header gets in.
+    add(ipv6("edge").next_header(IPPROTO_HOPOPTS).interface_in(false, kMembers).verdict(NF_DROP));
   }
 
   void arriving() {
@@ -71,6 +85,7 @@ class Rules {
             .next_header(IPPROTO_TCP, false)
             .has_routing_header()
             .verdict(NF_DROP));
+    refuse_hidden_headers("arriving");
     add(rule("locator").came_by(kLoopback).verdict(NF_ACCEPT));
     add(rule("locator").interface_in(true, kMembers, false).verdict(NF_DROP));
     add(ipv6("locator")
@@ -94,9 +109,9 @@ class Rules {
         add(selecting(chain, sampler)
                 .address(Field::destination, plan_.domain, false)
                 .marked(0)
+                .one_in(sampler.one_in)
                 .no_longer_than(sampler.longest)
                 .hop_limit_at_least(kLowestHopLimit)
-                .one_in(sampler.one_in)
                 .flag(kAlive)
                 .set_mark(sampler.mark));
       }
@@ -110,15 +125,29 @@ class Rules {
   void queue(NftRule& rule, size_t number) {
     add(rule.flag(kAlive).queue(static_cast<uint16_t>(number), xtables_));
   }
+  // A routing header could be in a later fragment, out of our sight.
+  void refuse_hidden_headers(const char* chain) {
+    for (const uint8_t next : std::array<uint8_t, 4>{IPPROTO_HOPOPTS, IPPROTO_ROUTING,
+                                                     IPPROTO_FRAGMENT, IPPROTO_DSTOPTS}) {
+      add(rule(chain)
+              .next_header(IPPROTO_UDP, false)
+              .family(Family::ipv6)
+              .fragment_of(next)
+              .verdict(NF_DROP));
+    }
+  }
   void queue(NftRule&& rule, size_t number) { queue(rule, number); }
 
   static NftRule selecting(const char* chain, const Sampler& sampler) {
     NftRule result = rule(chain);
+    if (sampler.destination) {
+      result.glance_at(Field::destination, *sampler.destination);
+    }
     if (sampler.family) {
       result.family(*sampler.family);
     }
     if (sampler.destination) {
-      result.address(Field::destination, *sampler.destination);
+      result.address(Field::destination, unglanced(*sampler.destination));
     }
     if (sampler.source) {
       result.address(Field::source, *sampler.source);
@@ -146,8 +175,8 @@ class Rules {
     if (!sampler.exempt) {
       // The length also keeps offloaded bulk traffic in the kernel, and in one piece.
       queue(selecting("leaving", sampler)
-                .no_longer_than(sampler.longest)
                 .one_in(sampler.one_in)
+                .no_longer_than(sampler.longest)
                 .interface_in(false, kMembers),
             number);
     }

@@ -120,13 +120,15 @@ class TracePath {
   size_t mtu = 1500;
   bool answers_get_back = true;
   bool ring_full = false;
+  std::function<void(ioam::Control&)> meddle = [](ioam::Control& /*to_the_ingress*/) {};
 
  private:
   void route(const Bytes& bytes) {
     const auto packet = *ioam::parse_packet(bytes);
     if (packet.destination == directories.back().locator && bytes.size() <= mtu) {
       arrive(carry(bytes));
-    } else if (const auto control = parse_control(packet); control && answers_get_back) {
+    } else if (auto control = parse_control(packet); control && answers_get_back) {
+      meddle(*control);
       ingress->receive(directories.back().self, *control, moment());
     }
   }

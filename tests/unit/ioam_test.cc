@@ -1,5 +1,6 @@
 #include <gtest/gtest.h>
 
+#include "babeld/daemon/ioam/moderation.h"
 #include "ioam/wire/describe.h"
 #include "tests/sim/scripted_peer.h"
 #include "tests/sim/trace_path.h"
@@ -141,6 +142,11 @@ TEST(ChainedMac, ARouterSignsNoEntryButTheOneItsKernelWrote) {
   Bytes unwritten = path.wrap();
   EXPECT_EQ(sign_in_transit(unwritten, path.directories[1]), Signing::refused);
 
+  Bytes disguised = path.wrap();
+  path.kernel_fills(disguised, 1);
+  disguised[kTraceAt - 4] = kImmutableIoamOption;  // which Linux passes over
+  EXPECT_EQ(sign_in_transit(disguised, path.directories[1]), Signing::not_ours);
+
   Bytes emptied = path.wrap();
   emptied[kTraceAt + 3] += node_size(kDefaultTraceType) / 4;
   path.kernel_fills(emptied, 1);
@@ -173,6 +179,21 @@ TEST(Freshness, TrafficThatWaitsForASlowChallengeIsValid) {
   path.answers_get_back = true;
   path.run_for(300ms);
   EXPECT_EQ(path.verdicts, std::vector(20, Verdict::valid));
+}
+
+TEST(Freshness, HeavyTrafficThatOutrunsAChallengeIsNoReplay) {
+  TracePath path(2);
+  path.restart_egress();
+  path.answers_get_back = false;
+  path.run_for(5ms);
+  path.deliver(path.wrap());
+  for (size_t count = 0; count < Freshness::kWindow; ++count) {
+    path.wrap();
+  }
+  path.answers_get_back = true;
+  path.run_for(300ms);
+  EXPECT_TRUE(path.verdicts.empty());
+  EXPECT_EQ(path.egress->freshness().unconfirmed(), 1);
 }
 
 TEST(Freshness, NothingIsValidWithoutAnAnswerAndWaitingIsBounded) {
@@ -229,6 +250,41 @@ TEST(Paths, MadeUpOnesCannotPushOutVerifiedOnes) {
   const std::string report = path.egress->paths().report(path.egress->freshness(), path.now);
   EXPECT_EQ(path.egress->paths().size(), PathTable::kMostPaths);
   EXPECT_NE(report.find(R"("verified":true)"), std::string::npos);
+}
+
+TEST(Ingress, ANewPathMustBeProvenAgain) {
+  TracePath path(3);
+  path.ingress->route_changed(sim::Mesh::id_of(2), path.now);
+  EXPECT_TRUE(path.wrap().empty());
+  path.run_for(1ms);
+  EXPECT_EQ(path.deliver(path.carry(path.wrap())), Verdict::valid);
+}
+
+TEST(Ingress, AnAnswerOfAnySizeDoesNoHarm) {
+  for (const uint16_t size : std::array<uint16_t, 6>{0, 1, 127, 1279, 1501, UINT16_MAX}) {
+    TracePath path(3);
+    path.meddle = [&](Control& answer) { answer.value = size; };
+    path.run_for(20s);
+    EXPECT_TRUE(path.wrap().empty()) << size;
+  }
+}
+
+TEST(Moderation, OnlyASteadyRunOfSparseSamplesIsFetchedOnATimer) {
+  Moderation moderation;
+  Time now(1s);
+  const auto polling_after = [&](Duration spacing, bool sparse) {
+    for (int visit = 0; visit < 20; ++visit) {
+      moderation.note(sparse);
+      moderation.conclude(now += spacing);
+    }
+    return moderation.polling();
+  };
+  EXPECT_FALSE(polling_after(2ms, true));
+  EXPECT_FALSE(polling_after(100us, false));
+  EXPECT_TRUE(polling_after(100us, true));
+  EXPECT_EQ(moderation.deadline(), now + 1ms);
+  moderation.conclude(now + 1ms);
+  EXPECT_FALSE(moderation.polling());
 }
 
 TEST(Ingress, WrapsOnlyWhatThePathHasBeenShownToCarry) {

@@ -74,6 +74,7 @@ DataPlane::DataPlane(const DaemonParts& daemon, const kernel::RawSocket& raw,
 }
 
 DataPlane::~DataPlane() {
+  trace_listener = nullptr;  // its owner may be gone
   plumbing_.stop_queueing();
   serve_queue();
 }
@@ -300,12 +301,16 @@ Time DataPlane::advance(const SlotSet& changed, Time now) {
   } catch (const Error& error) {
     daemon_.log.write(Level::error, "ioam", "{}", error.what());
   }
+  if (moderation_.deadline() <= now) {
+    serve_queue();
+  }
   ingress_.advance(now);
   egress_.advance(now);
   if (kernel_can_wrap_ || wrapping_in_kernel_ > 0) {
     follow_encapsulations();
   }
-  return std::min({next_beat_, ingress_.deadline(), egress_.deadline()});
+  return std::min({next_beat_, ingress_.deadline(), egress_.deadline(), verifier_.submit(now),
+                   moderation_.deadline()});
 }
 
 }  // namespace shinar

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "babeld/daemon/event_loop.h"
+#include "babeld/daemon/ioam/moderation.h"
 #include "babeld/daemon/ioam/plumbing.h"
 #include "babeld/daemon/ioam/verifier_thread.h"
 #include "babeld/protocol/router.h"
@@ -10,6 +11,7 @@
 #include "kernel/ioam/connection_count.h"
 #include "kernel/ioam/packet_queue.h"
 #include "kernel/ioam/raw_socket.h"
+#include "kernel/ioam/route_query.h"
 
 namespace shinar {
 
@@ -100,7 +102,9 @@ class DataPlane {
   ioam::Ingress ingress_;
   ioam::Egress egress_;
   kernel::ConnectionCount connections_;
+  kernel::RouteQuery routes_;
   kernel::PacketQueue queue_;
+  Moderation moderation_;
   Plumbing plumbing_;
   VerifierThread verifier_;
   IoWatcher queue_watcher_;

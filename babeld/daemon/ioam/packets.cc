@@ -38,16 +38,21 @@ void DataPlane::serve_queue() {
   for (int batch = 0; more && batch < kBatchesPerTurn; ++batch) {
     batch_time_ = moment();
     batch_switches_.clear();
+    routes_.forget();
     more = queue_.serve(handler);
-    verifier_.submit();
+    verifier_.submit(batch_time_.steady);
   }
+  moderation_.conclude(batch_time_.steady);
+  queue_watcher_.wait_for(more || !moderation_.polling(), false);
 }
 
 Fate DataPlane::handle(const kernel::QueuedPacket& packet) {
+  const size_t rule = packet.queue - size_t{1} - settings_.queue;
+  moderation_.note(rule < settings_.rules.size() &&
+                   settings_.rules[rule].sample >= Moderation::kSparse);
   if (packet.queue == settings_.queue) {
     return packet.for_this_host ? deliver(packet) : forward(packet);
   }
-  const size_t rule = packet.queue - size_t{1} - settings_.queue;
   if (rule >= settings_.rules.size()) {
     return Fate::pass;
   }
@@ -91,10 +96,13 @@ std::optional<Untraced> DataPlane::wrap(const kernel::QueuedPacket& packet,
                                          node.links.neighbour(route->neighbour).address)) {
     return Untraced::no_egress;
   }
-  // If it leaves by another way, some other route than Babel's is carrying it.
+  // A default route also covers what must stay on the link, such as neighbour discovery.
+  const bool routable =
+      !is_martian(Prefix::host(inner->destination)) && !is_martian(Prefix::host(inner->source));
   const auto& ways = node.table.installed[node.table[slot].installed].next_hops;
   const bool can_sign = rule.plan.method == ioam::Method::none || plan_.signs;
-  if (std::ranges::count(ways, packet.out, &NextHop::ifindex) == 0 || !can_sign) {
+  if (!routable || !can_sign || std::ranges::count(ways, packet.out, &NextHop::ifindex) == 0 ||
+      !routes_.takes_babel_route({inner->source, inner->destination, packet.in, packet.mark})) {
     return Untraced::no_egress;
   }
   return ingress_.trace(packet.bytes, *inner, route->router_id, rule.plan,
@@ -170,6 +178,9 @@ Fate DataPlane::deliver(const kernel::QueuedPacket& queued) {
                                                verifier_.vacancy(), batch_time_.steady);
   if (arrival.recorded) {
     verifier_.push();
+  }
+  if (arrival.recorded && !arrival.unwrap) {
+    verifier_.hurry();  // it is for us, and its sender waits
   }
   return arrival.unwrap ? Fate::pass : Fate::drop;
 }

@@ -54,6 +54,7 @@ JsonObject DataPlane::report() const {
                              .add("not_our_entry", counts_.unsignable))
       .add("refused", counts_.refused)
       .add("verdicts", verdicts())
+      .add("verifying", verifier_.occupancy())
       .add("skipped", egress_.skipped())
       .add("unconfirmed", egress_.freshness().unconfirmed())
       .add("paths", egress_.paths().size())

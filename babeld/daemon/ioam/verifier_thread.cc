@@ -10,6 +10,9 @@ namespace shinar {
 namespace {
 
 constexpr uint32_t kLargestBatch = 256;
+// Waking the thread costs more than checking a few chains does.
+constexpr uint32_t kSmallestBatch = 64;
+constexpr Duration kLongestWait = 10ms;
 
 }  // namespace
 
@@ -33,10 +36,15 @@ void VerifierThread::use(std::shared_ptr<const ioam::ChainVerifier> verifier) {
   verifier_ = std::move(verifier);
 }
 
-void VerifierThread::submit() {
-  if (submitted_.exchange(filled_, std::memory_order_release) != filled_) {
+Time VerifierThread::submit(Time now) {
+  const uint32_t waiting = filled_ - submitted_.load(std::memory_order_relaxed);
+  due_ = waiting == 0 ? kNever : std::min(due_, now + kLongestWait);
+  if (waiting >= kSmallestBatch || due_ <= now) {
+    due_ = kNever;
+    submitted_.store(filled_, std::memory_order_release);
     eventfd_write(work_signal_.get(), 1);
   }
+  return due_;
 }
 
 void VerifierThread::collect(const std::function<void(ioam::Record&)>& take) {

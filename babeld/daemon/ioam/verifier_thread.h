@@ -5,6 +5,7 @@
 #include <thread>
 
 #include "base/file_descriptor.h"
+#include "base/time.h"
 #include "ioam/verify/chain_verifier.h"
 
 namespace shinar {
@@ -25,10 +26,13 @@ class VerifierThread {
   void use(std::shared_ptr<const ioam::ChainVerifier> verifier);
 
   // The next record to fill, or nullptr if the ring is full. It counts once it is pushed.
-  ioam::Record* vacancy() { return filled_ - collected_ < kRingSize ? &at(filled_) : nullptr; }
+  ioam::Record* vacancy() { return occupancy() < kRingSize ? &at(filled_) : nullptr; }
   void push() { ++filled_; }
-  // Hands over what has been pushed.
-  void submit();
+  uint32_t occupancy() const { return filled_ - collected_; }
+  // Hands over what has been pushed, once it makes a batch or has waited for one long enough.
+  // Returns when to call again.
+  Time submit(Time now);
+  void hurry() { due_ = {}; }
   void collect(const std::function<void(ioam::Record&)>& take);
 
  private:
@@ -38,6 +42,7 @@ class VerifierThread {
   std::vector<ioam::Record> ring_{kRingSize};
   uint32_t filled_ = 0;
   uint32_t collected_ = 0;
+  Time due_ = kNever;
   alignas(64) std::atomic<uint32_t> submitted_{0};
   alignas(64) std::atomic<uint32_t> verified_{0};
   std::atomic<bool> stopping_{false};
