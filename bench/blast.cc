@@ -1,6 +1,6 @@
-// Sends the Ethernet frame on standard input out of one interface, as fast as it can, and prints
-// how many it sent in how many microseconds. Given a process's table of netfilter queues, it holds
-// back while they are half full, so that no packet bypasses them, and waits for them to empty.
+// Sends the Ethernet frame on standard input out of one interface, as fast as it can. Prints how
+// many it sent, how many are still queued, and the microseconds taken. Given a process's table of
+// netfilter queues, it holds back while they are half full, so that no packet bypasses them.
 #include <fcntl.h>
 #include <linux/if_packet.h>
 #include <net/if.h>
@@ -65,8 +65,8 @@ int main(int count, char** arguments) {
       sent += std::max(sendmmsg(sender.get(), batch.data(), kBatch, 0), 0);
     }
   }
+  fmt::print("{} {} {}\n", sent, queued(table), elapsed() / 1us);
   while (queued(table) > 0 && elapsed() < 2 * kRun) {
   }
-  fmt::print("{} {}\n", sent, elapsed() / 1us);
   return 0;
 }

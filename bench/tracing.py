@@ -58,11 +58,11 @@ class Line:
     def rate(self) -> float:
         table = f"/proc/{self.router.process.pid}/net/netfilter/nfnetlink_queue"
         with self.source.inside():
-            sent, microseconds = map(int, subprocess.run(
+            sent, queued, microseconds = map(int, subprocess.run(
                 ["taskset", "-c", str(FORWARDING_CORE), PROGRAMS / "blast", self.way, table],
                 input=self.frame, check=True, stdout=subprocess.PIPE).stdout.split())
         self.sent += sent
-        return 1e3 * sent / microseconds
+        return 1e3 * (sent - queued) / microseconds
 
 
 def compare(title: str, plain: Line, traced: Line, counter: str) -> None:

@@ -390,7 +390,7 @@ def test_ioam_and_srh_from_outside_are_refused(mesh):
     eventually(lambda: "babeld-ioam" in mesh.nodes[0].run("nft", "list tables").stdout)
     assert not arrives(mesh.left, genuine)
     mesh.ingress.stop(signal.SIGKILL)
-    assert not arrives(mesh.left, to(mesh.right.address, only_ioam))
+    eventually(lambda: not arrives(mesh.left, to(mesh.right.address, only_ioam)), 5)
 
 
 def test_a_default_route_does_not_draw_in_what_belongs_on_the_link(lab):

@@ -31,11 +31,6 @@ class Rules {
   // A forwarded packet meets only this chain, and most leave it after a few comparisons.
   void leaving() {
     add(rule("leaving")
-            .glance_at(Field::destination, plan_.domain)
-            .family(Family::ipv6)
-            .address(Field::destination, plan_.domain)
-            .verdict(NFT_GOTO, "wrapped"));
-    add(rule("leaving")
             .next_header(IPPROTO_UDP, false)
             .next_header(IPPROTO_TCP, false)
             .family(Family::ipv6)
@@ -61,10 +56,12 @@ class Rules {
     if (plan_.signs) {
       queue(ipv6("wrapped").next_header(IPPROTO_HOPOPTS), plan_.queue);
     }
+    add(rule("wrapped").verdict(NF_ACCEPT));
   }
 
   // Only the daemon can tell IOAM from other Hop-by-Hop options.
   void edge() {
+    add(ipv6("edge").address(Field::destination, plan_.domain).verdict(NFT_GOTO, "wrapped"));
     add(rule("edge").came_by(kOwnPacket).verdict(NFT_RETURN));
     add(rule("edge").interface_in(true, kMembers).verdict(NFT_RETURN));
     add(ipv6("edge").has_routing_header().verdict(NF_DROP));
