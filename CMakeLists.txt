@@ -39,12 +39,18 @@ set(SHINAR_WARNINGS -Wall -Wextra -Wconversion -Wno-missing-field-initializers
 
 # One target for each folder. What a target links is all that it may include.
 function(shinar_library name)
-  cmake_parse_arguments(ARG "" "" "USES" ${ARGN})
+  cmake_parse_arguments(ARG OWN_HEADERS "" "USES" ${ARGN})
   file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.cc)
   list(FILTER sources EXCLUDE REGEX "/main\\.cc$")
   add_library(${name} STATIC ${sources})
   target_compile_options(${name} PRIVATE ${SHINAR_WARNINGS})
   target_link_libraries(${name} PUBLIC ${ARG_USES})
+  if(name STREQUAL shinar_base)
+    target_precompile_headers(${name} PRIVATE <algorithm> <chrono> <deque> <functional> <map> <memory>
+                              <optional> <set> <span> <string> <vector> <fmt/format.h>)
+  elseif(NOT ARG_OWN_HEADERS)
+    target_precompile_headers(${name} REUSE_FROM shinar_base)
+  endif()
 endfunction()
 
 function(shinar_program name library)

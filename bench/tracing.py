@@ -35,8 +35,11 @@ class Line:
         tap = Tap(self.source, self.way)
         with self.source.socket(socket.AF_INET6, socket.SOCK_DGRAM) as sender, tap.socket:
             sender.bind((self.source.address, 0))
-            return eventually(lambda: sender.sendto(bytes(64), (SINK, 9)) and next(
-                filter(wanted, tap.frames()), None)) or b""
+
+            def attempt() -> list[bytes]:
+                sender.sendto(bytes(64), (SINK, 9))
+                return [frame for frame in tap.frames() if wanted(frame)]
+            return eventually(attempt)[0]
 
     def restart(self, *lines: str) -> None:
         self.router.stop()

@@ -28,10 +28,11 @@ class Mesh:
         for host, router in (self.left, one), (self.right, five):
             lab.link(host, router, ipv4=True)
             router.interfaces.pop()
+            gateway = f"fe80::{host.number} dev to{host.number}"
             net = f"10.{router.number}.{host.number}"
             host.ip(f"route add ::/0 via fe80::{router.number} dev to{router.number}",
                     f"route add default via {net}.{router.number}")
-            router.ip(f"route add {host.prefix} via fe80::{host.number} dev to{host.number} proto 4",
+            router.ip(f"route add {host.prefix} via {gateway} proto 4",
                       f"route add {host.ipv4} via {net}.{host.number} proto 4")
         self.all_keys = one, two, four, five
         self.ingress = Shinar(one, *member(one, [one]), *rules)
@@ -219,7 +220,7 @@ def compare_with_tshark(node, frames):
     capture.write_bytes(pcap(frames))
     names = {"node_id": "id", "hop_limit": "hlim", "ingress_interface": "iif", "seconds": "tss",
              "fraction": "tsf", "node_id_wide": "id_wide", "namespace_data_wide": "nsdata_wide"}
-    fields = [word for name in names.values() for word in ("-e", f"ipv6.opt.ioam.trace.node.{name}")]
+    fields = [f"-eipv6.opt.ioam.trace.node.{name}" for name in names.values()]
     theirs = node.run("tshark", "-r", capture, "-w", next_generation, "-P", "-T", "fields", *fields,
                       timeout=200).stdout.splitlines()
     ours = [node.run(PROGRAMS / "babelctl", "--json", "decode", path).stdout
@@ -375,7 +376,8 @@ def test_ioam_and_srh_from_outside_are_refused(mesh):
         marker = inner_of(genuine)[40:]
         return not throughout(lambda: not any(marker in each and each[14:] != packet
                                               for each in beyond.frames()), 0.3)
-    assert arrives(mesh.nodes[2], genuine) and arrives(mesh.nodes[2], to(mesh.right.address, only_ioam))
+    assert arrives(mesh.nodes[2], genuine)
+    assert arrives(mesh.nodes[2], to(mesh.right.address, only_ioam))
     for sender, packet in [(mesh.left, genuine), (mesh.left, plain), (mesh.right, genuine),
                            (mesh.left, to(mesh.nodes[4].address, plain)),
                            (mesh.nodes[2], to(mesh.nodes[4].address, plain)),
@@ -384,8 +386,8 @@ def test_ioam_and_srh_from_outside_are_refused(mesh):
     # The routing header is in the second fragment, behind a Destination Options header.
     start = to(mesh.nodes[4].address, plain)
     for offset, part in (1, bytes.fromhex("2b00010400000000")), (8, plain[40:]):
-        assert not arrives(mesh.left, start[:4] + struct.pack("!HB", 8 + len(part), 44) + start[7:40]
-                           + struct.pack("!BxHI", 60, offset, 7) + part)
+        header = start[:4] + struct.pack("!HB", 8 + len(part), 44) + start[7:40]
+        assert not arrives(mesh.left, header + struct.pack("!BxHI", 60, offset, 7) + part)
     mesh.nodes[0].run("nft", "flush ruleset").check_returncode()
     eventually(lambda: "babeld-ioam" in mesh.nodes[0].run("nft", "list tables").stdout)
     assert not arrives(mesh.left, genuine)
@@ -402,7 +404,7 @@ def test_a_default_route_does_not_draw_in_what_belongs_on_the_link(lab):
     Shinar(b, *member(b), "redistribute local deny")
     Shinar(c, *member(c, nodes))
     await_tunnel(ingress, c)
-    eventually(lambda: len([each for each in ingress.show("routes") if "/0" in each["prefix"]]) == 2)
+    eventually(lambda: sum("/0" in each["prefix"] for each in ingress.show("routes")) == 2)
     a.ip("neigh flush all")
     for address in "fe80::2%to2", "ff02::1%to2", "fd01::2", "10.1.2.2":
         a.run("ping", "-L", "-c1", "-W5", address).check_returncode()
@@ -413,8 +415,8 @@ def test_a_default_route_does_not_draw_in_what_belongs_on_the_link(lab):
 
 def kernel_state(node):
     return [node.run(*command.split()).stdout for command in (
-        "nft list tables", "ip ioam namespace show", "ip ioam schema show", "ip -6 addr show dev lo",
-        "sysctl -a -r ioam6|seg6_enabled", "ip -6 rule")]
+        "nft list tables", "ip ioam namespace show", "ip ioam schema show",
+        "ip -6 addr show dev lo", "sysctl -a -r ioam6|seg6_enabled", "ip -6 rule")]
 
 
 @pytest.mark.parametrize("how", ["stop", "reload", "crash"])
@@ -466,5 +468,6 @@ def test_mistakes_are_reported(lab):
     eventually(lambda: ours.show("ioam")["collisions"] == 2)
     assert "both have node id 5" in ours.log()
     assert "expected an ioam-key for this router" in ours.ctl("apply", RULES[0]).stderr
-    assert "did you mean 'chained-mac'" in ours.ctl("apply", "ioam-trace integrity chainedmac").stderr
+    assert "did you mean 'chained-mac'" in ours.ctl(
+        "apply", "ioam-trace integrity chainedmac").stderr
     assert "as a capture" in ours.ctl("decode", ours.conf).stderr

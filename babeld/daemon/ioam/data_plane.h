@@ -87,7 +87,7 @@ class DataPlane {
   std::optional<ioam::Untraced> wrap(const kernel::QueuedPacket& packet,
                                      const conf::TraceRule& rule);
   kernel::Fate forward(const kernel::QueuedPacket& packet);
-  kernel::Fate deliver(const kernel::QueuedPacket& packet);
+  kernel::Fate deliver(const kernel::QueuedPacket& queued);
   void take_control(const RouterId& from, const ioam::Control& control);
   const Route* route_to(const Prefix& to, const Address& from, Slot& slot) const;
   bool ioam_was_on(uint32_t ifindex);
