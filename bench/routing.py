@@ -1,5 +1,6 @@
 """Runs Shinar, babeld and BIRD through the same scenarios and prints a Markdown table."""
 import argparse
+import gc
 import signal
 import sys
 from typing import Callable
@@ -35,6 +36,7 @@ def main() -> None:
         "table": lambda kind: scenarios.table(kind, options.routes)}
     parser.add_argument("--scenarios", nargs="+", choices=available, default=list(available))
     options: argparse.Namespace = parser.parse_args()
+    gc.disable()  # or sweeps over our own copy of a large table would count against the daemon
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))
     results: dict[str, scenarios.Figures] = {name: {} for name in options.daemons}
     for scenario in options.scenarios:
