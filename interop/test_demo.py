@@ -10,5 +10,5 @@ def test_the_demonstration_runs_to_its_end():
                             capture_output=True)
     assert result.returncode == 0, result.stderr
     assert result.stdout.count("3 received") == 2 and "to4        192     selected" in result.stdout
-    assert re.search(r"From \S+:01 +verified", result.stdout)
+    assert re.search(r"From \S+:01 +verified +3 packets", result.stdout)
     assert re.search(r"^forged +3$", result.stdout, re.M)

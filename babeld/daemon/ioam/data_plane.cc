@@ -61,10 +61,7 @@ DataPlane::DataPlane(const DaemonParts& daemon, const kernel::RawSocket& raw,
       egress_(directory_, settings_.node, environment_, monotonic_now()),
       plumbing_(daemon.state, daemon.log),
       queue_watcher_(daemon.loop, queue_.descriptor(), [this] { serve_queue(); }),
-      verifier_watcher_(daemon.loop, verifier_.descriptor(), [this] {
-        const Time now = monotonic_now();
-        verifier_.collect([&](ioam::Record& record) { egress_.conclude(record, now); });
-      }) {
+      verifier_watcher_(daemon.loop, verifier_.descriptor(), [this] { collect_verdicts(); }) {
   prepare(settings);
   configure(settings, monotonic_now());
   const SlotSet& slots = daemon_.router.node().table.slots();

@@ -45,6 +45,8 @@ class DataPlane {
   void note_interfaces_changed() { interfaces_changed_ = true; }
   Time advance(const SlotSet& changed, Time now);
   void leave_in_place();
+  // So that a report includes the packets that have only just arrived.
+  void catch_up();
 
   // Sends one traced probe towards the egress for `address`, and returns that router.
   RouterId request_trace(const Address& address, uint64_t nonce);
@@ -83,6 +85,7 @@ class DataPlane {
 
   // packets.cc
   void serve_queue();
+  void collect_verdicts();
   kernel::Fate handle(const kernel::QueuedPacket& packet);
   std::optional<ioam::Untraced> wrap(const kernel::QueuedPacket& packet,
                                      const conf::TraceRule& rule);

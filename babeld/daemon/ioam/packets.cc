@@ -46,6 +46,16 @@ void DataPlane::serve_queue() {
   queue_watcher_.wait_for(more || !moderation_.polling(), false);
 }
 
+void DataPlane::collect_verdicts() {
+  const Time now = monotonic_now();
+  verifier_.collect([&](ioam::Record& record) { egress_.conclude(record, now); });
+}
+
+void DataPlane::catch_up() {
+  verifier_.catch_up();
+  collect_verdicts();
+}
+
 Fate DataPlane::handle(const kernel::QueuedPacket& packet) {
   const size_t rule = packet.queue - size_t{1} - settings_.queue;
   moderation_.note(rule < settings_.rules.size() &&

@@ -150,6 +150,7 @@ DataPlane& Telemetry::running() {
 
 std::string Telemetry::report(std::string_view topic, Time now) {
   DataPlane& plane = running();
+  plane.catch_up();
   if (topic == "paths") {
     return plane.egress().paths().report(plane.egress().freshness(), now);
   }

@@ -13,6 +13,7 @@ constexpr uint32_t kLargestBatch = 256;
 // Waking the thread costs more than checking a few chains does.
 constexpr uint32_t kSmallestBatch = 64;
 constexpr Duration kLongestWait = 10ms;
+constexpr Duration kLongestCatchUp = 20ms;
 
 }  // namespace
 
@@ -45,6 +46,16 @@ Time VerifierThread::submit(Time now) {
     eventfd_write(work_signal_.get(), 1);
   }
   return due_;
+}
+
+void VerifierThread::catch_up() {
+  hurry();
+  submit({});
+  const auto give_up = std::chrono::steady_clock::now() + kLongestCatchUp;
+  while (verified_.load(std::memory_order_acquire) != filled_ &&
+         std::chrono::steady_clock::now() < give_up) {
+    std::this_thread::yield();
+  }
 }
 
 void VerifierThread::collect(const std::function<void(ioam::Record&)>& take) {

@@ -33,6 +33,8 @@ class VerifierThread {
   // Returns when to call again.
   Time submit(Time now);
   void hurry() { due_ = {}; }
+  // Waits, briefly, until all that has been pushed can be collected.
+  void catch_up();
   void collect(const std::function<void(ioam::Record&)>& take);
 
  private:
