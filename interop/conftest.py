@@ -4,6 +4,8 @@ import pytest
 
 from lab.network import Lab
 
+pytest.register_assert_rewrite("traced.support")
+
 
 @pytest.hookimpl(hookwrapper=True)
 def pytest_runtest_makereport(item):

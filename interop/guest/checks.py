@@ -5,7 +5,7 @@ from lab.daemons import Shinar
 from lab.tracing import TRACE_AT, await_tunnel, is_users, member, router_id
 from lab.waiting import eventually
 from lab.watch import Tap
-from test_ioam import compare_with_tshark, kernel_state
+from traced.support import compare_with_tshark, kernel_state
 
 
 def ping(source, target, *options):

@@ -1,0 +1,90 @@
+"""What the tests of signed traces share, here and in the guest."""
+import json
+
+from lab.daemons import PROGRAMS, Babeld, Shinar
+from lab.tracing import await_tunnel, member
+from lab.waiting import eventually
+from lab.watch import pcap
+
+RULES = "ioam-trace ip fd00::/16", "ioam-trace ip 198.18.0.0/16"
+
+
+class Mesh:
+    """left - 1 - 2 - 3 (stock) - 4 - 5 - right; left and right are hosts."""
+
+    def __init__(self, lab, *rules):
+        self.nodes = lab.chain(5, ipv4=True)
+        one, two, three, four, five = self.nodes
+        self.left, self.right = lab.add(2)
+        for host, router in (self.left, one), (self.right, five):
+            lab.link(host, router, ipv4=True)
+            router.interfaces.pop()
+            gateway = f"fe80::{host.number} dev to{host.number}"
+            net = f"10.{router.number}.{host.number}"
+            host.ip(f"route add ::/0 via fe80::{router.number} dev to{router.number}",
+                    f"route add default via {net}.{router.number}")
+            router.ip(f"route add {host.prefix} via {gateway} proto 4",
+                      f"route add {host.ipv4} via {net}.{host.number} proto 4")
+        self.all_keys = one, two, four, five
+        self.ingress = Shinar(one, *member(one, [one]), *rules)
+        self.transit = [Shinar(node, *member(node, [node])) for node in (two, four)]
+        Babeld(three, hello=0.3)
+        self.egress = Shinar(five, *member(five, self.all_keys))
+        eventually(lambda: self.left.pings(self.right) and self.left.pings(self.right, ipv4=True))
+        await_tunnel(self.ingress, five)
+
+    def trace(self, *rules):
+        self.ingress.reload(*member(self.nodes[0], self.nodes[:1]), *rules)
+
+    def ping(self, count, *options, source=None, ipv4=False):
+        source = source or self.left
+        ends = (source.ipv4, self.right.ipv4) if ipv4 else (source.address, self.right.address)
+        # One at a time, since ping hardly waits for the last answer of a series.
+        for _ in range(count):
+            source.run("ping", "-c1", "-W5", *options, "-I", *ends).check_returncode()
+
+    def verdicts(self):
+        eventually(lambda: self.egress.show("ioam")["verifying"] == 0)
+        return self.egress.show("verdicts")
+
+    def expect(self, action, **wanted):
+        """The action leads to exactly these verdicts."""
+        before = self.verdicts()
+        wanted = {name: count + wanted.get(name.replace("-", "_"), 0)
+                  for name, count in before.items()}
+        action()
+        try:
+            eventually(lambda: self.verdicts() == wanted, 10)
+        except TimeoutError:
+            assert self.egress.show("verdicts") == wanted, self.ingress.show("ioam")
+
+
+def compare_with_tshark(node, frames):
+    """Returns our own decoding of the frames, having checked it against Wireshark's."""
+    capture, next_generation = node.folder / "ioam.pcap", node.folder / "ioam.pcapng"
+    capture.write_bytes(pcap(frames))
+    names = {"node_id": "id", "hop_limit": "hlim", "ingress_interface": "iif", "seconds": "tss",
+             "fraction": "tsf", "node_id_wide": "id_wide", "namespace_data_wide": "nsdata_wide"}
+    fields = [f"-eipv6.opt.ioam.trace.node.{name}" for name in names.values()]
+    theirs = node.run("tshark", "-r", capture, "-w", next_generation, "-P", "-T", "fields", *fields,
+                      timeout=200).stdout.splitlines()
+    ours = [node.run(PROGRAMS / "babelctl", "--json", "decode", path).stdout
+            for path in (capture, next_generation)]
+    assert ours[0] == ours[1] and len(theirs) == len(frames) > 0
+    decoded = [json.loads(line) for line in ours[0].splitlines()]
+    for packet, line in zip(decoded, theirs, strict=True):
+        hops = packet["options"][0]["hops"][::-1]
+        for field, column in zip(names, line.split("\t"), strict=True):
+            values = [hop[field] for hop in hops for _ in range(
+                1 + (field == "hop_limit" and "hop_limit_wide" in hop)) if field in hop]
+            unavailable = 0xffff if field == "ingress_interface" else 0xffffffff
+            seen = [int(each, 0) for each in column.split(",") if each]
+            assert [each for each in seen if each != unavailable] == [
+                int(each, 16) if isinstance(each, str) else each for each in values], field
+    return decoded
+
+
+def kernel_state(node):
+    return [node.run(*command.split()).stdout for command in (
+        "nft list tables", "ip ioam namespace show", "ip ioam schema show",
+        "ip -6 addr show dev lo", "sysctl -a -r ioam6|seg6_enabled", "ip -6 rule")]
