@@ -12,12 +12,6 @@ constexpr Duration kCheckInterval = 1s;
 constexpr uint32_t kFirstMark = 0x1a280000;  // 6696 in the upper half
 constexpr uint32_t kLoopback = 1;
 
-uint64_t random_number() {
-  std::array<uint8_t, 8> bytes{};
-  system_random(bytes);
-  return Reader(bytes).u64();
-}
-
 bool overlap(const std::optional<Prefix>& first, const Prefix& second) {
   return !first || first->contains(second) || second.contains(*first);
 }
@@ -56,7 +50,8 @@ DataPlane::DataPlane(const DaemonParts& daemon, const kernel::RawSocket& raw,
       raw_(raw),
       settings_(settings),
       directory_(*settings.domain, daemon.router.node().id),
-      environment_{[this](ByteView packet) { return raw_.send(packet) == 0; }, random_number},
+      environment_{[this](ByteView packet) { return raw_.send(packet) == 0; },
+                   system_random_number},
       ingress_(directory_, settings_.node, environment_),
       egress_(directory_, settings_.node, environment_, monotonic_now()),
       plumbing_(daemon.state, daemon.log),

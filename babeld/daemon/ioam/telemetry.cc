@@ -160,9 +160,7 @@ std::string Telemetry::report(std::string_view topic, Time now) {
 Reply Telemetry::trace(conf::Words& words) {
   const Address address = words.address();
   words.finish();
-  std::array<uint8_t, 8> random{};
-  system_random(random);
-  const uint64_t nonce = Reader(random).u64();
+  const uint64_t nonce = system_random_number();
   const auto pending = std::make_shared<PendingTrace>(
       PendingTrace{running().request_trace(address, nonce), monotonic_now() + kTracePatience});
   std::erase_if(traces_, [](const auto& entry) { return entry.second.expired(); });
