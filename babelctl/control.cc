@@ -82,10 +82,7 @@ int apply(const Invocation& invocation) {
 int keygen(const Invocation& invocation) {
   SecretBytes secret(32);
   system_random(secret);
-  SecretText hex;
-  for (const uint8_t byte : secret) {
-    fmt::format_to(std::back_inserter(hex), "{:02x}", byte);
-  }
+  SecretText hex = secret_hex(secret);
   const std::string_view text(hex.data(), hex.size());
   if (invocation.arguments.empty()) {
     fmt::print(fmt::runtime(invocation.json ? "{{\"value\": \"{}\"}}\n" : "{}\n"), text);

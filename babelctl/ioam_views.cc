@@ -56,9 +56,15 @@ int data_plane(const Invocation& invocation) {
   Table table;
   table.add({{"Domain"}, {text("domain") + ", namespace " + text("namespace")}});
   table.add({{"Locator"}, {text("locator") + ", node id " + text("node_id")}});
-  table.add({{"Keys"},
-             {text("keys") +
-              (report.at("signs") == true ? ", ours among them" : ", none of them ours")}});
+  if (report.value("identity", false)) {
+    table.add({{"Keys"},
+               {fmt::format("{} fixed; exchanged with {} routers, failing with {}", text("keys"),
+                            text("routers_certified"), text("routers_failing"))}});
+  } else {
+    table.add({{"Keys"},
+               {text("keys") +
+                (report.at("signs") == true ? ", ours among them" : ", none of them ours")}});
+  }
   table.add(
       {{"Kernel"}, {"queue by " + text("queue") + ", wrapping by the " + text("encapsulation")}});
   table.add({{"Id collisions"},

@@ -38,6 +38,9 @@ constexpr std::array kCommands{
     Command{"verdicts", "", "how many traces were valid, forged, replayed...", verdicts},
     Command{"traces", "", "follow verdicts as JSON lines", traces},
     Command{"trace", "ADDRESS", "a verified traceroute from one probe", trace, 1, 1},
+    Command{"domain", "init|enrol ...", "make a domain's authority, or a router's identity", domain,
+            2, 4},
+    Command{"keys", "", "the routers that we have exchanged keys with", keys},
     Command{"decode", "FILE [TYPE]", "the IOAM options in a pcap or pcapng file", decode, 1, 2},
 };
 

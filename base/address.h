@@ -23,6 +23,9 @@ class Address {
   Address() = default;
   // `leading` holds the first bytes of the address; the others are zero.
   Address(Family family, ByteView leading);
+  explicit Address(std::span<const uint8_t, 16> ipv6) {
+    std::memcpy(bytes_.data(), ipv6.data(), 16);
+  }
   static std::optional<Address> parse(std::string_view text);
 
   Family family() const {

@@ -1,14 +1,38 @@
 #pragma once
 
+#include <endian.h>
+
 #include <algorithm>
 #include <cstdint>
+#include <cstring>
 #include <span>
+#include <string_view>
 #include <vector>
 
 namespace shinar {
 
 using Bytes = std::vector<uint8_t>;
 using ByteView = std::span<const uint8_t>;
+
+inline ByteView bytes_of(std::string_view text) {
+  return {reinterpret_cast<const uint8_t*>(text.data()), text.size()};
+}
+
+inline std::string_view text_of(ByteView bytes) {
+  return {reinterpret_cast<const char*>(bytes.data()), bytes.size()};
+}
+
+// Returns the end of the copy. GCC 12 makes a loop of single bytes out of std::ranges::copy.
+inline uint8_t* copy_bytes(ByteView from, uint8_t* to) {
+  return std::copy_n(from.data(), from.size(), to);
+}
+
+// Overwrites `field` with the low bytes of `value`, big-endian.
+inline void store(std::span<uint8_t> field, uint64_t value) {
+  for (size_t byte = field.size(); byte > 0; value >>= 8) {
+    field[--byte] = static_cast<uint8_t>(value);
+  }
+}
 
 // A bounded big-endian cursor. Reading past the end yields zeros and makes ok() false for good.
 class Reader {
@@ -30,20 +54,22 @@ class Reader {
     return taken;
   }
 
-  void read(std::span<uint8_t> into) { std::ranges::copy(take(into.size()), into.begin()); }
-  uint8_t u8() { return static_cast<uint8_t>(integer(1)); }
-  uint16_t u16() { return static_cast<uint16_t>(integer(2)); }
-  uint32_t u32() { return integer(4); }
-  uint64_t u64() {
-    const uint64_t high = u32();
-    return high << 32 | u32();
+  void read(std::span<uint8_t> into) {
+    if (const ByteView bytes = take(into.size()); !bytes.empty()) {
+      std::memcpy(into.data(), bytes.data(), into.size());
+    }
   }
+  uint8_t u8() { return integer<uint8_t>(); }
+  uint16_t u16() { return be16toh(integer<uint16_t>()); }
+  uint32_t u32() { return be32toh(integer<uint32_t>()); }
+  uint64_t u64() { return be64toh(integer<uint64_t>()); }
 
  private:
-  uint32_t integer(size_t size) {
-    uint32_t value = 0;
-    for (const uint8_t byte : take(size)) {
-      value = value << 8 | byte;
+  template <class T>
+  T integer() {
+    T value = 0;
+    if (const ByteView bytes = take(sizeof value); !bytes.empty()) {
+      std::memcpy(&value, bytes.data(), sizeof value);
     }
     return value;
   }

@@ -16,7 +16,16 @@ class ReplayWindow {
 
   uint64_t highest() const { return highest_; }
 
+  bool too_old(uint64_t counter) const { return counter <= highest_ && highest_ - counter >= Size; }
+  bool would_accept(uint64_t counter) const {
+    return counter > highest_ ||
+           (!too_old(counter) && (seen_[counter / 64 % kWords] >> (counter % 64) & 1) == 0);
+  }
+
   bool accept(uint64_t counter) {
+    if (!would_accept(counter)) {
+      return false;
+    }
     if (counter > highest_) {
       const uint64_t fresh_words = std::min(counter / 64 - highest_ / 64, kWords);
       for (uint64_t step = 1; step <= fresh_words; ++step) {
@@ -24,12 +33,7 @@ class ReplayWindow {
       }
       highest_ = counter;
     }
-    uint64_t& word = seen_[counter / 64 % kWords];
-    const uint64_t bit = uint64_t{1} << (counter % 64);
-    if (highest_ - counter >= Size || (word & bit) != 0) {
-      return false;
-    }
-    word |= bit;
+    seen_[counter / 64 % kWords] |= uint64_t{1} << (counter % 64);
     return true;
   }
 

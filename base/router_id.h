@@ -7,6 +7,8 @@
 #include <string>
 #include <string_view>
 
+#include "base/bytes.h"
+
 namespace shinar {
 
 struct RouterId {
@@ -17,7 +19,9 @@ struct RouterId {
   // RFC 8966 4.1.3: neither all zeros nor all ones.
   bool valid() const;
   std::string text() const;
-  auto operator<=>(const RouterId&) const = default;
+  uint64_t number() const { return Reader(bytes).u64(); }
+  auto operator<=>(const RouterId& other) const { return number() <=> other.number(); }
+  bool operator==(const RouterId& other) const { return number() == other.number(); }
 };
 
 }  // namespace shinar

@@ -43,6 +43,10 @@ std::optional<uint64_t> parse_unsigned(std::string_view text, int base) {
   return value;
 }
 
+std::string hex(std::span<const uint8_t> bytes) {
+  return fmt::format("{:02x}", fmt::join(bytes, ""));
+}
+
 std::vector<std::string_view> split(std::string_view text, char separator) {
   std::vector<std::string_view> parts;
   for (size_t start = 0; start < text.size();) {

@@ -12,6 +12,8 @@ namespace shinar {
 // The whole of `text` as a number, with no sign, space or base marker.
 std::optional<uint64_t> parse_unsigned(std::string_view text, int base = 10);
 
+std::string hex(std::span<const uint8_t> bytes);
+
 // A separator at the very end starts no further part.
 std::vector<std::string_view> split(std::string_view text, char separator);
 

@@ -12,6 +12,12 @@ using namespace std::chrono_literals;
 
 inline constexpr Time kNever = Time::max();
 
+// Both clocks at one instant.
+struct Moment {
+  Time steady;
+  Duration since_1970{};
+};
+
 inline double to_seconds(Duration duration) {
   return std::chrono::duration<double>(duration).count();
 }

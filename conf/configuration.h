@@ -6,6 +6,8 @@
 #include "babeld/protocol/settings.h"
 #include "base/log.h"
 #include "ioam/wrapper.h"
+#include "trust/identity.h"
+#include "trust/issuer.h"
 
 namespace shinar::conf {
 
@@ -60,6 +62,16 @@ struct TraceRule {
   bool operator==(const TraceRule&) const = default;
 };
 
+struct IdentitySettings {
+  std::string directory;
+  std::string where;
+  std::shared_ptr<const trust::Identity> identity;
+  std::string forbidden;  // why there is none yet
+  uint16_t port = 6696;
+  Duration epoch = trust::Issuer::kDefaultLength;
+  uint32_t ratchet_every = 1;
+};
+
 struct IoamSettings {
   std::optional<ioam::Domain> domain;
   uint16_t queue = 6696;
@@ -67,6 +79,8 @@ struct IoamSettings {
   ioam::NodeSettings node;
   std::map<RouterId, uint32_t> node_ids;
   std::map<RouterId, KeyEntry> keys;
+  std::optional<IdentitySettings> identity;
+  std::set<RouterId> revoked;
   std::vector<TraceRule> rules;
 };
 
@@ -89,6 +103,7 @@ struct Configuration {
   IoamSettings ioam;
 
   std::optional<RouterId> router_id;
+
   bool random_id = false;
   bool link_detect = false;
   bool assume_wireless = false;
@@ -114,6 +129,10 @@ struct Configuration {
 
   // From reading it; whoever acts on the configuration reports and clears them.
   std::vector<std::string> warnings;
+
+  std::optional<RouterId> chosen_router_id() const {
+    return ioam.identity && ioam.identity->identity ? ioam.identity->identity->router : router_id;
+  }
 };
 
 }  // namespace shinar::conf

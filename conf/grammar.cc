@@ -3,6 +3,7 @@
 #include "base/text.h"
 #include "conf/filter_rule.h"
 #include "conf/global_options.h"
+#include "conf/identity_statements.h"
 #include "conf/interface_options.h"
 #include "conf/ioam_statements.h"
 #include "conf/key_statement.h"
@@ -32,6 +33,9 @@ void prepend_rule(Configuration& configuration, Words& words) {
 void flush(Configuration& configuration, Words& words) {
   if (words.peek().starts_with("ioam")) {
     flush_ioam(configuration, words);
+    return;
+  }
+  if (flush_identity(configuration, words)) {
     return;
   }
   constexpr std::array<std::string_view, 6> kKinds{"in",      "out",       "redistribute",
@@ -65,6 +69,8 @@ constexpr std::array kStatements{
     Statement{"prepend", prepend_rule},
     Statement{"flush", flush},
     Statement{"key", parse_key},
+    Statement{"identity", parse_identity},
+    Statement{"revoke", parse_revoke},
     Statement{"ioam-domain", parse_ioam_domain},
     Statement{"ioam-key", parse_ioam_key},
     Statement{"ioam-node", parse_ioam_node},
@@ -138,6 +144,7 @@ void apply_text(Configuration& configuration, std::string_view text, const std::
 }
 
 void validate(const Configuration& configuration) {
+  validate_identity(configuration);
   validate_ioam(configuration);
   require_keys(configuration, configuration.defaults);
   for (const InterfaceEntry& entry : configuration.interfaces) {
@@ -148,6 +155,7 @@ void validate(const Configuration& configuration) {
 void inherit_keys(Configuration& configuration, const Configuration& running) {
   inherit(configuration.keys, running.keys);
   inherit(configuration.ioam.keys, running.ioam.keys);
+  inherit_identity(configuration, running);
 }
 
 void inherit_live_interfaces(Configuration& configuration, const Configuration& running) {
@@ -199,6 +207,7 @@ std::vector<std::string> print(const Configuration& configuration) {
     }
   }
   print_ioam(configuration.ioam, lines);
+  print_identity(configuration.ioam, lines);
   return lines;
 }
 

@@ -3,6 +3,7 @@
 #include "base/text.h"
 #include "conf/filter_rule.h"
 #include "conf/key_statement.h"
+#include "trust/mceliece.h"
 
 namespace shinar::conf {
 namespace {
@@ -21,13 +22,16 @@ uint32_t parse_fields(Words& words) {
 }
 
 TraceRule read_trace_rule(Configuration& configuration, Words& words) {
-  constexpr std::array<std::string_view, 4> kOwnWords{"sample", "integrity", "fields", "hops"};
+  constexpr std::array<std::string_view, 5> kOwnWords{"sample", "integrity", "mac", "fields",
+                                                      "hops"};
   TraceRule rule;
   rule.selector = parse_filter_rule(configuration, words, kOwnWords, [&](std::string_view word) {
     if (word == "sample") {
       rule.sample = words.integer(1, 1'000'000);
     } else if (word == "integrity") {
       rule.plan.method = static_cast<ioam::Method>(words.keyword(ioam::kMethodNames));
+    } else if (word == "mac") {
+      rule.plan.mac = static_cast<ioam::HopMac>(words.keyword(ioam::kHopMacNames));
     } else if (word == "fields") {
       rule.plan.fields = parse_fields(words);
     } else {
@@ -38,6 +42,14 @@ TraceRule read_trace_rule(Configuration& configuration, Words& words) {
   if (action != FilterAction{} && action != FilterAction{kInfinity}) {
     words.fail("expected no action but allow or deny in ioam-trace");
   }
+  const ioam::Method method = rule.plan.method;
+  if (method != ioam::Method::hop_mac && rule.plan.mac != ioam::HopMac::hmac_sha256 &&
+      (method != ioam::Method::chained_mac || rule.plan.mac != ioam::HopMac::aes_cmac)) {
+    words.fail("'mac {}' does not go with 'integrity {}'", name(rule.plan.mac), name(method));
+  }
+  if (method == ioam::Method::ratchet && !trust::built_with_mceliece()) {
+    words.fail("the ratchet needs a daemon that is built with -DSHINAR_MCELIECE=ON");
+  }
   return rule;
 }
 
@@ -46,8 +58,11 @@ std::string print_trace_rule(const TraceRule& rule) {
   if (!rule.selector.action.allows()) {
     return text + " deny";
   }
-  text += fmt::format(" sample {} integrity {} hops {}", rule.sample,
-                      ioam::kMethodNames[static_cast<size_t>(rule.plan.method)], rule.plan.hops);
+  text += fmt::format(" sample {} integrity {}", rule.sample, name(rule.plan.method));
+  if (rule.plan.mac != ioam::HopMac::hmac_sha256) {
+    text += fmt::format(" mac {}", name(rule.plan.mac));
+  }
+  text += fmt::format(" hops {}", rule.plan.hops);
   const char* separator = " fields ";
   for (const ioam::TraceField& field : ioam::kTraceFields) {
     if ((rule.plan.fields & field.bits) != 0) {
@@ -149,8 +164,8 @@ void flush_ioam(Configuration& configuration, Words& words) {
 void require_own_key(const IoamSettings& settings, const RouterId& own_id) {
   for (const TraceRule& rule : settings.rules) {
     if (rule.selector.action.allows() && rule.plan.method != ioam::Method::none &&
-        !settings.keys.contains(own_id)) {
-      throw Error("{}: expected an ioam-key for this router, {}, or 'integrity none'",
+        !settings.keys.contains(own_id) && !settings.identity) {
+      throw Error("{}: expected an ioam-key for this router, {}, an identity, or 'integrity none'",
                   rule.selector.provenance.text, own_id.text());
     }
   }
@@ -162,6 +177,16 @@ void validate_ioam(const Configuration& configuration) {
     throw Error("{}: expected an ioam-domain statement as well",
                 settings.rules.empty() ? settings.keys.begin()->second.where
                                        : settings.rules.front().selector.provenance.text);
+  }
+  for (const TraceRule& rule : settings.rules) {
+    const std::string& where = rule.selector.provenance.text;
+    if (needs_identity(rule.plan.method) && !settings.identity) {
+      throw Error("{}: 'integrity {}' needs an identity statement", where, name(rule.plan.method));
+    }
+    if (rule.plan.method == ioam::Method::gmac &&
+        settings.domain->integrity_type == ioam::kProtectedTrace) {
+      throw Error("{}: gmac has Option-Type 64 itself; choose another option-type", where);
+    }
   }
   std::map<uint32_t, RouterId> owners;
   for (const auto& [router, entry] : settings.keys) {

@@ -184,18 +184,6 @@ SecretBytes Words::hex() {
   return parsed("an even number of hexadecimal digits", parse_hex);
 }
 
-std::optional<SecretBytes> parse_hex(std::string_view text) {
-  SecretBytes bytes;
-  for (; text.size() >= 2; text.remove_prefix(2)) {
-    const auto byte = parse_unsigned(text.substr(0, 2), 16);
-    if (!byte) {
-      return std::nullopt;
-    }
-    bytes.push_back(static_cast<uint8_t>(*byte));
-  }
-  return text.empty() && !bytes.empty() ? std::optional(std::move(bytes)) : std::nullopt;
-}
-
 std::string quoted(std::string_view word) {
   const auto plain = [](char each) { return each > ' ' && each != '#' && each != '"'; };
   if (!word.empty() && std::ranges::all_of(word, plain)) {

@@ -63,7 +63,6 @@ class Words {
   bool concealed_ = false;
 };
 
-std::optional<SecretBytes> parse_hex(std::string_view text);
 // `word` as Words reads it back.
 std::string quoted(std::string_view word);
 std::string decimal(Duration duration, Duration unit);

@@ -83,6 +83,18 @@ ByteView MacKey::compute(std::initializer_list<ByteView> parts, TagBuffer& buffe
   return ByteView(buffer).first(size);
 }
 
+Tag MacKey::tag(std::initializer_list<ByteView> parts) const {
+  TagBuffer buffer;
+  return truncated(compute(parts, buffer));
+}
+
+void MacKey::rekey(ByteView secret) {
+  secret_.assign(secret.begin(), secret.end());
+  if (EVP_MAC_init(context_.get(), secret_.data(), secret_.size(), nullptr) != 1) {
+    throw Error("OpenSSL cannot set up a key of type {}", name(algorithm_));
+  }
+}
+
 bool MacKey::operator==(const MacKey& other) const {
   return algorithm_ == other.algorithm_ && equal_in_constant_time(secret_, other.secret_);
 }

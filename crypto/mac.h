@@ -11,6 +11,23 @@
 
 namespace shinar {
 
+using Tag = std::array<uint8_t, 16>;
+
+inline Tag truncated(ByteView longer) {
+  Tag tag{};
+  Reader(longer).read(tag);
+  return tag;
+}
+
+inline bool equal_in_constant_time(const Tag& first, const Tag& second) {
+  Reader one(first);
+  Reader other(second);
+  const uint64_t high = one.u64() ^ other.u64();
+  uint64_t difference = high | (one.u64() ^ other.u64());
+  asm("" : "+g"(difference));  // or the compiler might test the halves one by one
+  return difference == 0;
+}
+
 enum class MacAlgorithm : uint8_t { hmac_sha256, blake2s128, aes_cmac };
 
 std::string_view name(MacAlgorithm algorithm);
@@ -35,6 +52,11 @@ class MacKey {
   size_t tag_size() const { return algorithm_ == MacAlgorithm::hmac_sha256 ? 32 : 16; }
   // The tag of the concatenated `parts`, as a view into `buffer`.
   ByteView compute(std::initializer_list<ByteView> parts, TagBuffer& buffer) const;
+  // The first 16 bytes of it.
+  Tag tag(std::initializer_list<ByteView> parts) const;
+  // Cheaper than a new object. The secret has the size of the old one.
+  void rekey(ByteView secret);
+  ByteView secret() const { return secret_; }
   bool operator==(const MacKey& other) const;
 
  private:

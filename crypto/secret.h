@@ -1,8 +1,10 @@
 #pragma once
 
+#include <array>
 #include <cstddef>
 #include <cstdint>
 #include <memory>
+#include <optional>
 #include <vector>
 
 #include "base/bytes.h"
@@ -30,8 +32,16 @@ struct WipingAllocator {
   bool operator==(const WipingAllocator&) const = default;
 };
 
+template <size_t Size>
+struct Secret : std::array<uint8_t, Size> {
+  ~Secret() { wipe(this->data(), Size); }
+};
+
 // Vectors, not strings: a short string lives inside its object, where no allocator can wipe it.
 using SecretBytes = std::vector<uint8_t, WipingAllocator<uint8_t>>;
 using SecretText = std::vector<char, WipingAllocator<char>>;
+
+std::optional<SecretBytes> parse_hex(std::string_view text);
+SecretText secret_hex(ByteView secret);
 
 }  // namespace shinar

@@ -10,22 +10,19 @@ Address Domain::locator(const RouterId& router) const {
 }
 
 std::optional<RouterId> Domain::router_at(const Address& address) const {
-  if (!prefix.contains(Prefix::host(address))) {
+  if (std::memcmp(address.mapped().data(), prefix.address().mapped().data(), kPrefixLength / 8) !=
+      0) {
     return std::nullopt;
   }
   RouterId router;
-  Reader(address.bytes().subspan(kPrefixLength / 8)).read(router.bytes);
+  std::memcpy(router.bytes.data(), &address.mapped()[kPrefixLength / 8], sizeof router.bytes);
   return router;
-}
-
-uint64_t as_integer(const RouterId& router) {
-  return Reader(router.bytes).u64();
 }
 
 uint32_t derived_node_id(const RouterId& router) {
   // The remainder keeps ids that were numbered by hand apart, and is never all ones.
   constexpr uint64_t kLargestPrimeOf24Bits = 16'777'213;
-  return static_cast<uint32_t>(as_integer(router) % kLargestPrimeOf24Bits);
+  return static_cast<uint32_t>(router.number() % kLargestPrimeOf24Bits);
 }
 
 Directory::Directory(Domain own_domain, RouterId own_id)
@@ -36,7 +33,8 @@ Directory::Directory(Domain own_domain, RouterId own_id)
 void Directory::configure(std::map<RouterId, uint32_t> node_ids, Keys keys) {
   given_node_ids_ = std::move(node_ids);
   keys_ = std::move(keys);
-  by_node_id_ = {{node_id(self), self}};
+  own_node_id_ = node_id(self);
+  by_node_id_ = {{own_node_id_, self}};
   for (const auto& [router, key] : keys_) {
     by_node_id_.emplace(node_id(router), router);
   }

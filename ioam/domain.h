@@ -38,7 +38,6 @@ struct NodeSettings {
 };
 
 uint32_t derived_node_id(const RouterId& router);
-uint64_t as_integer(const RouterId& router);
 
 // The routers of the domain: their node ids, their keys, and which of them can be reached.
 class Directory {
@@ -54,6 +53,7 @@ class Directory {
   const MacKey* key(const RouterId& router) const;
   bool reachable(const RouterId& router) const { return reachable_.contains(router); }
   uint32_t node_id(const RouterId& router) const;
+  uint32_t own_node_id() const { return own_node_id_; }
   // Nothing if no router, or more than one, has that node id.
   std::optional<RouterId> router(uint32_t node_id) const;
   // The routers that share the node id of `router`, itself included.
@@ -66,15 +66,10 @@ class Directory {
 
  private:
   std::map<RouterId, uint32_t> given_node_ids_;
+  uint32_t own_node_id_ = 0;
   Keys keys_;
   std::set<RouterId> reachable_;
   std::set<std::pair<uint32_t, RouterId>> by_node_id_;
-};
-
-// Both clocks at one instant. Only timestamps in traces use the wall clock.
-struct Moment {
-  Time steady;
-  Duration since_1970{};
 };
 
 // How the I/O-free parts reach the world.

@@ -1,72 +1,55 @@
 #include "ioam/egress.h"
 
+#include "ioam/trace_result.h"
+
 namespace shinar::ioam {
 namespace {
 
 constexpr Rate kAnswers{1ms, 1000};
-
-Tag result_tag(const MacKey& key, const Control& result, ByteView trace) {
-  Bytes header;
-  // A chain's messages have a hop number here, and none is this high.
-  Writer(header).u64(result.nonce).zeros(6).u16(result.value).u32(UINT32_MAX);
-  MacKey::TagBuffer buffer;
-  Tag tag;
-  std::copy_n(key.compute({header, trace}, buffer).begin(), tag.size(), tag.begin());
-  return tag;
-}
+// After a start we meet the others within this time, and they stop using what we have forgotten.
+constexpr Duration kTimeToMeet = 60s;
+constexpr Duration kTimeInFlight = 250ms;
 
 }  // namespace
 
-std::optional<TraceResult> read_trace_result(const Control& control, const Directory& directory) {
-  if (control.value >= kVerdictNames.size() || control.rest.size() < sizeof(Tag)) {
-    return std::nullopt;
-  }
-  const ByteView trace = control.rest.subspan(sizeof(Tag));
-  const MacKey* key = directory.key(directory.self);
-  return TraceResult{static_cast<Verdict>(control.value),
-                     key != nullptr && equal_in_constant_time(result_tag(*key, control, trace),
-                                                              control.rest.first(sizeof(Tag))),
-                     trace};
-}
-
-Egress::Egress(const Directory& directory, const NodeSettings& node, const Environment& environment,
+Egress::Egress(const Keyring& keyring, const NodeSettings& node, const Environment& environment,
                Time now)
-    : directory_(directory),
+    : keyring_(keyring),
+      directory_(keyring.directory),
       environment_(environment),
-      wrapper_(directory, node),
+      started_(now),
+      wrapper_(directory_, node),
+      examiner_(keyring, node),
       freshness_(
-          directory, environment, [this](const Record& record) { finish(record); }, now),
-      paths_(directory) {}
+          directory_, environment, [this](const Record& record) { finish(record); }, now),
+      paths_(directory_) {}
 
 bool Egress::may_answer(const RouterId& ingress, Time now) {
   return directory_.reachable(ingress) && answers_.take(kAnswers, now);
 }
 
-Egress::Arrival Egress::receive_wrapped(const Packet& packet, const RouterId& ingress,
-                                        bool ioam_was_on, Record* slot, Time now) {
+Egress::Reception Egress::receive_wrapped(const Packet& packet, const Arrival& arrival,
+                                          Evidence* slot) {
   if (packet.payload.empty() && !packet.malformed) {
     return {.unwrap = false};
   }
-  const auto inner = packet.protocol == kIpv6Inside ? parse_packet(packet.payload) : std::nullopt;
-  const auto control =
-      inner && inner->destination == directory_.locator ? parse_control(*inner) : std::nullopt;
+  const auto control = wrapped_control(packet, directory_.locator);
   if (control && control->type == ControlType::probe) {
-    if (may_answer(ingress, now)) {
-      openings_.insert(ingress);
+    if (may_answer(arrival.ingress, arrival.time.steady)) {
+      openings_.insert(arrival.ingress);
     }
     return {};
   }
   if (slot == nullptr) {
     ++skipped_;
-    freshness_.note_skipped(ingress);
+    freshness_.note_skipped(arrival.ingress);
     return {.unwrap = !control};
   }
-  *slot = {.ingress = ingress, .arrived = now};
+  examiner_.examine(packet, arrival, *slot);
   if (control) {
-    slot->control = control->type;
-    slot->nonce = control->nonce;
+    slot->record.control = control->type;
+    slot->record.nonce = control->nonce;
   }
-  prepare_record(packet, ioam_was_on, directory_, hash_, *slot);
   return {.recorded = true, .unwrap = !control};
 }
 
@@ -75,38 +58,45 @@ void Egress::receive_probe(const RouterId& ingress, const Control& probe, bool u
   if (!may_answer(ingress, now)) {
     return;
   }
-  freshness_.expect(ingress, Reader(probe.rest).u64(), now);
+  if (keyring_.knows(ingress)) {
+    freshness_.expect(ingress, Reader(probe.rest).u64(), now);
+  }
   const Control answer{ControlType::probe_answer, probe.value,
                        unwraps_plain ? Control::kUnwrapsPlain : uint16_t{0}, probe.nonce};
   environment_.send(control_packet(directory_.locator, directory_.domain.locator(ingress), answer));
 }
 
+// Whether the key that is missing may be one that we lost in our own restart.
+bool Egress::too_early(const Record& record) const {
+  const Integrity& integrity = *record.integrity;
+  if (!keyring_.identity || record.arrived > started_ + kTimeToMeet ||
+      (integrity.key_id == kFixedKeys && !needs_identity(integrity.method))) {
+    return false;
+  }
+  const auto router = directory_.router(record.failed_node_id());
+  const auto peer = router ? keyring_.peers.find(*router) : keyring_.peers.end();
+  return !(router && keyring_.revoked.contains(*router)) &&
+         (peer == keyring_.peers.end() || record.arrived < peer->second.met + kTimeInFlight);
+}
+
 void Egress::conclude(Record& record, Time now) {
   if (record.authentic) {
     freshness_.check(record, now);
+  } else if (record.key_missing && too_early(record)) {
+    too_early_ += record.control ? 0 : 1;
   } else {
     finish(record);
   }
 }
 
-void Egress::send_trace_result(const Record& record) {
-  Control result{ControlType::trace_result, static_cast<uint16_t>(*record.verdict), 0,
-                 record.nonce};
-  const MacKey* key = directory_.key(record.ingress);
-  Bytes rest;
-  Writer(rest).bytes(key != nullptr ? result_tag(*key, result, record.trace()) : Tag());
-  Writer(rest).bytes(record.trace());
-  result.rest = rest;
-  environment_.send(
-      control_packet(directory_.locator, directory_.domain.locator(record.ingress), result));
-}
-
 void Egress::finish(const Record& record) {
-  if (record.control == ControlType::proof) {
-    return;
+  const bool asked =
+      record.control == ControlType::trace_request || record.control == ControlType::rehearsal;
+  if (asked && may_answer(record.ingress, record.arrived)) {
+    environment_.send(trace_result_packet(record, keyring_));
   }
-  if (record.control == ControlType::trace_request && may_answer(record.ingress, record.arrived)) {
-    send_trace_result(record);
+  if (record.control == ControlType::proof || record.control == ControlType::rehearsal) {
+    return;
   }
   ++verdicts_[static_cast<size_t>(*record.verdict)];
   if (record.verdict == Verdict::valid || record.verdict == Verdict::unsigned_hop) {

@@ -1,5 +1,7 @@
 #include "ioam/ingress.h"
 
+#include "ioam/verify/record.h"
+
 namespace shinar::ioam {
 namespace {
 
@@ -14,14 +16,64 @@ constexpr Duration kIdleTime = 1min;
 constexpr std::array<size_t, 3> kCommonMtus{1500, 1420, 1280};
 constexpr Rate kProofs{100ms, 8};
 constexpr Rate kDoubts{1s, 2};
-// The whole way to the egress counts as one hop, which would confuse a traceroute.
-constexpr uint8_t kLowestHopLimit = 32;
+constexpr Duration kRehearsalInterval = 100ms;
+// A router that really cannot sign must come to light.
+constexpr Duration kRehearsalPatience = 5s;
 
 }  // namespace
 
-Ingress::Ingress(const Directory& directory, const NodeSettings& node,
+Ingress::Ingress(const Keyring& keyring, Signer& signer, const NodeSettings& node,
                  const Environment& environment)
-    : directory_(directory), node_(node), environment_(environment), wrapper_(directory, node) {}
+    : keyring_(keyring),
+      directory_(keyring.directory),
+      signer_(signer),
+      node_(node),
+      environment_(environment),
+      wrapper_(directory_, node) {}
+
+void Ingress::rehearse_by(Tunnel& tunnel, Time when) {
+  tunnel.next_rehearsal = std::min(tunnel.next_rehearsal, when);
+  deadline_ = std::min(deadline_, when);
+}
+
+void Ingress::set_rehearsal(Method method, Time now) {
+  if (std::exchange(rehearsal_, method) != method) {
+    for (auto& [egress, tunnel] : tunnels_) {
+      tunnel.rehearse_afresh();
+      rehearse_by(tunnel, now);
+    }
+  }
+}
+
+void Ingress::keys_changed(const RouterId& egress, bool restarted, Time now) {
+  if (const auto known = tunnels_.find(egress); known != tunnels_.end()) {
+    if (restarted) {
+      known->second.rehearse_afresh();
+    }
+    rehearse_by(known->second, now);
+  }
+}
+
+void Ingress::rehearse(const RouterId& egress, Tunnel& tunnel, Time now) {
+  tunnel.next_rehearsal = kNever;
+  if (tunnel.mtu == 0) {
+    return;
+  }
+  if (!signer_.key_id_for(rehearsal_, egress, now)) {
+    return tunnel.rehearse_afresh();
+  }
+  tunnel.rehearsed |= rehearsal_ == Method::none || now >= tunnel.last_rehearsal;
+  if (tunnel.rehearsed) {
+    return;
+  }
+  if (tunnel.last_rehearsal == kNever) {
+    tunnel.last_rehearsal = now + kRehearsalPatience;
+    tunnel.rehearsal_nonce = environment_.random();
+  }
+  tunnel.next_rehearsal = now + kRehearsalInterval;
+  send_signed(egress, {.type = ControlType::rehearsal, .nonce = tunnel.rehearsal_nonce}, rehearsal_,
+              {}, {now});
+}
 
 void Ingress::probe_by(Tunnel& tunnel, Time when) {
   tunnel.next_round = std::min(tunnel.next_round, when);
@@ -56,6 +108,7 @@ void Ingress::route_changed(const RouterId& egress, Time now) {
   tunnel.index = fresh ? environment_.random() : tunnel.index;
   // What the old path carried says nothing about the new one.
   tunnel.mtu = 0;
+  tunnel.rehearse_afresh();
   tunnel.round_ends = kNever;
   tunnel.rounds = 0;
   tunnel.failures = 0;
@@ -123,22 +176,47 @@ void Ingress::advance(Time now) {
     if (tunnel.next_round <= now) {
       start_round(egress, tunnel, now);
     }
-    deadline_ = std::min({deadline_, tunnel.round_ends, tunnel.next_round});
+    if (tunnel.next_rehearsal <= now) {
+      rehearse(egress, tunnel, now);
+    }
+    deadline_ = std::min({deadline_, tunnel.round_ends, tunnel.next_round, tunnel.next_rehearsal});
   }
 }
 
-bool Ingress::send_traced(ByteView packet, const Inner& inner, const RouterId& egress,
-                          const TracePlan& plan, const Passage& passage, const Moment& now) {
+Stamp Ingress::next_stamp(Tunnel& tunnel, const TracePlan& plan, uint32_t key_id, Time now) const {
+  Stamp stamp{{plan.version(key_id == kFixedKeys), plan.method, plan.mac, key_id, tunnel.index,
+               tunnel.counter + 1, static_cast<uint32_t>(now.time_since_epoch() / 1ms)}};
+  if (plan.method == Method::gmac) {
+    if (std::exchange(tunnel.gmac_keys, key_id) != key_id) {
+      ++tunnel.gmac_key_id;
+      tunnel.gmac_counter = 0;
+    }
+    store(std::span(stamp.nonce).first(4),
+          uint32_t{tunnel.gmac_key_id} << 24 | directory_.own_node_id());
+    store(std::span(stamp.nonce).last(8), tunnel.gmac_counter++);
+  }
+  return stamp;
+}
+
+std::optional<Untraced> Ingress::send_traced(ByteView packet, const Inner& inner,
+                                             const RouterId& egress, const TracePlan& plan,
+                                             const Passage& passage, const Moment& now) {
   Tunnel& tunnel = tunnels_.at(egress);
-  const Integrity stamp{tunnel.index, tunnel.counter + 1,
-                        static_cast<uint32_t>(now.steady.time_since_epoch() / 1ms)};
-  if (!environment_.send(
-          wrapper_.traced(packet, inner, egress, plan, stamp, passage, now.since_1970))) {
-    return false;
+  const auto key_id = signer_.key_id_for(plan.method, egress, now.steady);
+  if (!key_id) {
+    return Untraced::no_key;
+  }
+  const auto wrapped =
+      wrapper_.traced(packet, inner, egress, plan, next_stamp(tunnel, plan, *key_id, now.steady),
+                      passage, now.since_1970);
+  if (plan.method != Method::none && signer_.sign_first(wrapped) != Signing::done) {
+    return Untraced::no_key;
+  }
+  if (!environment_.send(wrapped)) {
+    return Untraced::send_failed;
   }
   tunnel.counter += plan.method == Method::none ? 0 : 1;
-
-  return true;
+  return std::nullopt;
 }
 
 std::optional<Untraced> Ingress::trace(ByteView packet, const Inner& inner, const RouterId& egress,
@@ -156,29 +234,30 @@ std::optional<Untraced> Ingress::trace(ByteView packet, const Inner& inner, cons
     probe_by(tunnel, tunnel.next_round == kNever ? now.steady : kNever);
     return Untraced::unproven;
   }
-  if (packet.size() + plan.overhead(node_) > tunnel.mtu) {
+  if (packet.size() + plan.overhead(node_, keyring_.signs_with_fixed_key()) > tunnel.mtu) {
     return Untraced::too_big;
   }
-  if (!send_traced(packet, inner, egress, plan, passage, now)) {
-    return Untraced::send_failed;
+  if (!ready(tunnel) && plan.method != Method::none) {
+    return Untraced::no_key;
   }
-  ++tunnel.traced;
-  return std::nullopt;
+  const auto untraced = send_traced(packet, inner, egress, plan, passage, now);
+  tunnel.traced += untraced ? 0 : 1;
+  return untraced;
 }
 
-bool Ingress::send_signed(const RouterId& egress, const Control& control, const Passage& passage,
-                          const Moment& now) {
-  const TracePlan plan{
-      .hops = Integrity::kMostHops,
-      .method = directory_.key(directory_.self) != nullptr ? Method::chained_mac : Method::none};
+bool Ingress::send_signed(const RouterId& egress, const Control& control, Method method,
+                          const Passage& passage, const Moment& now) {
+  const TracePlan plan{.hops = Integrity::kMostHops,
+                       .method = keyring_.signs() ? method : Method::none};
   const Bytes packet =
       control_packet(directory_.locator, directory_.domain.locator(egress), control);
-  return directory_.reachable(egress) && send_traced(packet, {}, egress, plan, passage, now);
+  return directory_.reachable(egress) && !send_traced(packet, {}, egress, plan, passage, now);
 }
 
 bool Ingress::request_trace(const RouterId& egress, uint64_t nonce, const Passage& passage,
                             const Moment& now) {
-  return send_signed(egress, {.type = ControlType::trace_request, .nonce = nonce}, passage, now);
+  return send_signed(egress, {.type = ControlType::trace_request, .nonce = nonce},
+                     Method::chained_mac, passage, now);
 }
 
 void Ingress::receive(const RouterId& from, const Control& control, const Moment& now) {
@@ -188,7 +267,12 @@ void Ingress::receive(const RouterId& from, const Control& control, const Moment
   }
   Tunnel& tunnel = known->second;
   if (control.type == ControlType::challenge && tunnel.proofs.take(kProofs, now.steady)) {
-    send_signed(from, {.type = ControlType::proof, .nonce = control.nonce}, {}, now);
+    send_signed(from, {.type = ControlType::proof, .nonce = control.nonce}, Method::chained_mac, {},
+                now);
+  } else if (control.type == ControlType::trace_result) {
+    tunnel.rehearsed |= control.nonce == tunnel.rehearsal_nonce &&
+                        tunnel.last_rehearsal != kNever &&
+                        control.value == static_cast<uint16_t>(Verdict::valid);
   } else if (control.type == ControlType::probe_answer && control.nonce == tunnel.nonce &&
              tunnel.round_ends != kNever && control.value >= kCommonMtus.back() &&
              control.value <= largest_mtu_) {
@@ -199,6 +283,7 @@ void Ingress::receive(const RouterId& from, const Control& control, const Moment
     tunnel.mtu = std::max(tunnel.mtu, tunnel.best_answer);
     tunnel.unwraps_plain = (control.flags & Control::kUnwrapsPlain) != 0;
     tunnel.failures = 0;
+    rehearse_by(tunnel, now.steady);
   }
 }
 

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "base/rate_limit.h"
+#include "ioam/sign/signer.h"
 #include "ioam/wire/control.h"
 #include "ioam/wrapper.h"
 
@@ -13,10 +14,13 @@ enum class Untraced : uint8_t {
   too_big,
   new_connection,
   hop_limit,
-  send_failed
+  send_failed,
+  no_key
 };
-inline constexpr std::array<std::string_view, 6> kUntracedNames{
-    "no_egress", "unproven", "too_big", "new_connection", "hop_limit", "send_failed"};
+inline constexpr std::array<std::string_view, 7> kUntracedNames{
+    "no_egress", "unproven", "too_big", "new_connection", "hop_limit", "send_failed", "no_key"};
+// The whole way to the egress counts as one hop, which would confuse a traceroute.
+inline constexpr uint8_t kLowestHopLimit = 32;
 
 // The sending end of traces. It wraps a user's packet only towards an egress that has lately
 // unwrapped a probe at least as large, so that tracing cannot cost traffic.
@@ -28,6 +32,16 @@ class Ingress {
     uint64_t index = 0;
     uint64_t counter = 0;
     uint64_t traced = 0;
+    // The gmac draft counts from 0 for each key.
+    uint32_t gmac_keys = kFixedKeys;
+    uint8_t gmac_key_id = 0;
+    uint64_t gmac_counter = 0;
+
+    // Until a rehearsal is valid, or has been given up, routers on the way may be fetching keys.
+    bool rehearsed = false;
+    uint64_t rehearsal_nonce = 0;
+    Time next_rehearsal = kNever;
+    Time last_rehearsal = kNever;
 
     uint64_t nonce = 0;
     size_t best_answer = 0;
@@ -38,9 +52,20 @@ class Ingress {
     Time last_used{};
     RateLimit proofs;
     RateLimit doubts;
+
+    void rehearse_afresh() {
+      rehearsed = false;
+      last_rehearsal = kNever;
+    }
   };
 
-  Ingress(const Directory& directory, const NodeSettings& node, const Environment& environment);
+  Ingress(const Keyring& keyring, Signer& signer, const NodeSettings& node,
+          const Environment& environment);
+
+  // The method to rehearse: of those in use, the one that takes the most from the key service.
+  void set_rehearsal(Method method, Time now);
+  // That router has given us keys; or it has restarted, and the others must fetch theirs again.
+  void keys_changed(const RouterId& egress, bool restarted, Time now);
 
   // `largest_mtu` is that of our links; 0 says that no rule needs probes.
   void set_largest_mtu(size_t largest_mtu, Time now);
@@ -56,25 +81,36 @@ class Ingress {
                      const Moment& now);
   void receive(const RouterId& from, const Control& control, const Moment& now);
 
+  bool ready(const Tunnel& tunnel) const {
+    return tunnel.mtu > 0 && (tunnel.rehearsed || rehearsal_ == Method::none);
+  }
+
   void advance(Time now);
   Time deadline() const { return deadline_; }
   const std::map<RouterId, Tunnel>& tunnels() const { return tunnels_; }
 
  private:
-  bool send_traced(ByteView packet, const Inner& inner, const RouterId& egress,
-                   const TracePlan& plan, const Passage& passage, const Moment& now);
-  bool send_signed(const RouterId& egress, const Control& control, const Passage& passage,
-                   const Moment& now);
+  std::optional<Untraced> send_traced(ByteView packet, const Inner& inner, const RouterId& egress,
+                                      const TracePlan& plan, const Passage& passage,
+                                      const Moment& now);
+  bool send_signed(const RouterId& egress, const Control& control, Method method,
+                   const Passage& passage, const Moment& now);
+  Stamp next_stamp(Tunnel& tunnel, const TracePlan& plan, uint32_t key_id, Time now) const;
+  void rehearse_by(Tunnel& tunnel, Time when);
+  void rehearse(const RouterId& egress, Tunnel& tunnel, Time now);
   void probe_by(Tunnel& tunnel, Time when);
   void start_round(const RouterId& egress, Tunnel& tunnel, Time now);
   void end_round(Tunnel& tunnel, Time now);
 
+  const Keyring& keyring_;
   const Directory& directory_;
+  Signer& signer_;
   const NodeSettings& node_;
   const Environment& environment_;
   Wrapper wrapper_;
 
   size_t largest_mtu_ = 0;
+  Method rehearsal_ = Method::none;
   std::map<RouterId, Tunnel> tunnels_;
   Time deadline_ = kNever;
 };

@@ -2,11 +2,15 @@
 # Bash completion for babelctl.
 _babelctl() {
   local commands='status interfaces neighbours routes why monitor metrics config reload apply
-    keygen ioam paths verdicts traces trace decode'
+    keygen ioam paths verdicts traces trace domain keys decode'
   local current=${COMP_WORDS[COMP_CWORD]} previous=${COMP_WORDS[COMP_CWORD - 1]} word
   COMPREPLY=()
   case $previous in
-    -s | keygen | decode)
+    domain)
+      mapfile -t COMPREPLY < <(compgen -W 'init enrol' -- "$current")
+      return
+      ;;
+    -s | keygen | decode | init | enrol)
       mapfile -t COMPREPLY < <(compgen -f -- "$current")
       return
       ;;

@@ -13,3 +13,8 @@ endfunction()
 
 shinar_tests(unit_tests unit shinar_daemon)
 shinar_tests(sim_tests sim)
+
+foreach(program cases check)
+  add_executable(lane_${program} lanes/${program}.cc)
+  target_link_libraries(lane_${program} PRIVATE shinar_crypto)
+endforeach()

@@ -66,12 +66,13 @@ Daemon::Identity Daemon::find_identity() {
   monitor_.scan_now(false, started_);
   Entropy entropy(system_random);
   const auto stored = state_.stored();
-  auto fixed = configuration_.router_id;
+  const auto chosen = configuration_.chosen_router_id();
+  auto fixed = chosen;
   if (!fixed && !configuration_.random_id) {
     fixed = derive_router_id(configuration_, monitor_);
   }
   auto handover = state_.take_handover();
-  if (handover && (!configuration_.router_id || configuration_.router_id == handover->router_id)) {
+  if (handover && (!chosen || chosen == handover->router_id)) {
     return {handover->router_id, handover->seqno, false, std::move(handover)};
   }
   Identity identity{fixed.value_or(RouterId()),

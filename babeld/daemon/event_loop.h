@@ -10,6 +10,7 @@
 namespace shinar {
 
 Time monotonic_now();
+Moment present_moment();
 
 // libev, with callbacks that are C++ functions. They must not throw.
 class EventLoop {

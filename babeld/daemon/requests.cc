@@ -23,8 +23,9 @@ Reply with_reason(Action action) {
 }  // namespace
 
 Reply Daemon::show(conf::Words& words) {
-  constexpr std::array<std::string_view, 9> kTopics{
-      "status", "interfaces", "neighbours", "routes", "why", "config", "ioam", "paths", "verdicts"};
+  constexpr std::array<std::string_view, 10> kTopics{
+      "status", "interfaces", "neighbours", "routes",   "why",
+      "config", "ioam",       "paths",      "verdicts", "keys"};
   const std::string_view topic = kTopics[words.keyword(kTopics)];
   const bool takes_prefix = topic == "why" || (topic == "routes" && !words.empty());
   const auto prefix = takes_prefix ? std::optional(words.prefix()) : std::nullopt;
@@ -43,7 +44,7 @@ Reply Daemon::show(conf::Words& words) {
                      .text() +
                  "\n");
   }
-  if (topic == "ioam" || topic == "paths" || topic == "verdicts") {
+  if (topic == "ioam" || topic == "paths" || topic == "verdicts" || topic == "keys") {
     return lines(telemetry_.report(topic, now));
   }
   if (topic == "interfaces") {
@@ -138,6 +139,11 @@ void Daemon::reopen_log() {
 void Daemon::apply(conf::Configuration wanted) {
   conf::validate(wanted);
   conf::inherit_keys(wanted, configuration_);
+  if (const auto& identity = wanted.ioam.identity;
+      identity && identity->identity->router != router_.node().id) {
+    throw Error("{}: the identity is for router {}; changing the router-id takes a restart",
+                identity->where, identity->identity->router.text());
+  }
   conf::require_no_restart(configuration_, wanted);
   auto listeners = server_.prepare(wanted.local_endpoints);
   std::optional<LogOutput> log_output;

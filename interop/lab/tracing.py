@@ -5,7 +5,7 @@ import socket
 import threading
 from typing import Any, Callable, Optional, Sequence
 
-from .daemons import Shinar
+from .daemons import PROGRAMS, Shinar
 from .network import Node
 from .waiting import eventually
 from .watch import Tap
@@ -33,10 +33,29 @@ def member(node: Node, keys_of: Sequence[Node] = ()) -> list[str]:
     return [f"router-id {router_id(node)}", DOMAIN, *map(key_line, keys_of)]
 
 
+def enrolled(node: Node, options: str = "", authority: str = "authority") -> list[str]:
+    """The statements of a member whose keys distribute themselves."""
+    domain, identity = node.folder.parent / authority, node.folder / "identity"
+    for made, words in (domain, ["init"]), (identity, ["enrol", domain, router_id(node)]):
+        if not made.exists():
+            node.run(PROGRAMS / "babelctl", "domain", *words, made).check_returncode()
+    return [DOMAIN, f"identity {identity} {options}"]
+
+
 def await_tunnel(ingress: Shinar, egress: Node) -> Any:
-    """The ingress's view of the egress, once it has unwrapped a probe."""
+    """The ingress's view of the egress, once it is ready to trace towards it."""
     return eventually(lambda: [each for each in ingress.show("ioam")["egresses"]
-                               if each["router_id"] == router_id(egress) and each["mtu"]], 60)[0]
+                               if each["router_id"] == router_id(egress) and each["ready"]], 60)[0]
+
+
+def options_of(packet: bytes) -> list[slice]:
+    """Where the data of each IOAM option of the Hop-by-Hop header is, from its Namespace-ID."""
+    found, at = [], 42
+    while at < 40 + 8 * (packet[41] + 1):
+        if packet[at] in (0x11, 0x31):
+            found.append(slice(at + 4, at + 2 + packet[at + 1]))
+        at += 2 + packet[at + 1]
+    return found
 
 
 def inner_of(packet: bytes) -> bytes:
@@ -46,7 +65,8 @@ def inner_of(packet: bytes) -> bytes:
 
 def is_users(packet: bytes) -> bool:
     """Whether a packet is wrapped, and neither a probe nor a proof."""
-    inner = inner_of(packet) if packet[0] >> 4 == 6 and packet[6] == 0 else b""
+    wrapped = packet[0] >> 4 == 6 and packet[6] == 0 and packet[24] != 0xff  # and no MLD report
+    inner = inner_of(packet) if wrapped else b""
     return len(inner) >= 20 and (inner[0] >> 4 == 4 or inner[6] != 253)
 
 
@@ -93,7 +113,8 @@ class Meddler(contextlib.AbstractContextManager["Meddler"]):
 
 
 def newest_entry(packet: bytearray) -> int:
-    return TRACE_AT + 8 + 4 * (packet[TRACE_AT + 3] & 0x7f)
+    protection = 32 * (packet[TRACE_AT - 1] == 64)
+    return TRACE_AT + 8 + protection + 4 * (packet[TRACE_AT + 3] & 0x7f)
 
 
 def change_data(packet: bytearray) -> list[bytes]:

@@ -1,8 +1,9 @@
 """What the tests of signed traces share, here and in the guest."""
 import json
+import socket
 
 from lab.daemons import PROGRAMS, Babeld, Shinar
-from lab.tracing import await_tunnel, member
+from lab.tracing import await_tunnel, enrolled, member
 from lab.waiting import eventually
 from lab.watch import pcap
 
@@ -12,7 +13,9 @@ RULES = "ioam-trace ip fd00::/16", "ioam-trace ip 198.18.0.0/16"
 class Mesh:
     """left - 1 - 2 - 3 (stock) - 4 - 5 - right; left and right are hosts."""
 
-    def __init__(self, lab, *rules):
+    def __init__(self, lab, *rules, identity=None):
+        """With `identity`, which gives that statement's options, there are no fixed keys."""
+        self.identity = identity
         self.nodes = lab.chain(5, ipv4=True)
         one, two, three, four, five = self.nodes
         self.left, self.right = lab.add(2)
@@ -26,15 +29,20 @@ class Mesh:
             router.ip(f"route add {host.prefix} via {gateway} proto 4",
                       f"route add {host.ipv4} via {net}.{host.number} proto 4")
         self.all_keys = one, two, four, five
-        self.ingress = Shinar(one, *member(one, [one]), *rules)
-        self.transit = [Shinar(node, *member(node, [node])) for node in (two, four)]
+        self.ingress = Shinar(one, *self.lines(one), *rules)
+        self.transit = [Shinar(node, *self.lines(node)) for node in (two, four)]
         Babeld(three, hello=0.3)
-        self.egress = Shinar(five, *member(five, self.all_keys))
+        self.egress = Shinar(five, *self.lines(five))
         eventually(lambda: self.left.pings(self.right) and self.left.pings(self.right, ipv4=True))
         await_tunnel(self.ingress, five)
 
+    def lines(self, node):
+        if self.identity is not None:
+            return enrolled(node, self.identity)
+        return member(node, self.all_keys if node is self.nodes[4] else [node])
+
     def trace(self, *rules):
-        self.ingress.reload(*member(self.nodes[0], self.nodes[:1]), *rules)
+        self.ingress.reload(*self.lines(self.nodes[0]), *rules)
 
     def ping(self, count, *options, source=None, ipv4=False):
         source = source or self.left
@@ -42,6 +50,19 @@ class Mesh:
         # One at a time, since ping hardly waits for the last answer of a series.
         for _ in range(count):
             source.run("ping", "-c1", "-W5", *options, "-I", *ends).check_returncode()
+
+    def flood(self, count):
+        """Every one of these datagrams must arrive."""
+        with self.left.socket(socket.AF_INET6, socket.SOCK_DGRAM) as sender, self.right.socket(
+                socket.AF_INET6, socket.SOCK_DGRAM) as receiver:
+            sender.bind((self.left.address, 0))
+            receiver.bind((self.right.address, 9))
+            receiver.settimeout(10)
+            for _ in range(count // 100):
+                for _ in range(100):
+                    sender.sendto(b"x" * 64, (self.right.address, 9))
+                for _ in range(100):
+                    receiver.recv(100)
 
     def verdicts(self):
         eventually(lambda: self.egress.show("ioam")["verifying"] == 0)

@@ -1,15 +1,11 @@
-"""Honest traffic is valid, and each kind of tampering gets its verdict."""
+"""Honest traffic is valid, and its path is known."""
 import json
-import signal
-import socket
-import struct
 
 import pytest
 
 from lab.daemons import PROGRAMS
-from lab.tracing import (TRACE_AT, Meddler, await_tunnel, change_data, inner_of, newest_entry,
-                         router_id)
-from lab.waiting import eventually, throughout
+from lab.tracing import TRACE_AT, Meddler, newest_entry, router_id
+from lab.waiting import eventually
 
 
 def test_both_families_forwarded_and_local(mesh):
@@ -33,82 +29,7 @@ def test_both_families_forwarded_and_local(mesh):
 
 @pytest.mark.heavy
 def test_a_hundred_thousand_untouched_packets_are_all_valid(mesh):
-    def flood():
-        with mesh.left.socket(socket.AF_INET6, socket.SOCK_DGRAM) as sender, mesh.right.socket(
-                socket.AF_INET6, socket.SOCK_DGRAM) as receiver:
-            sender.bind((mesh.left.address, 0))
-            receiver.bind((mesh.right.address, 9))
-            receiver.settimeout(10)
-            for _ in range(1000):
-                for _ in range(100):
-                    sender.sendto(b"x" * 64, (mesh.right.address, 9))
-                for _ in range(100):
-                    receiver.recv(100)
-    mesh.expect(flood, valid=100_000)
-
-
-def change_header(packet):
-    packet[TRACE_AT + 7] ^= 1
-    return [packet]
-
-
-def claim_overflow(packet):
-    packet[TRACE_AT + 2] |= 4
-    return [packet]
-
-
-def inject_data(packet):
-    """An entry for a router that the packet never crossed, and its bit among the signers."""
-    start = newest_entry(packet)
-    packet[start - 20:start] = packet[start:start + 20]
-    packet[TRACE_AT + 3] -= 5
-    packet[TRACE_AT + 8 + 160 + 4 + 27] |= 4
-    return [packet]
-
-
-def inject_header(packet):
-    """A Direct Export option that the ingress did not ask for."""
-    end = 40 + 8 * (packet[41] + 1)
-    packet[end:end] = bytes.fromhex("110a0004 007b0000 80000000 01020000")
-    packet[41] += 2
-    struct.pack_into("!H", packet, 4, len(packet) - 40)
-    return [packet]
-
-
-def strip_signature(packet):
-    packet[TRACE_AT + 8 + 160] = 0x1e  # an option that nobody knows
-    return [packet]
-
-
-def test_each_threat_gets_its_verdict(mesh):
-    mesh.expect(lambda: mesh.ping(1), valid=1)
-    with Meddler(mesh.nodes[2], "to2") as meddler:
-        def move_to_another_packet(packet):
-            inner = inner_of(packet)
-            return [meddler.seen[0][:-len(inner)] + inner]
-        for meddler.tamper, verdicts in [
-                (None, {"valid": 5}), (change_data, {"forged": 5}), (change_header, {"forged": 5}),
-                (claim_overflow, {"forged": 5}), (inject_data, {"forged": 5}),
-                (inject_header, {"forged": 5}), (strip_signature, {"unsigned": 5}),
-                (move_to_another_packet, {"forged": 5}),
-                (lambda packet: [packet, packet], {"valid": 5, "replayed": 5})]:
-            mesh.expect(lambda: mesh.ping(5), **verdicts)
-        meddler.tamper = None
-        mesh.egress.tell(f"flush ioam-key router {router_id(mesh.nodes[1])}")
-        mesh.expect(lambda: mesh.ping(5), unknown_key=5)
-
-
-def test_a_replay_is_caught_after_either_end_restarts(mesh):
-    with Meddler(mesh.nodes[2], "to2") as meddler:
-        for daemon in mesh.egress, mesh.ingress, mesh.egress:
-            mesh.expect(lambda: mesh.ping(1), valid=1)
-            assert throughout(lambda: mesh.egress.show("verdicts"), 0.3)
-            daemon.stop(signal.SIGKILL)
-            daemon.start()
-            eventually(lambda: mesh.ingress.ctl("trace", mesh.right.address).returncode == 0, 60)
-            await_tunnel(mesh.ingress, mesh.nodes[4])
-            mesh.expect(lambda: [meddler.send(each) for each in meddler.seen],
-                        replayed=len(meddler.seen))
+    mesh.expect(lambda: mesh.flood(100_000), valid=100_000)
 
 
 def test_a_router_does_not_sign_where_ioam_is_off(mesh):

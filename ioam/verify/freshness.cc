@@ -33,7 +33,7 @@ void Freshness::challenge(const RouterId& ingress, Session& session, Time now) {
 }
 
 void Freshness::expect(const RouterId& ingress, uint64_t index, Time now) {
-  if (directory_.key(ingress) != nullptr && sessions_[ingress].index != index) {
+  if (sessions_[ingress].index != index) {
     challenge(ingress, sessions_[ingress], now);
   }
 }
@@ -68,7 +68,7 @@ void Freshness::confirm(Session& session, const Record& proof) {
   session.asking_until = {};
   if (session.index != stamp.index) {
     if (session.index) {
-      session.retired.push_front(*session.index);
+      session.retired.insert(session.retired.begin(), *session.index);
       session.retired.resize(std::min(session.retired.size(), kRetiredIndices));
     }
     session.earlier.lost = session.lost();

@@ -1,6 +1,6 @@
 #pragma once
 
-#include <deque>
+#include <unordered_map>
 
 #include "base/rate_limit.h"
 #include "base/replay_window.h"
@@ -42,16 +42,21 @@ class Freshness {
   uint64_t unconfirmed() const { return unconfirmed_; }
 
  private:
+  struct Hash {
+    size_t operator()(const RouterId& router) const noexcept {
+      return static_cast<size_t>(router.number());
+    }
+  };
   struct Session {
     std::optional<uint64_t> index;
-    std::deque<uint64_t> retired;
-    ReplayWindow<kWindow> window;
     uint64_t first_counter = 0;
+    uint64_t arrivals = 0;
+    Tally earlier;
+    ReplayWindow<kWindow> window;
+    std::vector<uint64_t> retired;
     uint32_t first_milliseconds = 0;
     Time challenged{};  // the proof was sent no earlier
     Duration round_trip{};
-    uint64_t arrivals = 0;
-    Tally earlier;
 
     // Each challenge has its own nonce, so that a proof tells when it can have been sent.
     std::map<uint64_t, Time> nonces;
@@ -70,7 +75,7 @@ class Freshness {
   const Environment& environment_;
   Outcome outcome_;
   Time started_;
-  std::map<RouterId, Session> sessions_;  // only for routers with a key
+  std::unordered_map<RouterId, Session, Hash> sessions_;  // only for routers with a key
   size_t waiting_ = 0;
   uint64_t unconfirmed_ = 0;
   Time deadline_ = kNever;

@@ -16,30 +16,47 @@ inline std::string_view name(Verdict verdict) {
   return kVerdictNames[static_cast<size_t>(verdict)];
 }
 
-// All that verification needs of one packet, with no pointer into it: the packet has long gone
-// on its way when the verifier gets here.
+// What has been found out about one packet.
 struct Record {
   RouterId ingress;
   Time arrived{};
   std::optional<ControlType> control;
   uint64_t nonce = 0;
-
-  std::array<uint8_t, 255> trace_storage;
-  uint8_t trace_size = 0;
-  bool own_entry = false;  // the newest one was written by our kernel
   std::optional<Integrity> integrity;
-  Tag seed{};
 
   // Empty until somebody has judged.
   std::optional<Verdict> verdict;
   std::string_view reason;
+  // The first hop that the verdict is about, where the method can tell.
+  std::optional<uint8_t> failed_hop;
+  // That hop's key may be one that we knew before we restarted.
+  bool key_missing = false;
   // The chain holds for every hop that signed, so the index and the counter are the ingress's.
   bool authentic = false;
+  uint8_t trace_size = 0;
+
+  std::array<uint8_t, kTraceHeaderSize + kLargestTraceArea + 32> trace_storage;  // with slack
 
   ByteView trace() const { return ByteView(trace_storage).first(trace_size); }
+  uint32_t failed_node_id() const { return node_id_in(parse_trace(trace())->entry(*failed_hop)); }
+  void start(const RouterId& from, Time now) {
+    ingress = from;
+    arrived = now;
+    control.reset();
+    verdict.reset();
+    failed_hop.reset();
+    key_missing = authentic = false;
+    trace_size = 0;
+  }
   void judge(Verdict judged, std::string_view why) {
     verdict = judged;
     reason = why;
+    failed_hop.reset();
+  }
+  void lack_key(size_t hop) {
+    judge(Verdict::unknown_key, "there is no key for a hop");
+    failed_hop = hop;
+    key_missing = true;
   }
 };
 

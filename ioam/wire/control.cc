@@ -24,4 +24,14 @@ std::optional<Control> parse_control(const Packet& packet) {
   return reader.ok() ? std::optional(control) : std::nullopt;
 }
 
+std::optional<Control> wrapped_control(const Packet& packet, const Address& locator) {
+  const ByteView payload = packet.payload;
+  if (packet.protocol != kIpv6Inside || payload.size() < kIpv6HeaderSize ||
+      payload[6] != kControlProtocol) {
+    return std::nullopt;
+  }
+  const auto inner = parse_packet(payload);
+  return inner && inner->destination == locator ? parse_control(*inner) : std::nullopt;
+}
+
 }  // namespace shinar::ioam

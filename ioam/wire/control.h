@@ -12,6 +12,7 @@ enum class ControlType : uint8_t {
   proof,          // wrapped and signed: yes
   trace_request,  // wrapped and signed
   trace_result,   // the verdict and the trace
+  rehearsal,      // like a request, but its verdict is not counted
 };
 
 struct Control {
@@ -30,5 +31,8 @@ struct Control {
 // A whole IPv6 packet from one locator to another.
 Bytes control_packet(const Address& source, const Address& destination, const Control& control);
 std::optional<Control> parse_control(const Packet& packet);
+
+// The message that is the payload of a wrapped packet, if it is one for that locator.
+std::optional<Control> wrapped_control(const Packet& packet, const Address& locator);
 
 }  // namespace shinar::ioam

@@ -1,21 +1,23 @@
 #include "ioam/wire/describe.h"
 
+#include "base/text.h"
 #include "ioam/wire/integrity.h"
 
 namespace shinar::ioam {
 namespace {
 
-std::string hex(ByteView bytes) {
-  std::string text;
-  for (const uint8_t byte : bytes) {
-    text += fmt::format("{:02x}", byte);
+bool add_protection(JsonObject& object, ByteView bytes) {
+  const auto header = parse_protection(bytes);
+  if (header) {
+    object.add("nonce", hex(header->nonce)).add("icv", hex(header->icv));
   }
-  return text;
+  return header.has_value();
 }
 
 bool add_trace(JsonObject& object, const Option& option) {
-  const auto trace = parse_trace(option.data, option.type == kPreallocatedTrace);
-  if (!trace) {
+  const auto trace = parse_trace(option.data, option.type);
+  if (!trace || (option.type == kProtectedTrace &&
+                 !add_protection(object, option.data.subspan(kTraceHeaderSize)))) {
     return false;
   }
   std::vector<JsonObject> hops;
@@ -71,9 +73,17 @@ bool add_direct_export(JsonObject& object, Reader reader) {
 }
 
 bool add_integrity(JsonObject& object, const Option& option) {
+  if (Slots::in(option.data)) {
+    object.add("slots", hex(option.data.subspan(Slots::kHeaderSize)));
+    return true;
+  }
   const auto integrity = parse_integrity(option.data);
   if (integrity) {
-    object.add("method", "chained-mac").add("index", fmt::format("{:016x}", integrity->index));
+    object.add("method", name(integrity->method));
+    if (integrity->version > 1) {
+      object.add("mac", name(integrity->mac)).add("key_id", integrity->key_id);
+    }
+    object.add("index", fmt::format("{:016x}", integrity->index));
     object.add("counter", integrity->counter).add("milliseconds", integrity->milliseconds);
     object.add("signers", integrity->signers).add("tag", hex(integrity->tag));
   }
@@ -101,14 +111,17 @@ JsonObject describe(const NodeData& node) {
 JsonObject describe(const Option& option, uint8_t integrity_type) {
   constexpr std::array<std::string_view, 5> kNames{"trace", "incremental-trace", "pot", "e2e",
                                                    "dex"};
-  const std::string_view other = option.type == integrity_type ? "integrity" : "unknown";
+  const bool protected_trace = option.type == kProtectedTrace && option.type != integrity_type;
+  const std::string_view other = option.type == integrity_type ? "integrity"
+                                 : protected_trace             ? "protected-trace"
+                                                               : "unknown";
   JsonObject header;
   header.add("option", option.type < kNames.size() ? kNames[option.type] : other);
   header.add("option_type", option.type).add("namespace", option.namespace_id());
   JsonObject object = header;
   const Reader fields(option.data.subspan(2));
   bool valid = true;
-  if (option.type == kPreallocatedTrace || option.type == kIncrementalTrace) {
+  if (option.type == kPreallocatedTrace || option.type == kIncrementalTrace || protected_trace) {
     valid = add_trace(object, option);
   } else if (option.type == kProofOfTransit) {
     valid = add_proof_of_transit(object, fields);

@@ -1,32 +1,63 @@
 #include "ioam/wire/integrity.h"
 
 namespace shinar::ioam {
+namespace {
+
+bool known(const Integrity& integrity) {
+  const Method method = integrity.method;
+  const HopMac last_mac = method == Method::hop_mac ? HopMac::poly1305_aes : HopMac::aes_cmac;
+  return integrity.version == 1 ? method == Method::chained_mac
+                                : integrity.version == 2 && method != Method::none &&
+                                      method <= Method::gmac && integrity.mac <= last_mac;
+}
+
+}  // namespace
 
 std::optional<Integrity> parse_integrity(ByteView data) {
   Reader reader(data);
   reader.u16();
-  if (data.size() != Integrity::kSize || reader.u8() != Integrity::kVersion ||
-      reader.u8() != Integrity::kChainedMac) {
-    return std::nullopt;
+  std::optional<Integrity> result(std::in_place);  // built where it is returned
+  Integrity& integrity = *result;
+  integrity.version = reader.u8();
+  integrity.method = static_cast<Method>(reader.u8());
+  integrity.index = reader.u64();
+  integrity.counter = reader.u64();
+  integrity.milliseconds = reader.u32();
+  if (integrity.version > 1) {
+    integrity.key_id = reader.u32();
+    integrity.mac = static_cast<HopMac>(reader.u32() >> 24);
   }
-  Integrity integrity{reader.u64(), reader.u64(), reader.u32(), reader.u32()};
+  integrity.signers = reader.u32();
   reader.read(integrity.tag);
-  return integrity;
+  if (data.size() != integrity.size() || !known(integrity)) {
+    result.reset();
+  }
+  return result;
 }
 
 void write_integrity(Bytes& out, uint16_t namespace_id, const Integrity& integrity) {
   Writer writer(out);
-  writer.u16(namespace_id).u8(Integrity::kVersion).u8(Integrity::kChainedMac);
+  writer.u16(namespace_id).u8(integrity.version).u8(static_cast<uint8_t>(integrity.method));
   writer.u64(integrity.index).u64(integrity.counter).u32(integrity.milliseconds);
+  if (integrity.version > 1) {
+    writer.u32(integrity.key_id).u8(static_cast<uint8_t>(integrity.mac)).zeros(3);
+  }
   writer.u32(integrity.signers).bytes(integrity.tag);
 }
 
 void update_integrity(std::span<uint8_t> data, const Integrity& integrity) {
   const std::span<uint8_t> changing = data.last(Integrity::kMutableSize);
-  for (size_t byte = 0; byte < 4; ++byte) {
-    changing[byte] = static_cast<uint8_t>(integrity.signers >> (24 - 8 * byte));
-  }
+  store(changing.first(4), integrity.signers);
   std::ranges::copy(integrity.tag, changing.begin() + 4);
+}
+
+std::optional<ProtectionHeader> parse_protection(ByteView bytes) {
+  Reader reader(bytes);
+  const bool gmac = (reader.u32() & 0xffff0000) == ProtectionHeader::kAesGmac;
+  ProtectionHeader header;
+  reader.read(header.nonce);
+  reader.read(header.icv);
+  return gmac && reader.ok() ? std::optional(header) : std::nullopt;
 }
 
 }  // namespace shinar::ioam

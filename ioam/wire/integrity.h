@@ -1,28 +1,33 @@
 #pragma once
 
+#include "crypto/aes.h"
+#include "ioam/wire/method.h"
 #include "ioam/wire/packet.h"
 
-// The option that travels beside a standard trace and carries its signature. The format is in
-// docs/ioam-formats.md.
+// The options that carry a trace's signatures. The formats are in docs/ioam-formats.md.
 namespace shinar::ioam {
 
 inline constexpr uint8_t kDefaultIntegrityType = 126;
-using Tag = std::array<uint8_t, 16>;
+// The key id of the keys in `ioam-key` statements.
+inline constexpr uint32_t kFixedKeys = 0;
 
 struct Integrity {
-  static constexpr uint8_t kVersion = 1;
-  static constexpr uint8_t kChainedMac = 3;
-  static constexpr size_t kSize = 44;
-  // `signers` and `tag`, which every router changes, come last.
+  // `signers` and `tag`, which routers change, come last.
   static constexpr size_t kMutableSize = 20;
   static constexpr size_t kMostHops = 32;
 
+  uint8_t version = 2;
+  Method method = Method::chained_mac;
+  HopMac mac = HopMac::hmac_sha256;
+  uint32_t key_id = kFixedKeys;
   uint64_t index = 0;    // drawn whenever the counter starts again
   uint64_t counter = 0;  // for each egress
   uint32_t milliseconds = 0;
   uint32_t signers = 0;  // bit N: hop N has signed
   Tag tag{};
 
+  size_t size() const { return version == 1 ? 44 : 52; }
+  size_t slot_size() const { return ioam::slot_size(method, mac); }
   bool signed_by(size_t hop) const { return hop < kMostHops && (signers >> hop & 1) != 0; }
 };
 
@@ -30,5 +35,28 @@ std::optional<Integrity> parse_integrity(ByteView data);
 void write_integrity(Bytes& out, uint16_t namespace_id, const Integrity& integrity);
 // Overwrites `signers` and `tag` in an option's data.
 void update_integrity(std::span<uint8_t> data, const Integrity& integrity);
+
+// Further options of the same Option-Type hold one slot for each hop.
+struct Slots {
+  static constexpr size_t kHeaderSize = 4;
+  static constexpr size_t kMostPerOption = 248;
+  static constexpr size_t kMostBytes = 768;
+  static constexpr uint16_t kMarker = 0x0200;  // where an integrity option has version and method
+
+  static bool in(ByteView data) { return Reader(data.subspan(2)).u16() == kMarker; }
+};
+
+// draft-ietf-ippm-ioam-data-integrity-18, "Integrity-Protected Option-Types". It sits between an
+// option's own header and its data.
+struct ProtectionHeader {
+  static constexpr size_t kSize = 32;
+  static constexpr uint32_t kAesGmac = 0x000c0000;  // Method ID 0, and a nonce of 12 bytes
+
+  Gmac::Nonce nonce{};
+  Tag icv{};
+};
+
+// Nothing for another method or length of nonce, which must be left alone.
+std::optional<ProtectionHeader> parse_protection(ByteView bytes);
 
 }  // namespace shinar::ioam

@@ -5,25 +5,6 @@
 namespace shinar::ioam {
 namespace {
 
-void read_options(ByteView area, bool hop_by_hop, Packet& packet) {
-  Reader reader(area);
-  while (!reader.empty()) {
-    const size_t offset = packet.offset_of(reader.rest());
-    const uint8_t type = reader.u8();
-    const ByteView value = type == 0 ? ByteView() : reader.take(reader.u8());
-    if (type != kMutableIoamOption && type != kImmutableIoamOption) {
-      continue;
-    }
-    if (value.size() < 4 || offset % 4 != 0 || packet.option_count == Packet::kMostOptions) {
-      packet.malformed = true;
-      return;
-    }
-    packet.option_storage[packet.option_count++] = {value[1], hop_by_hop, value.subspan(2),
-                                                    type == kMutableIoamOption};
-  }
-  packet.malformed |= !reader.ok();
-}
-
 uint32_t flow_label_of(ByteView addresses) {
   const std::string_view text(reinterpret_cast<const char*>(addresses.data()), addresses.size());
   return static_cast<uint32_t>(std::hash<std::string_view>()(text) & 0xfffff);
@@ -31,41 +12,51 @@ uint32_t flow_label_of(ByteView addresses) {
 
 }  // namespace
 
-const Option* Packet::find(uint8_t type, uint16_t namespace_id) const {
-  for (const Option& option : options()) {
-    if (option.hop_by_hop && option.may_change && option.type == type &&
-        option.namespace_id() == namespace_id) {
-      return &option;
+void Packet::read_options(ByteView area, bool hop_by_hop) {
+  Reader reader(area);
+  while (!reader.empty()) {
+    const size_t offset = offset_of(reader.rest());
+    const uint8_t type = reader.u8();
+    const ByteView value = type == 0 ? ByteView() : reader.take(reader.u8());
+    if (type != kMutableIoamOption && type != kImmutableIoamOption) {
+      continue;
     }
+    if (value.size() < 4 || offset % 4 != 0 || option_count == kMostOptions) {
+      malformed = true;
+      return;
+    }
+    option_storage_[option_count++] = {value[1], hop_by_hop, value.subspan(2),
+                                       type == kMutableIoamOption};
   }
-  return nullptr;
+  malformed |= !reader.ok();
 }
 
-std::optional<Packet> parse_packet(ByteView bytes) {
-  if (bytes.size() < kIpv6HeaderSize || bytes[0] >> 4 != 6) {
-    return std::nullopt;
-  }
-  const size_t size = kIpv6HeaderSize + Reader(bytes.subspan(4)).u16();
-  Packet packet{.bytes = bytes.first(std::min(size, bytes.size())),
-                .source = Address(Family::ipv6, bytes.subspan(8)),
-                .destination = Address(Family::ipv6, bytes.subspan(24)),
-                .hop_limit = bytes[7],
-                .protocol = bytes[6]};
-  Reader reader(packet.bytes.subspan(kIpv6HeaderSize));
-  for (bool first = true; !packet.malformed; first = false) {
-    const uint8_t header = packet.protocol;
+Packet::Packet(ByteView whole)
+    : bytes(whole.first(std::min(kIpv6HeaderSize + Reader(whole.subspan(4)).u16(), whole.size()))),
+      source(whole.subspan<8, 16>()),
+      destination(whole.subspan<24, 16>()),
+      hop_limit(whole[7]),
+      protocol(whole[6]) {
+  Reader reader(bytes.subspan(kIpv6HeaderSize));
+  for (bool first = true; !malformed; first = false) {
+    const uint8_t header = protocol;
     if (header != kHopByHop && header != kRoutingHeader && header != kDestinationOptions) {
       break;
     }
-    packet.protocol = reader.u8();
+    protocol = reader.u8();
     const ByteView area = reader.take(reader.u8() * size_t{8} + 6);
-    packet.malformed = !reader.ok() || (header == kHopByHop && !first);
-    if (header != kRoutingHeader && !packet.malformed) {
-      read_options(area, header == kHopByHop, packet);
+    malformed = !reader.ok() || (header == kHopByHop && !first);
+    if (header != kRoutingHeader && !malformed) {
+      read_options(area, header == kHopByHop);
     }
   }
-  packet.payload = reader.rest();
-  return packet;
+  payload = reader.rest();
+}
+
+std::optional<Packet> parse_packet(ByteView bytes) {
+  return bytes.size() < kIpv6HeaderSize || bytes[0] >> 4 != 6
+             ? std::nullopt
+             : std::optional<Packet>(std::in_place, bytes);
 }
 
 std::optional<Inner> parse_inner(ByteView bytes) {

@@ -23,13 +23,15 @@ enum Protocol : uint8_t {
 inline constexpr uint8_t kMutableIoamOption = 0x31;
 inline constexpr uint8_t kImmutableIoamOption = 0x11;
 
-// RFC 9197 7.1 and RFC 9326.
+// RFC 9197 7.1, RFC 9326, and those that the gmac draft suggests.
 enum OptionType : uint8_t {
   kPreallocatedTrace = 0,
   kIncrementalTrace = 1,
   kProofOfTransit = 2,
   kEdgeToEdge = 3,
   kDirectExport = 4,
+  kProtectedTrace = 64,
+  kProtectedEdgeToEdge = 67,
 };
 
 struct Option {
@@ -44,11 +46,13 @@ struct Option {
 struct Packet {
   static constexpr size_t kMostOptions = 16;
 
+  // There must be an IPv6 header.
+  explicit Packet(ByteView whole);
+
   ByteView bytes;
   Address source;
   Address destination;
   uint8_t hop_limit = 0;
-  std::array<Option, kMostOptions> option_storage;
   size_t option_count = 0;
   // What follows the option and routing headers.
   uint8_t protocol = 0;
@@ -56,10 +60,25 @@ struct Packet {
   // A header or an option is cut short or misaligned, or there are too many options.
   bool malformed = false;
 
-  std::span<const Option> options() const { return {option_storage.data(), option_count}; }
+  std::span<const Option> options() const { return {option_storage_.data(), option_count}; }
   // The first such Hop-by-Hop option that may change on the way.
-  const Option* find(uint8_t type, uint16_t namespace_id) const;
+  const Option* find(uint8_t type, uint16_t namespace_id) const {
+    for (const Option& option : options()) {
+      if (option.type == type && option.hop_by_hop && option.may_change &&
+          option.namespace_id() == namespace_id) {
+        return &option;
+      }
+    }
+    return nullptr;
+  }
   size_t offset_of(ByteView part) const { return static_cast<size_t>(part.data() - bytes.data()); }
+
+ private:
+  void read_options(ByteView area, bool hop_by_hop);
+
+  union {
+    std::array<Option, kMostOptions> option_storage_;  // not cleared: that would take longest
+  };
 };
 
 // Returns nothing if there is not even an IPv6 header.

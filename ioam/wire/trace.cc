@@ -1,6 +1,6 @@
 #include "ioam/wire/trace.h"
 
-#include <bit>
+#include "ioam/wire/integrity.h"
 
 namespace shinar::ioam {
 namespace {
@@ -30,8 +30,13 @@ constexpr std::array kNodeFields{
     NodeField{"buffer_occupancy", 11, 4, &N::buffer_occupancy},
 };
 
+// Without an instruction for it, std::popcount is a call.
 size_t words_in(uint32_t bits) {
-  return static_cast<size_t>(std::popcount(bits));
+  size_t count = 0;
+  for (; bits != 0; bits &= bits - 1) {
+    ++count;
+  }
+  return count;
 }
 
 }  // namespace
@@ -78,33 +83,55 @@ void write_node(Bytes& out, const NodeData& node, uint32_t trace_type) {
       writer.u8(static_cast<uint8_t>(value >> (8 * (left - 1))));
     }
   }
+  for (size_t count = words_in(trace_type & kUndefinedFields); count > 0; --count) {
+    writer.u32(UINT32_MAX);
+  }
   if ((trace_type & kSnapshotField) != 0) {
     const auto schema = static_cast<uint32_t>(node.schema.value_or(kNoSchema));
     writer.u8(node.snapshot.size() / 4).u8(schema >> 16).u16(schema).bytes(node.snapshot);
   }
 }
 
-std::optional<Trace> parse_trace(ByteView data, bool preallocated) {
+void add_entry(std::span<uint8_t> data, const Trace& trace, ByteView entry) {
+  if (entry.size() > trace.remaining) {
+    data[2] |= 4;
+    return;
+  }
+  data[3] = static_cast<uint8_t>(data[3] - entry.size() / 4);
+  std::ranges::copy(entry, data.last(trace.filled.size() + entry.size()).begin());
+}
+
+std::optional<Trace> parse_trace(ByteView data, uint8_t option_type) {
   Reader reader(data);
-  Trace trace{.namespace_id = reader.u16()};
+  std::optional<Trace> result(std::in_place);  // built where it is returned
+  Trace& trace = *result;
+  trace.namespace_id = reader.u16();
   const uint16_t lengths = reader.u16();
   trace.flags = lengths >> 7 & 0xf;
   trace.remaining = (lengths & 0x7fU) * size_t{4};
   trace.type = reader.u32() >> 8;
-  reader.take(preallocated ? trace.remaining : 0);
+  reader.take(option_type == kProtectedTrace ? ProtectionHeader::kSize : 0);
+  reader.take(option_type == kIncrementalTrace ? 0 : trace.remaining);
   const size_t size = node_size(trace.type);
   const bool snapshots = (trace.type & kSnapshotField) != 0;
   trace.filled = reader.rest();
-  if (!reader.ok() || size != (lengths >> 11) * size_t{4} || (size == 0 && !snapshots) ||
-      trace.filled.size() > kLargestTraceArea) {
-    return std::nullopt;
+  const ByteView filled = trace.filled;
+  const bool sound = reader.ok() && size == (lengths >> 11) * size_t{4} &&
+                     (size > 0 || snapshots) && filled.size() <= kLargestTraceArea;
+  size_t count = 0;
+  size_t end = 0;
+  for (trace.starts[0] = 0; sound && end < filled.size() && count < Trace::kMostEntries;) {
+    end += size;
+    if (snapshots) {
+      end += 4 + (end < filled.size() ? filled[end] * size_t{4} : 0);
+    }
+    trace.starts[++count] = static_cast<uint8_t>(end);
   }
-  while (!reader.empty() && trace.count < Trace::kMostEntries) {
-    reader.take(size);
-    reader.take(snapshots ? (reader.u32() >> 24) * size_t{4} : 0);
-    trace.starts[++trace.count] = static_cast<uint8_t>(trace.filled.size() - reader.rest().size());
+  trace.count = count;
+  if (!sound || end != filled.size()) {
+    result.reset();
   }
-  return reader.ok() ? std::optional(trace) : std::nullopt;
+  return result;
 }
 
 }  // namespace shinar::ioam

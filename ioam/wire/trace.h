@@ -3,7 +3,7 @@
 #include <optional>
 #include <string_view>
 
-#include "base/bytes.h"
+#include "ioam/wire/packet.h"
 
 // The trace Option-Types and their node data (RFC 9197 4.4).
 namespace shinar::ioam {
@@ -85,6 +85,8 @@ struct Trace {
   // In the header's second 16-bit word: the Overflow flag and RemainingLen.
   static constexpr uint16_t kMutableBits = 0x047f;
 
+  Trace() {}  // NOLINT(modernize-use-equals-default): `starts` is not to be cleared
+
   uint16_t namespace_id = 0;
   uint8_t flags = 0;
   uint32_t type = 0;
@@ -98,11 +100,13 @@ struct Trace {
   }
 
   ByteView filled;
-  std::array<uint8_t, kMostEntries + 1> starts{};
+  std::array<uint8_t, kMostEntries + 1> starts;
 };
 
 // `data` starts at the Namespace-ID. Returns nothing if the lengths do not add up.
-std::optional<Trace> parse_trace(ByteView data, bool preallocated = true);
+std::optional<Trace> parse_trace(ByteView data, uint8_t option_type = kPreallocatedTrace);
+// RFC 9197 4.4.1: writes the entry into the option's data, or sets Overflow if it does not fit.
+void add_entry(std::span<uint8_t> data, const Trace& trace, ByteView entry);
 
 // The short node id in an entry whose trace has that field.
 inline uint32_t node_id_in(ByteView entry) {

@@ -15,7 +15,7 @@ constexpr uint32_t kOwnPacket = 0;
 constexpr uint32_t kLoopback = 1;
 constexpr int kBeforeAnyFirewall = -400;
 constexpr int kAfterNat = 1000;
-constexpr uint8_t kLowestHopLimit = 32;
+
 using Field = NftRule::Field;
 
 // What is left to compare after a glance. The kernel does up to 32 bits inline.
@@ -89,6 +89,7 @@ class Rules {
             .address(Field::source, plan_.domain, false)
             .next_header(IPPROTO_ICMPV6, false)
             .verdict(NF_DROP));
+    add(ipv6("locator").next_header(IPPROTO_TCP).verdict(NF_ACCEPT));
     queue(rule("locator"), plan_.queue);
   }
 
@@ -108,7 +109,7 @@ class Rules {
                 .marked(0)
                 .one_in(sampler.one_in)
                 .no_longer_than(sampler.longest)
-                .hop_limit_at_least(kLowestHopLimit)
+                .hop_limit_at_least(plan_.lowest_hop_limit)
                 .flag(kAlive)
                 .set_mark(sampler.mark));
       }

@@ -28,6 +28,7 @@ struct SteeringPlan {
   uint16_t queue = 0;  // sampler N uses queue + 1 + N
   bool signs = false;
   uint8_t heartbeat_protocol = 0;
+  uint8_t lowest_hop_limit = 0;
   std::vector<Sampler> samplers;
   // For a kernel that does not tell the queue about a packet's connection.
   bool spares_new_connections = false;

@@ -5,6 +5,7 @@
 
 #include "ioam/egress.h"
 #include "ioam/ingress.h"
+#include "ioam/verify/verifier.h"
 #include "tests/sim/mesh.h"
 
 namespace shinar::sim {
@@ -13,7 +14,8 @@ namespace shinar::sim {
 // does to a trace. The first is the ingress and the last the egress.
 class TracePath {
  public:
-  explicit TracePath(size_t routers) {
+  // With `issued` keys, each router has an identity and has met the egress.
+  explicit TracePath(size_t routers, bool issued = false) : issued_(issued) {
     for (size_t router = 0; router < routers; ++router) {
       const auto algorithm = router % 2 == 0 ? MacAlgorithm::hmac_sha256 : MacAlgorithm::aes_cmac;
       keys[Mesh::id_of(router)] = mac_key(static_cast<uint8_t>(router + 1), algorithm);
@@ -21,7 +23,9 @@ class TracePath {
                                Mesh::id_of(router));
     }
     for (ioam::Directory& directory : directories) {
-      directory.configure({}, keys);
+      directory.configure({}, issued ? ioam::Directory::Keys() : keys);
+      signers.emplace_back().emplace(keyrings.emplace_back(directory), node, environment_);
+      keyrings.back().identity = issued ? std::optional(Ed25519::generate()) : std::nullopt;
       for (const ioam::Directory& other : directories) {
         directory.set_reachable(other.self, true);
       }
@@ -31,15 +35,56 @@ class TracePath {
   }
 
   void restart_ingress() {
-    ingress.emplace(directories.front(), node, environment_);
+    restart_signer(0);
+    ingress.emplace(keyrings.front(), *signers.front(), node, environment_);
     ingress->set_largest_mtu(1500, now);
     ingress->route_changed(directories.back().self, now);
     run_for(1ms);
   }
 
+  void restart_signer(size_t router) {
+    signers[router].emplace(keyrings[router], node, environment_);
+  }
+
   void restart_egress() {
-    egress.emplace(directories.back(), node, environment_, now);
-    egress->observer = [this](const ioam::Record& record) { verdicts.push_back(*record.verdict); };
+    egress.emplace(keyrings.back(), node, environment_, now);
+    egress->observer = [this](const ioam::Record& record) {
+      verdicts.push_back(*record.verdict);
+      last = record;
+    };
+    keyrings.back().peers.clear();
+    for (size_t router = 0; issued_ && router + 1 < keyrings.size(); ++router) {
+      meet(router);
+    }
+  }
+
+  // What the key service does for that router and the egress.
+  void meet(size_t router, uint32_t ratchet_every = 1) {
+    const auto epoch = [&](std::optional<RouterId> holder) {
+      return ioam::EpochKeys{
+          7, {}, {}, {}, kNever, kNever, [holder](const RouterId& other, auto) {
+            return Secret<16>{truncated(Sha256().of({holder.value_or(other).bytes}))};
+          }};
+    };
+    const auto number = static_cast<uint32_t>(random_());
+    ioam::RatchetSeed seed{number, ratchet_every};
+    store(seed.secret, number);
+    ioam::Keyring::Peer& there = keyrings[router].peers[directories.back().self];
+    there.held = {epoch(directories[router].self)};
+    there.sender.emplace(seed);
+    keyrings.back().issued = {epoch(std::nullopt)};
+    keyrings.back().peers[directories[router].self] = {
+        keyrings[router].identity, now, {}, {}, {std::make_shared<ioam::RatchetReceiver>(seed)}};
+    keyrings.back().note_change();
+  }
+
+  void give_the_egress(const ioam::Directory::Keys& fixed) {
+    directories.back().configure({}, fixed);
+    keyrings.back().note_change();
+  }
+
+  ioam::Signing sign(Bytes& bytes, size_t router) {
+    return signers[router]->sign_in_transit(bytes, {3, 4}, moment().since_1970);
   }
 
   // A user's packet as it leaves the ingress; empty if it was not wrapped.
@@ -70,24 +115,19 @@ class TracePath {
                ioam::NodeData{bytes[7], ioam::derived_node_id(Mesh::id_of(router)), 3, 4,
                               clock / 1s, (clock % 1s).count()},
                trace->type);
-    const size_t header = packet->offset_of(option->data);
-    if (entry.size() > trace->remaining) {
-      bytes[header + 2] |= 4;
-      return;
-    }
-    bytes[header + 3] -= static_cast<uint8_t>(entry.size() / 4);
-    std::ranges::copy(entry, &bytes[header + 8 + trace->remaining - entry.size()]);
+    add_entry(std::span(bytes).subspan(packet->offset_of(option->data), option->data.size()),
+              *trace, entry);
   }
 
   // Takes it through routers `first` up to but not including `end`.
-  Bytes carry(Bytes bytes, size_t first, size_t end) const {
+  Bytes carry(Bytes bytes, size_t first, size_t end) {
     for (size_t router = first; router < end; ++router) {
       kernel_fills(bytes, router);
-      ioam::sign_in_transit(bytes, directories[router]);
+      sign(bytes, router);
     }
     return bytes;
   }
-  Bytes carry(Bytes bytes) const { return carry(std::move(bytes), 1, directories.size() - 1); }
+  Bytes carry(Bytes bytes) { return carry(std::move(bytes), 1, directories.size() - 1); }
 
   // Hands it to the egress, and returns the verdict that follows within a millisecond.
   std::optional<ioam::Verdict> deliver(const Bytes& bytes) {
@@ -107,11 +147,14 @@ class TracePath {
     }
   }
 
-  ioam::Moment moment() const { return {now, now.time_since_epoch()}; }
+  Moment moment() const { return {now, now.time_since_epoch()}; }
 
   ioam::Directory::Keys keys;
   std::deque<ioam::Directory> directories;
+  std::deque<ioam::Keyring> keyrings;
+  std::deque<std::optional<ioam::Signer>> signers;
   ioam::NodeSettings node;
+  ioam::Record last;
   std::optional<ioam::Ingress> ingress;
   std::optional<ioam::Egress> egress;
   std::vector<ioam::Verdict> verdicts;
@@ -137,18 +180,24 @@ class TracePath {
     kernel_fills(bytes, directories.size() - 1);
     const auto packet = ioam::parse_packet(bytes);
     const auto from = directories.back().domain.router_at(packet->source);
-    ioam::Record record;
-    const auto arrival = egress->receive_wrapped(*packet, from.value_or(RouterId()), true,
-                                                 ring_full ? nullptr : &record, now);
+    ioam::Evidence evidence;
+    const auto arrival = egress->receive_wrapped(*packet, {from.value_or(RouterId()), moment(), 9},
+                                                 ring_full ? nullptr : &evidence);
+    if (std::exchange(keys_of_verifier_, keyrings.back().changes()) != keyrings.back().changes()) {
+      verifier_.emplace(keyrings.back());
+    }
     if (arrival.recorded) {
-      ioam::ChainVerifier(directories.back()).verify({&record, 1});
-      egress->conclude(record, now);
+      verifier_->verify({&evidence, 1});
+      egress->conclude(evidence.record, now);
     } else if (const auto inner = ioam::parse_packet(packet->payload);
                inner && parse_control(*inner)) {
       egress->receive_probe(*from, *parse_control(*inner), false, now);
     }
   }
 
+  bool issued_;
+  std::optional<ioam::Verifier> verifier_;
+  uint64_t keys_of_verifier_ = UINT64_MAX;
   std::mt19937_64 random_{7};
   std::deque<Bytes> sent_;
   uint32_t packets_ = 0;

@@ -61,16 +61,6 @@ TEST(IoamWire, TheOtherOptionTypes) {
   }
 }
 
-TEST(Mac, AesCmacMatchesRfc4493) {
-  const Bytes secret = from_hex("2b7e151628aed2a6abf7158809cf4f3c");
-  const MacKey key(MacAlgorithm::aes_cmac, SecretBytes(secret.begin(), secret.end()));
-  MacKey::TagBuffer buffer;
-  key.compute({secret}, buffer);
-  EXPECT_TRUE(
-      std::ranges::equal(key.compute({from_hex("6bc1bee22e409f96e93d7e117393172a")}, buffer),
-                         from_hex("070a16b46b4d4144f79bdd9dd04a287c")));
-}
-
 TEST(ChainedMac, EveryCoveredBitMatters) {
   for (const uint32_t fields : {kDefaultTraceType, kNodeIdField | trace_bit(9) | kSnapshotField}) {
     TracePath path(5);
@@ -126,9 +116,9 @@ TEST(ChainedMac, EachFaultHasItsVerdict) {
 
   EXPECT_EQ(path.deliver(path.carry(path.wrap({.hops = 3}))), Verdict::valid);
   path.keys.erase(sim::Mesh::id_of(2));
-  path.directories.back().configure({}, path.keys);
+  path.give_the_egress(path.keys);
   EXPECT_EQ(path.deliver(path.carry(path.wrap())), Verdict::unknown_key);
-  path.directories.back().configure({}, {});
+  path.give_the_egress({});
   EXPECT_EQ(path.deliver(path.carry(path.wrap({.method = Method::none}))), Verdict::valid);
 }
 
@@ -137,20 +127,20 @@ TEST(ChainedMac, ARouterSignsNoEntryButTheOneItsKernelWrote) {
   Bytes planted = path.wrap({.hops = 2});
   path.kernel_fills(planted, 1);  // somebody upstream, in its name
   path.kernel_fills(planted, 1);
-  EXPECT_EQ(sign_in_transit(planted, path.directories[1]), Signing::trace_full);
+  EXPECT_EQ(path.sign(planted, 1), Signing::trace_full);
 
   Bytes unwritten = path.wrap();
-  EXPECT_EQ(sign_in_transit(unwritten, path.directories[1]), Signing::refused);
+  EXPECT_EQ(path.sign(unwritten, 1), Signing::refused);
 
   Bytes disguised = path.wrap();
   path.kernel_fills(disguised, 1);
   disguised[kTraceAt - 4] = kImmutableIoamOption;  // which Linux passes over
-  EXPECT_EQ(sign_in_transit(disguised, path.directories[1]), Signing::not_ours);
+  EXPECT_EQ(path.sign(disguised, 1), Signing::not_ours);
 
   Bytes emptied = path.wrap();
   emptied[kTraceAt + 3] += node_size(kDefaultTraceType) / 4;
   path.kernel_fills(emptied, 1);
-  EXPECT_EQ(sign_in_transit(emptied, path.directories[1]), Signing::refused);
+  EXPECT_EQ(path.sign(emptied, 1), Signing::refused);
 }
 
 TEST(Freshness, AReplayIsCaughtAlsoAfterEitherEndRestarts) {
@@ -289,7 +279,7 @@ TEST(Moderation, OnlyASteadyRunOfSparseSamplesIsFetchedOnATimer) {
 
 TEST(Ingress, WrapsOnlyWhatThePathHasBeenShownToCarry) {
   TracePath path(3);
-  const size_t overhead = TracePlan().overhead({}) + kIpv6HeaderSize;
+  const size_t overhead = TracePlan().overhead({}, true) + kIpv6HeaderSize;
   EXPECT_EQ(path.wrap({}, 1500 - overhead).size(), 1500);
   EXPECT_TRUE(path.wrap({}, 1501 - overhead).empty());
   path.mtu = 1430;

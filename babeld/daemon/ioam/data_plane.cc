@@ -28,6 +28,18 @@ bool suits_a_route(const std::vector<conf::TraceRule>& rules, size_t index) {
                       });
 }
 
+// A ratchet takes all that a signature does, and that takes all that issued keys do.
+ioam::Method method_to_rehearse(const conf::IoamSettings& settings, const ioam::Keyring& keyring) {
+  using ioam::Method;
+  for (const Method method : {Method::ratchet, Method::signature}) {
+    if (std::ranges::count(settings.rules, method,
+                           [](const auto& rule) { return rule.plan.method; }) > 0) {
+      return method;
+    }
+  }
+  return keyring.identity && !keyring.signs_with_fixed_key() ? Method::chained_mac : Method::none;
+}
+
 kernel::Sampler sampler_for(const conf::TraceRule& rule, size_t longest) {
   const FilterRule& selector = rule.selector;
   return {
@@ -52,11 +64,19 @@ DataPlane::DataPlane(const DaemonParts& daemon, const kernel::RawSocket& raw,
       directory_(*settings.domain, daemon.router.node().id),
       environment_{[this](ByteView packet) { return raw_.send(packet) == 0; },
                    system_random_number},
-      ingress_(directory_, settings_.node, environment_),
-      egress_(directory_, settings_.node, environment_, monotonic_now()),
+      keyring_(directory_),
+      signer_(keyring_, settings_.node, environment_),
+      ingress_(keyring_, signer_, settings_.node, environment_),
+      egress_(keyring_, settings_.node, environment_, monotonic_now()),
       plumbing_(daemon.state, daemon.log),
       queue_watcher_(daemon.loop, queue_.descriptor(), [this] { serve_queue(); }),
       verifier_watcher_(daemon.loop, verifier_.descriptor(), [this] { collect_verdicts(); }) {
+  if (settings.identity) {
+    keys_.emplace(daemon.loop, daemon.log, keyring_, *settings.identity,
+                  [this](const RouterId& router, bool restarted) {
+                    ingress_.keys_changed(router, restarted, monotonic_now());
+                  });
+  }
   prepare(settings);
   configure(settings, monotonic_now());
   const SlotSet& slots = daemon_.router.node().table.slots();
@@ -76,12 +96,43 @@ void DataPlane::leave_in_place() {
 }
 
 bool DataPlane::can_take(const conf::IoamSettings& settings) const {
-  return settings.domain == settings_.domain && settings.queue == settings_.queue;
+  const auto service = [](const conf::IoamSettings& of) {
+    return of.identity ? std::pair(of.identity->identity.get(), of.identity->port)
+                       : std::pair<const trust::Identity*, uint16_t>();
+  };
+  return settings.domain == settings_.domain && settings.queue == settings_.queue &&
+         service(settings) == service(settings_);
 }
 
 void DataPlane::prepare(const conf::IoamSettings& settings) {
   for (size_t offset = 0; offset <= settings.rules.size(); ++offset) {
     queue_.bind(static_cast<uint16_t>(settings.queue + offset));
+  }
+}
+
+void DataPlane::configure_keys(Time now) {
+  ioam::Directory::Keys keys;
+  for (const auto& [router, entry] : settings_.keys) {
+    keys[router] = entry.key;
+  }
+  directory_.configure(settings_.node_ids, std::move(keys));
+  std::vector<RouterId> affected;
+  std::ranges::set_symmetric_difference(keyring_.revoked, settings_.revoked,
+                                        std::back_inserter(affected));
+  keyring_.revoked = settings_.revoked;
+  keyring_.note_change();
+  if (keys_) {
+    keys_->configure(*settings_.identity);
+    for (const RouterId& router : affected) {
+      keys_->reconsider(router);
+    }
+  }
+  ingress_.set_rehearsal(method_to_rehearse(settings_, keyring_), now);
+}
+
+void DataPlane::update_verifier() {
+  if (std::exchange(keys_of_verifier_, keyring_.changes()) != keyring_.changes()) {
+    verifier_.use(std::make_shared<ioam::Verifier>(keyring_));
   }
 }
 
@@ -91,17 +142,11 @@ void DataPlane::configure(const conf::IoamSettings& settings, Time now) {
     plumbing_.set_encapsulation(static_cast<uint32_t>(kFirstMark + rule), std::nullopt);
   }
   settings_ = settings;
-  ioam::Directory::Keys keys;
-  for (const auto& [router, entry] : settings_.keys) {
-    keys[router] = entry.key;
-  }
-  directory_.configure(settings_.node_ids, std::move(keys));
+  configure_keys(now);
   report_collisions(directory_.self);
-  verifier_.use(std::make_shared<ioam::ChainVerifier>(directory_));
   plumbing_.set_node(directory_, settings_.node);
   // The kernel's format has no signature, so it is no use to a router that requires one.
-  unwraps_plain_ =
-      plumbing_.set_unwrapper(settings_.kernel_encapsulation && settings_.keys.empty());
+  unwraps_plain_ = plumbing_.set_unwrapper(settings_.kernel_encapsulation && keyring_.empty());
   const bool wants_kernel =
       settings_.kernel_encapsulation &&
       std::ranges::count(settings_.rules, ioam::Method::none,
@@ -155,18 +200,16 @@ void DataPlane::follow_interfaces(Time now) {
 }
 
 void DataPlane::steer() {
-  kernel::SteeringPlan plan{directory_.domain.prefix,
-                            directory_.locator,
-                            {},
-                            settings_.queue,
-                            directory_.key(directory_.self) != nullptr,
-                            ioam::kHeartbeatProtocol};
+  kernel::SteeringPlan plan{directory_.domain.prefix, directory_.locator, {},
+                            settings_.queue,          keyring_.signs(),   ioam::kHeartbeatProtocol,
+                            ioam::kLowestHopLimit};
   for (const auto& [ifindex, member] : plumbing_.members()) {
     plan.interfaces.push_back(ifindex);
   }
   for (const conf::TraceRule& rule : settings_.rules) {
     const size_t index = plan.samplers.size();
-    plan.samplers.push_back(sampler_for(rule, largest_mtu_ - rule.plan.overhead(settings_.node)));
+    plan.samplers.push_back(sampler_for(
+        rule, largest_mtu_ - rule.plan.overhead(settings_.node, keyring_.signs_with_fixed_key())));
     if (kernel_can_wrap_ && suits_a_route(settings_.rules, index)) {
       plan.samplers.back().mark = static_cast<uint32_t>(kFirstMark + index);
     }
@@ -228,6 +271,14 @@ void DataPlane::report_collisions(const RouterId& router) {
   }
 }
 
+void DataPlane::set_reachable(const RouterId& router, bool reachable, Time now) {
+  directory_.set_reachable(router, reachable);
+  ingress_.route_changed(router, now);
+  if (keys_) {
+    keys_->reconsider(router);
+  }
+}
+
 void DataPlane::follow_locator(Slot slot, Time now) {
   const Node& node = daemon_.router.node();
   std::optional<Locator> present;
@@ -245,14 +296,12 @@ void DataPlane::follow_locator(Slot slot, Time now) {
     return;
   }
   if (known != locators_.end() && (!present || present->router != known->second.router)) {
-    directory_.set_reachable(known->second.router, false);
-    ingress_.route_changed(known->second.router, now);
+    set_reachable(known->second.router, false, now);
     locators_.erase(known);
   }
   if (present) {
     locators_[slot] = *present;
-    directory_.set_reachable(present->router, true);
-    ingress_.route_changed(present->router, now);
+    set_reachable(present->router, true, now);
     report_collisions(present->router);
   }
 }
@@ -301,7 +350,9 @@ Time DataPlane::advance(const SlotSet& changed, Time now) {
   if (kernel_can_wrap_ || wrapping_in_kernel_ > 0) {
     follow_encapsulations();
   }
-  return std::min({next_beat_, ingress_.deadline(), egress_.deadline(), verifier_.submit(now),
+  const Time keys = keys_ ? keys_->advance(now) : kNever;
+  update_verifier();
+  return std::min({next_beat_, keys, ingress_.deadline(), egress_.deadline(), verifier_.submit(now),
                    moderation_.deadline()});
 }
 

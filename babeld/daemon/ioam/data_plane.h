@@ -4,10 +4,12 @@
 #include "babeld/daemon/ioam/moderation.h"
 #include "babeld/daemon/ioam/plumbing.h"
 #include "babeld/daemon/ioam/verifier_thread.h"
+#include "babeld/daemon/keys/key_service.h"
 #include "babeld/protocol/router.h"
 #include "conf/configuration.h"
 #include "ioam/egress.h"
 #include "ioam/ingress.h"
+#include "ioam/trace_result.h"
 #include "kernel/ioam/connection_count.h"
 #include "kernel/ioam/packet_queue.h"
 #include "kernel/ioam/raw_socket.h"
@@ -56,6 +58,8 @@ class DataPlane {
   ioam::Egress& egress() { return egress_; }
   JsonObject verdicts() const;
   JsonObject report() const;
+  // Throws if there is no identity.
+  std::string keys_report(Time now) const;
 
  private:
   struct Locator {
@@ -67,15 +71,16 @@ class DataPlane {
   struct Counts {
     uint64_t traced = 0;
     std::array<uint64_t, ioam::kUntracedNames.size()> untraced{};
-    uint64_t signed_in_transit = 0;
-    uint64_t trace_full = 0;
+    std::array<uint64_t, static_cast<size_t>(ioam::Signing::replayed) + 1> signing{};
     uint64_t ioam_off = 0;
-    uint64_t unsignable = 0;
     uint64_t refused = 0;
   };
 
   // data_plane.cc
+  void configure_keys(Time now);
+  void update_verifier();
   void follow_interfaces(Time now);
+  void set_reachable(const RouterId& router, bool reachable, Time now);
   void follow_locator(Slot slot, Time now);
   void steer();
   void beat(Time now);
@@ -95,15 +100,17 @@ class DataPlane {
   const Route* route_to(const Prefix& to, const Address& from, Slot& slot) const;
   bool ioam_was_on(uint32_t ifindex);
   std::optional<uint32_t> interface_id(uint32_t ifindex) const;
-  static ioam::Moment moment();
 
   DaemonParts daemon_;
   const kernel::RawSocket& raw_;
   conf::IoamSettings settings_;
   ioam::Directory directory_;
   ioam::Environment environment_;
+  ioam::Keyring keyring_;
+  ioam::Signer signer_;
   ioam::Ingress ingress_;
   ioam::Egress egress_;
+  std::optional<KeyService> keys_;
   kernel::ConnectionCount connections_;
   kernel::RouteQuery routes_;
   kernel::PacketQueue queue_;
@@ -127,7 +134,8 @@ class DataPlane {
 
   Time next_beat_{};
   Time next_check_{};
-  ioam::Moment batch_time_;
+  uint64_t keys_of_verifier_ = 0;
+  Moment batch_time_;
   std::vector<std::pair<uint32_t, bool>> batch_switches_;
   Counts counts_;
 };

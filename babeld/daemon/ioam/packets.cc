@@ -8,8 +8,8 @@ namespace {
 using ioam::Untraced;
 using kernel::Fate;
 
-// Some 500 packets, or a millisecond or two; then Babel has its turn.
-constexpr int kBatchesPerTurn = 8;
+// Then Babel has its turn.
+constexpr Duration kTimePerTurn = 2ms;
 constexpr uint8_t kFirstInformationalIcmp = 128;
 constexpr size_t kIcmpHeaderSize = 8;
 
@@ -25,18 +25,14 @@ bool route_matches(const FilterRule& selector, const RouteKey& key, const Route&
 
 }  // namespace
 
-ioam::Moment DataPlane::moment() {
-  return {monotonic_now(), std::chrono::duration_cast<Duration>(
-                               std::chrono::system_clock::now().time_since_epoch())};
-}
-
 void DataPlane::serve_queue() {
   const kernel::PacketQueue::Handler handler = [this](const auto& packet) {
     return handle(packet);
   };
   bool more = true;
-  for (int batch = 0; more && batch < kBatchesPerTurn; ++batch) {
-    batch_time_ = moment();
+  for (const Time end = monotonic_now() + kTimePerTurn; more && batch_time_.steady < end;) {
+    batch_time_ = present_moment();
+    update_verifier();
     batch_switches_.clear();
     routes_.forget();
     more = queue_.serve(handler);
@@ -107,8 +103,9 @@ std::optional<Untraced> DataPlane::wrap(const kernel::QueuedPacket& packet,
     return Untraced::no_egress;
   }
   // A default route also covers what must stay on the link, such as neighbour discovery.
-  const bool routable =
-      !is_martian(Prefix::host(inner->destination)) && !is_martian(Prefix::host(inner->source));
+  const bool routable = !is_martian(Prefix::host(inner->destination)) &&
+                        !is_martian(Prefix::host(inner->source)) &&
+                        !directory_.domain.router_at(inner->destination);
   const auto& ways = node.table.installed[node.table[slot].installed].next_hops;
   const bool can_sign = rule.plan.method == ioam::Method::none || plan_.signs;
   if (!routable || !can_sign || std::ranges::count(ways, packet.out, &NextHop::ifindex) == 0 ||
@@ -116,7 +113,7 @@ std::optional<Untraced> DataPlane::wrap(const kernel::QueuedPacket& packet,
     return Untraced::no_egress;
   }
   return ingress_.trace(packet.bytes, *inner, route->router_id, rule.plan,
-                        {interface_id(packet.in), interface_id(packet.out)}, moment());
+                        {interface_id(packet.in), interface_id(packet.out)}, present_moment());
 }
 
 bool DataPlane::ioam_was_on(uint32_t ifindex) {
@@ -139,22 +136,23 @@ Fate DataPlane::forward(const kernel::QueuedPacket& packet) {
     ++counts_.ioam_off;
     return Fate::pass;
   }
-  const ioam::Signing outcome = ioam::sign_in_transit(packet.bytes, directory_);
-  counts_.signed_in_transit += outcome == ioam::Signing::done ? 1 : 0;
-  counts_.trace_full += outcome == ioam::Signing::trace_full ? 1 : 0;
-  counts_.unsignable += outcome == ioam::Signing::refused ? 1 : 0;
-  return outcome == ioam::Signing::done ? Fate::pass_changed : Fate::pass;
+  const ioam::Signing outcome = signer_.sign_in_transit(
+      packet.bytes, {interface_id(packet.in), interface_id(packet.out)}, batch_time_.since_1970);
+  ++counts_.signing[static_cast<size_t>(outcome)];
+  return changes_packet(outcome) ? Fate::pass_changed : Fate::pass;
 }
 
 void DataPlane::take_control(const RouterId& from, const ioam::Control& control) {
   if (control.type == ioam::ControlType::probe) {
     egress_.receive_probe(from, control, unwraps_plain_ && !tracks_connections_,
                           batch_time_.steady);
-  } else if (control.type != ioam::ControlType::trace_result) {
-    ingress_.receive(from, control, moment());
-  } else if (const auto result = ioam::read_trace_result(control, directory_);
-             result && trace_listener) {
-    trace_listener(control.nonce, *result);
+    return;
+  }
+  ingress_.receive(from, control, present_moment());
+  if (control.type == ioam::ControlType::trace_result && trace_listener) {
+    if (const auto result = ioam::read_trace_result(control, from, keyring_)) {
+      trace_listener(control.nonce, *result);
+    }
   }
 }
 
@@ -184,8 +182,9 @@ Fate DataPlane::deliver(const kernel::QueuedPacket& queued) {
   if (!from || !(wrapped || packet->malformed)) {
     return Fate::pass;
   }
-  const auto arrival = egress_.receive_wrapped(*packet, *from, ioam_was_on(queued.in),
-                                               verifier_.vacancy(), batch_time_.steady);
+  const auto interface = ioam_was_on(queued.in) ? interface_id(queued.in) : std::nullopt;
+  const auto arrival =
+      egress_.receive_wrapped(*packet, {*from, batch_time_, interface}, verifier_.vacancy());
   if (arrival.recorded) {
     verifier_.push();
   }
@@ -209,8 +208,10 @@ RouterId DataPlane::request_trace(const Address& address, uint64_t nonce) {
   const auto way =
       std::ranges::find(locators_, egress, [](const auto& entry) { return entry.second.router; });
   if (!ingress_.request_trace(egress, nonce, {std::nullopt, interface_id(way->second.way.ifindex)},
-                              moment())) {
-    throw Error("cannot send to router {}", egress.text());
+                              present_moment())) {
+    throw Error(
+        "cannot send to router {}{}", egress.text(),
+        keys_ && !keyring_.key_id_for(egress, monotonic_now()) ? ": it has given us no key" : "");
   }
   return egress;
 }

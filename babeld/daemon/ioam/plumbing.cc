@@ -103,7 +103,7 @@ void Plumbing::remove_node() {
 
 void Plumbing::mend(const ioam::Directory& directory, const ioam::NodeSettings& node) {
   const uint16_t id = directory.domain.namespace_id;
-  const int error = ioam6_.add_namespace(id, node.namespace_data, ioam::as_integer(directory.self));
+  const int error = ioam6_.add_namespace(id, node.namespace_data, directory.self.number());
   require(error, "the IOAM namespace");
   if (error == 0 && node.schema) {
     require(ioam6_.add_schema(id, *node.schema, node.snapshot), "the IOAM schema");
@@ -125,7 +125,7 @@ void Plumbing::set_node(const ioam::Directory& directory, const ioam::NodeSettin
     remove_node();
     node_ = node;
   }
-  const uint64_t wide_id = ioam::as_integer(directory.self) & (UINT64_MAX >> 8);
+  const uint64_t wide_id = directory.self.number() & (UINT64_MAX >> 8);
   const bool set =
       sysctls_.set("ipv6/ioam6_id", std::to_string(directory.node_id(directory.self))) &&
       sysctls_.set("ipv6/ioam6_id_wide", std::to_string(wide_id)) &&

@@ -1,5 +1,6 @@
 // The data plane's state and counters as JSON.
 #include "babeld/daemon/ioam/data_plane.h"
+#include "base/error.h"
 
 namespace shinar {
 namespace {
@@ -20,7 +21,18 @@ JsonObject DataPlane::verdicts() const {
   return counts_by_name(ioam::kVerdictNames, egress_.verdicts());
 }
 
+std::string DataPlane::keys_report(Time now) const {
+  if (!keys_) {
+    throw Error("there is no identity");
+  }
+  return keys_->report(now);
+}
+
 JsonObject DataPlane::report() const {
+  using ioam::Signing;
+  const auto signing = [&](Signing outcome) {
+    return counts_.signing[static_cast<size_t>(outcome)];
+  };
   std::vector<JsonObject> egresses;
   for (const auto& [router, tunnel] : ingress_.tunnels()) {
     if (directory_.reachable(router)) {
@@ -28,6 +40,7 @@ JsonObject DataPlane::report() const {
                              .add("router_id", router.text())
                              .add("node_id", directory_.node_id(router))
                              .add("mtu", tunnel.mtu > 0 ? std::optional(tunnel.mtu) : std::nullopt)
+                             .add("ready", ingress_.ready(tunnel))
                              .add("traced", tunnel.traced));
     }
   }
@@ -35,32 +48,40 @@ JsonObject DataPlane::report() const {
   for (const auto& [ifindex, member] : plumbing_.members()) {
     interfaces.push_back(JsonObject().add("name", member.name).add("id", member.id));
   }
-  return JsonObject()
-      .add("domain", directory_.domain.prefix.text())
+  JsonObject report;
+  report.add("domain", directory_.domain.prefix.text())
       .add("namespace", directory_.domain.namespace_id)
       .add("locator", directory_.locator.text())
       .add("node_id", directory_.node_id(directory_.self))
       .add("signs", plan_.signs)
       .add("keys", directory_.keys().size())
+      .add("identity", keys_.has_value())
+      .add("simd", fastest_kernel() != nullptr ? fastest_kernel()->name : "none")
       .add("queue", plumbing_.uses_xtables() ? "xtables" : "nftables")
       .add("encapsulation", wrapping_in_kernel_ > 0 ? "kernel" : "daemon")
       .add("collisions", directory_.collisions() + interface_collisions_)
       .add("traced", counts_.traced)
       .add("untraced", counts_by_name(ioam::kUntracedNames, counts_.untraced))
-      .add("signed", counts_.signed_in_transit)
+      .add("signed", signing(Signing::done))
       .add("not_signed", JsonObject()
-                             .add("trace_full", counts_.trace_full)
+                             .add("trace_full", signing(Signing::trace_full))
                              .add("ioam_off", counts_.ioam_off)
-                             .add("not_our_entry", counts_.unsignable))
+                             .add("not_our_entry", signing(Signing::refused))
+                             .add("no_key", signing(Signing::no_key))
+                             .add("replayed", signing(Signing::replayed)))
       .add("refused", counts_.refused)
       .add("verdicts", verdicts())
       .add("verifying", verifier_.occupancy())
       .add("skipped", egress_.skipped())
-      .add("unconfirmed", egress_.freshness().unconfirmed())
+      .add("unconfirmed", egress_.unconfirmed())
       .add("paths", egress_.paths().size())
       .add("paths_evicted", egress_.paths().evicted())
       .add("interfaces", interfaces)
       .add("egresses", egresses);
+  if (keys_) {
+    keys_->add_summary(report);
+  }
+  return report;
 }
 
 }  // namespace shinar

@@ -9,14 +9,36 @@ namespace {
 constexpr Duration kTracePatience = 3s;
 constexpr size_t kFollowerBacklog = 1 << 20;
 
-std::vector<JsonObject> hops_in(ByteView option, const ioam::Directory& directory) {
+std::string with_trace(JsonObject object, ByteView option, const ioam::Directory& directory) {
   const auto trace = ioam::parse_trace(option);
-  return trace ? ioam::describe_hops(*trace, directory) : std::vector<JsonObject>();
+  return object.add("overflow", trace && trace->overflow())
+      .add("hops", trace ? ioam::describe_hops(*trace, directory) : std::vector<JsonObject>())
+      .text();
 }
 
-bool overflowed(ByteView option) {
-  const auto trace = ioam::parse_trace(option);
-  return trace && trace->overflow();
+// Its router-id, or else its node id.
+std::optional<std::string> failed_router(const ioam::Record& record,
+                                         const ioam::Directory& directory) {
+  if (!record.failed_hop) {
+    return std::nullopt;
+  }
+  const auto router = directory.router(record.failed_node_id());
+  return router ? router->text() : fmt::format("node {}", record.failed_node_id());
+}
+
+std::string describe(const ioam::Record& record, const ioam::Directory& directory) {
+  const auto& integrity = record.integrity;
+  return with_trace(
+      JsonObject()
+          .add("ingress", record.ingress.text())
+          .add("egress", directory.self.text())
+          .add("verdict", name(*record.verdict))
+          .add("reason", record.reason)
+          .add("method", name(integrity ? integrity->method : ioam::Method::none))
+          .add("failed_hop", record.failed_hop)
+          .add("failed_router", failed_router(record, directory))
+          .add("counter", integrity ? std::optional(integrity->counter) : std::nullopt),
+      record.trace(), directory);
 }
 
 }  // namespace
@@ -151,6 +173,9 @@ DataPlane& Telemetry::running() {
 std::string Telemetry::report(std::string_view topic, Time now) {
   DataPlane& plane = running();
   plane.catch_up();
+  if (topic == "keys") {
+    return plane.keys_report(now);
+  }
   if (topic == "paths") {
     return plane.egress().paths().report(plane.egress().freshness(), now);
   }
@@ -180,13 +205,11 @@ Reply Telemetry::trace(conf::Words& words) {
 void Telemetry::take_result(uint64_t nonce, const ioam::TraceResult& result) {
   const auto known = traces_.find(nonce);
   if (const auto pending = known != traces_.end() ? known->second.lock() : nullptr) {
-    pending->answer = JsonObject()
-                          .add("egress", pending->egress.text())
-                          .add("verdict", name(result.verdict))
-                          .add("authentic", result.authentic)
-                          .add("overflow", overflowed(result.trace))
-                          .add("hops", hops_in(result.trace, plane_->directory()))
-                          .text();
+    pending->answer = with_trace(JsonObject()
+                                     .add("egress", pending->egress.text())
+                                     .add("verdict", name(result.verdict))
+                                     .add("authentic", result.authentic),
+                                 result.trace, plane_->directory());
     traces_.erase(known);
   }
 }
@@ -208,8 +231,10 @@ Reply Telemetry::follow(conf::Words& words) {
 
 void Telemetry::publish(const ioam::Record& record) {
   if (record.verdict != ioam::Verdict::valid) {
-    daemon_.log.write(Level::warning, name(*record.verdict), "a trace from {}: {}",
-                      record.ingress.text(), record.reason);
+    const auto router = failed_router(record, plane_->directory());
+    daemon_.log.write(Level::warning, name(*record.verdict), "a trace from {}: {}{}",
+                      record.ingress.text(), record.reason,
+                      router ? fmt::format(" (hop {}, {})", *record.failed_hop, *router) : "");
   }
   std::string line;
   for (const auto& each : followers_) {
@@ -218,17 +243,7 @@ void Telemetry::publish(const ioam::Record& record) {
       ++follower->dropped;
     } else if (follower) {
       if (line.empty()) {
-        line = JsonObject()
-                   .add("ingress", record.ingress.text())
-                   .add("egress", plane_->directory().self.text())
-                   .add("verdict", name(*record.verdict))
-                   .add("reason", record.reason)
-                   .add("counter",
-                        record.integrity ? std::optional(record.integrity->counter) : std::nullopt)
-                   .add("overflow", overflowed(record.trace()))
-                   .add("hops", hops_in(record.trace(), plane_->directory()))
-                   .text() +
-               "\n";
+        line = describe(record, plane_->directory()) + "\n";
       }
       follower->lines += line;
     }

@@ -2,8 +2,7 @@
 
 #include <sys/eventfd.h>
 
-#include <csignal>
-
+#include "babeld/daemon/worker.h"
 #include "base/error.h"
 
 namespace shinar {
@@ -23,7 +22,7 @@ VerifierThread::VerifierThread()
   if (!work_signal_ || !finished_signal_) {
     throw Error("cannot start the verifier: {}", error_text());
   }
-  thread_ = std::thread([this] { run(); });
+  thread_ = start_thread([this] { run(); });
 }
 
 VerifierThread::~VerifierThread() {
@@ -32,9 +31,16 @@ VerifierThread::~VerifierThread() {
   thread_.join();
 }
 
-void VerifierThread::use(std::shared_ptr<const ioam::ChainVerifier> verifier) {
+void VerifierThread::use(std::shared_ptr<ioam::Verifier> verifier) {
   const std::lock_guard lock(verifier_mutex_);
   verifier_ = std::move(verifier);
+}
+
+ioam::Evidence* VerifierThread::vacancy() {
+  if (ring_.empty()) {
+    ring_.resize(kRingSize);
+  }
+  return occupancy() < kRingSize ? &at(filled_) : nullptr;
 }
 
 Time VerifierThread::submit(Time now) {
@@ -63,14 +69,11 @@ void VerifierThread::collect(const std::function<void(ioam::Record&)>& take) {
   eventfd_read(finished_signal_.get(), &ignored);
   for (const uint32_t end = verified_.load(std::memory_order_acquire); collected_ != end;
        ++collected_) {
-    take(at(collected_));
+    take(at(collected_).record);
   }
 }
 
 void VerifierThread::run() {
-  sigset_t all;
-  sigfillset(&all);
-  pthread_sigmask(SIG_BLOCK, &all, nullptr);
   for (uint32_t cursor = 0; !stopping_;) {
     const uint32_t waiting = submitted_.load(std::memory_order_acquire) - cursor;
     if (waiting == 0) {

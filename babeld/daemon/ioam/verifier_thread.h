@@ -6,7 +6,7 @@
 
 #include "base/file_descriptor.h"
 #include "base/time.h"
-#include "ioam/verify/chain_verifier.h"
+#include "ioam/verify/verifier.h"
 
 namespace shinar {
 
@@ -23,10 +23,10 @@ class VerifierThread {
 
   // Readable when there is something to collect.
   int descriptor() const { return finished_signal_.get(); }
-  void use(std::shared_ptr<const ioam::ChainVerifier> verifier);
+  void use(std::shared_ptr<ioam::Verifier> verifier);
 
-  // The next record to fill, or nullptr if the ring is full. It counts once it is pushed.
-  ioam::Record* vacancy() { return occupancy() < kRingSize ? &at(filled_) : nullptr; }
+  // The next place to fill, or nullptr if the ring is full. It counts once it is pushed.
+  ioam::Evidence* vacancy();
   void push() { ++filled_; }
   uint32_t occupancy() const { return filled_ - collected_; }
   // Hands over what has been pushed, once it makes a batch or has waited for one long enough.
@@ -38,10 +38,10 @@ class VerifierThread {
   void collect(const std::function<void(ioam::Record&)>& take);
 
  private:
-  ioam::Record& at(uint32_t cursor) { return ring_[cursor % kRingSize]; }
+  ioam::Evidence& at(uint32_t cursor) { return ring_[cursor % kRingSize]; }
   void run();
 
-  std::vector<ioam::Record> ring_{kRingSize};
+  std::vector<ioam::Evidence> ring_;  // empty until a trace ends here
   uint32_t filled_ = 0;
   uint32_t collected_ = 0;
   Time due_ = kNever;
@@ -51,7 +51,7 @@ class VerifierThread {
   FileDescriptor work_signal_;
   FileDescriptor finished_signal_;
   std::mutex verifier_mutex_;  // taken once for a batch
-  std::shared_ptr<const ioam::ChainVerifier> verifier_;
+  std::shared_ptr<ioam::Verifier> verifier_;
   std::thread thread_;
 };
 

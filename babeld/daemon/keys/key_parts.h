@@ -1,0 +1,25 @@
+#pragma once
+
+#include "babeld/daemon/keys/conversation.h"
+#include "babeld/daemon/worker.h"
+#include "base/log.h"
+#include "conf/configuration.h"
+#include "ioam/keys/keyring.h"
+
+namespace shinar {
+
+// What the two sides of the key service share.
+struct KeyParts {
+  EventLoop& loop;
+  Log& log;
+  ioam::Keyring& keyring;
+  conf::IdentitySettings settings;
+  trust::TlsContext tls;
+  trust::Issuer issuer;
+  // It tells the others when we have restarted, and forgotten their seeds.
+  uint64_t boot;
+  // A router has shown its certificate, and the number that it drew when it started.
+  std::function<void(const Conversation&, uint64_t boot)> met;
+};
+
+}  // namespace shinar

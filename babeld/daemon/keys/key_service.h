@@ -1,0 +1,43 @@
+#pragma once
+
+#include "babeld/daemon/keys/key_fetcher.h"
+#include "babeld/daemon/keys/key_server.h"
+#include "base/json.h"
+
+namespace shinar {
+
+// Fills the keyring from a router's identity: it issues keys to the other routers of the domain,
+// fetches theirs, and erases those that have expired.
+class KeyService {
+ public:
+  // That router has given us keys or a seed; or it has restarted, and forgotten what we hold.
+  using Observer = std::function<void(const RouterId&, bool restarted)>;
+
+  // Throws if it cannot listen.
+  KeyService(EventLoop& loop, Log& log, ioam::Keyring& keyring,
+             const conf::IdentitySettings& settings, Observer observer);
+
+  // For the same identity and port.
+  void configure(const conf::IdentitySettings& settings);
+  // Its locator has come or gone, or it has been revoked or pardoned.
+  void reconsider(const RouterId& router);
+  Time advance(Time now);
+
+  // One JSON object on a line for each router.
+  std::string report(Time now) const;
+  void add_summary(JsonObject& report) const;
+
+ private:
+  void meet(const Conversation& conversation, uint64_t boot);
+  void tend_epochs();
+
+  KeyParts parts_;
+  Observer observer_;
+  Worker worker_;
+  KeyServer server_;
+  KeyFetcher fetcher_;
+  std::map<RouterId, uint64_t> boots_;
+  Time next_tending_{};
+};
+
+}  // namespace shinar

@@ -1,0 +1,49 @@
+#pragma once
+
+#include <openssl/types.h>
+
+#include "crypto/mac.h"
+
+// What is built on AES, other than CMAC. Each object serves one thread.
+namespace shinar {
+
+using CipherContext = std::unique_ptr<EVP_CIPHER_CTX, void (*)(EVP_CIPHER_CTX*)>;
+
+class AesCbcMac {
+ public:
+  explicit AesCbcMac(ByteView secret);
+  // The last block of CBC with a zero IV, over `message` filled up with zeros. Of one block, that
+  // is its encryption.
+  Tag of(ByteView message) const;
+
+ private:
+  CipherContext context_;
+};
+
+// NIST SP 800-38D. A nonce that is used twice gives the key away.
+class Gmac {
+ public:
+  using Nonce = std::array<uint8_t, 12>;
+
+  explicit Gmac(ByteView secret);
+  Tag of(const Nonce& nonce, std::initializer_list<ByteView> parts) const;
+
+ private:
+  CipherContext context_;
+};
+
+// Bernstein's Poly1305-AES; the secret is k, then r. A nonce that is used twice gives r away.
+class Poly1305Aes {
+ public:
+  static constexpr size_t kNonceSize = 16;
+
+  explicit Poly1305Aes(ByteView secret);
+  Tag of(ByteView nonce, ByteView message) const;
+
+ private:
+  AesCbcMac cipher_;
+  Secret<16> point_{};
+  std::unique_ptr<EVP_MAC_CTX, void (*)(EVP_MAC_CTX*)> context_;
+};
+
+}  // namespace shinar

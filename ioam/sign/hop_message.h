@@ -1,0 +1,54 @@
+#pragma once
+
+#include "ioam/wire/integrity.h"
+#include "ioam/wire/trace.h"
+
+// What a hop signs, for the signer and the verifier alike.
+namespace shinar::ioam {
+
+// In a chain of MACs: the tag so far, the hop's number, and its entry.
+constexpr size_t link_size(ByteView entry) {
+  return sizeof(Tag) + 4 + entry.size();
+}
+
+// Returns where the entry goes.
+inline uint8_t* write_link_header(uint8_t* out, const Tag& previous, size_t hop) {
+  const uint32_t number = htobe32(static_cast<uint32_t>(hop));
+  std::memcpy(out, previous.data(), sizeof previous);
+  std::memcpy(out + sizeof previous, &number, sizeof number);
+  return out + sizeof previous + sizeof number;
+}
+
+class HopMessage {
+ public:
+  HopMessage(const Tag& previous, size_t hop, ByteView entry) : size_(link_size(entry)) {
+    copy_bytes(entry, write_link_header(text_.data(), previous, hop));
+  }
+
+  // Where each hop has a signature of its own, it follows the last signer's slot, or the seed. The
+  // label keeps a router's signature from serving anywhere else, such as in TLS.
+  static HopMessage for_slot(ByteView previous, size_t hop, ByteView entry) {
+    constexpr std::string_view kLabel = "shinar ioam slot";
+    HopMessage message(truncated(bytes_of(kLabel)), hop | kSlotFlag, entry);
+    copy_bytes(previous, &message.text_[message.size_]);
+    message.size_ += previous.size();
+    return message;
+  }
+
+  ByteView bytes() const { return ByteView(text_).first(size_); }
+
+ private:
+  static constexpr size_t kSlotFlag = 0x100;
+
+  std::array<uint8_t, sizeof(Tag) + 4 + kLargestTraceArea + slot_size(Method::signature, {})> text_;
+  size_t size_;
+};
+
+// The gmac draft, "IOAM Integrity Protection Methods": a trace's header as the first ICV covers it.
+inline std::array<uint8_t, kTraceHeaderSize> masked_header(ByteView trace) {
+  std::array<uint8_t, kTraceHeaderSize> header;
+  store(header, Reader(trace).u64() & 0xffff'fb00'ffffff'00);
+  return header;
+}
+
+}  // namespace shinar::ioam

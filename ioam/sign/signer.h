@@ -1,0 +1,49 @@
+#pragma once
+
+#include "ioam/keys/keyring.h"
+#include "ioam/own_entry.h"
+#include "ioam/sign/gmac_streams.h"
+
+namespace shinar::ioam {
+
+enum class Signing : uint8_t { done, not_ours, trace_full, refused, no_key, replayed };
+
+// A full trace of the gmac draft gets its Overflow flag from us.
+constexpr bool changes_packet(Signing outcome) {
+  return outcome == Signing::done || outcome == Signing::trace_full;
+}
+
+// Signs this router's entry in a trace, by whichever method the ingress has chosen.
+class Signer {
+ public:
+  Signer(Keyring& keyring, const NodeSettings& node, const Environment& environment);
+
+  // The keys to start a trace with, if we have all that the method takes.
+  std::optional<uint32_t> key_id_for(Method method, const RouterId& egress, Time now);
+  // Hop 0 of a packet that we have just wrapped with those keys.
+  Signing sign_first(std::span<uint8_t> bytes);
+  // Signs the entry that our kernel has just written; for gmac, writes it too. The caller vouches
+  // that IOAM was on where the packet arrived.
+  Signing sign_in_transit(std::span<uint8_t> bytes, const Passage& passage, Duration since_1970);
+
+ private:
+  struct Work;
+
+  Signing sign(Work& work, size_t hop, ByteView entry);
+  Signing sign_slot(Work& work, size_t hop, ByteView entry, std::span<uint8_t> slot);
+  Signing sign_with_gmac(Work& work, size_t hop, ByteView entry, std::span<uint8_t> slot);
+  Signing fill_and_sign(Work& work, const Passage& passage, Duration since_1970);
+
+  Keyring& keyring_;
+  const Directory& directory_;
+  const NodeSettings& node_;
+  Sha256 hash_;
+  GmacStreams streams_;
+  uint64_t keys_of_streams_ = 0;
+  // Poly1305's nonce: a number that is drawn at each start, and a counter.
+  uint64_t boot_;
+  uint64_t nonces_ = 0;
+  Bytes entry_;
+};
+
+}  // namespace shinar::ioam

@@ -1,0 +1,88 @@
+#include "ioam/verify/evidence.h"
+
+#include "ioam/wire/signed_trace.h"
+
+namespace shinar::ioam {
+namespace {
+
+bool full(const Trace& trace) {
+  const size_t snapshot = (trace.type & kSnapshotField) != 0 ? 4 + kLargestSnapshot : 0;
+  return trace.remaining < node_size(trace.type) + snapshot;
+}
+
+// As a plain RFC 9197 trace, whichever way it came.
+void keep_trace(const SignedTrace& found, Record& record) {
+  const ByteView data = found.trace_option->data;
+  const ByteView area =
+      data.subspan(kTraceHeaderSize + (found.protection ? ProtectionHeader::kSize : 0));
+  std::memcpy(record.trace_storage.data(), data.data(), kTraceHeaderSize);
+  copy_bytes(area, &record.trace_storage[kTraceHeaderSize]);
+  record.trace_size = static_cast<uint8_t>(kTraceHeaderSize + area.size());
+}
+
+void keep_signatures(const SignedTrace& found, const Sha256& hash, Evidence& evidence) {
+  const Integrity& integrity = *found.integrity;
+  const bool later = integrity.method == Method::chained_mac &&
+                     found.packet.bytes.size() <= Evidence::kStorageSize;
+  evidence.text_size = later ? found.write_covered(evidence.storage.data()) : 0;
+  if (later) {
+    return;
+  }
+  evidence.seed = found.seed(hash);
+  evidence.protection = found.protection.value_or(ProtectionHeader());
+  for (size_t hop = 0; hop < evidence.hops && integrity.slot_size() > 0; ++hop) {
+    const ByteView slot = found.slot(hop);
+    if (slot.empty()) {
+      return evidence.record.judge(Verdict::forged, "there are more entries than slots");
+    }
+    copy_bytes(slot, &evidence.storage[hop * slot.size()]);
+  }
+}
+
+}  // namespace
+
+void Examiner::examine(const Packet& packet, const Arrival& arrival, Evidence& evidence) {
+  const Directory& directory = keyring_.directory;
+  const SignedTrace found(packet, directory.domain.namespace_id, directory.domain.integrity_type);
+  Record& record = evidence.record;
+  record.start(arrival.ingress, arrival.time.steady);
+  record.integrity = found.integrity;
+  if (found.malformed()) {
+    return record.judge(Verdict::malformed, "an option does not parse");
+  }
+  if (found.trace) {
+    keep_trace(found, record);
+  }
+  if (!found.integrity) {
+    return found.trace && keyring_.empty()
+               ? record.judge(Verdict::valid, "this router has no keys, so nothing was checked")
+               : record.judge(Verdict::unsigned_hop, "there is no integrity option");
+  }
+  if (!found.trace || (found.trace->type & kNodeIdField) == 0) {
+    return record.judge(Verdict::forged, "the trace that was signed is gone");
+  }
+  const Trace& trace = *found.trace;
+  if (trace.overflow() && !full(trace)) {
+    return record.judge(Verdict::forged, "the trace claims to be full and is not");
+  }
+  const bool ours = arrival.interface && !found.protection && ends_with_own_entry(trace, directory);
+  evidence.hops = trace.count - (ours ? 1 : 0);
+  const uint64_t signers = found.integrity->signers;
+  if ((signers & 1) == 0 || evidence.hops > Integrity::kMostHops || signers >> evidence.hops != 0) {
+    return record.judge(Verdict::forged, "the signers do not match the entries");
+  }
+  for (size_t hop = 0; hop <= evidence.hops; ++hop) {
+    evidence.offsets[hop] =
+        static_cast<uint8_t>(kTraceHeaderSize + trace.remaining + trace.starts[trace.count - hop]);
+  }
+  keep_signatures(found, hash_, evidence);
+  if (found.protection && arrival.interface && !trace.overflow()) {
+    // Linux has passed over this trace. It would have counted the hop limit down, too.
+    const auto hop_limit = static_cast<uint8_t>(packet.hop_limit - 1);
+    write_own_entry(entry_, directory, node_, trace.type,
+                    {{arrival.interface}, hop_limit, arrival.time.since_1970});
+    add_entry(std::span(record.trace_storage).first(record.trace_size), trace, entry_);
+  }
+}
+
+}  // namespace shinar::ioam

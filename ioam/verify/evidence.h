@@ -1,0 +1,57 @@
+#pragma once
+
+#include "crypto/batch/lanes.h"
+#include "ioam/keys/keyring.h"
+#include "ioam/own_entry.h"
+#include "ioam/verify/record.h"
+
+namespace shinar::ioam {
+
+// A record, with all that its verification needs and no pointer into the packet, which has long
+// gone on its way when the verifier gets here.
+struct Evidence {
+  // Enough for the text of a seed on Ethernet.
+  static constexpr size_t kStorageSize = 1504;
+
+  Record record;
+  size_t hops = 0;  // the entries, but for our own
+  // Hop N's entry lies between offsets N + 1 and N of the record's trace.
+  std::array<uint8_t, Integrity::kMostHops + 1> offsets;
+  Tag seed;
+  ProtectionHeader protection;
+  // If not 0, the seed is still to be hashed from the storage. Otherwise that holds the slots.
+  size_t text_size = 0;
+  alignas(16) std::array<uint8_t, kStorageSize + lanes::kSlack> storage;
+
+  ByteView entry(size_t hop) const {
+    return {&record.trace_storage[offsets[hop + 1]], size_t{offsets[hop]} - offsets[hop + 1]};
+  }
+  ByteView slot(size_t hop) const {
+    const size_t size = record.integrity->slot_size();
+    return ByteView(storage).subspan(hop * size, size);
+  }
+};
+
+// How a packet came to the egress.
+struct Arrival {
+  RouterId ingress;
+  Moment time;
+  // The IOAM id of the interface, if IOAM was on there.
+  std::optional<uint32_t> interface;
+};
+
+// Turns packets for our locator into evidence, and judges what takes no key.
+class Examiner {
+ public:
+  Examiner(const Keyring& keyring, const NodeSettings& node) : keyring_(keyring), node_(node) {}
+
+  void examine(const Packet& packet, const Arrival& arrival, Evidence& evidence);
+
+ private:
+  const Keyring& keyring_;
+  const NodeSettings& node_;
+  Sha256 hash_;
+  Bytes entry_;
+};
+
+}  // namespace shinar::ioam

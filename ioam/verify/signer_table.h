@@ -1,0 +1,84 @@
+#pragma once
+
+#include <deque>
+#include <memory_resource>
+
+#include "crypto/batch/mac_batch.h"
+#include "ioam/keys/keyring.h"
+
+namespace shinar::ioam {
+
+// A copy of the keys that others sign with, by node id, for the verifier's thread alone. Keys are
+// derived and expanded when they are first needed.
+class SignerTable {
+ public:
+  struct Derived {
+    uint32_t key_id;
+    RootKey root;
+    std::array<const BatchKey*, 3> batched{};  // by HopMac; last, the root itself
+  };
+  struct Signer {
+    RouterId router;
+    std::shared_ptr<const MacKey> fixed;
+    std::optional<Ed25519> public_key;
+    std::vector<std::shared_ptr<RatchetReceiver>> ratchets;
+    std::vector<std::unique_ptr<Derived>> derived;
+  };
+
+  SignerTable(const Keyring& keyring, const lanes::Kernel* kernel);
+
+  // The node id must be a signer's.
+  const RouterId& router(uint32_t node_id) { return place_of(node_id).router; }
+  // Each returns null if there is none.
+  Signer* find(uint32_t node_id) { return place_of(node_id).signer; }
+  const RootKey* root_key(Signer& signer, uint32_t key_id);
+  const BatchKey* chain_key(uint32_t node_id, const Integrity& integrity) {
+    Place& place = place_of(node_id);
+    if (place.key_id != integrity.key_id || place.variant != variant(integrity)) [[unlikely]] {
+      place.key_id = integrity.key_id;
+      place.variant = variant(integrity);
+      place.key = place.signer != nullptr ? expand(*place.signer, integrity) : nullptr;
+    }
+    return place.key;
+  }
+
+ private:
+  // It remembers the last key that was asked for, so most look-ups read nothing else.
+  struct Place {
+    uint32_t node_id : 24 = 0;
+    uint8_t variant = UINT8_MAX;
+    uint32_t key_id = 0;
+    RouterId router;
+    Signer* signer = nullptr;
+    const BatchKey* key = nullptr;
+  };
+
+  static uint8_t variant(const Integrity& integrity) {
+    return integrity.version == 1 ? 2 : static_cast<uint8_t>(integrity.mac);
+  }
+  static size_t home_of(uint32_t node_id) {
+    constexpr uint64_t kGoldenRatio = 0x9e3779b97f4a7c15;
+    return static_cast<size_t>(node_id * kGoldenRatio >> 40);
+  }
+  Place& place_of(uint32_t node_id) {
+    for (size_t index = home_of(node_id);; ++index) {
+      Place& place = places_[index & mask_];
+      if (place.node_id == node_id || place.signer == nullptr) {
+        return place;
+      }
+    }
+  }
+  Signer* add(const RouterId& router, const Keyring& keyring);
+  Derived* derive(Signer& signer, uint32_t key_id);
+  const BatchKey* expand(Signer& signer, const Integrity& integrity);
+
+  const lanes::Kernel* kernel_;
+  std::vector<EpochKeys> issued_;
+  std::deque<Signer> signers_;
+  std::pmr::monotonic_buffer_resource memory_;
+  std::pmr::deque<BatchKey> batch_keys_{&memory_};  // close together, for the cache's sake
+  std::vector<Place> places_;
+  size_t mask_;
+};
+
+}  // namespace shinar::ioam

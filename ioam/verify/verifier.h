@@ -1,0 +1,47 @@
+#pragma once
+
+#include "ioam/verify/evidence.h"
+#include "ioam/verify/signer_table.h"
+
+namespace shinar::ioam {
+
+// Checks signatures. It has its own copies of the keys, so it can run on a thread of its own.
+class Verifier {
+ public:
+  explicit Verifier(const Keyring& keyring, const lanes::Kernel* kernel = fastest_kernel());
+
+  // Leaves records that are already judged as they are.
+  void verify(std::span<Evidence> batch);
+
+ private:
+  static constexpr size_t kSideBySide = 64;
+  static constexpr size_t kMostGmacKeys = 1024;
+  struct Chain {
+    Evidence* evidence;
+    uint32_t waiting;  // the hops that are still to come, as in `signers`
+    Tag tag;
+    std::array<const BatchKey*, Integrity::kMostHops> keys;
+  };
+
+  // verifier.cc: chains of MACs, many at a time.
+  bool begin_chain(Evidence& evidence, Chain& chain);
+  void run_chains(std::span<Chain> chains);
+  static void conclude(Evidence& evidence, bool matches);
+
+  // hop_by_hop.cc: the other methods, one packet at a time. These judge a record that lacks a key.
+  SignerTable::Signer* signer_of(Evidence& evidence, size_t hop);
+  const RootKey* key_of(Evidence& evidence, size_t hop);
+  void verify_slots(Evidence& evidence);
+  void verify_ratchets(Evidence& evidence);
+  void verify_gmac(Evidence& evidence);
+
+  RouterId self_;
+  SignerTable signers_;
+  MacBatch macs_;
+  std::array<Chain, kSideBySide> chains_;
+  Sha256 hash_;
+  MacKey ratchet_key_;
+  std::map<std::pair<const RootKey*, uint64_t>, Gmac> gmac_keys_;  // by salt
+};
+
+}  // namespace shinar::ioam

@@ -1,0 +1,36 @@
+#pragma once
+
+#include <optional>
+
+#include "trust/issuer.h"
+
+// What routers say to each other's key service, inside TLS. The format is in docs/ioam-formats.md.
+namespace shinar::trust {
+
+enum class MessageType : uint8_t {
+  refusal,
+  key_request,
+  keys,
+  public_key_request,
+  public_key,
+  sealed_seed,
+  seed_id,
+};
+
+struct Frame {
+  static constexpr uint8_t kVersion = 1;
+  static constexpr size_t kHeaderSize = 6;
+  static constexpr size_t kLargestRequest = 1024;
+  static constexpr size_t kLargestAnswer = 256 << 10;
+};
+
+struct KeysMessage {
+  uint64_t boot = 0;  // drawn when the issuer starts
+  std::vector<EpochKey> epochs;
+};
+
+// Times travel as milliseconds from `now`.
+SecretBytes encode(const KeysMessage& message, Time now);
+std::optional<KeysMessage> decode_keys(ByteView body, Time now);
+
+}  // namespace shinar::trust
