@@ -1,4 +1,5 @@
 // Our whole verification of a trace, beside two libraries that compute its MACs and nothing else.
+#include <fmt/format.h>
 #include <intel-ipsec-mb.h>
 
 #include "bench/traffic.h"
@@ -27,6 +28,8 @@ class Peers {
     for (const Bytes& bytes : traffic.packets) {
       const ioam::Packet packet = *ioam::parse_packet(bytes);
       const ioam::SignedTrace found(packet, 0, ioam::kDefaultIntegrityType);
+      Seed& seed = seeds_.emplace_back();
+      seed.size = found.write_covered(seed.text.data());
       Tag tag = found.seed(Sha256());
       for (size_t hop = 0; hop < found.trace->count; ++hop) {
         const ByteView entry = found.trace->entry(hop);
@@ -56,6 +59,19 @@ class Peers {
     });
   }
 
+  // No library is asked to do this part of ours.
+  double seeds() {
+    const auto bytes = [](const Seed& seed) { return std::as_bytes(std::span(&seed, 1)); };
+    return nanoseconds_in_batches(std::span(seeds_), Traffic::kBatch, bytes,
+                                  [&](std::span<Seed> seeds) {
+                                    for (Seed& seed : seeds) {
+                                      batch_.hash_in_place({seed.text.data(), seed.size}, seed.tag);
+                                    }
+                                    batch_.finish();
+                                  }) /
+           kPackets;
+  }
+
   // It need not even wait for one hop's tag before it starts on the next.
   double ipsec_mb() {
     IMB_MGR* manager = manager_.get();
@@ -78,6 +94,11 @@ class Peers {
     alignas(16) std::array<uint8_t, 240> expanded;  // or the inner state
     alignas(16) std::array<uint8_t, 32> first;      // or the outer state
     alignas(16) std::array<uint8_t, 16> second;
+  };
+  struct Seed {
+    std::array<uint8_t, 256> text;
+    size_t size;
+    Tag tag;
   };
   struct Link {
     const Key* key;
@@ -152,6 +173,7 @@ class Peers {
   std::unique_ptr<IMB_MGR, void (*)(IMB_MGR*)> manager_{alloc_mb_mgr(0), free_mb_mgr};
   std::map<RouterId, Key> keys_;
   std::vector<Link> links_;
+  std::vector<Seed> seeds_;
 };
 
 void compare(HopMac mac, size_t hops, size_t routers, const lanes::Kernel* kernel) {
@@ -163,12 +185,13 @@ void compare(HopMac mac, size_t hops, size_t routers, const lanes::Kernel* kerne
   traffic.make(kPackets, hops, {fields, std::max<size_t>(hops, 8), Method::chained_mac, mac},
                kInnerSize);
   Peers peers(traffic, mac, kernel);
-  const auto times = medians({[&] { return traffic.verify(); }, [&] { return peers.openssl(); },
-                              [&] { return peers.ipsec_mb(); }, [&] { return peers.our_kernel(); }},
+  const auto times = medians({[&] { return traffic.verify(); }, [&] { return peers.our_kernel(); },
+                              [&] { return peers.seeds(); }, [&] { return peers.openssl(); },
+                              [&] { return peers.ipsec_mb(); }},
                              kRounds);
-  fmt::print("| {} | {} | {} | {} | {:.0f} | {:.0f} | {:.0f} | {:.1f} | {:.2f} | {:.2f} |\n",
-             name(mac), kernel != nullptr ? kernel->name : "none", hops, routers, times[0],
-             times[1], times[2], times[1] / times[0], times[2] / times[0], times[2] / times[3]);
+  fmt::print("| {} | {} | {} | {} | {:.0f} | {:.1f} | {:.2f} |\n", name(mac),
+             kernel != nullptr ? kernel->name : "none", hops, routers, fmt::join(times, " | "),
+             times[3] / times[0], times[4] / times[0]);
   std::fflush(stdout);
 }
 
@@ -186,9 +209,8 @@ void cost_of(Method method, HopMac mac) {
 
 void run() {
   fmt::print(
-      "| MAC | kernel | hops | routers | ours, ns | OpenSSL, ns | ipsec-mb, ns | times OpenSSL "
-      "| times ipsec-mb | our MACs alone, times ipsec-mb "
-      "|\n|---|---|---|---|---|---|---|---|---|---|\n");
+      "| MAC | Kernel | Hops | Routers | Ours, whole | its MACs | its seed | OpenSSL | ipsec-mb | "
+      "Times OpenSSL | Times ipsec-mb |\n|---|---|---|---|---|---|---|---|---|---|---|\n");
   for (const HopMac mac : {HopMac::hmac_sha256, HopMac::aes_cmac}) {
     for (const size_t hops : {2U, 5U, 16U}) {
       compare(mac, hops, 10, fastest_kernel());

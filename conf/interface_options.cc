@@ -28,14 +28,14 @@ void overlay(O& below, const O& above) {
 }
 
 template <auto Member>
-constexpr Option flag(std::string_view name) {
+constexpr Option interface_flag(std::string_view name) {
   return {name, [](O& to, Words& words) { to.*Member = words.boolean(); },
           [](const O& from) { return from.*Member ? fmt::format("{}", *(from.*Member)) : ""; },
           overlay<Member>};
 }
 
 template <auto Member, uint32_t Least, uint32_t Most>
-constexpr Option number(std::string_view name) {
+constexpr Option interface_number(std::string_view name) {
   return {name, [](O& to, Words& words) { to.*Member = words.integer(Least, Most); },
           [](const O& from) { return from.*Member ? std::to_string(*(from.*Member)) : ""; },
           overlay<Member>};
@@ -87,26 +87,26 @@ void overlay_keys(O& below, const O& above) {
   }
 }
 
-constexpr std::array kOptions{
+constexpr std::array kInterfaceOptions{
     Option{"type", parse_type, print_type, overlay<&O::type>},
-    flag<&O::link_quality>("link-quality"),
-    flag<&O::split_horizon>("split-horizon"),
-    number<&O::rxcost, 1, UINT16_MAX>("rxcost"),
+    interface_flag<&O::link_quality>("link-quality"),
+    interface_flag<&O::split_horizon>("split-horizon"),
+    interface_number<&O::rxcost, 1, UINT16_MAX>("rxcost"),
     span<&O::hello_interval, std::chrono::seconds>("hello-interval"),
     span<&O::update_interval, std::chrono::seconds>("update-interval"),
-    flag<&O::timestamps>("enable-timestamps"),
-    number<&O::rtt_decay, 1, 256>("rtt-decay"),
+    interface_flag<&O::timestamps>("enable-timestamps"),
+    interface_number<&O::rtt_decay, 1, 256>("rtt-decay"),
     span<&O::rtt_min, std::chrono::milliseconds>("rtt-min"),
     span<&O::rtt_max, std::chrono::milliseconds>("rtt-max"),
-    number<&O::max_rtt_penalty, 0, UINT16_MAX>("max-rtt-penalty"),
-    flag<&O::unicast>("unicast"),
-    flag<&O::rfc6126_compatible>("rfc6126-compatible"),
-    flag<&O::v4_via_v6>("v4-via-v6"),
-    flag<&O::probe_mtu>("probe-mtu"),
-    flag<&O::ioam>("ioam"),
-    number<&O::ioam_id, 0, UINT16_MAX - 1>("ioam-id"),
+    interface_number<&O::max_rtt_penalty, 0, UINT16_MAX>("max-rtt-penalty"),
+    interface_flag<&O::unicast>("unicast"),
+    interface_flag<&O::rfc6126_compatible>("rfc6126-compatible"),
+    interface_flag<&O::v4_via_v6>("v4-via-v6"),
+    interface_flag<&O::probe_mtu>("probe-mtu"),
+    interface_flag<&O::ioam>("ioam"),
+    interface_number<&O::ioam_id, 0, UINT16_MAX - 1>("ioam-id"),
     Option{"key", parse_key, print_keys, overlay_keys},
-    flag<&O::accept_bad_signatures>("accept-bad-signatures"),
+    interface_flag<&O::accept_bad_signatures>("accept-bad-signatures"),
     Option{"wired",
            [](O& to, Words& words) {
              to.type = words.boolean() == true ? InterfaceType::wired : InterfaceType::wireless;
@@ -117,7 +117,7 @@ constexpr std::array kOptions{
 };
 
 void overlay_all(O& below, const O& above) {
-  for (const Option& option : kOptions) {
+  for (const Option& option : kInterfaceOptions) {
     if (option.overlay != nullptr) {
       option.overlay(below, above);
     }
@@ -143,11 +143,11 @@ O merged_options(const Configuration& configuration, const std::string& name) {
 }
 
 void parse_interface_options(Configuration& configuration, Words& words, O& options) {
-  std::array<std::string_view, kOptions.size()> names;
-  std::ranges::transform(kOptions, names.begin(), &Option::name);
+  std::array<std::string_view, kInterfaceOptions.size()> names;
+  std::ranges::transform(kInterfaceOptions, names.begin(), &Option::name);
   O line;
   while (!words.empty()) {
-    const Option& option = kOptions[words.keyword(names, "an interface option")];
+    const Option& option = kInterfaceOptions[words.keyword(names, "an interface option")];
     option.parse(line, words);
     if (option.name == "channel") {
       warn_of_no_effect(configuration, words, option.name);
@@ -158,7 +158,7 @@ void parse_interface_options(Configuration& configuration, Words& words, O& opti
 
 std::string print_interface_options(const O& options) {
   std::string result;
-  for (const Option& option : kOptions) {
+  for (const Option& option : kInterfaceOptions) {
     if (const std::string value = option.print != nullptr ? option.print(options) : "";
         !value.empty()) {
       result += fmt::format(" {} {}", option.name, value);

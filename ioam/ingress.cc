@@ -31,6 +31,11 @@ Ingress::Ingress(const Keyring& keyring, Signer& signer, const NodeSettings& nod
       environment_(environment),
       wrapper_(directory_, node) {}
 
+bool Ingress::rehearsed(const Tunnel& tunnel, Method method) const {
+  return rehearsal_ == Method::none || method == Method::none ||
+         (tunnel.rehearsed && (method != Method::ratchet || tunnel.rehearsing == method));
+}
+
 void Ingress::rehearse_by(Tunnel& tunnel, Time when) {
   tunnel.next_rehearsal = std::min(tunnel.next_rehearsal, when);
   deadline_ = std::min(deadline_, when);
@@ -59,7 +64,13 @@ void Ingress::rehearse(const RouterId& egress, Tunnel& tunnel, Time now) {
   if (tunnel.mtu == 0) {
     return;
   }
-  if (!signer_.key_id_for(rehearsal_, egress, now)) {
+  // An egress that cannot do a ratchet may still be meant for other rules.
+  const Method method =
+      signer_.key_id_for(rehearsal_, egress, now) ? rehearsal_ : Method::chained_mac;
+  if (std::exchange(tunnel.rehearsing, method) != method) {
+    tunnel.rehearse_afresh();
+  }
+  if (!signer_.key_id_for(method, egress, now)) {
     return tunnel.rehearse_afresh();
   }
   tunnel.rehearsed |= rehearsal_ == Method::none || now >= tunnel.last_rehearsal;
@@ -71,8 +82,8 @@ void Ingress::rehearse(const RouterId& egress, Tunnel& tunnel, Time now) {
     tunnel.rehearsal_nonce = environment_.random();
   }
   tunnel.next_rehearsal = now + kRehearsalInterval;
-  send_signed(egress, {.type = ControlType::rehearsal, .nonce = tunnel.rehearsal_nonce}, rehearsal_,
-              {}, {now});
+  send_signed(egress, {.type = ControlType::rehearsal, .nonce = tunnel.rehearsal_nonce}, method, {},
+              {now});
 }
 
 void Ingress::probe_by(Tunnel& tunnel, Time when) {
@@ -237,7 +248,7 @@ std::optional<Untraced> Ingress::trace(ByteView packet, const Inner& inner, cons
   if (packet.size() + plan.overhead(node_, keyring_.signs_with_fixed_key()) > tunnel.mtu) {
     return Untraced::too_big;
   }
-  if (!ready(tunnel) && plan.method != Method::none) {
+  if (!rehearsed(tunnel, plan.method)) {
     return Untraced::no_key;
   }
   const auto untraced = send_traced(packet, inner, egress, plan, passage, now);
@@ -270,9 +281,13 @@ void Ingress::receive(const RouterId& from, const Control& control, const Moment
     send_signed(from, {.type = ControlType::proof, .nonce = control.nonce}, Method::chained_mac, {},
                 now);
   } else if (control.type == ControlType::trace_result) {
-    tunnel.rehearsed |= control.nonce == tunnel.rehearsal_nonce &&
-                        tunnel.last_rehearsal != kNever &&
-                        control.value == static_cast<uint16_t>(Verdict::valid);
+    const auto verdict = static_cast<Verdict>(control.value);
+    const bool ours = control.nonce == tunnel.rehearsal_nonce && tunnel.last_rehearsal != kNever;
+    tunnel.rehearsed |= ours && verdict == Verdict::valid;
+    // We may have been suspended, and our clock with us.
+    if (ours && verdict == Verdict::unknown_key) {
+      keyring_.want(from, Keyring::Need::keys);
+    }
   } else if (control.type == ControlType::probe_answer && control.nonce == tunnel.nonce &&
              tunnel.round_ends != kNever && control.value >= kCommonMtus.back() &&
              control.value <= largest_mtu_) {

@@ -39,6 +39,7 @@ class Ingress {
 
     // Until a rehearsal is valid, or has been given up, routers on the way may be fetching keys.
     bool rehearsed = false;
+    Method rehearsing = Method::none;
     uint64_t rehearsal_nonce = 0;
     Time next_rehearsal = kNever;
     Time last_rehearsal = kNever;
@@ -81,9 +82,7 @@ class Ingress {
                      const Moment& now);
   void receive(const RouterId& from, const Control& control, const Moment& now);
 
-  bool ready(const Tunnel& tunnel) const {
-    return tunnel.mtu > 0 && (tunnel.rehearsed || rehearsal_ == Method::none);
-  }
+  bool ready(const Tunnel& tunnel) const { return tunnel.mtu > 0 && rehearsed(tunnel, rehearsal_); }
 
   void advance(Time now);
   Time deadline() const { return deadline_; }
@@ -96,6 +95,7 @@ class Ingress {
   bool send_signed(const RouterId& egress, const Control& control, Method method,
                    const Passage& passage, const Moment& now);
   Stamp next_stamp(Tunnel& tunnel, const TracePlan& plan, uint32_t key_id, Time now) const;
+  bool rehearsed(const Tunnel& tunnel, Method method) const;
   void rehearse_by(Tunnel& tunnel, Time when);
   void rehearse(const RouterId& egress, Tunnel& tunnel, Time now);
   void probe_by(Tunnel& tunnel, Time when);

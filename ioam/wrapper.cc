@@ -11,6 +11,15 @@ size_t protection_size(const TracePlan& plan) {
   return plan.method == Method::gmac ? ProtectionHeader::kSize : 0;
 }
 
+// Other routers may have no snapshot, and then more of them fit.
+size_t smallest_entry(const TracePlan& plan) {
+  return plan.entry_size({});
+}
+
+size_t slot_count(const TracePlan& plan, const NodeSettings& node) {
+  return plan.area(node) / smallest_entry(plan);
+}
+
 size_t signatures_size(const TracePlan& plan, size_t entries, bool fixed_keys) {
   if (plan.method == Method::none) {
     return 0;
@@ -28,13 +37,17 @@ size_t TracePlan::entry_size(const NodeSettings& node) const {
 }
 
 size_t TracePlan::entries(const NodeSettings& node) const {
-  return std::min({hops, (kLargestTraceArea - protection_size(*this)) / entry_size(node),
-                   Slots::kMostBytes / std::max<size_t>(slot_size(method, mac), 1)});
+  const size_t slot = slot_size(method, mac);
+  const size_t most =
+      slot == 0 ? Trace::kMostEntries : std::min(Slots::kMostBytes / slot, Integrity::kMostHops);
+  return std::min(
+      hops, std::min(kLargestTraceArea - protection_size(*this), most * smallest_entry(*this)) /
+                entry_size(node));
 }
 
 size_t TracePlan::overhead(const NodeSettings& node, bool fixed_keys) const {
   const size_t options = kOptionHeaderSize + kTraceHeaderSize + protection_size(*this) +
-                         area(node) + signatures_size(*this, entries(node), fixed_keys);
+                         area(node) + signatures_size(*this, slot_count(*this, node), fixed_keys);
   return Wrapper::kBareOverhead + (4 + options + 7) / 8 * 8;
 }
 
@@ -75,7 +88,7 @@ void Wrapper::write_signatures(const TracePlan& plan, const Integrity& integrity
   out.u8(kMutableIoamOption).u8(2 + integrity.size()).u8(0).u8(domain.integrity_type);
   write_integrity(buffer_, domain.namespace_id, integrity);
   const size_t slot = integrity.slot_size();
-  for (size_t left = plan.entries(node_) * slot; left > 0;) {
+  for (size_t left = slot_count(plan, node_) * slot; left > 0;) {
     const size_t size = std::min(left, Slots::kMostPerOption / slot * slot);
     out.u8(kMutableIoamOption).u8(2 + Slots::kHeaderSize + size).u8(0).u8(domain.integrity_type);
     out.u16(domain.namespace_id).u16(Slots::kMarker).zeros(size);

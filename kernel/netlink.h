@@ -11,6 +11,8 @@
 
 namespace shinar::kernel {
 
+inline constexpr uint32_t kLoopback = 1;  // its ifindex
+
 // Sets a socket buffer, past the system's ceiling where we have the privilege.
 void enlarge_receive_buffer(int socket, int bytes);
 void enlarge_send_buffer(int socket, int bytes);

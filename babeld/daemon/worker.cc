@@ -65,7 +65,12 @@ void Worker::work() {
     const Job job = std::move(jobs_.front());
     jobs_.pop_front();
     lock.unlock();
-    Sequel sequel = job();
+    Sequel sequel = [] {};
+    try {
+      sequel = job();
+    } catch (const std::exception&) {
+      // Whoever waits for it gives up in time.
+    }
     lock.lock();
     sequels_.push_back(std::move(sequel));
     eventfd_write(finished_signal_.get(), 1);

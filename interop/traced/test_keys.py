@@ -97,11 +97,11 @@ class Caller:
         self.node, self.server = node, server
         self.identity = node.folder / "identity"
 
-    def connect(self):
+    def connect(self, number=None):
         raw = self.node.socket(socket.AF_INET6, socket.SOCK_STREAM)
         raw.settimeout(10)
-        raw.bind((f"fd77:1:2:200::{self.node.number:x}:1", 0))
-        raw.connect((self.server.show("ioam")["locator"], 6696))
+        raw.bind((f"fd77:1:2:200::{number or self.node.number:x}:1", 0))
+        raw.connect((self.server, 6696))
         return raw
 
     def ask(self, message, version=ssl.TLSVersion.TLSv1_3, certificate=True):
@@ -121,7 +121,7 @@ def test_the_service_gives_a_router_its_own_drkey_and_is_bounded(lab):
     a, b = lab.chain(2)
     server, other = (Shinar(node, *enrolled(node)) for node in (a, b))
     eventually(lambda: state_of(other, a).get("epochs"))
-    caller, request = Caller(b, server), struct.pack("!BBIQ", 1, 1, 8, 1)
+    caller, request = Caller(b, server.show("ioam")["locator"]), struct.pack("!BBIQ", 1, 1, 8, 1)
     answer = caller.ask(request)
     assert answer[:6] == struct.pack("!BBI", 1, 2, 8 + 2 * 40)
     master = bytes.fromhex((a.folder / "identity/drkey.secret").read_text().split()[2])
@@ -142,6 +142,11 @@ def test_the_service_gives_a_router_its_own_drkey_and_is_bounded(lab):
     silent = [caller.connect() for _ in range(5)]
     assert server.show("ioam")["key_requests_refused"] >= 3
     assert [each.recv(1) for each in silent] == [b""] * 5
+    caller.identity, crowd = b.folder / "identity", []
+    b.ip(*(f"addr add fd77:1:2:200::{100 + each:x}:1/128 dev lo nodad" for each in range(50)))
+    a.ip("route add fd77:1:2:200::/64 via fe80::2 dev to2")
+    eventually(lambda: crowd.append(caller.connect(100 + len(crowd))) or len(crowd) == 50)
+    eventually(lambda: caller.ask(request), 2)  # before any of them times out
     for text in server.log(), server.ctl("config").stdout, server.ctl("--json", "keys").stdout:
         assert master.hex() not in text and answer[38:54].hex() not in text
 
@@ -150,6 +155,10 @@ def test_the_ratchet_starts_again_after_a_router_on_the_way_restarts(lab):
     mesh = Mesh(lab, "ioam-trace ip fd00::/16 integrity ratchet", identity="")
     mesh.expect(lambda: mesh.flood(5000), valid=5000)
     assert state_of(mesh.egress, mesh.nodes[1])["ratchet_from"]
+    revocation = f"revoke {router_id(mesh.nodes[1])}"
+    mesh.egress.tell(revocation, f"flush {revocation}")
+    eventually(lambda: mesh.left.pings(mesh.right)
+               and state_of(mesh.egress, mesh.nodes[1])["ratchet_from"])
     mesh.transit[0].stop(signal.SIGKILL)
     mesh.transit[0].start()
     eventually(lambda: mesh.left.pings(mesh.right)

@@ -89,6 +89,7 @@ def test_a_restarted_router_takes_a_new_key_for_a_nonce_that_it_has_seen(lab):
 
     def salts():
         packets = [frame[14:] for frame in tap.frames() if is_users(frame[14:])]
+        tap.captured.clear()
         return [packet[options_of(packet)[2]][20:28] for packet in packets]
     with Meddler(mesh.nodes[2], "to2") as meddler:
         mesh.expect(lambda: mesh.ping(1), valid=1)

@@ -85,9 +85,10 @@ def test_each_threat_gets_its_verdict(mesh):
         eventually(lambda: "replayed" in stream.read_text())
         meddler.tamper = change_data
         mesh.expect(lambda: mesh.ping(1), forged=1)
-    last = eventually(lambda: [each for each in map(json.loads, stream.read_text().splitlines()[-1:])
-                               if each["verdict"] == "forged"])[0]
-    named = (1, router_id(mesh.nodes[1])) if mesh.method in ("signature", "hop-mac") else (None, None)
+    eventually(lambda: "forged" in stream.read_text().splitlines()[-1])
+    last = json.loads(stream.read_text().splitlines()[-1])
+    can_tell = mesh.method in ("signature", "hop-mac")
+    named = (1, router_id(mesh.nodes[1])) if can_tell else (None, None)
     assert (last["method"], last["failed_hop"], last["failed_router"]) == (mesh.method, *named)
     path, = [each for each in mesh.egress.show("paths") if each["current"] and each["verified"]]
     assert [(hop["router_id"], hop["silent_before"]) for hop in path["hops"]] == list(

@@ -15,7 +15,7 @@ Tag RatchetSender::sign(ByteView message, std::span<uint8_t> key_id, const Sha25
     ratchet_.erase(packet / every_, hash);
   }
   store(key_id, uint64_t{id_} << 32 | packet);
-  const Tag tag = key_.tag({message});
+  const Tag tag = key_.tag({message, key_id});
   if (next_ % every_ == 0) {
     key_.rekey(Ratchet::Key{});
   }

@@ -22,7 +22,7 @@ class RatchetSender {
 
   bool half_spent() const { return next_ > UINT32_MAX / 2; }
   bool spent() const { return next_ > UINT32_MAX; }
-  // Writes the KeyID too.
+  // Writes the KeyID, and covers it too.
   Tag sign(ByteView message, std::span<uint8_t> key_id, const Sha256& hash);
 
  private:

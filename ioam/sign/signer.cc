@@ -82,8 +82,10 @@ Signing Signer::sign_with_gmac(Work& work, size_t hop, ByteView entry, std::span
   std::ranges::copy(next, &work.writable(data)[kTraceHeaderSize + ProtectionHeader::kSize - 16]);
   std::ranges::copy(stream->salt, slot.begin());
   if (hop == 0) {
-    // The draft ties a trace to no packet, so our own option does.
-    integrity.tag = key->mac(integrity.mac).tag({HopMessage(work.seed(hash_), 0, entry).bytes()});
+    // The draft ties a trace to no packet, so our own option does. Without the salt, a whole chain
+    // from before our restart would fit a new packet with the same nonce.
+    integrity.tag =
+        key->mac(integrity.mac).tag({HopMessage(work.seed(hash_), 0, entry).bytes(), slot});
   }
   return Signing::done;
 }

@@ -87,7 +87,7 @@ void Verifier::verify_ratchets(Evidence& evidence) {
     }
     used[count++] = {ratchet->get(), packet};
     ratchet_key_.rekey(*key);
-    tag = ratchet_key_.tag({HopMessage(tag, hop, evidence.entry(hop)).bytes()});
+    tag = ratchet_key_.tag({HopMessage(tag, hop, evidence.entry(hop)).bytes(), evidence.slot(hop)});
   }
   ratchet_key_.rekey(Ratchet::Key{});
   if (!record.verdict) {
@@ -111,7 +111,8 @@ void Verifier::verify_gmac(Evidence& evidence) {
     }
     const ByteView entry = evidence.entry(hop);
     if (hop == 0) {
-      const Tag tag = root->mac(integrity.mac).tag({HopMessage(evidence.seed, 0, entry).bytes()});
+      const Tag tag = root->mac(integrity.mac)
+                          .tag({HopMessage(evidence.seed, 0, entry).bytes(), evidence.slot(0)});
       good = equal_in_constant_time(tag, integrity.tag);
     }
     const std::pair name(root, Reader(evidence.slot(hop)).u64());

@@ -22,19 +22,30 @@ SignerTable::SignerTable(const Keyring& keyring, const lanes::Kernel* kernel)
   }
 }
 
-// Of two routers with one node id, the first keeps it.
+// Of two routers with one node id, neither has a key: we could not tell whose entry is forged.
 SignerTable::Signer* SignerTable::add(const RouterId& router, const Keyring& keyring) {
   if (keyring.revoked.contains(router)) {
     return nullptr;
   }
   const uint32_t node_id = keyring.directory.node_id(router);
   Place& place = place_of(node_id);
-  if (place.signer == nullptr) {
-    place = {.node_id = node_id & 0xffffff,
-             .router = router,
-             .signer = &signers_.emplace_back(Signer{router})};
+  if (place.signer == kVacant) {
+    place = {
+        .router = router, .node_id = node_id, .signer = static_cast<uint32_t>(signers_.size())};
+    signers_.push_back({router});
   }
-  return place.signer->router == router ? place.signer : nullptr;
+  place.signer = place.router == router ? place.signer : kAmbiguous;
+  return find(node_id);
+}
+
+const BatchKey* SignerTable::choose(uint32_t node_id, const Integrity& integrity) {
+  Place& place = place_of(node_id);
+  if (place.choice != choice(node_id, integrity)) {
+    Signer* signer = find(node_id);
+    place.choice = choice(node_id, integrity);
+    place.key = signer != nullptr ? expand(*signer, integrity) : nullptr;
+  }
+  return place.key;
 }
 
 SignerTable::Derived* SignerTable::derive(Signer& signer, uint32_t key_id) {

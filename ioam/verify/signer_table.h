@@ -30,28 +30,31 @@ class SignerTable {
   // The node id must be a signer's.
   const RouterId& router(uint32_t node_id) { return place_of(node_id).router; }
   // Each returns null if there is none.
-  Signer* find(uint32_t node_id) { return place_of(node_id).signer; }
+  Signer* find(uint32_t node_id) {
+    const Place& place = place_of(node_id);
+    return place.signer < kAmbiguous ? &signers_[place.signer] : nullptr;
+  }
   const RootKey* root_key(Signer& signer, uint32_t key_id);
   const BatchKey* chain_key(uint32_t node_id, const Integrity& integrity) {
-    Place& place = place_of(node_id);
-    if (place.key_id != integrity.key_id || place.variant != variant(integrity)) [[unlikely]] {
-      place.key_id = integrity.key_id;
-      place.variant = variant(integrity);
-      place.key = place.signer != nullptr ? expand(*place.signer, integrity) : nullptr;
-    }
-    return place.key;
+    const Place& place = places_[home_of(node_id) & mask_];
+    return place.choice == choice(node_id, integrity) ? place.key : choose(node_id, integrity);
   }
 
  private:
+  static constexpr uint32_t kVacant = UINT32_MAX;
+  static constexpr uint32_t kAmbiguous = kVacant - 1;
   // It remembers the last key that was asked for, so most look-ups read nothing else.
   struct Place {
-    uint32_t node_id : 24 = 0;
-    uint8_t variant = UINT8_MAX;
-    uint32_t key_id = 0;
-    RouterId router;
-    Signer* signer = nullptr;
+    uint64_t choice = UINT64_MAX;
     const BatchKey* key = nullptr;
+    RouterId router;
+    uint32_t node_id = 0;
+    uint32_t signer = kVacant;  // or its index
   };
+
+  static uint64_t choice(uint32_t node_id, const Integrity& integrity) {
+    return uint64_t{integrity.key_id} << 32 | uint32_t{variant(integrity)} << 24 | node_id;
+  }
 
   static uint8_t variant(const Integrity& integrity) {
     return integrity.version == 1 ? 2 : static_cast<uint8_t>(integrity.mac);
@@ -63,18 +66,19 @@ class SignerTable {
   Place& place_of(uint32_t node_id) {
     for (size_t index = home_of(node_id);; ++index) {
       Place& place = places_[index & mask_];
-      if (place.node_id == node_id || place.signer == nullptr) {
+      if (place.node_id == node_id || place.signer == kVacant) {
         return place;
       }
     }
   }
   Signer* add(const RouterId& router, const Keyring& keyring);
   Derived* derive(Signer& signer, uint32_t key_id);
+  const BatchKey* choose(uint32_t node_id, const Integrity& integrity);
   const BatchKey* expand(Signer& signer, const Integrity& integrity);
 
   const lanes::Kernel* kernel_;
   std::vector<EpochKeys> issued_;
-  std::deque<Signer> signers_;
+  std::vector<Signer> signers_;
   std::pmr::monotonic_buffer_resource memory_;
   std::pmr::deque<BatchKey> batch_keys_{&memory_};  // close together, for the cache's sake
   std::vector<Place> places_;

@@ -83,7 +83,8 @@ size_t SignedTrace::write_options(uint8_t* text) const {
       put(0, kTraceHeaderSize);
       clear_mutable_bits(out - kTraceHeaderSize);
       if (protection) {
-        put(kTraceHeaderSize, ProtectionHeader::kSize - sizeof(Tag));
+        put(kTraceHeaderSize, 2);  // Reserved is to be ignored
+        put(kTraceHeaderSize + 4, sizeof(Gmac::Nonce));
       }
     } else if (&option == integrity_option) {
       put(0, Integrity().size() - Integrity::kMutableSize);

@@ -12,7 +12,6 @@ constexpr const char* kTable = "babeld-ioam";
 constexpr const char* kMembers = "domain";
 constexpr const char* kAlive = "alive";
 constexpr uint32_t kOwnPacket = 0;
-constexpr uint32_t kLoopback = 1;
 constexpr int kBeforeAnyFirewall = -400;
 constexpr int kAfterNat = 1000;
 

@@ -1,7 +1,8 @@
 #include "kernel/ioam/tunnelling.h"
 
+#include <net/if.h>
+// After <net/if.h>, which the kernel's headers then leave alone.
 #include <linux/fib_rules.h>
-#include <linux/if.h>
 #include <linux/if_tunnel.h>
 #include <linux/ioam6_iptunnel.h>
 #include <linux/lwtunnel.h>
@@ -12,7 +13,6 @@
 namespace shinar::kernel {
 namespace {
 
-constexpr uint32_t kLoopback = 1;
 constexpr const char* kUnwrapper = "babel-ioam";
 // Just before the main table, so that the operator's own rules come first.
 constexpr uint32_t kYieldPriority = 32764;

@@ -136,10 +136,13 @@ TEST(Ratchet, AKeyServesItsPacketsInAnyOrderAndOnlyOnce) {
   std::array<uint8_t, 8> key_id{};
   std::ranges::generate(tags, [&] { return sender.sign({}, key_id, hash); });
   EXPECT_EQ(hex(key_id), "0000000500000003");
-  EXPECT_TRUE(tags[0] == tags[2] && tags[2] != tags[3]);
+  EXPECT_TRUE(receiver.key(0, hash) == receiver.key(2, hash) &&
+              receiver.key(2, hash) != receiver.key(3, hash));
   for (const uint32_t packet : {2, 3, 0, 1}) {
     const auto key = *receiver.key(packet, hash);
-    EXPECT_EQ(MacKey(MacAlgorithm::hmac_sha256, {key.begin(), key.end()}).tag({}), tags[packet]);
+    key_id.back() = static_cast<uint8_t>(packet);
+    EXPECT_EQ(MacKey(MacAlgorithm::hmac_sha256, {key.begin(), key.end()}).tag({key_id}),
+              tags[packet]);
     receiver.spend(packet, hash);
     EXPECT_FALSE(receiver.key(packet, hash));
   }

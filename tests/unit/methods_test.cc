@@ -68,6 +68,10 @@ TEST_P(EachMethod, TheLargestPlanStaysWithinWhatLinuxTakes) {
 }
 
 TEST_P(EachMethod, EveryCoveredByteMatters) {
+  if (plan.method == Method::ratchet) {
+    path.meet(1, 1000);
+    path.meet(2, 1000);
+  }
   Opened sample(carried());
   const SignedTrace& found = sample.found;
   const ByteView filled = found.trace->filled;
@@ -82,6 +86,9 @@ TEST_P(EachMethod, EveryCoveredByteMatters) {
   }
   for (const ByteView part : covered) {
     for (size_t byte = 0; byte < part.size(); ++byte) {
+      if (found.protection && sample.packet.offset_of(part) + byte - 58 < 2) {
+        continue;  // the draft's Reserved field
+      }
       Bytes changed = carried();
       changed[sample.packet.offset_of(part) + byte] ^= static_cast<uint8_t>(1 << byte % 8);
       const auto verdict = path.deliver(changed);
@@ -127,6 +134,27 @@ TEST_P(EachMethod, LossAndReorderingAreNoFault) {
   for (const Bytes& packet : std::span(packets).first(40)) {
     ASSERT_EQ(path.deliver(packet), Verdict::valid);
   }
+}
+
+TEST_P(EachMethod, RoutersWithSmallerEntriesThanTheIngresssAllFindASlot) {
+  TracePath longer(12, GetParam().issued);
+  longer.node.snapshot.resize(32);
+  plan.fields |= kSnapshotField;
+  const Bytes packet = longer.wrap(plan);
+  longer.node.snapshot.clear();
+  EXPECT_EQ(longer.deliver(longer.carry(packet)), Verdict::valid);
+  EXPECT_GE(parse_trace(longer.last.trace())->count, 5);
+  EXPECT_TRUE(parse_trace(longer.last.trace())->overflow());
+}
+
+TEST_P(EachMethod, TwoRoutersWithOneNodeIdAreNotTakenForForgers) {
+  path.directories.back().configure({{sim::Mesh::id_of(0), derived_node_id(sim::Mesh::id_of(1))}},
+                                    path.directories.back().keys());
+  path.keyrings.back().note_change();
+  path.directories.front().configure({{sim::Mesh::id_of(0), derived_node_id(sim::Mesh::id_of(1))}},
+                                     path.directories.front().keys());
+  path.run_for(61s);
+  EXPECT_EQ(path.deliver(carried()), Verdict::unknown_key);
 }
 
 TEST_P(EachMethod, ARevokedRouterHasNoKey) {
@@ -214,6 +242,40 @@ TEST(Gmac, AWildCounterDoesNotSilenceARouter) {
   path.carry(wild.bytes);
   EXPECT_EQ(path.deliver(path.carry(path.wrap({.method = Method::gmac}))), Verdict::valid);
   EXPECT_EQ(parse_trace(path.last.trace())->count, 3);
+}
+
+TEST(Gmac, AChainFromBeforeARestartDoesNotFitANewPacketWithItsNonce) {
+  TracePath path(3);
+  const TracePlan plan{.fields = kNodeIdField, .method = Method::gmac};
+  const Opened old(path.carry(path.wrap(plan)));
+  path.restart_ingress();
+  Opened fresh(path.carry(path.wrap(plan)));
+  ASSERT_EQ(fresh.found.protection->nonce, old.found.protection->nonce);
+  for (const size_t option : {0, 2}) {
+    copy_bytes(old.packet.options()[option].data, &fresh.at(fresh.packet.options()[option].data));
+  }
+  EXPECT_EQ(path.deliver(fresh.bytes), Verdict::forged);
+}
+
+TEST(IssuedKeys, AnEgressWithNoRatchetStillGetsOtherTraces) {
+  TracePath path(3, true);
+  path.keyrings[0].peers.begin()->second.sender.reset();
+  path.ingress->set_rehearsal(Method::ratchet, path.now);
+  path.run_for(200ms);
+  EXPECT_TRUE(path.wrap({.method = Method::ratchet}).empty());
+  EXPECT_EQ(path.deliver(path.carry(path.wrap())), Verdict::valid);
+}
+
+TEST(IssuedKeys, AnEpochThatTheEgressHasDroppedIsFetchedAgain) {
+  TracePath path(2, true);
+  path.run_for(1s);
+  path.keyrings.back().issued.clear();
+  path.keyrings.back().note_change();
+  bool asked = false;
+  path.keyrings[0].want = [&](const RouterId&, Keyring::Need) { asked = true; };
+  path.ingress->set_rehearsal(Method::chained_mac, path.now);
+  path.run_for(200ms);
+  EXPECT_TRUE(asked);
 }
 
 TEST(Gmac, AnotherMethodOrNonceLengthIsLeftAlone) {

@@ -10,7 +10,6 @@ namespace {
 
 constexpr Duration kCheckInterval = 1s;
 constexpr uint32_t kFirstMark = 0x1a280000;  // 6696 in the upper half
-constexpr uint32_t kLoopback = 1;
 
 bool overlap(const std::optional<Prefix>& first, const Prefix& second) {
   return !first || first->contains(second) || second.contains(*first);
@@ -154,7 +153,7 @@ void DataPlane::configure(const conf::IoamSettings& settings, Time now) {
   const kernel::Encapsulation trial{kFirstMark - 1,
                                     Prefix::host(directory_.locator),
                                     0,
-                                    kLoopback,
+                                    kernel::kLoopback,
                                     directory_.locator,
                                     directory_.locator,
                                     0,

@@ -27,6 +27,7 @@ class Conversation {
   bool over(Time now);
   Time deadline() const;
   const std::string& failure() const { return failure_; }
+  bool heard() const { return messages_ > 0; }
   // Once a message has come.
   const trust::Certificate& certificate() const { return stream_.peer_certificate(); }
 

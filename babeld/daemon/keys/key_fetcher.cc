@@ -94,8 +94,8 @@ void KeyFetcher::start(const RouterId& router, Source& source, Time now) {
         parts_.loop,
         connect_from(directory.locator, directory.domain.locator(router), parts_.settings.port),
         parts_.tls, Conversation::Side::client, router, std::bind_front(&KeyFetcher::hear, this));
-    std::array<uint8_t, sizeof parts_.boot> boot{};
-    store(boot, parts_.boot);
+    std::array<uint8_t, sizeof(uint64_t)> boot{};
+    store(boot, parts_.boot(router));
     conversation->send(MessageType::key_request, boot);
     conversations_[router] = conversation;
   } catch (const Error& error) {
@@ -136,7 +136,7 @@ void KeyFetcher::seal_seed(Conversation& conversation, ByteView public_key) {
       if (still && !sealed) {
         still->end("its McEliece key has the wrong size");
       } else if (still) {
-        sources_.at(still->peer).seed = sealed->seed;
+        sources_.at(still->peer).seed = {0, parts_.settings.ratchet_every, sealed->seed};
         Bytes body(4);
         store(body, parts_.settings.ratchet_every);
         std::ranges::copy(sealed->ciphertext, std::back_inserter(body));
@@ -157,8 +157,8 @@ void KeyFetcher::hear(Conversation& conversation, MessageType type, ByteView bod
   } else if (type == MessageType::public_key && source.wants_seed) {
     seal_seed(conversation, body);
   } else if (type == MessageType::seed_id && source.seed && peer != parts_.keyring.peers.end()) {
-    peer->second.sender.emplace(
-        ioam::RatchetSeed{Reader(body).u32(), parts_.settings.ratchet_every, *source.seed});
+    source.seed->id = Reader(body).u32();
+    peer->second.sender.emplace(*source.seed);
     source.seed.reset();
     source.wants_seed = source.urgent = false;
     conversation.end();

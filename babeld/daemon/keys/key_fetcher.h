@@ -17,7 +17,7 @@ class KeyFetcher {
     int failures = 0;
     RateLimit demands;
     std::string failure;
-    std::optional<Ratchet::Key> seed;  // sent, and not yet confirmed
+    std::optional<ioam::RatchetSeed> seed;  // sent, and not yet confirmed
   };
 
   KeyFetcher(KeyParts& parts, Worker& worker) : parts_(parts), worker_(worker) {}

@@ -16,8 +16,8 @@ struct KeyParts {
   conf::IdentitySettings settings;
   trust::TlsContext tls;
   trust::Issuer issuer;
-  // It tells the others when we have restarted, and forgotten their seeds.
-  uint64_t boot;
+  // A number that changes when we forget that router's seeds: at a start, and when it is revoked.
+  std::function<uint64_t(const RouterId&)> boot;
   // A router has shown its certificate, and the number that it drew when it started.
   std::function<void(const Conversation&, uint64_t boot)> met;
 };

@@ -22,20 +22,34 @@ KeyServer::KeyServer(KeyParts& parts, Worker& worker)
       watcher_(parts.loop, listener_.get(), [this] { accept_one(); }),
       mceliece_(std::make_shared<std::optional<trust::McElieceKey>>()) {}
 
+// Those that have shown no certificate cannot keep the others out.
+bool KeyServer::make_room() {
+  const auto stranger = std::ranges::find(conversations_, false, &Conversation::heard);
+  if (conversations_.size() == kMostConnections && stranger != conversations_.end()) {
+    conversations_.erase(stranger);
+    ++refused_;
+  }
+  return conversations_.size() < kMostConnections;
+}
+
 void KeyServer::accept_one() {
   sockaddr_in6 from{};
   socklen_t size = sizeof from;
   FileDescriptor socket(accept4(listener_.get(), reinterpret_cast<sockaddr*>(&from), &size,
                                 SOCK_NONBLOCK | SOCK_CLOEXEC));
   if (!socket) {
+    if (errno == EMFILE || errno == ENFILE) {
+      paused_until_ = monotonic_now() + 1s;  // the listener would stay readable
+      watcher_.wait_for(false, false);
+    }
     return;
   }
   const auto router =
       parts_.keyring.directory.domain.router_at(Address(Family::ipv6, from.sin6_addr.s6_addr));
   if (!router || parts_.keyring.revoked.contains(*router) ||
-      conversations_.size() == kMostConnections ||
+
       std::ranges::count(conversations_, *router, &Conversation::peer) == kMostPerRouter ||
-      !handshakes_.take(kHandshakes, monotonic_now())) {
+      !handshakes_.take(kHandshakes, monotonic_now()) || !make_room()) {
     ++refused_;
     return;
   }
@@ -45,7 +59,7 @@ void KeyServer::accept_one() {
 }
 
 void KeyServer::send_keys(Conversation& conversation) const {
-  trust::KeysMessage message{parts_.boot, parts_.issuer.epochs()};
+  trust::KeysMessage message{parts_.boot(conversation.peer), parts_.issuer.epochs()};
   for (trust::EpochKey& epoch : message.epochs) {
     epoch.key = drkey::level1(epoch.key, conversation.peer.number());
   }
@@ -116,7 +130,8 @@ void KeyServer::hang_up_on(const RouterId& router) {
 
 Time KeyServer::advance(Time now) {
   std::erase_if(conversations_, [&](const auto& each) { return each->over(now); });
-  Time deadline = kNever;
+  watcher_.wait_for(paused_until_ <= now, false);
+  Time deadline = paused_until_ <= now ? kNever : paused_until_;
   for (const auto& each : conversations_) {
     deadline = std::min(deadline, each->deadline());
   }

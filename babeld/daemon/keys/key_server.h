@@ -19,6 +19,7 @@ class KeyServer {
   uint64_t refused() const { return refused_; }
 
  private:
+  bool make_room();
   void accept_one();
   void answer(Conversation& conversation, trust::MessageType type, ByteView body);
   void send_keys(Conversation& conversation) const;
@@ -34,6 +35,7 @@ class KeyServer {
   IoWatcher watcher_;
   std::vector<std::shared_ptr<Conversation>> conversations_;
   RateLimit handshakes_;
+  Time paused_until_{};
   uint64_t refused_ = 0;
   // It is made on the worker's thread when it is first needed, and stays there.
   std::shared_ptr<std::optional<trust::McElieceKey>> mceliece_;

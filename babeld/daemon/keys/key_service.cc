@@ -18,7 +18,10 @@ KeyService::KeyService(EventLoop& loop, Log& log, ioam::Keyring& keyring,
              settings,
              trust::TlsContext(*settings.identity),
              trust::Issuer(settings.identity->master),
-             system_random_number(),
+             [this, boot = system_random_number()](const RouterId& router) {
+               const auto known = revocations_.find(router);
+               return boot + (known != revocations_.end() ? known->second : 0);
+             },
              std::bind_front(&KeyService::meet, this)},
       observer_(std::move(observer)),
       worker_(loop),
@@ -44,6 +47,7 @@ void KeyService::configure(const conf::IdentitySettings& settings) {
 
 void KeyService::reconsider(const RouterId& router) {
   if (parts_.keyring.revoked.contains(router)) {
+    ++revocations_[router];
     parts_.keyring.peers.erase(router);
     parts_.keyring.note_change();
     server_.hang_up_on(router);

@@ -37,6 +37,7 @@ class KeyService {
   KeyServer server_;
   KeyFetcher fetcher_;
   std::map<RouterId, uint64_t> boots_;
+  std::map<RouterId, uint64_t> revocations_;
   Time next_tending_{};
 };
 

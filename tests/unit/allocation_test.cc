@@ -1,0 +1,62 @@
+#include <gtest/gtest.h>
+#include <openssl/crypto.h>
+
+#include "tests/sim/trace_path.h"
+
+namespace {
+
+thread_local size_t allocations = 0;
+
+const bool kWatchingOpenSsl =
+    CRYPTO_set_mem_functions(
+        [](size_t size, const char*, int) { return ++allocations, std::malloc(size); },
+        [](void* old, size_t size, const char*, int) {
+          return ++allocations, std::realloc(old, size);
+        },
+        [](void* memory, const char*, int) { std::free(memory); }) == 1;
+
+// ASan has its own.
+#ifndef __SANITIZE_ADDRESS__
+}  // namespace
+
+[[gnu::noinline]] void* operator new(size_t size) {
+  ++allocations;
+  void* memory = std::malloc(size);
+  return memory != nullptr ? memory : throw std::bad_alloc();
+}
+
+[[gnu::noinline]] void operator delete(void* memory) noexcept {
+  std::free(memory);
+}
+
+[[gnu::noinline]] void operator delete(void* memory, size_t /*size*/) noexcept {
+  std::free(memory);
+}
+
+namespace {
+#endif
+
+TEST(Verifier, AllocatesNothingOnceItHasSeenTheKeys) {
+  using namespace shinar;
+  ASSERT_TRUE(kWatchingOpenSsl);
+  for (const bool issued : {false, true}) {
+    sim::TracePath path(6, issued);
+    const Bytes packet = path.carry(path.wrap({}, 1100));
+    ioam::Examiner examiner(path.keyrings.back(), path.node);
+    ioam::Verifier verifier(path.keyrings.back());
+    std::vector<ioam::Evidence> batch(100);
+    const auto count = [&] {
+      const size_t before = allocations;
+      for (ioam::Evidence& evidence : batch) {
+        examiner.examine(*ioam::parse_packet(packet), {sim::Mesh::id_of(0)}, evidence);
+      }
+      verifier.verify(batch);
+      return allocations - before;
+    };
+    EXPECT_GT(count(), 0);
+    EXPECT_EQ(count(), 0);
+    EXPECT_EQ(batch.back().record.verdict, ioam::Verdict::valid);
+  }
+}
+
+}  // namespace
