@@ -1,6 +1,7 @@
 #pragma once
 
 #include <libmnl/libmnl.h>
+#include <net/if.h>  // before any header of the kernel's, which then leave its names alone
 
 #include <cstring>
 #include <functional>

@@ -36,7 +36,7 @@ def member(node: Node, keys_of: Sequence[Node] = ()) -> list[str]:
 def enrolled(node: Node, options: str = "", authority: str = "authority") -> list[str]:
     """The statements of a member whose keys distribute themselves."""
     domain, identity = node.folder.parent / authority, node.folder / "identity"
-    for made, words in (domain, ["init"]), (identity, ["enrol", domain, router_id(node)]):
+    for made, words in (domain, ["init"]), (identity, ["enrol", str(domain), router_id(node)]):
         if not made.exists():
             node.run(PROGRAMS / "babelctl", "domain", *words, made).check_returncode()
     return [DOMAIN, f"identity {identity} {options}"]

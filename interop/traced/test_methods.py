@@ -85,7 +85,7 @@ def test_eight_hops_sign_with_ed25519_and_with_their_macs(lab):
 
 def test_a_restarted_router_takes_a_new_key_for_a_nonce_that_it_has_seen(lab):
     mesh = Mesh(lab, "ioam-trace ip fd00::/16 integrity gmac")
-    tap, signer = Tap(mesh.nodes[4], "to4"), mesh.transit[1]
+    tap, signer = Tap(mesh.nodes[3], "to5"), mesh.transit[1]
 
     def salts():
         packets = [frame[14:] for frame in tap.frames() if is_users(frame[14:])]

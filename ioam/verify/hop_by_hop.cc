@@ -59,7 +59,7 @@ void Verifier::verify_slots(Evidence& evidence) {
       return;
     }
   }
-  conclude(evidence, integrity.tag == Tag());
+  conclude(evidence, equal_in_constant_time(integrity.tag, Tag()));
 }
 
 // Method 4.

@@ -1,7 +1,5 @@
 #include "kernel/ioam/tunnelling.h"
 
-#include <net/if.h>
-// After <net/if.h>, which the kernel's headers then leave alone.
 #include <linux/fib_rules.h>
 #include <linux/if_tunnel.h>
 #include <linux/ioam6_iptunnel.h>
