@@ -28,6 +28,8 @@ int paths(const Invocation& invocation);
 int verdicts(const Invocation& invocation);
 int traces(const Invocation& invocation);
 int trace(const Invocation& invocation);
+int exports(const Invocation& invocation);
+int protection(const Invocation& invocation);
 int domain(const Invocation& invocation);
 int keys(const Invocation& invocation);
 int decode(const Invocation& invocation);

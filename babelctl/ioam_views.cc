@@ -44,6 +44,30 @@ void print_hops(const Json& trace, bool statistics) {
   table.print();
 }
 
+void print_flow(const Json& flow) {
+  const auto text = [&](const char* field) { return cell(flow, field).text; };
+  Table line;
+  line.add({{"From " + text("ingress") + ", edge to edge"},
+            flow.at("verified") == true ? Cell{text("assurance"), Tone::good}
+                                        : Cell{"not verified", Tone::doubtful},
+            {fmt::format("{} packets, {} lost, {} reordered, {} duplicated", text("packets"),
+                         text("lost"), text("reordered"), text("duplicated"))},
+            {"delay " +
+             (flow.at("clocks_differ") == true ? "unknown" : time_cell(flow, "delay_us").text)},
+            {"wait " + time_cell(flow, "wait_us").text}});
+  line.print();
+}
+
+[[noreturn]] void follow_lines(const Invocation& invocation, const std::string& request) {
+  const auto print = [](const std::string& line) {
+    print_json(Json::parse(line), true);
+    std::fflush(stdout);
+  };
+  Connection connection(invocation.socket);
+  connection.ask(request, print);
+  connection.follow(print);
+}
+
 }  // namespace
 
 int data_plane(const Invocation& invocation) {
@@ -73,6 +97,7 @@ int data_plane(const Invocation& invocation) {
   table.add({{"Left untraced"}, counts_cell(report.at("untraced"))});
   table.add({{"Signed"}, cell(report, "signed")});
   table.add({{"Left unsigned"}, counts_cell(report.at("not_signed"))});
+  table.add({{"Direct Export"}, counts_cell(report.value("exports", Json::object()))});
   table.add({{"Refused at the edge"}, cell(report, "refused")});
   table.add(
       {{"Not verified"}, {text("skipped") + " skipped, " + text("unconfirmed") + " unconfirmed"}});
@@ -94,6 +119,10 @@ int paths(const Invocation& invocation) {
     return kSuccess;
   }
   for (const Json& path : rows) {
+    if (path.value("kind", "") == "e2e") {
+      print_flow(path);
+      continue;
+    }
     const auto text = [&](const char* field) { return cell(path, field).text; };
     Table heading;
     heading.add({{"From " + text("ingress")},
@@ -128,13 +157,38 @@ int verdicts(const Invocation& invocation) {
 }
 
 int traces(const Invocation& invocation) {
-  const auto print = [](const std::string& line) {
-    print_json(Json::parse(line), true);
-    std::fflush(stdout);
-  };
-  Connection connection(invocation.socket);
-  connection.ask("traces", print);
-  connection.follow(print);
+  follow_lines(invocation, "traces");
+}
+
+int exports(const Invocation& invocation) {
+  follow_lines(invocation, "exports");
+}
+
+int protection(const Invocation& invocation) {
+  const Json report = fetch(invocation, "show protection").at(0);
+  if (invocation.json) {
+    print_json(report);
+    return kSuccess;
+  }
+  Table table;
+  table.add({{"AH"}, {"by the " + cell(report, "ah").text}});
+  table.add({{"Sent"}, cell(report, "sent")});
+  table.add({{"Dropped instead"}, counts_cell(report.at("unsent"))});
+  table.add({{"Accepted"}, cell(report, "accepted")});
+  table.add({{"Refused"}, counts_cell(report.at("refused"))});
+  table.add({{"Requests with a wrong key"}, cell(report, "bad_requests")});
+  table.print();
+  fmt::print("\n");
+  Table associations({"FROM", "TO", "METHOD", "SPI", "BY"});
+  for (const Json& each : report.at("associations")) {
+    associations.add({cell(each, "from"),
+                      cell(each, "to"),
+                      cell(each, "method"),
+                      {fmt::format("{:08x}", each.at("spi").get<uint32_t>())},
+                      cell(each, "by")});
+  }
+  associations.print();
+  return kSuccess;
 }
 
 int trace(const Invocation& invocation) {

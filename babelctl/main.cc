@@ -41,7 +41,10 @@ constexpr std::array kCommands{
     Command{"domain", "init|enrol ...", "make a domain's authority, or a router's identity", domain,
             2, 4},
     Command{"keys", "", "the routers that we have exchanged keys with", keys},
-    Command{"decode", "FILE [TYPE]", "the IOAM options in a pcap or pcapng file", decode, 1, 2},
+    Command{"protection", "", "AH and SPAO: what was sent, taken and dropped, by cause",
+            protection},
+    Command{"exports", "", "follow Direct Export records as JSON lines", exports},
+    Command{"decode", "FILE [...]", "the IOAM, AH and SPAO in a pcap or pcapng file", decode, 1, 8},
 };
 
 void print_usage(std::FILE* stream) {

@@ -72,9 +72,25 @@ constexpr std::array kIoam{
     Family{"routers_failing", "ioam_routers_failing", "Routers whose keys cannot be fetched."},
     Family{"key_requests_refused", "ioam_key_requests_refused_total",
            "Connections to the key service that were turned away."},
+    Family{"exports", "ioam_exports_total", "Packets that asked for Direct Export.", "outcome"},
     Family{"paths", "ioam_paths", "Paths with statistics."},
     Family{"paths_evicted", "ioam_paths_evicted_total", "Paths forgotten to make room."},
     Family{"collisions", "ioam_id_collisions", "Node and interface ids that are not unique."},
+};
+
+constexpr std::array kProtection{
+    Family{"sent", "protection_sent_total", "Packets sent with AH or SPAO."},
+    Family{"unsent", "protection_unsent_total", "Packets that could not be protected.", "cause"},
+    Family{"accepted", "protection_accepted_total", "Protected packets that were let in."},
+    Family{"refused", "protection_refused_total", "Packets that were kept out.", "cause"},
+    Family{"bad_requests", "protection_bad_requests_total", "Requests under a key that we lack."},
+};
+
+constexpr std::array kFlow{
+    Family{"packets", "ioam_e2e_packets_total", "Packets with an Edge-to-Edge option."},
+    Family{"lost", "ioam_e2e_lost", "Gaps in their sequence numbers."},
+    Family{"reordered", "ioam_e2e_reordered_total", "Those that were overtaken."},
+    Family{"wait_us", "ioam_e2e_wait_seconds", "Their recent waiting.", nullptr, 1e-6},
 };
 
 constexpr std::array kPath{
@@ -127,7 +143,13 @@ void print_families(std::span<const Family> families, const Json& rows,
   }
 }
 
-void print_paths(Json paths) {
+void print_paths(const Json& rows) {
+  Json paths = Json::array();
+  Json flows = Json::array();
+  for (const Json& row : rows) {
+    (row.value("kind", "") == "e2e" ? flows : paths).push_back(row);
+  }
+  print_families(kFlow, flows, {{"ingress", "ingress"}, {"assurance", "assurance"}});
   Json current = Json::array();
   for (Json& path : paths) {
     std::string hops;
@@ -158,11 +180,13 @@ int metrics(const Invocation& invocation) {
   const bool tracing = status.at(0).value("ioam", "") == "on";
   const Json ioam = tracing ? fetch(connection, "show ioam") : Json::array();
   const Json paths = tracing ? fetch(connection, "show paths") : Json::array();
+  const Json protection = tracing ? fetch(connection, "show protection") : Json::array();
   if (invocation.json) {
     print_json({{"status", status.at(0)},
                 {"interfaces", interfaces},
                 {"neighbours", neighbours},
                 {"ioam", tracing ? ioam.at(0) : Json()},
+                {"protection", tracing ? protection.at(0) : Json()},
                 {"paths", paths}});
     return kSuccess;
   }
@@ -174,6 +198,7 @@ int metrics(const Invocation& invocation) {
   print_families(kNeighbour, neighbours, {{"interface", "interface"}, {"neighbour", "address"}});
   if (tracing) {
     print_families(kIoam, ioam, {});
+    print_families(kProtection, protection, {});
     print_paths(paths);
   }
   return kSuccess;

@@ -2,6 +2,7 @@
 
 #include <fmt/core.h>
 
+#include <array>
 #include <concepts>
 #include <optional>
 #include <string>
@@ -45,5 +46,15 @@ class JsonObject {
 
   std::string fields_;
 };
+
+template <size_t Count>
+JsonObject counts_by_name(const std::array<std::string_view, Count>& names,
+                          const std::array<uint64_t, Count>& counts) {
+  JsonObject object;
+  for (size_t index = 0; index < Count; ++index) {
+    object.add(names[index], counts[index]);
+  }
+  return object;
+}
 
 }  // namespace shinar

@@ -1,6 +1,7 @@
-// Sends the Ethernet frame on standard input out of one interface, as fast as it can. Prints how
-// many it sent, how many are still queued, and the microseconds taken. Given a process's table of
-// netfilter queues, it holds back while they are half full, so that no packet bypasses them.
+// Sends Ethernet frames out of one interface, as fast as it can. Standard input has their size in
+// two bytes, and then one frame to repeat or several to send once. Prints how many it sent, how
+// many are still queued, and the microseconds taken. Given processes' tables of netfilter queues,
+// it holds back while they are half full, so that no packet bypasses them.
 #include <fcntl.h>
 #include <linux/if_packet.h>
 #include <net/if.h>
@@ -9,6 +10,7 @@
 #include <array>
 #include <cstdio>
 
+#include "base/bytes.h"
 #include "base/error.h"
 #include "base/file_descriptor.h"
 #include "base/text.h"
@@ -22,10 +24,13 @@ constexpr Duration kRun = 50ms;
 constexpr size_t kBatch = 64;
 constexpr uint64_t kMostQueued = 512;
 
-uint64_t queued(const FileDescriptor& table) {
-  std::array<char, 4096> text{};
+uint64_t queued(const std::vector<FileDescriptor>& tables) {
   uint64_t total = 0;
-  if (table && pread(table.get(), text.data(), text.size() - 1, 0) > 0) {
+  for (const FileDescriptor& table : tables) {
+    std::array<char, 4096> text{};
+    if (pread(table.get(), text.data(), text.size() - 1, 0) <= 0) {
+      continue;
+    }
     for (const std::string_view line : split(text.data(), '\n')) {
       auto columns = split(line, ' ');
       std::erase(columns, "");
@@ -38,35 +43,47 @@ uint64_t queued(const FileDescriptor& table) {
 }  // namespace
 
 int main(int count, char** arguments) {
-  std::array<char, 2048> frame{};
-  const ssize_t size = read(STDIN_FILENO, frame.data(), frame.size());
+  Bytes input(64 << 20);
+  input.resize(std::fread(input.data(), 1, input.size(), stdin));
+  const size_t size = Reader(input).u16();
   const FileDescriptor sender(socket(AF_PACKET, SOCK_RAW, 0));
-  const FileDescriptor table(count > 2 ? open(arguments[2], O_RDONLY) : -1);
+  std::vector<FileDescriptor> tables;
+  for (int index = 2; index < count; ++index) {
+    tables.emplace_back(open(arguments[index], O_RDONLY));
+  }
   const sockaddr_ll link{
       .sll_family = AF_PACKET,
       .sll_ifindex = count > 1 ? static_cast<int>(if_nametoindex(arguments[1])) : 0};
-  if (size <= 0 || link.sll_ifindex == 0 ||
+  if (size == 0 || input.size() < 2 + size || link.sll_ifindex == 0 ||
       bind(sender.get(), reinterpret_cast<const sockaddr*>(&link), sizeof link) != 0) {
-    std::fputs("usage: blast INTERFACE [QUEUE-TABLE] <FRAME, as root\n", stderr);
+    std::fputs("usage: blast INTERFACE [QUEUE-TABLE...] <FRAMES, as root\n", stderr);
     return 2;
   }
-  iovec data{frame.data(), static_cast<size_t>(size)};
-  std::array<mmsghdr, kBatch> batch{};
-  for (mmsghdr& message : batch) {
-    message.msg_hdr.msg_iov = &data;
-    message.msg_hdr.msg_iovlen = 1;
+  const size_t frames = (input.size() - 2) / size;
+  std::vector<iovec> data(frames == 1 ? kBatch : frames);
+  std::vector<mmsghdr> messages(data.size());
+  for (size_t index = 0; index < data.size(); ++index) {
+    data[index] = {&input[2 + index % frames * size], size};
+    messages[index].msg_hdr = {.msg_iov = &data[index], .msg_iovlen = 1};
   }
-  int64_t sent = 0;
+  size_t sent = 0;
+  const auto next = [&] { return frames == 1 ? 0 : sent; };
   const auto elapsed = [began = std::chrono::steady_clock::now()] {
     return std::chrono::steady_clock::now() - began;
   };
-  while (elapsed() < kRun) {
-    for (int round = queued(table) < kMostQueued ? 4 : 0; round > 0; --round) {
-      sent += std::max(sendmmsg(sender.get(), batch.data(), kBatch, 0), 0);
+  while (elapsed() < kRun && next() < messages.size()) {
+    const bool room = queued(tables) < kMostQueued;
+    if (!room) {
+      usleep(500);  // a daemon may want this core
+    }
+    for (int round = room ? 4 : 0; round > 0; --round) {
+      const auto batch = static_cast<unsigned>(std::min(kBatch, messages.size() - next()));
+      sent += static_cast<size_t>(
+          std::max(sendmmsg(sender.get(), messages.data() + next(), batch, 0), 0));
     }
   }
-  fmt::print("{} {} {}\n", sent, queued(table), elapsed() / 1us);
-  while (queued(table) > 0 && elapsed() < 2 * kRun) {
+  fmt::print("{} {} {}\n", sent, queued(tables), elapsed() / 1us);
+  while (queued(tables) > 0 && elapsed() < 2 * kRun) {
   }
   return 0;
 }

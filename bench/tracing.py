@@ -2,18 +2,15 @@
 import os
 import socket
 import statistics
-import subprocess
 from typing import Callable
 
-from lab.daemons import PROGRAMS, Shinar
+from blasting import DAEMONS_CORE, SINK, blast, capture
+from lab.daemons import Shinar
 from lab.network import Lab
 from lab.tracing import await_tunnel, is_users, member
 from lab.waiting import eventually
-from lab.watch import Tap
 
-FORWARDING_CORE, DAEMONS_CORE = sorted(os.sched_getaffinity(0))[:2]
 ROUNDS = 150
-SINK = "2001:db8:5::1"
 
 
 class Line:
@@ -32,14 +29,7 @@ class Line:
         self.sent = 0
 
     def capture(self, wanted: Callable[[bytes], bool]) -> bytes:
-        tap = Tap(self.source, self.way)
-        with self.source.socket(socket.AF_INET6, socket.SOCK_DGRAM) as sender, tap.socket:
-            sender.bind((self.source.address, 0))
-
-            def attempt() -> list[bytes]:
-                sender.sendto(bytes(64), (SINK, 9))
-                return [frame for frame in tap.frames() if wanted(frame)]
-            return eventually(attempt)[0]
+        return capture(self.source, self.way, 64, wanted)
 
     def restart(self, *lines: str) -> None:
         self.router.stop()
@@ -59,11 +49,7 @@ class Line:
                       ).check_returncode()
 
     def rate(self) -> float:
-        table = f"/proc/{self.router.process.pid}/net/netfilter/nfnetlink_queue"
-        with self.source.inside():
-            sent, queued, microseconds = map(int, subprocess.run(
-                ["taskset", "-c", str(FORWARDING_CORE), PROGRAMS / "blast", self.way, table],
-                input=self.frame, check=True, stdout=subprocess.PIPE).stdout.split())
+        sent, queued, microseconds = blast(self.source, self.way, [self.frame], [self.router])
         self.sent += sent
         return 1e3 * (sent - queued) / microseconds
 

@@ -57,16 +57,16 @@ class Traffic {
     packets.clear();
     double signing = 0;
     Bytes entry;
+    Bytes wrapped;
     while (packets.size() < count) {
       Router& ingress = routers_[random_() % routers_.size()];
       ioam::Stamp stamp{
           {2, plan.method, plan.mac, kKeyId, ingress.directory.self.number(), ++ingress.counter}};
       store(stamp.nonce, ingress.counter);
       ioam::Wrapper wrapper(ingress.directory, ingress.node);
-      const auto wrapped =
-          wrapper.traced(Bytes(inner_size, 0x60), {}, id_of(0), plan, stamp, {1, 2}, 1s);
+      wrapper.wrap(wrapped, {Bytes(inner_size, 0x60), {}, id_of(0), {1, 2}}, plan, stamp, 1s);
       ingress.signer.sign_first(wrapped);
-      Bytes& packet = packets.emplace_back(wrapped.begin(), wrapped.end());
+      Bytes& packet = packets.emplace_back(wrapped);
       for (size_t hop = 1; hop < hops; ++hop) {
         Router& router = routers_[(ingress.counter + hop + index_of(ingress) * (1 + 10 * hop)) %
                                   routers_.size()];

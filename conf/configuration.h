@@ -5,7 +5,8 @@
 
 #include "babeld/protocol/settings.h"
 #include "base/log.h"
-#include "ioam/wrapper.h"
+#include "ioam/export/export_record.h"
+#include "ioam/plan.h"
 #include "trust/identity.h"
 #include "trust/issuer.h"
 
@@ -62,6 +63,29 @@ struct TraceRule {
   bool operator==(const TraceRule&) const = default;
 };
 
+struct ProtectRule {
+  FilterRule selector;
+  ioam::Shield shield = ioam::Shield::none;  // which exempts the packets from later rules
+  uint8_t options = 0;
+  uint32_t sample = 1;  // for Direct Export
+  ioam::SpaoAlgorithm algorithm = ioam::SpaoAlgorithm::aes_cmac;
+  ioam::KeyChoice key;
+
+  bool operator==(const ProtectRule&) const = default;
+};
+
+struct ExportSettings {
+  std::string where;
+  bool ipfix = false;
+  std::optional<Address> collector;
+  uint16_t port = ioam::kIpfixPort;
+  uint32_t rate = 100;
+};
+
+// Counted from the domain's first queue, after those of the trace rules.
+inline constexpr uint16_t kGuardQueuesAt = 65;
+inline constexpr uint16_t kQueuesInAll = 512;
+
 struct IdentitySettings {
   std::string directory;
   std::string where;
@@ -82,6 +106,15 @@ struct IoamSettings {
   std::optional<IdentitySettings> identity;
   std::set<RouterId> revoked;
   std::vector<TraceRule> rules;
+  std::optional<ExportSettings> exports;
+
+  bool kernel_ah = true;
+  Duration spao_window = ioam::kDefaultSpaoWindow;
+  std::map<std::pair<RouterId, RouterId>, KeyEntry> pair_keys;
+  std::vector<ProtectRule> protect;
+  std::vector<FilterRule> required;
+
+  uint16_t first_guard_queue() const { return static_cast<uint16_t>(queue + kGuardQueuesAt); }
 };
 
 // A TCP port on ::1, or a path.

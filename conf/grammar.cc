@@ -7,6 +7,7 @@
 #include "conf/interface_options.h"
 #include "conf/ioam_statements.h"
 #include "conf/key_statement.h"
+#include "conf/protection_statements.h"
 
 namespace shinar::conf {
 namespace {
@@ -31,6 +32,9 @@ void prepend_rule(Configuration& configuration, Words& words) {
 }
 
 void flush(Configuration& configuration, Words& words) {
+  if (flush_protection(configuration, words)) {
+    return;
+  }
   if (words.peek().starts_with("ioam")) {
     flush_ioam(configuration, words);
     return;
@@ -71,6 +75,10 @@ constexpr std::array kStatements{
     Statement{"key", parse_key},
     Statement{"identity", parse_identity},
     Statement{"revoke", parse_revoke},
+    Statement{"protect", parse_protect},
+    Statement{"require-protection", parse_require_protection},
+    Statement{"protection-key", parse_protection_key},
+    Statement{"ioam-export", parse_ioam_export},
     Statement{"ioam-domain", parse_ioam_domain},
     Statement{"ioam-key", parse_ioam_key},
     Statement{"ioam-node", parse_ioam_node},
@@ -146,6 +154,7 @@ void apply_text(Configuration& configuration, std::string_view text, const std::
 void validate(const Configuration& configuration) {
   validate_identity(configuration);
   validate_ioam(configuration);
+  validate_protection(configuration.ioam);
   require_keys(configuration, configuration.defaults);
   for (const InterfaceEntry& entry : configuration.interfaces) {
     require_keys(configuration, entry.options);
@@ -155,6 +164,7 @@ void validate(const Configuration& configuration) {
 void inherit_keys(Configuration& configuration, const Configuration& running) {
   inherit(configuration.keys, running.keys);
   inherit(configuration.ioam.keys, running.ioam.keys);
+  inherit(configuration.ioam.pair_keys, running.ioam.pair_keys);
   inherit_identity(configuration, running);
 }
 
@@ -208,6 +218,7 @@ std::vector<std::string> print(const Configuration& configuration) {
   }
   print_ioam(configuration.ioam, lines);
   print_identity(configuration.ioam, lines);
+  print_protection(configuration.ioam, lines);
   return lines;
 }
 

@@ -3,6 +3,7 @@
 #include "base/text.h"
 #include "conf/filter_rule.h"
 #include "conf/key_statement.h"
+#include "conf/protection_statements.h"
 #include "trust/mceliece.h"
 
 namespace shinar::conf {
@@ -22,14 +23,16 @@ uint32_t parse_fields(Words& words) {
 }
 
 TraceRule read_trace_rule(Configuration& configuration, Words& words) {
-  constexpr std::array<std::string_view, 5> kOwnWords{"sample", "integrity", "mac", "fields",
-                                                      "hops"};
+  constexpr std::array<std::string_view, 6> kOwnWords{"options", "sample", "integrity",
+                                                      "mac",     "fields", "hops"};
   TraceRule rule;
   rule.selector = parse_filter_rule(configuration, words, kOwnWords, [&](std::string_view word) {
     if (word == "sample") {
       rule.sample = words.integer(1, 1'000'000);
     } else if (word == "integrity") {
       rule.plan.method = static_cast<ioam::Method>(words.keyword(ioam::kMethodNames));
+    } else if (word == "options") {
+      rule.plan.options = parse_option_list(words, false);
     } else if (word == "mac") {
       rule.plan.mac = static_cast<ioam::HopMac>(words.keyword(ioam::kHopMacNames));
     } else if (word == "fields") {
@@ -47,6 +50,10 @@ TraceRule read_trace_rule(Configuration& configuration, Words& words) {
       (method != ioam::Method::chained_mac || rule.plan.mac != ioam::HopMac::aes_cmac)) {
     words.fail("'mac {}' does not go with 'integrity {}'", name(rule.plan.mac), name(method));
   }
+  if (!rule.plan.has(ioam::kWithTrace) &&
+      (needs_identity(method) || method == ioam::Method::hop_mac)) {
+    words.fail("with no trace, expected integrity chained-mac, gmac or none");
+  }
   if (method == ioam::Method::ratchet && !trust::built_with_mceliece()) {
     words.fail("the ratchet needs a daemon that is built with -DSHINAR_MCELIECE=ON");
   }
@@ -62,6 +69,7 @@ std::string print_trace_rule(const TraceRule& rule) {
   if (rule.plan.mac != ioam::HopMac::hmac_sha256) {
     text += fmt::format(" mac {}", name(rule.plan.mac));
   }
+  text += rule.plan.options != ioam::kWithTrace ? print_option_list(rule.plan.options) : "";
   text += fmt::format(" hops {}", rule.plan.hops);
   const char* separator = " fields ";
   for (const ioam::TraceField& field : ioam::kTraceFields) {
@@ -80,8 +88,9 @@ RouterId router_field(Words& words) {
 }  // namespace
 
 void parse_ioam_domain(Configuration& configuration, Words& words) {
-  constexpr std::array<std::string_view, 5> kFields{"namespace", "option-type", "queue", "data",
-                                                    "kernel-encapsulation"};
+  constexpr std::array<std::string_view, 7> kFields{
+      "kernel-ah", "spao-window", "namespace",           "option-type",
+      "queue",     "data",        "kernel-encapsulation"};
   const auto prefix = Prefix::parse(words.peek());
   if (!prefix || prefix->family() != Family::ipv6 ||
       prefix->length() != ioam::Domain::kPrefixLength || is_martian(*prefix)) {
@@ -98,6 +107,10 @@ void parse_ioam_domain(Configuration& configuration, Words& words) {
           static_cast<uint8_t>(words.integer(ioam::kDirectExport + 1, UINT8_MAX));
     } else if (field == "queue") {
       settings.queue = static_cast<uint16_t>(words.integer(0, UINT16_MAX - kMaxTraceRules));
+    } else if (field == "kernel-ah") {
+      settings.kernel_ah = words.boolean().value_or(true);
+    } else if (field == "spao-window") {
+      settings.spao_window = words.duration(1s, 100ms, 600s);
     } else if (field == "data") {
       settings.node.namespace_data = words.integer(0, UINT32_MAX - 1);
     } else {
@@ -184,8 +197,9 @@ void validate_ioam(const Configuration& configuration) {
       throw Error("{}: 'integrity {}' needs an identity statement", where, name(rule.plan.method));
     }
     if (rule.plan.method == ioam::Method::gmac &&
-        settings.domain->integrity_type == ioam::kProtectedTrace) {
-      throw Error("{}: gmac has Option-Type 64 itself; choose another option-type", where);
+        (settings.domain->integrity_type == ioam::kProtectedTrace ||
+         settings.domain->integrity_type == ioam::kProtectedEdgeToEdge)) {
+      throw Error("{}: gmac has Option-Types 64 and 67 itself; choose another option-type", where);
     }
   }
   std::map<uint32_t, RouterId> owners;
@@ -211,6 +225,10 @@ void print_ioam(const IoamSettings& settings, std::vector<std::string>& lines) {
         domain->namespace_id, domain->integrity_type, settings.queue,
         node.namespace_data ? fmt::format(" data {}", *node.namespace_data) : "",
         settings.kernel_encapsulation ? "" : " kernel-encapsulation false"));
+    lines.back() += settings.kernel_ah ? "" : " kernel-ah false";
+    if (settings.spao_window != ioam::kDefaultSpaoWindow) {
+      lines.back() += " spao-window " + decimal(settings.spao_window, 1s);
+    }
   }
   if (node.schema) {
     const std::string text(node.snapshot.begin(), std::ranges::find(node.snapshot, 0));

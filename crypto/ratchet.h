@@ -2,8 +2,8 @@
 
 #include <optional>
 
+#include "crypto/hash.h"
 #include "crypto/secret.h"
-#include "crypto/sha256.h"
 
 namespace shinar {
 

@@ -33,6 +33,16 @@ Egress::Reception Egress::receive_wrapped(const Packet& packet, const Arrival& a
   if (packet.payload.empty() && !packet.malformed) {
     return {.unwrap = false};
   }
+  if (arrival.shield != Shield::none) {
+    const Domain& domain = directory_.domain;
+    const Option* option = find_edge_to_edge(packet, domain.namespace_id);
+    if (const auto edge = option != nullptr ? parse_edge_to_edge(*option) : std::nullopt) {
+      flows_.add(arrival.ingress, assurance_of(arrival.shield, false), *edge, arrival.time);
+    }
+    if (std::ranges::count(packet.options(), true, &Option::may_change) == 0) {
+      return {};
+    }
+  }
   const auto control = wrapped_control(packet, directory_.locator);
   if (control && control->type == ControlType::probe) {
     if (may_answer(arrival.ingress, arrival.time.steady)) {
@@ -100,7 +110,13 @@ void Egress::finish(const Record& record) {
   }
   ++verdicts_[static_cast<size_t>(*record.verdict)];
   if (record.verdict == Verdict::valid || record.verdict == Verdict::unsigned_hop) {
-    paths_.add(record);
+    if (record.has_trace) {
+      paths_.add(record);
+    }
+    if (record.edge) {
+      flows_.add(record.ingress, assurance_of(Shield::none, record.authentic), *record.edge,
+                 {record.arrived, record.since_1970});
+    }
   }
   if (observer) {
     observer(record);

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "ioam/verify/evidence.h"
+#include "ioam/verify/flow_table.h"
 #include "ioam/verify/path_table.h"
 #include "ioam/wrapper.h"
 
@@ -35,6 +36,7 @@ class Egress {
   uint64_t unconfirmed() const { return freshness_.unconfirmed() + too_early_; }
   const Freshness& freshness() const { return freshness_; }
   const PathTable& paths() const { return paths_; }
+  const FlowTable& flows() const { return flows_; }
 
  private:
   bool too_early(const Record& record) const;
@@ -49,6 +51,7 @@ class Egress {
   Examiner examiner_;
   Freshness freshness_;
   PathTable paths_;
+  FlowTable flows_;
   std::array<uint64_t, kVerdictNames.size()> verdicts_{};
   uint64_t skipped_ = 0;
   uint64_t too_early_ = 0;

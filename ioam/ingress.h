@@ -15,10 +15,12 @@ enum class Untraced : uint8_t {
   new_connection,
   hop_limit,
   send_failed,
-  no_key
+  no_key,
+  an_export
 };
-inline constexpr std::array<std::string_view, 7> kUntracedNames{
-    "no_egress", "unproven", "too_big", "new_connection", "hop_limit", "send_failed", "no_key"};
+inline constexpr std::array<std::string_view, 8> kUntracedNames{
+    "no_egress", "unproven",    "too_big", "new_connection",
+    "hop_limit", "send_failed", "no_key",  "an_export"};
 // The whole way to the egress counts as one hop, which would confuse a traceroute.
 inline constexpr uint8_t kLowestHopLimit = 32;
 
@@ -28,10 +30,16 @@ class Ingress {
  public:
   struct Tunnel {
     size_t mtu = 0;  // proven; 0 if nothing is
+    // The best that is known, for traffic that cannot wait for a proof.
+    size_t likely_mtu = SIZE_MAX;
+    bool fell_short = false;
+    size_t reported_mtu = 0;  // by ICMP
     bool unwraps_plain = false;
     uint64_t index = 0;
     uint64_t counter = 0;
     uint64_t traced = 0;
+    std::array<uint64_t, kAssuranceNames.size()> sequences{};
+    uint32_t export_sequence = 0;
     // The gmac draft counts from 0 for each key.
     uint32_t gmac_keys = kFixedKeys;
     uint8_t gmac_key_id = 0;
@@ -74,9 +82,18 @@ class Ingress {
   void route_changed(const RouterId& egress, Time now);
   // An ICMP error quoted one of our packets to it.
   void doubt(const RouterId& egress, Time now);
+  // A link on the way to it takes no more than that.
+  void note_narrow_link(const RouterId& egress, size_t mtu, Time now);
 
-  std::optional<Untraced> trace(ByteView packet, const Inner& inner, const RouterId& egress,
-                                const TracePlan& plan, const Passage& passage, const Moment& now);
+  std::optional<Untraced> trace(const Cargo& cargo, const TracePlan& plan, const Moment& now);
+  // The parts of that, for packets that are protected too. The last two need a reachable egress;
+  // wrap() fails for want of a key.
+  std::optional<Untraced> hindrance(const Cargo& cargo, const TracePlan& plan, Time now);
+  const Tunnel& use(const RouterId& egress, Time now);
+  bool wrap(Bytes& out, const Cargo& cargo, const TracePlan& plan, const Moment& now);
+  // Sees each packet that trace() has sent.
+  std::function<void(ByteView, const Passage&, const Moment&)> observer =
+      [](ByteView, const Passage&, const Moment&) {};
   // Returns whether it was sent.
   bool request_trace(const RouterId& egress, uint64_t nonce, const Passage& passage,
                      const Moment& now);
@@ -89,12 +106,13 @@ class Ingress {
   const std::map<RouterId, Tunnel>& tunnels() const { return tunnels_; }
 
  private:
-  std::optional<Untraced> send_traced(ByteView packet, const Inner& inner, const RouterId& egress,
-                                      const TracePlan& plan, const Passage& passage,
-                                      const Moment& now);
+  // ingress.cc
+  std::optional<Untraced> send_traced(const Cargo& cargo, const TracePlan& plan, const Moment& now);
+  Gmac::Nonce next_nonce(Tunnel& tunnel, uint32_t key_id) const;
   bool send_signed(const RouterId& egress, const Control& control, Method method,
                    const Passage& passage, const Moment& now);
   Stamp next_stamp(Tunnel& tunnel, const TracePlan& plan, uint32_t key_id, Time now) const;
+  // probing.cc
   bool rehearsed(const Tunnel& tunnel, Method method) const;
   void rehearse_by(Tunnel& tunnel, Time when);
   void rehearse(const RouterId& egress, Tunnel& tunnel, Time now);
@@ -108,6 +126,7 @@ class Ingress {
   const NodeSettings& node_;
   const Environment& environment_;
   Wrapper wrapper_;
+  Bytes buffer_;
 
   size_t largest_mtu_ = 0;
   Method rehearsal_ = Method::none;

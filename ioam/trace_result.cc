@@ -37,9 +37,7 @@ std::optional<TraceResult> read_trace_result(const Control& control, const Route
         equal_in_constant_time(result_tag(*key, control, result.trace), truncated(control.rest));
   };
   check(kFixedKeys);
-  if (const auto peer = keyring.peers.find(egress); peer != keyring.peers.end()) {
-    std::ranges::for_each(peer->second.held, check, &EpochKeys::id);
-  }
+  std::ranges::for_each(keyring.epochs_shared_with(egress, false), check, &EpochKeys::id);
   return result;
 }
 

@@ -1,131 +1,161 @@
 #include "ioam/wrapper.h"
 
+#include "ioam/wire/edge_options.h"
+
 namespace shinar::ioam {
 namespace {
 
 constexpr uint8_t kOuterHopLimit = 64;
 constexpr uint8_t kPadN = 1;
-constexpr size_t kOptionHeaderSize = 4;
+// RFC 9326 3.2: not the checksum complement.
+constexpr uint32_t kExportedFields = ~trace_bit(7);
 
-size_t protection_size(const TracePlan& plan) {
-  return plan.method == Method::gmac ? ProtectionHeader::kSize : 0;
+Writer begin_option(Bytes& out, uint8_t kind, uint8_t type, size_t size) {
+  return Writer(out).u8(kind).u8(2 + size).u8(0).u8(type);
 }
 
-// Other routers may have no snapshot, and then more of them fit.
-size_t smallest_entry(const TracePlan& plan) {
-  return plan.entry_size({});
-}
-
-size_t slot_count(const TracePlan& plan, const NodeSettings& node) {
-  return plan.area(node) / smallest_entry(plan);
-}
-
-size_t signatures_size(const TracePlan& plan, size_t entries, bool fixed_keys) {
-  if (plan.method == Method::none) {
-    return 0;
+void write_blank_protection(Writer& out, const TracePlan& plan, const Gmac::Nonce& nonce) {
+  if (plan.method == Method::gmac) {
+    out.u32(ProtectionHeader::kAesGmac).bytes(nonce).zeros(sizeof(Tag));
   }
-  const size_t slot = slot_size(plan.method, plan.mac);
-  const size_t options = slot == 0 ? 0 : (entries - 1) / (Slots::kMostPerOption / slot) + 1;
-  return kOptionHeaderSize + Integrity{plan.version(fixed_keys)}.size() +
-         options * (kOptionHeaderSize + Slots::kHeaderSize) + entries * slot;
 }
 
 }  // namespace
 
-size_t TracePlan::entry_size(const NodeSettings& node) const {
-  return node_size(fields) + ((fields & kSnapshotField) != 0 ? 4 + node.snapshot.size() : 0);
-}
-
-size_t TracePlan::entries(const NodeSettings& node) const {
-  const size_t slot = slot_size(method, mac);
-  const size_t most =
-      slot == 0 ? Trace::kMostEntries : std::min(Slots::kMostBytes / slot, Integrity::kMostHops);
-  return std::min(
-      hops, std::min(kLargestTraceArea - protection_size(*this), most * smallest_entry(*this)) /
-                entry_size(node));
-}
-
-size_t TracePlan::overhead(const NodeSettings& node, bool fixed_keys) const {
-  const size_t options = kOptionHeaderSize + kTraceHeaderSize + protection_size(*this) +
-                         area(node) + signatures_size(*this, slot_count(*this, node), fixed_keys);
-  return Wrapper::kBareOverhead + (4 + options + 7) / 8 * 8;
-}
-
-void Wrapper::begin(const Inner& inner, const RouterId& egress, uint8_t next) {
-  buffer_.clear();
-  // Linux does not carry a congestion mark inwards, so the outer packet is not ECN-capable
-  // (RFC 6040 4.1).
-  write_ipv6_header(buffer_,
-                    {directory_.locator, directory_.domain.locator(egress), kOuterHopLimit,
-                     static_cast<uint8_t>(inner.traffic_class & 0xfc), inner.flow_label},
-                    next, 0);
-}
-
-void Wrapper::finish(ByteView packet, uint8_t protocol, const RouterId& egress) {
-  constexpr uint8_t kSegmentRouting = 4;
-  Writer out(buffer_);
-  out.u8(protocol).u8(2).u8(kSegmentRouting).zeros(5);
-  out.bytes(directory_.domain.locator(egress).mapped()).bytes(packet);
-  store(std::span(buffer_).subspan(4, 2), buffer_.size() - kIpv6HeaderSize);
-}
-
-void Wrapper::write_trace(const TracePlan& plan, const Stamp& stamp) {
-  const size_t area = plan.area(node_);
-  const bool gmac = plan.method == Method::gmac;
-  Writer out(buffer_);
-  out.u8(kMutableIoamOption).u8(2 + kTraceHeaderSize + protection_size(plan) + area);
-  out.u8(0).u8(gmac ? kProtectedTrace : kPreallocatedTrace).u16(directory_.domain.namespace_id);
-  out.u16(node_size(plan.fields) / 4 << 11 | (area - entry_.size()) / 4).u32(plan.fields << 8);
-  if (gmac) {
-    out.u32(ProtectionHeader::kAesGmac).bytes(stamp.nonce).zeros(sizeof(Tag));
+// The chain of headers, each of which names the next.
+class Wrapper::Headers {
+ public:
+  Headers(Bytes& out, const Directory& directory, const RouterId& egress, uint8_t traffic_class = 0,
+          uint32_t flow_label = 0)
+      : out_(out), destination_(directory.domain.locator(egress)) {
+    out.clear();
+    write_ipv6_header(
+        out, {directory.locator, destination_, kOuterHopLimit, traffic_class, flow_label}, 0, 0);
   }
-  out.zeros(area - entry_.size()).bytes(entry_);
+
+  Writer add(uint8_t protocol, size_t length_field) {
+    out_[std::exchange(last_, out_.size())] = protocol;
+    return Writer(out_).u8(0).u8(length_field);
+  }
+  void pad_options() {
+    if (out_.size() % 8 != 0) {
+      Writer(out_).u8(kPadN).u8(2).zeros(2);
+    }
+  }
+  void add_segment() {
+    add(kRoutingHeader, 2).u8(kSegmentRouting).zeros(5).bytes(destination_.mapped());
+  }
+  void finish(uint8_t protocol, ByteView packet) {
+    out_[last_] = protocol;
+    Writer(out_).bytes(packet);
+    store(std::span(out_).subspan(4, 2), out_.size() - kIpv6HeaderSize);
+  }
+
+ private:
+  Bytes& out_;
+  Address destination_;
+  size_t last_ = 6;
+};
+
+void Wrapper::write_trace(Bytes& out, const TracePlan& plan, const Stamp& stamp,
+                          const Visit& visit) {
+  write_own_entry(entry_, directory_, node_, plan.fields, visit);
+  const size_t area = plan.area(node_);
+  Writer writer = begin_option(out, kMutableIoamOption,
+                               plan.method == Method::gmac ? kProtectedTrace : kPreallocatedTrace,
+                               kTraceHeaderSize + plan.protection_size() + area);
+  writer.u16(directory_.domain.namespace_id);
+  writer.u16(node_size(plan.fields) / 4 << 11 | (area - entry_.size()) / 4).u32(plan.fields << 8);
+  write_blank_protection(writer, plan, stamp.nonce);
+  writer.zeros(area - entry_.size()).bytes(entry_);
 }
 
-void Wrapper::write_signatures(const TracePlan& plan, const Integrity& integrity) {
+void Wrapper::write_signatures(Bytes& out, const TracePlan& plan,
+                               const Integrity& integrity) const {
   const Domain& domain = directory_.domain;
-  Writer out(buffer_);
-  out.u8(kMutableIoamOption).u8(2 + integrity.size()).u8(0).u8(domain.integrity_type);
-  write_integrity(buffer_, domain.namespace_id, integrity);
+  begin_option(out, kMutableIoamOption, domain.integrity_type, integrity.size());
+  write_integrity(out, domain.namespace_id, integrity);
   const size_t slot = integrity.slot_size();
-  for (size_t left = slot_count(plan, node_) * slot; left > 0;) {
+  for (size_t left = plan.slots(node_) * slot; left > 0;) {
     const size_t size = std::min(left, Slots::kMostPerOption / slot * slot);
-    out.u8(kMutableIoamOption).u8(2 + Slots::kHeaderSize + size).u8(0).u8(domain.integrity_type);
-    out.u16(domain.namespace_id).u16(Slots::kMarker).zeros(size);
+    begin_option(out, kMutableIoamOption, domain.integrity_type, Slots::kHeaderSize + size)
+        .u16(domain.namespace_id)
+        .u16(Slots::kMarker)
+        .zeros(size);
     left -= size;
   }
 }
 
-std::span<uint8_t> Wrapper::traced(ByteView packet, const Inner& inner, const RouterId& egress,
-                                   const TracePlan& plan, const Stamp& stamp,
-                                   const Passage& passage, Duration since_1970) {
-  write_own_entry(entry_, directory_, node_, plan.fields, {passage, kOuterHopLimit, since_1970});
-  begin(inner, egress, kHopByHop);
-  Writer out(buffer_);
-  out.u8(kRoutingHeader).u8(0).u8(kPadN).u8(0);  // RFC 9486 3: aligned to four
-  write_trace(plan, stamp);
-  if (plan.method != Method::none) {
-    write_signatures(plan, stamp.integrity);
+// SPAO starts at 4n + 2, and IOAM at 4n.
+void Wrapper::write_destination_options(Bytes& out, const TracePlan& plan, const Stamp& stamp,
+                                        Duration since_1970) const {
+  const size_t spao = plan.shield == Shield::spao ? Spao::size(plan.algorithm) : 0;
+  Writer(out).u8(spao > 0 ? kSpaoOption : kPadN).u8(spao).zeros(spao);
+  if (plan.has(kWithEdgeToEdge)) {
+    Writer writer = begin_option(
+        out, kImmutableIoamOption, plan.method == Method::gmac ? kProtectedEdgeToEdge : kEdgeToEdge,
+        EdgeToEdge::kHeaderSize + plan.protection_size() + EdgeToEdge::kOurFieldsSize);
+    writer.u16(directory_.domain.namespace_id).u16(EdgeToEdge::kOurType);
+    write_blank_protection(writer, plan, stamp.edge_nonce);
+    writer.u64(stamp.sequence).u32(static_cast<uint32_t>(since_1970 / 1s));
+    writer.u32(static_cast<uint32_t>((since_1970 % 1s).count()));
   }
-  if (buffer_.size() % 8 != 0) {
-    out.u8(kPadN).u8(2).zeros(2);
-  }
-  buffer_[kIpv6HeaderSize + 1] = static_cast<uint8_t>((buffer_.size() - kIpv6HeaderSize) / 8 - 1);
-  finish(packet, inner.destination.is_v4() ? kIpv4Inside : kIpv6Inside, egress);
-  return buffer_;
 }
 
-ByteView Wrapper::probe(ByteView packet, const RouterId& egress) {
-  begin({}, egress, kHopByHop);
-  Writer(buffer_).u8(kRoutingHeader).u8(0).u8(kPadN).u8(4).zeros(4);
-  finish(packet, kIpv6Inside, egress);
-  return buffer_;
+void Wrapper::wrap(Bytes& out, const Cargo& cargo, const TracePlan& plan, const Stamp& stamp,
+                   Duration since_1970) {
+  // Linux does not carry a congestion mark inwards, and only a protected packet is sure to pass
+  // the daemon, which does. The others are not ECN-capable (RFC 6040 4.1).
+  Headers headers(out, directory_, cargo.egress,
+                  cargo.inner.traffic_class & (plan.shield == Shield::none ? 0xfc : 0xff),
+                  cargo.inner.flow_label);
+  if (const size_t size = plan.hop_by_hop_size(node_, stamp.integrity.version == 1)) {
+    headers.add(kHopByHop, size / 8 - 1).u8(kPadN).u8(0);  // RFC 9486 3: aligned to four
+    if (plan.has(kWithTrace)) {
+      write_trace(out, plan, stamp, {cargo.passage, kOuterHopLimit, since_1970});
+    }
+    if (plan.method != Method::none) {
+      write_signatures(out, plan, stamp.integrity);
+    }
+    if (plan.has(kWithDirectExport)) {
+      begin_option(out, kImmutableIoamOption, kDirectExport, DirectExport::kOurSize)
+          .u16(directory_.domain.namespace_id)
+          .u8(0)
+          .u8(DirectExport::kWithFlowId | DirectExport::kWithSequence)
+          .u32((plan.fields & kExportedFields) << 8)
+          .u32(stamp.flow_id)
+          .u32(stamp.export_sequence);
+    }
+    headers.pad_options();
+  }
+  if (const size_t size = plan.destination_options_size()) {
+    headers.add(kDestinationOptions, size / 8 - 1);
+    write_destination_options(out, plan, stamp, since_1970);
+    headers.pad_options();
+  }
+  if (plan.shield != Shield::ah) {
+    headers.add_segment();
+  } else if (!plan.ah_by_kernel) {
+    headers.add(kAuthenticationHeader, Ah::kSize / 4 - 2).zeros(Ah::kSize - 2);
+  }
+  headers.finish(cargo.inner.destination.is_v4() ? kIpv4Inside : kIpv6Inside, cargo.packet);
 }
 
-ByteView Wrapper::hollow(uint8_t protocol, const RouterId& egress) {
-  begin({}, egress, kRoutingHeader);
-  finish({}, protocol, egress);
-  return buffer_;
+Bytes Wrapper::probe(ByteView packet, const RouterId& egress) const {
+  Bytes out;
+  Headers headers(out, directory_, egress);
+  headers.add(kHopByHop, 0).u8(kPadN).u8(4).zeros(4);
+  headers.add_segment();
+  headers.finish(kIpv6Inside, packet);
+  return out;
+}
+
+Bytes Wrapper::hollow(uint8_t protocol, const RouterId& egress) const {
+  Bytes out;
+  Headers headers(out, directory_, egress);
+  headers.add_segment();
+  headers.finish(protocol, {});
+  return out;
 }
 
 }  // namespace shinar::ioam

@@ -36,6 +36,7 @@ class NetlinkSocket {
   void set_option(int option, int value);
   // Hands the messages of one batch of datagrams to `handler`.
   Status receive(const Handler& handler);
+  void wipe() { explicit_bzero(buffer_.get(), datagram_ * batch_); }
 
  private:
   static constexpr size_t kLargestBatch = 64;
@@ -55,6 +56,11 @@ class Requests {
   ByteView bytes();
   bool empty() const { return size_ == 0 && open_ == nullptr; }
   void clear();
+  // Clears it, and overwrites what was there.
+  void wipe() {
+    explicit_bzero(buffer_.data(), buffer_.size());
+    clear();
+  }
 
  private:
   void close();

@@ -2,7 +2,7 @@
 # Bash completion for babelctl.
 _babelctl() {
   local commands='status interfaces neighbours routes why monitor metrics config reload apply
-    keygen ioam paths verdicts traces trace domain keys decode'
+    keygen ioam paths verdicts traces trace domain keys protection exports decode'
   local current=${COMP_WORDS[COMP_CWORD]} previous=${COMP_WORDS[COMP_CWORD - 1]} word
   COMPREPLY=()
   case $previous in

@@ -23,9 +23,9 @@ Reply with_reason(Action action) {
 }  // namespace
 
 Reply Daemon::show(conf::Words& words) {
-  constexpr std::array<std::string_view, 10> kTopics{
-      "status", "interfaces", "neighbours", "routes",   "why",
-      "config", "ioam",       "paths",      "verdicts", "keys"};
+  constexpr std::array<std::string_view, 11> kTopics{
+      "protection", "status", "interfaces", "neighbours", "routes", "why",
+      "config",     "ioam",   "paths",      "verdicts",   "keys"};
   const std::string_view topic = kTopics[words.keyword(kTopics)];
   const bool takes_prefix = topic == "why" || (topic == "routes" && !words.empty());
   const auto prefix = takes_prefix ? std::optional(words.prefix()) : std::nullopt;
@@ -44,7 +44,8 @@ Reply Daemon::show(conf::Words& words) {
                      .text() +
                  "\n");
   }
-  if (topic == "ioam" || topic == "paths" || topic == "verdicts" || topic == "keys") {
+  if (topic == "ioam" || topic == "paths" || topic == "verdicts" || topic == "keys" ||
+      topic == "protection") {
     return lines(telemetry_.report(topic, now));
   }
   if (topic == "interfaces") {
@@ -77,8 +78,8 @@ Reply Daemon::handle_request(conf::Words& words, bool writable) {
   if (words.empty()) {
     return {};
   }
-  if (words.accept("traces")) {
-    return with_reason([&] { return telemetry_.follow(words); });
+  if (const bool exports = words.accept("exports"); exports || words.accept("traces")) {
+    return with_reason([&] { return telemetry_.follow(words, exports); });
   }
   if (words.accept("show")) {
     return with_reason([&] { return show(words); });
@@ -150,7 +151,7 @@ void Daemon::apply(conf::Configuration wanted) {
   if (wanted.log_file != configuration_.log_file || wanted.syslog != configuration_.syslog) {
     log_output.emplace(wanted);
   }
-  telemetry_.prepare(wanted.ioam);
+  telemetry_.prepare(wanted);
 
   const Time now = monotonic_now();
   if (log_output) {

@@ -1,8 +1,8 @@
 #pragma once
 
 #include "crypto/batch/lanes.h"
+#include "crypto/hash.h"
 #include "crypto/mac.h"
-#include "crypto/sha256.h"
 
 namespace shinar {
 

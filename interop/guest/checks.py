@@ -1,10 +1,12 @@
 """Runs inside the guest, whose kernel has what the build machine's may lack."""
+import signal
 import socket
 
 from lab.daemons import Shinar
-from lab.tracing import TRACE_AT, await_tunnel, is_users, member, router_id
+from lab.tracing import DOMAIN, TRACE_AT, await_tunnel, headers_of, is_users, member, router_id
 from lab.waiting import eventually
 from lab.watch import Tap
+from protected.support import pair_key
 from traced.support import compare_with_tshark, kernel_state
 
 
@@ -66,3 +68,44 @@ def test_the_kernel_wraps_unsigned_traces_and_our_validator_reads_them(lab):
         daemon.stop()
     assert (kernel_state(a), c.run("ip", "-o", "link", "show", "up").stdout) == before
     assert not a.routes("table", "all", "proto", "42")
+
+
+def test_the_kernels_ah_and_the_daemons_verify_each_other(lab):
+    a, b, c = nodes = lab.chain(3, ipv4=True)
+
+    def lines(near, far, *more):
+        return [*member(near, nodes), pair_key(a, c), *more, *(
+            rule for theirs, ours in ((far.prefix, near.prefix), (far.ipv4, near.ipv4))
+            for rule in (f"protect ip {theirs} with ah options e2e,dex" if theirs == far.prefix
+                         else f"protect ip {theirs} with ah", f"require-protection ip {ours}")),
+            f"ioam-trace ip {far.prefix}"]
+    by_kernel, by_daemon = Shinar(a, *lines(a, c)), Shinar(c, *lines(c, a, f"{DOMAIN} kernel-ah no"))
+    Shinar(b, *member(b, [b]))
+    tap = Tap(b, "to1")
+    for daemon in by_kernel, by_daemon:
+        eventually(lambda: a.pings(c) and a.pings(c, ipv4=True)
+                   and daemon.show("verdicts")["valid"] >= 2, 90)
+    for daemon, who in (by_kernel, "kernel"), (by_daemon, "daemon"):
+        report = daemon.show("protection")
+        assert [each["by"] for each in report["associations"]] == [who] * 2 and report["ah"] == who
+        assert report["accepted"] >= 4 and report["refused"]["forged"] == 0
+    assert a.run("ip", "xfrm", "state").stdout.count("auth-trunc hmac(sha256)") == 2
+
+    # IPv4 has no options, so the kernel alone judges it.
+    packet = [frame[14:] for frame in tap.frames() if frame[20] == 51 and frame[51] == 1][-1]
+    assert headers_of(packet)[0][0] == 51
+    fresh = packet[:48] + (1000).to_bytes(4, "big") + packet[52:]
+    with b.socket(socket.AF_INET6, socket.SOCK_RAW, socket.IPPROTO_RAW) as raw:
+        for copy, cause in (packet, "replayed"), (fresh, "forged"):
+            eventually(lambda: raw.sendto(copy, (socket.inet_ntop(socket.AF_INET6, copy[24:40]), 0))
+                       and by_kernel.show("protection")["refused"][cause])
+    assert not b.pings(a) and not b.pings(a, ipv4=True)
+
+    a.ip("xfrm state flush", "xfrm policy flush")
+    eventually(lambda: a.pings(c, ipv4=True), 90)
+    by_kernel.stop(signal.SIGKILL)
+    by_kernel.start()
+    eventually(lambda: a.pings(c, ipv4=True), 90)
+    assert a.run("ip", "xfrm", "state").stdout.count("auth-trunc") == 2
+    by_kernel.stop()
+    assert a.run("ip", "xfrm", "state").stdout + a.run("ip", "xfrm", "policy").stdout == ""

@@ -48,25 +48,36 @@ def await_tunnel(ingress: Shinar, egress: Node) -> Any:
                                if each["router_id"] == router_id(egress) and each["ready"]], 60)[0]
 
 
+def headers_of(packet: bytes) -> list[tuple[int, slice]]:
+    """The kind and place of each extension header; none unless it is for a locator."""
+    found, kind, at = [], packet[6], 40
+    while packet[0] >> 4 == 6 and packet[24:26] == b"\xfd\x77" and kind in (0, 43, 51, 60):
+        end = at + 8 + packet[at + 1] * (4 if kind == 51 else 8)
+        found.append((kind, slice(at, end)))
+        kind, at = packet[at], end
+    return found
+
+
 def options_of(packet: bytes) -> list[slice]:
-    """Where the data of each IOAM option of the Hop-by-Hop header is, from its Namespace-ID."""
-    found, at = [], 42
-    while at < 40 + 8 * (packet[41] + 1):
-        if packet[at] in (0x11, 0x31):
-            found.append(slice(at + 4, at + 2 + packet[at + 1]))
-        at += 2 + packet[at + 1]
+    """Where the data of each IOAM option is, from its Namespace-ID."""
+    found = []
+    for kind, header in headers_of(packet):
+        at = header.start + 2
+        while kind in (0, 60) and at < header.stop:
+            if packet[at] in (0x11, 0x31):
+                found.append(slice(at + 4, at + 2 + packet[at + 1]))
+            at += 2 + packet[at + 1]
     return found
 
 
 def inner_of(packet: bytes) -> bytes:
     """What a wrapped packet carries."""
-    return packet[40 + 8 * (packet[41] + 1) + 24:]
+    return packet[headers_of(packet)[-1][1].stop:]
 
 
 def is_users(packet: bytes) -> bool:
     """Whether a packet is wrapped, and neither a probe nor a proof."""
-    wrapped = packet[0] >> 4 == 6 and packet[6] == 0 and packet[24] != 0xff  # and no MLD report
-    inner = inner_of(packet) if wrapped else b""
+    inner = inner_of(packet) if headers_of(packet) else b""
     return len(inner) >= 20 and (inner[0] >> 4 == 4 or inner[6] != 253)
 
 
@@ -83,7 +94,8 @@ class Meddler(contextlib.AbstractContextManager["Meddler"]):
         self._thread = threading.Thread(target=self._forward)
         node.run("nft", "add table inet meddler; add chain inet meddler f"
                         " { type filter hook forward priority 0; }; add rule inet meddler f"
-                        f" iifname {interface} ip6 nexthdr 0 drop").check_returncode()
+                        f" iifname {interface} ip6 nexthdr {{ 0, 51, 60 }} drop"
+                 ).check_returncode()
         self._thread.start()
 
     def send(self, packet: bytes) -> None:
@@ -96,7 +108,7 @@ class Meddler(contextlib.AbstractContextManager["Meddler"]):
                 continue
             frame, address = self._tap.socket.recvfrom(65536)
             packet = bytearray(frame[14:])
-            if address[2] != socket.PACKET_HOST or frame[12:14] != b"\x86\xdd" or packet[6] != 0:
+            if address[2] != socket.PACKET_HOST or not headers_of(packet) or packet[6] == 43:
                 continue
             packet[7] -= 1
             results: Sequence[bytes] = [bytes(packet)]

@@ -86,9 +86,9 @@ def tlv_types(frame: bytes) -> list[int]:
     return types
 
 
-def pcap(frames: list[bytes]) -> bytes:
+def pcap(frames: list[bytes], seconds: int = 0) -> bytes:
     header = struct.pack("IHHiIII", 0xa1b2c3d4, 2, 4, 0, 0, 65535, 1)
-    return header + b"".join(struct.pack("IIII", 0, 0, len(each), len(each)) + each
+    return header + b"".join(struct.pack("IIII", seconds, 0, len(each), len(each)) + each
                              for each in frames)
 
 

@@ -1,6 +1,8 @@
 """What the tests of signed traces share, here and in the guest."""
+import hashlib
 import json
 import socket
+import threading
 
 from lab.daemons import PROGRAMS, Babeld, Shinar
 from lab.tracing import await_tunnel, enrolled, member
@@ -78,6 +80,49 @@ class Mesh:
             eventually(lambda: self.verdicts() == wanted, 10)
         except TimeoutError:
             assert self.egress.show("verdicts") == wanted, self.ingress.show("ioam")
+
+
+def transfer(mesh, ipv4, size):
+    """Sends `size` bytes by TCP, and returns the address that the far host saw."""
+    family, near, far = ((socket.AF_INET, mesh.left.ipv4, mesh.right.ipv4) if ipv4 else
+                         (socket.AF_INET6, mesh.left.address, mesh.right.address))
+    data = hashlib.shake_128().digest(size)
+    with mesh.right.socket(family, socket.SOCK_STREAM) as server, mesh.left.socket(
+            family, socket.SOCK_STREAM) as client:
+        server.bind((far, 0))
+        server.listen()
+        client.bind((near, 0))
+        client.settimeout(30)
+        client.connect(server.getsockname())
+        connection, peer = server.accept()
+        connection.settimeout(30)
+        sender = threading.Thread(target=client.sendall, args=[data])
+        sender.start()
+        with connection, connection.makefile("rb") as stream:
+            assert stream.read(size) == data
+            sender.join()
+            for _ in range(10):
+                client.sendall(b"ping")
+                connection.sendall(stream.read(4))
+                assert client.recv(4) == b"ping"
+    return peer[0]
+
+
+def firewalls_at_both_ends(mesh):
+    firewall = """table inet wall {
+      chain input { type filter hook input priority 0; policy drop;
+        ct state established,related accept; udp dport 6696 accept; meta l4proto icmpv6 accept;
+        tcp dport 6696 accept; }
+      chain forward { type filter hook forward priority 0; policy drop;
+        ct state established,related accept; ct state new tcp flags syn iifname %s accept; }
+      chain nat { type nat hook postrouting priority 100; %s; }
+    }\n"""
+    one, five = mesh.nodes[0], mesh.nodes[4]
+    for node, rules in [(one, firewall % ("to6", f"iifname to6 snat ip to {one.ipv4}; "
+                                                 f"iifname to6 snat ip6 to {one.address}")),
+                        (five, firewall % ("to4", "oifname to7 meta nfproto ipv4 masquerade"))]:
+        (node.folder / "wall").write_text(rules)
+        node.run("nft", "-f", node.folder / "wall").check_returncode()
 
 
 def compare_with_tshark(node, frames):

@@ -175,6 +175,7 @@ def test_faults_of_an_identity_name_their_file(lab):
     assert state_of(daemon, b)["revoked"]
     daemon.stop()
     daemon = Shinar(a, *enrolled(a))
+    daemon.connect().close()
     shutil.copytree(a.folder / "identity", a.folder / "broken")
     (a.folder / "broken/router.key").write_text("shinar-key 1\nnothing\n")
     for lines, complaint in [

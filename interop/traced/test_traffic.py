@@ -1,8 +1,5 @@
 """Tracing costs no traffic."""
-import hashlib
 import signal
-import socket
-import threading
 
 import pytest
 
@@ -10,7 +7,7 @@ from lab.daemons import Shinar
 from lab.tracing import await_tunnel, member
 from lab.waiting import eventually
 from lab.watch import Pinger
-from traced.support import RULES
+from traced.support import RULES, firewalls_at_both_ends, transfer
 
 
 def test_a_packet_that_would_not_fit_goes_on_untraced(mesh):
@@ -19,35 +16,9 @@ def test_a_packet_that_would_not_fit_goes_on_untraced(mesh):
     # The narrow link is out of the ingress's sight.
     mesh.nodes[2].ip("link set to4 mtu 1300")
     mesh.nodes[3].ip("link set to3 mtu 1300")
-    eventually(lambda: await_tunnel(mesh.ingress, mesh.nodes[4])["mtu"] == 1280)
+    eventually(lambda: await_tunnel(mesh.ingress, mesh.nodes[4])["mtu"] == 1300)
     mesh.expect(lambda: mesh.ping(5, "-s1100"))
     mesh.expect(lambda: mesh.ping(5, "-s900"), valid=5)
-
-
-def transfer(mesh, ipv4, size):
-    """Sends `size` bytes by TCP, and returns the address that the far host saw."""
-    family, near, far = ((socket.AF_INET, mesh.left.ipv4, mesh.right.ipv4) if ipv4 else
-                         (socket.AF_INET6, mesh.left.address, mesh.right.address))
-    data = hashlib.shake_128().digest(size)
-    with mesh.right.socket(family, socket.SOCK_STREAM) as server, mesh.left.socket(
-            family, socket.SOCK_STREAM) as client:
-        server.bind((far, 0))
-        server.listen()
-        client.bind((near, 0))
-        client.settimeout(30)
-        client.connect(server.getsockname())
-        connection, peer = server.accept()
-        connection.settimeout(30)
-        sender = threading.Thread(target=client.sendall, args=[data])
-        sender.start()
-        with connection, connection.makefile("rb") as stream:
-            assert stream.read(size) == data
-            sender.join()
-            for _ in range(10):
-                client.sendall(b"ping")
-                connection.sendall(stream.read(4))
-                assert client.recv(4) == b"ping"
-    return peer[0]
 
 
 @pytest.mark.parametrize("ipv4", [False, True])
@@ -58,19 +29,8 @@ def test_bulk_tcp_with_offloads_is_intact(mesh, ipv4):
 
 
 def test_stateful_firewalls_and_nat_at_both_ends_keep_working(mesh):
-    firewall = """table inet wall {
-      chain input { type filter hook input priority 0; policy drop;
-        ct state established,related accept; udp dport 6696 accept; meta l4proto icmpv6 accept; }
-      chain forward { type filter hook forward priority 0; policy drop;
-        ct state established,related accept; ct state new tcp flags syn iifname %s accept; }
-      chain nat { type nat hook postrouting priority 100; %s; }
-    }\n"""
     one, five = mesh.nodes[0], mesh.nodes[4]
-    for node, rules in [(one, firewall % ("to6", f"iifname to6 snat ip to {one.ipv4}; "
-                                                 f"iifname to6 snat ip6 to {one.address}")),
-                        (five, firewall % ("to4", "oifname to7 meta nfproto ipv4 masquerade"))]:
-        (node.folder / "wall").write_text(rules)
-        node.run("nft", "-f", node.folder / "wall").check_returncode()
+    firewalls_at_both_ends(mesh)
     mesh.ingress.stop()
     mesh.ingress.start()
     eventually(lambda: one.route(mesh.right.prefix) and five.route(one.ipv4))

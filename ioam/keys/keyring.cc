@@ -4,7 +4,41 @@ namespace shinar::ioam {
 
 void Keyring::note_change() {
   ++changes_;
+  note_held_change();
+}
+
+void Keyring::note_held_change() {
+  ++revision_;
   signing_keys_.clear();
+}
+
+const MacKey* Keyring::pair_key(const RouterId& one, const RouterId& other) const {
+  const auto found = pair_keys.find(std::minmax(one, other));
+  return found != pair_keys.end() ? found->second.get() : nullptr;
+}
+
+bool Keyring::may_protect(const RouterId& router) const {
+  return (peers.contains(router) || pair_key(directory.self, router) != nullptr) &&
+         !revoked.contains(router);
+}
+
+std::span<const EpochKeys> Keyring::epochs_shared_with(const RouterId& router, bool ours) const {
+  const auto peer = peers.find(router);
+  if (peer == peers.end() || revoked.contains(router)) {
+    return {};
+  }
+  return ours ? issued : peer->second.held;
+}
+
+std::optional<uint32_t> Keyring::issued_key_id(const RouterId& issuer, Time now) const {
+  // Every router on the way has had time to fetch the oldest promise.
+  for (const EpochKeys& epoch : epochs_shared_with(issuer, false)) {
+    if (epoch.starts <= now && now < epoch.ends) {
+      return epoch.id;
+    }
+  }
+  want(issuer, Need::keys);
+  return std::nullopt;
 }
 
 bool Keyring::knows(const RouterId& router) const {
@@ -12,19 +46,7 @@ bool Keyring::knows(const RouterId& router) const {
 }
 
 std::optional<uint32_t> Keyring::key_id_for(const RouterId& validator, Time now) const {
-  if (signs_with_fixed_key()) {
-    return kFixedKeys;
-  }
-  if (const auto peer = peers.find(validator); peer != peers.end()) {
-    // Every router on the way has had time to fetch the oldest promise.
-    for (const EpochKeys& epoch : peer->second.held) {
-      if (epoch.starts <= now && now < epoch.ends) {
-        return epoch.id;
-      }
-    }
-  }
-  want(validator, Need::keys);
-  return std::nullopt;
+  return signs_with_fixed_key() ? kFixedKeys : issued_key_id(validator, now);
 }
 
 const RootKey* Keyring::signing_key(const RouterId& validator, uint32_t key_id) const {
@@ -36,11 +58,9 @@ const RootKey* Keyring::signing_key(const RouterId& validator, uint32_t key_id) 
     const MacKey* fixed = directory.key(directory.self);
     return fixed != nullptr ? &signing_keys_.emplace(name, *fixed).first->second : nullptr;
   }
-  if (const auto peer = peers.find(validator); peer != peers.end()) {
-    const auto& held = peer->second.held;
-    if (const auto epoch = std::ranges::find(held, key_id, &EpochKeys::id); epoch != held.end()) {
-      return &signing_keys_.emplace(name, epoch->derive(validator, kForTraces)).first->second;
-    }
+  const auto held = epochs_shared_with(validator, false);
+  if (const auto epoch = std::ranges::find(held, key_id, &EpochKeys::id); epoch != held.end()) {
+    return &signing_keys_.emplace(name, epoch->derive(validator, kForTraces)).first->second;
   }
   want(validator, Need::keys);
   return nullptr;

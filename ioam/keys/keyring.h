@@ -48,8 +48,10 @@ class Keyring {
   // Call after any change to the fields or to the directory's keys; the second is enough for
   // `held`.
   void note_change();
-  void note_held_change() { signing_keys_.clear(); }
+  void note_held_change();
+  // The second also counts changes to `held`.
   uint64_t changes() const { return changes_; }
+  uint64_t revision() const { return revision_; }
 
   // With no key at all, a router cannot ask for signatures.
   bool empty() const { return !identity && directory.keys().empty(); }
@@ -57,7 +59,13 @@ class Keyring {
   bool signs_with_fixed_key() const { return directory.key(directory.self) != nullptr; }
   bool knows(const RouterId& router) const;
 
-  // These three ask for what is missing. The first chooses the keys for a new trace.
+  const MacKey* pair_key(const RouterId& one, const RouterId& other) const;
+  bool may_protect(const RouterId& router) const;
+  // Those that we have issued, or that it has. None unless it has shown its certificate.
+  std::span<const EpochKeys> epochs_shared_with(const RouterId& router, bool ours) const;
+
+  // These ask for what is missing. The first two choose the keys for something new.
+  std::optional<uint32_t> issued_key_id(const RouterId& issuer, Time now) const;
   std::optional<uint32_t> key_id_for(const RouterId& validator, Time now) const;
   const RootKey* signing_key(const RouterId& validator, uint32_t key_id) const;
   RatchetSender* ratchet_for(const RouterId& validator);
@@ -69,10 +77,12 @@ class Keyring {
   std::vector<EpochKeys> issued;  // by us
   std::map<RouterId, Peer> peers;
   std::set<RouterId> revoked;
+  std::map<std::pair<RouterId, RouterId>, std::shared_ptr<const MacKey>> pair_keys;  // lower first
   std::function<void(const RouterId&, Need)> want = [](const RouterId&, Need) {};
 
  private:
   uint64_t changes_ = 0;
+  uint64_t revision_ = 0;
   mutable std::map<std::pair<RouterId, uint32_t>, RootKey> signing_keys_;
 };
 

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "ioam/wire/edge_options.h"
 #include "ioam/wire/integrity.h"
 #include "ioam/wire/trace.h"
 
@@ -43,6 +44,19 @@ class HopMessage {
   std::array<uint8_t, sizeof(Tag) + 4 + kLargestTraceArea + slot_size(Method::signature, {})> text_;
   size_t size_;
 };
+
+// With no trace, hop 0 signs as if there were one with nothing but its node id.
+inline std::array<uint8_t, 4> stand_in_entry(uint32_t node_id) {
+  std::array<uint8_t, 4> entry;
+  store(entry, node_id);
+  return entry;
+}
+
+// The gmac draft, "Encapsulating Node": the ICV of an Edge-to-Edge option whose header parses.
+inline Tag edge_icv(const Gmac& key, const Gmac::Nonce& nonce, ByteView data) {
+  return key.of(nonce, {data.first(EdgeToEdge::kHeaderSize),
+                        data.subspan(EdgeToEdge::kHeaderSize + ProtectionHeader::kSize)});
+}
 
 // The gmac draft, "IOAM Integrity Protection Methods": a trace's header as the first ICV covers it.
 inline std::array<uint8_t, kTraceHeaderSize> masked_header(ByteView trace) {

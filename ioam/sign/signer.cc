@@ -71,16 +71,30 @@ Signing Signer::sign_with_gmac(Work& work, size_t hop, ByteView entry, std::span
   if (std::exchange(keys_of_streams_, keyring_.changes()) != keyring_.changes()) {
     streams_.clear();
   }
-  const auto& [nonce, icv] = *work.protection;
-  const GmacStreams::Stream* stream = streams_.admit(integrity, nonce, *key, work.validator);
-  if (stream == nullptr) {
+  const auto protect = [&](const Option& option, size_t header_size, const auto& compute) {
+    const ProtectionHeader header = *parse_protection(option.data.subspan(header_size));
+    const GmacStreams::Stream* stream =
+        streams_.admit(integrity, header.nonce, *key, work.validator);
+    if (stream != nullptr) {
+      copy_bytes(compute(stream->key, header),
+                 &work.writable(option.data)[header_size + ProtectionHeader::kSize - sizeof(Tag)]);
+      copy_bytes(stream->salt, slot.data());
+    }
+    return stream != nullptr;
+  };
+  const Option* edge =
+      hop == 0 ? find_edge_to_edge(work.packet, directory_.domain.namespace_id) : nullptr;
+  const auto of_edge = [&](const Gmac& gmac, const ProtectionHeader& header) {
+    return edge_icv(gmac, header.nonce, edge->data);
+  };
+  const auto of_trace = [&](const Gmac& gmac, const ProtectionHeader& header) {
+    return hop == 0 ? gmac.of(header.nonce, {masked_header(work.trace_option->data), entry})
+                    : gmac.of(header.nonce, {header.icv, entry});
+  };
+  if ((edge != nullptr && !protect(*edge, EdgeToEdge::kHeaderSize, of_edge)) ||
+      (work.protection && !protect(*work.trace_option, kTraceHeaderSize, of_trace))) {
     return Signing::replayed;
   }
-  const ByteView data = work.trace_option->data;
-  const Tag next = hop == 0 ? stream->key.of(nonce, {masked_header(data), entry})
-                            : stream->key.of(nonce, {icv, entry});
-  std::ranges::copy(next, &work.writable(data)[kTraceHeaderSize + ProtectionHeader::kSize - 16]);
-  std::ranges::copy(stream->salt, slot.begin());
   if (hop == 0) {
     // The draft ties a trace to no packet, so our own option does. Without the salt, a whole chain
     // from before our restart would fit a new packet with the same nonce.
@@ -128,7 +142,9 @@ Signing Signer::sign(Work& work, size_t hop, ByteView entry) {
 Signing Signer::sign_first(std::span<uint8_t> bytes) {
   const Packet packet = *parse_packet(bytes);
   Work work(bytes, packet, directory_.domain);
-  return sign(work, 0, work.trace->entry(0));
+  return sign(
+      work, 0,
+      work.trace ? work.trace->entry(0) : ByteView(stand_in_entry(directory_.own_node_id())));
 }
 
 // Linux passes over the draft's trace. An entry that we cannot sign is not written at all.

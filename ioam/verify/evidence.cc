@@ -1,5 +1,6 @@
 #include "ioam/verify/evidence.h"
 
+#include "ioam/sign/hop_message.h"
 #include "ioam/wire/signed_trace.h"
 
 namespace shinar::ioam {
@@ -39,24 +40,56 @@ void keep_signatures(const SignedTrace& found, const Sha256& hash, Evidence& evi
   }
 }
 
+// Returns whether it parses.
+bool keep_edge(const Option& option, const Arrival& arrival, Evidence& evidence) {
+  const auto edge = parse_edge_to_edge(option);
+  evidence.record.edge = arrival.shield == Shield::none ? edge : std::nullopt;
+  if (!edge || option.type == kEdgeToEdge) {
+    return edge.has_value();
+  }
+  if (option.data.size() > evidence.edge.size()) {
+    return false;
+  }
+  evidence.edge_size = static_cast<uint8_t>(option.data.size());
+  copy_bytes(option.data, evidence.edge.data());
+  return parse_protection(option.data.subspan(EdgeToEdge::kHeaderSize)).has_value();
+}
+
+void keep_stand_in(uint32_t node_id, Evidence& evidence) {
+  Record& record = evidence.record;
+  store(std::span(record.trace_storage).first(kTraceHeaderSize),
+        uint64_t{1} << 43 | kNodeIdField << 8);
+  copy_bytes(stand_in_entry(node_id), &record.trace_storage[kTraceHeaderSize]);
+  record.trace_size = evidence.offsets[0] = kTraceHeaderSize + 4;
+  evidence.offsets[1] = kTraceHeaderSize;
+  evidence.hops = 1;
+  record.has_trace = false;
+}
+
 }  // namespace
 
 void Examiner::examine(const Packet& packet, const Arrival& arrival, Evidence& evidence) {
   const Directory& directory = keyring_.directory;
   const SignedTrace found(packet, directory.domain.namespace_id, directory.domain.integrity_type);
   Record& record = evidence.record;
-  record.start(arrival.ingress, arrival.time.steady);
+  record.start(arrival.ingress, arrival.time);
   record.integrity = found.integrity;
-  if (found.malformed()) {
+  evidence.edge_size = 0;
+  const Option* edge = find_edge_to_edge(packet, directory.domain.namespace_id);
+  if (found.malformed() || (edge != nullptr && !keep_edge(*edge, arrival, evidence))) {
     return record.judge(Verdict::malformed, "an option does not parse");
   }
   if (found.trace) {
     keep_trace(found, record);
   }
   if (!found.integrity) {
-    return found.trace && keyring_.empty()
+    return packet.option_count > 0 && keyring_.empty()
                ? record.judge(Verdict::valid, "this router has no keys, so nothing was checked")
                : record.judge(Verdict::unsigned_hop, "there is no integrity option");
+  }
+  if (found.signed_without_trace() && found.integrity->signers == 1) {
+    keep_stand_in(directory.node_id(arrival.ingress), evidence);
+    return keep_signatures(found, hash_, evidence);
   }
   if (!found.trace || (found.trace->type & kNodeIdField) == 0) {
     return record.judge(Verdict::forged, "the trace that was signed is gone");

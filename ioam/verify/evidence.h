@@ -4,6 +4,7 @@
 #include "ioam/keys/keyring.h"
 #include "ioam/own_entry.h"
 #include "ioam/verify/record.h"
+#include "ioam/wire/shield.h"
 
 namespace shinar::ioam {
 
@@ -19,6 +20,11 @@ struct Evidence {
   std::array<uint8_t, Integrity::kMostHops + 1> offsets;
   Tag seed;
   ProtectionHeader protection;
+  // The gmac draft's Edge-to-Edge option, if there is one.
+  uint8_t edge_size = 0;
+  std::array<uint8_t,
+             EdgeToEdge::kHeaderSize + ProtectionHeader::kSize + EdgeToEdge::kOurFieldsSize>
+      edge;
   // If not 0, the seed is still to be hashed from the storage. Otherwise that holds the slots.
   size_t text_size = 0;
   alignas(16) std::array<uint8_t, kStorageSize + lanes::kSlack> storage;
@@ -38,6 +44,7 @@ struct Arrival {
   Moment time;
   // The IOAM id of the interface, if IOAM was on there.
   std::optional<uint32_t> interface;
+  Shield shield = Shield::none;  // which has been checked
 };
 
 // Turns packets for our locator into evidence, and judges what takes no key.

@@ -123,10 +123,16 @@ void Verifier::verify_gmac(Evidence& evidence) {
       gmac_keys_.emplace(name, root->gmac(self_, evidence.slot(hop)));
     }
     const Gmac& key = gmac_keys_.at(name);
+    if (const ByteView edge = ByteView(evidence.edge).first(evidence.edge_size);
+        hop == 0 && !edge.empty()) {
+      const ProtectionHeader header = *parse_protection(edge.subspan(EdgeToEdge::kHeaderSize));
+      good = good && equal_in_constant_time(edge_icv(key, header.nonce, edge), header.icv);
+    }
     icv = hop == 0 ? key.of(nonce, {masked_header(evidence.record.trace()), entry})
                    : key.of(nonce, {icv, entry});
   }
-  conclude(evidence, good && equal_in_constant_time(icv, evidence.protection.icv));
+  conclude(evidence, good && (!evidence.record.has_trace ||
+                              equal_in_constant_time(icv, evidence.protection.icv)));
 }
 
 }  // namespace shinar::ioam

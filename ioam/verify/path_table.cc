@@ -1,16 +1,10 @@
 #include "ioam/verify/path_table.h"
 
-#include <cmath>
-
 #include "ioam/wire/describe.h"
 
 namespace shinar::ioam {
 namespace {
 
-// Short enough that drifting clocks add little to a wait.
-constexpr Duration kMinimumPeriod = 10s;
-constexpr uint64_t kAveragedSamples = 64;
-constexpr double kLongestBelievableDelay = 1e6;
 constexpr uint32_t kUnknownNode = 0xffffff;
 
 int silent_between(const NodeData& before, const NodeData& after) {
@@ -26,13 +20,6 @@ std::optional<int64_t> microseconds_between(const NodeData& before, const NodeDa
   }
   return static_cast<int64_t>((*after.seconds - *before.seconds) * 1'000'000 + *after.fraction -
                               *before.fraction);
-}
-
-// Only a difference that could be a delay is shown as one; any other is the clocks'.
-std::optional<int64_t> believable(double microseconds) {
-  return microseconds >= 0 && microseconds < kLongestBelievableDelay
-             ? std::optional(std::llround(microseconds))
-             : std::nullopt;
 }
 
 std::optional<std::string> router_text(const Directory& directory,
@@ -56,19 +43,6 @@ std::vector<JsonObject> describe_hops(const Trace& trace, const Directory& direc
     before = node;
   }
   return hops;
-}
-
-void PathTable::Delay::add(int64_t microseconds, Time now) {
-  if (now >= period_ends) {
-    least = {INT64_MAX, now < period_ends + kMinimumPeriod ? least[0] : INT64_MAX};
-    period_ends = now + kMinimumPeriod;
-  }
-  least[0] = std::min(least[0], microseconds);
-  const int64_t wait = microseconds - std::min(least[0], least[1]);
-  const auto weight = static_cast<double>(std::min(++samples, kAveragedSamples));
-  mean += (static_cast<double>(microseconds) - mean) / weight;
-  mean_wait += (static_cast<double>(wait) - mean_wait) / weight;
-  longest_wait = std::max(longest_wait, wait);
 }
 
 void PathTable::evict_one() {
@@ -128,21 +102,14 @@ void PathTable::add(const Record& record) {
 JsonObject PathTable::describe(const Key& key, const Path& path, size_t hop) const {
   const auto& [node_id, silent] = key.hops[hop];
   const Hop& measured = path.hops[hop];
-  const Delay& delay = measured.delay;
-  const auto if_timed = [&](auto value) {
-    return delay.samples > 0 ? std::optional(value) : std::nullopt;
-  };
-  return JsonObject()
-      .add("router_id", router_text(directory_, node_id))
+  JsonObject object;
+  object.add("router_id", router_text(directory_, node_id))
       .add("node_id", node_id)
       .add("silent_before", silent)
       .add("ingress_interface", measured.in)
-      .add("egress_interface", measured.out)
-      .add("delay_us", believable(if_timed(delay.mean).value_or(-1)))
-      .add("clocks_differ", delay.samples > 0 && !believable(delay.mean))
-      .add("wait_us", if_timed(std::llround(delay.mean_wait)))
-      .add("longest_wait_us", if_timed(delay.longest_wait))
-      .add("queue_depth", measured.queue_depth)
+      .add("egress_interface", measured.out);
+  measured.delay.describe(object);
+  return object.add("queue_depth", measured.queue_depth)
       .add("deepest_queue", measured.deepest_queue);
 }
 
@@ -160,6 +127,7 @@ std::string PathTable::report(const Freshness& freshness, Time now) const {
     const auto tally = freshness.tally(key.ingress);
     const auto current = current_.find({key.ingress, key.verified});
     out += JsonObject()
+               .add("kind", "trace")
                .add("ingress", key.ingress.text())
                .add("egress", directory_.self.text())
                .add("verified", key.verified)

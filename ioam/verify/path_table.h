@@ -2,6 +2,7 @@
 
 #include "base/json.h"
 #include "ioam/domain.h"
+#include "ioam/verify/delay.h"
 #include "ioam/verify/freshness.h"
 
 namespace shinar::ioam {
@@ -23,18 +24,6 @@ class PathTable {
   uint64_t evicted() const { return evicted_; }
 
  private:
-  // The time from the hop before. Routers' clocks differ, so only what it has above its own
-  // recent minimum is known to be waiting.
-  struct Delay {
-    uint64_t samples = 0;
-    double mean = 0;
-    double mean_wait = 0;
-    int64_t longest_wait = 0;
-    std::array<int64_t, 2> least{INT64_MAX, INT64_MAX};  // in this period and the last
-    Time period_ends{};
-
-    void add(int64_t microseconds, Time now);
-  };
   struct Hop {
     std::optional<uint64_t> in;
     std::optional<uint64_t> out;

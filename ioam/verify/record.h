@@ -3,6 +3,7 @@
 #include "base/router_id.h"
 #include "base/time.h"
 #include "ioam/wire/control.h"
+#include "ioam/wire/edge_options.h"
 #include "ioam/wire/integrity.h"
 #include "ioam/wire/trace.h"
 
@@ -33,15 +34,23 @@ struct Record {
   bool key_missing = false;
   // The chain holds for every hop that signed, so the index and the counter are the ingress's.
   bool authentic = false;
+  // If not, the trace is a stand-in for the ingress's signature.
+  bool has_trace = true;
+  // Its Edge-to-Edge option, unless AH or SPAO has vouched for that.
+  std::optional<EdgeToEdge> edge;
+  Duration since_1970{};
   uint8_t trace_size = 0;
 
   std::array<uint8_t, kTraceHeaderSize + kLargestTraceArea + 32> trace_storage;  // with slack
 
   ByteView trace() const { return ByteView(trace_storage).first(trace_size); }
   uint32_t failed_node_id() const { return node_id_in(parse_trace(trace())->entry(*failed_hop)); }
-  void start(const RouterId& from, Time now) {
+  void start(const RouterId& from, const Moment& now) {
     ingress = from;
-    arrived = now;
+    arrived = now.steady;
+    since_1970 = now.since_1970;
+    has_trace = true;
+    edge.reset();
     control.reset();
     verdict.reset();
     failed_hop.reset();

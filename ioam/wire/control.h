@@ -13,6 +13,9 @@ enum class ControlType : uint8_t {
   trace_request,  // wrapped and signed
   trace_result,   // the verdict and the trace
   rehearsal,      // like a request, but its verdict is not counted
+  association_request,
+  association_answer,
+  unknown_association,  // ask again
 };
 
 struct Control {

@@ -1,10 +1,18 @@
 #include "ioam/wire/describe.h"
 
 #include "base/text.h"
+#include "ioam/wire/edge_options.h"
 #include "ioam/wire/integrity.h"
 
 namespace shinar::ioam {
 namespace {
+
+template <class T>
+void add_present(JsonObject& object, std::string_view field, const std::optional<T>& value) {
+  if (value) {
+    object.add(field, *value);
+  }
+}
 
 bool add_protection(JsonObject& object, ByteView bytes) {
   const auto header = parse_protection(bytes);
@@ -42,34 +50,27 @@ bool add_proof_of_transit(JsonObject& object, Reader reader) {
   return reader.ok();
 }
 
-// RFC 9197 4.6.
-bool add_edge_to_edge(JsonObject& object, Reader reader) {
-  const uint16_t type = reader.u16();
-  object.add("e2e_type", type);
-  if ((type & 0xc000) != 0) {
-    object.add("sequence", (type & 0x8000) != 0 ? reader.u64() : reader.u32());
+bool add_edge_to_edge(JsonObject& object, const Option& option) {
+  const auto edge = parse_edge_to_edge(option);
+  if (!edge) {
+    return false;
   }
-  if ((type & 0x2000) != 0) {
-    object.add("seconds", reader.u32());
-  }
-  if ((type & 0x1000) != 0) {
-    object.add("fraction", reader.u32());
-  }
-  return reader.ok() && (type & 0xc000) != 0xc000;
+  object.add("e2e_type", edge->type);
+  add_present(object, "sequence", edge->sequence);
+  add_present(object, "seconds", edge->seconds);
+  add_present(object, "fraction", edge->fraction);
+  return option.type == kEdgeToEdge ||
+         add_protection(object, option.data.subspan(EdgeToEdge::kHeaderSize));
 }
 
-// RFC 9326 3.2.
-bool add_direct_export(JsonObject& object, Reader reader) {
-  object.add("flags", reader.u8());
-  const uint8_t extensions = reader.u8();
-  object.add("trace_type", reader.u32() >> 8);
-  if ((extensions & 0x80) != 0) {
-    object.add("flow_id", reader.u32());
+bool add_direct_export(JsonObject& object, const Option& option) {
+  const auto request = parse_direct_export(option.data);
+  if (request) {
+    object.add("flags", request->flags).add("trace_type", request->trace_type);
+    add_present(object, "flow_id", request->flow_id);
+    add_present(object, "sequence", request->sequence);
   }
-  if ((extensions & 0x40) != 0) {
-    object.add("sequence", reader.u32());
-  }
-  return reader.ok();
+  return request.has_value();
 }
 
 bool add_integrity(JsonObject& object, const Option& option) {
@@ -112,8 +113,10 @@ JsonObject describe(const Option& option, uint8_t integrity_type) {
   constexpr std::array<std::string_view, 5> kNames{"trace", "incremental-trace", "pot", "e2e",
                                                    "dex"};
   const bool protected_trace = option.type == kProtectedTrace && option.type != integrity_type;
+  const bool protected_edge = option.type == kProtectedEdgeToEdge && option.type != integrity_type;
   const std::string_view other = option.type == integrity_type ? "integrity"
                                  : protected_trace             ? "protected-trace"
+                                 : protected_edge              ? "protected-e2e"
                                                                : "unknown";
   JsonObject header;
   header.add("option", option.type < kNames.size() ? kNames[option.type] : other);
@@ -125,10 +128,10 @@ JsonObject describe(const Option& option, uint8_t integrity_type) {
     valid = add_trace(object, option);
   } else if (option.type == kProofOfTransit) {
     valid = add_proof_of_transit(object, fields);
-  } else if (option.type == kEdgeToEdge) {
-    valid = add_edge_to_edge(object, fields);
+  } else if (option.type == kEdgeToEdge || protected_edge) {
+    valid = add_edge_to_edge(object, option);
   } else if (option.type == kDirectExport) {
-    valid = add_direct_export(object, fields);
+    valid = add_direct_export(object, option);
   } else if (option.type == integrity_type) {
     valid = add_integrity(object, option);
   } else {

@@ -1,16 +1,6 @@
 #include "ioam/wire/packet.h"
 
-#include <functional>
-
 namespace shinar::ioam {
-namespace {
-
-uint32_t flow_label_of(ByteView addresses) {
-  const std::string_view text(reinterpret_cast<const char*>(addresses.data()), addresses.size());
-  return static_cast<uint32_t>(std::hash<std::string_view>()(text) & 0xfffff);
-}
-
-}  // namespace
 
 void Packet::read_options(ByteView area, bool hop_by_hop) {
   Reader reader(area);
@@ -18,6 +8,9 @@ void Packet::read_options(ByteView area, bool hop_by_hop) {
     const size_t offset = offset_of(reader.rest());
     const uint8_t type = reader.u8();
     const ByteView value = type == 0 ? ByteView() : reader.take(reader.u8());
+    if (type == kSpaoOption && !hop_by_hop && spao.empty() && offset % 4 == 2) {
+      spao = value;
+    }
     if (type != kMutableIoamOption && type != kImmutableIoamOption) {
       continue;
     }
@@ -40,14 +33,22 @@ Packet::Packet(ByteView whole)
   Reader reader(bytes.subspan(kIpv6HeaderSize));
   for (bool first = true; !malformed; first = false) {
     const uint8_t header = protocol;
-    if (header != kHopByHop && header != kRoutingHeader && header != kDestinationOptions) {
+    const bool with_options = header == kHopByHop || header == kDestinationOptions;
+    if (!with_options && header != kRoutingHeader && header != kAuthenticationHeader) {
       break;
     }
+    const ByteView start = reader.rest();
     protocol = reader.u8();
-    const ByteView area = reader.take(reader.u8() * size_t{8} + 6);
+    const ByteView area =
+        reader.take(reader.u8() * (header == kAuthenticationHeader ? size_t{4} : size_t{8}) + 6);
     malformed = !reader.ok() || (header == kHopByHop && !first);
-    if (header != kRoutingHeader && !malformed) {
+    if (malformed) {
+      break;
+    }
+    if (with_options) {
       read_options(area, header == kHopByHop);
+    } else if (ByteView& kept = header == kRoutingHeader ? routing : ah; kept.empty()) {
+      kept = start.first(2 + area.size());
     }
   }
   payload = reader.rest();
@@ -57,21 +58,6 @@ std::optional<Packet> parse_packet(ByteView bytes) {
   return bytes.size() < kIpv6HeaderSize || bytes[0] >> 4 != 6
              ? std::nullopt
              : std::optional<Packet>(std::in_place, bytes);
-}
-
-std::optional<Inner> parse_inner(ByteView bytes) {
-  if (bytes.size() >= 20 && bytes[0] >> 4 == 4) {
-    return Inner{Address(Family::ipv4, bytes.subspan(12)), Address(Family::ipv4, bytes.subspan(16)),
-                 bytes[8], bytes[1], flow_label_of(bytes.subspan(12, 8))};
-  }
-  if (bytes.size() < kIpv6HeaderSize || bytes[0] >> 4 != 6) {
-    return std::nullopt;
-  }
-  const uint32_t word = Reader(bytes).u32();
-  const Inner inner{
-      Address(Family::ipv6, bytes.subspan(8)), Address(Family::ipv6, bytes.subspan(24)), bytes[7],
-      static_cast<uint8_t>(word >> 20), (word & 0xfffff) ^ flow_label_of(bytes.subspan(8, 32))};
-  return inner.destination.is_v4() ? std::nullopt : std::optional(inner);
 }
 
 void write_ipv6_header(Bytes& out, const Inner& header, uint8_t protocol, size_t payload_size) {

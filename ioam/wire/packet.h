@@ -2,7 +2,7 @@
 
 #include <optional>
 
-#include "base/address.h"
+#include "ioam/wire/inner.h"
 
 // An IPv6 packet, read as far as its IOAM options (RFC 9486).
 namespace shinar::ioam {
@@ -14,6 +14,8 @@ enum Protocol : uint8_t {
   kIpv4Inside = 4,
   kIpv6Inside = 41,
   kRoutingHeader = 43,
+  kFragmentHeader = 44,
+  kAuthenticationHeader = 51,
   kIcmpv6 = 58,
   kDestinationOptions = 60,
   kControlProtocol = 253,  // RFC 3692
@@ -22,6 +24,10 @@ enum Protocol : uint8_t {
 
 inline constexpr uint8_t kMutableIoamOption = 0x31;
 inline constexpr uint8_t kImmutableIoamOption = 0x11;
+inline constexpr uint8_t kSpaoOption =
+    0x1e;  // RFC 4727: experimental, immutable, skipped if unknown
+inline constexpr uint8_t kSegmentRouting = 4;
+inline constexpr size_t kOneSegmentSize = 24;
 
 // RFC 9197 7.1, RFC 9326, and those that the gmac draft suggests.
 enum OptionType : uint8_t {
@@ -54,7 +60,11 @@ struct Packet {
   Address destination;
   uint8_t hop_limit = 0;
   size_t option_count = 0;
-  // What follows the option and routing headers.
+  // The first routing header and AH, whole, and the first SPAO's data; or empty.
+  ByteView routing;
+  ByteView ah;
+  ByteView spao;
+  // What follows all of these.
   uint8_t protocol = 0;
   ByteView payload;
   // A header or an option is cut short or misaligned, or there are too many options.
@@ -83,17 +93,6 @@ struct Packet {
 
 // Returns nothing if there is not even an IPv6 header.
 std::optional<Packet> parse_packet(ByteView bytes);
-
-// What the ingress needs to know of a user's IPv4 or IPv6 packet.
-struct Inner {
-  Address source;
-  Address destination;
-  uint8_t hop_limit = 0;
-  uint8_t traffic_class = 0;
-  uint32_t flow_label = 0;  // the same for all packets of a flow
-};
-
-std::optional<Inner> parse_inner(ByteView bytes);
 
 void write_ipv6_header(Bytes& out, const Inner& header, uint8_t protocol, size_t payload_size);
 

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "crypto/sha256.h"
+#include "crypto/hash.h"
 #include "ioam/wire/integrity.h"
 #include "ioam/wire/trace.h"
 
@@ -21,6 +21,12 @@ struct SignedTrace {
   bool malformed() const {
     return packet.malformed || (trace_option != nullptr && !trace) ||
            (integrity_option != nullptr && !integrity);
+  }
+  // A packet with other IOAM options may be signed with no trace, by its ingress alone.
+  bool signed_without_trace() const {
+    return trace_option == nullptr && integrity->version > 1 &&
+           (integrity->method == Method::chained_mac || integrity->method == Method::gmac) &&
+           std::ranges::count(packet.options(), false, &Option::may_change) > 0;
   }
   // Empty if the packet has no room for that hop.
   ByteView slot(size_t hop) const;

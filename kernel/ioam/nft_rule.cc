@@ -19,9 +19,9 @@ ByteView bytes_of(const T& value) {
   return {reinterpret_cast<const uint8_t*>(&value), sizeof value};
 }
 
-uint32_t offset_of(NftRule::Field field, Family family) {
+uint32_t offset_of(Field field, Family family) {
   const bool ipv4 = family == Family::ipv4;
-  return field == NftRule::Field::source ? (ipv4 ? 12 : 8) : (ipv4 ? 16 : 24);
+  return field == Field::source ? (ipv4 ? 12 : 8) : (ipv4 ? 16 : 24);
 }
 
 uint32_t equality(bool equal) {
@@ -145,20 +145,23 @@ NftRule& NftRule::hop_limit_at_least(uint8_t limit) {
   return load_header(7, 1).compare(NFT_CMP_GTE, bytes_of(limit));
 }
 
-NftRule& NftRule::has_routing_header() {
-  return load_extension(IPPROTO_ROUTING, NFT_EXTHDR_F_PRESENT)
-      .compare(NFT_CMP_EQ, bytes_of(uint8_t{1}));
+NftRule& NftRule::routing_byte_is_not(uint32_t offset, uint8_t value) {
+  return load_extension(IPPROTO_ROUTING, 0, offset).compare(NFT_CMP_NEQ, bytes_of(value));
+}
+
+NftRule& NftRule::has_header(uint8_t protocol) {
+  return load_extension(protocol, NFT_EXTHDR_F_PRESENT).compare(NFT_CMP_EQ, bytes_of(uint8_t{1}));
 }
 
 NftRule& NftRule::fragment_of(uint8_t next_header) {
   return load_extension(IPPROTO_FRAGMENT, 0).compare(NFT_CMP_EQ, bytes_of(next_header));
 }
 
-NftRule& NftRule::load_extension(uint8_t type, uint32_t flags) {
+NftRule& NftRule::load_extension(uint8_t type, uint32_t flags, uint32_t offset) {
   nftnl_expr* header = add("exthdr");
   nftnl_expr_set_u32(header, NFTNL_EXPR_EXTHDR_DREG, NFT_REG_1);
   nftnl_expr_set_u8(header, NFTNL_EXPR_EXTHDR_TYPE, type);
-  nftnl_expr_set_u32(header, NFTNL_EXPR_EXTHDR_OFFSET, 0);
+  nftnl_expr_set_u32(header, NFTNL_EXPR_EXTHDR_OFFSET, offset);
   nftnl_expr_set_u32(header, NFTNL_EXPR_EXTHDR_LEN, 1);
   nftnl_expr_set_u32(header, NFTNL_EXPR_EXTHDR_FLAGS, flags);
   return *this;
@@ -172,10 +175,20 @@ NftRule& NftRule::came_by(uint32_t ifindex) {
   return load_meta(NFT_META_IIF).compare(NFT_CMP_EQ, bytes_of(ifindex));
 }
 
-NftRule& NftRule::leaves_by(const std::string& name) {
+NftRule& NftRule::interface_named(bool incoming, const std::string& name, bool only_its_start) {
   std::array<char, 16> padded{};
-  name.copy(padded.data(), padded.size());
-  return load_meta(NFT_META_OIFNAME).compare(NFT_CMP_EQ, bytes_of(padded));
+  const size_t size = name.copy(padded.data(), padded.size());
+  if (size == 0) {
+    return *this;
+  }
+  const bool whole = !only_its_start || name.back() == 0;
+  return load_meta(incoming ? NFT_META_IIFNAME : NFT_META_OIFNAME)
+      .compare(NFT_CMP_EQ, bytes_of(padded).first(whole ? padded.size() : size));
+}
+
+NftRule& NftRule::count() {
+  add("counter");
+  return *this;
 }
 
 NftRule& NftRule::interface_in(bool incoming, const char* set, bool member) {
@@ -244,12 +257,12 @@ NftRule& NftRule::verdict(int code, const char* chain) {
   return *this;
 }
 
-NftRule& NftRule::queue(uint16_t number, bool legacy) {
+NftRule& NftRule::queue(uint16_t number, bool legacy, bool bypass) {
   if (!legacy) {
     nftnl_expr* queue = add("queue");
     nftnl_expr_set_u16(queue, NFTNL_EXPR_QUEUE_NUM, number);
     nftnl_expr_set_u16(queue, NFTNL_EXPR_QUEUE_TOTAL, 1);
-    nftnl_expr_set_u16(queue, NFTNL_EXPR_QUEUE_FLAGS, NFT_QUEUE_FLAG_BYPASS);
+    nftnl_expr_set_u16(queue, NFTNL_EXPR_QUEUE_FLAGS, bypass ? NFT_QUEUE_FLAG_BYPASS : 0);
     return *this;
   }
   constexpr size_t kAlignedSize = 8;
@@ -260,7 +273,8 @@ NftRule& NftRule::queue(uint16_t number, bool legacy) {
   if (info == nullptr) {
     throw std::bad_alloc();
   }
-  *static_cast<xt_NFQ_info_v3*>(info) = {number, 1, NFQ_FLAG_BYPASS};
+  *static_cast<xt_NFQ_info_v3*>(info) = {number, 1,
+                                         static_cast<uint16_t>(bypass ? NFQ_FLAG_BYPASS : 0)};
   nftnl_expr_set(target, NFTNL_EXPR_TG_INFO, info, kAlignedSize);
   return *this;
 }

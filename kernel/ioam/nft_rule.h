@@ -10,11 +10,11 @@ struct nftnl_expr;
 
 namespace shinar::kernel {
 
+enum class Field : uint8_t { source, destination };
+
 // One nftables rule in an inet table, built from left to right as it would be written.
 class NftRule {
  public:
-  enum class Field : uint8_t { source, destination };
-
   NftRule(const char* table, const char* chain);
   const nftnl_rule* get() const { return rule_.get(); }
 
@@ -25,11 +25,13 @@ class NftRule {
   NftRule& address(Field field, const Prefix& prefix, bool inside = true);
   NftRule& next_header(uint8_t protocol, bool equal = true);
   NftRule& hop_limit_at_least(uint8_t limit);
-  NftRule& has_routing_header();
+  NftRule& has_header(uint8_t protocol);
+  // Only a packet with a routing header matches.
+  NftRule& routing_byte_is_not(uint32_t offset, uint8_t value);
   NftRule& fragment_of(uint8_t next_header);
   NftRule& transport(uint8_t protocol);
   NftRule& came_by(uint32_t ifindex);
-  NftRule& leaves_by(const std::string& name);
+  NftRule& interface_named(bool incoming, const std::string& name, bool only_its_start = false);
   NftRule& interface_in(bool incoming, const char* set, bool member = true);
   NftRule& marked(uint32_t mark, bool equal = true);
   NftRule& needed_by_conntrack();
@@ -41,15 +43,16 @@ class NftRule {
   NftRule& raise_flag(const char* set, uint64_t milliseconds);
   NftRule& set_mark(uint32_t mark);
   NftRule& verdict(int code, const char* chain = nullptr);
-  // With nobody listening the packet goes on. `legacy` uses the xtables target.
-  NftRule& queue(uint16_t number, bool legacy);
+  NftRule& count();
+  // `legacy` uses the xtables target. `bypass` lets the packet go on if nobody listens.
+  NftRule& queue(uint16_t number, bool legacy, bool bypass);
 
  private:
   nftnl_expr* add(const char* name);
   NftRule& load_meta(uint32_t key);
   NftRule& load_header(uint32_t offset, size_t size);
   NftRule& load_constant(uint32_t value);
-  NftRule& load_extension(uint8_t type, uint32_t flags);
+  NftRule& load_extension(uint8_t type, uint32_t flags, uint32_t offset = 0);
   NftRule& load_flag_key();
   NftRule& mask(ByteView bits);
   NftRule& compare(uint32_t operation, ByteView value);

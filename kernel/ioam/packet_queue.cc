@@ -14,6 +14,7 @@ namespace {
 constexpr uint32_t kQueueLength = 1024;
 constexpr int kSocketBuffer = 4 << 20;
 constexpr size_t kBatch = 64;
+constexpr uint32_t kConfiguring = 1;  // a sequence number
 constexpr size_t kRoomForAttributes = 1024;
 
 bool needs_conntrack(ByteView connection) {
@@ -34,22 +35,31 @@ PacketQueue::PacketQueue()
 }
 
 nlmsghdr* PacketQueue::request(Requests& requests, uint16_t type, uint16_t queue, size_t room) {
-  nlmsghdr* message = requests.add(NFNL_SUBSYS_QUEUE << 8 | type, 0, 0, 64 + room);
+  nlmsghdr* message = requests.add(NFNL_SUBSYS_QUEUE << 8 | type, 0,
+                                   type == NFQNL_MSG_CONFIG ? kConfiguring : 0, 64 + room);
   put_header<nfgenmsg>(message) = {AF_UNSPEC, NFNETLINK_V0, htons(queue)};
   return message;
 }
 
-void PacketQueue::bind(uint16_t queue) {
+void PacketQueue::bind(uint16_t queue, bool fails_open, const Handler& handler) {
   if (bound_.contains(queue)) {
     return;
   }
+  if (!fails_open) {
+    closed_.insert(queue);
+  }
   // Packets of the queues that are already bound may come between the answers.
   const auto configure = [&](Requests& requests) {
-    const int error = socket_.call(requests.bytes(), [&](const nlmsghdr& message) {
-      take(message, [](const QueuedPacket& /*packet*/) { return Fate::pass; });
-    });
-    serve([](const QueuedPacket& /*packet*/) { return Fate::pass; });
+    int error = socket_.send(requests.bytes());
     requests.clear();
+    for (auto status = NetlinkSocket::Status::more; status != NetlinkSocket::Status::drained;) {
+      status = socket_.receive([&](const nlmsghdr& message) {
+        error = error != 0 || message.nlmsg_seq != kConfiguring ? error : error_in(message);
+        take(message);
+      });
+      handler(batch_);
+      answer();
+    }
     return error;
   };
   const auto put_flag = [](nlmsghdr* message, uint32_t flag) {
@@ -63,7 +73,9 @@ void PacketQueue::bind(uint16_t queue) {
   mnl_attr_put(message, NFQA_CFG_CMD, sizeof command, &command);
   mnl_attr_put(message, NFQA_CFG_PARAMS, sizeof copy, &copy);
   mnl_attr_put_u32(message, NFQA_CFG_QUEUE_MAXLEN, htonl(kQueueLength));
-  put_flag(message, NFQA_CFG_F_FAIL_OPEN);
+  if (fails_open) {
+    put_flag(message, NFQA_CFG_F_FAIL_OPEN);
+  }
   if (const int error = configure(requests)) {
     throw Error("cannot use packet queue {}: {}", queue,
                 error == EPERM || error == EBUSY ? "it is taken, or we lack CAP_NET_ADMIN"
@@ -77,7 +89,7 @@ void PacketQueue::bind(uint16_t queue) {
   bound_.insert(queue);
 }
 
-void PacketQueue::take(const nlmsghdr& message, const Handler& handler) {
+void PacketQueue::take(const nlmsghdr& message) {
   const auto header = native<nfgenmsg>(payload(message));
   if (message.nlmsg_type != (NFNL_SUBSYS_QUEUE << 8 | NFQNL_MSG_PACKET) || !header) {
     return;
@@ -104,24 +116,48 @@ void PacketQueue::take(const nlmsghdr& message, const Handler& handler) {
     return;
   }
   packet.for_this_host = identity->hook == NF_INET_LOCAL_IN;
-  const Fate fate = whole ? handler(packet) : Fate::pass;
-  const bool changed = fate == Fate::pass_changed;
-  nlmsghdr* verdict =
-      request(verdicts_, NFQNL_MSG_VERDICT, packet.queue, changed ? packet.bytes.size() : 0);
-  const nfqnl_msg_verdict_hdr answer{htonl(fate == Fate::drop ? NF_DROP : NF_ACCEPT),
-                                     identity->packet_id};
-  mnl_attr_put(verdict, NFQA_VERDICT_HDR, sizeof answer, &answer);
-  if (changed) {
-    put_bytes(verdict, NFQA_PAYLOAD, packet.bytes);
-  }
+  packet.id = identity->packet_id;
+  packet.fate = closed_.contains(packet.queue) ? Fate::drop : Fate::pass;
+  packet.bytes = whole ? packet.bytes : std::span<uint8_t>();
+  batch_.push_back(packet);
 }
 
-bool PacketQueue::serve(const Handler& handler) {
-  const auto status = socket_.receive([&](const nlmsghdr& message) { take(message, handler); });
+void PacketQueue::answer() {
+  const auto alike = [](const QueuedPacket& first, const QueuedPacket& second) {
+    return first.fate != Fate::pass_changed &&
+           std::tie(first.queue, first.fate, first.new_mark) ==
+               std::tie(second.queue, second.fate, second.new_mark);
+  };
+  for (size_t index = 0; index < batch_.size(); ++index) {
+    const QueuedPacket& packet = batch_[index];
+    // One verdict can stand for all earlier packets of its queue.
+    if (index + 1 < batch_.size() && alike(packet, batch_[index + 1])) {
+      continue;
+    }
+    const bool changed = packet.fate == Fate::pass_changed;
+    nlmsghdr* verdict = request(verdicts_, changed ? NFQNL_MSG_VERDICT : NFQNL_MSG_VERDICT_BATCH,
+                                packet.queue, changed ? packet.bytes.size() : 0);
+    const nfqnl_msg_verdict_hdr header{htonl(packet.fate == Fate::drop ? NF_DROP : NF_ACCEPT),
+                                       packet.id};
+    mnl_attr_put(verdict, NFQA_VERDICT_HDR, sizeof header, &header);
+    if (packet.new_mark != 0) {
+      mnl_attr_put_u32(verdict, NFQA_MARK, htonl(packet.new_mark));
+    }
+    if (changed) {
+      put_bytes(verdict, NFQA_PAYLOAD, packet.bytes);
+    }
+  }
+  batch_.clear();
   if (!verdicts_.empty()) {
     socket_.send(verdicts_.bytes());
     verdicts_.clear();
   }
+}
+
+bool PacketQueue::serve(const Handler& handler) {
+  const auto status = socket_.receive([&](const nlmsghdr& message) { take(message); });
+  handler(batch_);
+  answer();
   return status != NetlinkSocket::Status::drained;
 }
 

@@ -6,6 +6,8 @@
 
 namespace shinar::kernel {
 
+enum class Fate : uint8_t { pass, pass_changed, drop };
+
 struct QueuedPacket {
   uint16_t queue = 0;
   bool for_this_host = false;
@@ -14,23 +16,26 @@ struct QueuedPacket {
   uint32_t mark = 0;
   // Connection tracking has yet to record it, or may rewrite its contents.
   bool still_needed_by_conntrack = false;
-  std::span<uint8_t> bytes;
+  std::span<uint8_t> bytes;  // empty if it is too large
+  uint32_t id = 0;
+
+  // The answer. It starts as `drop` in a queue that fails closed.
+  Fate fate = Fate::pass;
+  uint32_t new_mark = 0;
 };
 
-enum class Fate : uint8_t { pass, pass_changed, drop };
-
-// Netfilter queues, read and answered in batches. They fail open: a packet for which there is no
-// room goes on by itself.
+// Netfilter queues, read and answered in batches.
 class PacketQueue {
  public:
   static constexpr size_t kLargestPacket = 9216;
-  using Handler = std::function<Fate(const QueuedPacket&)>;
+  using Handler = std::function<void(std::span<QueuedPacket>)>;
 
   PacketQueue();
 
   int descriptor() const { return socket_.descriptor(); }
-  // Throws if the queue is taken, or the kernel has none.
-  void bind(uint16_t queue);
+  // Throws if the queue is taken, or the kernel has none. If it fails open, a packet for which
+  // there is no room goes on by itself. `handler` gets the packets that come meanwhile.
+  void bind(uint16_t queue, bool fails_open, const Handler& handler);
   // Whether packets come with their connection's state.
   bool sees_connections() const { return sees_connections_; }
   // Deals with one batch, and returns whether more may be waiting.
@@ -38,11 +43,14 @@ class PacketQueue {
 
  private:
   nlmsghdr* request(Requests& requests, uint16_t type, uint16_t queue, size_t room);
-  void take(const nlmsghdr& message, const Handler& handler);
+  void take(const nlmsghdr& message);
+  void answer();
 
   NetlinkSocket socket_;
   Requests verdicts_;
+  std::vector<QueuedPacket> batch_;
   std::set<uint16_t> bound_;
+  std::set<uint16_t> closed_;
   bool sees_connections_ = true;
 };
 

@@ -7,8 +7,28 @@
 
 namespace shinar::kernel {
 
+namespace {
+
+sockaddr_in6 destination_of(ByteView packet) {
+  return {.sin6_family = AF_INET6, .sin6_addr = *native<in6_addr>(packet.subspan(24))};
+}
+
+template <class T>
+void add_control(msghdr& message, int level, int type, const T& value) {
+  auto* header = reinterpret_cast<cmsghdr*>(static_cast<uint8_t*>(message.msg_control) +
+                                            message.msg_controllen);
+  header->cmsg_len = CMSG_LEN(sizeof value);
+  header->cmsg_level = level;
+  header->cmsg_type = type;
+  std::memcpy(CMSG_DATA(header), &value, sizeof value);
+  message.msg_controllen += CMSG_SPACE(sizeof value);
+}
+
+}  // namespace
+
 RawSocket::RawSocket()
-    : socket_(socket(AF_INET6, SOCK_RAW | SOCK_NONBLOCK | SOCK_CLOEXEC, IPPROTO_RAW)) {
+    : socket_(socket(AF_INET6, SOCK_RAW | SOCK_NONBLOCK | SOCK_CLOEXEC, IPPROTO_RAW)),
+      ipv4_(socket(AF_INET, SOCK_RAW | SOCK_NONBLOCK | SOCK_CLOEXEC, IPPROTO_RAW)) {
   if (!socket_) {
     throw Error("cannot open a raw socket: {}; IOAM needs CAP_NET_RAW when the daemon starts",
                 error_text());
@@ -21,10 +41,51 @@ RawSocket::RawSocket()
 }
 
 int RawSocket::send(ByteView packet) const {
-  sockaddr_in6 to{.sin6_family = AF_INET6};
-  std::memcpy(&to.sin6_addr, packet.subspan(24).data(), sizeof to.sin6_addr);
-  const auto* address = reinterpret_cast<const sockaddr*>(&to);
-  return sendto(socket_.get(), packet.data(), packet.size(), 0, address, sizeof to) < 0 ? errno : 0;
+  const auto send_to = [&](const FileDescriptor& socket, const auto& to) {
+    return sendto(socket.get(), packet.data(), packet.size(), 0,
+                  reinterpret_cast<const sockaddr*>(&to), sizeof to) < 0
+               ? errno
+               : 0;
+  };
+  return packet[0] >> 4 == 4
+             ? send_to(ipv4_, sockaddr_in{AF_INET, 0, *native<in_addr>(packet.subspan(16))})
+             : send_to(socket_, destination_of(packet));
+}
+
+size_t RawSocket::send_all(std::span<const Marked> packets) const {
+  constexpr size_t kAtOnce = 64;
+  struct Parts {
+    sockaddr_in6 to;
+    iovec data;
+    alignas(cmsghdr)
+        std::array<uint8_t, CMSG_SPACE(sizeof(in6_pktinfo)) + CMSG_SPACE(sizeof(uint32_t))> control;
+  };
+  std::array<Parts, kAtOnce> parts;
+  std::array<mmsghdr, kAtOnce> messages;
+  size_t failed = 0;
+  while (!packets.empty()) {
+    const size_t count = std::min(packets.size(), kAtOnce);
+    for (size_t index = 0; index < count; ++index) {
+      const auto& [packet, mark] = packets[index];
+      Parts& own = parts[index] = {
+          destination_of(packet), {const_cast<uint8_t*>(packet.data()), packet.size()}, {}};
+      msghdr& message = messages[index].msg_hdr = {
+          .msg_name = &own.to, .msg_namelen = sizeof own.to, .msg_iov = &own.data, .msg_iovlen = 1};
+      message.msg_control = own.control.data();
+      // The kernel would choose a source of its own for its route and its xfrm policy.
+      add_control(message, IPPROTO_IPV6, IPV6_PKTINFO,
+                  in6_pktinfo{*native<in6_addr>(packet.subspan(8)), 0});
+      if (mark != 0) {
+        add_control(message, SOL_SOCKET, SO_MARK, mark);
+      }
+    }
+    // It stops at the first that fails.
+    const auto sent = static_cast<size_t>(
+        std::max(sendmmsg(socket_.get(), messages.data(), static_cast<unsigned>(count), 0), 0));
+    failed += sent < count ? 1 : 0;
+    packets = packets.subspan(std::min(sent + 1, count));
+  }
+  return failed;
 }
 
 }  // namespace shinar::kernel

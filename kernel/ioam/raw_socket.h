@@ -5,15 +5,23 @@
 
 namespace shinar::kernel {
 
-// Sends whole IPv6 packets, header and all. Opening it takes CAP_NET_RAW; using it does not.
+// Sends whole IP packets, header and all. Opening it takes CAP_NET_RAW; using it does not.
 class RawSocket {
  public:
+  struct Marked {
+    ByteView packet;
+    uint32_t mark = 0;
+  };
+
   RawSocket();
   // Returns 0 or an errno.
   int send(ByteView packet) const;
+  // IPv6 only. Returns how many could not be sent.
+  size_t send_all(std::span<const Marked> packets) const;
 
  private:
   FileDescriptor socket_;
+  FileDescriptor ipv4_;
 };
 
 }  // namespace shinar::kernel

@@ -11,16 +11,8 @@ namespace {
 constexpr const char* kTable = "babeld-ioam";
 constexpr const char* kMembers = "domain";
 constexpr const char* kAlive = "alive";
-constexpr uint32_t kOwnPacket = 0;
 constexpr int kBeforeAnyFirewall = -400;
 constexpr int kAfterNat = 1000;
-
-using Field = NftRule::Field;
-
-// What is left to compare after a glance. The kernel does up to 32 bits inline.
-Prefix unglanced(const Prefix& prefix) {
-  return prefix.length() == 48 ? Prefix(prefix.address(), 32) : prefix;
-}
 
 class Rules {
  public:
@@ -44,6 +36,7 @@ class Rules {
 
   void wrapped() {
     add(rule("wrapped").came_by(kOwnPacket).verdict(NF_ACCEPT));
+    add(rule("wrapped").marked(kSeen).verdict(NF_ACCEPT));
     for (const Sampler& sampler : plan_.samplers) {
       if (sampler.mark != 0) {
         add(rule("wrapped").marked(sampler.mark).verdict(NF_ACCEPT));
@@ -52,7 +45,7 @@ class Rules {
     // RFC 8754 5.1.
     add(rule("wrapped").interface_in(true, kMembers, false).verdict(NF_DROP));
     add(rule("wrapped").interface_in(false, kMembers, false).verdict(NF_DROP));
-    if (plan_.signs) {
+    if (plan_.sees_transit) {
       queue(ipv6("wrapped").next_header(IPPROTO_HOPOPTS), plan_.queue);
     }
     add(rule("wrapped").verdict(NF_ACCEPT));
@@ -63,7 +56,7 @@ class Rules {
     add(ipv6("edge").address(Field::destination, plan_.domain).verdict(NFT_GOTO, "wrapped"));
     add(rule("edge").came_by(kOwnPacket).verdict(NFT_RETURN));
     add(rule("edge").interface_in(true, kMembers).verdict(NFT_RETURN));
-    add(ipv6("edge").has_routing_header().verdict(NF_DROP));
+    add(ipv6("edge").has_header(IPPROTO_ROUTING).verdict(NF_DROP));
     refuse_hidden_headers("edge");
     queue(ipv6("edge").next_header(IPPROTO_HOPOPTS), plan_.queue);
     queue(ipv6("edge").next_header(IPPROTO_DSTOPTS), plan_.queue);
@@ -79,7 +72,7 @@ class Rules {
     add(ipv6("arriving")
             .next_header(IPPROTO_UDP, false)
             .next_header(IPPROTO_TCP, false)
-            .has_routing_header()
+            .has_header(IPPROTO_ROUTING)
             .verdict(NF_DROP));
     refuse_hidden_headers("arriving");
     add(rule("locator").came_by(kLoopback).verdict(NF_ACCEPT));
@@ -89,6 +82,9 @@ class Rules {
             .next_header(IPPROTO_ICMPV6, false)
             .verdict(NF_DROP));
     add(ipv6("locator").next_header(IPPROTO_TCP).verdict(NF_ACCEPT));
+    // After the kernel's AH, a packet comes by again.
+    add(rule("locator").marked(kChecked).verdict(NF_ACCEPT));
+    add(rule("locator").marked(kSeen).verdict(NF_ACCEPT));
     queue(rule("locator"), plan_.queue);
   }
 
@@ -120,7 +116,7 @@ class Rules {
   static NftRule ipv6(const char* chain) { return std::move(rule(chain).family(Family::ipv6)); }
   void add(const NftRule& rule) { transaction_.add_rule(rule); }
   void queue(NftRule& rule, size_t number) {
-    add(rule.flag(kAlive).queue(static_cast<uint16_t>(number), xtables_));
+    add(rule.flag(kAlive).queue(static_cast<uint16_t>(number), xtables_, true));
   }
   // A routing header could be in a later fragment, out of our sight.
   void refuse_hidden_headers(const char* chain) {
@@ -136,29 +132,7 @@ class Rules {
   void queue(NftRule&& rule, size_t number) { queue(rule, number); }
 
   static NftRule selecting(const char* chain, const Sampler& sampler) {
-    NftRule result = rule(chain);
-    if (sampler.destination) {
-      result.glance_at(Field::destination, *sampler.destination);
-    }
-    if (sampler.family) {
-      result.family(*sampler.family);
-    }
-    if (sampler.destination) {
-      result.address(Field::destination, unglanced(*sampler.destination));
-    }
-    if (sampler.source) {
-      result.address(Field::source, *sampler.source);
-    }
-    if (sampler.protocol) {
-      result.transport(*sampler.protocol);
-    }
-    if (sampler.interface) {
-      result.leaves_by(*sampler.interface);
-    }
-    if (sampler.local_only) {
-      result.came_by(kOwnPacket);
-    }
-    return result;
+    return sampler.rule(kTable, chain);
   }
 
   void sample(size_t index) {

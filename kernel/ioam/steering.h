@@ -2,17 +2,11 @@
 
 #include "base/time.h"
 #include "kernel/ioam/nft_table.h"
+#include "kernel/ioam/selector.h"
 
 namespace shinar::kernel {
 
-struct Sampler {
-  std::optional<Family> family;
-  std::optional<Prefix> destination;
-  std::optional<Prefix> source;
-  std::optional<uint8_t> protocol;
-  std::optional<std::string> interface;
-  bool local_only = false;
-  bool exempt = false;
+struct Sampler : Selector {
   uint32_t one_in = 1;
   uint32_t longest = 0;
   // If not 0, packets are sampled before routing and get this mark, so that a route can wrap them.
@@ -26,7 +20,7 @@ struct SteeringPlan {
   Address locator;
   std::vector<uint32_t> interfaces;
   uint16_t queue = 0;  // sampler N uses queue + 1 + N
-  bool signs = false;
+  bool sees_transit = false;
   uint8_t heartbeat_protocol = 0;
   uint8_t lowest_hop_limit = 0;
   std::vector<Sampler> samplers;

@@ -11,14 +11,13 @@
 namespace shinar::kernel {
 namespace {
 
-constexpr const char* kUnwrapper = "babel-ioam";
 // Just before the main table, so that the operator's own rules come first.
 constexpr uint32_t kYieldPriority = 32764;
 constexpr uint32_t kWrapPriority = 32765;
 // IOAM6_IPTUNNEL_SRC, from Linux 6.12. Older kernels refuse it, and would pick a source that
 // the egress does not know.
 constexpr uint16_t kOuterSourceAttribute = 6;
-constexpr uint8_t kIpv6InIpv6 = 41;
+constexpr uint8_t kEitherFamily = 0;
 
 }  // namespace
 
@@ -56,7 +55,7 @@ int Tunnelling::add_unwrapper(const Address& locator) {
   mnl_attr_put_strz(message, IFLA_INFO_KIND, "ip6tnl");
   nlattr* data = mnl_attr_nest_start(message, IFLA_INFO_DATA);
   put_bytes(message, IFLA_IPTUN_LOCAL, locator.bytes());
-  mnl_attr_put_u8(message, IFLA_IPTUN_PROTO, kIpv6InIpv6);
+  mnl_attr_put_u8(message, IFLA_IPTUN_PROTO, kEitherFamily);
   mnl_attr_nest_end(message, data);
   mnl_attr_nest_end(message, info);
   return send();

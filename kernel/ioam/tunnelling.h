@@ -4,6 +4,8 @@
 
 namespace shinar::kernel {
 
+inline constexpr const char* kUnwrapper = "babel-ioam";
+
 // A route that wraps packets in an outer header with an IOAM trace, with the policy rules that
 // lead marked packets to it.
 struct Encapsulation {
@@ -30,7 +32,7 @@ class Tunnelling {
   int add_locator(const Address& locator, unsigned length);
   int remove_locator(const Address& locator, unsigned length);
 
-  // A device that unwraps the kernel's own format: IPv6 in IPv6 with no routing header.
+  // A device that unwraps what has no routing header: the kernel's own traces, and its AH.
   int add_unwrapper(const Address& locator);
   int remove_unwrapper();
 

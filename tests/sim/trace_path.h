@@ -92,7 +92,7 @@ class TracePath {
     Bytes packet;
     ioam::write_ipv6_header(packet, {Mesh::address_of(1), Mesh::address_of(2), 64}, 17, size);
     Writer(packet).u32(++packets_).zeros(size - 4);
-    if (ingress->trace(packet, *ioam::parse_inner(packet), directories.back().self, plan, {1, 2},
+    if (ingress->trace({packet, *ioam::parse_inner(packet), directories.back().self, {1, 2}}, plan,
                        moment())) {
       return {};
     }

@@ -273,8 +273,14 @@ TEST(Moderation, OnlyASteadyRunOfSparseSamplesIsFetchedOnATimer) {
   EXPECT_FALSE(polling_after(100us, false));
   EXPECT_TRUE(polling_after(100us, true));
   EXPECT_EQ(moderation.deadline(), now + 1ms);
-  moderation.conclude(now + 1ms);
+  moderation.conclude(now += 1ms);
   EXPECT_FALSE(moderation.polling());
+  for (int packet = 0; packet < 500; ++packet) {
+    moderation.note(false);
+    moderation.conclude(now += 20us);
+  }
+  EXPECT_TRUE(moderation.polling());
+  EXPECT_FALSE(polling_after(1ms, false));
 }
 
 TEST(Ingress, WrapsOnlyWhatThePathHasBeenShownToCarry) {

@@ -19,7 +19,8 @@ bool overlap(const std::optional<Prefix>& first, const Prefix& second) {
 bool suits_a_route(const std::vector<conf::TraceRule>& rules, size_t index) {
   const conf::TraceRule& rule = rules[index];
   const auto& destination = rule.selector.destination.within;
-  return rule.plan.method == ioam::Method::none && destination &&
+  return rule.plan.method == ioam::Method::none && rule.plan.options == ioam::kWithTrace &&
+         destination &&
          rule.selector == FilterRule{.family = Family::ipv6, .destination = {destination}} &&
          std::none_of(rules.begin(), rules.begin() + static_cast<ptrdiff_t>(index),
                       [&](const conf::TraceRule& earlier) {
@@ -39,26 +40,13 @@ ioam::Method method_to_rehearse(const conf::IoamSettings& settings, const ioam::
   return keyring.identity && !keyring.signs_with_fixed_key() ? Method::chained_mac : Method::none;
 }
 
-kernel::Sampler sampler_for(const conf::TraceRule& rule, size_t longest) {
-  const FilterRule& selector = rule.selector;
-  return {
-      .family = selector.family,
-      .destination = selector.destination.within,
-      .source = selector.source.within,
-      .protocol = selector.protocol > 0 ? std::optional<uint8_t>(selector.protocol) : std::nullopt,
-      .interface = selector.interface,
-      .local_only = selector.protocol == kLocalAddressProtocol,
-      .exempt = !selector.action.allows(),
-      .one_in = rule.sample,
-      .longest = static_cast<uint32_t>(longest)};
-}
-
 }  // namespace
 
-DataPlane::DataPlane(const DaemonParts& daemon, const kernel::RawSocket& raw,
+DataPlane::DataPlane(const DaemonParts& daemon, const kernel::RawSocket& raw, kernel::Guard& guard,
                      const conf::IoamSettings& settings)
     : daemon_(daemon),
       raw_(raw),
+      guard_(guard),
       settings_(settings),
       directory_(*settings.domain, daemon.router.node().id),
       environment_{[this](ByteView packet) { return raw_.send(packet) == 0; },
@@ -68,14 +56,26 @@ DataPlane::DataPlane(const DaemonParts& daemon, const kernel::RawSocket& raw,
       ingress_(keyring_, signer_, settings_.node, environment_),
       egress_(keyring_, settings_.node, environment_, monotonic_now()),
       plumbing_(daemon.state, daemon.log),
+      exports_(keyring_, settings_.node),
+      protection_({daemon.router.node(), daemon.log, settings_, keyring_, environment_, ingress_,
+                   exports_, plumbing_, guard, raw},
+                  monotonic_now()),
+      handler_(std::bind_front(&DataPlane::handle_batch, this)),
       queue_watcher_(daemon.loop, queue_.descriptor(), [this] { serve_queue(); }),
       verifier_watcher_(daemon.loop, verifier_.descriptor(), [this] { collect_verdicts(); }) {
   if (settings.identity) {
     keys_.emplace(daemon.loop, daemon.log, keyring_, *settings.identity,
                   [this](const RouterId& router, bool restarted) {
                     ingress_.keys_changed(router, restarted, monotonic_now());
+                    protection_.keys_changed(router, monotonic_now());
                   });
   }
+  ingress_.observer = [this](ByteView packet, const ioam::Passage& passage, const Moment& now) {
+    if (exports_.on()) {
+      exports_.at_an_end(ioam::Packet(packet), passage, false, now);
+    }
+  };
+  configure_keys(monotonic_now());  // packets may come as soon as a queue is bound
   prepare(settings);
   configure(settings, monotonic_now());
   const SlotSet& slots = daemon_.router.node().table.slots();
@@ -86,6 +86,7 @@ DataPlane::DataPlane(const DaemonParts& daemon, const kernel::RawSocket& raw,
 
 DataPlane::~DataPlane() {
   trace_listener = nullptr;  // its owner may be gone
+  exports_.observer = nullptr;
   plumbing_.stop_queueing();
   serve_queue();
 }
@@ -105,7 +106,10 @@ bool DataPlane::can_take(const conf::IoamSettings& settings) const {
 
 void DataPlane::prepare(const conf::IoamSettings& settings) {
   for (size_t offset = 0; offset <= settings.rules.size(); ++offset) {
-    queue_.bind(static_cast<uint16_t>(settings.queue + offset));
+    queue_.bind(static_cast<uint16_t>(settings.queue + offset), true, handler_);
+  }
+  for (size_t offset = 0; offset < 2 * settings.protect.size(); ++offset) {
+    queue_.bind(static_cast<uint16_t>(settings.first_guard_queue() + offset), false, handler_);
   }
 }
 
@@ -119,6 +123,10 @@ void DataPlane::configure_keys(Time now) {
   std::ranges::set_symmetric_difference(keyring_.revoked, settings_.revoked,
                                         std::back_inserter(affected));
   keyring_.revoked = settings_.revoked;
+  keyring_.pair_keys.clear();
+  for (const auto& [pair, entry] : settings_.pair_keys) {
+    keyring_.pair_keys[pair] = entry.key;
+  }
   keyring_.note_change();
   if (keys_) {
     keys_->configure(*settings_.identity);
@@ -127,6 +135,7 @@ void DataPlane::configure_keys(Time now) {
     }
   }
   ingress_.set_rehearsal(method_to_rehearse(settings_, keyring_), now);
+  protection_.configure(now);
 }
 
 void DataPlane::update_verifier() {
@@ -142,12 +151,15 @@ void DataPlane::configure(const conf::IoamSettings& settings, Time now) {
   }
   settings_ = settings;
   configure_keys(now);
+  exports_.configure(settings_.exports);
   report_collisions(directory_.self);
   plumbing_.set_node(directory_, settings_.node);
   // The kernel's format has no signature, so it is no use to a router that requires one.
-  unwraps_plain_ = plumbing_.set_unwrapper(settings_.kernel_encapsulation && keyring_.empty());
+  const bool plain = settings_.kernel_encapsulation && keyring_.empty();
+  unwraps_plain_ = plumbing_.set_unwrapper(plain) && plain;
+  // A packet that a route has wrapped would pass the guard.
   const bool wants_kernel =
-      settings_.kernel_encapsulation &&
+      settings_.kernel_encapsulation && settings_.protect.empty() &&
       std::ranges::count(settings_.rules, ioam::Method::none,
                          [](const conf::TraceRule& rule) { return rule.plan.method; }) > 0;
   const kernel::Encapsulation trial{kFirstMark - 1,
@@ -181,7 +193,9 @@ void DataPlane::follow_interfaces(Time now) {
       continue;
     }
     const uint32_t id = options.ioam_id.value_or(interface->link->ifindex % UINT16_MAX);
-    members[interface->link->ifindex] = {interface->name, id};
+    members[interface->link->ifindex] = {
+        interface->name, id,
+        std::clamp<size_t>(interface->link->mtu, 1280, kernel::PacketQueue::kLargestPacket)};
     largest_mtu_ = std::max(largest_mtu_, interface->link->mtu);
     if (const auto [owner, fresh] = owners.try_emplace(id, interface->name); !fresh) {
       ++interface_collisions_;
@@ -194,21 +208,27 @@ void DataPlane::follow_interfaces(Time now) {
   if (std::exchange(members_stale_, false) || members != plumbing_.members()) {
     plumbing_.set_members(std::move(members));
   }
-  ingress_.set_largest_mtu(settings_.rules.empty() ? 0 : largest_mtu_, now);
+  ingress_.set_largest_mtu(settings_.rules.empty() && settings_.protect.empty() ? 0 : largest_mtu_,
+                           now);
   steer();
 }
 
 void DataPlane::steer() {
-  kernel::SteeringPlan plan{directory_.domain.prefix, directory_.locator, {},
-                            settings_.queue,          keyring_.signs(),   ioam::kHeartbeatProtocol,
+  kernel::SteeringPlan plan{directory_.domain.prefix,
+                            directory_.locator,
+                            {},
+                            settings_.queue,
+                            keyring_.signs() || exports_.on(),
+                            ioam::kHeartbeatProtocol,
                             ioam::kLowestHopLimit};
   for (const auto& [ifindex, member] : plumbing_.members()) {
     plan.interfaces.push_back(ifindex);
   }
   for (const conf::TraceRule& rule : settings_.rules) {
     const size_t index = plan.samplers.size();
-    plan.samplers.push_back(sampler_for(
-        rule, largest_mtu_ - rule.plan.overhead(settings_.node, keyring_.signs_with_fixed_key())));
+    const size_t overhead = rule.plan.overhead(settings_.node, keyring_.signs_with_fixed_key());
+    plan.samplers.push_back(
+        {selector_for(rule.selector), rule.sample, static_cast<uint32_t>(largest_mtu_ - overhead)});
     if (kernel_can_wrap_ && suits_a_route(settings_.rules, index)) {
       plan.samplers.back().mark = static_cast<uint32_t>(kFirstMark + index);
     }
@@ -216,6 +236,7 @@ void DataPlane::steer() {
   // Asking in a rule turns tracking on, so that is done only where it is on already.
   plan.spares_new_connections =
       tracks_connections_ && !plan.samplers.empty() && !queue_.sees_connections();
+  guard_.tell_new_connections(tracks_connections_ && !queue_.sees_connections());
   if (plan != plan_) {
     plumbing_.steer(plan);
     serve_queue();  // by the plan that queued them
@@ -229,8 +250,7 @@ void DataPlane::steer() {
 std::optional<kernel::Encapsulation> DataPlane::encapsulation_for(size_t rule) const {
   const kernel::Sampler& sampler = plan_.samplers[rule];
   const Node& node = daemon_.router.node();
-  Slot slot = kNoSlot;
-  const Route* route = route_to(*sampler.destination, Address(), slot);
+  const auto [slot, route] = Way(node.table, *sampler.destination, Address());
   const auto tunnel =
       route != nullptr ? ingress_.tunnels().find(route->router_id) : ingress_.tunnels().end();
   if (tracks_connections_ || tunnel == ingress_.tunnels().end() || !tunnel->second.unwraps_plain ||
@@ -273,6 +293,7 @@ void DataPlane::report_collisions(const RouterId& router) {
 void DataPlane::set_reachable(const RouterId& router, bool reachable, Time now) {
   directory_.set_reachable(router, reachable);
   ingress_.route_changed(router, now);
+  protection_.keys_changed(router, now);
   if (keys_) {
     keys_->reconsider(router);
   }
@@ -351,8 +372,8 @@ Time DataPlane::advance(const SlotSet& changed, Time now) {
   }
   const Time keys = keys_ ? keys_->advance(now) : kNever;
   update_verifier();
-  return std::min({next_beat_, keys, ingress_.deadline(), egress_.deadline(), verifier_.submit(now),
-                   moderation_.deadline()});
+  return std::min({next_beat_, keys, protection_.advance(present_moment()), ingress_.deadline(),
+                   egress_.deadline(), verifier_.submit(now), moderation_.deadline()});
 }
 
 }  // namespace shinar

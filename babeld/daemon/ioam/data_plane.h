@@ -2,7 +2,7 @@
 
 #include "babeld/daemon/event_loop.h"
 #include "babeld/daemon/ioam/moderation.h"
-#include "babeld/daemon/ioam/plumbing.h"
+#include "babeld/daemon/ioam/protection.h"
 #include "babeld/daemon/ioam/verifier_thread.h"
 #include "babeld/daemon/keys/key_service.h"
 #include "babeld/protocol/router.h"
@@ -33,7 +33,7 @@ class DataPlane {
   using TraceListener = std::function<void(uint64_t nonce, const ioam::TraceResult&)>;
 
   // Throws if the kernel cannot do it.
-  DataPlane(const DaemonParts& daemon, const kernel::RawSocket& raw,
+  DataPlane(const DaemonParts& daemon, const kernel::RawSocket& raw, kernel::Guard& guard,
             const conf::IoamSettings& settings);
   ~DataPlane();
   DataPlane(const DataPlane&) = delete;
@@ -56,6 +56,8 @@ class DataPlane {
 
   const ioam::Directory& directory() const { return directory_; }
   ioam::Egress& egress() { return egress_; }
+  Exports& exports() { return exports_; }
+  Protection& protection() { return protection_; }
   JsonObject verdicts() const;
   JsonObject report() const;
   // Throws if there is no identity.
@@ -91,18 +93,22 @@ class DataPlane {
   // packets.cc
   void serve_queue();
   void collect_verdicts();
-  kernel::Fate handle(const kernel::QueuedPacket& packet);
+  void handle_batch(std::span<kernel::QueuedPacket> packets);
+  void handle(kernel::QueuedPacket& packet);
+  bool untold_connections(bool rule_tells);
   std::optional<ioam::Untraced> wrap(const kernel::QueuedPacket& packet,
                                      const conf::TraceRule& rule);
   kernel::Fate forward(const kernel::QueuedPacket& packet);
-  kernel::Fate deliver(const kernel::QueuedPacket& queued);
+  kernel::Fate deliver(kernel::QueuedPacket& queued);
+  kernel::Fate take_wrapped(const ioam::Packet& packet, const RouterId& from, uint32_t ifindex,
+                            ioam::Shield shield);
   void take_control(const RouterId& from, const ioam::Control& control);
-  const Route* route_to(const Prefix& to, const Address& from, Slot& slot) const;
+  void take_icmp_error(ByteView message);
   bool ioam_was_on(uint32_t ifindex);
-  std::optional<uint32_t> interface_id(uint32_t ifindex) const;
 
   DaemonParts daemon_;
   const kernel::RawSocket& raw_;
+  kernel::Guard& guard_;
   conf::IoamSettings settings_;
   ioam::Directory directory_;
   ioam::Environment environment_;
@@ -116,7 +122,10 @@ class DataPlane {
   kernel::PacketQueue queue_;
   Moderation moderation_;
   Plumbing plumbing_;
+  Exports exports_;
+  Protection protection_;
   VerifierThread verifier_;
+  kernel::PacketQueue::Handler handler_;
   IoWatcher queue_watcher_;
   IoWatcher verifier_watcher_;
 

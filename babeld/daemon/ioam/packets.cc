@@ -10,32 +10,16 @@ using kernel::Fate;
 
 // Then Babel has its turn.
 constexpr Duration kTimePerTurn = 2ms;
+constexpr uint8_t kPacketTooBig = 2;
 constexpr uint8_t kFirstInformationalIcmp = 128;
 constexpr size_t kIcmpHeaderSize = 8;
-
-bool route_matches(const FilterRule& selector, const RouteKey& key, const Route& route,
-                   const Address& neighbour) {
-  const auto fits = [](const PrefixSelector& lengths, const Prefix& prefix) {
-    return prefix.length() >= lengths.shortest && prefix.length() <= lengths.longest;
-  };
-  return fits(selector.destination, key.destination) && fits(selector.source, key.source) &&
-         (!selector.router_id || selector.router_id == route.router_id) &&
-         (!selector.neighbour || selector.neighbour == neighbour);
-}
 
 }  // namespace
 
 void DataPlane::serve_queue() {
-  const kernel::PacketQueue::Handler handler = [this](const auto& packet) {
-    return handle(packet);
-  };
   bool more = true;
   for (const Time end = monotonic_now() + kTimePerTurn; more && batch_time_.steady < end;) {
-    batch_time_ = present_moment();
-    update_verifier();
-    batch_switches_.clear();
-    routes_.forget();
-    more = queue_.serve(handler);
+    more = queue_.serve(handler_);
     verifier_.submit(batch_time_.steady);
   }
   moderation_.conclude(batch_time_.steady);
@@ -52,68 +36,95 @@ void DataPlane::catch_up() {
   collect_verdicts();
 }
 
-Fate DataPlane::handle(const kernel::QueuedPacket& packet) {
+void DataPlane::handle_batch(std::span<kernel::QueuedPacket> packets) {
+  batch_time_ = present_moment();
+  update_verifier();
+  batch_switches_.clear();
+  routes_.forget();
+  const size_t first_guarded = settings_.queue + size_t{conf::kGuardQueuesAt};
+  for (kernel::QueuedPacket& packet : packets) {
+    if (packet.queue < first_guarded && !packet.bytes.empty()) {
+      handle(packet);
+    }
+  }
+  // Only now, since a control message may have replaced a key.
+  protection_.check(batch_time_, [this](const ioam::Checker::Item& item, const auto& queued) {
+    take_wrapped(*item.packet, item.sender, queued.in, item.shield);
+  });
+  std::optional<bool> unsure;
+  for (kernel::QueuedPacket& packet : packets) {
+    if (packet.queue >= first_guarded) {
+      moderation_.note(false);
+      unsure = unsure ? unsure : untold_connections(guard_.tells_new_connections());
+      packet.still_needed_by_conntrack |= *unsure || (packet.queue - first_guarded) % 2 == 1;
+      protection_.send(packet, (packet.queue - first_guarded) / 2, batch_time_);
+    }
+  }
+  protection_.flush(batch_time_);
+}
+
+void DataPlane::handle(kernel::QueuedPacket& packet) {
   const size_t rule = packet.queue - size_t{1} - settings_.queue;
   moderation_.note(rule < settings_.rules.size() &&
                    settings_.rules[rule].sample >= Moderation::kSparse);
   if (packet.queue == settings_.queue) {
-    return packet.for_this_host ? deliver(packet) : forward(packet);
+    packet.fate = packet.for_this_host ? deliver(packet) : forward(packet);
+    return;
   }
   if (rule >= settings_.rules.size()) {
-    return Fate::pass;
+    return;
   }
   if (const auto untraced = wrap(packet, settings_.rules[rule])) {
     ++counts_.untraced[static_cast<size_t>(*untraced)];
-    return Fate::pass;
+  } else {
+    ++counts_.traced;
+    packet.fate = Fate::drop;  // its wrapped copy is on the way
   }
-  ++counts_.traced;
-  return Fate::drop;  // its wrapped copy is on the way
 }
 
-const Route* DataPlane::route_to(const Prefix& to, const Address& from, Slot& slot) const {
-  const RouteTable& table = daemon_.router.node().table;
-  slot = table.longest_match(to, from);
-  return slot == kNoSlot || table[slot].installed == kNoSlot ? nullptr
-                                                             : table.selected(table[slot]);
-}
-
-std::optional<uint32_t> DataPlane::interface_id(uint32_t ifindex) const {
-  const auto member = plumbing_.members().find(ifindex);
-  return member == plumbing_.members().end() ? std::nullopt : std::optional(member->second.id);
+// Whether connections are tracked, though neither the queue nor a rule tells which are new.
+bool DataPlane::untold_connections(bool rule_tells) {
+  if (queue_.sees_connections() || rule_tells || !connections_.any()) {
+    return false;
+  }
+  tracks_connections_ = true;
+  interfaces_changed_ = true;  // to have the rules written again
+  return true;
 }
 
 std::optional<Untraced> DataPlane::wrap(const kernel::QueuedPacket& packet,
                                         const conf::TraceRule& rule) {
   // The original is dropped, and a firewall or NAT would then never learn of its connection.
-  if (packet.still_needed_by_conntrack) {
-    return Untraced::new_connection;
-  }
-  if (!queue_.sees_connections() && !plan_.spares_new_connections && connections_.any()) {
-    tracks_connections_ = true;
-    interfaces_changed_ = true;  // to have the rules written again
+  if (packet.still_needed_by_conntrack || untold_connections(plan_.spares_new_connections)) {
     return Untraced::new_connection;
   }
   const Node& node = daemon_.router.node();
   const auto inner = ioam::parse_inner(packet.bytes);
-  Slot slot = kNoSlot;
-  const Route* route =
-      inner ? route_to(Prefix::host(inner->destination), inner->source, slot) : nullptr;
-  if (route == nullptr || !route_matches(rule.selector, node.table.key(node.table[slot]), *route,
-                                         node.links.neighbour(route->neighbour).address)) {
+  if (!inner) {
+    return Untraced::no_egress;
+  }
+  const Way way(node.table, Prefix::host(inner->destination), inner->source);
+  if (way.route == nullptr || !route_matches(rule.selector, node, way)) {
     return Untraced::no_egress;
   }
   // A default route also covers what must stay on the link, such as neighbour discovery.
   const bool routable = !is_martian(Prefix::host(inner->destination)) &&
                         !is_martian(Prefix::host(inner->source)) &&
                         !directory_.domain.router_at(inner->destination);
-  const auto& ways = node.table.installed[node.table[slot].installed].next_hops;
-  const bool can_sign = rule.plan.method == ioam::Method::none || plan_.signs;
+  const auto& ways = node.table.installed[node.table[way.slot].installed].next_hops;
+  const bool can_sign = rule.plan.method == ioam::Method::none || keyring_.signs();
   if (!routable || !can_sign || std::ranges::count(ways, packet.out, &NextHop::ifindex) == 0 ||
       !routes_.takes_babel_route({inner->source, inner->destination, packet.in, packet.mark})) {
     return Untraced::no_egress;
   }
-  return ingress_.trace(packet.bytes, *inner, route->router_id, rule.plan,
-                        {interface_id(packet.in), interface_id(packet.out)}, present_moment());
+  ioam::TracePlan plan = rule.plan;
+  plan.options = exports_.fit_for(packet.bytes, plan.options);
+  if (plan.options == 0) {
+    return Untraced::an_export;
+  }
+  return ingress_.trace(
+      {packet.bytes, *inner, way.route->router_id, plumbing_.passage(packet.in, packet.out)}, plan,
+      present_moment());
 }
 
 bool DataPlane::ioam_was_on(uint32_t ifindex) {
@@ -136,13 +147,20 @@ Fate DataPlane::forward(const kernel::QueuedPacket& packet) {
     ++counts_.ioam_off;
     return Fate::pass;
   }
-  const ioam::Signing outcome = signer_.sign_in_transit(
-      packet.bytes, {interface_id(packet.in), interface_id(packet.out)}, batch_time_.since_1970);
+  const ioam::Passage passage = plumbing_.passage(packet.in, packet.out);
+  if (const auto parsed = exports_.on() ? ioam::parse_packet(packet.bytes) : std::nullopt) {
+    exports_.in_transit(*parsed, passage, batch_time_);
+  }
+  const ioam::Signing outcome =
+      signer_.sign_in_transit(packet.bytes, passage, batch_time_.since_1970);
   ++counts_.signing[static_cast<size_t>(outcome)];
   return changes_packet(outcome) ? Fate::pass_changed : Fate::pass;
 }
 
 void DataPlane::take_control(const RouterId& from, const ioam::Control& control) {
+  if (protection_.take_control(from, control, batch_time_.steady)) {
+    return;
+  }
   if (control.type == ioam::ControlType::probe) {
     egress_.receive_probe(from, control, unwraps_plain_ && !tracks_connections_,
                           batch_time_.steady);
@@ -156,23 +174,53 @@ void DataPlane::take_control(const RouterId& from, const ioam::Control& control)
   }
 }
 
-Fate DataPlane::deliver(const kernel::QueuedPacket& queued) {
-  const ioam::Domain& domain = directory_.domain;
+void DataPlane::take_icmp_error(ByteView message) {
+  const auto quoted = ioam::parse_packet(message.subspan(kIcmpHeaderSize));
+  const auto egress = quoted ? directory_.domain.router_at(quoted->destination) : std::nullopt;
+  if (egress && message[0] == kPacketTooBig) {
+    ingress_.note_narrow_link(*egress, Reader(message.subspan(4)).u32(), batch_time_.steady);
+  }
+  // A probe may be too big; finding that out is what it is for.
+  if (egress && quoted->option_count > 0) {
+    ingress_.doubt(*egress, batch_time_.steady);
+  }
+}
+
+Fate DataPlane::take_wrapped(const ioam::Packet& packet, const RouterId& from, uint32_t ifindex,
+                             ioam::Shield shield) {
+  if (shield != ioam::Shield::none && packet.option_count == 0) {
+    return Fate::pass;
+  }
+  const auto interface = ioam_was_on(ifindex) ? plumbing_.member(ifindex).id : std::nullopt;
+  if (exports_.on()) {
+    exports_.at_an_end(packet, {interface}, shield != ioam::Shield::none, batch_time_);
+  }
+  const auto reception =
+      egress_.receive_wrapped(packet, {from, batch_time_, interface, shield}, verifier_.vacancy());
+  if (reception.recorded) {
+    verifier_.push();
+  }
+  if (reception.recorded && !reception.unwrap) {
+    verifier_.hurry();  // it is for us, and its sender waits
+  }
+  return reception.unwrap ? Fate::pass : Fate::drop;
+}
+
+Fate DataPlane::deliver(kernel::QueuedPacket& queued) {
   const auto packet = ioam::parse_packet(queued.bytes);
   if (!packet) {
     return Fate::pass;
   }
-  if (packet->protocol == ioam::kIcmpv6 && packet->payload.size() > kIcmpHeaderSize &&
-      packet->payload[0] < kFirstInformationalIcmp) {
-    const auto quoted = ioam::parse_packet(packet->payload.subspan(kIcmpHeaderSize));
-    const auto egress = quoted ? domain.router_at(quoted->destination) : std::nullopt;
-    // A probe may be too big; finding that out is what it is for.
-    if (egress && quoted->option_count > 0) {
-      ingress_.doubt(*egress, batch_time_.steady);
-    }
+  const auto from = directory_.domain.router_at(packet->source);
+  if (from && ioam::Checker::protects(*packet)) {
+    protection_.receive(queued, *packet, *from);
     return Fate::pass;
   }
-  const auto from = domain.router_at(packet->source);
+  if (packet->protocol == ioam::kIcmpv6 && packet->payload.size() > kIcmpHeaderSize &&
+      packet->payload[0] < kFirstInformationalIcmp) {
+    take_icmp_error(packet->payload);
+    return Fate::pass;
+  }
   if (const auto control = ioam::parse_control(*packet); from && control) {
     take_control(*from, *control);
     return Fate::drop;
@@ -182,21 +230,14 @@ Fate DataPlane::deliver(const kernel::QueuedPacket& queued) {
   if (!from || !(wrapped || packet->malformed)) {
     return Fate::pass;
   }
-  const auto interface = ioam_was_on(queued.in) ? interface_id(queued.in) : std::nullopt;
-  const auto arrival =
-      egress_.receive_wrapped(*packet, {*from, batch_time_, interface}, verifier_.vacancy());
-  if (arrival.recorded) {
-    verifier_.push();
+  if (packet->routing.empty() && !plumbing_.has_unwrapper()) {
+    protection_.note_stripped(*packet);
   }
-  if (arrival.recorded && !arrival.unwrap) {
-    verifier_.hurry();  // it is for us, and its sender waits
-  }
-  return arrival.unwrap ? Fate::pass : Fate::drop;
+  return take_wrapped(*packet, *from, queued.in, ioam::Shield::none);
 }
 
 RouterId DataPlane::request_trace(const Address& address, uint64_t nonce) {
-  Slot slot = kNoSlot;
-  const Route* route = route_to(Prefix::host(address), Address(), slot);
+  const Route* route = Way(daemon_.router.node().table, Prefix::host(address), Address()).route;
   if (route == nullptr) {
     throw Error("no Babel route leads from here to {}", address.text());
   }
@@ -207,7 +248,8 @@ RouterId DataPlane::request_trace(const Address& address, uint64_t nonce) {
   }
   const auto way =
       std::ranges::find(locators_, egress, [](const auto& entry) { return entry.second.router; });
-  if (!ingress_.request_trace(egress, nonce, {std::nullopt, interface_id(way->second.way.ifindex)},
+  if (!ingress_.request_trace(egress, nonce,
+                              plumbing_.passage(kernel::kOwnPacket, way->second.way.ifindex),
                               present_moment())) {
     throw Error(
         "cannot send to router {}{}", egress.text(),

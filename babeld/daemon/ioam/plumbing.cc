@@ -66,6 +66,8 @@ void Plumbing::read_journal() {
       schema_ = number;
     } else if (words[0] == "locator") {
       locator_ = Address::parse(words[1]);
+    } else if (words[0] == "xfrm") {
+      xfrm();
     } else if (words[0] == "unwrapper") {
       unwrapper_ = true;
     } else if (const auto prefix = Prefix::parse(words[2]); words[0] == "encapsulation" && prefix) {
@@ -83,6 +85,7 @@ void Plumbing::write_journal() {
   text += schema_ ? fmt::format("schema {}\n", *schema_) : "";
   text += locator_ ? fmt::format("locator {}\n", locator_->text()) : "";
   text += unwrapper_ ? "unwrapper\n" : "";
+  text += xfrm_ ? "xfrm\n" : "";
   for (const auto& [mark, encapsulation] : encapsulations_) {
     text += fmt::format("encapsulation {} {}\n", mark, encapsulation.destination.text());
   }
@@ -146,7 +149,7 @@ void Plumbing::set_members(Members members) {
   for (const auto& [ifindex, member] : members) {
     for (const std::string_view setting : kSettingsOfAMember) {
       const std::string name = sysctl_of(member.name, setting);
-      sysctls_.set(name, setting.ends_with("enabled") ? "1" : std::to_string(member.id));
+      sysctls_.set(name, setting.ends_with("enabled") ? "1" : std::to_string(*member.id));
       wanted.insert(name);
     }
   }
@@ -178,8 +181,35 @@ bool Plumbing::ioam_enabled(uint32_t ifindex) {
   return pread(file.get(), &value, 1, 0) == 1 && value == '1';
 }
 
+void Plumbing::leave_a_journal(StateFile& state) {
+  state.prepare_journal();
+  if (state.read_journal().empty()) {
+    state.store_journal(fmt::format("{}\n", kJournalHeader));
+  }
+}
+
+kernel::Xfrm* Plumbing::xfrm() try {
+  return xfrm_ ? &*xfrm_ : &xfrm_.emplace();
+} catch (const Error&) {
+  return nullptr;
+}
+
+bool Plumbing::hold_unwrapper() {
+  // One that an earlier daemon has left may take IPv6 only.
+  set_unwrapper(false);
+  unwrapper_held_ = set_unwrapper(true);
+  // It has no address and no route, so any filter would refuse its IPv4.
+  const std::string filter = fmt::format("ipv4/conf/{}/rp_filter", kernel::kUnwrapper);
+  if (unwrapper_held_) {
+    sysctls_.set(filter, "0");
+    sysctls_.forget(filter);
+  }
+  write_journal();
+  return unwrapper_held_;
+}
+
 bool Plumbing::set_unwrapper(bool wanted) {
-  if (wanted != unwrapper_) {
+  if (wanted != unwrapper_ && !unwrapper_held_) {
     const int error =
         wanted ? tunnelling_.add_unwrapper(*locator_) : tunnelling_.remove_unwrapper();
     unwrapper_ = wanted && (error == 0 || error == EEXIST);

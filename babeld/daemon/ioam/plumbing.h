@@ -1,10 +1,12 @@
 #pragma once
 
 #include "babeld/daemon/state_file.h"
-#include "ioam/domain.h"
+#include "ioam/own_entry.h"
 #include "kernel/ioam/ioam6.h"
+#include "kernel/ioam/packet_queue.h"
 #include "kernel/ioam/steering.h"
 #include "kernel/ioam/tunnelling.h"
+#include "kernel/ioam/xfrm.h"
 #include "kernel/sysctls.h"
 
 namespace shinar {
@@ -15,7 +17,8 @@ class Plumbing {
  public:
   struct Member {
     std::string name;
-    uint32_t id = 0;
+    std::optional<uint32_t> id;
+    size_t mtu = kernel::PacketQueue::kLargestPacket;
     bool operator==(const Member&) const = default;
   };
   using Members = std::map<uint32_t, Member>;  // by ifindex
@@ -27,6 +30,9 @@ class Plumbing {
   Plumbing(const Plumbing&) = delete;
   Plumbing& operator=(const Plumbing&) = delete;
 
+  // So that the next daemon looks for what is left, though there is nothing to list.
+  static void leave_a_journal(StateFile& state);
+
   void leave_in_place() { keep_ = true; }
   // These two throw if the kernel refuses.
   void set_node(const ioam::Directory& directory, const ioam::NodeSettings& node);
@@ -36,11 +42,21 @@ class Plumbing {
   void set_members(Members members);
   void stop_queueing() { steering_.stop_queueing(); }
 
-  // Both return whether the kernel can.
+  // These return whether the kernel can. An unwrapper that is held stays until the end.
   bool set_unwrapper(bool wanted);
+  bool hold_unwrapper();
+  bool has_unwrapper() const { return unwrapper_; }
+  // Null if the kernel has none.
+  kernel::Xfrm* xfrm();
   bool set_encapsulation(uint32_t mark, const std::optional<kernel::Encapsulation>& wanted);
 
   const Members& members() const { return members_; }
+  // One with no name or id, if it is not a member.
+  const Member& member(uint32_t ifindex) const {
+    const auto found = members_.find(ifindex);
+    return found != members_.end() ? found->second : stranger_;
+  }
+  ioam::Passage passage(uint32_t in, uint32_t out) const { return {member(in).id, member(out).id}; }
   // Asks the kernel, not our memory: a signature depends on it.
   bool ioam_enabled(uint32_t ifindex);
   bool uses_xtables() const { return steering_.uses_xtables(); }
@@ -61,6 +77,9 @@ class Plumbing {
   std::optional<Address> locator_;
   std::optional<ioam::NodeSettings> node_;
   bool unwrapper_ = false;
+  bool unwrapper_held_ = false;
+  std::optional<kernel::Xfrm> xfrm_;
+  const Member stranger_{};
   std::map<uint32_t, kernel::Encapsulation> encapsulations_;
   Members members_;
   std::map<uint32_t, FileDescriptor> switches_;

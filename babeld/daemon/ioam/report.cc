@@ -3,19 +3,6 @@
 #include "base/error.h"
 
 namespace shinar {
-namespace {
-
-template <size_t Count>
-JsonObject counts_by_name(const std::array<std::string_view, Count>& names,
-                          const std::array<uint64_t, Count>& counts) {
-  JsonObject object;
-  for (size_t index = 0; index < Count; ++index) {
-    object.add(names[index], counts[index]);
-  }
-  return object;
-}
-
-}  // namespace
 
 JsonObject DataPlane::verdicts() const {
   return counts_by_name(ioam::kVerdictNames, egress_.verdicts());
@@ -53,7 +40,7 @@ JsonObject DataPlane::report() const {
       .add("namespace", directory_.domain.namespace_id)
       .add("locator", directory_.locator.text())
       .add("node_id", directory_.node_id(directory_.self))
-      .add("signs", plan_.signs)
+      .add("signs", keyring_.signs())
       .add("keys", directory_.keys().size())
       .add("identity", keys_.has_value())
       .add("simd", fastest_kernel() != nullptr ? fastest_kernel()->name : "none")
@@ -70,6 +57,7 @@ JsonObject DataPlane::report() const {
                              .add("no_key", signing(Signing::no_key))
                              .add("replayed", signing(Signing::replayed)))
       .add("refused", counts_.refused)
+      .add("exports", exports_.counts())
       .add("verdicts", verdicts())
       .add("verifying", verifier_.occupancy())
       .add("skipped", egress_.skipped())

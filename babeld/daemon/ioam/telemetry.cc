@@ -7,7 +7,6 @@ namespace shinar {
 namespace {
 
 constexpr Duration kTracePatience = 3s;
-constexpr size_t kFollowerBacklog = 1 << 20;
 
 std::string with_trace(JsonObject object, ByteView option, const ioam::Directory& directory) {
   const auto trace = ioam::parse_trace(option);
@@ -50,11 +49,35 @@ void Telemetry::open_files() {
   daemon_.state.prepare_journal();
 }
 
+Telemetry::~Telemetry() {
+  plane_.reset();
+  if (!guarded_.empty()) {
+    Plumbing::leave_a_journal(daemon_.state);
+  }
+}
+
+void Telemetry::guard(const kernel::GuardPlan& plan) {
+  const int error = (guard_ ? *guard_ : guard_.emplace()).install(plan);
+  if (error != 0 && !(plan.empty() && guarded_.empty())) {
+    throw Error("cannot set up the nftables rules for protection: {}", error_text(error));
+  }
+  guarded_ = plan;
+}
+
 void Telemetry::acquire() {
+  const kernel::GuardPlan plan = guard_plan_for(daemon_.configuration);
+  if (!plan.empty()) {
+    guard(plan);
+    Plumbing::leave_a_journal(daemon_.state);
+  }
   try {
     if (daemon_.configuration.ioam.domain) {
+      if (plan.empty()) {
+        guard({});
+      }
       open_files();
     } else if (!daemon_.state.read_journal().empty()) {
+      kernel::Guard().install({});
       const Plumbing leftovers(daemon_.state, daemon_.log);
     }
   } catch (const Error& error) {
@@ -69,7 +92,9 @@ void Telemetry::fail(const Error& error) {
 
 void Telemetry::launch(const conf::IoamSettings& settings) {
   open_files();
-  plane_ = std::make_unique<DataPlane>(daemon_, *raw_, settings);
+  plane_ =
+      std::make_unique<DataPlane>(daemon_, *raw_, guard_ ? *guard_ : guard_.emplace(), settings);
+  plane_->exports().observer = std::bind_front(&Followers::publish, &export_followers_);
   plane_->trace_listener = [this](uint64_t nonce, const auto& result) {
     take_result(nonce, result);
   };
@@ -89,7 +114,30 @@ void Telemetry::start() {
   }
 }
 
-void Telemetry::prepare(const conf::IoamSettings& wanted) {
+// The guard first, so that no packet slips out while the data plane is replaced.
+void Telemetry::prepare(const conf::Configuration& wanted) {
+  const kernel::GuardPlan before = guarded_;
+  const kernel::GuardPlan plan = guard_plan_for(wanted);
+  if (plane_ && wanted.ioam.domain && plane_->can_take(wanted.ioam)) {
+    plane_->prepare(wanted.ioam);
+  }
+  if (plan != before && !plan.empty()) {
+    guard(plan);
+  }
+  try {
+    prepare_plane(wanted.ioam);
+  } catch (const Error&) {
+    if (guarded_ != before) {
+      guard(before);
+    }
+    throw;
+  }
+  if (plan != guarded_) {
+    guard(plan);
+  }
+}
+
+void Telemetry::prepare_plane(const conf::IoamSettings& wanted) {
   const conf::IoamSettings& current = daemon_.configuration.ioam;
   // A fault that the daemon started with must not block changes to routing.
   const bool same_fault =
@@ -101,7 +149,6 @@ void Telemetry::prepare(const conf::IoamSettings& wanted) {
   try {
     conf::require_own_key(wanted, daemon_.router.node().id);
     if (plane_ && !replacing) {
-      plane_->prepare(wanted);
       failure_.clear();
       return;
     }
@@ -147,7 +194,16 @@ Time Telemetry::advance(const SlotSet& changed, Time now) {
     retirement_ = kNever;
     plane_.reset();
   }
-  return plane_ ? std::min(plane_->advance(changed, now), retirement_) : kNever;
+  if (guarded_.empty()) {
+    next_inspection_ = kNever;
+  } else if (next_inspection_ <= now || next_inspection_ == kNever) {
+    next_inspection_ = now + kernel::Steering::kHeartbeatInterval;
+    if (guard_->mend()) {
+      daemon_.log.write(Level::warning, "protection",
+                        "the nftables rules were removed; adding them again");
+    }
+  }
+  return std::min({plane_ ? plane_->advance(changed, now) : kNever, retirement_, next_inspection_});
 }
 
 void Telemetry::leave_in_place() {
@@ -177,7 +233,12 @@ std::string Telemetry::report(std::string_view topic, Time now) {
     return plane.keys_report(now);
   }
   if (topic == "paths") {
-    return plane.egress().paths().report(plane.egress().freshness(), now);
+    const ioam::Egress& egress = plane.egress();
+    return egress.paths().report(egress.freshness(), now) +
+           egress.flows().report(plane.directory().self, now);
+  }
+  if (topic == "protection") {
+    return plane.protection().report(present_moment()).text() + "\n";
   }
   return (topic == "verdicts" ? plane.verdicts() : plane.report()).text() + "\n";
 }
@@ -214,19 +275,10 @@ void Telemetry::take_result(uint64_t nonce, const ioam::TraceResult& result) {
   }
 }
 
-Reply Telemetry::follow(conf::Words& words) {
+Reply Telemetry::follow(conf::Words& words, bool exports) {
   words.finish();
   running();
-  const auto follower = std::make_shared<Follower>();
-  std::erase_if(followers_, [](const auto& each) { return each.expired(); });
-  followers_.push_back(follower);
-  return {.feed = [follower](std::string& out) {
-    out += std::exchange(follower->lines, {});
-    if (const uint64_t dropped = std::exchange(follower->dropped, 0)) {
-      out += JsonObject().add("dropped", dropped).text() + "\n";
-    }
-    return false;
-  }};
+  return (exports ? export_followers_ : trace_followers_).add();
 }
 
 void Telemetry::publish(const ioam::Record& record) {
@@ -236,18 +288,7 @@ void Telemetry::publish(const ioam::Record& record) {
                       record.ingress.text(), record.reason,
                       router ? fmt::format(" (hop {}, {})", *record.failed_hop, *router) : "");
   }
-  std::string line;
-  for (const auto& each : followers_) {
-    const auto follower = each.lock();
-    if (follower && follower->lines.size() >= kFollowerBacklog) {
-      ++follower->dropped;
-    } else if (follower) {
-      if (line.empty()) {
-        line = describe(record, plane_->directory()) + "\n";
-      }
-      follower->lines += line;
-    }
-  }
+  trace_followers_.publish([&] { return describe(record, plane_->directory()) + "\n"; });
 }
 
 }  // namespace shinar

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "babeld/daemon/ioam/data_plane.h"
-#include "babeld/daemon/local/client.h"
+#include "babeld/daemon/local/followers.h"
 #include "base/error.h"
 
 namespace shinar {
@@ -12,13 +12,18 @@ class Telemetry {
  public:
   explicit Telemetry(const DaemonParts& daemon) : daemon_(daemon) {}
 
-  // Opens what the daemon cannot open once it has dropped its privileges.
+  ~Telemetry();
+  Telemetry(const Telemetry&) = delete;
+  Telemetry& operator=(const Telemetry&) = delete;
+
+  // Opens what the daemon cannot open once it has dropped its privileges. Throws if traffic that is
+  // to be protected cannot be held back.
   void acquire();
   // Call once the interfaces are known, so that traffic that the last daemon left flowing is not
   // refused meanwhile. Routing goes on if the kernel cannot trace.
   void start();
   // Throws if `wanted` cannot be had; the running data plane then goes on.
-  void prepare(const conf::IoamSettings& wanted);
+  void prepare(const conf::Configuration& wanted);
   // Takes on the daemon's configuration.
   void configure(Time now);
   void note_interfaces_changed();
@@ -30,7 +35,7 @@ class Telemetry {
   // These throw if the data plane is not running.
   std::string report(std::string_view topic, Time now);
   Reply trace(conf::Words& words);
-  Reply follow(conf::Words& words);
+  Reply follow(conf::Words& words, bool exports);
 
  private:
   struct PendingTrace {
@@ -38,13 +43,11 @@ class Telemetry {
     Time patience;
     std::string answer;
   };
-  struct Follower {
-    std::string lines;
-    uint64_t dropped = 0;
-  };
 
   DataPlane& running();
   void open_files();
+  void prepare_plane(const conf::IoamSettings& wanted);
+  void guard(const kernel::GuardPlan& plan);
   void fail(const Error& error);
   void launch(const conf::IoamSettings& settings);
   void take_result(uint64_t nonce, const ioam::TraceResult& result);
@@ -52,11 +55,15 @@ class Telemetry {
 
   DaemonParts daemon_;
   std::optional<kernel::RawSocket> raw_;
+  std::optional<kernel::Guard> guard_;
+  kernel::GuardPlan guarded_;
+  Time next_inspection_{};
   std::unique_ptr<DataPlane> plane_;
   Time retirement_ = kNever;
   std::string failure_;
   std::map<uint64_t, std::weak_ptr<PendingTrace>> traces_;
-  std::vector<std::weak_ptr<Follower>> followers_;
+  Followers trace_followers_;
+  Followers export_followers_;
 };
 
 }  // namespace shinar

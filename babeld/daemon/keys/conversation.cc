@@ -3,6 +3,7 @@
 #include <netinet/in.h>
 #include <netinet/tcp.h>
 
+#include "babeld/daemon/socket_address.h"
 #include "base/error.h"
 
 namespace shinar {
@@ -16,12 +17,6 @@ constexpr Duration kLongestLife = 2min;
 constexpr int kMostMessages = 4;
 constexpr int kBacklog = 64;
 
-sockaddr_in6 endpoint(const Address& address, uint16_t port) {
-  sockaddr_in6 result{.sin6_family = AF_INET6, .sin6_port = htons(port)};
-  std::memcpy(&result.sin6_addr, address.mapped().data(), sizeof result.sin6_addr);
-  return result;
-}
-
 FileDescriptor bound_socket(const Address& own, uint16_t port) {
   FileDescriptor result(socket(AF_INET6, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0));
   const auto set = [&](int level, int option, int value) {
@@ -31,9 +26,8 @@ FileDescriptor bound_socket(const Address& own, uint16_t port) {
   set(IPPROTO_IP, IP_FREEBIND, 1);
   set(IPPROTO_TCP, TCP_NODELAY, 1);
   set(IPPROTO_TCP, TCP_MAXSEG, 1220);  // fits any IPv6 path, also one that loses ICMP
-  const sockaddr_in6 address = endpoint(own, port);
-  if (!result ||
-      bind(result.get(), reinterpret_cast<const sockaddr*>(&address), sizeof address) != 0) {
+  const SocketAddress address(own, port);
+  if (!result || bind(result.get(), address.get(), address.size()) != 0) {
     throw Error("cannot use TCP port {} of {}: {}", port, own.text(), error_text());
   }
   return result;
@@ -51,9 +45,8 @@ FileDescriptor listen_on(const Address& own, uint16_t port) {
 
 FileDescriptor connect_from(const Address& own, const Address& to, uint16_t port) {
   FileDescriptor result = bound_socket(own, 0);
-  const sockaddr_in6 address = endpoint(to, port);
-  if (connect(result.get(), reinterpret_cast<const sockaddr*>(&address), sizeof address) != 0 &&
-      errno != EINPROGRESS) {
+  const SocketAddress address(to, port);
+  if (connect(result.get(), address.get(), address.size()) != 0 && errno != EINPROGRESS) {
     throw Error("{}", error_text());
   }
   return result;

@@ -10,16 +10,20 @@
 
 namespace shinar {
 
-// SHA-256, set up once for any number of messages on one thread.
-class Sha256 {
+// A hash function, set up once for any number of messages on one thread.
+template <size_t Size>
+class Hash {
  public:
-  using Digest = std::array<uint8_t, 32>;
+  using Digest = std::array<uint8_t, Size>;
 
-  Sha256();
+  Hash();
   Digest of(std::initializer_list<ByteView> parts) const;
 
  private:
   std::unique_ptr<EVP_MD_CTX, void (*)(EVP_MD_CTX*)> context_;
 };
+
+using Sha256 = Hash<32>;
+using Sha1 = Hash<20>;  // only where a specification demands it
 
 }  // namespace shinar

@@ -1,0 +1,52 @@
+#include "babeld/daemon/ioam/kernel_ah.h"
+
+namespace shinar {
+
+bool KernelAh::probe() {
+  kernel::Xfrm* xfrm = plumbing_.xfrm();
+  const kernel::Xfrm::State trial{directory_.locator, directory_.locator, UINT32_MAX};
+  if (xfrm == nullptr || xfrm->add(trial, Bytes(32), ioam::Association::kWindow) != 0) {
+    return false;
+  }
+  xfrm->remove(trial);
+  return plumbing_.hold_unwrapper();
+}
+
+bool KernelAh::usable() {
+  if (allowed_ && !works_) {
+    works_ = probe();
+  }
+  return allowed_ && *works_;
+}
+
+kernel::Xfrm::State KernelAh::state_of(const ioam::Association& association) const {
+  const ioam::Channel& channel = association.channel;
+  return {directory_.domain.locator(channel.from), directory_.domain.locator(channel.to),
+          association.spi, channel.from == directory_.self};
+}
+
+void KernelAh::follow(ioam::Association& association, bool present) {
+  const kernel::Xfrm::State state = state_of(association);
+  if (present) {
+    association.in_kernel =
+        association.channel.shield == ioam::Shield::ah && usable() &&
+        plumbing_.xfrm()->add(state, association.secret, ioam::Association::kWindow) == 0;
+  } else if (association.in_kernel) {
+    const kernel::Xfrm::Counts last = state.outbound ? kernel::Xfrm::Counts() : counts(association);
+    past_ = {past_.packets + last.packets, past_.forged + last.forged,
+             past_.replayed + last.replayed};
+    plumbing_.xfrm()->remove(state);
+  }
+}
+
+bool KernelAh::lost(const ioam::Association& association) {
+  return association.in_kernel && !plumbing_.xfrm()->still_has(state_of(association));
+}
+
+kernel::Xfrm::Counts KernelAh::counts(const ioam::Association& association) {
+  return association.in_kernel
+             ? plumbing_.xfrm()->counts(state_of(association)).value_or(kernel::Xfrm::Counts())
+             : kernel::Xfrm::Counts();
+}
+
+}  // namespace shinar

@@ -1,0 +1,239 @@
+// What becomes of each packet that is to be protected, or claims to be.
+#include "babeld/daemon/ioam/protection.h"
+#include "ioam/protect/ah.h"
+
+namespace shinar {
+namespace {
+
+constexpr Rate kComplaints{2ms, 100};
+constexpr size_t kLeastIpv6Mtu = 1280;
+
+bool sampled(uint32_t& seen, uint32_t one_in) {
+  return seen++ % one_in == 0;
+}
+
+}  // namespace
+
+void Protection::complain(ByteView packet, std::optional<size_t> mtu, Time now) {
+  if (complaints_.take(kComplaints, now)) {
+    if (const Bytes error = ioam::icmp_error(packet, directory_.locator, mtu); !error.empty()) {
+      parts_.raw.send(error);
+    }
+  }
+}
+
+// A wide rule may cover our own prefixes too. A shorter one, such as our default route, would take
+// the packet elsewhere.
+bool Protection::ours_to_deliver(const FilterRule& selector, const Way& way) const {
+  const RouteTable& table = parts_.node.table;
+  const auto& within = selector.destination.within;
+  return way.slot != kNoSlot && table[way.slot].origins != kNoSlot &&
+         table[way.slot].prefix.length() > 0 &&
+         (!within || within->contains(table[way.slot].prefix));
+}
+
+// The kernel's samplers never see a protected packet.
+ioam::TracePlan Protection::with_trace(const ioam::TracePlan& plan, const ioam::Cargo& cargo,
+                                       const kernel::QueuedPacket& packet, const Way& way,
+                                       Time now) {
+  const auto& rules = parts_.settings.rules;
+  const auto rule = std::ranges::find_if(rules, [&](const conf::TraceRule& each) {
+    return packet_matches(each.selector, packet, cargo.inner,
+                          parts_.plumbing.member(packet.out).name);
+  });
+  if (rule == rules.end() || !rule->selector.action.allows() ||
+      !route_matches(rule->selector, parts_.node, way) ||
+      !sampled(traceable_[static_cast<size_t>(rule - rules.begin())], rule->sample)) {
+    return plan;
+  }
+  ioam::TracePlan both = rule->plan;
+  both.options = parts_.exports.fit_for(cargo.packet, both.options | plan.options);
+  both.shield = plan.shield;
+  both.algorithm = plan.algorithm;
+  both.method = both.has(ioam::kWithTrace) ? both.method : ioam::Method::none;
+  return parts_.ingress.hindrance(cargo, both, now) ? plan : both;
+}
+
+std::optional<ioam::Unsent> Protection::send_whole_or_not(const ioam::Cargo& cargo,
+                                                          const kernel::QueuedPacket& packet,
+                                                          size_t rule, const Way& way,
+                                                          const Moment& now) {
+  const conf::ProtectRule& chosen = parts_.settings.protect[rule];
+  ioam::TracePlan plan{.method = ioam::Method::none,
+                       .options = chosen.options,
+                       .shield = chosen.shield,
+                       .algorithm = chosen.algorithm};
+  const size_t mtu = std::min(parts_.ingress.use(cargo.egress, now.steady).likely_mtu,
+                              parts_.plumbing.member(packet.out).mtu);
+  const size_t room = mtu - plan.overhead(parts_.settings.node, false);
+  plan.options = parts_.exports.fit_for(cargo.packet, plan.options);
+  if (plan.has(ioam::kWithDirectExport) && !sampled(protected_[rule], chosen.sample)) {
+    plan.options ^= ioam::kWithDirectExport;
+  }
+  if (cargo.packet.size() <= room) {
+    const ioam::TracePlan traced = with_trace(plan, cargo, packet, way, now.steady);
+    const auto unsent = protector_.add(cargo, traced, chosen.key, now);
+    return unsent && traced != plan ? protector_.add(cargo, plan, chosen.key, now) : unsent;
+  }
+  std::optional<ioam::Unsent> unsent = ioam::Unsent::too_big;
+  for (const Bytes& fragment : ioam::fragments_of(cargo.packet, room)) {
+    unsent =
+        protector_.add({fragment, cargo.inner, cargo.egress, cargo.passage}, plan, chosen.key, now);
+  }
+  if (unsent == ioam::Unsent::too_big) {
+    complain(cargo.packet, room, now.steady);
+    if (room < kLeastIpv6Mtu && !cargo.inner.source.is_v4()) {
+      parts_.log.write(Level::warning, "protection",
+                       "the path to router {} takes {} bytes, too few for protected IPv6",
+                       cargo.egress.text(), mtu);
+    }
+  }
+  return unsent;
+}
+
+// Changing a packet in the queue costs less than sending a new one, but keeps its family and its
+// next hop.
+bool Protection::can_carry_its_wrapping(const kernel::QueuedPacket& packet, const Way& way) const {
+  const RouteTable& table = parts_.node.table;
+  const Prefix locator(directory_.domain.locator(way.route->router_id),
+                       ioam::Domain::kLocatorLength);
+  const Slot slot = table.find({locator});
+  return packet.bytes[0] >> 4 == 6 && slot != kNoSlot &&
+         table[slot].installed == table[way.slot].installed &&
+         std::ranges::count(table.installed[table[slot].installed].next_hops, packet.out,
+                            &NextHop::ifindex) > 0;
+}
+
+void Protection::send(kernel::QueuedPacket& packet, size_t rule, const Moment& now) {
+  const auto& rules = parts_.settings.protect;
+  const auto inner = ioam::parse_inner(packet.bytes);
+  if (!inner || rule >= rules.size() || rules[rule].shield == ioam::Shield::none) {
+    ++unsent_[static_cast<size_t>(inner ? ioam::Unsent::no_egress : ioam::Unsent::too_big)];
+    return;
+  }
+  const Way way(parts_.node.table, Prefix::host(inner->destination), inner->source);
+  if (way.route == nullptr && ours_to_deliver(rules[rule].selector, way)) {
+    packet.fate = kernel::Fate::pass;
+    return;
+  }
+  std::optional<ioam::Unsent> unsent = ioam::Unsent::no_egress;
+  if (way.route != nullptr && directory_.reachable(way.route->router_id)) {
+    unsent = send_whole_or_not({packet.bytes, *inner, way.route->router_id,
+                                parts_.plumbing.passage(packet.in, packet.out)},
+                               packet, rule, way, now);
+  }
+  if (unsent) {
+    ++unsent_[static_cast<size_t>(*unsent)];
+    if (unsent != ioam::Unsent::too_big) {
+      parts_.log.write(Level::warning, "protection", "a packet for {} is dropped: {}",
+                       inner->destination.text(), ioam::kUnsentNames[static_cast<size_t>(*unsent)]);
+    }
+  } else if (packet.still_needed_by_conntrack) {
+    // A connection is recorded only when its first packet leaves, so a husk of it does.
+    packet.bytes = ioam::reduce_to_husk(packet.bytes);
+    packet.fate = kernel::Fate::pass_changed;
+  } else if (can_carry_its_wrapping(packet, way)) {
+    carriers_.resize(protector_.waiting());
+    carriers_.back() = &packet;
+  }
+}
+
+void Protection::flush(const Moment& now) {
+  departures_.clear();
+  carriers_.resize(protector_.waiting());
+  auto carrier = carriers_.begin();
+  for (ioam::Protector::Sealed& sealed : protector_.finish()) {
+    if (kernel::QueuedPacket* packet = *carrier++; packet != nullptr && !sealed.ah_by_kernel) {
+      packet->bytes = sealed.bytes;
+      packet->fate = kernel::Fate::pass_changed;
+      packet->new_mark = kernel::kSeen;
+      ++sent_;
+    } else {
+      departures_.push_back({sealed.bytes, sealed.ah_by_kernel ? kernel::Xfrm::kMark : 0});
+    }
+    if (parts_.exports.on()) {
+      parts_.exports.at_an_end(ioam::Packet(sealed.bytes), sealed.passage, true, now);
+    }
+  }
+  carriers_.clear();
+  const size_t failed = parts_.raw.send_all(departures_);
+  sent_ += departures_.size() - failed;
+  unsent_[static_cast<size_t>(ioam::Unsent::send_failed)] += failed;
+}
+
+// Any router of the domain can protect a packet, so one on the way could take the protection off,
+// change the packet, and add its own.
+std::optional<bool> Protection::may_come_from(const ioam::Inner& inner,
+                                              const RouterId& sender) const {
+  std::optional<bool> allowed;
+  for (const FilterRule& rule : parts_.settings.required) {
+    if (allowed == true || !addresses_match(rule, inner)) {
+      continue;
+    }
+    const Route* back =
+        rule.router_id
+            ? nullptr
+            : Way(parts_.node.table, Prefix::host(inner.source), inner.destination).route;
+    allowed = rule.router_id == sender || (back != nullptr && back->router_id == sender);
+  }
+  return allowed;
+}
+
+void Protection::note_stripped(const ioam::Packet& packet) {
+  const auto inner = ioam::parse_inner(packet.payload);
+  refused_[static_cast<size_t>(ioam::Refusal::bare)] +=
+      inner && may_come_from(*inner, {}).has_value() ? 1 : 0;
+}
+
+void Protection::receive(kernel::QueuedPacket& queued, const ioam::Packet& packet,
+                         const RouterId& sender) {
+  items_.push_back({packet, sender});
+  arrivals_.push_back(&queued);
+}
+
+void Protection::refuse(const ioam::Checker::Item& item, ioam::Refusal refusal) {
+  const std::string_view cause = ioam::kRefusalNames[static_cast<size_t>(refusal)];
+  ++refused_[static_cast<size_t>(refusal)];
+  parts_.log.write(
+      Level::warning, cause, "a protected packet from router {} is dropped{}", item.sender.text(),
+      item.clock_error
+          ? fmt::format("; its clock is {:+.1f} s from ours", to_seconds(*item.clock_error))
+          : "");
+}
+
+void Protection::check(const Moment& now, const Accepted& accepted) {
+  checker_.check(items_, now);
+  for (size_t index = 0; index < items_.size(); ++index) {
+    const ioam::Checker::Item& item = items_[index];
+    kernel::QueuedPacket& queued = *arrivals_[index];
+    const ioam::Packet& packet = *item.packet;
+    auto inner = ioam::parse_inner(packet.payload);
+    // A further wrapping would keep the mark, and we would not see what is in it.
+    inner = inner && directory_.domain.router_at(inner->destination) ? std::nullopt : inner;
+    const auto allowed = inner && !item.refusal ? may_come_from(*inner, item.sender) : std::nullopt;
+    if (item.refusal || !inner || allowed == false) {
+      refuse(item,
+             item.refusal.value_or(inner ? ioam::Refusal::wrong_sender : ioam::Refusal::malformed));
+      queued.fate = kernel::Fate::drop;
+      continue;
+    }
+    accepted(item, queued);
+    queued.new_mark = allowed ? kernel::kChecked : item.for_the_kernel ? kernel::kSeen : 0;
+    if (item.for_the_kernel) {
+      continue;
+    }
+    ++accepted_;
+    const bool congested =
+        (packet.bytes[1] & 0x30) == 0x30 &&
+        ioam::mark_congestion(queued.bytes.subspan(packet.offset_of(packet.payload)));
+    if (item.shield == ioam::Shield::ah) {
+      replace_ah(queued.bytes, packet);
+    }
+    queued.fate = congested || item.shield == ioam::Shield::ah ? kernel::Fate::pass_changed
+                                                               : kernel::Fate::pass;
+  }
+  items_.clear();
+  arrivals_.clear();
+}
+
+}  // namespace shinar

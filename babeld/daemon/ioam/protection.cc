@@ -1,0 +1,134 @@
+// The keys and associations of protection, and its report.
+#include "babeld/daemon/ioam/protection.h"
+
+namespace shinar {
+namespace {
+
+constexpr Duration kProtectionTending = 1s;
+// With more egresses than this, an association waits for the first packet.
+constexpr size_t kMostPrepared = 32;
+
+}  // namespace
+
+Protection::Protection(const ProtectionParts& parts, Time now)
+    : parts_(parts),
+      directory_(parts.keyring.directory),
+      kernel_(directory_, parts.plumbing),
+      observer_(std::bind_front(&KernelAh::follow, &kernel_)),
+      outbound_(parts.keyring, parts.environment, observer_),
+      inbound_(parts.keyring, parts.environment, observer_),
+      protector_(parts.keyring, parts.ingress, outbound_),
+      checker_(parts.keyring, inbound_, now) {}
+
+void Protection::configure(Time now) {
+  const conf::IoamSettings& settings = parts_.settings;
+  kernel_.allow(settings.kernel_ah);
+  checker_.set_window(settings.spao_window);
+  protected_.resize(settings.protect.size());
+  traceable_.resize(settings.rules.size());
+  for (const ioam::Shield shield : {ioam::Shield::ah, ioam::Shield::spao}) {
+    if (std::ranges::count(settings.protect, shield, &conf::ProtectRule::shield) == 0) {
+      outbound_.drop(shield);
+    }
+  }
+  inbound_.tidy(now);
+  outbound_.review(std::nullopt, now);
+  next_tending_ = now;
+}
+
+void Protection::keys_changed(const RouterId& router, Time now) {
+  outbound_.review(router, now);
+  next_tending_ = now;
+}
+
+bool Protection::take_control(const RouterId& from, const ioam::Control& control, Time now) {
+  const auto message = ioam::AssociationMessage::parse(control);
+  if (control.type == ioam::ControlType::association_request) {
+    if (!message || !inbound_.receive(from, *message, now)) {
+      ++bad_requests_;
+      parts_.log.write(Level::warning, "protection",
+                       "router {} asks for an association with a key that we do not share",
+                       from.text());
+    }
+  } else if (control.type == ioam::ControlType::association_answer && message) {
+    outbound_.receive(from, *message, now);
+  } else if (control.type == ioam::ControlType::unknown_association) {
+    outbound_.review(from, now);
+  } else {
+    return false;
+  }
+  return true;
+}
+
+void Protection::prepare_keys(const Moment& now) {
+  const auto& tunnels = parts_.ingress.tunnels();
+  if (tunnels.size() > kMostPrepared) {
+    return;
+  }
+  for (const conf::ProtectRule& rule : parts_.settings.protect) {
+    for (const auto& [egress, tunnel] : tunnels) {
+      if (rule.shield != ioam::Shield::none && directory_.reachable(egress) &&
+          parts_.keyring.may_protect(egress)) {
+        protector_.ready(egress, rule.shield, rule.key, now);
+      }
+    }
+  }
+}
+
+Time Protection::advance(const Moment& now) {
+  if (next_tending_ <= now.steady) {
+    next_tending_ = now.steady + kProtectionTending;
+    const auto end_if_lost = [&](ioam::Association& each) {
+      if (kernel_.lost(each)) {
+        each.expires = {};
+        outbound_.review(each.channel.to, now.steady);
+      }
+    };
+    inbound_.for_each(end_if_lost);
+    outbound_.for_each(end_if_lost);
+    inbound_.tidy(now.steady);
+    if (!parts_.settings.required.empty() ||
+        std::ranges::count(parts_.settings.protect, ioam::Shield::ah, &conf::ProtectRule::shield) >
+            0) {
+      kernel_.usable();
+    }
+    prepare_keys(now);
+  }
+  outbound_.advance(now.steady);
+  return std::min(next_tending_, outbound_.deadline());
+}
+
+JsonObject Protection::report(const Moment& now) {
+  using ioam::Refusal;
+  kernel::Xfrm::Counts by_kernel = kernel_.past_counts();
+  std::vector<JsonObject> associations;
+  const auto describe = [&](const ioam::Association& each) {
+    const bool inbound = each.channel.to == directory_.self;
+    const kernel::Xfrm::Counts counts = inbound ? kernel_.counts(each) : kernel::Xfrm::Counts();
+    by_kernel = {by_kernel.packets + counts.packets, by_kernel.forged + counts.forged,
+                 by_kernel.replayed + counts.replayed};
+    associations.push_back(JsonObject()
+                               .add("from", each.channel.from.text())
+                               .add("to", each.channel.to.text())
+                               .add("method", name(each.channel.shield))
+                               .add("spi", each.spi)
+                               .add("by", each.in_kernel ? "kernel" : "daemon")
+                               .add("expires", (each.expires - now.steady) / 1s));
+  };
+  outbound_.for_each(describe);
+  inbound_.for_each(describe);
+  auto refused = refused_;
+  refused[static_cast<size_t>(Refusal::forged)] += by_kernel.forged;
+  refused[static_cast<size_t>(Refusal::replayed)] += by_kernel.replayed;
+  refused[static_cast<size_t>(Refusal::bare)] += parts_.guard.refused();
+  return JsonObject()
+      .add("ah", kernel_.in_use() ? "kernel" : "daemon")
+      .add("sent", sent_)
+      .add("unsent", counts_by_name(ioam::kUnsentNames, unsent_))
+      .add("accepted", accepted_ + by_kernel.packets)
+      .add("refused", counts_by_name(ioam::kRefusalNames, refused))
+      .add("bad_requests", bad_requests_)
+      .add("associations", associations);
+}
+
+}  // namespace shinar

@@ -1,0 +1,95 @@
+#pragma once
+
+#include "babeld/daemon/ioam/exports.h"
+#include "babeld/daemon/ioam/kernel_ah.h"
+#include "babeld/daemon/ioam/selection.h"
+#include "ioam/protect/checker.h"
+#include "ioam/protect/protector.h"
+#include "kernel/ioam/raw_socket.h"
+
+namespace shinar {
+
+// What protection borrows from the data plane.
+struct ProtectionParts {
+  const Node& node;
+  Log& log;
+  const conf::IoamSettings& settings;
+  const ioam::Keyring& keyring;
+  const ioam::Environment& environment;
+  ioam::Ingress& ingress;
+  Exports& exports;
+  Plumbing& plumbing;
+  kernel::Guard& guard;
+  const kernel::RawSocket& raw;
+};
+
+// Both ends of AH and SPAO: it sends what `protect` selects, and lets in what has been checked.
+class Protection {
+ public:
+  using Accepted = std::function<void(const ioam::Checker::Item&, const kernel::QueuedPacket&)>;
+
+  Protection(const ProtectionParts& parts, Time now);
+
+  // After the settings or the keyring have changed.
+  void configure(Time now);
+  void keys_changed(const RouterId& router, Time now);
+  // Returns whether it was one of ours.
+  bool take_control(const RouterId& from, const ioam::Control& control, Time now);
+  Time advance(const Moment& now);
+
+  // protected_packets.cc. The fate is set by flush() at the latest.
+  void send(kernel::QueuedPacket& packet, size_t rule, const Moment& now);
+  void flush(const Moment& now);
+  // The fate is set by check().
+  void receive(kernel::QueuedPacket& queued, const ioam::Packet& packet, const RouterId& sender);
+  void check(const Moment& now, const Accepted& accepted);
+  // A wrapped packet with no protection, which the kernel cannot unwrap and so would not count.
+  void note_stripped(const ioam::Packet& packet);
+
+  JsonObject report(const Moment& now);
+
+ private:
+  // protection.cc
+  void prepare_keys(const Moment& now);
+
+  // protected_packets.cc
+  std::optional<ioam::Unsent> send_whole_or_not(const ioam::Cargo& cargo,
+                                                const kernel::QueuedPacket& packet, size_t rule,
+                                                const Way& way, const Moment& now);
+  ioam::TracePlan with_trace(const ioam::TracePlan& plan, const ioam::Cargo& cargo,
+                             const kernel::QueuedPacket& packet, const Way& way, Time now);
+  bool ours_to_deliver(const FilterRule& selector, const Way& way) const;
+  bool can_carry_its_wrapping(const kernel::QueuedPacket& packet, const Way& way) const;
+  void complain(ByteView packet, std::optional<size_t> mtu, Time now);
+  // Nothing if no rule requires protection for it.
+  std::optional<bool> may_come_from(const ioam::Inner& inner, const RouterId& sender) const;
+  void refuse(const ioam::Checker::Item& item, ioam::Refusal refusal);
+
+  ProtectionParts parts_;
+  const ioam::Directory& directory_;
+  KernelAh kernel_;
+  ioam::AssociationObserver observer_;
+  ioam::Outbound outbound_;
+  ioam::Inbound inbound_;
+  ioam::Protector protector_;
+  ioam::Checker checker_;
+  Time next_tending_{};
+
+  std::vector<ioam::Checker::Item> items_;
+  std::vector<kernel::QueuedPacket*> arrivals_;
+  // For each packet in the protector, the queued one whose place it can take, if any.
+  std::vector<kernel::QueuedPacket*> carriers_;
+  std::vector<kernel::RawSocket::Marked> departures_;
+  // Packets seen by each rule, for its sampling.
+  std::vector<uint32_t> protected_;
+  std::vector<uint32_t> traceable_;
+  RateLimit complaints_;
+
+  uint64_t sent_ = 0;
+  uint64_t accepted_ = 0;
+  uint64_t bad_requests_ = 0;
+  std::array<uint64_t, ioam::kUnsentNames.size()> unsent_{};
+  std::array<uint64_t, ioam::kRefusalNames.size()> refused_{};
+};
+
+}  // namespace shinar

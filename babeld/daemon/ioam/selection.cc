@@ -1,0 +1,74 @@
+#include "babeld/daemon/ioam/selection.h"
+
+#include "kernel/ioam/tunnelling.h"
+
+namespace shinar {
+
+kernel::Selector selector_for(const FilterRule& rule) {
+  return {.family = rule.family,
+          .destination = rule.destination.within,
+          .source = rule.source.within,
+          .protocol = rule.protocol > 0 ? std::optional<uint8_t>(rule.protocol) : std::nullopt,
+          .interface = rule.interface,
+          .local_only = rule.protocol == kLocalAddressProtocol,
+          .exempt = !rule.action.allows()};
+}
+
+kernel::GuardPlan guard_plan_for(const conf::Configuration& configuration) {
+  const conf::IoamSettings& settings = configuration.ioam;
+  if (settings.protect.empty() && settings.required.empty()) {
+    return {};
+  }
+  kernel::GuardPlan plan{.domain = settings.domain->prefix,
+                         .queue = settings.first_guard_queue(),
+                         .mesh = {kernel::kUnwrapper}};
+  for (const conf::ProtectRule& rule : settings.protect) {
+    plan.outgoing.push_back(selector_for(rule.selector));
+    plan.outgoing.back().exempt = rule.shield == ioam::Shield::none;
+  }
+  for (const FilterRule& rule : settings.required) {
+    plan.incoming.push_back(selector_for(rule));
+    plan.incoming.back().incoming = true;
+  }
+  // By name, so that it holds for an interface that comes while there is no daemon.
+  for (const conf::InterfaceEntry& entry : configuration.interfaces) {
+    plan.mesh.push_back(entry.is_pattern() ? entry.name.substr(0, entry.name.find_first_of("*?[\\"))
+                                           : entry.name + '\0');
+  }
+  return plan;
+}
+
+Way::Way(const RouteTable& table, const Prefix& to, const Address& from)
+    : slot(table.longest_match(to, from)) {
+  if (slot != kNoSlot && table[slot].installed != kNoSlot) {
+    route = table.selected(table[slot]);
+  }
+}
+
+bool addresses_match(const FilterRule& rule, const ioam::Inner& inner) {
+  const auto inside = [](const PrefixSelector& selector, const Address& address) {
+    return !selector.within || selector.within->contains(Prefix::host(address));
+  };
+  return (!rule.family || rule.family == inner.destination.family()) &&
+         inside(rule.destination, inner.destination) && inside(rule.source, inner.source);
+}
+
+bool packet_matches(const FilterRule& rule, const kernel::QueuedPacket& packet,
+                    const ioam::Inner& inner, std::string_view interface) {
+  return addresses_match(rule, inner) && (!rule.interface || rule.interface == interface) &&
+         (rule.protocol == kLocalAddressProtocol
+              ? packet.in == kernel::kOwnPacket
+              : rule.protocol == 0 || rule.protocol == ioam::transport_of(packet.bytes).protocol);
+}
+
+bool route_matches(const FilterRule& rule, const Node& node, const Way& way) {
+  const auto fits = [](const PrefixSelector& lengths, const Prefix& prefix) {
+    return prefix.length() >= lengths.shortest && prefix.length() <= lengths.longest;
+  };
+  const RouteKey key = node.table.key(node.table[way.slot]);
+  return fits(rule.destination, key.destination) && fits(rule.source, key.source) &&
+         (!rule.router_id || rule.router_id == way.route->router_id) &&
+         (!rule.neighbour || rule.neighbour == node.links.neighbour(way.route->neighbour).address);
+}
+
+}  // namespace shinar

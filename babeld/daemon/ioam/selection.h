@@ -1,0 +1,28 @@
+#pragma once
+
+#include "babeld/protocol/router.h"
+#include "conf/configuration.h"
+#include "kernel/ioam/guard.h"
+#include "kernel/ioam/packet_queue.h"
+
+// Which packets and routes a statement is about, for the kernel and for the daemon.
+namespace shinar {
+
+kernel::Selector selector_for(const FilterRule& rule);
+kernel::GuardPlan guard_plan_for(const conf::Configuration& configuration);
+
+// What Babel knows of a packet's destination.
+struct Way {
+  Slot slot = kNoSlot;
+  const Route* route = nullptr;  // null unless one is selected and installed
+
+  Way(const RouteTable& table, const Prefix& to, const Address& from);
+};
+
+bool addresses_match(const FilterRule& rule, const ioam::Inner& inner);
+// As the kernel would decide.
+bool packet_matches(const FilterRule& rule, const kernel::QueuedPacket& packet,
+                    const ioam::Inner& inner, std::string_view interface);
+bool route_matches(const FilterRule& rule, const Node& node, const Way& way);
+
+}  // namespace shinar

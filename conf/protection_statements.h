@@ -1,0 +1,25 @@
+#pragma once
+
+#include "conf/configuration.h"
+#include "conf/words.h"
+
+namespace shinar::conf {
+
+inline constexpr size_t kMaxProtectRules = 64;
+
+// Each reads what follows its keyword.
+void parse_protect(Configuration& configuration, Words& words);
+void parse_require_protection(Configuration& configuration, Words& words);
+void parse_protection_key(Configuration& configuration, Words& words);
+void parse_ioam_export(Configuration& configuration, Words& words);
+// Reads what follows `flush`, and returns whether it was one of these.
+bool flush_protection(Configuration& configuration, Words& words);
+
+void validate_protection(const IoamSettings& settings);
+void print_protection(const IoamSettings& settings, std::vector<std::string>& lines);
+
+// The list after `options`. A `shield` cannot cover those that change on the way.
+uint8_t parse_option_list(Words& words, bool for_shield);
+std::string print_option_list(uint8_t options);
+
+}  // namespace shinar::conf

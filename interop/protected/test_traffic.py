@@ -1,0 +1,143 @@
+"""Protection costs no traffic."""
+import glob
+import socket
+import struct
+
+import pytest
+
+from lab.daemons import Shinar
+from lab.tracing import Meddler, await_tunnel, enrolled
+from lab.waiting import eventually, throughout
+from lab.watch import Pinger, Tap
+from protected.support import Protected
+from traced.support import firewalls_at_both_ends, transfer
+
+each_method = pytest.mark.parametrize("how", ["ah", "spao"])
+
+
+@each_method
+def test_tcp_and_udp_of_both_families_with_a_signed_trace(lab, how):
+    mesh = Protected(lab, f"{how} options e2e")
+    tap, before = Tap(mesh.nodes[2], "to4"), mesh.refused()
+    for ipv4 in False, True:
+        transfer(mesh, ipv4, 1_000_000)
+    targets = (socket.inet_pton(socket.AF_INET6, mesh.right.address),
+               socket.inet_aton(mesh.right.ipv4))
+    assert not [frame for frame in tap.frames()
+                if frame[38:54] == targets[0] or frame[12:14] == b"\x08\0"
+                and frame[30:34] == targets[1]]
+    mesh.flood(1000)
+    mesh.trace("ioam-trace sample 2")
+    await_tunnel(mesh.ingress, mesh.nodes[4])
+    mesh.expect(lambda: (mesh.ping(4), mesh.ping(4, ipv4=True)), valid=4)
+    assert mesh.refused() == before
+    flow, = [each for each in mesh.egress.show("paths") if each["kind"] == "e2e"]
+    assert (flow["assurance"], flow["reordered"]) == (how, 0)
+    assert 0 < flow["delay_us"] < 1_000_000 and flow["packets"] > 2000
+
+
+@each_method
+def test_oversized_packets_are_answered_or_fragmented(lab, how):
+    mesh = Protected(lab, how)
+    overhead = {"ah": 72, "spao": 96}[how]
+
+    def complaint(size, ipv4):
+        mesh.left.ip("route flush cache")
+        mesh.left.run("ip", "-6", "route", "flush", "cache")
+        ends = (mesh.left.ipv4, mesh.right.ipv4) if ipv4 else (mesh.left.address, mesh.right.address)
+        return mesh.left.run("ping", "-c1", "-W1", "-Mdo", f"-s{size - (28 if ipv4 else 48)}",
+                             "-I", *ends).stdout.replace(" = ", "=")
+    for ipv4 in False, True:
+        assert " 0% packet loss" in complaint(1500 - overhead, ipv4)
+        assert f"mtu={1500 - overhead}" in complaint(1501 - overhead, ipv4)
+    mesh.left.ip("route flush cache")
+    mesh.ping(1, "-Mdont", "-s4000", ipv4=True)
+    # The narrow link is out of the ingress's sight.
+    mesh.nodes[2].ip("link set to4 mtu 1400")
+    mesh.nodes[3].ip("link set to3 mtu 1400")
+    for ipv4 in False, True:
+        eventually(lambda: f"mtu={1400 - overhead}" in complaint(1400, ipv4))
+        assert " 0% packet loss" in complaint(1400 - overhead, ipv4)
+
+
+@each_method
+def test_a_congestion_mark_on_the_way_is_harmless_and_reaches_the_host(lab, how):
+    def mark(packet):
+        packet[1] |= 0x30
+        return [packet]
+    mesh = Protected(lab, how)
+    tap = Tap(mesh.right, "to5")
+    with Meddler(mesh.nodes[2], "to2") as meddler:
+        meddler.tamper = mark
+        for ipv4 in False, True:
+            for traffic_class in 0xba, 0xb8:
+                mesh.ping(1, f"-Q{traffic_class}", ipv4=ipv4)
+    assert [(packet[1] >> 4 if packet[0] >> 4 == 6 else packet[1]) & 3
+            for packet in map(lambda each: each[:2], meddler.seen)] == [2, 0, 2, 0]
+    requests = [frame[14:] for frame in tap.frames()
+                if (frame[20], frame[54:55]) == (58, b"\x80") or (frame[23], frame[34]) == (1, 8)]
+    assert [struct.unpack("!H", each[:2])[0] >> (4 if each[0] >> 4 == 6 else 0) & 0xff
+            for each in requests] == [0xbb, 0xb8, 0xbb, 0xb8]
+
+
+@each_method
+def test_epochs_change_and_lose_nothing(lab, how):
+    mesh = Protected(lab, how, identity="epoch 2")
+    before = mesh.refused()
+    spis = set()
+
+    def flowing():
+        mesh.flood(100)
+        spis.update(each["spi"] for each in mesh.ingress.show("protection")["associations"])
+        return True
+    assert throughout(flowing, 6.5) and mesh.refused() == before
+    assert how == "spao" or len(spis) >= 3
+
+
+def test_a_fixed_key_is_changed_one_end_at_a_time(lab):
+    mesh = Protected(lab, "ah", identity=None)
+    first, = mesh.ingress.show("protection")["associations"]
+    with Pinger(mesh.left, mesh.right) as pinger:
+        mesh.value = "77" * 32
+        mesh.ingress.reload(*mesh.lines(mesh.nodes[0]))
+        eventually(lambda: mesh.egress.show("protection")["bad_requests"] >= 3)
+        mesh.egress.reload(*mesh.lines(mesh.nodes[4]))
+        eventually(lambda: mesh.ingress.show("protection")["associations"][0]["spi"] != first["spi"])
+        mesh.ping(3)
+    assert not pinger.lost
+
+
+@each_method
+def test_a_route_changes_and_nothing_is_lost(lab, how):
+    a, b, c, d = nodes = lab.ring(4)
+    rules = {a: [f"protect ip {c.prefix} with {how}"], c: [f"require-protection ip {c.prefix}"]}
+    ingress, *_ = (Shinar(node, *enrolled(node), *rules.get(node, [])) for node in nodes)
+    eventually(lambda: a.pings(c))
+    with Pinger(a, c) as pinger:
+        for away, other in ("to2", "to4"), ("to4", "to2"), ("to2", "to4"):
+            ingress.reload(*enrolled(a), *rules[a], f"in if {away} metric 500")
+            eventually(lambda: a.route(ingress.show("ioam")["locator"][:-3] + "3:0/112")["dev"] == other)
+            sent = pinger.sent
+            eventually(lambda: pinger.sent > sent + 20)
+    assert not pinger.lost
+
+
+@each_method
+def test_stateful_firewalls_and_nat_keep_working(lab, how):
+    mesh = Protected(lab, how)
+    firewalls_at_both_ends(mesh)
+    for ipv4, seen in (True, "10.5.7.5"), (False, mesh.nodes[0].address):
+        assert transfer(mesh, ipv4, 300_000) == seen
+    assert mesh.refused()["bare"] == 0
+
+
+def test_a_wrong_clock_is_reported_as_that(lab):
+    mesh = Protected(lab, "spao direction sender")
+    library, = glob.glob("/usr/lib/*/faketime/libfaketimeMT.so.1")
+    mesh.ingress.stop()
+    mesh.ingress.wrapper = ["env", f"LD_PRELOAD={library}", "FAKETIME=-30",
+                            "FAKETIME_DONT_FAKE_MONOTONIC=1",
+                            "ASAN_OPTIONS=verify_asan_link_order=0"]
+    mesh.ingress.start()
+    eventually(lambda: not mesh.left.pings(mesh.right) and "clock is -30.0 s" in mesh.egress.log())
+    assert mesh.refused()["clock"] > 0 and mesh.refused()["forged"] == 0

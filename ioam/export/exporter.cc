@@ -1,0 +1,96 @@
+#include "ioam/export/exporter.h"
+
+#include "ioam/protect/ah.h"
+
+namespace shinar::ioam {
+
+std::optional<DirectExport> Exporter::request_in(const Packet& packet) const {
+  for (const Option& option : packet.options()) {
+    if (records_ > 0 && !packet.malformed && !option.may_change && option.type == kDirectExport &&
+        option.namespace_id() == keyring_.directory.domain.namespace_id) {
+      return parse_direct_export(option.data);
+    }
+  }
+  return std::nullopt;
+}
+
+// It takes nothing from the allowance, so that forgeries cannot use it up.
+bool Exporter::admit(Time now) {
+  const bool room = limit_.next_allowed(rate()) <= now;
+  counts_.limited += room ? 0 : 1;
+  return room;
+}
+
+ExportRecord Exporter::record(const Packet& packet, const DirectExport& request, const Visit& visit,
+                              bool authenticated, Time now) {
+  limit_.take(rate(), now);
+  ++counts_.exported;
+  return {packet.source,    packet.destination, request, own_data(keyring_.directory, node_, visit),
+          visit.since_1970, authenticated};
+}
+
+std::optional<ExportRecord> Exporter::at_an_end(const Packet& packet, const Visit& visit,
+                                                bool authenticated, Time now) {
+  const auto request = request_in(packet);
+  return request && admit(now) ? std::optional(record(packet, *request, visit, authenticated, now))
+                               : std::nullopt;
+}
+
+bool Exporter::authentic(const Packet& packet, const Channel& channel, Time now) {
+  if (std::exchange(revision_, keyring_.revision()) != revision_) {
+    std::erase_if(watched_, [&](const auto& entry) {
+      const Association& old = *entry.second;
+      const auto root = root_of(keyring_, old.channel, kFixedKeys);
+      return !root || !equal_in_constant_time(old.secret,
+                                              Association::secret_of(old.channel, old.spi, *root));
+    });
+  }
+  const auto ah = packet.routing.empty() ? Ah::parse(packet.ah) : std::nullopt;
+  const auto known = ah ? watched_.find({channel, ah->spi}) : watched_.end();
+  const auto root =
+      ah && known == watched_.end() ? root_of(keyring_, channel, kFixedKeys) : std::nullopt;
+  auto fresh = root ? std::make_unique<Association>(channel, ah->spi, *root) : nullptr;
+  Association* association = known != watched_.end() ? known->second.get() : fresh.get();
+  Tag icv{};
+  if (association != nullptr) {
+    add_ah_icv(macs_, *association->ah_key, packet,
+               extend_sequence(ah->sequence, association->window.highest()), icv);
+    macs_.finish();
+  }
+  if (association == nullptr || !equal_in_constant_time(icv, truncated(ah->icv))) {
+    ++counts_.forged;
+    return false;
+  }
+  if (!association->window.accept(extend_sequence(ah->sequence, association->window.highest()))) {
+    ++counts_.replayed;
+    return false;
+  }
+  if (fresh) {
+    if (watched_.size() == kMostWatched) {
+      watched_.erase(std::ranges::min_element(
+          watched_, {}, [](const auto& entry) { return entry.second->expires; }));
+    }
+    watched_[{channel, ah->spi}] = std::move(fresh);
+  }
+  association->expires = now;  // the one that has been idle longest goes first
+  return true;
+}
+
+std::optional<ExportRecord> Exporter::in_transit(const Packet& packet, const Visit& visit,
+                                                 Time now) {
+  const auto request = request_in(packet);
+  if (!request || !admit(now)) {
+    return std::nullopt;
+  }
+  const Domain& domain = keyring_.directory.domain;
+  const Channel channel{domain.router_at(packet.source).value_or(RouterId()),
+                        domain.router_at(packet.destination).value_or(RouterId()), Shield::ah};
+  const bool can_check =
+      !packet.ah.empty() && keyring_.pair_key(channel.from, channel.to) != nullptr;
+  if (can_check && !authentic(packet, channel, now)) {
+    return std::nullopt;
+  }
+  return record(packet, *request, visit, can_check, now);
+}
+
+}  // namespace shinar::ioam

@@ -1,0 +1,53 @@
+#include "ioam/protect/ah.h"
+
+#include <utility>
+
+namespace shinar::ioam {
+namespace {
+
+// Calls `visit` with each header before AH, and returns where the last one names it.
+template <class Visitor>
+size_t walk_option_headers(const Packet& packet, Visitor visit) {
+  size_t naming = 6;
+  for (size_t at = kIpv6HeaderSize; at < packet.offset_of(packet.ah);) {
+    const size_t size = 8 * (packet.bytes[at + 1] + size_t{1});
+    visit(packet.bytes.subspan(at + 2, size - 2));
+    naming = std::exchange(at, at + size);
+  }
+  return naming;
+}
+
+}  // namespace
+
+void add_ah_icv(MacBatch& batch, const BatchKey& key, const Packet& packet, uint64_t sequence,
+                Tag& icv) {
+  constexpr uint8_t kMayChange = 0x20;
+  uint8_t* text = batch.add(key, packet.bytes.size() + 4, icv);
+  store({copy_bytes(packet.bytes, text), 4}, sequence >> 32);
+  store({text, 4}, 6U << 28);
+  text[7] = 0;
+  std::fill_n(text + packet.offset_of(packet.ah) + Ah::kIcvAt, sizeof icv, 0);
+  walk_option_headers(packet, [&](ByteView options) {
+    for (Reader reader(options); !reader.empty();) {
+      const uint8_t type = reader.u8();
+      const ByteView value = type == 0 ? ByteView() : reader.take(reader.u8());
+      if ((type & kMayChange) != 0 && !value.empty()) {
+        std::fill_n(text + packet.offset_of(value), value.size(), 0);
+      }
+    }
+  });
+}
+
+void replace_ah(std::span<uint8_t> bytes, const Packet& packet) {
+  constexpr uint8_t kPaddingTlv = 4;  // RFC 8754 2.1.1.2
+  bytes[walk_option_headers(packet, [](ByteView /*options*/) {})] = kRoutingHeader;
+  const std::span<uint8_t> header = bytes.subspan(packet.offset_of(packet.ah), Ah::kSize);
+  std::fill(header.begin() + 1, header.end(), 0);
+  header[1] = Ah::kSize / 8 - 1;
+  header[2] = kSegmentRouting;
+  copy_bytes(packet.destination.mapped(), &header[8]);
+  header[kOneSegmentSize] = kPaddingTlv;
+  header[kOneSegmentSize + 1] = Ah::kSize - kOneSegmentSize - 2;
+}
+
+}  // namespace shinar::ioam

@@ -1,0 +1,63 @@
+#pragma once
+
+#include "base/replay_window.h"
+#include "ioam/keys/keyring.h"
+#include "ioam/protect/spao.h"
+#include "ioam/wire/control.h"
+
+namespace shinar::ioam {
+
+// The two ends of a security association, and what it is for.
+struct Channel {
+  RouterId from;
+  RouterId to;
+  Shield shield = Shield::none;
+
+  auto operator<=>(const Channel&) const = default;
+};
+
+// One direction's key and counters (RFC 4301 4.4.2). The key follows from the SPI, which the
+// receiver draws afresh for each, so no packet outlives the replay window that it was meant for.
+struct Association {
+  static constexpr size_t kWindow = 4096;
+
+  Association(const Channel& ends, uint32_t index, const RootKey& root);
+  static Secret<32> secret_of(const Channel& channel, uint32_t spi, const RootKey& root);
+
+  const Channel channel;
+  const uint32_t spi;
+  const Secret<32> secret;
+  std::optional<BatchKey> ah_key;
+  std::optional<SpaoKey> spao_key;
+
+  uint64_t sequence = 0;
+  ReplayWindow<kWindow> window;
+  uint64_t nonce = 0;  // of the request that made it
+  Time expires{};
+  bool in_kernel = false;
+};
+
+// Is told when an association comes or goes, and may hand it to the kernel.
+using AssociationObserver = std::function<void(Association&, bool present)>;
+
+// The body of a request for an association, or of its answer.
+struct AssociationMessage {
+  static constexpr uint16_t kTaken = 1;  // in an answer: it is yours, and ready
+
+  Control control;
+  uint32_t key_id = kFixedKeys;
+  uint32_t spi = 0;
+
+  Bytes packet(const Directory& directory, const Channel& channel, const RootKey& root) const;
+  static std::optional<AssociationMessage> parse(const Control& control);
+  bool authentic(const Channel& channel, const RootKey& root) const;
+  Shield shield() const { return static_cast<Shield>(control.value); }
+
+ private:
+  Tag tag(const Channel& channel, const RootKey& root) const;
+};
+
+// A `protection-key`, or DRKey's key from the receiver.
+std::optional<RootKey> root_of(const Keyring& keyring, const Channel& channel, uint32_t key_id);
+
+}  // namespace shinar::ioam

@@ -1,0 +1,40 @@
+#pragma once
+
+#include <algorithm>
+#include <cstdint>
+#include <deque>
+
+namespace shinar::ioam {
+
+// Suppresses one sender's duplicates among packets that are named by a time and a fingerprint. It
+// remembers the latest ones, and refuses whatever is not later than all that it has forgotten.
+class DuplicateFilter {
+ public:
+  static constexpr size_t kRemembered = 4096;
+
+  // Only for an authentic packet. Nothing before `earliest` or from `latest` on is acceptable now.
+  bool accept(int64_t time, uint64_t fingerprint, int64_t earliest, int64_t latest) {
+    if (forgotten_ >= latest) {
+      *this = {};  // our clock has been set back
+    }
+    while (!seen_.empty() && (seen_.front().first < earliest || seen_.size() >= kRemembered)) {
+      forgotten_ = seen_.front().first;
+      seen_.pop_front();
+    }
+    const std::pair packet(time, fingerprint);
+    const auto place = seen_.empty() || seen_.back() < packet
+                           ? seen_.end()
+                           : std::ranges::lower_bound(seen_, packet);
+    if (time <= forgotten_ || (place != seen_.end() && *place == packet)) {
+      return false;
+    }
+    seen_.insert(place, packet);
+    return true;
+  }
+
+ private:
+  std::deque<std::pair<int64_t, uint64_t>> seen_;  // in order
+  int64_t forgotten_ = INT64_MIN;
+};
+
+}  // namespace shinar::ioam

@@ -1,0 +1,39 @@
+#pragma once
+
+#include "base/rate_limit.h"
+#include "ioam/protect/association.h"
+
+namespace shinar::ioam {
+
+// The associations by which others send to us. We offer an SPI, and it is theirs once they have
+// named it. So a request that is replayed, also after our restart, makes nothing.
+class Inbound {
+ public:
+  Inbound(const Keyring& keyring, const Environment& environment,
+          const AssociationObserver& observer)
+      : keyring_(keyring), environment_(environment), observer_(observer) {}
+
+  // If there is none, the sender is told, so that it asks for another.
+  Association* find(const Channel& channel, uint32_t spi, Time now);
+  // Returns whether it was authentic.
+  bool receive(const RouterId& from, const AssociationMessage& request, Time now);
+  // Ends those that have expired, or whose routers we no longer have a key for.
+  void tidy(Time now);
+  void for_each(const std::function<void(Association&)>& visit);
+
+ private:
+  struct State {
+    uint32_t offer = 0;
+    std::vector<std::unique_ptr<Association>> taken;  // the newest last
+  };
+
+  uint32_t draw_spi() const;
+
+  const Keyring& keyring_;
+  const Environment& environment_;
+  const AssociationObserver& observer_;
+  std::map<Channel, State> states_;  // only for routers that have shown a key
+  RateLimit hints_;
+};
+
+}  // namespace shinar::ioam

@@ -1,0 +1,146 @@
+#include "ioam/protect/outbound.h"
+
+namespace shinar::ioam {
+namespace {
+
+constexpr Duration kKeepAlive = 5s;
+constexpr Duration kFirstRepeat = 50ms;
+constexpr Rate kReviews{100ms, 4};
+// A router on the way that holds the key can then always tell the whole sequence number.
+constexpr uint64_t kPacketsPerKey = uint64_t{1} << 31;
+
+}  // namespace
+
+Association* Outbound::find(const Channel& channel, Time now) {
+  State& state = states_[channel];
+  state.last_used = now;
+  deadline_ = std::min(deadline_, state.due);
+  return state.current.get();
+}
+
+void Outbound::review(const std::optional<RouterId>& router, Time now) {
+  for (auto& [channel, state] : states_) {
+    if (!router || (router == channel.to && state.reviews.take(kReviews, now))) {
+      state.due = deadline_ = now;
+    }
+  }
+}
+
+void Outbound::replace(State& state, std::unique_ptr<Association> successor) {
+  if (successor) {
+    observer_(*successor, true);
+  }
+  if (const auto old = std::exchange(state.current, std::move(successor))) {
+    observer_(*old, false);
+  }
+  state.lost = false;
+}
+
+std::optional<uint32_t> Outbound::key_id_for(const Channel& channel, Time now) const {
+  if (keyring_.pair_key(channel.from, channel.to) != nullptr) {
+    return kFixedKeys;
+  }
+  return keyring_.identity ? keyring_.issued_key_id(channel.to, now) : std::nullopt;
+}
+
+void Outbound::ask(const Channel& channel, State& state, Time now) {
+  state.due = now + std::min(kFirstRepeat * (1 << state.unanswered), kKeepAlive);
+  state.unanswered = std::min(state.unanswered + 1, 8);
+  if (state.current && (state.current->expires <= now || !keyring_.may_protect(channel.to))) {
+    replace(state, nullptr);
+  }
+  const auto key_id = key_id_for(channel, now);
+  const auto root = key_id ? root_of(keyring_, channel, *key_id) : std::nullopt;
+  if (!root || !keyring_.directory.reachable(channel.to)) {
+    return;
+  }
+  const Association* current = state.current.get();
+  const bool good =
+      current != nullptr && !state.lost && current->sequence < kPacketsPerKey &&
+      equal_in_constant_time(current->secret, Association::secret_of(channel, current->spi, *root));
+  if (!good && !state.attempt) {
+    state.attempt = environment_.random();
+    state.offered = 0;
+  }
+  const AssociationMessage request{
+      {ControlType::association_request, static_cast<uint16_t>(channel.shield), 0,
+       state.attempt ? *state.attempt : current->nonce},
+      *key_id,
+      state.attempt ? state.offered : current->spi};
+  environment_.send(request.packet(keyring_.directory, channel, *root));
+}
+
+void Outbound::receive(const RouterId& from, const AssociationMessage& answer, Time now) {
+  const Channel channel{keyring_.directory.self, from, answer.shield()};
+  const auto known = states_.find(channel);
+  const auto root =
+      known != states_.end() ? root_of(keyring_, channel, answer.key_id) : std::nullopt;
+  if (!root || !answer.authentic(channel, *root)) {
+    return;
+  }
+  State& state = known->second;
+  const bool taken = (answer.control.flags & AssociationMessage::kTaken) != 0;
+  const bool about_attempt = answer.control.nonce == state.attempt;
+  if (!about_attempt &&
+      (state.attempt || !state.current || answer.control.nonce != state.current->nonce)) {
+    return;
+  }
+  if (!taken) {
+    state.lost |= !about_attempt;
+    state.offered = answer.spi;
+    state.unanswered = 0;
+    ask(channel, state, now);
+    deadline_ = std::min(deadline_, state.due);
+    return;
+  }
+  if (about_attempt) {
+    // It must never start the sequence numbers of a key again.
+    if (answer.spi != state.offered || (state.current && state.current->spi == answer.spi)) {
+      return;
+    }
+    replace(state, std::make_unique<Association>(channel, answer.spi, *root));
+    state.current->nonce = *std::exchange(state.attempt, std::nullopt);
+  }
+  state.current->expires = now + kLifetime;
+  state.unanswered = 0;
+  state.due = now + kKeepAlive;
+}
+
+void Outbound::drop(Shield shield) {
+  for (auto at = states_.begin(); at != states_.end();) {
+    if (at->first.shield == shield) {
+      replace(at->second, nullptr);
+    }
+    at = at->first.shield == shield ? states_.erase(at) : std::next(at);
+  }
+}
+
+void Outbound::advance(Time now) {
+  if (deadline_ > now) {
+    return;
+  }
+  deadline_ = kNever;
+  for (auto at = states_.begin(); at != states_.end();) {
+    auto& [channel, state] = *at;
+    if (state.last_used + kLifetime <= now) {
+      replace(state, nullptr);
+      at = states_.erase(at);
+      continue;
+    }
+    if (state.due <= now) {
+      ask(channel, state, now);
+    }
+    deadline_ = std::min(deadline_, state.due);
+    ++at;
+  }
+}
+
+void Outbound::for_each(const std::function<void(Association&)>& visit) {
+  for (auto& [channel, state] : states_) {
+    if (state.current) {
+      visit(*state.current);
+    }
+  }
+}
+
+}  // namespace shinar::ioam

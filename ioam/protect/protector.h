@@ -1,0 +1,60 @@
+#pragma once
+
+#include "ioam/ingress.h"
+#include "ioam/protect/outbound.h"
+#include "ioam/protect/spao_keys.h"
+
+namespace shinar::ioam {
+
+// Why a packet that was to be protected has been dropped.
+enum class Unsent : uint8_t { no_egress, no_key, clock, too_big, send_failed };
+inline constexpr std::array<std::string_view, 5> kUnsentNames{"no_egress", "no_key", "clock",
+                                                              "too_big", "send_failed"};
+
+// Wraps packets in AH or SPAO, a batch at a time.
+class Protector {
+ public:
+  struct Sealed {
+    Bytes bytes;
+    bool ah_by_kernel = false;
+    Passage passage;
+    // Where the tag belongs, once the batch has computed it; or 0.
+    size_t tag_at = 0;
+    Tag tag{};
+  };
+
+  Protector(const Keyring& keyring, Ingress& ingress, Outbound& outbound)
+      : keyring_(keyring), ingress_(ingress), outbound_(outbound), spao_keys_(keyring) {}
+
+  // Whether the key is at hand. Asking for it keeps it so.
+  bool ready(const RouterId& egress, Shield shield, KeyChoice choice, const Moment& now);
+  std::optional<Unsent> add(const Cargo& cargo, TracePlan plan, KeyChoice choice,
+                            const Moment& now);
+  // The packets since the last call. Associations and keys must not have changed meanwhile.
+  std::span<Sealed> finish();
+  size_t waiting() const { return count_; }
+
+ private:
+  struct Keying {
+    Association* association = nullptr;
+    const SpaoKey* spao_key = nullptr;
+    Spao spao;
+    std::optional<Unsent> failure;
+  };
+
+  Keying keying_for(const RouterId& egress, Shield shield, KeyChoice choice, const Moment& now);
+  void seal(Sealed& sealed, Keying& keying);
+
+  const Keyring& keyring_;
+  Ingress& ingress_;
+  Outbound& outbound_;
+  SpaoKeys spao_keys_;
+  MacBatch macs_;
+  SpaoAuthenticator authenticator_;
+  SpaoCovered covered_;
+  std::vector<Sealed> sealed_;
+  size_t count_ = 0;
+  int64_t last_timestamp_ = 0;
+};
+
+}  // namespace shinar::ioam

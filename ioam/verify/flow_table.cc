@@ -1,0 +1,58 @@
+#include "ioam/verify/flow_table.h"
+
+namespace shinar::ioam {
+
+void FlowTable::Flow::count(uint64_t sequence) {
+  if (arrivals == 0 || sequence >> 32 != window.highest() >> 32) {
+    lost_earlier = lost();
+    window = decltype(window)(sequence);
+    lowest = sequence;
+    arrivals = 1;
+  } else if (window.too_old(sequence) || window.accept(sequence)) {
+    reordered += sequence < window.highest() ? 1 : 0;
+    lowest = std::min(lowest, sequence);
+    ++arrivals;
+  } else {
+    ++duplicated;
+  }
+}
+
+void FlowTable::add(const RouterId& ingress, Assurance assurance, const EdgeToEdge& option,
+                    const Moment& arrived) {
+  if (flows_.size() == kMostFlows && !flows_.contains({ingress, assurance})) {
+    // Anybody can make up those that nothing vouches for, so they go first.
+    flows_.erase(std::ranges::min_element(flows_, {}, [](const auto& entry) {
+      return std::pair(entry.first.second != Assurance::none, entry.second.last_seen);
+    }));
+  }
+  Flow& flow = flows_[{ingress, assurance}];
+  ++flow.packets;
+  flow.last_seen = arrived.steady;
+  if (option.sequence) {
+    flow.count(*option.sequence);
+  }
+  if (option.seconds && option.fraction) {
+    flow.delay.add((arrived.since_1970 - 1s * *option.seconds - 1us * *option.fraction).count(),
+                   arrived.steady);
+  }
+}
+
+std::string FlowTable::report(const RouterId& self, Time now) const {
+  std::string out;
+  for (const auto& [key, flow] : flows_) {
+    JsonObject object;
+    object.add("kind", "e2e").add("ingress", key.first.text()).add("egress", self.text());
+    object.add("verified", key.second != Assurance::none);
+    object.add("assurance", kAssuranceNames[static_cast<size_t>(key.second)]);
+    object.add("current", true).add("overflow", false).add("packets", flow.packets);
+    object.add("idle", (now - flow.last_seen) / 1s).add("lost", flow.lost());
+    object.add("reordered", flow.reordered)
+        .add("duplicated", flow.duplicated)
+        .add("path_changes", 0);
+    flow.delay.describe(object);
+    out += object.add("hops", std::vector<JsonObject>()).text() + "\n";
+  }
+  return out;
+}
+
+}  // namespace shinar::ioam
