@@ -74,12 +74,12 @@ def test_the_kernels_ah_and_the_daemons_verify_each_other(lab):
     a, b, c = nodes = lab.chain(3, ipv4=True)
 
     def lines(near, far, *more):
-        return [*member(near, nodes), pair_key(a, c), *more, *(
-            rule for theirs, ours in ((far.prefix, near.prefix), (far.ipv4, near.ipv4))
-            for rule in (f"protect ip {theirs} with ah options e2e,dex" if theirs == far.prefix
-                         else f"protect ip {theirs} with ah", f"require-protection ip {ours}")),
-            f"ioam-trace ip {far.prefix}"]
-    by_kernel, by_daemon = Shinar(a, *lines(a, c)), Shinar(c, *lines(c, a, f"{DOMAIN} kernel-ah no"))
+        return [*member(near, nodes), pair_key(a, c), *more,
+                f"protect ip {far.prefix} with ah options e2e,dex",
+                f"protect ip {far.ipv4} with ah", f"ioam-trace ip {far.prefix}",
+                f"require-protection ip {near.prefix}", f"require-protection ip {near.ipv4}"]
+    by_kernel = Shinar(a, *lines(a, c))
+    by_daemon = Shinar(c, *lines(c, a, f"{DOMAIN} kernel-ah no"))
     Shinar(b, *member(b, [b]))
     tap = Tap(b, "to1")
     for daemon in by_kernel, by_daemon:

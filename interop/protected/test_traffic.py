@@ -44,7 +44,7 @@ def test_oversized_packets_are_answered_or_fragmented(lab, how):
     def complaint(size, ipv4):
         mesh.left.ip("route flush cache")
         mesh.left.run("ip", "-6", "route", "flush", "cache")
-        ends = (mesh.left.ipv4, mesh.right.ipv4) if ipv4 else (mesh.left.address, mesh.right.address)
+        ends = [each.ipv4 if ipv4 else each.address for each in (mesh.left, mesh.right)]
         return mesh.left.run("ping", "-c1", "-W1", "-Mdo", f"-s{size - (28 if ipv4 else 48)}",
                              "-I", *ends).stdout.replace(" = ", "=")
     for ipv4 in False, True:
@@ -102,7 +102,8 @@ def test_a_fixed_key_is_changed_one_end_at_a_time(lab):
         mesh.ingress.reload(*mesh.lines(mesh.nodes[0]))
         eventually(lambda: mesh.egress.show("protection")["bad_requests"] >= 3)
         mesh.egress.reload(*mesh.lines(mesh.nodes[4]))
-        eventually(lambda: mesh.ingress.show("protection")["associations"][0]["spi"] != first["spi"])
+        eventually(
+            lambda: mesh.ingress.show("protection")["associations"][0]["spi"] != first["spi"])
         mesh.ping(3)
     assert not pinger.lost
 
@@ -116,7 +117,8 @@ def test_a_route_changes_and_nothing_is_lost(lab, how):
     with Pinger(a, c) as pinger:
         for away, other in ("to2", "to4"), ("to4", "to2"), ("to2", "to4"):
             ingress.reload(*enrolled(a), *rules[a], f"in if {away} metric 500")
-            eventually(lambda: a.route(ingress.show("ioam")["locator"][:-3] + "3:0/112")["dev"] == other)
+            eventually(
+                lambda: a.route(ingress.show("ioam")["locator"][:-3] + "3:0/112")["dev"] == other)
             sent = pinger.sent
             eventually(lambda: pinger.sent > sent + 20)
     assert not pinger.lost
