@@ -70,6 +70,7 @@ struct ProtectRule {
   uint32_t sample = 1;  // for Direct Export
   ioam::SpaoAlgorithm algorithm = ioam::SpaoAlgorithm::aes_cmac;
   ioam::KeyChoice key;
+  bool transit = false;  // also what comes in by a Babel interface
 
   bool operator==(const ProtectRule&) const = default;
 };

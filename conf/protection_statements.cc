@@ -26,8 +26,8 @@ void require_packet_selectors(const FilterRule& rule, bool at_egress, Words& wor
 }
 
 ProtectRule read_protect_rule(Configuration& configuration, Words& words) {
-  constexpr std::array<std::string_view, 6> kOwnWords{"with",      "options",  "sample",
-                                                      "algorithm", "key-type", "direction"};
+  constexpr std::array<std::string_view, 7> kOwnWords{
+      "with", "options", "sample", "transit", "algorithm", "key-type", "direction"};
   ProtectRule rule;
   std::optional<ioam::Shield> shield;
   std::string_view for_spao;
@@ -36,6 +36,8 @@ ProtectRule read_protect_rule(Configuration& configuration, Words& words) {
       shield = static_cast<ioam::Shield>(words.keyword(ioam::kShieldNames));
     } else if (word == "options") {
       rule.options = parse_option_list(words, true);
+    } else if (word == "transit") {
+      rule.transit = true;
     } else if (word == "sample") {
       rule.sample = words.integer(1, 1'000'000);
     } else if (for_spao = word; word == "algorithm") {
@@ -70,6 +72,7 @@ std::string print_protect_rule(const ProtectRule& rule) {
                         kDirections[rule.key.receiver_side ? 1 : 0]);
   }
   text += rule.options != 0 ? print_option_list(rule.options) : "";
+  text += rule.transit ? " transit" : "";
   return text + (rule.sample != 1 ? fmt::format(" sample {}", rule.sample) : "");
 }
 

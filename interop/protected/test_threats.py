@@ -118,6 +118,37 @@ def test_a_router_of_the_domain_cannot_send_in_anothers_name(lab):
     assert mesh.left.pings(mesh.right) and not two.pings(mesh.right)
 
 
+def test_the_ingress_vouches_for_what_comes_from_the_mesh_only_if_told_to(lab):
+    mesh = Protected(lab, "ah")
+    two = mesh.nodes[1]
+    two.ip(f"route add {mesh.right.prefix} via fe80::1 dev to1 metric 1")
+    assert not two.pings(mesh.right)
+    assert mesh.ingress.show("protection")["unsent"]["from_the_mesh"] == 1
+    rule = f"protect ip {mesh.right.prefix} with ah"
+    mesh.ingress.tell(f"{rule} transit", f"flush {rule}")
+    assert not two.pings(mesh.right) and mesh.refused()["wrong_sender"] == 1
+    required = f"require-protection ip {mesh.right.prefix}"
+    mesh.egress.tell(f"{required} proto 17 id {router_id(mesh.nodes[0])}")
+    assert not two.pings(mesh.right)
+    mesh.egress.tell(f"{required} proto 58 id {router_id(mesh.nodes[0])}")
+    assert two.pings(mesh.right)
+
+
+def test_a_packet_with_spao_cannot_be_sent_back_to_its_sender(lab):
+    def reflect(packet):
+        (_, options), (_, routing) = headers_of(packet)
+        packet[8:40] = packet[24:40] + packet[8:24]
+        packet[routing.start + 8:routing.stop] = packet[24:40]
+        packet[options.start + 5] ^= 1  # the direction in the SPI
+        return [packet]
+    mesh = Protected(lab, "spao")
+    with Meddler(mesh.nodes[2], "to2") as meddler:
+        meddler.tamper = reflect
+        eventually(lambda: not mesh.left.pings(mesh.right)
+                   and mesh.ingress.show("protection")["refused"]["forged"], 10)
+    assert mesh.ingress.show("protection")["accepted"] == 0
+
+
 @pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGSTOP, signal.SIGTERM])
 def test_nothing_gets_through_bare_while_a_daemon_is_dead(lab, number):
     mesh = Protected(lab, "spao", "graceful-restart true")

@@ -60,6 +60,17 @@ def test_oversized_packets_are_answered_or_fragmented(lab, how):
         assert " 0% packet loss" in complaint(1400 - overhead, ipv4)
 
 
+def test_large_ipv6_gets_through_from_the_ingress_itself_and_over_narrow_links(lab):
+    mesh = Protected(lab, "spao")
+    one = mesh.nodes[0]
+    mesh.ping(2, "-s3000", source=one)
+    for source in one, mesh.left:
+        mesh.ping(2, "-Mdo", f"-s{1500 - 96 - 48}", source=source)
+    one.ip("link set to2 mtu 1280")
+    eventually(lambda: mesh.left.run("ping", "-c1", "-W1", "-s1232", "-I", mesh.left.address,
+                                     mesh.right.address).returncode == 0)
+
+
 @each_method
 def test_a_congestion_mark_on_the_way_is_harmless_and_reaches_the_host(lab, how):
     def mark(packet):

@@ -37,7 +37,7 @@ std::optional<ExportRecord> Exporter::at_an_end(const Packet& packet, const Visi
 }
 
 bool Exporter::authentic(const Packet& packet, const Channel& channel, Time now) {
-  if (std::exchange(revision_, keyring_.revision()) != revision_) {
+  if (std::exchange(revision_, keyring_.revision()) != keyring_.revision()) {
     std::erase_if(watched_, [&](const auto& entry) {
       const Association& old = *entry.second;
       const auto root = root_of(keyring_, old.channel, kFixedKeys);

@@ -85,6 +85,10 @@ void Outbound::receive(const RouterId& from, const AssociationMessage& answer, T
       (state.attempt || !state.current || answer.control.nonce != state.current->nonce)) {
     return;
   }
+  // A replay of the offer that our association came from.
+  if (!taken && !about_attempt && answer.spi == state.current->spi) {
+    return;
+  }
   if (!taken) {
     state.lost |= !about_attempt;
     state.offered = answer.spi;

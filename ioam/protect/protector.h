@@ -7,9 +7,9 @@
 namespace shinar::ioam {
 
 // Why a packet that was to be protected has been dropped.
-enum class Unsent : uint8_t { no_egress, no_key, clock, too_big, send_failed };
-inline constexpr std::array<std::string_view, 5> kUnsentNames{"no_egress", "no_key", "clock",
-                                                              "too_big", "send_failed"};
+enum class Unsent : uint8_t { no_egress, no_key, clock, too_big, send_failed, from_the_mesh };
+inline constexpr std::array<std::string_view, 6> kUnsentNames{
+    "no_egress", "no_key", "clock", "too_big", "send_failed", "from_the_mesh"};
 
 // Wraps packets in AH or SPAO, a batch at a time.
 class Protector {

@@ -38,6 +38,8 @@ void SpaoCovered::take_from(const Packet& packet) {
   constexpr uint8_t kBothIpv6 = 0x33;
   constexpr size_t kRouterIdAt = 6;
   path.clear();
+  // A DRKey serves both directions, so without these a packet could be sent back to its sender.
+  Writer(path).bytes(packet.bytes.subspan(8, 32));
   for (const Option& option : packet.options()) {
     if (!option.may_change) {
       Writer(path)

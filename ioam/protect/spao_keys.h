@@ -33,7 +33,7 @@ class SpaoKeys {
   }
   // Not while a batch is using them.
   void forget_stale() {
-    if (std::exchange(revision_, keyring_.revision()) != revision_) {
+    if (std::exchange(revision_, keyring_.revision()) != keyring_.revision()) {
       keys_.clear();
     }
   }

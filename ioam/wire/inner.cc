@@ -57,6 +57,34 @@ Bytes later_header(ByteView packet) {
   return header;
 }
 
+// RFC 8200 4.5. A fragment keeps its identification.
+std::vector<Bytes> ipv6_fragments_of(ByteView packet, size_t mtu, uint32_t id) {
+  constexpr size_t kHeaders = kIpv6HeaderSize + 8;
+  Reader data(packet.subspan(kIpv6HeaderSize));
+  uint8_t protocol = packet[6];
+  uint16_t place = 0;
+  if (protocol == kFragmentHeader) {
+    protocol = static_cast<uint8_t>(data.u16() >> 8);
+    place = data.u16();
+    id = data.u32();
+  }
+  if (packet[6] == kHopByHop || packet[6] == kRoutingHeader || mtu < kHeaders + 8) {
+    return {};
+  }
+  std::vector<Bytes> fragments;
+  for (size_t offset = place & 0xfff8; !data.empty();) {
+    const ByteView part = data.take(std::min((mtu - kHeaders) / 8 * 8, data.rest().size()));
+    Writer out(fragments.emplace_back());
+    out.bytes(packet.first(4))
+        .u16(8 + part.size())
+        .u8(kFragmentHeader)
+        .bytes(packet.subspan(7, 33));
+    out.u8(protocol).u8(0).u16(offset | (data.empty() ? place & 1 : 1)).u32(id).bytes(part);
+    offset += part.size();
+  }
+  return fragments;
+}
+
 bool may_complain_of(ByteView packet, const Inner& inner, bool too_big) {
   const Transport transport = transport_of(packet);
   const uint8_t type = Reader(transport.header).u8();
@@ -120,14 +148,14 @@ bool mark_congestion(std::span<uint8_t> packet) {
 std::span<uint8_t> reduce_to_husk(std::span<uint8_t> packet) {
   constexpr uint8_t kNoNextHeader = 59;
   if (!is_ipv4(packet)) {
-    store(packet.subspan(4, 3), kNoNextHeader);
-    store(packet.subspan(24, 16), 1);
+    store(packet.first(7), uint64_t{6} << 52 | kNoNextHeader);
+    store(packet.subspan(8, 32), 1);
     return packet.first(kIpv6HeaderSize);
   }
   const std::span<uint8_t> header = packet.first(header_size(packet));
   store(header.subspan(2, 2), header.size());
   header[9] = kNoNextHeader;
-  store(header.subspan(16, 4), 0x7f000001);
+  store(header.subspan(12, 8), 0x7f000001);
   renew_checksum(header);
   return header;
 }
@@ -151,6 +179,24 @@ std::vector<Bytes> fragments_of(ByteView packet, size_t mtu) {
     offset += part.size() / 8;
   }
   return fragments;
+}
+
+// We see an IPv6 datagram before our own kernel fragments it, or after connection tracking has
+// reassembled it, so its sender may have done all it can. Only TCP can always go smaller.
+Oversize::Oversize(ByteView packet, size_t room, uint32_t fragment_id) {
+  constexpr size_t kLeastMtu = 1280;
+  constexpr uint8_t kTcp = 6;
+  if (is_ipv4(packet)) {
+    fragments = fragments_of(packet, room);
+    mtu = fragments.empty() ? std::optional(room) : std::nullopt;
+    return;
+  }
+  if (packet.size() <= kLeastMtu || packet[6] != kTcp) {
+    fragments = ipv6_fragments_of(packet, room, fragment_id);
+  }
+  if (packet.size() > kLeastMtu) {
+    mtu = std::max(room, kLeastMtu);
+  }
 }
 
 Bytes icmp_error(ByteView packet, const Address& ipv6_source, std::optional<size_t> mtu) {

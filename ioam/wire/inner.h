@@ -25,11 +25,19 @@ Transport transport_of(ByteView packet);
 // RFC 6040 4.2: sets Congestion Experienced, if the packet is ECN-capable. Returns whether it has.
 bool mark_congestion(std::span<uint8_t> packet);
 
-// Leaves only a header that the next router drops without a word, and returns that.
+// Leaves only a header that names nobody and that the next router drops, and returns that.
 std::span<uint8_t> reduce_to_husk(std::span<uint8_t> packet);
 
 // Nothing unless it is IPv4 and may be fragmented (RFC 791 3.2).
 std::vector<Bytes> fragments_of(ByteView packet, size_t mtu);
+
+// What a tunnel does with a packet that is larger than its room.
+struct Oversize {
+  std::vector<Bytes> fragments;
+  std::optional<size_t> mtu;  // to tell the sender
+
+  Oversize(ByteView packet, size_t room, uint32_t fragment_id);
+};
 
 // A whole packet for the sender; empty where RFC 1812 4.3.2.7 or RFC 4443 2.4 forbids one. With no
 // `mtu` it says "administratively prohibited". The kernel fills in IPv4's source and checksum.

@@ -122,6 +122,21 @@ void PacketQueue::take(const nlmsghdr& message) {
   batch_.push_back(packet);
 }
 
+void PacketQueue::put_verdict(const QueuedPacket& packet) {
+  const bool changed = packet.fate == Fate::pass_changed;
+  nlmsghdr* verdict = request(verdicts_, changed ? NFQNL_MSG_VERDICT : NFQNL_MSG_VERDICT_BATCH,
+                              packet.queue, changed ? packet.bytes.size() : 0);
+  const nfqnl_msg_verdict_hdr header{htonl(packet.fate == Fate::drop ? NF_DROP : NF_ACCEPT),
+                                     packet.id};
+  mnl_attr_put(verdict, NFQA_VERDICT_HDR, sizeof header, &header);
+  if (packet.new_mark != 0) {
+    mnl_attr_put_u32(verdict, NFQA_MARK, htonl(packet.new_mark));
+  }
+  if (changed) {
+    put_bytes(verdict, NFQA_PAYLOAD, packet.bytes);
+  }
+}
+
 void PacketQueue::answer() {
   const auto alike = [](const QueuedPacket& first, const QueuedPacket& second) {
     return first.fate != Fate::pass_changed &&
@@ -134,24 +149,19 @@ void PacketQueue::answer() {
     if (index + 1 < batch_.size() && alike(packet, batch_[index + 1])) {
       continue;
     }
-    const bool changed = packet.fate == Fate::pass_changed;
-    nlmsghdr* verdict = request(verdicts_, changed ? NFQNL_MSG_VERDICT : NFQNL_MSG_VERDICT_BATCH,
-                                packet.queue, changed ? packet.bytes.size() : 0);
-    const nfqnl_msg_verdict_hdr header{htonl(packet.fate == Fate::drop ? NF_DROP : NF_ACCEPT),
-                                       packet.id};
-    mnl_attr_put(verdict, NFQA_VERDICT_HDR, sizeof header, &header);
-    if (packet.new_mark != 0) {
-      mnl_attr_put_u32(verdict, NFQA_MARK, htonl(packet.new_mark));
-    }
-    if (changed) {
-      put_bytes(verdict, NFQA_PAYLOAD, packet.bytes);
-    }
+
+    put_verdict(packet);
   }
-  batch_.clear();
-  if (!verdicts_.empty()) {
+  const bool failed = !verdicts_.empty() && socket_.send(verdicts_.bytes()) != 0;
+  verdicts_.clear();
+  // Left in the queue, they would get the next batch's verdict.
+  for (QueuedPacket& packet : std::span(batch_).first(failed ? batch_.size() : 0)) {
+    packet.fate = Fate::drop;
+    put_verdict(packet);
     socket_.send(verdicts_.bytes());
     verdicts_.clear();
   }
+  batch_.clear();
 }
 
 bool PacketQueue::serve(const Handler& handler) {

@@ -44,6 +44,7 @@ class PacketQueue {
  private:
   nlmsghdr* request(Requests& requests, uint16_t type, uint16_t queue, size_t room);
   void take(const nlmsghdr& message);
+  void put_verdict(const QueuedPacket& packet);
   void answer();
 
   NetlinkSocket socket_;

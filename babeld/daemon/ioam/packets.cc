@@ -57,7 +57,7 @@ void DataPlane::handle_batch(std::span<kernel::QueuedPacket> packets) {
       moderation_.note(false);
       unsure = unsure ? unsure : untold_connections(guard_.tells_new_connections());
       packet.still_needed_by_conntrack |= *unsure || (packet.queue - first_guarded) % 2 == 1;
-      protection_.send(packet, (packet.queue - first_guarded) / 2, batch_time_);
+      protection_.send(packet, batch_time_);
     }
   }
   protection_.flush(batch_time_);

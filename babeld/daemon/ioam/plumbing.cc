@@ -112,6 +112,10 @@ void Plumbing::mend(const ioam::Directory& directory, const ioam::NodeSettings& 
     require(ioam6_.add_schema(id, *node.schema, node.snapshot), "the IOAM schema");
   }
   require(tunnelling_.add_locator(directory.locator, kLocatorLength), "the locator");
+  if (unwrapper_held_ && if_nametoindex(kernel::kUnwrapper) == 0) {
+    unwrapper_held_ = false;
+    hold_unwrapper();
+  }
 }
 
 void Plumbing::set_node(const ioam::Directory& directory, const ioam::NodeSettings& node) {
@@ -215,6 +219,7 @@ bool Plumbing::set_unwrapper(bool wanted) {
     unwrapper_ = wanted && (error == 0 || error == EEXIST);
     write_journal();
   }
+  unwrapper_index_ = if_nametoindex(kernel::kUnwrapper);
   return unwrapper_;
 }
 

@@ -46,6 +46,7 @@ class Plumbing {
   bool set_unwrapper(bool wanted);
   bool hold_unwrapper();
   bool has_unwrapper() const { return unwrapper_; }
+  uint32_t unwrapper() const { return unwrapper_index_; }
   // Null if the kernel has none.
   kernel::Xfrm* xfrm();
   bool set_encapsulation(uint32_t mark, const std::optional<kernel::Encapsulation>& wanted);
@@ -78,6 +79,7 @@ class Plumbing {
   std::optional<ioam::NodeSettings> node_;
   bool unwrapper_ = false;
   bool unwrapper_held_ = false;
+  uint32_t unwrapper_index_ = 0;
   std::optional<kernel::Xfrm> xfrm_;
   const Member stranger_{};
   std::map<uint32_t, kernel::Encapsulation> encapsulations_;

@@ -6,7 +6,8 @@ namespace shinar {
 namespace {
 
 constexpr Rate kComplaints{2ms, 100};
-constexpr size_t kLeastIpv6Mtu = 1280;
+
+constexpr Duration kKernelRemembersMtu = 11min;
 
 bool sampled(uint32_t& seen, uint32_t one_in) {
   return seen++ % one_in == 0;
@@ -14,22 +15,21 @@ bool sampled(uint32_t& seen, uint32_t one_in) {
 
 }  // namespace
 
-void Protection::complain(ByteView packet, std::optional<size_t> mtu, Time now) {
+void Protection::complain(const kernel::QueuedPacket& packet, std::optional<size_t> mtu, Time now) {
+  if (mtu && packet.in == kernel::kOwnPacket) {
+    narrowed_until_ = now + kKernelRemembersMtu;
+  }
   if (complaints_.take(kComplaints, now)) {
-    if (const Bytes error = ioam::icmp_error(packet, directory_.locator, mtu); !error.empty()) {
+    if (const Bytes error = ioam::icmp_error(packet.bytes, directory_.locator, mtu);
+        !error.empty()) {
       parts_.raw.send(error);
     }
   }
 }
 
-// A wide rule may cover our own prefixes too. A shorter one, such as our default route, would take
-// the packet elsewhere.
-bool Protection::ours_to_deliver(const FilterRule& selector, const Way& way) const {
-  const RouteTable& table = parts_.node.table;
-  const auto& within = selector.destination.within;
-  return way.slot != kNoSlot && table[way.slot].origins != kNoSlot &&
-         table[way.slot].prefix.length() > 0 &&
-         (!within || within->contains(table[way.slot].prefix));
+bool Protection::from_the_mesh(const kernel::QueuedPacket& packet) const {
+  return packet.in != kernel::kOwnPacket &&
+         (parts_.node.links.speaks_on(packet.in) || packet.in == parts_.plumbing.unwrapper());
 }
 
 // The kernel's samplers never see a protected packet.
@@ -76,48 +76,57 @@ std::optional<ioam::Unsent> Protection::send_whole_or_not(const ioam::Cargo& car
     return unsent && traced != plan ? protector_.add(cargo, plan, chosen.key, now) : unsent;
   }
   std::optional<ioam::Unsent> unsent = ioam::Unsent::too_big;
-  for (const Bytes& fragment : ioam::fragments_of(cargo.packet, room)) {
+  const ioam::Oversize oversize(cargo.packet, room,
+                                static_cast<uint32_t>(parts_.environment.random()));
+  for (const Bytes& fragment : oversize.fragments) {
     unsent =
         protector_.add({fragment, cargo.inner, cargo.egress, cargo.passage}, plan, chosen.key, now);
   }
-  if (unsent == ioam::Unsent::too_big) {
-    complain(cargo.packet, room, now.steady);
-    if (room < kLeastIpv6Mtu && !cargo.inner.source.is_v4()) {
-      parts_.log.write(Level::warning, "protection",
-                       "the path to router {} takes {} bytes, too few for protected IPv6",
-                       cargo.egress.text(), mtu);
-    }
+  if (oversize.mtu) {
+    complain(packet, oversize.mtu, now.steady);
   }
   return unsent;
 }
 
-// Changing a packet in the queue costs less than sending a new one, but keeps its family and its
-// next hop.
-bool Protection::can_carry_its_wrapping(const kernel::QueuedPacket& packet, const Way& way) const {
+// Changing a packet in the queue costs less than sending a new one, but keeps its family, its
+// next hop, and any lower MTU that we have told our own kernel.
+bool Protection::can_carry_its_wrapping(const kernel::QueuedPacket& packet, const Way& way,
+                                        Time now) const {
   const RouteTable& table = parts_.node.table;
   const Prefix locator(directory_.domain.locator(way.route->router_id),
                        ioam::Domain::kLocatorLength);
   const Slot slot = table.find({locator});
-  return packet.bytes[0] >> 4 == 6 && slot != kNoSlot &&
+  return packet.bytes[0] >> 4 == 6 && narrowed_until_ <= now && slot != kNoSlot &&
          table[slot].installed == table[way.slot].installed &&
          std::ranges::count(table.installed[table[slot].installed].next_hops, packet.out,
                             &NextHop::ifindex) > 0;
 }
 
-void Protection::send(kernel::QueuedPacket& packet, size_t rule, const Moment& now) {
+bool Protection::selects(const kernel::QueuedPacket& packet, const ioam::Inner& inner) const {
+  const size_t rule = first_match(parts_.settings.protect, packet, inner);
+  return rule < parts_.settings.protect.size() &&
+         parts_.settings.protect[rule].shield != ioam::Shield::none;
+}
+
+void Protection::send(kernel::QueuedPacket& packet, const Moment& now) {
   const auto& rules = parts_.settings.protect;
   const auto inner = ioam::parse_inner(packet.bytes);
-  if (!inner || rule >= rules.size() || rules[rule].shield == ioam::Shield::none) {
+  // Not by its queue: the rules may have changed while it waited.
+  const size_t rule = inner ? first_match(rules, packet, *inner) : rules.size();
+  if (rule == rules.size()) {
     ++unsent_[static_cast<size_t>(inner ? ioam::Unsent::no_egress : ioam::Unsent::too_big)];
     return;
   }
   const Way way(parts_.node.table, Prefix::host(inner->destination), inner->source);
-  if (way.route == nullptr && ours_to_deliver(rules[rule].selector, way)) {
+  if (rules[rule].shield == ioam::Shield::none ||
+      ours_to_deliver(rules[rule].selector, parts_.node, way, packet)) {
     packet.fate = kernel::Fate::pass;
     return;
   }
   std::optional<ioam::Unsent> unsent = ioam::Unsent::no_egress;
-  if (way.route != nullptr && directory_.reachable(way.route->router_id)) {
+  if (!rules[rule].transit && from_the_mesh(packet)) {
+    unsent = ioam::Unsent::from_the_mesh;  // we would vouch for anybody's forgery
+  } else if (way.route != nullptr && directory_.reachable(way.route->router_id)) {
     unsent = send_whole_or_not({packet.bytes, *inner, way.route->router_id,
                                 parts_.plumbing.passage(packet.in, packet.out)},
                                packet, rule, way, now);
@@ -132,7 +141,7 @@ void Protection::send(kernel::QueuedPacket& packet, size_t rule, const Moment& n
     // A connection is recorded only when its first packet leaves, so a husk of it does.
     packet.bytes = ioam::reduce_to_husk(packet.bytes);
     packet.fate = kernel::Fate::pass_changed;
-  } else if (can_carry_its_wrapping(packet, way)) {
+  } else if (can_carry_its_wrapping(packet, way, now.steady)) {
     carriers_.resize(protector_.waiting());
     carriers_.back() = &packet;
   }
@@ -141,6 +150,8 @@ void Protection::send(kernel::QueuedPacket& packet, size_t rule, const Moment& n
 void Protection::flush(const Moment& now) {
   departures_.clear();
   carriers_.resize(protector_.waiting());
+  // The raw socket is served first, and must overtake nothing.
+  std::fill(std::find(carriers_.rbegin(), carriers_.rend(), nullptr), carriers_.rend(), nullptr);
   auto carrier = carriers_.begin();
   for (ioam::Protector::Sealed& sealed : protector_.finish()) {
     if (kernel::QueuedPacket* packet = *carrier++; packet != nullptr && !sealed.ah_by_kernel) {
@@ -163,26 +174,31 @@ void Protection::flush(const Moment& now) {
 
 // Any router of the domain can protect a packet, so one on the way could take the protection off,
 // change the packet, and add its own.
-std::optional<bool> Protection::may_come_from(const ioam::Inner& inner,
+std::optional<bool> Protection::may_come_from(ByteView packet, const ioam::Inner& inner,
                                               const RouterId& sender) const {
-  std::optional<bool> allowed;
+  bool required = false;
+  std::optional<bool> named;
   for (const FilterRule& rule : parts_.settings.required) {
-    if (allowed == true || !addresses_match(rule, inner)) {
-      continue;
+    if (addresses_match(rule, inner) &&
+        (rule.protocol == 0 || rule.protocol == ioam::transport_of(packet).protocol)) {
+      required = true;
+      named = rule.router_id ? named == true || rule.router_id == sender : named;
     }
-    const Route* back =
-        rule.router_id
-            ? nullptr
-            : Way(parts_.node.table, Prefix::host(inner.source), inner.destination).route;
-    allowed = rule.router_id == sender || (back != nullptr && back->router_id == sender);
   }
-  return allowed;
+  if (named || !required) {
+    return named;
+  }
+  const RouteTable& table = parts_.node.table;
+  const Slot back = table.longest_match(Prefix::host(inner.source), inner.destination);
+  return back != kNoSlot && table.routes_of(table[back]).find([&](const Route& route) {
+    return route.router_id == sender && route.advertised.finite();
+  }) != nullptr;
 }
 
 void Protection::note_stripped(const ioam::Packet& packet) {
   const auto inner = ioam::parse_inner(packet.payload);
   refused_[static_cast<size_t>(ioam::Refusal::bare)] +=
-      inner && may_come_from(*inner, {}).has_value() ? 1 : 0;
+      inner && may_come_from(packet.payload, *inner, {}).has_value() ? 1 : 0;
 }
 
 void Protection::receive(kernel::QueuedPacket& queued, const ioam::Packet& packet,
@@ -210,7 +226,8 @@ void Protection::check(const Moment& now, const Accepted& accepted) {
     auto inner = ioam::parse_inner(packet.payload);
     // A further wrapping would keep the mark, and we would not see what is in it.
     inner = inner && directory_.domain.router_at(inner->destination) ? std::nullopt : inner;
-    const auto allowed = inner && !item.refusal ? may_come_from(*inner, item.sender) : std::nullopt;
+    const auto allowed =
+        inner && !item.refusal ? may_come_from(packet.payload, *inner, item.sender) : std::nullopt;
     if (item.refusal || !inner || allowed == false) {
       refuse(item,
              item.refusal.value_or(inner ? ioam::Refusal::wrong_sender : ioam::Refusal::malformed));

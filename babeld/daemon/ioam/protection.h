@@ -38,13 +38,22 @@ class Protection {
   Time advance(const Moment& now);
 
   // protected_packets.cc. The fate is set by flush() at the latest.
-  void send(kernel::QueuedPacket& packet, size_t rule, const Moment& now);
+  void send(kernel::QueuedPacket& packet, const Moment& now);
   void flush(const Moment& now);
   // The fate is set by check().
   void receive(kernel::QueuedPacket& queued, const ioam::Packet& packet, const RouterId& sender);
   void check(const Moment& now, const Accepted& accepted);
   // A wrapped packet with no protection, which the kernel cannot unwrap and so would not count.
   void note_stripped(const ioam::Packet& packet);
+
+  // Steered packets are authenticated too, and share these.
+  bool selects(const kernel::QueuedPacket& packet, const ioam::Inner& inner) const;
+  bool from_the_mesh(const kernel::QueuedPacket& packet) const;
+  // Nothing if no rule requires protection for it.
+  std::optional<bool> may_come_from(ByteView packet, const ioam::Inner& inner,
+                                    const RouterId& sender) const;
+  // With no `mtu` it says "prohibited".
+  void complain(const kernel::QueuedPacket& packet, std::optional<size_t> mtu, Time now);
 
   JsonObject report(const Moment& now);
 
@@ -58,11 +67,7 @@ class Protection {
                                                 const Way& way, const Moment& now);
   ioam::TracePlan with_trace(const ioam::TracePlan& plan, const ioam::Cargo& cargo,
                              const kernel::QueuedPacket& packet, const Way& way, Time now);
-  bool ours_to_deliver(const FilterRule& selector, const Way& way) const;
-  bool can_carry_its_wrapping(const kernel::QueuedPacket& packet, const Way& way) const;
-  void complain(ByteView packet, std::optional<size_t> mtu, Time now);
-  // Nothing if no rule requires protection for it.
-  std::optional<bool> may_come_from(const ioam::Inner& inner, const RouterId& sender) const;
+  bool can_carry_its_wrapping(const kernel::QueuedPacket& packet, const Way& way, Time now) const;
   void refuse(const ioam::Checker::Item& item, ioam::Refusal refusal);
 
   ProtectionParts parts_;
@@ -84,6 +89,7 @@ class Protection {
   std::vector<uint32_t> protected_;
   std::vector<uint32_t> traceable_;
   RateLimit complaints_;
+  Time narrowed_until_{};
 
   uint64_t sent_ = 0;
   uint64_t accepted_ = 0;

@@ -29,6 +29,11 @@ kernel::GuardPlan guard_plan_for(const conf::Configuration& configuration) {
   for (const FilterRule& rule : settings.required) {
     plan.incoming.push_back(selector_for(rule));
     plan.incoming.back().incoming = true;
+    // What the kernel unwraps no longer tells where it came in.
+    if (kernel::Selector unwrapped = plan.incoming.back(); unwrapped.interface) {
+      unwrapped.interface = kernel::kUnwrapper;
+      plan.incoming.push_back(unwrapped);
+    }
   }
   // By name, so that it holds for an interface that comes while there is no daemon.
   for (const conf::InterfaceEntry& entry : configuration.interfaces) {
@@ -59,6 +64,17 @@ bool packet_matches(const FilterRule& rule, const kernel::QueuedPacket& packet,
          (rule.protocol == kLocalAddressProtocol
               ? packet.in == kernel::kOwnPacket
               : rule.protocol == 0 || rule.protocol == ioam::transport_of(packet.bytes).protocol);
+}
+
+// A prefix that is shorter than the rule's, such as our default route, would take it elsewhere.
+bool ours_to_deliver(const FilterRule& rule, const Node& node, const Way& way,
+                     const kernel::QueuedPacket& packet) {
+  if (way.route != nullptr || way.slot == kNoSlot || node.links.speaks_on(packet.out)) {
+    return false;
+  }
+  const Destination& own = node.table[way.slot];
+  return own.origins != kNoSlot && own.prefix.length() > 0 &&
+         (!rule.destination.within || rule.destination.within->contains(own.prefix));
 }
 
 bool route_matches(const FilterRule& rule, const Node& node, const Way& way) {

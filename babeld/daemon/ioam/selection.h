@@ -24,5 +24,18 @@ bool addresses_match(const FilterRule& rule, const ioam::Inner& inner);
 bool packet_matches(const FilterRule& rule, const kernel::QueuedPacket& packet,
                     const ioam::Inner& inner, std::string_view interface);
 bool route_matches(const FilterRule& rule, const Node& node, const Way& way);
+// Whether a wide rule has caught a packet for one of our own prefixes.
+bool ours_to_deliver(const FilterRule& rule, const Node& node, const Way& way,
+                     const kernel::QueuedPacket& packet);
+
+// Of rules that name no interface. Past the end if none matches.
+template <class Rule>
+size_t first_match(const std::vector<Rule>& rules, const kernel::QueuedPacket& packet,
+                   const ioam::Inner& inner) {
+  const auto matches = [&](const Rule& rule) {
+    return packet_matches(rule.selector, packet, inner, "");
+  };
+  return static_cast<size_t>(std::ranges::find_if(rules, matches) - rules.begin());
+}
 
 }  // namespace shinar

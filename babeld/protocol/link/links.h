@@ -25,6 +25,7 @@ class Links {
   // In the order in which they were added.
   const std::vector<Interface*>& interfaces() const { return listed_; }
   Interface* by_ifindex(uint32_t ifindex);
+  bool speaks_on(uint32_t ifindex) const { return by_ifindex_.contains(ifindex); }
   size_t neighbour_count() const { return neighbours_.size(); }
 
   Interface& add_interface(std::string name);
