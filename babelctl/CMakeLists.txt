@@ -1,3 +1,4 @@
-shinar_library(shinar_babelctl OWN_HEADERS USES shinar_ioam shinar_trust PkgConfig::PCAP nlohmann_json::nlohmann_json)
+shinar_library(shinar_babelctl OWN_HEADERS USES shinar_ioam shinar_trust shinar_policy
+               PkgConfig::PCAP PkgConfig::TSS nlohmann_json::nlohmann_json)
 target_precompile_headers(shinar_babelctl PRIVATE <nlohmann/json.hpp>)
 shinar_program(babelctl shinar_babelctl)

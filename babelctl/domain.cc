@@ -14,14 +14,10 @@ int domain(const Invocation& invocation) {
     advice =
         "Keep it off the routers. Next: babelctl domain enrol " + words[1] + " ROUTER-ID OUTDIR";
   } else if ((words[0] == "enrol" || words[0] == "enroll") && words.size() == 4) {
-    const auto router = RouterId::parse(words[2]);
-    if (!router || !router->valid()) {
-      throw Failure(kUsage, "expected a router-id such as 02:00:00:00:00:00:00:01, found '{}'",
-                    words[2]);
-    }
-    trust::Authority::load(words[1]).enrol(*router, words[3]);
-    result["router_id"] = router->text();
-    advice = "Move it to router " + router->text() + ", and name it there with 'identity'.";
+    const RouterId router = checked_router_id(words[2]);
+    trust::Authority::load(words[1]).enrol(router, words[3]);
+    result["router_id"] = router.text();
+    advice = "Move it to router " + router.text() + ", and name it there with 'identity'.";
   } else {
     throw Failure(kUsage, "usage: babelctl domain init DIR, or domain enrol DIR ROUTER-ID OUTDIR");
   }

@@ -32,6 +32,8 @@ int exports(const Invocation& invocation);
 int protection(const Invocation& invocation);
 int domain(const Invocation& invocation);
 int keys(const Invocation& invocation);
+int policies(const Invocation& invocation);
+int attest(const Invocation& invocation);
 int decode(const Invocation& invocation);
 
 }  // namespace shinar::ctl

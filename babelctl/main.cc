@@ -44,6 +44,10 @@ constexpr std::array kCommands{
     Command{"protection", "", "AH and SPAO: what was sent, taken and dropped, by cause",
             protection},
     Command{"exports", "", "follow Direct Export records as JSON lines", exports},
+    Command{"policy", "check|explain ...",
+            "which routers satisfy a policy; also paths and register", policies, 1, 5},
+    Command{"attest", "record|check ...", "record a TPM's state, or check a quote and endorse it",
+            attest, 1, 6},
     Command{"decode", "FILE [...]", "the IOAM, AH and SPAO in a pcap or pcapng file", decode, 1, 8},
 };
 

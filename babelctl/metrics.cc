@@ -86,6 +86,20 @@ constexpr std::array kProtection{
     Family{"bad_requests", "protection_bad_requests_total", "Requests under a key that we lack."},
 };
 
+constexpr std::array kSteering{
+    Family{"steered", "policy_steered_total", "Packets sent along a compliant path."},
+    Family{"unsteered", "policy_unsteered_total", "Selected packets that were not.", "cause"},
+    Family{"as_a_hop", "policy_hop_packets_total", "Steered packets that came here.", "outcome"},
+    Family{"statements", "policy_statements", "Other routers' statements that are held."},
+};
+
+constexpr std::array kSteeredPath{
+    Family{"sent", "policy_path_sent_total", "Packets sent along the present path."},
+    Family{"confirmed", "policy_path_confirmed_total", "Those with every hop's proof."},
+    Family{"moves", "policy_path_moves_total", "How often a path was left."},
+    Family{"faults", "policy_path_faults_total", "What the hops have reported.", "cause"},
+};
+
 constexpr std::array kFlow{
     Family{"packets", "ioam_e2e_packets_total", "Packets with an Edge-to-Edge option."},
     Family{"lost", "ioam_e2e_lost", "Gaps in their sequence numbers."},
@@ -181,12 +195,15 @@ int metrics(const Invocation& invocation) {
   const Json ioam = tracing ? fetch(connection, "show ioam") : Json::array();
   const Json paths = tracing ? fetch(connection, "show paths") : Json::array();
   const Json protection = tracing ? fetch(connection, "show protection") : Json::array();
+  const bool steers = tracing && status.at(0).value("policy", false);
+  const Json steering = steers ? fetch(connection, "show steering") : Json::array();
   if (invocation.json) {
     print_json({{"status", status.at(0)},
                 {"interfaces", interfaces},
                 {"neighbours", neighbours},
                 {"ioam", tracing ? ioam.at(0) : Json()},
                 {"protection", tracing ? protection.at(0) : Json()},
+                {"steering", steers ? steering.at(0) : Json()},
                 {"paths", paths}});
     return kSuccess;
   }
@@ -200,6 +217,11 @@ int metrics(const Invocation& invocation) {
     print_families(kIoam, ioam, {});
     print_families(kProtection, protection, {});
     print_paths(paths);
+  }
+  if (steers) {
+    print_families(kSteering, steering, {});
+    print_families(kSteeredPath, steering.at(0).at("paths"),
+                   {{"policy", "policy"}, {"egress", "egress"}});
   }
   return kSuccess;
 }

@@ -28,6 +28,14 @@ Cell cell(const Json& object, const std::string& field, Tone tone) {
   return {value->is_string() ? value->get<std::string>() : value->dump(), tone};
 }
 
+RouterId checked_router_id(const std::string& text) {
+  const auto router = RouterId::parse(text);
+  if (!router || !router->valid()) {
+    throw Failure(kUsage, "expected a router-id such as 02:00:00:00:00:00:00:01, found '{}'", text);
+  }
+  return *router;
+}
+
 Cell counts_cell(const Json& counts) {
   std::string text;
   for (const auto& [name, count] : counts.items()) {

@@ -5,6 +5,7 @@
 #include "babelctl/connection.h"
 #include "babelctl/invocation.h"
 #include "babelctl/table.h"
+#include "base/router_id.h"
 
 // Fetching the daemon's reports, and the pieces from which they are shown.
 namespace shinar::ctl {
@@ -22,5 +23,6 @@ Cell cell(const Json& object, const std::string& field, Tone tone = Tone::plain)
 Cell counts_cell(const Json& counts);
 // Throws a usage error unless `text` is a prefix or an address.
 std::string checked_prefix(const std::string& text);
+RouterId checked_router_id(const std::string& text);
 
 }  // namespace shinar::ctl

@@ -1,1 +1,1 @@
-shinar_library(shinar_conf USES shinar_protocol shinar_ioam shinar_trust)
+shinar_library(shinar_conf USES shinar_protocol shinar_ioam shinar_trust shinar_policy)

@@ -5,6 +5,7 @@
 
 #include "babeld/protocol/settings.h"
 #include "base/log.h"
+#include "conf/policy_settings.h"
 #include "ioam/export/export_record.h"
 #include "ioam/plan.h"
 #include "trust/identity.h"
@@ -85,6 +86,8 @@ struct ExportSettings {
 
 // Counted from the domain's first queue, after those of the trace rules.
 inline constexpr uint16_t kGuardQueuesAt = 65;
+inline constexpr uint16_t kSteerQueuesAt = 200;  // two
+inline constexpr uint16_t kSegmentQueueAt = 202;
 inline constexpr uint16_t kQueuesInAll = 512;
 
 struct IdentitySettings {
@@ -115,7 +118,9 @@ struct IoamSettings {
   std::vector<ProtectRule> protect;
   std::vector<FilterRule> required;
 
-  uint16_t first_guard_queue() const { return static_cast<uint16_t>(queue + kGuardQueuesAt); }
+  PolicySettings policy;
+
+  uint16_t queue_at(size_t offset) const { return static_cast<uint16_t>(queue + offset); }
 };
 
 // A TCP port on ::1, or a path.

@@ -7,6 +7,7 @@
 #include "conf/interface_options.h"
 #include "conf/ioam_statements.h"
 #include "conf/key_statement.h"
+#include "conf/policy_statements.h"
 #include "conf/protection_statements.h"
 
 namespace shinar::conf {
@@ -32,7 +33,7 @@ void prepend_rule(Configuration& configuration, Words& words) {
 }
 
 void flush(Configuration& configuration, Words& words) {
-  if (flush_protection(configuration, words)) {
+  if (flush_protection(configuration, words) || flush_policy(configuration, words)) {
     return;
   }
   if (words.peek().starts_with("ioam")) {
@@ -78,6 +79,13 @@ constexpr std::array kStatements{
     Statement{"protect", parse_protect},
     Statement{"require-protection", parse_require_protection},
     Statement{"protection-key", parse_protection_key},
+    Statement{"attribute", parse_attribute},
+    Statement{"announce", parse_announce},
+    Statement{"offer", parse_offer},
+    Statement{"policy", parse_policy},
+    Statement{"policy-registry", parse_policy_registry},
+    Statement{"steer", parse_steer},
+    Statement{"verifier", parse_verifier},
     Statement{"ioam-export", parse_ioam_export},
     Statement{"ioam-domain", parse_ioam_domain},
     Statement{"ioam-key", parse_ioam_key},
@@ -166,6 +174,7 @@ void inherit_keys(Configuration& configuration, const Configuration& running) {
   inherit(configuration.ioam.keys, running.ioam.keys);
   inherit(configuration.ioam.pair_keys, running.ioam.pair_keys);
   inherit_identity(configuration, running);
+  settle_policy(configuration.ioam, running.ioam.policy);
 }
 
 void inherit_live_interfaces(Configuration& configuration, const Configuration& running) {
@@ -219,6 +228,7 @@ std::vector<std::string> print(const Configuration& configuration) {
   print_ioam(configuration.ioam, lines);
   print_identity(configuration.ioam, lines);
   print_protection(configuration.ioam, lines);
+  print_policy(configuration.ioam.policy, lines);
   return lines;
 }
 

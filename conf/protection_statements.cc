@@ -14,17 +14,6 @@ constexpr Names kDirections{"sender", "receiver"};
 constexpr Names kExportFormats{"json", "ipfix"};
 constexpr size_t kMaxPairKeys = 65536;
 
-// The rule must hold with no daemon, so it cannot ask about routes.
-void require_packet_selectors(const FilterRule& rule, bool at_egress, Words& words) {
-  const bool other =
-      at_egress ? rule.protocol == kLocalAddressProtocol : rule.router_id || rule.interface;
-  if (other || rule.destination.limits_length() || rule.source.limits_length() || rule.neighbour ||
-      rule.action != FilterAction{}) {
-    words.fail("expected no selectors but ip, src-ip, proto{}, and no action",
-               at_egress ? ", if and id" : " and local");
-  }
-}
-
 ProtectRule read_protect_rule(Configuration& configuration, Words& words) {
   constexpr std::array<std::string_view, 7> kOwnWords{
       "with", "options", "sample", "transit", "algorithm", "key-type", "direction"};
@@ -92,6 +81,16 @@ std::pair<RouterId, RouterId> read_pair(Words& words) {
 }
 
 }  // namespace
+
+void require_packet_selectors(const FilterRule& rule, bool at_egress, Words& words) {
+  const bool other =
+      at_egress ? rule.protocol == kLocalAddressProtocol : rule.router_id || rule.interface;
+  if (other || rule.destination.limits_length() || rule.source.limits_length() || rule.neighbour ||
+      rule.action != FilterAction{}) {
+    words.fail("expected no selectors but ip, src-ip, proto{}, and no action",
+               at_egress ? ", if and id" : " and local");
+  }
+}
 
 uint8_t parse_option_list(Words& words, bool for_shield) {
   uint8_t options = 0;

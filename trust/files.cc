@@ -43,6 +43,16 @@ void create_file(const std::string& path, std::string_view format, ByteView cont
   fsync(FileDescriptor(open(folder.c_str(), O_RDONLY | O_CLOEXEC)).get());
 }
 
+void replace_file(const std::string& path, std::string_view format, ByteView content) {
+  const std::string temporary = fmt::format("{}.{}", path, getpid());
+  create_file(temporary, format, content, kPublicMode);
+  if (rename(temporary.c_str(), path.c_str()) != 0) {
+    const int error = errno;
+    unlink(temporary.c_str());
+    throw Error("{}: cannot replace it: {}", path, error_text(error));
+  }
+}
+
 SecretBytes read_file(const std::string& path, std::string_view format) {
   const FileDescriptor file(open(path.c_str(), O_RDONLY | O_CLOEXEC | O_NONBLOCK));
   struct stat status {};

@@ -23,6 +23,8 @@ void make_directory(const std::string& path);
 // The first line names the format and its version. The file appears whole or not at all, and never
 // replaces another.
 void create_file(const std::string& path, std::string_view format, ByteView content, mode_t mode);
+// The same for a public file, which does replace what is there.
+void replace_file(const std::string& path, std::string_view format, ByteView content);
 // What follows the first line. Throws Forbidden for want of permission.
 SecretBytes read_file(const std::string& path, std::string_view format);
 

@@ -15,6 +15,8 @@ enum class MessageType : uint8_t {
   public_key,
   sealed_seed,
   seed_id,
+  statement_request,
+  statement,
 };
 
 struct Frame {

@@ -23,13 +23,17 @@ Reply with_reason(Action action) {
 }  // namespace
 
 Reply Daemon::show(conf::Words& words) {
-  constexpr std::array<std::string_view, 11> kTopics{
-      "protection", "status", "interfaces", "neighbours", "routes", "why",
-      "config",     "ioam",   "paths",      "verdicts",   "keys"};
+  constexpr std::array<std::string_view, 13> kTopics{
+      "steering", "policy", "protection", "status", "interfaces", "neighbours", "routes",
+      "why",      "config", "ioam",       "paths",  "verdicts",   "keys"};
   const std::string_view topic = kTopics[words.keyword(kTopics)];
   const bool takes_prefix = topic == "why" || (topic == "routes" && !words.empty());
   const auto prefix = takes_prefix ? std::optional(words.prefix()) : std::nullopt;
+  const std::string wish(topic == "policy" ? words.take("a policy") : "");
   words.finish();
+  if (topic == "policy") {
+    return lines(telemetry_.judge(wish));
+  }
   const Node& node = router_.node();
   const Time now = monotonic_now();
   if (topic == "status") {
@@ -39,13 +43,14 @@ Reply Daemon::show(conf::Words& words) {
                      .add("clients_refused", server_.refused_clients())
                      .add("reloads", reloads_)
                      .add("ioam", telemetry_.state())
+                     .add("policy", configuration_.ioam.policy.in_use())
                      .add("pid", getpid())
                      .add("uptime", (now - started_) / 1s)
                      .text() +
                  "\n");
   }
   if (topic == "ioam" || topic == "paths" || topic == "verdicts" || topic == "keys" ||
-      topic == "protection") {
+      topic == "protection" || topic == "steering") {
     return lines(telemetry_.report(topic, now));
   }
   if (topic == "interfaces") {

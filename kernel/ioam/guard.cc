@@ -35,8 +35,8 @@ void add_exemptions(NftTransaction& transaction, const Prefix& domain) {
 
 void add_outgoing(NftTransaction& transaction, const GuardPlan& plan, bool xtables,
                   bool tells_new) {
-  size_t queue = plan.queue;
-  for (const Selector& selector : plan.outgoing) {
+  const auto add = [&](const Selector& selector, size_t queue) {
+    const bool bypass = selector.passes_without_daemon;
     const auto selected = [&] { return selector.rule(kGuardTable, "outgoing"); };
     if (selector.exempt) {
       transaction.add_rule(selected().verdict(NF_ACCEPT));
@@ -44,11 +44,16 @@ void add_outgoing(NftTransaction& transaction, const GuardPlan& plan, bool xtabl
       transaction.add_rule(selected().verdict(NFT_JUMP, "exempt"));
       if (tells_new) {
         transaction.add_rule(selected().needed_by_conntrack().queue(
-            static_cast<uint16_t>(queue + 1), xtables, false));
+            static_cast<uint16_t>(queue + 1), xtables, bypass));
       }
-      transaction.add_rule(selected().queue(static_cast<uint16_t>(queue), xtables, false));
+      transaction.add_rule(selected().queue(static_cast<uint16_t>(queue), xtables, bypass));
     }
-    queue += 2;
+  };
+  for (const Selector& selector : plan.steered) {
+    add(selector, plan.steering_queue);
+  }
+  for (size_t index = 0; index < plan.outgoing.size(); ++index) {
+    add(plan.outgoing[index], plan.queue + 2 * index);
   }
 }
 
@@ -102,7 +107,7 @@ int Guard::attempt(const GuardPlan& plan, bool xtables) {
     transaction.add_chain(chain);
   }
   add_exemptions(transaction, plan.domain);
-  if (!plan.outgoing.empty()) {
+  if (plan.sends()) {
     transaction.add_chain("outgoing", {{"filter", NF_INET_POST_ROUTING, kBeforeSampling}});
     add_outgoing(transaction, plan, xtables, tells_new_connections_);
   }
@@ -131,7 +136,7 @@ int Guard::install(const GuardPlan& plan) {
 
 int Guard::tell_new_connections(bool wanted) {
   const bool changed = std::exchange(tells_new_connections_, wanted) != wanted;
-  return changed && !plan_.outgoing.empty() ? install(plan_) : 0;
+  return changed && plan_.sends() ? install(plan_) : 0;
 }
 
 std::optional<uint64_t> Guard::read_counter() {

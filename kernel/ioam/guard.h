@@ -11,12 +11,16 @@ struct GuardPlan {
   // those that connection tracking has yet to record.
   std::vector<Selector> outgoing;
   uint16_t queue = 0;
+  // These come first, and share one such pair of queues.
+  std::vector<Selector> steered;
+  uint16_t steering_queue = 0;
   // Packets that come in only with the daemon's mark: by their own interface, or else by any whose
   // name, with its final NUL, starts with one of `mesh`.
   std::vector<Selector> incoming;
   std::vector<std::string> mesh;
 
-  bool empty() const { return outgoing.empty() && incoming.empty(); }
+  bool sends() const { return !outgoing.empty() || !steered.empty(); }
+  bool empty() const { return !sends() && incoming.empty(); }
   bool operator==(const GuardPlan&) const = default;
 };
 

@@ -66,12 +66,18 @@ size_t RawSocket::send_all(std::span<const Marked> packets) const {
   while (!packets.empty()) {
     const size_t count = std::min(packets.size(), kAtOnce);
     for (size_t index = 0; index < count; ++index) {
-      const auto& [packet, mark] = packets[index];
+      const auto& [packet, mark, by] = packets[index];
       Parts& own = parts[index] = {
           destination_of(packet), {const_cast<uint8_t*>(packet.data()), packet.size()}, {}};
       msghdr& message = messages[index].msg_hdr = {
           .msg_name = &own.to, .msg_namelen = sizeof own.to, .msg_iov = &own.data, .msg_iovlen = 1};
       message.msg_control = own.control.data();
+      // Linux takes the address that we give for the next hop, whatever the header says.
+      if (by != nullptr) {
+        own.to.sin6_addr = *native<in6_addr>(by->gateway->bytes());
+        own.to.sin6_scope_id = by->ifindex;
+        continue;
+      }
       // The kernel would choose a source of its own for its route and its xfrm policy.
       add_control(message, IPPROTO_IPV6, IPV6_PKTINFO,
                   in6_pktinfo{*native<in6_addr>(packet.subspan(8)), 0});

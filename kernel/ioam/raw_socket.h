@@ -2,6 +2,7 @@
 
 #include "base/bytes.h"
 #include "base/file_descriptor.h"
+#include "base/forwarding.h"
 
 namespace shinar::kernel {
 
@@ -11,6 +12,7 @@ class RawSocket {
   struct Marked {
     ByteView packet;
     uint32_t mark = 0;
+    const NextHop* by = nullptr;  // in the place of a route
   };
 
   RawSocket();

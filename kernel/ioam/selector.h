@@ -23,6 +23,7 @@ struct Selector {
   bool incoming = false;  // `interface` is where it came in
   bool local_only = false;
   bool exempt = false;
+  bool passes_without_daemon = false;
 
   // The start of a rule that matches them.
   NftRule rule(const char* table, const char* chain) const;

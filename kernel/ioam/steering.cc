@@ -88,6 +88,19 @@ class Rules {
     queue(rule("locator"), plan_.queue);
   }
 
+  void segments() {
+    std::array<uint8_t, 16> first = plan_.locator.mapped();
+    first[14] = 0x80;
+    const Prefix ours(Address(first), 113);
+    add(rule("segments")
+            .glance_at(Field::destination, ours)
+            .family(Family::ipv6)
+            .address(Field::destination, ours)
+            .verdict(NFT_GOTO, "segment"));
+    add(rule("segment").interface_in(true, kMembers, false).verdict(NF_DROP));
+    add(rule("segment").queue(*plan_.segment_queue, xtables_, false));
+  }
+
   void heartbeat() {
     add(ipv6("sending")
             .next_header(plan_.heartbeat_protocol)
@@ -186,6 +199,11 @@ int Steering::attempt(const SteeringPlan& plan, bool xtables) {
   rules.edge();
   rules.arriving();
   rules.heartbeat();
+  if (plan.segment_queue) {
+    transaction.add_chain("segment");
+    transaction.add_chain("segments", {{"filter", NF_INET_PRE_ROUTING, kBeforeAnyFirewall}});
+    rules.segments();
+  }
   if (std::ranges::any_of(plan.samplers, [](const Sampler& each) { return each.mark != 0; })) {
     transaction.add_chain("mark-forwarded", {{"filter", NF_INET_PRE_ROUTING, kAfterNat}});
     transaction.add_chain("mark-own", {{"route", NF_INET_LOCAL_OUT, kAfterNat}});

@@ -26,6 +26,8 @@ struct SteeringPlan {
   std::vector<Sampler> samplers;
   // For a kernel that does not tell the queue about a packet's connection.
   bool spares_new_connections = false;
+  // For packets to the upper half of our locator's prefix. It fails closed.
+  std::optional<uint16_t> segment_queue;
 
   bool operator==(const SteeringPlan&) const = default;
 };

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "base/forwarding.h"
 #include "kernel/netlink.h"
 
 namespace shinar::kernel {
@@ -38,6 +39,10 @@ class Tunnelling {
 
   int add(const Encapsulation& encapsulation);
   void remove(uint32_t mark, const Prefix& destination);
+
+  // A seg6local route that sends a packet on to its next segment by that link alone.
+  int add_segment(const Address& segment, const NextHop& link);
+  void remove_segment(const Address& segment);
 
  private:
   void put_locator(uint16_t type, unsigned flags, const Address& locator, unsigned length);

@@ -68,6 +68,9 @@ DataPlane::DataPlane(const DaemonParts& daemon, const kernel::RawSocket& raw, ke
                   [this](const RouterId& router, bool restarted) {
                     ingress_.keys_changed(router, restarted, monotonic_now());
                     protection_.keys_changed(router, monotonic_now());
+                    if (policy_) {
+                      policy_->keys_changed();
+                    }
                   });
   }
   ingress_.observer = [this](ByteView packet, const ioam::Passage& passage, const Moment& now) {
@@ -106,11 +109,34 @@ bool DataPlane::can_take(const conf::IoamSettings& settings) const {
 
 void DataPlane::prepare(const conf::IoamSettings& settings) {
   for (size_t offset = 0; offset <= settings.rules.size(); ++offset) {
-    queue_.bind(static_cast<uint16_t>(settings.queue + offset), true, handler_);
+    queue_.bind(settings.queue_at(offset), true, handler_);
   }
   for (size_t offset = 0; offset < 2 * settings.protect.size(); ++offset) {
-    queue_.bind(static_cast<uint16_t>(settings.first_guard_queue() + offset), false, handler_);
+    queue_.bind(settings.queue_at(conf::kGuardQueuesAt + offset), false, handler_);
   }
+  for (size_t offset = conf::kSteerQueuesAt;
+       offset <= conf::kSegmentQueueAt && settings.policy.in_use(); ++offset) {
+    queue_.bind(settings.queue_at(offset), false, handler_);
+  }
+}
+
+void DataPlane::configure_policy() {
+  if (!settings_.policy.in_use()) {
+    policy_.reset();
+    return;
+  }
+  if (!policy_) {
+    policy_.emplace(PolicyParts{daemon_.router, keys_->parts(), settings_, environment_,
+                                protection_, plumbing_, raw_});
+  }
+  policy_->configure();
+}
+
+PolicyPlane& DataPlane::policy() {
+  if (!policy_) {
+    throw Error("there is no attribute, policy or announce statement");
+  }
+  return *policy_;
 }
 
 void DataPlane::configure_keys(Time now) {
@@ -151,6 +177,7 @@ void DataPlane::configure(const conf::IoamSettings& settings, Time now) {
   }
   settings_ = settings;
   configure_keys(now);
+  configure_policy();
   exports_.configure(settings_.exports);
   report_collisions(directory_.self);
   plumbing_.set_node(directory_, settings_.node);
@@ -160,6 +187,7 @@ void DataPlane::configure(const conf::IoamSettings& settings, Time now) {
   // A packet that a route has wrapped would pass the guard.
   const bool wants_kernel =
       settings_.kernel_encapsulation && settings_.protect.empty() &&
+      settings_.policy.steer.empty() &&
       std::ranges::count(settings_.rules, ioam::Method::none,
                          [](const conf::TraceRule& rule) { return rule.plan.method; }) > 0;
   const kernel::Encapsulation trial{kFirstMark - 1,
@@ -232,6 +260,9 @@ void DataPlane::steer() {
     if (kernel_can_wrap_ && suits_a_route(settings_.rules, index)) {
       plan.samplers.back().mark = static_cast<uint32_t>(kFirstMark + index);
     }
+  }
+  if (policy_) {
+    plan.segment_queue = settings_.queue_at(conf::kSegmentQueueAt);
   }
   // Asking in a rule turns tracking on, so that is done only where it is on already.
   plan.spares_new_connections =
@@ -350,6 +381,9 @@ void DataPlane::beat(Time now) {
 Time DataPlane::advance(const SlotSet& changed, Time now) {
   for (Slot slot = changed.next(0); slot != kNoSlot; slot = changed.next(slot + 1)) {
     follow_locator(slot, now);
+    if (policy_) {
+      policy_->follow(slot);
+    }
   }
   try {
     if (interfaces_changed_ ||
@@ -372,8 +406,10 @@ Time DataPlane::advance(const SlotSet& changed, Time now) {
   }
   const Time keys = keys_ ? keys_->advance(now) : kNever;
   update_verifier();
-  return std::min({next_beat_, keys, protection_.advance(present_moment()), ingress_.deadline(),
-                   egress_.deadline(), verifier_.submit(now), moderation_.deadline()});
+  const Time paths = policy_ ? policy_->advance(present_moment()) : kNever;
+  return std::min({next_beat_, keys, paths, protection_.advance(present_moment()),
+                   ingress_.deadline(), egress_.deadline(), verifier_.submit(now),
+                   moderation_.deadline()});
 }
 
 }  // namespace shinar

@@ -5,6 +5,7 @@
 #include "babeld/daemon/ioam/protection.h"
 #include "babeld/daemon/ioam/verifier_thread.h"
 #include "babeld/daemon/keys/key_service.h"
+#include "babeld/daemon/policy/policy_plane.h"
 #include "babeld/protocol/router.h"
 #include "conf/configuration.h"
 #include "ioam/egress.h"
@@ -58,6 +59,8 @@ class DataPlane {
   ioam::Egress& egress() { return egress_; }
   Exports& exports() { return exports_; }
   Protection& protection() { return protection_; }
+  // Throws if the router takes no part.
+  PolicyPlane& policy();
   JsonObject verdicts() const;
   JsonObject report() const;
   // Throws if there is no identity.
@@ -80,6 +83,7 @@ class DataPlane {
 
   // data_plane.cc
   void configure_keys(Time now);
+  void configure_policy();
   void update_verifier();
   void follow_interfaces(Time now);
   void set_reachable(const RouterId& router, bool reachable, Time now);
@@ -124,6 +128,7 @@ class DataPlane {
   Plumbing plumbing_;
   Exports exports_;
   Protection protection_;
+  std::optional<PolicyPlane> policy_;
   VerifierThread verifier_;
   kernel::PacketQueue::Handler handler_;
   IoWatcher queue_watcher_;

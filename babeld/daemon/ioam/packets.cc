@@ -53,12 +53,25 @@ void DataPlane::handle_batch(std::span<kernel::QueuedPacket> packets) {
   });
   std::optional<bool> unsure;
   for (kernel::QueuedPacket& packet : packets) {
-    if (packet.queue >= first_guarded) {
-      moderation_.note(false);
-      unsure = unsure ? unsure : untold_connections(guard_.tells_new_connections());
-      packet.still_needed_by_conntrack |= *unsure || (packet.queue - first_guarded) % 2 == 1;
+    if (packet.queue < first_guarded) {
+      continue;
+    }
+    moderation_.note(false);
+    const size_t offset = packet.queue - size_t{settings_.queue};
+    if (offset == conf::kSegmentQueueAt) {
+      policy_ ? policy_->receive(packet, batch_time_.steady) : void();
+      continue;
+    }
+    const size_t first =
+        offset >= conf::kSteerQueuesAt ? conf::kSteerQueuesAt : conf::kGuardQueuesAt;
+    unsure = unsure ? unsure : untold_connections(guard_.tells_new_connections());
+    packet.still_needed_by_conntrack |= *unsure || (offset - first) % 2 == 1;
+    if (!policy_ || !policy_->steer(packet, batch_time_)) {
       protection_.send(packet, batch_time_);
     }
+  }
+  if (policy_) {
+    policy_->flush(batch_time_);
   }
   protection_.flush(batch_time_);
 }

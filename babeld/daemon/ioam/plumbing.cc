@@ -66,6 +66,8 @@ void Plumbing::read_journal() {
       schema_ = number;
     } else if (words[0] == "locator") {
       locator_ = Address::parse(words[1]);
+    } else if (const auto segment = Address::parse(words[1]); segment && words[0] == "segment") {
+      tunnelling_.remove_segment(*segment);
     } else if (words[0] == "xfrm") {
       xfrm();
     } else if (words[0] == "unwrapper") {
@@ -86,6 +88,9 @@ void Plumbing::write_journal() {
   text += locator_ ? fmt::format("locator {}\n", locator_->text()) : "";
   text += unwrapper_ ? "unwrapper\n" : "";
   text += xfrm_ ? "xfrm\n" : "";
+  for (const Address& segment : segments_) {
+    text += fmt::format("segment {}\n", segment.text());
+  }
   for (const auto& [mark, encapsulation] : encapsulations_) {
     text += fmt::format("encapsulation {} {}\n", mark, encapsulation.destination.text());
   }
@@ -221,6 +226,24 @@ bool Plumbing::set_unwrapper(bool wanted) {
   }
   unwrapper_index_ = if_nametoindex(kernel::kUnwrapper);
   return unwrapper_;
+}
+
+void Plumbing::set_segments(const std::map<Address, NextHop>& wanted) {
+  const std::set<Address> before = segments_;
+  for (const Address& segment : before) {
+    if (!wanted.contains(segment)) {
+      tunnelling_.remove_segment(segment);
+      segments_.erase(segment);
+    }
+  }
+  for (const auto& [segment, link] : wanted) {
+    if (!segments_.contains(segment) && tunnelling_.add_segment(segment, link) == 0) {
+      segments_.insert(segment);
+    }
+  }
+  if (segments_ != before) {
+    write_journal();
+  }
 }
 
 bool Plumbing::set_encapsulation(uint32_t mark,

@@ -51,6 +51,11 @@ class Plumbing {
   kernel::Xfrm* xfrm();
   bool set_encapsulation(uint32_t mark, const std::optional<kernel::Encapsulation>& wanted);
 
+  // As many as the kernel takes.
+  void set_segments(const std::map<Address, NextHop>& wanted);
+  bool has_segment(const Address& segment) const { return segments_.contains(segment); }
+  size_t segments() const { return segments_.size(); }
+
   const Members& members() const { return members_; }
   // One with no name or id, if it is not a member.
   const Member& member(uint32_t ifindex) const {
@@ -83,6 +88,7 @@ class Plumbing {
   std::optional<kernel::Xfrm> xfrm_;
   const Member stranger_{};
   std::map<uint32_t, kernel::Encapsulation> encapsulations_;
+  std::set<Address> segments_;
   Members members_;
   std::map<uint32_t, FileDescriptor> switches_;
   bool keep_ = false;

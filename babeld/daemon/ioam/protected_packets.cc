@@ -27,9 +27,11 @@ void Protection::complain(const kernel::QueuedPacket& packet, std::optional<size
   }
 }
 
-bool Protection::from_the_mesh(const kernel::QueuedPacket& packet) const {
-  return packet.in != kernel::kOwnPacket &&
-         (parts_.node.links.speaks_on(packet.in) || packet.in == parts_.plumbing.unwrapper());
+// What comes from the mesh could be anybody's forgery.
+bool Protection::may_vouch(const conf::ProtectRule& rule,
+                           const kernel::QueuedPacket& packet) const {
+  return rule.transit || packet.in == kernel::kOwnPacket ||
+         (!parts_.node.links.speaks_on(packet.in) && packet.in != parts_.plumbing.unwrapper());
 }
 
 // The kernel's samplers never see a protected packet.
@@ -102,10 +104,11 @@ bool Protection::can_carry_its_wrapping(const kernel::QueuedPacket& packet, cons
                             &NextHop::ifindex) > 0;
 }
 
-bool Protection::selects(const kernel::QueuedPacket& packet, const ioam::Inner& inner) const {
-  const size_t rule = first_match(parts_.settings.protect, packet, inner);
-  return rule < parts_.settings.protect.size() &&
-         parts_.settings.protect[rule].shield != ioam::Shield::none;
+const conf::ProtectRule* Protection::rule_for(const kernel::QueuedPacket& packet,
+                                              const ioam::Inner& inner) const {
+  const auto& rules = parts_.settings.protect;
+  const size_t rule = first_match(rules, packet, inner);
+  return rule < rules.size() && rules[rule].shield != ioam::Shield::none ? &rules[rule] : nullptr;
 }
 
 void Protection::send(kernel::QueuedPacket& packet, const Moment& now) {
@@ -124,8 +127,8 @@ void Protection::send(kernel::QueuedPacket& packet, const Moment& now) {
     return;
   }
   std::optional<ioam::Unsent> unsent = ioam::Unsent::no_egress;
-  if (!rules[rule].transit && from_the_mesh(packet)) {
-    unsent = ioam::Unsent::from_the_mesh;  // we would vouch for anybody's forgery
+  if (!may_vouch(rules[rule], packet)) {
+    unsent = ioam::Unsent::from_the_mesh;
   } else if (way.route != nullptr && directory_.reachable(way.route->router_id)) {
     unsent = send_whole_or_not({packet.bytes, *inner, way.route->router_id,
                                 parts_.plumbing.passage(packet.in, packet.out)},

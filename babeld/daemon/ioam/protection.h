@@ -47,8 +47,9 @@ class Protection {
   void note_stripped(const ioam::Packet& packet);
 
   // Steered packets are authenticated too, and share these.
-  bool selects(const kernel::QueuedPacket& packet, const ioam::Inner& inner) const;
-  bool from_the_mesh(const kernel::QueuedPacket& packet) const;
+  const conf::ProtectRule* rule_for(const kernel::QueuedPacket& packet,
+                                    const ioam::Inner& inner) const;
+  bool may_vouch(const conf::ProtectRule& rule, const kernel::QueuedPacket& packet) const;
   // Nothing if no rule requires protection for it.
   std::optional<bool> may_come_from(ByteView packet, const ioam::Inner& inner,
                                     const RouterId& sender) const;

@@ -16,12 +16,17 @@ kernel::Selector selector_for(const FilterRule& rule) {
 
 kernel::GuardPlan guard_plan_for(const conf::Configuration& configuration) {
   const conf::IoamSettings& settings = configuration.ioam;
-  if (settings.protect.empty() && settings.required.empty()) {
+  if (settings.protect.empty() && settings.required.empty() && settings.policy.steer.empty()) {
     return {};
   }
   kernel::GuardPlan plan{.domain = settings.domain->prefix,
-                         .queue = settings.first_guard_queue(),
+                         .queue = settings.queue_at(conf::kGuardQueuesAt),
+                         .steering_queue = settings.queue_at(conf::kSteerQueuesAt),
                          .mesh = {kernel::kUnwrapper}};
+  for (const conf::SteerRule& rule : settings.policy.steer) {
+    plan.steered.push_back(selector_for(rule.selector));
+    plan.steered.back().passes_without_daemon = rule.best_effort && settings.protect.empty();
+  }
   for (const conf::ProtectRule& rule : settings.protect) {
     plan.outgoing.push_back(selector_for(rule.selector));
     plan.outgoing.back().exempt = rule.shield == ioam::Shield::none;

@@ -237,6 +237,9 @@ std::string Telemetry::report(std::string_view topic, Time now) {
     return egress.paths().report(egress.freshness(), now) +
            egress.flows().report(plane.directory().self, now);
   }
+  if (topic == "steering") {
+    return plane.policy().report(now).text() + "\n";
+  }
   if (topic == "protection") {
     return plane.protection().report(present_moment()).text() + "\n";
   }

@@ -34,6 +34,7 @@ class Telemetry {
   std::string state() const;
   // These throw if the data plane is not running.
   std::string report(std::string_view topic, Time now);
+  std::string judge(const std::string& policy) { return running().policy().routers_report(policy); }
   Reply trace(conf::Words& words);
   Reply follow(conf::Words& words, bool exports);
 

@@ -20,6 +20,7 @@ struct KeyParts {
   std::function<uint64_t(const RouterId&)> boot;
   // A router has shown its certificate, and the number that it drew when it started.
   std::function<void(const Conversation&, uint64_t boot)> met;
+  Bytes statement;  // ours, signed; empty if we make none
 };
 
 }  // namespace shinar

@@ -117,6 +117,8 @@ void KeyServer::answer(Conversation& conversation, MessageType type, ByteView bo
     send_keys(conversation);
   } else if (type == MessageType::public_key_request) {
     send_public_key(conversation);
+  } else if (type == MessageType::statement_request && !parts_.statement.empty()) {
+    conversation.send(MessageType::statement, parts_.statement);
   } else if (type == MessageType::sealed_seed) {
     take_seed(conversation, body);
   } else {

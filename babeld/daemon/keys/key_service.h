@@ -22,6 +22,7 @@ class KeyService {
   // Its locator has come or gone, or it has been revoked or pardoned.
   void reconsider(const RouterId& router);
   Time advance(Time now);
+  KeyParts& parts() { return parts_; }
 
   // One JSON object on a line for each router.
   std::string report(Time now) const;

@@ -81,22 +81,31 @@ void Redistribution::add_origin(const KernelRoute& route, const NextHop& hop,
   }
 }
 
+void Redistribution::replace_own(const std::optional<Prefix>& old,
+                                 const std::optional<Prefix>& fresh, Time now) {
+  if (old && old != fresh) {
+    remove({*old, 0, {.table = 0}}, true);
+  }
+  if (fresh) {
+    add_origin({*fresh, 0, {.table = 0}}, {}, {}, now);
+  }
+}
+
 void Redistribution::reserve(const std::optional<Reservation>& reservation, Time now) {
-  const auto as_origin = [](const Reservation& each) {
-    return KernelRoute{each.own, 0, {.table = 0}};
-  };
-  if (reservation_ && reservation_ != reservation) {
-    remove(as_origin(*reservation_), true);
-  }
+  const auto own = [](const auto& each) { return each ? std::optional(each->own) : std::nullopt; };
+  replace_own(own(reservation_), own(reservation), now);
   reservation_ = reservation;
-  if (reservation_) {
-    add_origin(as_origin(*reservation_), {}, {}, now);
-  }
+}
+
+void Redistribution::announce_digest(const std::optional<Prefix>& prefix, Time now) {
+  replace_own(digest_, prefix, now);
+  digest_ = prefix;
 }
 
 void Redistribution::begin_scan(Time now) {
   ++scan_;
   reserve(reservation_, now);
+  announce_digest(digest_, now);
 }
 
 void Redistribution::remove(const KernelRoute& route, bool whole_place) {

@@ -31,7 +31,11 @@ class Redistribution {
   };
   void reserve(const std::optional<Reservation>& reservation, Time now);
 
+  // A second prefix of that kind.
+  void announce_digest(const std::optional<Prefix>& prefix, Time now);
+
  private:
+  void replace_own(const std::optional<Prefix>& old, const std::optional<Prefix>& fresh, Time now);
   bool imported(const KernelRoute& route) const;
   void add(const KernelRoute& route, int protocol, Time now);
   void add_origin(const KernelRoute& route, const NextHop& hop, const FilterAction& action,
@@ -43,6 +47,7 @@ class Redistribution {
   InterfaceNames names_ = [](uint32_t /*ifindex*/) { return std::string_view(); };
   uint16_t scan_ = 0;
   std::optional<Reservation> reservation_;
+  std::optional<Prefix> digest_;
 };
 
 }  // namespace shinar

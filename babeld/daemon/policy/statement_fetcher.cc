@@ -1,0 +1,119 @@
+#include "babeld/daemon/policy/statement_fetcher.h"
+
+#include "base/error.h"
+
+namespace shinar {
+namespace {
+
+constexpr size_t kMostFetches = 16;
+constexpr size_t kMostDigests = 65536;
+constexpr Rate kFetchesPerRouter{500ms, 8};
+constexpr Duration kFirstRefetch = 100ms;
+constexpr Duration kLongestRefetch = 1min;
+
+}  // namespace
+
+void StatementFetcher::follow(Slot slot, const RouterId* origin, const Address& digest) {
+  if (const auto known = heard_.find(slot); known != heard_.end()) {
+    if (origin != nullptr && known->second == std::pair(*origin, digest)) {
+      return;
+    }
+    const auto source = sources_.find(known->second.first);
+    source->second.digests.erase(slot);
+    if (source->second.digests.empty()) {
+      busy_.erase(source->first);
+      sources_.erase(source);
+    }
+    heard_.erase(known);
+  }
+  if (origin == nullptr || heard_.size() == kMostDigests) {
+    return;
+  }
+  heard_[slot] = {*origin, digest};
+  Source& source = sources_[*origin];
+  source.digests.insert(slot);
+  const auto held = atlas_.entries().find(*origin);
+  if (held == atlas_.entries().end() ||
+      !std::ranges::equal(held->second.digest, digest.bytes().last(sizeof(policy::Digest)))) {
+    source.wanted = true;
+    source.due = {};
+    busy_.insert(*origin);
+  }
+}
+
+void StatementFetcher::fail(const RouterId& router, Source& source, const std::string& reason,
+                            Time now) {
+  // The first attempt often comes before the route back.
+  if (++source.failures > 1 && std::exchange(source.failure, reason) != reason) {
+    keys_.log.write(Level::warning, "policy", "no statement from router {}: {}", router.text(),
+                    reason);
+  }
+  source.wanted = true;
+  source.due =
+      now + std::min(kFirstRefetch * (1 << std::min(source.failures, 16)), kLongestRefetch);
+}
+
+void StatementFetcher::hear(Conversation& conversation, trust::MessageType type, ByteView body) {
+  try {
+    if (type != trust::MessageType::statement) {
+      throw Error("it has none");
+    }
+    atlas_.accept(conversation.peer, conversation.certificate().key(), body,
+                  present_moment().since_1970);
+    Source& source = sources_.at(conversation.peer);
+    source.failures = 0;
+    source.failure.clear();
+    conversation.end();
+  } catch (const Error& error) {
+    conversation.end(error.what());
+  }
+}
+
+void StatementFetcher::start(const RouterId& router, Source& source, Time now) {
+  const ioam::Directory& directory = keys_.keyring.directory;
+  source.wanted = false;
+  try {
+    source.conversation = std::make_unique<Conversation>(
+        keys_.loop,
+        connect_from(directory.locator, directory.domain.locator(router), keys_.settings.port),
+        keys_.tls, Conversation::Side::client, router,
+        std::bind_front(&StatementFetcher::hear, this));
+    source.conversation->send(trust::MessageType::statement_request);
+  } catch (const Error& error) {
+    fail(router, source, error.what(), now);
+  }
+}
+
+Time StatementFetcher::advance(bool needed, Time now) {
+  size_t running = 0;
+  std::erase_if(busy_, [&](const RouterId& router) {
+    Source& source = sources_.at(router);
+    if (source.conversation && source.conversation->over(now)) {
+      if (!source.conversation->failure().empty()) {
+        fail(router, source, source.conversation->failure(), now);
+      }
+      source.conversation.reset();
+    }
+    running += source.conversation ? 1 : 0;
+    return !source.conversation && !source.wanted;
+  });
+  Time deadline = kNever;
+  for (const RouterId& router : busy_) {
+    Source& source = sources_.at(router);
+    if (!source.conversation && needed && running < kMostFetches &&
+        keys_.keyring.directory.reachable(router) && !keys_.keyring.revoked.contains(router)) {
+      if (source.due <= now && source.starts.take(kFetchesPerRouter, now)) {
+        start(router, source, now);
+        ++running;
+      }
+      deadline = std::min(
+          deadline, source.conversation
+                        ? kNever
+                        : std::max(source.due, source.starts.next_allowed(kFetchesPerRouter)));
+    }
+    deadline = std::min(deadline, source.conversation ? source.conversation->deadline() : kNever);
+  }
+  return deadline;
+}
+
+}  // namespace shinar

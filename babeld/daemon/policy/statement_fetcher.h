@@ -1,0 +1,41 @@
+#pragma once
+
+#include "babeld/daemon/keys/key_parts.h"
+#include "policy/atlas.h"
+
+namespace shinar {
+
+// Fetches a router's statement from its key service when Babel brings a digest that is new.
+class StatementFetcher {
+ public:
+  struct Source {
+    std::set<Slot> digests;  // where Babel has them
+    bool wanted = false;
+    Time due{};
+    RateLimit starts;
+    int failures = 0;
+    std::string failure;
+    std::unique_ptr<Conversation> conversation;
+  };
+
+  StatementFetcher(KeyParts& keys, policy::Atlas& atlas) : keys_(keys), atlas_(atlas) {}
+
+  // Call for each change to a host route inside the domain; null if there is none now.
+  void follow(Slot slot, const RouterId* origin, const Address& digest);
+  // A router with no policy needs no statements.
+  Time advance(bool needed, Time now);
+  const std::map<RouterId, Source>& sources() const { return sources_; }
+
+ private:
+  void start(const RouterId& router, Source& source, Time now);
+  void hear(Conversation& conversation, trust::MessageType type, ByteView body);
+  void fail(const RouterId& router, Source& source, const std::string& reason, Time now);
+
+  KeyParts& keys_;
+  policy::Atlas& atlas_;
+  std::map<Slot, std::pair<RouterId, Address>> heard_;
+  std::map<RouterId, Source> sources_;
+  std::set<RouterId> busy_;  // wanted, or in conversation
+};
+
+}  // namespace shinar

@@ -1,0 +1,94 @@
+// What the policy statements must agree on, among themselves and with the running ones.
+#include "base/text.h"
+#include "conf/policy_statements.h"
+#include "policy/endorsement.h"
+
+namespace shinar::conf {
+namespace {
+
+void open_registry(PolicySettings& settings, const trust::Identity& identity,
+                   const PolicySettings& running) {
+  try {
+    settings.registry = policy::Registry::open(settings.registry_text, identity.authority.key());
+    settings.registry.require_all_of(running.registry);
+  } catch (const Error& error) {
+    throw Error("{}: {}: {}", settings.registry_where, settings.registry_file, error.what());
+  }
+}
+
+void require_policy(const PolicySettings& settings, const std::string& name,
+                    const std::string& where) {
+  if (!settings.policies.contains(name)) {
+    throw Error("{}: expected a name that a 'policy' statement defines, found '{}'", where,
+                printable(name));
+  }
+}
+
+// FABRID 4.3: others have cached what an index and an id stand for.
+void refuse_redefinitions(const PolicySettings& running, const PolicySettings& wanted) {
+  std::map<uint16_t, policy::PolicyId> meanings;
+  std::map<policy::PolicyId, std::string> texts;
+  for (const PolicySettings* settings : {&running, &wanted}) {
+    for (const OfferRule& offer : settings->offers) {
+      const std::string& text = settings->text_of(offer);
+      if (meanings.try_emplace(offer.index, offer.id).first->second != offer.id) {
+        throw Error("{}: index {} already stands for another policy; take a new one", offer.where,
+                    offer.index);
+      }
+      if (texts.try_emplace(offer.id, text).first->second != text) {
+        throw Error("{}: policy id {} is already defined otherwise; take a new index and id",
+                    offer.where, offer.id.number);
+      }
+    }
+  }
+}
+
+void require_room(const PolicySettings& settings, const trust::Identity& identity) {
+  policy::Statement largest{.links = std::vector<policy::Link>(policy::kMostLinks),
+                            .setup = settings.setup,
+                            .offers = std::vector<policy::Offer>(settings.offers.size()),
+                            .endorsement = std::string(policy::Endorsement::kLargest, ' ')};
+  for (const OfferRule& offer : settings.offers) {
+    largest.meanings[offer.index] = offer.id;
+    if (!offer.id.registered) {
+      largest.definitions[offer.id.number] = settings.text_of(offer);
+    }
+  }
+  if (largest.sign(identity.key).size() > policy::kLargestStatement) {
+    throw Error("{}: the attributes and offers do not fit a statement of {} KiB", settings.where,
+                policy::kLargestStatement >> 10);
+  }
+}
+
+}  // namespace
+
+void settle_policy(IoamSettings& ioam, const PolicySettings& running) {
+  PolicySettings& settings = ioam.policy;
+  if (!settings.in_use()) {
+    return;
+  }
+  if (!ioam.identity) {
+    throw Error("{}: expected an identity statement as well", settings.where);
+  }
+  if (ioam.queue > UINT16_MAX - kQueuesInAll) {
+    throw Error("{}: expected a queue number of at most {} in ioam-domain", settings.where,
+                UINT16_MAX - kQueuesInAll);
+  }
+  if (!settings.registry_file.empty()) {
+    open_registry(settings, *ioam.identity->identity, running);
+  }
+  for (const SteerRule& rule : settings.steer) {
+    require_policy(settings, rule.policy, rule.selector.provenance.text);
+  }
+  for (const OfferRule& offer : settings.offers) {
+    if (!offer.id.registered) {
+      require_policy(settings, offer.policy, offer.where);
+    } else if (!settings.registry.policies.contains(offer.id.number)) {
+      throw Error("{}: no policy-registry has policy {}", offer.where, offer.id.number);
+    }
+  }
+  refuse_redefinitions(running, settings);
+  require_room(settings, *ioam.identity->identity);
+}
+
+}  // namespace shinar::conf

@@ -1,0 +1,55 @@
+#pragma once
+
+#include <memory>
+#include <set>
+
+#include "babeld/protocol/filter.h"
+#include "policy/language/formula.h"
+#include "policy/registry.h"
+#include "policy/statement.h"
+
+namespace shinar::conf {
+
+struct SteerRule {
+  FilterRule selector;
+  std::string policy;
+  bool best_effort = false;
+
+  bool operator==(const SteerRule&) const = default;
+};
+
+struct OfferRule {
+  uint16_t index = 0;
+  policy::PolicyId id;
+  std::string policy;  // its name, unless it is registered
+  std::string from;    // empty for any interface
+  std::string to;
+  std::string where;
+};
+
+struct PolicySettings {
+  std::string where;  // of the first statement; with none, the router takes no part
+
+  policy::Setup setup;
+  bool private_attributes = false;
+  Duration lifetime = 1h;
+  std::string endorsement_file;
+  std::vector<OfferRule> offers;
+
+  std::map<std::string, std::shared_ptr<const policy::Policy>> policies;
+  std::vector<SteerRule> steer;
+  std::set<RouterId> verifiers;
+
+  std::string registry_file;
+  std::string registry_where;
+  std::string registry_text;
+  policy::Registry registry;  // once its signature has been checked
+
+  bool in_use() const { return !where.empty(); }
+  const std::string& text_of(const OfferRule& offer) const {
+    return offer.id.registered ? registry.policies.at(offer.id.number)
+                               : policies.at(offer.policy)->text;
+  }
+};
+
+}  // namespace shinar::conf

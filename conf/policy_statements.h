@@ -1,0 +1,22 @@
+#pragma once
+
+#include "conf/configuration.h"
+#include "conf/words.h"
+
+namespace shinar::conf {
+
+void parse_attribute(Configuration& configuration, Words& words);
+void parse_announce(Configuration& configuration, Words& words);
+void parse_offer(Configuration& configuration, Words& words);
+void parse_policy(Configuration& configuration, Words& words);
+void parse_policy_registry(Configuration& configuration, Words& words);
+void parse_steer(Configuration& configuration, Words& words);
+void parse_verifier(Configuration& configuration, Words& words);
+// Returns false, and takes nothing, if what follows `flush` is none of these.
+bool flush_policy(Configuration& configuration, Words& words);
+void print_policy(const PolicySettings& settings, std::vector<std::string>& lines);
+
+// policy_checks.cc. Call it once the identity is there; it opens the registry.
+void settle_policy(IoamSettings& settings, const PolicySettings& running);
+
+}  // namespace shinar::conf

@@ -1,0 +1,161 @@
+"""Steered traffic keeps to compliant routers, and moves when it must."""
+import json
+import signal
+import socket
+
+import pytest
+
+from lab.daemons import Bird, Shinar
+from lab.steering import GOOD, PAYLOAD, Mesh, field_of
+from lab.tracing import enrolled
+from lab.waiting import eventually, throughout
+from lab.watch import Pinger, Tap, pcap
+from traced.support import transfer
+
+
+def carried(*taps):
+    return sum(PAYLOAD in frame for tap in taps for frame in tap.frames())
+
+
+def test_steered_traffic_never_touches_the_short_way_and_other_traffic_does(lab):
+    mesh = Mesh(lab)
+    mesh.settle(3, 4, 5)
+    eventually(lambda: (mesh.node[3].route(mesh.node[4].prefix) or {}).get("dev") == "to7")
+    shunned = [Tap(mesh.node[2], "to1"), Tap(mesh.node[2], "to5"), Tap(mesh.node[7], "to3")]
+    named, arrived = Tap(mesh.node[4], "to3"), Tap(mesh.right, "to5")
+    mesh.right.run("nft", "add table ip6 t; add chain ip6 t i { type filter hook input priority 0;"
+                   " }; add rule ip6 t i udp dport 9 drop").check_returncode()
+    mesh.send(200)
+    eventually(lambda: carried(arrived) == carried(named) == 200)
+    for ipv4 in False, True:
+        transfer(mesh, ipv4, 500_000)
+    targets = (socket.inet_pton(socket.AF_INET6, mesh.right.address), socket.inet_aton(mesh.right.ipv4))
+    assert carried(*shunned) == 0 and not [
+        frame for tap in shunned for frame in tap.frames()
+        if frame[38:54] == targets[0] or frame[30:34] == targets[1] or frame[20] == 43]
+    eventually(lambda: (course := mesh.course())["confirmed"] == course["sent"] > 700)
+    mesh.send(5, mesh.node[5].address)
+    eventually(lambda: carried(shunned[0]) >= 5)
+
+    frames = [frame for frame in named.frames() if PAYLOAD in frame]
+    assert len({frame[14:][field_of(frame[14:], 1) + 4:][:2] for frame in frames}) > 190
+    (lab.folder / "pcap").write_bytes(pcap(frames[:1]))
+    assert mesh.left.run("tshark", "-r", lab.folder / "pcap", "-Tfields", "-eipv6.routing.segleft",
+                         "-eudp.dstport", "-e_ws.malformed").stdout.split() == ["1", "9"]
+    assert mesh.reasons() == {2: "it fails manufacturer(r) = 9", **dict.fromkeys([3, 4, 5, 6])}
+    assert "it has no statement" in mesh.ingress.ctl("policy", "explain", "trusted").stdout
+    assert "packets confirmed (100%)" in mesh.ingress.ctl("policy", "paths").stdout
+    wrong = mesh.ingress.ctl("policy", "check", "manufacturer(r) < 9")
+    assert wrong.returncode == 1 and "column 1: expected a term of sort version" in wrong.stderr
+    (lab.folder / "metrics").write_text(mesh.ingress.ctl("metrics").stdout)
+    assert "babel_policy_path_confirmed_total{" in (lab.folder / "metrics").read_text()
+    mesh.left.run("sh", "-c", 'promtool check metrics <"$0"', lab.folder / "metrics").check_returncode()
+
+
+def test_a_downgrade_moves_the_traffic_and_with_no_path_it_is_refused(lab):
+    mesh = Mesh(lab)
+    mesh.settle(3, 4, 5)
+    old = GOOD[0], "attribute software openssl version 3.0.2"
+    mesh.change(4, *old)
+    mesh.expect(3, 6, 5)
+    assert mesh.reasons()[4].startswith("it fails exists c:")
+    mesh.change(4, *GOOD)
+    eventually(lambda: mesh.reasons()[4] is None)
+    assert throughout(lambda: mesh.hops() == [3, 6, 5], 0.5)
+    mesh.change(3, *old)
+    mesh.expect()
+    for ends, word in (((mesh.left.address, mesh.right.address), "prohibited"),
+                       ((mesh.left.ipv4, mesh.right.ipv4), "filtered")):
+        assert word in mesh.left.run("ping", "-c1", "-W5", "-I", *ends).stdout
+    mesh.change(1, mesh.rules[0], mesh.rules[1] + " best-effort")
+    assert mesh.left.pings(mesh.right)
+    assert mesh.ingress.show("policy", "paths")["unsteered"]["best_effort"] == 1
+
+
+def test_an_expired_statement_moves_the_traffic(lab):
+    mesh = Mesh(lab, lines={4: [*GOOD, "announce lifetime 4"]})
+    mesh.settle(3, 4, 5)
+    mesh.node[4].run("nft", "add table ip6 t; add chain ip6 t i { type filter hook input priority"
+                     " 0; }; add rule ip6 t i tcp dport 6696 drop").check_returncode()
+    mesh.expect(3, 6, 5)
+    assert mesh.reasons()[4] == "its statement has expired"
+
+
+@pytest.mark.parametrize("silent", [False, True])
+def test_a_failed_link_is_left_before_babel_could_notice(lab, silent):
+    mesh = Mesh(lab)
+    mesh.settle(3, 4, 5)
+    with Pinger(mesh.left, mesh.right) as pinger:
+        eventually(lambda: pinger.sent > 10)
+        if silent:
+            mesh.node[5].run("nft", "add table ip6 t; add chain ip6 t p { type filter hook prerouting"
+                             " priority -500; }; add rule ip6 t p iifname to4 drop").check_returncode()
+        else:
+            mesh.node[4].ip("link set to5 down")
+        mesh.expect(3, 6, 5)
+    assert len(pinger.lost) < 100
+    assert not silent or mesh.course()["last_fault"].startswith(
+        "silence between routers 02:00:00:00:00:00:00:04 and")
+
+
+def test_private_routers_qualify_by_what_they_offer_on_each_pair_of_interfaces(lab):
+    def private(*offers):
+        return [*GOOD, "announce private true", 'policy narrow "manufacturer(r) = 9"',
+                'policy wide "manufacturer(r) in {9, 11, 2011}"', *offers]
+    mesh = Mesh(lab, "manufacturer(r) in {9, 11}", {
+        3: private("offer 7 policy narrow from to1 to to6", "offer 8 policy wide"),
+        4: private("offer 1 policy narrow"), 6: private("offer 40000 policy narrow id 5")})
+    mesh.settle(3, 6, 5)
+    assert [hop["index"] for hop in mesh.course()["hops"]] == [7, 40000, 0]
+    assert mesh.reasons("operator(r) = 'x'")[4] == "no policy that it offers implies operator(r) = 'x'"
+    assert mesh.router[6].ask('policy narrow "true"') != ["ok"]
+    assert "already defined otherwise" in mesh.router[6].ctl("apply", "policy", "narrow", "true").stderr
+
+    mesh.router[6].stop()
+    mesh.router[6].configure(*mesh.lines(6, *private(
+        'policy narrow "manufacturer(r) != 2011"', "offer 2 policy narrow id 5")))
+    mesh.router[6].start()
+    eventually(lambda: "router 02:00:00:00:00:00:00:06: it redefines its policy 5" in mesh.ingress.log())
+    mesh.expect()
+
+    authority, registry = lab.folder / "authority", lab.folder / "registry"
+
+    def register(number, formula):
+        return mesh.ingress.ctl("policy", "register", authority, registry, number, formula)
+    assert register(3, "manufacturer(r) = 9").returncode == 0
+    assert "already defined otherwise" in register(3, "true").stderr
+    mesh.change(3, *private(f"policy-registry {registry}", "offer 9 registered 3"))
+    eventually(lambda: "unknown here" in (mesh.reasons()[3] or ""))
+    mesh.ingress.tell(f"policy-registry {registry}")
+    mesh.expect(3, 4, 5)
+    registry.write_text(registry.read_text().replace("= 9", "= 8"))
+    assert "has not signed it" in mesh.ingress.ctl("apply", "policy-registry", registry).stderr
+
+
+def test_steering_fails_closed_combines_with_protection_and_leaves_nothing(lab):
+    mesh = Mesh(lab)
+    mesh.settle(3, 4, 5)
+    mesh.router[5].tell(f"require-protection ip {mesh.right.prefix}")
+    assert not mesh.left.pings(mesh.right)
+    mesh.ingress.tell(f"protect ip {mesh.right.prefix} with ah")
+    assert mesh.left.pings(mesh.right) and mesh.ingress.show("protection")["sent"] == 0
+    mesh.ingress.conf.write_text(mesh.ingress.ctl("config").stdout)
+    mesh.ingress.tell("reload")
+    assert mesh.left.pings(mesh.right) and mesh.hops() == [3, 4, 5]
+    taps = [Tap(mesh.node[1], name) for name in ("to2", "to3")]
+    mesh.ingress.stop(signal.SIGKILL)
+    assert throughout(lambda: mesh.send() or not carried(*taps), 0.5)
+    mesh.router[3].stop()
+    assert "fd77" not in json.dumps(mesh.node[3].routes("table", "all"))
+    assert not mesh.node[3].run("nft", "list tables").stdout
+
+
+def test_bird_relays_digests_and_counts_as_a_router_with_no_attributes(lab):
+    a, b, c = lab.chain(3)
+    ingress = Shinar(a, *enrolled(a), 'policy any "true"', f"steer ip {c.prefix} policy any")
+    bird = Bird(b, hello=0.3)
+    Shinar(c, *enrolled(c), *GOOD)
+    eventually(lambda: [row["reason"] for row in ingress.show("policy", "check", "any")]
+               == ["it has no statement", None], 60)
+    eventually(lambda: a.pings(b))
+    assert not a.pings(c) and "<RMT>" not in bird.log()

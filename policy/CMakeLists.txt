@@ -1,0 +1,1 @@
+shinar_library(shinar_policy USES shinar_ioam shinar_trust PkgConfig::PUGIXML)

@@ -1,0 +1,144 @@
+#include "policy/atlas.h"
+
+#include "base/error.h"
+
+namespace shinar::policy {
+namespace {
+
+constexpr size_t kWorkPerStatement = 10 * kContainmentWork;
+constexpr size_t kMostIdsEver = 2 * kMostOffers;
+
+// FABRID 4.3: an id keeps its policy for good, and an index while a statement with it is valid.
+void refuse_redefinitions(const Atlas::Entry& known, const Statement& fresh) {
+  for (const auto& [id, text] : fresh.definitions) {
+    const auto old = known.defined.find(id);
+    if (old != known.defined.end() ? old->second != digest_of(bytes_of(text))
+                                   : known.defined.size() >= kMostIdsEver) {
+      throw Error("it redefines its policy {}, or has had too many", id);
+    }
+  }
+  for (const auto& [index, id] : fresh.meanings) {
+    const auto old = known.statement.meanings.find(index);
+    if (known.valid && old != known.statement.meanings.end() && old->second != id) {
+      throw Error("it gives index {} another policy while its last statement is valid", index);
+    }
+  }
+}
+
+}  // namespace
+
+std::optional<uint16_t> Admission::index(uint16_t from, uint16_t to) const {
+  for (const auto& pair : {std::pair(from, to), std::pair(from, kAnyInterface),
+                           std::pair(kAnyInterface, to), std::pair(kAnyInterface, kAnyInterface)}) {
+    if (const auto found = indices.find(pair); found != indices.end()) {
+      return found->second;
+    }
+  }
+  return everywhere ? std::optional<uint16_t>(0) : std::nullopt;
+}
+
+void Atlas::configure(Trust trust, Duration now) {
+  trust_ = std::move(trust);
+  for (auto& [router, entry] : entries_) {
+    entry.admissions.clear();
+  }
+  ++revision_;
+  advance(now);
+}
+
+void Atlas::accept(const RouterId& router, const Ed25519& key, ByteView bytes, Duration now) {
+  Statement statement = Statement::open(bytes, key);
+  if (statement.router != router) {
+    throw Error("it is about router {}", statement.router.text());
+  }
+  if (!statement.validity.covers(now)) {
+    throw Error("it is not valid now; one of the two clocks is wrong");
+  }
+  const auto known = entries_.find(router);
+  const size_t total = bytes_ + bytes.size() - (known != entries_.end() ? known->second.size : 0);
+  if (total > kMostBytes) {
+    throw Error("the statements would exceed {} MiB", kMostBytes >> 20);
+  }
+  if (known != entries_.end()) {
+    try {
+      refuse_redefinitions(known->second, statement);
+    } catch (const Error&) {
+      // Its own word is that the old statement no longer holds.
+      known->second.statement.links.clear();
+      ++revision_;
+      throw;
+    }
+  }
+  Entry& entry = entries_[router];
+  for (const auto& [id, text] : statement.definitions) {
+    entry.defined[id] = digest_of(bytes_of(text));
+  }
+  entry.endorsement = Endorsement::open(statement.endorsement, authority_);
+  entry.statement = std::move(statement);
+  entry.digest = digest_of(bytes);
+  entry.size = bytes.size();
+  entry.admissions.clear();
+  bytes_ = total;
+  ++revision_;
+  advance(now);
+}
+
+void Atlas::advance(Duration now) {
+  for (auto& [router, entry] : entries_) {
+    const auto& word = entry.endorsement;
+    const bool valid = entry.statement.validity.covers(now);
+    const bool attested = word && word->router == router && word->validity.covers(now) &&
+                          trust_.verifiers.contains(word->verifier) &&
+                          !trust_.revoked.contains(word->verifier);
+    if (valid != entry.valid || attested != entry.attested) {
+      entry.valid = valid;
+      entry.attested = attested;
+      entry.admissions.clear();
+      ++revision_;
+    }
+  }
+}
+
+Admission Atlas::judge(const Entry& entry, const Policy& policy) {
+  const Statement& statement = entry.statement;
+  if (!entry.valid || trust_.revoked.contains(statement.router)) {
+    return {.reason = entry.valid ? "it is revoked" : "its statement has expired"};
+  }
+  const auto [truth, clause] = evaluate(policy, statement.setup, entry.attested);
+  if (truth == Truth::no) {
+    return {.reason = "it fails " + clause};
+  }
+  Admission result{truth == Truth::yes};
+  size_t budget = kWorkPerStatement;
+  bool undecided = false;
+  for (const Offer& offer : statement.offers) {
+    const PolicyId id = statement.meanings.at(offer.index);
+    const auto& texts = id.registered ? trust_.registry.policies : statement.definitions;
+    const auto text = texts.find(id.number);
+    if (result.indices.contains({offer.from, offer.to})) {
+      continue;
+    }
+    const Truth enough = text != texts.end()
+                             ? containment_.implies(text->second, policy, entry.attested, budget)
+                             : Truth::unknown;
+    if (enough == Truth::yes) {
+      result.indices[{offer.from, offer.to}] = offer.index;
+    }
+    undecided |= enough == Truth::unknown;
+  }
+  if (!result.somewhere()) {
+    result.reason = statement.offers.empty() ? "it does not say whether " + clause
+                    : undecided ? "a policy that it offers is unknown here, or too hard to compare"
+                                : "no policy that it offers implies " + policy.text;
+  }
+  return result;
+}
+
+const Admission& Atlas::admission(const RouterId& router, const Policy& policy) {
+  Entry& entry = entries_.at(router);
+  const auto known = entry.admissions.find(policy.text);
+  return known != entry.admissions.end() ? known->second
+                                         : entry.admissions[policy.text] = judge(entry, policy);
+}
+
+}  // namespace shinar::policy

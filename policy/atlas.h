@@ -1,0 +1,67 @@
+#pragma once
+
+#include <set>
+
+#include "policy/endorsement.h"
+#include "policy/language/containment.h"
+#include "policy/registry.h"
+#include "policy/statement.h"
+
+namespace shinar::policy {
+
+// Where a policy lets traffic through one router.
+struct Admission {
+  bool everywhere = false;  // by its attributes
+  std::map<std::pair<uint16_t, uint16_t>, uint16_t> indices;
+  std::string reason;  // why nowhere
+
+  bool somewhere() const { return everywhere || !indices.empty(); }
+  std::optional<uint16_t> index(uint16_t from, uint16_t to) const;
+};
+
+// The other routers' statements, and what policies make of them.
+class Atlas {
+ public:
+  static constexpr size_t kMostBytes = 16 << 20;
+
+  struct Entry {
+    Statement statement;
+    Digest digest{};
+    size_t size = 0;
+    std::optional<Endorsement> endorsement;
+    bool valid = false;
+    bool attested = false;
+    std::map<std::string, Admission> admissions;  // by the policy's text
+    std::map<uint32_t, Digest> defined;           // every local id that it has ever had
+  };
+  struct Trust {
+    Registry registry;
+    std::set<RouterId> verifiers;
+    std::set<RouterId> revoked;
+  };
+
+  explicit Atlas(trust::Certificate authority) : authority_(std::move(authority)) {}
+
+  void configure(Trust trust, Duration now);
+  // Throws an Error that says why it is refused.
+  void accept(const RouterId& router, const Ed25519& key, ByteView bytes, Duration now);
+  // Follows the validity periods.
+  void advance(Duration now);
+
+  const Admission& admission(const RouterId& router, const Policy& policy);
+  // The same, without keeping the answer.
+  Admission judge(const Entry& entry, const Policy& policy);
+  const std::map<RouterId, Entry>& entries() const { return entries_; }
+  // It changes whenever an answer may.
+  uint64_t revision() const { return revision_; }
+
+ private:
+  trust::Certificate authority_;
+  Trust trust_;
+  std::map<RouterId, Entry> entries_;
+  ContainmentCache containment_;
+  size_t bytes_ = 0;
+  uint64_t revision_ = 0;
+};
+
+}  // namespace shinar::policy

@@ -1,0 +1,28 @@
+#pragma once
+
+#include <map>
+
+#include "policy/language/evaluation.h"
+
+namespace shinar::policy {
+
+inline constexpr size_t kContainmentWork = 200'000;
+
+// Whether every router that satisfies `narrow` satisfies `wide` (FABRID 5.2), given whether it is
+// attested. It adds its effort to `work`, and says `unknown` once that exceeds kContainmentWork.
+Truth contained(const Policy& narrow, const Policy& wide, bool attested, size_t& work);
+
+class ContainmentCache {
+ public:
+  // Whether a router that claims `claim` is known to satisfy `wish`. A claim that no router could
+  // satisfy, or that does not parse, proves nothing. New questions are refused with no `budget`.
+  Truth implies(const std::string& claim, const Policy& wish, bool attested, size_t& budget);
+
+ private:
+  static constexpr size_t kMostBytes = 1 << 20;
+
+  std::map<std::string, Truth> answers_;
+  size_t bytes_ = 0;
+};
+
+}  // namespace shinar::policy

@@ -1,0 +1,105 @@
+#include "policy/language/evaluation.h"
+
+#include <algorithm>
+
+namespace shinar::policy {
+namespace {
+
+class Evaluator {
+ public:
+  Evaluator(const Setup& setup, bool attested) : setup_(setup), attested_(attested) {}
+
+  Truth of(const Formula& formula) {
+    if (++steps_ > kMostSteps) {
+      return Truth::unknown;
+    }
+    switch (formula.kind) {
+      case Kind::attested:
+        return attested_ ? Truth::yes : Truth::no;
+      case Kind::negation:
+        return static_cast<Truth>(2 - static_cast<int>(of(formula.parts[0])));
+      case Kind::all:
+      case Kind::any:
+        return fold(formula.kind == Kind::all, formula.parts.size(),
+                    [&](size_t index) { return of(formula.parts[index]); });
+      case Kind::forall:
+      case Kind::exists:
+        return setup_.software.empty()
+                   ? Truth::unknown
+                   : fold(formula.kind == Kind::forall, setup_.software.size(), [&](size_t index) {
+                       bound_[formula.left.variable] = index;
+                       return of(formula.parts[0]);
+                     });
+      default:
+        return compare(formula);
+    }
+  }
+
+  // Goes down through conjunctions to the first part with that value.
+  const Formula& culprit(const Formula& formula, Truth truth) {
+    const auto part = formula.kind != Kind::all
+                          ? formula.parts.end()
+                          : std::ranges::find(formula.parts, truth,
+                                              [&](const Formula& each) { return of(each); });
+    return part != formula.parts.end() ? culprit(*part, truth) : formula;
+  }
+
+ private:
+  using Kind = Formula::Kind;
+  static constexpr size_t kMostSteps = 100'000;
+
+  template <class Part>
+  Truth fold(bool conjunction, size_t count, Part part) {
+    const Truth decisive = conjunction ? Truth::no : Truth::yes;
+    Truth result = conjunction ? Truth::yes : Truth::no;
+    for (size_t index = 0; index < count && result != decisive; ++index) {
+      result = conjunction ? std::min(result, part(index)) : std::max(result, part(index));
+    }
+    return result;
+  }
+
+  // Empty if it has not been said.
+  std::string value(const Term& term) const {
+    if (term.literal) {
+      return *term.literal;
+    }
+    if (term.sort < Sort::component) {
+      return term.sort == Sort::manufacturer ? setup_.manufacturer
+             : term.sort == Sort::run_by     ? setup_.run_by
+                                             : setup_.jurisdiction;
+    }
+    const Component& component = setup_.software[bound_[term.variable]];
+    return term.sort == Sort::version  ? version_key(component.version)
+           : term.sort == Sort::name   ? component.name
+           : term.sort == Sort::issuer ? component.issuer
+           : term.sort == Sort::tag    ? component.tag
+                                       : std::to_string(bound_[term.variable]);
+  }
+
+  Truth compare(const Formula& formula) const {
+    const std::string left = value(formula.left);
+    const std::string right = value(formula.right);
+    if (left.empty() || right.empty()) {
+      return Truth::unknown;
+    }
+    return (formula.kind == Kind::less ? left < right : left == right) ? Truth::yes : Truth::no;
+  }
+
+  const Setup& setup_;
+  bool attested_;
+  size_t steps_ = 0;
+  std::array<size_t, kMostNestedQuantifiers> bound_{};
+};
+
+}  // namespace
+
+Evaluation evaluate(const Policy& policy, const Setup& setup, bool attested) {
+  const Truth truth = Evaluator(setup, attested).of(policy.root);
+  if (truth == Truth::yes) {
+    return {truth};
+  }
+  const Formula& clause = Evaluator(setup, attested).culprit(policy.root, truth);
+  return {truth, policy.text.substr(clause.begin, clause.end - clause.begin)};
+}
+
+}  // namespace shinar::policy

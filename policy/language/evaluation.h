@@ -1,0 +1,19 @@
+#pragma once
+
+#include "policy/language/formula.h"
+#include "policy/language/setup.h"
+
+namespace shinar::policy {
+
+// Kleene's three values. What a router has not said is unknown, so silence satisfies nothing.
+enum class Truth : uint8_t { no, unknown, yes };
+
+struct Evaluation {
+  Truth truth = Truth::unknown;
+  std::string clause;  // the one that decides, unless it is `yes`
+};
+
+// Past a limit on its work, the answer is `unknown`.
+Evaluation evaluate(const Policy& policy, const Setup& setup, bool attested);
+
+}  // namespace shinar::policy

@@ -1,0 +1,59 @@
+#pragma once
+
+#include <array>
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <vector>
+
+// The sorted first-order logic of FABRID 5 and appendix E, over the setup of one router.
+namespace shinar::policy {
+
+inline constexpr size_t kLongestPolicy = 4096;
+inline constexpr size_t kMostNestedQuantifiers = 4;
+
+// From `component` on, a term belongs to a piece of software.
+enum class Sort : uint8_t {
+  router,
+  path,
+  manufacturer,
+  run_by,
+  jurisdiction,
+  component,
+  tag,
+  issuer,
+  name,
+  version,
+};
+inline constexpr std::array<std::string_view, 10> kSortNames{
+    "router",    "path", "manufacturer", "operator", "jurisdiction",
+    "component", "tag",  "issuer",       "name",     "version"};
+
+// A literal; or else the value of that sort which the router, or a bound component, has.
+struct Term {
+  Sort sort{};
+  uint8_t variable = 0;                // how many quantifiers are around the one that binds it
+  std::optional<std::string> literal;  // a version as its key
+};
+
+// A variable ranges over what the router has, so each quantifier is one over its software.
+struct Formula {
+  enum class Kind : uint8_t { all, any, negation, forall, exists, equal, less, attested };
+
+  Kind kind = Kind::all;  // with no parts, that is "true"
+  std::vector<Formula> parts;
+  Term left;  // a quantifier's variable
+  Term right;
+  size_t begin = 0;  // in the text
+  size_t end = 0;
+};
+
+struct Policy {
+  // Throws an Error that starts with the column.
+  explicit Policy(std::string source);
+
+  std::string text;
+  Formula root;
+};
+
+}  // namespace shinar::policy

@@ -1,0 +1,39 @@
+#pragma once
+
+#include <optional>
+#include <string>
+#include <vector>
+
+namespace shinar::policy {
+
+inline constexpr size_t kMostComponents = 1024;
+inline constexpr size_t kLongestValue = 255;
+
+struct Component {
+  std::string name;
+  std::string version = "1.0.0";  // FABRID 5.1
+  std::string issuer;
+  std::string tag;
+};
+
+// What a router says of itself. Whatever is empty, it has not said.
+struct Setup {
+  std::string manufacturer;  // an IANA enterprise number, in decimal
+  std::string run_by;
+  std::string jurisdiction;
+  std::vector<Component> software;
+
+  bool empty() const {
+    return manufacturer.empty() && run_by.empty() && jurisdiction.empty() && software.empty();
+  }
+  // Makes up a tag if there is none. Throws past a limit, or if a tag would have two issuers.
+  void add(Component component);
+};
+
+// Bytes that compare as the versions do: 1.0-rc1 < 1 = 1.0.0 < 1.0a < 1.2 < 1.10.
+std::string version_key(std::string_view version);
+
+// The component that a SWID tag (ISO/IEC 19770-2) describes. Throws if it is none.
+Component parse_swid(std::string_view xml);
+
+}  // namespace shinar::policy

@@ -1,0 +1,126 @@
+#include "policy/packet/hop.h"
+
+namespace shinar::policy {
+
+void Hop::set_links(std::vector<OwnLink> links) {
+  links_ = std::move(links);
+  std::ranges::sort(links_, {}, [](const OwnLink& link) {
+    return std::pair(link.neighbour.number(), link.cost);
+  });
+}
+
+void Hop::set_offers(std::vector<Offer> offers) {
+  offers_ = std::move(offers);
+  std::ranges::sort(offers_);
+  first_offer_.assign(offers_.empty() ? 0 : offers_.back().index + size_t{1}, UINT16_MAX);
+  for (size_t place = offers_.size(); place-- > 0;) {
+    first_offer_[offers_[place].index] = static_cast<uint16_t>(place);
+  }
+}
+
+bool Hop::supports(uint16_t index, uint16_t from, uint16_t to) const {
+  for (size_t place = index < first_offer_.size() ? first_offer_[index] : offers_.size();
+       place < offers_.size() && offers_[place].index == index; ++place) {
+    const Offer& offer = offers_[place];
+    if ((offer.from == kAnyInterface || offer.from == from) &&
+        (offer.to == kAnyInterface || offer.to == to)) {
+      return true;
+    }
+  }
+  return index == 0;
+}
+
+std::span<const OwnLink> Hop::links_to(const RouterId& neighbour) const {
+  const auto found = std::ranges::equal_range(
+      links_, neighbour.number(), {}, [](const OwnLink& link) { return link.neighbour.number(); });
+  return {found.begin(), found.end()};
+}
+
+const OwnLink* Hop::link_to(const RouterId& neighbour, uint16_t number) const {
+  const auto links = links_to(neighbour);
+  const auto named = std::ranges::find(links, number, &OwnLink::number);
+  return named != links.end() ? &*named : links.empty() ? nullptr : links.data();
+}
+
+Outcome Hop::route(Item& item) const {
+  const Routed& packet = item.packet;
+  const size_t segment = packet.left();
+  const auto back = links_to(packet.router(segment + 1));
+  const auto in =
+      std::ranges::find(back, item.ifindex, [](const OwnLink& link) { return link.way.ifindex; });
+  if (back.empty()) {
+    return Outcome::no_link;
+  }
+  if (in == back.end() || packet.hop_limit() + (packet.hops() - 1 - segment) != kFirstHopLimit) {
+    return Outcome::diverted;
+  }
+  const auto index = static_cast<uint16_t>(Reader(packet.field(segment).subspan(4)).u16() ^
+                                           Reader(item.pad).u16());
+  if (segment == 0) {
+    return supports(index, in->interface, kAnyInterface) ? Outcome::delivered
+                                                         : Outcome::unsupported_index;
+  }
+  const auto onward = links_to(packet.router(segment - 1));
+  for (const OwnLink& link : onward) {
+    if ((item.link == nullptr || link.number == packet.function(segment)) &&
+        supports(index, in->interface, link.interface)) {
+      item.link = &link;
+    }
+  }
+  return item.link != nullptr ? Outcome::forwarded
+         : onward.empty()     ? Outcome::no_link
+                              : Outcome::unsupported_index;
+}
+
+Outcome Hop::check(Item& item, int64_t earliest, int64_t latest) {
+  const Routed& packet = item.packet;
+  const std::span<uint8_t> field = packet.field(packet.left()).last(kProofSize);
+  if (Reader(field).u32() != Reader(item.mac).u32() ||
+      (packet.left() == 0 &&
+       !equal_in_constant_time(item.destination_mac, truncated(packet.destination_field())))) {
+    return Outcome::forged;
+  }
+  const auto time = static_cast<int64_t>(Reader(packet.timestamp()).u64());
+  if (time < earliest || time >= latest) {
+    return Outcome::clock;
+  }
+  if (!duplicates_[packet.sender().number()].accept(time, 0, earliest, latest)) {
+    return Outcome::duplicate;
+  }
+  const Outcome outcome = route(item);
+  if (outcome <= Outcome::delivered) {
+    std::memcpy(field.data(), &item.mac[kProofSize], kProofSize);
+  }
+  return outcome;
+}
+
+void Hop::process(std::span<Item> items, Duration now, Duration tolerance) {
+  keys_.forget_stale();
+  for (Item& item : items) {
+    const Routed& packet = item.packet;
+    item.link = nullptr;
+    item.key = keys_.find(packet.sender(), Reader(packet.field(packet.left())).u32());
+    if (item.key != nullptr) {
+      item.key->hop_mac(batch_, packet, packet.left(), item.mac);
+    }
+    if (item.key != nullptr && packet.left() == 0) {
+      item.key->destination_mac(batch_, packet, item.destination_mac);
+    }
+  }
+  // Apart, so that messages of one length share the lanes.
+  for (Item& item : items) {
+    if (item.key != nullptr) {
+      item.key->pad(batch_, item.packet, item.pad);
+    }
+  }
+  batch_.finish();
+  started_ = started_ > now ? Duration() : started_;  // the clock has been set back
+  const std::chrono::nanoseconds earliest = std::max(now - tolerance, started_);
+  const std::chrono::nanoseconds latest = now + tolerance;
+  for (Item& item : items) {
+    item.outcome =
+        item.key != nullptr ? check(item, earliest.count(), latest.count()) : Outcome::no_key;
+  }
+}
+
+}  // namespace shinar::policy

@@ -1,0 +1,74 @@
+#pragma once
+
+#include "base/forwarding.h"
+#include "ioam/protect/duplicate_filter.h"
+#include "policy/packet/hop_key.h"
+#include "policy/statement.h"
+
+namespace shinar::policy {
+
+// What becomes of a packet at a hop. From `clock` on, the ingress is told; these numbers are on the
+// wire, and `delivered` marks a confirmation.
+enum class Outcome : uint8_t {
+  forwarded,
+  delivered,
+  malformed,
+  no_key,
+  forged,
+  duplicate,
+  clock,
+  diverted,
+  no_link,
+  unsupported_index,
+};
+inline constexpr std::array<std::string_view, 10> kOutcomeNames{
+    "forwarded", "delivered", "malformed", "no_key",  "forged",
+    "duplicate", "clock",     "diverted",  "no_link", "unsupported_index"};
+
+struct OwnLink : Link {
+  NextHop way;
+
+  bool operator==(const OwnLink&) const = default;
+};
+
+// A router's work on steered packets (FABRID appendix D), in batches.
+class Hop {
+ public:
+  struct Item {
+    Routed packet;
+    uint32_t ifindex = 0;
+
+    Outcome outcome{};
+    const OwnLink* link = nullptr;  // if it is forwarded
+    const HopKey* key = nullptr;
+    Tag pad;
+    Tag mac;
+    Tag destination_mac;
+  };
+
+  // We cannot know what was accepted before `started`.
+  Hop(const ioam::Keyring& keyring, Duration started) : keys_(keyring, true), started_(started) {}
+
+  void set_links(std::vector<OwnLink> links);
+  void set_offers(std::vector<Offer> offers);
+  // Leaves our proof in each packet that may go on. A timestamp may be off by `tolerance`.
+  void process(std::span<Item> items, Duration now, Duration tolerance);
+  // The link with that number if it leads there, or else the cheapest that does.
+  const OwnLink* link_to(const RouterId& neighbour, uint16_t number = 0) const;
+
+ private:
+  std::span<const OwnLink> links_to(const RouterId& neighbour) const;
+  bool supports(uint16_t index, uint16_t from, uint16_t to) const;
+  Outcome check(Item& item, int64_t earliest, int64_t latest);
+  Outcome route(Item& item) const;
+
+  HopKeys keys_;
+  Duration started_;
+  MacBatch batch_;
+  std::vector<OwnLink> links_;  // by neighbour, then cost
+  std::vector<Offer> offers_;   // in order
+  std::vector<uint16_t> first_offer_;
+  std::unordered_map<uint64_t, ioam::DuplicateFilter> duplicates_;
+};
+
+}  // namespace shinar::policy

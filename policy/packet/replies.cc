@@ -1,0 +1,76 @@
+#include "policy/packet/replies.h"
+
+namespace shinar::policy {
+namespace {
+
+constexpr Rate kErrorsPerIngress{100ms, 10};
+constexpr size_t kFullConfirmation = 800;  // with the longest path, it still fits any link
+constexpr size_t kMostDrafts = 1024;
+
+}  // namespace
+
+Replies::Draft Replies::draft(const Routed& packet, Outcome outcome) const {
+  Draft result{packet.sender(), Reader(packet.field(packet.left())).u32()};
+  for (size_t segment = packet.hops(); segment > packet.left(); --segment) {
+    result.segments.push_back(segment_of(directory_.domain, packet.router(segment), kReturn));
+  }
+  Writer(result.body).u8(kReplyVersion).u8(static_cast<uint8_t>(outcome)).u32(result.key_id);
+  return result;
+}
+
+void Replies::send(Draft& draft) {
+  keys_.forget_stale();
+  if (const HopKey* key = keys_.find(draft.ingress, draft.key_id)) {
+    Tag tag{};
+    key->reply_mac(batch_, draft.body, tag);
+    batch_.finish();
+    Writer(draft.body).bytes(tag);
+    Bytes packet;
+    transmit_(Routed::write(packet, {directory_.locator}, draft.segments, ioam::kControlProtocol,
+                            draft.body),
+              0);
+  }
+}
+
+void Replies::answer(const Hop::Item& item, Time now) {
+  const Routed& packet = item.packet;
+  if (item.outcome >= Outcome::clock && errors_[packet.sender()].take(kErrorsPerIngress, now)) {
+    Draft error = draft(packet, item.outcome);
+    Writer(error.body).bytes(packet.timestamp());
+    send(error);
+  }
+  if (item.outcome != Outcome::delivered) {
+    return;
+  }
+  name_.clear();
+  Writer(name_)
+      .bytes(packet.sender().bytes)
+      .bytes(packet.field(0).first(4))
+      .bytes(packet.segments());
+  auto place = waiting_.find(name_);
+  place =
+      place != waiting_.end() ? place : waiting_.emplace(name_, draft(packet, item.outcome)).first;
+  Writer out(place->second.body);
+  out.bytes(packet.timestamp());
+  for (size_t segment = 0; segment < packet.hops(); ++segment) {
+    out.bytes(packet.field(segment).last(kProofSize));
+  }
+  if (place->second.body.size() >= kFullConfirmation || packet.protocol() == kProbe ||
+      waiting_.size() > kMostDrafts) {
+    send(place->second);
+    waiting_.erase(place);
+  }
+  due_ = std::min(due_, now + kConfirmationDelay);
+}
+
+Time Replies::advance(Time now) {
+  if (due_ <= now) {
+    due_ = kNever;
+    for (auto& [name, draft] : std::exchange(waiting_, {})) {
+      send(draft);
+    }
+  }
+  return due_;
+}
+
+}  // namespace shinar::policy

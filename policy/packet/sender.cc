@@ -1,0 +1,133 @@
+#include "policy/packet/sender.h"
+
+namespace shinar::policy {
+namespace {
+
+uint32_t folded(const RouterId& router) {
+  return static_cast<uint32_t>(router.number() * 0x9e3779b97f4a7c15 >> 32);
+}
+
+}  // namespace
+
+std::optional<Routed> Sender::wrap(std::span<const Step> steps, const Cargo& cargo, uint64_t ticket,
+                                   const Moment& now) {
+  keys_.forget_stale();
+  const size_t hops = steps.size();
+  std::array<Address, kMostHops> segments;
+  std::array<const HopKey*, kMostHops> keys{};
+  std::array<uint32_t, kMostHops> key_ids{};
+  for (size_t segment = 0; segment < hops; ++segment) {
+    const RouterId& router = steps[hops - 1 - segment].router;
+    key_ids[segment] = keyring_.issued_key_id(router, now.steady).value_or(0);
+    keys[segment] = keys_.find(router, key_ids[segment]);
+    if (keys[segment] == nullptr) {
+      return std::nullopt;
+    }
+    segments[segment] = segment_of(keyring_.directory.domain, router,
+                                   segment == 0 ? kDeliver : steps[hops - segment].arrival);
+  }
+  ioam::Inner header = ioam::parse_inner(cargo.packet).value_or(ioam::Inner());
+  const uint8_t protocol = cargo.packet.empty()         ? kProbe
+                           : header.destination.is_v4() ? uint8_t{ioam::kIpv4Inside}
+                                                        : uint8_t{ioam::kIpv6Inside};
+  header.source = keyring_.directory.locator;
+  header.traffic_class &= 0xfc;  // RFC 6040 4.1: Linux would not carry a congestion mark inwards
+  const Routed packet =
+      Routed::write(packet_, header, std::span(segments).first(hops), protocol, cargo.packet);
+  packet.flags() = cargo.vouched ? 1 : 0;
+
+  // It is the nonce of equation 6, so no two packets share it.
+  const auto clock = static_cast<uint64_t>(std::chrono::nanoseconds(now.since_1970).count());
+  if (timestamp_ > clock + std::chrono::nanoseconds(1s).count()) {
+    awaited_.clear();  // the clock has been set back
+    timestamp_ = 0;
+  }
+  timestamp_ = std::max(timestamp_ + 1, clock);
+  store(packet.timestamp(), timestamp_);
+  std::array<Tag, kMostHops> tags{};
+  for (size_t segment = 0; segment < hops; ++segment) {
+    keys[segment]->pad(batch_, packet, tags[segment]);
+  }
+  batch_.finish();
+  for (size_t segment = 0; segment < hops; ++segment) {
+    store(packet.field(segment).first(4), key_ids[segment]);
+    store(packet.field(segment).subspan(4, 2),
+          steps[hops - 1 - segment].index ^ Reader(tags[segment]).u16());
+    keys[segment]->hop_mac(batch_, packet, segment, tags[segment]);
+  }
+  Tag whole{};
+  keys[0]->destination_mac(batch_, packet, whole);
+  batch_.finish();
+  copy_bytes(whole, packet.destination_field().data());
+
+  if (awaited_.size() == kMostAwaited) {
+    awaited_.pop_front();
+  }
+  Awaited& awaited = awaited_.emplace_back(
+      Awaited{timestamp_, ticket, now.steady, static_cast<uint8_t>(hops), protocol == kProbe});
+  for (size_t segment = 0; segment < hops; ++segment) {
+    Reader mac(tags[segment]);
+    mac.read(packet.field(segment).last(kProofSize));
+    awaited.proofs[segment] = mac.u32();
+    awaited.routers[segment] = folded(packet.router(segment));
+  }
+  return packet;
+}
+
+// A reply retraces the path, so its length says which hop it is from.
+std::optional<Sender::Receipt> Sender::settle(Reader& entries, const RouterId& from,
+                                              Outcome outcome, size_t hops, Time now) {
+  const uint64_t timestamp = entries.u64();
+  Reader proofs(entries.take(outcome == Outcome::delivered ? hops * kProofSize : 0));
+  const auto sent = std::ranges::lower_bound(awaited_, timestamp, {}, &Awaited::timestamp);
+  if (!entries.ok() || sent == awaited_.end() || sent->timestamp != timestamp || sent->settled ||
+      hops > sent->hops || (outcome == Outcome::delivered && hops != sent->hops) ||
+      sent->routers[sent->hops - hops] != folded(from)) {
+    return std::nullopt;
+  }
+  sent->settled = true;
+  Receipt receipt{sent->ticket, sent->hops, sent->probe, now - sent->sent, outcome, hops - 1};
+  for (size_t segment = 0; !proofs.empty(); ++segment) {
+    if (proofs.u32() != sent->proofs[segment]) {
+      receipt.outcome = Outcome::diverted;
+      receipt.hop = hops - 1 - segment;
+    }
+  }
+  return receipt;
+}
+
+bool Sender::take_reply(const Routed& reply, Time now,
+                        const std::function<void(const Receipt&)>& told) {
+  const ByteView whole = reply.payload();
+  const ByteView body = whole.first(whole.size() - std::min(whole.size(), sizeof(Tag)));
+  Reader in(body);
+  const uint8_t version = in.u8();
+  const auto outcome = static_cast<Outcome>(in.u8());
+  keys_.forget_stale();
+  const HopKey* key = keys_.find(reply.sender(), in.u32());
+  const bool known = outcome == Outcome::delivered ||
+                     (outcome >= Outcome::clock && outcome <= Outcome::unsupported_index);
+  if (!in.ok() || version != kReplyVersion || !known || key == nullptr) {
+    return false;
+  }
+  Tag tag{};
+  key->reply_mac(batch_, body, tag);
+  batch_.finish();
+  if (!equal_in_constant_time(tag, truncated(whole.subspan(body.size())))) {
+    return false;
+  }
+  while (!in.empty()) {
+    if (const auto receipt = settle(in, reply.sender(), outcome, reply.hops(), now)) {
+      told(*receipt);
+    }
+  }
+  return true;
+}
+
+void Sender::forget_before(Time time) {
+  while (!awaited_.empty() && awaited_.front().sent < time) {
+    awaited_.pop_front();
+  }
+}
+
+}  // namespace shinar::policy

@@ -1,0 +1,63 @@
+#pragma once
+
+#include <deque>
+
+#include "policy/packet/replies.h"
+#include "policy/path_choice.h"
+
+namespace shinar::policy {
+
+struct Cargo {
+  ByteView packet;  // empty in a probe
+  bool vouched = false;
+};
+
+// Wraps packets at the ingress, and matches the replies with what it has sent.
+class Sender {
+ public:
+  // What has become of one packet. Hops count from 0.
+  struct Receipt {
+    uint64_t ticket = 0;
+    size_t hops = 0;  // that it was to make
+    bool probe = false;
+    Duration round_trip{};
+    Outcome outcome{};  // a confirmation without a hop's proof counts as `diverted`
+    size_t hop = 0;     // where it went wrong
+  };
+
+  explicit Sender(const ioam::Keyring& keyring) : keyring_(keyring), keys_(keyring, false) {}
+
+  // Nothing if a key is missing; else valid until the next call.
+  std::optional<Routed> wrap(std::span<const Step> steps, const Cargo& cargo, uint64_t ticket,
+                             const Moment& now);
+  // Returns whether it is authentic.
+  bool take_reply(const Routed& reply, Time now, const std::function<void(const Receipt&)>& told);
+  void forget_before(Time time);
+
+ private:
+  static constexpr size_t kMostAwaited = 8192;
+
+  struct Awaited {
+    uint64_t timestamp;
+    uint64_t ticket;
+    Time sent;
+    uint8_t hops;
+    bool probe;
+    bool settled = false;
+    // By segment. The tag of a router-id only tells the hops of one path apart.
+    std::array<uint32_t, kMostHops> proofs{};
+    std::array<uint32_t, kMostHops> routers{};
+  };
+
+  std::optional<Receipt> settle(Reader& entries, const RouterId& from, Outcome outcome, size_t hops,
+                                Time now);
+
+  const ioam::Keyring& keyring_;
+  HopKeys keys_;
+  MacBatch batch_;
+  Bytes packet_;
+  uint64_t timestamp_ = 0;
+  std::deque<Awaited> awaited_;
+};
+
+}  // namespace shinar::policy

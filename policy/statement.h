@@ -1,0 +1,63 @@
+#pragma once
+
+#include <map>
+
+#include "base/router_id.h"
+#include "policy/language/setup.h"
+#include "policy/signed.h"
+
+// What a router announces (FABRID 4.3). The format is in docs/policy-formats.md.
+namespace shinar::policy {
+
+inline constexpr uint16_t kAnyInterface = 0;
+inline constexpr size_t kMostLinks = 1024;
+inline constexpr size_t kMostOffers = 4096;
+inline constexpr size_t kLargestStatement = 256 << 10;
+
+using Digest = std::array<uint8_t, 10>;
+
+struct Link {
+  uint16_t number = 0;
+  uint16_t interface = 0;
+  RouterId neighbour;
+  uint16_t cost = 0;
+  uint16_t mtu = 0;
+  uint64_t pairing = 0;  // the same at both ends
+
+  bool operator==(const Link&) const = default;
+};
+
+struct PolicyId {
+  bool registered = false;
+  uint32_t number = 0;
+
+  auto operator<=>(const PolicyId&) const = default;
+};
+
+// An entry of the map I.
+struct Offer {
+  uint16_t index = 0;
+  uint16_t from = kAnyInterface;
+  uint16_t to = kAnyInterface;
+
+  auto operator<=>(const Offer&) const = default;
+};
+
+struct Statement {
+  RouterId router;
+  Validity validity;
+  std::vector<Link> links;
+  Setup setup;
+  std::vector<Offer> offers;
+  std::map<uint16_t, PolicyId> meanings;        // the map D
+  std::map<uint32_t, std::string> definitions;  // of the local ids
+  std::string endorsement;
+
+  Bytes sign(const Ed25519& key) const;
+  // Throws unless it is well formed and signed by that key.
+  static Statement open(ByteView bytes, const Ed25519& key);
+};
+
+Digest digest_of(ByteView statement);
+
+}  // namespace shinar::policy
