@@ -8,3 +8,7 @@ if(IPSEC_MB_LIBRARY)
   target_compile_options(bench_verifier PRIVATE ${SHINAR_WARNINGS})
   target_link_libraries(bench_verifier PRIVATE shinar_ioam ${IPSEC_MB_LIBRARY})
 endif()
+
+add_executable(bench_policy EXCLUDE_FROM_ALL policy.cc)
+target_compile_options(bench_policy PRIVATE ${SHINAR_WARNINGS})
+target_link_libraries(bench_policy PRIVATE shinar_policy)

@@ -2,6 +2,7 @@
 import os
 import socket
 import subprocess
+from pathlib import Path
 from typing import Callable, Sequence
 
 from lab.daemons import PROGRAMS, Daemon
@@ -11,6 +12,12 @@ from lab.watch import Tap
 
 FORWARDING_CORE, DAEMONS_CORE = sorted(os.sched_getaffinity(0))[:2]
 SINK = "2001:db8:5::1"
+
+
+def received(node: Node, sender: Node) -> int:
+    with node.inside():
+        table = Path("/proc/thread-self/net/dev").read_text()
+    return int(table.split(f"to{sender.number}:")[1].split()[1])
 
 
 def capture(source: Node, way: str, payload: int, wanted: Callable[[bytes], bool]) -> bytes:

@@ -2,10 +2,9 @@
 import os
 import socket
 import statistics
-from pathlib import Path
 from typing import Callable, Sequence
 
-from blasting import DAEMONS_CORE, FORWARDING_CORE, SINK, blast, capture
+from blasting import DAEMONS_CORE, FORWARDING_CORE, SINK, blast, capture, received
 from lab.daemons import Shinar
 from lab.network import Lab, Node
 from lab.tracing import DOMAIN, enrolled
@@ -14,12 +13,6 @@ from lab.watch import Tap
 
 ROUNDS = 30
 RECORDED = 99  # a hop limit
-
-
-def received(node: Node, sender: Node) -> int:
-    with node.inside():
-        table = Path("/proc/thread-self/net/dev").read_text()
-    return int(table.split(f"to{sender.number}:")[1].split()[1])
 
 
 class Line:

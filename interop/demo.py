@@ -1,13 +1,14 @@
-"""A ring of four routers proves a path, loses a link, recovers, and catches a forger."""
+"""A ring proves a path, recovers and catches a forger; then a mesh steers round a router."""
 import signal
 import sys
 import time
 
+from lab import steering
 from lab.daemons import HMAC, Babeld, Shinar
 from lab.network import Lab, Node
 from lab.tracing import Meddler, await_tunnel, change_data, member
 from lab.waiting import eventually
-from lab.watch import Pinger
+from lab.watch import Pinger, Tap
 
 PICTURE = """
     1 Shinar --- 2 Shinar      Every link is authenticated with HMAC-SHA256,
@@ -26,8 +27,7 @@ def ping(source: Node, target: Node) -> None:
     print(source.run("ping", "-c3", "-i0.2", "-I", source.address, target.address).stdout, end="")
 
 
-def main() -> None:
-    signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))
+def trace_a_ring() -> None:
     print(PICTURE)
     with Lab() as lab:
         one, two, three, four = lab.ring(4)
@@ -63,6 +63,42 @@ def main() -> None:
             meddler.tamper = change_data
             ping(one, three)
         show(third, "verdicts")
+
+
+def steer_a_mesh() -> None:
+    print(steering.PICTURE)
+    with Lab() as lab:
+        mesh = steering.Mesh(lab)
+        print("Router 1 is configured with:", *mesh.rules[:2], sep="\n    ")
+        mesh.settle(3, 4, 5)
+        show(mesh.ingress, "policy", "explain", "trusted")
+        for target, name in (mesh.right.address, "right"), (mesh.node[5].address, "router 5"):
+            taps = Tap(mesh.node[2], "to1"), Tap(mesh.node[3], "to1")
+            mesh.send(5, target)
+            eventually(lambda: steering.carried(*taps) == 5)
+            print(f"\nOf 5 datagrams for {name}, router 2 saw {steering.carried(taps[0])}.")
+        eventually(lambda: mesh.course()["confirmed"] > 5)
+        show(mesh.ingress, "policy", "paths")
+
+        print("\nRouter 3 now diverts steered packets through router 7.", flush=True)
+        eventually(lambda: mesh.detours())
+        with steering.Rogue(mesh.node[3], mesh.node[4]) as rogue:
+            rogue.act = rogue.divert
+            mesh.send()
+            mesh.expect(3, 6, 5)
+        show(mesh.ingress, "policy", "paths")
+
+        print("\nRouter 6 is downgraded to OpenSSL 3.0.2, which leaves no way.", flush=True)
+        mesh.change(6, steering.GOOD[0], "attribute software openssl version 3.0.2")
+        mesh.expect()
+        show(mesh.ingress, "policy", "explain", "trusted")
+        ping(mesh.left, mesh.right)
+
+
+def main() -> None:
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))
+    trace_a_ring()
+    steer_a_mesh()
     print("\nThe namespaces are gone again.")
 
 

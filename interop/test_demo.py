@@ -12,3 +12,6 @@ def test_the_demonstration_runs_to_its_end():
     assert result.stdout.count("3 received") == 2 and "to4        192     selected" in result.stdout
     assert re.search(r"From \S+:01 +verified +3 packets", result.stdout)
     assert re.search(r"^forged +3$", result.stdout, re.M)
+    for words in ("right, router 2 saw 0", "router 5, router 2 saw 5", "Last fault: diverted",
+                  "it fails exists c:", "prohibited"):
+        assert words in result.stdout

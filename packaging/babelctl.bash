@@ -2,7 +2,7 @@
 # Bash completion for babelctl.
 _babelctl() {
   local commands='status interfaces neighbours routes why monitor metrics config reload apply
-    keygen ioam paths verdicts traces trace domain keys protection exports decode'
+    keygen ioam paths verdicts traces trace domain keys protection exports policy attest decode'
   local current=${COMP_WORDS[COMP_CWORD]} previous=${COMP_WORDS[COMP_CWORD - 1]} word
   COMPREPLY=()
   case $previous in
@@ -10,7 +10,15 @@ _babelctl() {
       mapfile -t COMPREPLY < <(compgen -W 'init enrol' -- "$current")
       return
       ;;
-    -s | keygen | decode | init | enrol)
+    policy)
+      mapfile -t COMPREPLY < <(compgen -W 'check explain paths register' -- "$current")
+      return
+      ;;
+    attest)
+      mapfile -t COMPREPLY < <(compgen -W 'record check' -- "$current")
+      return
+      ;;
+    -s | keygen | decode | init | enrol | register)
       mapfile -t COMPREPLY < <(compgen -f -- "$current")
       return
       ;;

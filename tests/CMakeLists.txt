@@ -1,4 +1,5 @@
 find_package(GTest REQUIRED)
+pkg_check_modules(Z3 REQUIRED IMPORTED_TARGET z3)
 
 add_library(shinar_sim STATIC sim/mesh.cc sim/scripted_peer.cc)
 target_link_libraries(shinar_sim PUBLIC shinar_protocol)
@@ -11,7 +12,7 @@ function(shinar_tests name folder)
   add_test(NAME ${name} COMMAND ${name} --gtest_brief=1)
 endfunction()
 
-shinar_tests(unit_tests unit shinar_daemon)
+shinar_tests(unit_tests unit shinar_daemon PkgConfig::Z3)
 shinar_tests(sim_tests sim)
 
 foreach(program cases check)

@@ -3,7 +3,8 @@ import signal
 import socket
 
 from lab.daemons import Shinar
-from lab.tracing import DOMAIN, TRACE_AT, await_tunnel, headers_of, is_users, member, router_id
+from lab.tracing import (DOMAIN, TRACE_AT, await_tunnel, enrolled, headers_of, is_users, member,
+                         router_id)
 from lab.waiting import eventually
 from lab.watch import Tap
 from protected.support import pair_key
@@ -109,3 +110,31 @@ def test_the_kernels_ah_and_the_daemons_verify_each_other(lab):
     assert a.run("ip", "xfrm", "state").stdout.count("auth-trunc") == 2
     by_kernel.stop()
     assert a.run("ip", "xfrm", "state").stdout + a.run("ip", "xfrm", "policy").stdout == ""
+
+
+def test_the_kernels_segment_routes_and_the_daemons_carry_one_path(lab):
+    a, b, c, d = nodes = lab.chain(4)
+    ingress, by_kernel, by_daemon, _ = (Shinar(
+        node, *enrolled(node), "attribute manufacturer 9",
+        f"{DOMAIN} spao-window 4 kernel-encapsulation {'false' if node is c else 'true'}",
+        *(node is a) * ['policy nine "manufacturer(r) = 9"', f"steer ip {d.prefix} policy nine"])
+        for node in nodes)
+    eventually(lambda: a.pings(d) and ingress.show("policy", "paths")["paths"][0]["confirmed"], 90)
+    assert [each.show("policy", "paths")["segments"] for each in (by_kernel, by_daemon)] == [
+        "kernel", "daemon"]
+
+    def segments():
+        return b.run("ip", "-6", "route", "show", "table", "all").stdout.count("End.T")
+    assert segments() == 2
+    # What the daemon sent itself would not pass this hook.
+    b.run("nft", "add table ip6 t; add chain ip6 t f { type filter hook forward priority 0; };"
+                 " add rule ip6 t f ip6 nexthdr 43 counter").check_returncode()
+    eventually(lambda: a.pings(d))
+    assert "packets 0" not in b.run("nft", "list table ip6 t").stdout
+    by_kernel.stop(signal.SIGKILL)
+    assert segments() == 2 and not a.pings(d)
+    by_kernel.start()
+    by_kernel.connect().close()
+    by_kernel.stop()
+    assert segments() == 0
+    assert "fd77" not in b.run("ip", "-6", "route", "show", "table", "all").stdout

@@ -95,6 +95,11 @@ class Node:
         source, target = (self.ipv4, other.ipv4) if ipv4 else (self.address, other.address)
         return self.run("ping", "-c1", "-W1", "-I", source, target).returncode == 0
 
+    def drop(self, match: str) -> None:
+        """Drops those packets as they arrive, before any rule of the daemon's."""
+        self.run("nft", "add table inet lab; add chain inet lab p { type filter hook prerouting"
+                 f" priority -500; }}; add rule inet lab p {match} drop").check_returncode()
+
     def close(self) -> None:
         for process in self.processes:
             process.kill()

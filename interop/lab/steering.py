@@ -38,17 +38,18 @@ class Mesh:
             net = f"10.{router.number}.{host.number}"
             host.ip(f"route add ::/0 via fe80::{router.number} dev to{router.number}",
                     f"route add default via {net}.{router.number}")
-            router.ip(f"route add {host.prefix} via fe80::{host.number} dev to{host.number} proto 4",
+            gateway = f"fe80::{host.number} dev to{host.number}"
+            router.ip(f"route add {host.prefix} via {gateway} proto 4",
                       f"route add {host.ipv4} via {net}.{host.number} proto 4")
         self.rules = [f'policy trusted "{policy}"', *(
             f"steer ip {target} policy trusted" for target in (self.right.prefix, self.right.ipv4))]
         own = {1: self.rules, 2: ["attribute manufacturer 2011", GOOD[1]], **(lines or {})}
-        self.router = {number: Shinar(self.node[number], *self.lines(number, *own.get(number, GOOD)))
-                       for number in range(1, 7)}
+        self.router = {each: Shinar(self.node[each], *self.lines(each, *own.get(each, GOOD)))
+                       for each in range(1, 7)}
         self.stock = Babeld(self.node[7], hello=0.3)
         self.ingress = self.router[1]
-        eventually(lambda: all(self.node[1].route(each) for each in (self.right.prefix, self.right.ipv4))
-                   and all(self.node[5].route(each) for each in (self.left.prefix, self.left.ipv4)))
+        for number, far in (1, self.right), (5, self.left):
+            eventually(lambda: all(map(self.node[number].route, (far.prefix, far.ipv4))))
 
     def lines(self, number: int, *more: str) -> list[str]:
         # Babel prefers the detour through 7 to the link from 3 to 4.
@@ -81,6 +82,10 @@ class Mesh:
                 for row in self.ingress.show("policy", "explain", policy)
                 if row["router_id"].startswith("02:00:00:00:00:00:00")}
 
+    def detours(self) -> bool:
+        """Whether Babel's way from 3 to 4 is through the stock router."""
+        return (self.node[3].route("fd77:1:2:200::4:0/112") or {}).get("dev") == "to7"
+
     def outcomes(self, number: int) -> Any:
         return self.router[number].show("policy", "paths")["as_a_hop"]
 
@@ -105,9 +110,8 @@ class Rogue(contextlib.AbstractContextManager["Rogue"]):
         self._done = threading.Event()
         self._thread = threading.Thread(target=self._watch)
         self._thread.start()
-        victim.run("nft", "add table inet rogue; add chain inet rogue p { type filter hook prerouting"
-                   f" priority -500; }}; add rule inet rogue p iifname to{node.number} ip6 nexthdr 43"
-                   f" ether saddr != {self.FALSE_MAC.hex(':')} drop").check_returncode()
+        victim.drop(f"iifname to{node.number} ip6 nexthdr 43"
+                    f" ether saddr != {self.FALSE_MAC.hex(':')}")
 
     def pass_on(self, packet: bytearray) -> None:
         self._wire.socket.send(self._header + packet)
@@ -127,9 +131,14 @@ class Rogue(contextlib.AbstractContextManager["Rogue"]):
                     (self.act if PAYLOAD in frame else self.pass_on)(bytearray(frame[14:]))
 
     def __exit__(self, *_: object) -> None:
-        self.victim.run("nft", "delete table inet rogue")
+        self.victim.run("nft", "delete table inet lab")
         self._done.set()
         self._thread.join()
+
+
+def carried(*taps: Tap) -> int:
+    return sum(PAYLOAD in frame and frame[20] != socket.IPPROTO_ICMPV6
+               for tap in taps for frame in tap.frames())
 
 
 def field_of(packet: bytes, segment: int) -> int:

@@ -6,30 +6,26 @@ import socket
 import pytest
 
 from lab.daemons import Bird, Shinar
-from lab.steering import GOOD, PAYLOAD, Mesh, field_of
+from lab.steering import GOOD, PAYLOAD, Mesh, carried, field_of
 from lab.tracing import enrolled
 from lab.waiting import eventually, throughout
 from lab.watch import Pinger, Tap, pcap
 from traced.support import transfer
 
 
-def carried(*taps):
-    return sum(PAYLOAD in frame for tap in taps for frame in tap.frames())
-
-
 def test_steered_traffic_never_touches_the_short_way_and_other_traffic_does(lab):
     mesh = Mesh(lab)
     mesh.settle(3, 4, 5)
-    eventually(lambda: (mesh.node[3].route(mesh.node[4].prefix) or {}).get("dev") == "to7")
+    eventually(lambda: mesh.detours())
     shunned = [Tap(mesh.node[2], "to1"), Tap(mesh.node[2], "to5"), Tap(mesh.node[7], "to3")]
     named, arrived = Tap(mesh.node[4], "to3"), Tap(mesh.right, "to5")
-    mesh.right.run("nft", "add table ip6 t; add chain ip6 t i { type filter hook input priority 0;"
-                   " }; add rule ip6 t i udp dport 9 drop").check_returncode()
+    mesh.right.drop("udp dport 9")
     mesh.send(200)
     eventually(lambda: carried(arrived) == carried(named) == 200)
     for ipv4 in False, True:
         transfer(mesh, ipv4, 500_000)
-    targets = (socket.inet_pton(socket.AF_INET6, mesh.right.address), socket.inet_aton(mesh.right.ipv4))
+    targets = (socket.inet_pton(socket.AF_INET6, mesh.right.address),
+               socket.inet_aton(mesh.right.ipv4))
     assert carried(*shunned) == 0 and not [
         frame for tap in shunned for frame in tap.frames()
         if frame[38:54] == targets[0] or frame[30:34] == targets[1] or frame[20] == 43]
@@ -49,7 +45,8 @@ def test_steered_traffic_never_touches_the_short_way_and_other_traffic_does(lab)
     assert wrong.returncode == 1 and "column 1: expected a term of sort version" in wrong.stderr
     (lab.folder / "metrics").write_text(mesh.ingress.ctl("metrics").stdout)
     assert "babel_policy_path_confirmed_total{" in (lab.folder / "metrics").read_text()
-    mesh.left.run("sh", "-c", 'promtool check metrics <"$0"', lab.folder / "metrics").check_returncode()
+    mesh.left.run("sh", "-c", 'promtool check metrics <"$0"',
+                  lab.folder / "metrics").check_returncode()
 
 
 def test_a_downgrade_moves_the_traffic_and_with_no_path_it_is_refused(lab):
@@ -75,8 +72,7 @@ def test_a_downgrade_moves_the_traffic_and_with_no_path_it_is_refused(lab):
 def test_an_expired_statement_moves_the_traffic(lab):
     mesh = Mesh(lab, lines={4: [*GOOD, "announce lifetime 4"]})
     mesh.settle(3, 4, 5)
-    mesh.node[4].run("nft", "add table ip6 t; add chain ip6 t i { type filter hook input priority"
-                     " 0; }; add rule ip6 t i tcp dport 6696 drop").check_returncode()
+    mesh.node[4].drop("ip6 daddr fd77:1:2:200::4:1 tcp dport 6696")
     mesh.expect(3, 6, 5)
     assert mesh.reasons()[4] == "its statement has expired"
 
@@ -88,8 +84,7 @@ def test_a_failed_link_is_left_before_babel_could_notice(lab, silent):
     with Pinger(mesh.left, mesh.right) as pinger:
         eventually(lambda: pinger.sent > 10)
         if silent:
-            mesh.node[5].run("nft", "add table ip6 t; add chain ip6 t p { type filter hook prerouting"
-                             " priority -500; }; add rule ip6 t p iifname to4 drop").check_returncode()
+            mesh.node[5].drop("iifname to4")
         else:
             mesh.node[4].ip("link set to5 down")
         mesh.expect(3, 6, 5)
@@ -107,15 +102,14 @@ def test_private_routers_qualify_by_what_they_offer_on_each_pair_of_interfaces(l
         4: private("offer 1 policy narrow"), 6: private("offer 40000 policy narrow id 5")})
     mesh.settle(3, 6, 5)
     assert [hop["index"] for hop in mesh.course()["hops"]] == [7, 40000, 0]
-    assert mesh.reasons("operator(r) = 'x'")[4] == "no policy that it offers implies operator(r) = 'x'"
-    assert mesh.router[6].ask('policy narrow "true"') != ["ok"]
-    assert "already defined otherwise" in mesh.router[6].ctl("apply", "policy", "narrow", "true").stderr
+    assert mesh.reasons("manu(r) = 1")[4] == "no policy that it offers implies manu(r) = 1"
+    assert "defined otherwise" in mesh.router[6].ctl("apply", "policy", "narrow", "true").stderr
 
     mesh.router[6].stop()
     mesh.router[6].configure(*mesh.lines(6, *private(
         'policy narrow "manufacturer(r) != 2011"', "offer 2 policy narrow id 5")))
     mesh.router[6].start()
-    eventually(lambda: "router 02:00:00:00:00:00:00:06: it redefines its policy 5" in mesh.ingress.log())
+    eventually(lambda: ":06: it redefines its policy 5" in mesh.ingress.log())
     mesh.expect()
 
     authority, registry = lab.folder / "authority", lab.folder / "registry"

@@ -9,7 +9,7 @@ import pytest
 from cryptography.hazmat.primitives.serialization import load_pem_private_key
 
 from lab.daemons import Babeld, Shinar
-from lab.steering import PAYLOAD, Mesh, Rogue, field_of
+from lab.steering import Mesh, Rogue, carried, field_of
 from lab.tracing import enrolled, router_id
 from lab.waiting import eventually
 from lab.watch import Tap
@@ -36,7 +36,7 @@ def test_a_changed_or_replayed_packet_is_dropped(lab):
             wanted = mesh.outcomes(hop)[outcome] + 5
             mesh.send(5)
             eventually(lambda: mesh.outcomes(hop)[outcome] == wanted)
-    eventually(lambda: sum(frame.endswith(PAYLOAD) and frame[20] == 17 for frame in arrived.frames()) == 5)
+    eventually(lambda: carried(arrived) == 5)
 
 
 @pytest.mark.parametrize("how", ["detour", "no proof"])
@@ -46,8 +46,7 @@ def test_a_router_that_diverts_packets_is_detected_and_avoided(lab, how):
         rogue.pass_on(packet)
     mesh = Mesh(lab)
     mesh.settle(3, 4, 5)
-    eventually(lambda: (mesh.node[3].route(mesh.router[4].show("ioam")["locator"][:-1] + "0/112")
-                        or {}).get("dev") == "to7")
+    eventually(lambda: mesh.detours())
     with Rogue(mesh.node[3], mesh.node[4]) as rogue:
         rogue.act = rogue.divert if how == "detour" else spoil
         mesh.send()
@@ -64,7 +63,8 @@ def test_a_forged_statement_is_ignored(lab):
     enrolled(b), enrolled(other)
 
     def pem(node, name):
-        (node.folder / name).write_text((node.folder / "identity" / name).read_text().split("\n", 1)[1])
+        text = (node.folder / "identity" / name).read_text()
+        (node.folder / name).write_text(text.split("\n", 1)[1])
         return node.folder / name
 
     def statement(about, signer, age=0):
@@ -95,11 +95,13 @@ def test_a_forged_statement_is_ignored(lab):
         listener.settimeout(1)
         served = statement(b, other)
         threading.Thread(target=serve, daemon=True).start()
-        Babeld(b, f"router-id {router_id(b)}", f"redistribute local ip {locator}/128 deny", hello=0.3)
+        Babeld(b, f"router-id {router_id(b)}", f"redistribute local ip {locator}/128 deny",
+               hello=0.3)
         ingress = Shinar(a, *enrolled(a), 'policy nine "manufacturer(r) = 9"')
         for served, error in [(served, "its signature is wrong"),
                               (statement(other, b), f"it is about router {router_id(other)}"),
-                              (statement(b, b, 700), "it is not valid now; one of the two clocks is wrong"),
+                              (statement(b, b, 700),
+                               "it is not valid now; one of the two clocks is wrong"),
                               (statement(b, b), None)]:
             eventually(lambda: [(row["qualifies"], row["error"]) for row in ingress.show(
                 "policy", "check", "nine")] == [(not error, error)], 90)

@@ -22,14 +22,23 @@ class DuplicateFilter {
       seen_.pop_front();
     }
     const std::pair packet(time, fingerprint);
-    const auto place = seen_.empty() || seen_.back() < packet
-                           ? seen_.end()
-                           : std::ranges::lower_bound(seen_, packet);
+    if (time > forgotten_ && (seen_.empty() || seen_.back() < packet)) {
+      seen_.push_back(packet);
+      return true;
+    }
+    const auto place = std::ranges::lower_bound(seen_, packet);
     if (time <= forgotten_ || (place != seen_.end() && *place == packet)) {
       return false;
     }
     seen_.insert(place, packet);
     return true;
+  }
+
+  // What is about to be forgotten has long left the cache.
+  void prefetch(size_t ahead) const {
+    if (ahead < seen_.size()) {
+      __builtin_prefetch(&seen_[ahead]);
+    }
   }
 
  private:

@@ -31,9 +31,10 @@ bool Hop::supports(uint16_t index, uint16_t from, uint16_t to) const {
 }
 
 std::span<const OwnLink> Hop::links_to(const RouterId& neighbour) const {
-  const auto found = std::ranges::equal_range(
+  const auto first = std::ranges::lower_bound(
       links_, neighbour.number(), {}, [](const OwnLink& link) { return link.neighbour.number(); });
-  return {found.begin(), found.end()};
+  return {first, std::find_if(first, links_.end(),
+                              [&](const OwnLink& link) { return link.neighbour != neighbour; })};
 }
 
 const OwnLink* Hop::link_to(const RouterId& neighbour, uint16_t number) const {
@@ -84,7 +85,7 @@ Outcome Hop::check(Item& item, int64_t earliest, int64_t latest) {
   if (time < earliest || time >= latest) {
     return Outcome::clock;
   }
-  if (!duplicates_[packet.sender().number()].accept(time, 0, earliest, latest)) {
+  if (!item.ingress->duplicates.accept(time, 0, earliest, latest)) {
     return Outcome::duplicate;
   }
   const Outcome outcome = route(item);
@@ -94,12 +95,31 @@ Outcome Hop::check(Item& item, int64_t earliest, int64_t latest) {
   return outcome;
 }
 
+void Hop::find_key(Item& item) {
+  const RouterId sender = item.packet.sender();
+  const uint32_t id = Reader(item.packet.field(item.packet.left())).u32();
+  auto known = ingresses_.find(sender.number());
+  if (known == ingresses_.end() || known->second.key_id != id ||
+      known->second.revision != keys_.revision()) {
+    if (item.key = keys_.find(sender, id); item.key == nullptr) {
+      return;
+    }
+    known = ingresses_.try_emplace(sender.number()).first;
+    known->second.key = item.key;
+    known->second.key_id = id;
+    known->second.revision = keys_.revision();
+  }
+  item.ingress = &known->second;
+  item.key = item.ingress->key;
+  item.ingress->duplicates.prefetch(16);
+}
+
 void Hop::process(std::span<Item> items, Duration now, Duration tolerance) {
   keys_.forget_stale();
   for (Item& item : items) {
     const Routed& packet = item.packet;
     item.link = nullptr;
-    item.key = keys_.find(packet.sender(), Reader(packet.field(packet.left())).u32());
+    find_key(item);
     if (item.key != nullptr) {
       item.key->hop_mac(batch_, packet, packet.left(), item.mac);
     }

@@ -33,6 +33,14 @@ struct OwnLink : Link {
 
 // A router's work on steered packets (FABRID appendix D), in batches.
 class Hop {
+  // What we keep of one ingress, found with one look-up.
+  struct Ingress {
+    const HopKey* key = nullptr;
+    uint32_t key_id = 0;
+    uint64_t revision = 0;
+    ioam::DuplicateFilter duplicates;
+  };
+
  public:
   struct Item {
     Routed packet;
@@ -41,6 +49,7 @@ class Hop {
     Outcome outcome{};
     const OwnLink* link = nullptr;  // if it is forwarded
     const HopKey* key = nullptr;
+    Ingress* ingress = nullptr;
     Tag pad;
     Tag mac;
     Tag destination_mac;
@@ -59,6 +68,7 @@ class Hop {
  private:
   std::span<const OwnLink> links_to(const RouterId& neighbour) const;
   bool supports(uint16_t index, uint16_t from, uint16_t to) const;
+  void find_key(Item& item);
   Outcome check(Item& item, int64_t earliest, int64_t latest);
   Outcome route(Item& item) const;
 
@@ -68,7 +78,7 @@ class Hop {
   std::vector<OwnLink> links_;  // by neighbour, then cost
   std::vector<Offer> offers_;   // in order
   std::vector<uint16_t> first_offer_;
-  std::unordered_map<uint64_t, ioam::DuplicateFilter> duplicates_;
+  std::unordered_map<uint64_t, Ingress> ingresses_;
 };
 
 }  // namespace shinar::policy

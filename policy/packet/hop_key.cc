@@ -24,12 +24,14 @@ HopKey::HopKey(ByteView secret) : key_(MacAlgorithm::aes_cmac, secret) {
 }
 
 void HopKey::pad(MacBatch& batch, const Routed& packet, Tag& result) const {
-  std::array<uint64_t, 2> block{};
+  uint8_t* block = batch.add(key_, 16, result);
   uint64_t time = 0;
-  std::memcpy(block.data(), subkey_.data(), sizeof block);
-  std::memcpy(&time, packet.timestamp().data(), sizeof time);
-  block[0] ^= time;
-  std::memcpy(batch.add(key_, sizeof block, result), block.data(), sizeof block);
+  uint64_t mask = 0;
+  std::memcpy(&time, packet.timestamp().data(), 8);
+  std::memcpy(&mask, subkey_.data(), 8);
+  time ^= mask;
+  std::memcpy(block, &time, 8);
+  std::memcpy(block + 8, &subkey_[8], 8);
 }
 
 void HopKey::hop_mac(MacBatch& batch, const Routed& packet, size_t segment, Tag& result) const {

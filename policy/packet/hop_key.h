@@ -37,6 +37,7 @@ class HopKeys {
   const HopKey* find(const RouterId& other, uint32_t id);
   // Not while a batch is using them.
   void forget_stale();
+  uint64_t revision() const { return revision_; }
 
  private:
   const ioam::Keyring& keyring_;

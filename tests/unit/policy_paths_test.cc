@@ -1,0 +1,187 @@
+#include <gtest/gtest.h>
+
+#include "base/error.h"
+#include "crypto/aes.h"
+#include "tests/sim/policy_world.h"
+
+namespace shinar::policy {
+namespace {
+
+using sim::kSomeMoment;
+using sim::numbered;
+
+TEST(PathChoice, ItIsTheCheapestThroughCompliantRouters) {
+  const Policy wish("manufacturer(r) = 9");
+  for (unsigned seed = 0; seed < 10; ++seed) {
+    constexpr size_t kRouters = 16;
+    sim::StatementMesh mesh(kRouters, 26, seed);
+    std::map<RouterId, uint64_t> best{{numbered(0), 0}};
+    for (size_t round = 0; round < kRouters * kRouters; ++round) {
+      const Statement& from = mesh.statements[round % kRouters];
+      for (const Link& link : from.links) {
+        if (best.contains(from.router) &&
+            mesh.statements[link.interface - 1].setup.manufacturer == "9") {
+          uint64_t& cost = best.try_emplace(link.neighbour, UINT64_MAX).first->second;
+          cost = std::min(cost, best[from.router] + link.cost);
+        }
+      }
+    }
+    const PathFinder finder(mesh.statements[0], mesh.atlas, wish, sim::no_surcharge);
+    for (size_t egress = 1; egress < kRouters; ++egress) {
+      const auto path = finder.cheapest(numbered(egress));
+      ASSERT_EQ(path.has_value(), best.contains(numbered(egress))) << seed;
+      ASSERT_TRUE(!path || (path->cost == best[numbered(egress)] && finder.confirm(*path))) << seed;
+    }
+  }
+}
+
+TEST(Statements, AnyChangeIsRefusedAndChangesNothing) {
+  sim::StatementMesh mesh(3, 3, 1);
+  const Bytes genuine = mesh.statements[1].sign(mesh.key);
+  const uint64_t revision = mesh.atlas.revision();
+  for (size_t place = 0; place < genuine.size(); place += 3) {
+    Bytes changed = genuine;
+    changed[place] ^= 1;
+    for (const ByteView bytes : {ByteView(changed), ByteView(genuine).first(place)}) {
+      EXPECT_THROW(mesh.atlas.accept(numbered(1), mesh.key, bytes, kSomeMoment.since_1970), Error);
+    }
+  }
+  EXPECT_EQ(mesh.atlas.revision(), revision);
+  mesh.statements[1].offers = {{5}};
+  EXPECT_THROW(mesh.announce(1), Error);  // the index has no meaning
+  mesh.statements[1].meanings[5] = {true, 1};
+  mesh.announce(1);
+  mesh.statements[1].meanings[5] = {true, 2};
+  EXPECT_THROW(mesh.announce(1), Error);
+}
+
+// Router 0 sends through 1 and 2 to 3.
+class SteeredLine : public testing::Test {
+ protected:
+  struct Station : sim::KeyedRouter {
+    Station(size_t number, std::vector<Bytes>& sent)
+        : KeyedRouter(number, 4), replies(keyring, [&](const Routed& packet, uint16_t) {
+            sent.emplace_back(packet.bytes.begin(), packet.bytes.end());
+          }) {
+      hop.set_links({sim::link_towards(number - 1), sim::link_towards(number + 1)});
+      hop.set_offers({{7}, {8, 1, 3}});
+    }
+    Hop hop{keyring, {}};
+    Replies replies;
+  };
+
+  SteeredLine() {
+    for (size_t number = 1; number <= 3; ++number) {
+      stations_.emplace_back(number, replies_);
+    }
+    ioam::write_ipv6_header(cargo_, {*Address::parse("fd00::1"), *Address::parse("fd00::2")}, 59,
+                            0);
+  }
+  Bytes wrapped(uint16_t index) {
+    const std::array<Step, 3> steps{{{numbered(1), kFirstLink + 1, index},
+                                     {numbered(2), kFirstLink + 2, index},
+                                     {numbered(3), kFirstLink + 3, 0}}};
+    const auto bytes = sender_.wrap(steps, {cargo_}, 1, kSomeMoment)->bytes;
+    return {bytes.begin(), bytes.end()};
+  }
+  Outcome travel(Bytes bytes, Duration delay = {}) {
+    Outcome outcome = Outcome::forwarded;
+    for (uint32_t hop = 0; outcome == Outcome::forwarded; ++hop) {
+      const auto packet = Routed::parse(bytes);
+      if (!packet) {
+        return Outcome::malformed;
+      }
+      std::array items{Hop::Item{*packet, hop + 1}};
+      stations_[hop].hop.process(items, kSomeMoment.since_1970 + delay, 1s);
+      stations_[hop].replies.answer(items[0], kSomeMoment.steady);
+      stations_[hop].replies.advance(kSomeMoment.steady + 1s);
+      if ((outcome = items[0].outcome) == Outcome::forwarded) {
+        packet->step();
+      }
+    }
+    return outcome;
+  }
+  std::vector<std::pair<Outcome, size_t>> receipts() {
+    std::vector<std::pair<Outcome, size_t>> found;
+    for (Bytes& reply : replies_) {
+      sender_.take_reply(
+          *Routed::parse(reply), kSomeMoment.steady,
+          [&](const Sender::Receipt& each) { found.emplace_back(each.outcome, each.hop); });
+    }
+    return found;
+  }
+
+  sim::KeyedRouter ingress_{0, 4};
+  Sender sender_{ingress_.keyring};
+  std::deque<Station> stations_;
+  std::vector<Bytes> replies_;
+  Bytes cargo_;
+};
+
+TEST_F(SteeredLine, TheFieldsAreThoseOfEquationsSixAndSeven) {
+  Bytes bytes = wrapped(7);
+  const Routed packet = *Routed::parse(bytes);
+  const Secret<16> key = sim::key_between(numbered(1), numbered(0));
+  const ByteView field = packet.field(2);
+  EXPECT_EQ(Reader(field.subspan(4)).u16() ^ Reader(AesCbcMac(key).of(packet.timestamp())).u16(),
+            7);
+  Bytes sigma;
+  Writer(sigma).bytes(numbered(0).bytes).bytes(numbered(2).bytes).u16(kFirstLink + 2);
+  Writer(sigma).u16(bytes.size() - 40).u8(2).u8(3);
+  const Tag mac = MacKey(MacAlgorithm::aes_cmac, {key.begin(), key.end()})
+                      .tag({packet.timestamp(), numbered(0).bytes, sigma, field.subspan(4, 2)});
+  EXPECT_EQ(Reader(field.last(4)).u32(), Reader(mac).u32());
+}
+
+TEST_F(SteeredLine, NoChangedByteIsDeliveredAndConfirmed) {
+  const size_t size = wrapped(7).size();
+  size_t harmless = 0;
+  for (size_t place = 0; place < size; ++place) {
+    Bytes bytes = wrapped(7);
+    bytes[place] ^= 0x10;
+    harmless += travel(bytes) == Outcome::delivered ? 1 : 0;
+  }
+  // Class and flow label; the source but for its router-id; the SRH's flags and tag; the TLV's
+  // length, and the padding.
+  EXPECT_EQ(harmless, 3 + 8 + 3 + 1 + 6);
+}
+
+TEST_F(SteeredLine, RepliesSayWhatHappenedOnceAndCannotBeForged) {
+  const Bytes good = wrapped(7);
+  EXPECT_EQ(travel(good), Outcome::delivered);
+  EXPECT_EQ(travel(good), Outcome::duplicate);
+  EXPECT_EQ(travel(wrapped(8)), Outcome::unsupported_index);
+  EXPECT_EQ(travel(wrapped(0), 1001ms), Outcome::clock);
+  for (Bytes reply : replies_) {
+    reply[reply.size() - 17] ^= 1;
+    EXPECT_FALSE(sender_.take_reply(*Routed::parse(reply), kSomeMoment.steady, nullptr));
+  }
+  EXPECT_EQ(receipts(),
+            (std::vector<std::pair<Outcome, size_t>>{
+                {Outcome::delivered, 2}, {Outcome::unsupported_index, 1}, {Outcome::clock, 0}}));
+  EXPECT_TRUE(receipts().empty());
+}
+
+TEST_F(SteeredLine, ErrorsAreRateLimited) {
+  for (int count = 0; count < 100; ++count) {
+    EXPECT_EQ(travel(wrapped(9)), Outcome::unsupported_index);
+  }
+  EXPECT_EQ(replies_.size(), 10);
+}
+
+TEST_F(SteeredLine, ZeroLooksLikeAnyOtherIndex) {
+  for (const uint16_t index : {0, 7}) {
+    std::array<int, 16> ones{};
+    for (int count = 0; count < 4000; ++count) {
+      Bytes bytes = wrapped(index);
+      const uint16_t seen = Reader(Routed::parse(bytes)->field(1).subspan(4)).u16();
+      for (size_t bit = 0; bit < ones.size(); ++bit) {
+        ones[bit] += seen >> bit & 1;
+      }
+    }
+    EXPECT_TRUE(std::ranges::min(ones) > 1850 && std::ranges::max(ones) < 2150);
+  }
+}
+
+}  // namespace
+}  // namespace shinar::policy
