@@ -5,7 +5,7 @@ import statistics
 
 from blasting import DAEMONS_CORE, SINK, blast, capture, received
 from lab.daemons import Shinar
-from lab.network import Lab
+from lab.network import Lab, Node
 from lab.tracing import DOMAIN, enrolled
 from lab.waiting import eventually
 from lab.watch import Tap
@@ -25,9 +25,10 @@ class Line:
         self.egress.ip("route add blackhole 2001:db8:5::/48 proto 4")
         self.ingress.interfaces.remove(f"to{self.source.number}")
         nine = 'policy nine "manufacturer(r) = 9"'
-        rules = {self.ingress: [nine, f"steer ip {SINK} policy nine"],
-                 self.hop: [nine, *(f"offer {index} policy nine" for index in range(1, 1001))],
-                 self.egress: []}
+        rules: dict[Node, list[str]] = {
+            self.ingress: [nine, f"steer ip {SINK} policy nine"],
+            self.hop: [nine, *(f"offer {index} policy nine" for index in range(1, 1001))],
+            self.egress: []}
         self.daemons = [Shinar(node, *steered * [*enrolled(node), f"{DOMAIN} spao-window 4",
                                                  "attribute manufacturer 9", *lines])
                         for node, lines in rules.items()]

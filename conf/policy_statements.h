@@ -17,6 +17,6 @@ bool flush_policy(Configuration& configuration, Words& words);
 void print_policy(const PolicySettings& settings, std::vector<std::string>& lines);
 
 // policy_checks.cc. Call it once the identity is there; it opens the registry.
-void settle_policy(IoamSettings& settings, const PolicySettings& running);
+void settle_policy(IoamSettings& ioam, const PolicySettings& running);
 
 }  // namespace shinar::conf

@@ -77,11 +77,11 @@ def steer_a_mesh() -> None:
             mesh.send(5, target)
             eventually(lambda: steering.carried(*taps) == 5)
             print(f"\nOf 5 datagrams for {name}, router 2 saw {steering.carried(taps[0])}.")
-        eventually(lambda: mesh.course()["confirmed"] > 5)
+        eventually(lambda: int(mesh.course()["confirmed"]) > 5)
         show(mesh.ingress, "policy", "paths")
 
         print("\nRouter 3 now diverts steered packets through router 7.", flush=True)
-        eventually(lambda: mesh.detours())
+        eventually(mesh.detours)
         with steering.Rogue(mesh.node[3], mesh.node[4]) as rogue:
             rogue.act = rogue.divert
             mesh.send()

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <map>
+#include <optional>
 
 #include "base/router_id.h"
 #include "policy/language/setup.h"

@@ -48,8 +48,8 @@ class Mesh:
                        for each in range(1, 7)}
         self.stock = Babeld(self.node[7], hello=0.3)
         self.ingress = self.router[1]
-        for number, far in (1, self.right), (5, self.left):
-            eventually(lambda: all(map(self.node[number].route, (far.prefix, far.ipv4))))
+        for number, end in (1, self.right), (5, self.left):
+            eventually(lambda: all(map(self.node[number].route, (end.prefix, end.ipv4))))
 
     def lines(self, number: int, *more: str) -> list[str]:
         # Babel prefers the detour through 7 to the link from 3 to 4.

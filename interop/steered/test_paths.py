@@ -16,7 +16,7 @@ from traced.support import transfer
 def test_steered_traffic_never_touches_the_short_way_and_other_traffic_does(lab):
     mesh = Mesh(lab)
     mesh.settle(3, 4, 5)
-    eventually(lambda: mesh.detours())
+    eventually(mesh.detours)
     shunned = [Tap(mesh.node[2], "to1"), Tap(mesh.node[2], "to5"), Tap(mesh.node[7], "to3")]
     named, arrived = Tap(mesh.node[4], "to3"), Tap(mesh.right, "to5")
     mesh.right.drop("udp dport 9")

@@ -46,7 +46,7 @@ def test_a_router_that_diverts_packets_is_detected_and_avoided(lab, how):
         rogue.pass_on(packet)
     mesh = Mesh(lab)
     mesh.settle(3, 4, 5)
-    eventually(lambda: mesh.detours())
+    eventually(mesh.detours)
     with Rogue(mesh.node[3], mesh.node[4]) as rogue:
         rogue.act = rogue.divert if how == "detour" else spoil
         mesh.send()

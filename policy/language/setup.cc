@@ -8,7 +8,11 @@
 namespace shinar::policy {
 namespace {
 
-enum VersionPart : char { kPreRelease = 1, kEndOfVersion, kLetters, kNumber };
+// In the order in which they sort.
+constexpr char kPreRelease = 1;
+constexpr char kEndOfVersion = 2;
+constexpr char kLetters = 3;
+constexpr char kNumber = 4;
 
 void append_version_parts(std::string& key, std::string_view text) {
   size_t significant = key.size();
