@@ -53,8 +53,10 @@ class Mesh:
 
     def lines(self, number: int, *more: str) -> list[str]:
         # Babel prefers the detour through 7 to the link from 3 to 4.
-        costs = {4: ["interface to3 rxcost 256"], 6: ["interface to3 rxcost 1024"]}
-        return [*enrolled(self.node[number]), *costs.get(number, []), *more]
+        brisk = "interface to7 hello-interval 0.3"
+        links = {3: [brisk], 4: [brisk, "interface to3 rxcost 500"],
+                 6: ["interface to3 rxcost 1024"]}
+        return [*enrolled(self.node[number]), *links.get(number, []), *more]
 
     def change(self, number: int, *lines: str) -> None:
         self.router[number].reload(*self.lines(number, *lines))

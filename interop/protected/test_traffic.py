@@ -64,6 +64,9 @@ def test_large_ipv6_gets_through_from_the_ingress_itself_and_over_narrow_links(l
     mesh = Protected(lab, "spao")
     one = mesh.nodes[0]
     mesh.ping(2, "-s3000", source=one)
+    eventually(lambda: "mtu=1404" in one.run("ping", "-c1", "-W1", "-s1400", "-I", one.address,
+                                             mesh.right.address).stdout
+               or "mtu 1404" in one.ip(f"route get {mesh.right.address}"))
     for source in one, mesh.left:
         mesh.ping(2, "-Mdo", f"-s{1500 - 96 - 48}", source=source)
     one.ip("link set to2 mtu 1280")

@@ -183,7 +183,7 @@ std::vector<Bytes> fragments_of(ByteView packet, size_t mtu) {
 
 // We see an IPv6 datagram before our own kernel fragments it, or after connection tracking has
 // reassembled it, so its sender may have done all it can. Only TCP can always go smaller.
-Oversize::Oversize(ByteView packet, size_t room, uint32_t fragment_id) {
+Oversize::Oversize(ByteView packet, size_t room, size_t link_mtu, uint32_t fragment_id) {
   constexpr size_t kLeastMtu = 1280;
   constexpr uint8_t kTcp = 6;
   if (is_ipv4(packet)) {
@@ -194,7 +194,7 @@ Oversize::Oversize(ByteView packet, size_t room, uint32_t fragment_id) {
   if (packet.size() <= kLeastMtu || packet[6] != kTcp) {
     fragments = ipv6_fragments_of(packet, room, fragment_id);
   }
-  if (packet.size() > kLeastMtu) {
+  if (packet.size() > kLeastMtu && (packet.size() <= link_mtu || fragments.empty())) {
     mtu = std::max(room, kLeastMtu);
   }
 }

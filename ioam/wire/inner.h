@@ -36,7 +36,7 @@ struct Oversize {
   std::vector<Bytes> fragments;
   std::optional<size_t> mtu;  // to tell the sender
 
-  Oversize(ByteView packet, size_t room, uint32_t fragment_id);
+  Oversize(ByteView packet, size_t room, size_t link_mtu, uint32_t fragment_id);
 };
 
 // A whole packet for the sender; empty where RFC 1812 4.3.2.7 or RFC 4443 2.4 forbids one. With no

@@ -78,7 +78,7 @@ std::optional<ioam::Unsent> Protection::send_whole_or_not(const ioam::Cargo& car
     return unsent && traced != plan ? protector_.add(cargo, plan, chosen.key, now) : unsent;
   }
   std::optional<ioam::Unsent> unsent = ioam::Unsent::too_big;
-  const ioam::Oversize oversize(cargo.packet, room,
+  const ioam::Oversize oversize(cargo.packet, room, parts_.plumbing.member(packet.out).mtu,
                                 static_cast<uint32_t>(parts_.environment.random()));
   for (const Bytes& fragment : oversize.fragments) {
     unsent =

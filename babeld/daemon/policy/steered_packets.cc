@@ -19,7 +19,7 @@ std::optional<PolicyPlane::Unsteered> PolicyPlane::send(policy::Pilot::Course& c
     return pilot_.send(course, {packet.bytes, vouched}, now) ? std::nullopt
                                                              : std::optional(Unsteered::no_key);
   }
-  const ioam::Oversize oversize(packet.bytes, room,
+  const ioam::Oversize oversize(packet.bytes, room, parts_.plumbing.member(packet.out).mtu,
                                 static_cast<uint32_t>(parts_.environment.random()));
   if (oversize.mtu) {
     parts_.protection.complain(packet, oversize.mtu, now.steady);
