@@ -81,9 +81,9 @@ int check_and_endorse(const Invocation& invocation) {
   }
   std::array<uint8_t, 32> nonce{};
   system_random(nonce);
-  const Quote quote = Tpm(words[1]).quote(nonce, reference.pcrs);
+  Tpm tpm(words[1]);
   try {
-    quote.verify(reference.key, nonce, reference.pcrs);
+    tpm.quote(nonce, reference.pcrs).verify(reference.key, nonce, reference.pcrs);
   } catch (const Error& error) {
     const bool removed = replacing && unlink(path.c_str()) == 0;
     throw Failure(kNo, "router {} is not endorsed: {}{}", reference.router.text(), error.what(),

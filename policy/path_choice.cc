@@ -9,14 +9,9 @@ namespace {
 // None unless both ends announce the link.
 std::vector<uint16_t> entrances_of(const Link& link, const RouterId& near, const Statement& far) {
   std::vector<uint16_t> found;
-  for (const bool paired : {true, false}) {
-    for (const Link& back : far.links) {
-      if (back.neighbour == near && (!paired || back.pairing == link.pairing)) {
-        found.push_back(back.interface);
-      }
-    }
-    if (!found.empty()) {
-      break;
+  for (const Link& back : far.links) {
+    if (back.neighbour == near && back.pairing == link.pairing) {
+      found.push_back(back.interface);
     }
   }
   return found;
@@ -72,7 +67,8 @@ std::optional<Path> PathFinder::along(const std::vector<uint32_t>& edges) const 
     if (!chosen) {
       return std::nullopt;
     }
-    path.steps.push_back({link.neighbour, link.number, *chosen});
+    path.steps.push_back({link.neighbour, link.number, *chosen,
+                          edition_of(vertices_[edges_[edges[hop]].to].statement->setup)});
     path.cost += link.cost;
     path.mtu = std::min<size_t>(path.mtu, link.mtu);
   }

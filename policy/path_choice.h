@@ -12,6 +12,7 @@ struct Step {
   RouterId router;
   uint16_t arrival = 0;  // the number that the router before it has for the link
   uint16_t index = 0;
+  uint32_t edition = 0;
 
   bool operator==(const Step&) const = default;
 };

@@ -6,9 +6,9 @@ namespace {
 constexpr size_t kMostCourses = 4096;
 constexpr Duration kIdleCourse = 10min;
 constexpr Duration kReplyPatience = 3s;
-constexpr Duration kSilenceBeforeProbes = 200ms;
-constexpr Duration kProbeSpacing = 100ms;
-constexpr Duration kSilenceBeforeMoving = 600ms;
+constexpr Duration kSilenceBeforeProbes = 150ms;
+constexpr Duration kProbeSpacing = 75ms;
+constexpr Duration kSilenceBeforeMoving = 450ms;
 constexpr Duration kDoubtLifetime = 30s;
 constexpr uint32_t kDoubtedCost = 1 << 24;  // more than any path's
 
@@ -24,13 +24,16 @@ Pilot::Pilot(const ioam::Keyring& keyring, const Statement& own, Atlas& atlas, T
       sender_(keyring) {}
 
 PathFinder Pilot::finder(const Policy& policy, Time now) {
+  const auto doubted = [&](const RouterId& router, const Link& link, uint16_t number) {
+    return !doubts_.empty() && doubts_.contains({router, link.neighbour, number, policy.text});
+  };
   return {own_, atlas_, policy,
           [&](const RouterId& router, const Link& link) -> std::optional<uint32_t> {
             if (link.number < kFirstLink || !keyring_.issued_key_id(link.neighbour, now) ||
-                doubts_.contains({router, link.neighbour, 0})) {
+                doubted(router, link, 0)) {
               return std::nullopt;
             }
-            return doubts_.contains({router, link.neighbour, link.number}) ? kDoubtedCost : 0;
+            return doubted(router, link, link.number) ? kDoubtedCost : 0;
           }};
 }
 
@@ -110,7 +113,7 @@ bool Pilot::send(Course& course, const Cargo& cargo, const Moment& now) {
 void Pilot::doubt(Course& course, size_t hop, bool bar, std::string_view why, Time now) {
   const auto& steps = course.path->steps;
   const RouterId& from = hop > 0 ? steps[hop - 1].router : own_.router;
-  const Doubt link(from, steps[hop].router, bar ? 0 : steps[hop].arrival);
+  const Doubt link(from, steps[hop].router, bar ? 0 : steps[hop].arrival, course.policy->text);
   stale_ |= doubts_.insert_or_assign(link, now + kDoubtLifetime).second;
   course.last_fault =
       fmt::format("{} between routers {} and {}", why, from.text(), steps[hop].router.text());

@@ -45,8 +45,9 @@ class Pilot {
 
  private:
   using Name = std::pair<std::string, RouterId>;
-  // From, to, and the link's number; 0 bars them all, since a router could renumber.
-  using Doubt = std::tuple<RouterId, RouterId, uint16_t>;
+  // From, to, the link's number, and the policy, so that a lax one's routers cannot disturb
+  // another. Number 0 bars all links between the two, since a router could renumber.
+  using Doubt = std::tuple<RouterId, RouterId, uint16_t, std::string>;
 
   PathFinder finder(const Policy& policy, Time now);
   void set_path(const Name& name, Course& course, std::optional<Path> path);

@@ -20,7 +20,26 @@ void read_list(Reader& in, size_t most, ReadOne read_one) {
   }
 }
 
+void write_setup(Writer& out, const Setup& setup) {
+  for (const std::string* text : {&setup.manufacturer, &setup.run_by, &setup.jurisdiction}) {
+    write_text(out, *text);
+  }
+  out.u16(setup.software.size());
+  for (const Component& each : setup.software) {
+    for (const std::string* text : {&each.name, &each.version, &each.issuer, &each.tag}) {
+      write_text(out, *text);
+    }
+  }
+}
+
 }  // namespace
+
+uint32_t edition_of(const Setup& announced) {
+  Bytes bytes;
+  Writer out(bytes);
+  write_setup(out, announced);
+  return Reader(digest_of(bytes)).u32();
+}
 
 Bytes Statement::sign(const Ed25519& key) const {
   Bytes bytes;
@@ -32,15 +51,7 @@ Bytes Statement::sign(const Ed25519& key) const {
     out.u16(link.number).u16(link.interface).bytes(link.neighbour.bytes);
     out.u16(link.cost).u16(link.mtu).u64(link.pairing);
   }
-  for (const std::string* text : {&setup.manufacturer, &setup.run_by, &setup.jurisdiction}) {
-    write_text(out, *text);
-  }
-  out.u16(setup.software.size());
-  for (const Component& each : setup.software) {
-    for (const std::string* text : {&each.name, &each.version, &each.issuer, &each.tag}) {
-      write_text(out, *text);
-    }
-  }
+  write_setup(out, setup);
   out.u16(offers.size());
   for (const Offer& offer : offers) {
     out.u16(offer.index).u16(offer.from).u16(offer.to);

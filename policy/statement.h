@@ -60,5 +60,7 @@ struct Statement {
 };
 
 Digest digest_of(ByteView statement);
+// Each packet is bound to it, so a router refuses those that rely on attributes it no longer has.
+uint32_t edition_of(const Setup& announced);
 
 }  // namespace shinar::policy

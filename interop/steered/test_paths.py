@@ -77,6 +77,7 @@ def test_an_expired_statement_moves_the_traffic(lab):
     assert mesh.reasons()[4] == "its statement has expired"
 
 
+@pytest.mark.heavy
 @pytest.mark.parametrize("silent", [False, True])
 def test_a_failed_link_is_left_before_babel_could_notice(lab, silent):
     mesh = Mesh(lab)

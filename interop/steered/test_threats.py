@@ -57,6 +57,20 @@ def test_a_router_that_diverts_packets_is_detected_and_avoided(lab, how):
     mesh.expect(*[3, 6, 5] * (how == "detour"))
 
 
+def test_a_prefix_announced_in_the_name_of_a_compliant_router_gets_nothing(lab):
+    a, b, c = lab.chain(3)
+    ingress = Shinar(a, *enrolled(a), 'policy any "true"', f"steer ip {c.prefix} policy any")
+    Shinar(b, *enrolled(b), "announce")
+    lab.link(a, c)
+    ingress.tell("interface to3 hello-interval 0.3")
+    b.ip(f"route add {c.prefix} via fe80::3 dev to3")
+    Babeld(c, f"router-id {router_id(b)}", "in deny", hello=0.3)
+    tap = Tap(c, "to2")
+    eventually(lambda: not a.pings(c) and any(
+        path["faults"]["not_the_egress"] for path in ingress.show("policy", "paths")["paths"]))
+    assert not [frame for frame in tap.frames() if frame[20] == 58 and frame[54] == 128]
+
+
 def test_a_forged_statement_is_ignored(lab):
     """A member serves statements that are written here, from the documented format."""
     a, b, other = lab.chain(2) + lab.add(1)

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <bitset>
+#include <map>
 
 namespace shinar::policy {
 namespace {
@@ -63,7 +64,7 @@ std::optional<bool> contradictory(const std::vector<Fact>& facts, size_t& work) 
     const GroundTerm term = terms[arguments.size()];
     arguments.push_back(number(argument_of(term).value_or(term)));
   }
-  work += terms.size() * (terms.size() + facts.size()) / 8;
+  work += terms.size() * (terms.size() + facts.size()) / 4;
   if (terms.size() > kMostTerms) {
     return std::nullopt;
   }
@@ -84,15 +85,24 @@ std::optional<bool> contradictory(const std::vector<Fact>& facts, size_t& work) 
       known.order(left, right);
     }
   }
+  std::map<std::pair<Sort, std::string_view>, size_t> literals;
+  for (size_t term = 0; term < terms.size(); ++term) {
+    if (terms[term].literal) {
+      literals[{terms[term].sort, *terms[term].literal}] = term;
+    }
+  }
+  for (std::optional<size_t> lower; const auto& [value, term] : literals) {
+    if (lower && terms[*lower].sort == value.first) {
+      relations.emplace_back(Relation::less, *lower, term);
+      known.order(*lower, term);
+    }
+    lower = term;
+  }
   // In this order, the arguments of a sort's function are settled before it.
-  for (auto sort = Sort::manufacturer; sort <= Sort::version;
-       sort = static_cast<Sort>(static_cast<int>(sort) + 1)) {
+  for (const Sort sort : {Sort::tag, Sort::issuer, Sort::name, Sort::version}) {
     for_each_pair(sort, [&](size_t one, size_t other) {
-      if (terms[one].literal && terms[other].literal && terms[one].literal < terms[other].literal) {
-        relations.emplace_back(Relation::less, one, other);
-        known.order(one, other);
-      } else if (arguments[one] != one && arguments[other] != other &&
-                 known.equal(arguments[one], arguments[other])) {
+      if (!known.equal(one, other) && arguments[one] != one && arguments[other] != other &&
+          known.equal(arguments[one], arguments[other])) {
         known.equate(one, other);
       }
     });

@@ -43,6 +43,11 @@ const OwnLink* Hop::link_to(const RouterId& neighbour, uint16_t number) const {
   return named != links.end() ? &*named : links.empty() ? nullptr : links.data();
 }
 
+uint16_t Hop::arrival_from(const RouterId& ingress) const {
+  const auto known = ingresses_.find(ingress.number());
+  return known != ingresses_.end() ? known->second.arrival : 0;
+}
+
 Outcome Hop::route(Item& item) const {
   const Routed& packet = item.packet;
   const size_t segment = packet.left();
@@ -55,6 +60,7 @@ Outcome Hop::route(Item& item) const {
   if (in == back.end() || packet.hop_limit() + (packet.hops() - 1 - segment) != kFirstHopLimit) {
     return Outcome::diverted;
   }
+  item.ingress->arrival = in->number;
   const auto index = static_cast<uint16_t>(Reader(packet.field(segment).subspan(4)).u16() ^
                                            Reader(item.pad).u16());
   if (segment == 0) {
@@ -121,7 +127,7 @@ void Hop::process(std::span<Item> items, Duration now, Duration tolerance) {
     item.link = nullptr;
     find_key(item);
     if (item.key != nullptr) {
-      item.key->hop_mac(batch_, packet, packet.left(), item.mac);
+      item.key->hop_mac(batch_, packet, packet.left(), edition_, item.mac);
     }
     if (item.key != nullptr && packet.left() == 0) {
       item.key->destination_mac(batch_, packet, item.destination_mac);

@@ -20,10 +20,11 @@ enum class Outcome : uint8_t {
   diverted,
   no_link,
   unsupported_index,
+  not_the_egress,
 };
-inline constexpr std::array<std::string_view, 10> kOutcomeNames{
-    "forwarded", "delivered", "malformed", "no_key",  "forged",
-    "duplicate", "clock",     "diverted",  "no_link", "unsupported_index"};
+inline constexpr std::array<std::string_view, 11> kOutcomeNames{
+    "forwarded", "delivered", "malformed",         "no_key",        "forged", "duplicate", "clock",
+    "diverted",  "no_link",   "unsupported_index", "not_the_egress"};
 
 struct OwnLink : Link {
   NextHop way;
@@ -37,6 +38,7 @@ class Hop {
   struct Ingress {
     const HopKey* key = nullptr;
     uint32_t key_id = 0;
+    uint16_t arrival = 0;  // our link by which its last packet came
     uint64_t revision = 0;
     ioam::DuplicateFilter duplicates;
   };
@@ -60,6 +62,8 @@ class Hop {
 
   void set_links(std::vector<OwnLink> links);
   void set_offers(std::vector<Offer> offers);
+  void set_edition(uint32_t edition) { edition_ = edition; }
+  uint16_t arrival_from(const RouterId& ingress) const;
   // Leaves our proof in each packet that may go on. A timestamp may be off by `tolerance`.
   void process(std::span<Item> items, Duration now, Duration tolerance);
   // The link with that number if it leads there, or else the cheapest that does.
@@ -74,6 +78,7 @@ class Hop {
 
   HopKeys keys_;
   Duration started_;
+  uint32_t edition_ = 0;
   MacBatch batch_;
   std::vector<OwnLink> links_;  // by neighbour, then cost
   std::vector<Offer> offers_;   // in order

@@ -34,19 +34,23 @@ void HopKey::pad(MacBatch& batch, const Routed& packet, Tag& result) const {
   std::memcpy(block + 8, &subkey_[8], 8);
 }
 
-void HopKey::hop_mac(MacBatch& batch, const Routed& packet, size_t segment, Tag& result) const {
-  uint8_t* input = batch.add(key_, 40, result);
+void HopKey::hop_mac(MacBatch& batch, const Routed& packet, size_t segment, uint32_t edition,
+                     Tag& result) const {
+  uint8_t* input = batch.add(key_, 44, result);
   const RouterId next = segment > 0 ? packet.router(segment - 1) : RouterId();
   std::memcpy(input, packet.timestamp().data(), 8);
   std::memcpy(input + 8, packet.sender().bytes.data(), 8);
-  // In the place of the paper's sigma: where the packet comes from and goes to, and its size.
+  // In the place of the paper's sigma: where the packet comes from and goes to, its size, and what
+  // the ingress takes the router to be.
   std::memcpy(input + 16, packet.router(segment + 1).bytes.data(), 8);
   std::memcpy(input + 24, next.bytes.data(), 8);
   std::memcpy(input + 32, &packet.segments()[16 * segment + 14], 2);
   std::memcpy(input + 34, &packet.bytes[4], 2);
   input[36] = static_cast<uint8_t>(segment);
   input[37] = static_cast<uint8_t>(packet.hops());
-  std::memcpy(input + 38, &packet.field(segment)[4], 2);
+  edition = htobe32(edition);
+  std::memcpy(input + 38, &edition, 4);
+  std::memcpy(input + 42, &packet.field(segment)[4], 2);
 }
 
 void HopKey::destination_mac(MacBatch& batch, const Routed& packet, Tag& result) const {

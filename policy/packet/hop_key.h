@@ -19,7 +19,8 @@ class HopKey {
   // FABRID equation 6: the first two bytes encrypt the index.
   void pad(MacBatch& batch, const Routed& packet, Tag& result) const;
   // Equation 7: the hop validation field, then the proof.
-  void hop_mac(MacBatch& batch, const Routed& packet, size_t segment, Tag& result) const;
+  void hop_mac(MacBatch& batch, const Routed& packet, size_t segment, uint32_t edition,
+               Tag& result) const;
   void destination_mac(MacBatch& batch, const Routed& packet, Tag& result) const;
   void reply_mac(MacBatch& batch, ByteView body, Tag& result) const;
 

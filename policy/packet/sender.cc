@@ -53,23 +53,27 @@ std::optional<Routed> Sender::wrap(std::span<const Step> steps, const Cargo& car
     store(packet.field(segment).first(4), key_ids[segment]);
     store(packet.field(segment).subspan(4, 2),
           steps[hops - 1 - segment].index ^ Reader(tags[segment]).u16());
-    keys[segment]->hop_mac(batch_, packet, segment, tags[segment]);
+    keys[segment]->hop_mac(batch_, packet, segment, steps[hops - 1 - segment].edition,
+                           tags[segment]);
   }
   Tag whole{};
   keys[0]->destination_mac(batch_, packet, whole);
   batch_.finish();
   copy_bytes(whole, packet.destination_field().data());
 
-  if (awaited_.size() == kMostAwaited) {
-    awaited_.pop_front();
-  }
-  Awaited& awaited = awaited_.emplace_back(
-      Awaited{timestamp_, ticket, now.steady, static_cast<uint8_t>(hops), protocol == kProbe});
+  Awaited awaited{timestamp_, ticket, now.steady, static_cast<uint8_t>(hops), protocol == kProbe};
   for (size_t segment = 0; segment < hops; ++segment) {
     Reader mac(tags[segment]);
     mac.read(packet.field(segment).last(kProofSize));
     awaited.proofs[segment] = mac.u32();
     awaited.routers[segment] = folded(packet.router(segment));
+  }
+  while (!awaited_.empty() && awaited_.front().settled) {
+    awaited_.pop_front();
+  }
+  // Making room would forget each packet of a fast flow just before its reply.
+  if (awaited_.size() < (awaited.probe ? 2 : 1) * kMostAwaited) {
+    awaited_.push_back(awaited);
   }
   return packet;
 }
@@ -106,7 +110,7 @@ bool Sender::take_reply(const Routed& reply, Time now,
   keys_.forget_stale();
   const HopKey* key = keys_.find(reply.sender(), in.u32());
   const bool known = outcome == Outcome::delivered ||
-                     (outcome >= Outcome::clock && outcome <= Outcome::unsupported_index);
+                     (outcome >= Outcome::clock && outcome <= Outcome::not_the_egress);
   if (!in.ok() || version != kReplyVersion || !known || key == nullptr) {
     return false;
   }

@@ -127,7 +127,7 @@ TEST_F(SteeredLine, TheFieldsAreThoseOfEquationsSixAndSeven) {
             7);
   Bytes sigma;
   Writer(sigma).bytes(numbered(0).bytes).bytes(numbered(2).bytes).u16(kFirstLink + 2);
-  Writer(sigma).u16(bytes.size() - 40).u8(2).u8(3);
+  Writer(sigma).u16(bytes.size() - 40).u8(2).u8(3).u32(0);
   const Tag mac = MacKey(MacAlgorithm::aes_cmac, {key.begin(), key.end()})
                       .tag({packet.timestamp(), numbered(0).bytes, sigma, field.subspan(4, 2)});
   EXPECT_EQ(Reader(field.last(4)).u32(), Reader(mac).u32());
@@ -160,6 +160,20 @@ TEST_F(SteeredLine, RepliesSayWhatHappenedOnceAndCannotBeForged) {
             (std::vector<std::pair<Outcome, size_t>>{
                 {Outcome::delivered, 2}, {Outcome::unsupported_index, 1}, {Outcome::clock, 0}}));
   EXPECT_TRUE(receipts().empty());
+}
+
+TEST_F(SteeredLine, AHopWhoseAttributesHaveChangedRefusesWhatReliesOnTheOldOnes) {
+  stations_[1].hop.set_edition(edition_of({"11"}));
+  EXPECT_EQ(travel(wrapped(0)), Outcome::forged);
+  EXPECT_NE(edition_of({"11"}), edition_of({"9"}));
+}
+
+TEST_F(SteeredLine, AFastFlowIsStillConfirmed) {
+  travel(wrapped(7));
+  for (int count = 0; count < 9000; ++count) {
+    wrapped(7);
+  }
+  EXPECT_EQ(receipts().size(), 1);
 }
 
 TEST_F(SteeredLine, ErrorsAreRateLimited) {

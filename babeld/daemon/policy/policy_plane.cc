@@ -56,6 +56,7 @@ void PolicyPlane::survey(Time now) {
     return;
   }
   hop_.set_links(announcer_.links());
+  hop_.set_edition(edition_of(announcer_.statement().setup));
   hop_.set_offers(announcer_.statement().offers);
   pilot_.reconsider();
   std::map<Address, NextHop> segments;

@@ -56,6 +56,7 @@ class PolicyPlane {
                                 bool vouched, const Moment& now);
   void transmit(const policy::Routed& packet, uint16_t link);
   void relay_reply(const policy::Routed& reply, Time now);
+  bool ends_here(const policy::Routed& packet) const;
   bool deliver(const policy::Routed& packet, kernel::QueuedPacket& queued) const;
 
   PolicyParts parts_;

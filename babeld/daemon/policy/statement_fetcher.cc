@@ -98,9 +98,14 @@ Time StatementFetcher::advance(bool needed, Time now) {
     return !source.conversation && !source.wanted;
   });
   Time deadline = kNever;
-  for (const RouterId& router : busy_) {
+  // Anybody can announce digests, but only members have shown a certificate.
+  std::vector<RouterId> order(busy_.begin(), busy_.end());
+  std::ranges::stable_partition(
+      order, [&](const RouterId& each) { return keys_.keyring.peers.contains(each); });
+  for (const RouterId& router : order) {
     Source& source = sources_.at(router);
-    if (!source.conversation && needed && running < kMostFetches &&
+    const size_t most = keys_.keyring.peers.contains(router) ? kMostFetches : kMostFetches / 2;
+    if (!source.conversation && needed && running < most &&
         keys_.keyring.directory.reachable(router) && !keys_.keyring.revoked.contains(router)) {
       if (source.due <= now && source.starts.take(kFetchesPerRouter, now)) {
         start(router, source, now);

@@ -4,6 +4,8 @@
 namespace shinar {
 
 void PolicyPlane::transmit(const policy::Routed& packet, uint16_t link) {
+  // Of parallel links, a reply takes one that is known to work.
+  link = packet.is_reply() ? hop_.arrival_from(packet.router(0)) : link;
   if (const policy::OwnLink* by = hop_.link_to(packet.router(packet.left()), link)) {
     parts_.raw.send_all(std::array{kernel::RawSocket::Marked{packet.bytes, 0, &by->way}});
   }
@@ -87,6 +89,15 @@ void PolicyPlane::receive(kernel::QueuedPacket& packet, Time now) {
   }
 }
 
+// Anybody can announce a prefix in our name, and we would then pass the traffic on to them.
+bool PolicyPlane::ends_here(const policy::Routed& packet) const {
+  const RouteTable& table = parts_.router.node().table;
+  const auto inner = ioam::parse_inner(packet.payload());
+  const Slot slot =
+      inner ? table.longest_match(Prefix::host(inner->destination), inner->source) : kNoSlot;
+  return packet.protocol() == policy::kProbe || (slot != kNoSlot && table[slot].origins != kNoSlot);
+}
+
 // The kernel unwraps what comes to the locator.
 bool PolicyPlane::deliver(const policy::Routed& packet, kernel::QueuedPacket& queued) const {
   const auto inner = ioam::parse_inner(packet.payload());
@@ -109,8 +120,11 @@ void PolicyPlane::flush(const Moment& now) {
   hop_.process(items_, now.since_1970, parts_.settings.spao_window / 2);
   departures_.clear();
   for (size_t index = 0; index < items_.size(); ++index) {
-    const policy::Hop::Item& item = items_[index];
+    policy::Hop::Item& item = items_[index];
     const policy::Routed& packet = item.packet;
+    if (item.outcome == Outcome::delivered && !ends_here(packet)) {
+      item.outcome = Outcome::not_the_egress;
+    }
     kernel::QueuedPacket& queued = *arrivals_[index];
     const auto outcome = static_cast<size_t>(item.outcome);
     ++outcomes_[outcome];
