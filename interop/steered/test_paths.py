@@ -154,3 +154,25 @@ def test_bird_relays_digests_and_counts_as_a_router_with_no_attributes(lab):
                == ["it has no statement", None], 60)
     eventually(lambda: a.pings(b))
     assert not a.pings(c) and "<RMT>" not in bird.log()
+
+
+def test_software_comes_from_a_swid_tag_and_faults_name_their_place(lab):
+    a, b = lab.chain(2)
+    tag = b.folder / "openssl.swidtag"
+    tag.write_text('<SoftwareIdentity name="openssl" version="3.0.11" tagId="t">\r\n'
+                   '<Entity regid="openssl.org" role="tagCreator"/></SoftwareIdentity>',
+                   encoding="utf-16")
+    ingress = Shinar(a, *enrolled(a), f"steer ip {b.prefix} policy ssl",
+                     "policy ssl \"exists c: issuer(tag(c)) = 'openssl.org' and version(c) > 3\"")
+    Shinar(b, *enrolled(b), f"attribute swid {tag}")
+    eventually(lambda: a.pings(b) and ingress.show("policy", "paths")["steered"])
+    tag.write_text("<SoftwareIdentity>\n<Entity")
+    for statement, error in [(f"attribute swid {tag}", f"{tag}: line 2"),
+                             ('policy x "manu(r) = r"', "in the formula, column 11"),
+                             ("policy x manu(r) = 9", "the whole formula in double quotes"),
+                             ("steer policy none", "that a 'policy' statement defines"),
+                             ("flush policy ssl", "that a 'policy' statement defines"),
+                             ("offer 0 policy ssl", "from 1 to 65535"),
+                             ("offer 1 registered 4", "no policy-registry has policy 4")]:
+        assert error in ingress.ask(f"apply {statement}")[0]
+    assert a.pings(b)
