@@ -100,8 +100,8 @@ Time StatementFetcher::advance(bool needed, Time now) {
   Time deadline = kNever;
   // Anybody can announce digests, but only members have shown a certificate.
   std::vector<RouterId> order(busy_.begin(), busy_.end());
-  std::ranges::stable_partition(
-      order, [&](const RouterId& each) { return keys_.keyring.peers.contains(each); });
+  std::stable_partition(order.begin(), order.end(),
+                        [&](const RouterId& each) { return keys_.keyring.peers.contains(each); });
   for (const RouterId& router : order) {
     Source& source = sources_.at(router);
     const size_t most = keys_.keyring.peers.contains(router) ? kMostFetches : kMostFetches / 2;
