@@ -28,6 +28,7 @@ def test_routes_go_both_ways_and_are_withdrawn(lab, peer, keys):
     for loser, observer in (far, other), (other, far):
         loser.ip(f"addr del {loser.prefix} dev lo", f"addr del {loser.ipv4}/32 dev lo")
         eventually(lambda: not observer.route(loser.prefix) and not observer.route(loser.ipv4))
+    assert "Couldn't parse packet" not in (other.folder / "log").read_text()
 
 
 @each_peer

@@ -149,8 +149,10 @@ UpdateSender::Outcome UpdateSender::write(Slot slot, Urgency urgency) {
     outbox_.announced.insert(slot);
     outbox_.retracted.erase(slot);
   } else if (requested || outbox_.announced.contains(slot)) {
+    const bool ipv4 = destination.prefix.family() == Family::ipv4;
     if (!stream_.put_if_room(wire::Retraction{node_.table.key(destination), node_.seqno,
-                                              interface_.settings.update_interval})) {
+                                              interface_.settings.update_interval, node_.id,
+                                              ipv4 ? interface_.link->ipv4 : std::nullopt})) {
       return Outcome::no_room;
     }
     outbox_.announced.insert(slot);

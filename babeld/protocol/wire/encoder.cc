@@ -117,17 +117,26 @@ void Encoder::append_update(Encoding encoding, uint8_t flags, const Update& upda
   });
 }
 
+void Encoder::use_next_hop(const Address& address) {
+  auto& next_hop = address.is_v4() ? state_.ipv4_next_hop : state_.ipv6_next_hop;
+  if (next_hop != address) {
+    next_hop = address;
+    append(kNextHop, [&](Writer& out) {
+      out.u8(address_encoding(address)).u8(0).bytes(address_bytes(address));
+    });
+  }
+}
+
+void Encoder::use_router_id(const RouterId& id) {
+  state_.router_id = id;
+  append(kRouterId, [&](Writer& out) { out.u16(0).bytes(id.bytes); });
+}
+
 bool Encoder::add(const Update& update) {
   const size_t old_size = body_.size();
   const ParserState old_state = state_;
   const Prefix& prefix = update.key.destination;
-  auto& next_hop = update.next_hop.is_v4() ? state_.ipv4_next_hop : state_.ipv6_next_hop;
-  if (next_hop != update.next_hop) {
-    next_hop = update.next_hop;
-    append(kNextHop, [&](Writer& out) {
-      out.u8(address_encoding(update.next_hop)).u8(0).bytes(address_bytes(update.next_hop));
-    });
-  }
+  use_next_hop(update.next_hop);
   uint8_t flags = 0;
   if (state_.router_id != update.router_id) {
     state_.router_id = update.router_id;
@@ -135,7 +144,7 @@ bool Encoder::add(const Update& update) {
         std::ranges::equal(prefix.address().bytes().last(8), update.router_id.bytes)) {
       flags = kRouterIdFlag;
     } else {
-      append(kRouterId, [&](Writer& out) { out.u16(0).bytes(update.router_id.bytes); });
+      use_router_id(update.router_id);
     }
   }
   const bool via_v6 = prefix.family() == Family::ipv4 && !update.next_hop.is_v4();
@@ -151,6 +160,12 @@ bool Encoder::add(const Retraction& retraction) {
   const size_t old_size = body_.size();
   const ParserState old_state = state_;
   const RouteKey key = retraction.key.value_or(RouteKey{});
+  if (retraction.next_hop) {
+    use_next_hop(*retraction.next_hop);
+  }
+  if (retraction.any_router_id && !state_.router_id) {
+    use_router_id(*retraction.any_router_id);
+  }
   append_update(retraction.key ? plain_encoding(key.destination.family()) : kWildcard, 0,
                 {key, {}, retraction.seqno, kInfinity, retraction.interval, {}});
   if (!keep_if_room(old_size)) {

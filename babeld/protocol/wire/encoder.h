@@ -43,6 +43,8 @@ class Encoder {
   template <class Fill>
   bool append_if_room(uint8_t type, Fill fill, size_t spare = kAckRequestSize);
   bool keep_if_room(size_t old_size, size_t spare = kAckRequestSize);
+  void use_next_hop(const Address& address);
+  void use_router_id(const RouterId& id);
   void append_update(Encoding encoding, uint8_t flags, const Update& update);
 
   size_t capacity_;

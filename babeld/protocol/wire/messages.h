@@ -59,6 +59,9 @@ struct Retraction {
   std::optional<RouteKey> key;  // none: everything
   Seqno seqno;
   Duration interval{};
+  // For sending only. RFC 8966 4.6.9 needs neither, but FRR ignores a retraction without them.
+  std::optional<RouterId> any_router_id;
+  std::optional<Address> next_hop;
   bool operator==(const Retraction&) const = default;
 };
 
