@@ -319,8 +319,8 @@ TEST(EdgeToEdge, CountsLossReorderingAndDelayThroughARestart) {
     path.deliver(path.wrap(plan));
     const std::string report = path.egress->flows().report({}, path.now);
     EXPECT_NE(
-        report.find(
-            R"("assurance":"signed","current":true,"overflow":false,"packets":5,"idle":0,"lost":2,"reordered":1,"duplicated":0,"path_changes":0,"delay_us":1200,)"),
+        report.find(R"("assurance":"signed","current":true,"overflow":false,"packets":5,"idle":0,)"
+                    R"("lost":2,"reordered":1,"duplicated":0,"path_changes":0,"delay_us":1200,)"),
         std::string::npos)
         << report;
     EXPECT_EQ(path.egress->paths().size(), 0);

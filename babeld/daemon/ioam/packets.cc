@@ -59,7 +59,9 @@ void DataPlane::handle_batch(std::span<kernel::QueuedPacket> packets) {
     moderation_.note(false);
     const size_t offset = packet.queue - size_t{settings_.queue};
     if (offset == conf::kSegmentQueueAt) {
-      policy_ ? policy_->receive(packet, batch_time_.steady) : void();
+      if (policy_) {
+        policy_->receive(packet, batch_time_.steady);
+      }
       continue;
     }
     const size_t first =

@@ -60,8 +60,8 @@ void PolicyPlane::survey(Time now) {
   hop_.set_offers(announcer_.statement().offers);
   pilot_.reconsider();
   std::map<Address, NextHop> segments;
-  for (const policy::OwnLink& link : announcer_.links()) {
-    if (parts_.settings.kernel_encapsulation) {
+  if (parts_.settings.kernel_encapsulation) {
+    for (const policy::OwnLink& link : announcer_.links()) {
       segments[policy::segment_of(directory_.domain, directory_.self, link.number)] = link.way;
     }
   }

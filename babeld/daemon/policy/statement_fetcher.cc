@@ -85,7 +85,10 @@ void StatementFetcher::start(const RouterId& router, Source& source, Time now) {
 }
 
 Time StatementFetcher::advance(bool needed, Time now) {
-  size_t running = 0;
+  if (!needed && running_ == 0) {
+    return kNever;
+  }
+  running_ = 0;
   std::erase_if(busy_, [&](const RouterId& router) {
     Source& source = sources_.at(router);
     if (source.conversation && source.conversation->over(now)) {
@@ -94,7 +97,7 @@ Time StatementFetcher::advance(bool needed, Time now) {
       }
       source.conversation.reset();
     }
-    running += source.conversation ? 1 : 0;
+    running_ += source.conversation ? 1 : 0;
     return !source.conversation && !source.wanted;
   });
   Time deadline = kNever;
@@ -105,11 +108,11 @@ Time StatementFetcher::advance(bool needed, Time now) {
   for (const RouterId& router : order) {
     Source& source = sources_.at(router);
     const size_t most = keys_.keyring.peers.contains(router) ? kMostFetches : kMostFetches / 2;
-    if (!source.conversation && needed && running < most &&
+    if (!source.conversation && needed && running_ < most &&
         keys_.keyring.directory.reachable(router) && !keys_.keyring.revoked.contains(router)) {
       if (source.due <= now && source.starts.take(kFetchesPerRouter, now)) {
         start(router, source, now);
-        ++running;
+        ++running_;
       }
       deadline = std::min(
           deadline, source.conversation

@@ -36,6 +36,7 @@ class StatementFetcher {
   std::map<Slot, std::pair<RouterId, Address>> heard_;
   std::map<RouterId, Source> sources_;
   std::set<RouterId> busy_;  // wanted, or in conversation
+  size_t running_ = 0;       // at most; as of the last turn
 };
 
 }  // namespace shinar
