@@ -71,8 +71,11 @@ function(shinar_library name)
   endif()
 endfunction()
 
+add_custom_target(programs)
+
 function(shinar_program name library)
   add_executable(${name} main.cc)
+  add_dependencies(programs ${name})
   target_compile_options(${name} PRIVATE ${SHINAR_WARNINGS})
   target_link_libraries(${name} PRIVATE ${library})
 endfunction()

@@ -20,10 +20,13 @@ struct Reference {
   Pcrs pcrs;
 
   static Reference load(const std::string& path) {
-    const SecretBytes text = trust::read_file(path, kFileFormat);
+    const SecretBytes text = trust::read_lines(path, kFileFormat);
     Reference result;
-    for (size_t line = 2; const std::string_view each : split(text_of(text), '\n')) {
-      auto words = split(each, ' ');
+    for (size_t line = 1; const std::string_view each : split(text_of(text), '\n')) {
+      std::string content(each.substr(0, each.find('#')));
+      std::ranges::replace(content, '\t', ' ');
+      auto words = split(content, ' ');
+      std::erase(words, "");
       words.resize(3);
       const SecretBytes value = parse_hex(words[words[0] == "pcr" ? 2 : 1]).value_or(SecretBytes());
       const auto number = parse_unsigned(words[1]);
@@ -33,7 +36,7 @@ struct Reference {
         result.key.assign(value.begin(), value.end());
       } else if (words[0] == "pcr" && number && *number < kPcrCount && value.size() == 32) {
         result.pcrs[static_cast<unsigned>(*number)].assign(value.begin(), value.end());
-      } else if (!each.empty()) {
+      } else if (!words[0].empty()) {
         throw Error("{}:{}: expected 'router ID', 'key HEX' or 'pcr NUMBER SHA256'", path, line);
       }
       ++line;
@@ -61,7 +64,7 @@ int record_reference(const Invocation& invocation) {
   }
   trust::create_file(words[3], Reference::kFileFormat, bytes_of(text), trust::kPublicMode);
   invocation.json ? print_json({{"router_id", router.text()}, {"reference", words[3]}})
-                  : fmt::print("Recorded the TPM's key and PCRs in {}.\n", words[3]);
+                  : fmt::print("Recorded the TPM's key and PCRs in {}.\n", printable(words[3]));
   return kSuccess;
 }
 
@@ -96,7 +99,8 @@ int check_and_endorse(const Invocation& invocation) {
   invocation.json
       ? print_json(
             {{"router_id", reference.router.text()}, {"endorsement", path}, {"seconds", seconds}})
-      : fmt::print("Endorsed router {} for {} s in {}.\n", reference.router.text(), seconds, path);
+      : fmt::print("Endorsed router {} for {} s in {}.\n", reference.router.text(), seconds,
+                   printable(path));
   return kSuccess;
 }
 

@@ -13,7 +13,7 @@
 namespace shinar::ctl {
 namespace {
 
-constexpr size_t kLongestLine = 1 << 20;
+constexpr size_t kLongestLine = 16 << 20;
 
 }  // namespace
 
@@ -56,7 +56,10 @@ void Connection::set_patience(std::chrono::seconds patience) {
 
 std::string Connection::read_line() {
   size_t end = 0;
-  while ((end = buffer_.find('\n')) == std::string::npos && buffer_.size() <= kLongestLine) {
+  size_t searched = 0;
+  while ((end = buffer_.find('\n', searched)) == std::string::npos &&
+         buffer_.size() <= kLongestLine) {
+    searched = buffer_.size();
     std::array<char, 4096> chunk{};
     const ssize_t count = read(socket_.get(), chunk.data(), chunk.size());
     if (count < 0 && errno == EINTR) {
@@ -72,8 +75,9 @@ std::string Connection::read_line() {
     throw Failure(kUnreachable, "babeld at {} sends a line of more than {} MiB", address_,
                   kLongestLine >> 20);
   }
-  std::string line = buffer_.substr(0, end);
-  buffer_.erase(0, end + 1);
+  // The line may be long, and what follows it is short.
+  std::string line = std::exchange(buffer_, buffer_.substr(end + 1));
+  line.resize(end);
   return line;
 }
 

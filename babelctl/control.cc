@@ -55,10 +55,10 @@ int monitor(const Invocation& invocation) {
 int config(const Invocation& invocation) {
   Json statements = Json::array();
   Connection(invocation.socket).ask("show config", [&](const std::string& line) {
-    statements.push_back(line);
-    if (!invocation.json) {
-      // A file name may hold any byte, and has to read back the same.
-      fmt::print("{}\n", isatty(STDOUT_FILENO) == 1 ? printable(line) : line);
+    if (invocation.json) {
+      statements.push_back(line);
+    } else {
+      fmt::print("{}\n", printable(line));
     }
   });
   if (invocation.json) {
@@ -93,7 +93,11 @@ int keygen(const Invocation& invocation) {
   const FileDescriptor file(open(path.c_str(), O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0600));
   if (!file || write(file.get(), hex.data(), hex.size()) != static_cast<ssize_t>(hex.size()) ||
       fsync(file.get()) != 0) {
-    throw Failure(kNo, "{}: cannot write a new key: {}", path, error_text());
+    const std::string cause = error_text();
+    if (file) {
+      unlink(path.c_str());
+    }
+    throw Failure(kNo, "{}: cannot write a new key: {}", path, cause);
   }
   if (invocation.json) {
     print_json({{"file", path}});

@@ -43,7 +43,7 @@ std::string fields_of(const Json& object) {
       text += fmt::format(" {}={}", name, cell(object, name).text);
     }
   }
-  return text;
+  return printable(text);
 }
 
 void print_text(const Json& packet) {

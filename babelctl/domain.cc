@@ -1,6 +1,7 @@
 // The commands that make a domain's identities, and show the keys that come of them.
 #include "babelctl/failure.h"
 #include "babelctl/report.h"
+#include "base/text.h"
 #include "trust/identity.h"
 
 namespace shinar::ctl {
@@ -21,7 +22,8 @@ int domain(const Invocation& invocation) {
   } else {
     throw Failure(kUsage, "usage: babelctl domain init DIR, or domain enrol DIR ROUTER-ID OUTDIR");
   }
-  invocation.json ? print_json(result) : fmt::print("Made {}. {}\n", words.back(), advice);
+  invocation.json ? print_json(result)
+                  : fmt::print("Made {}. {}\n", printable(words.back()), printable(advice));
   return kSuccess;
 }
 

@@ -7,6 +7,7 @@
 
 #include "babelctl/failure.h"
 #include "babelctl/invocation.h"
+#include "base/standard_streams.h"
 #include "base/text.h"
 
 namespace shinar::ctl {
@@ -125,6 +126,7 @@ int run(std::span<char*> words) {
 
 int main(int count, char** words) {
   using namespace shinar::ctl;
+  shinar::occupy_standard_streams(O_RDONLY);  // so that lost output is still an error
   try {
     const int code = run({words, static_cast<size_t>(count)});
     if (std::fflush(stdout) != 0) {

@@ -37,6 +37,9 @@ constexpr std::array kStatus{
     Family{"netlink_overruns", "netlink_overruns_total", "Times that kernel events were lost."},
     Family{"clients", "clients", "Connections to the local socket."},
     Family{"clients_refused", "clients_refused_total", "Connections past the limit."},
+    Family{"log_lines_dropped", "log_lines_dropped_total", "Log lines that could not be written."},
+    Family{"longest_turn_ms", "longest_turn_seconds",
+           "The longest that the routing loop has been busy at once.", nullptr, 0.001},
     Family{"reloads", "reloads_total", "Successful reloads."},
 };
 

@@ -51,7 +51,7 @@ int show_steered_paths(const Invocation& invocation) {
       fmt::print("  {}  index {}\n", cell(hop, "router_id").text, cell(hop, "index").text);
     }
     if (!path.at("last_fault").is_null()) {
-      fmt::print("  Last fault: {}\n", cell(path, "last_fault").text);
+      fmt::print("  Last fault: {}\n", printable(cell(path, "last_fault").text));
     }
   }
   Table table;
@@ -74,17 +74,23 @@ int register_policy(const Invocation& invocation) {
   const policy::Policy formula(words[4]);
   const trust::Authority authority = trust::Authority::load(words[1]);
   const bool there = access(path.c_str(), F_OK) == 0;
-  const SecretBytes text = there ? trust::read_file(path, Registry::kFileFormat) : SecretBytes();
+  const SecretBytes text = there ? trust::read_lines(path, Registry::kFileFormat) : SecretBytes();
   Registry registry;
   try {
     registry = there ? Registry::open(text_of(text), authority.key) : registry;
-    registry.add(static_cast<uint32_t>(*id), formula.text);
+    const auto number = static_cast<uint32_t>(*id);
+    // An editor may strip a space from the end of a line, which would break the signature.
+    const std::string bare(trimmed(formula.text));
+    const auto known = registry.policies.find(number);
+    if (known == registry.policies.end() || trimmed(known->second) != bare) {
+      registry.add(number, bare);
+    }
   } catch (const Error& error) {
     throw Error("{}: {}", path, error.what());
   }
   trust::replace_file(path, Registry::kFileFormat, bytes_of(registry.sign(authority.key)));
   invocation.json ? print_json({{"registry", path}, {"policies", registry.policies.size()}})
-                  : fmt::print("Registered policy {} in {}.\n", *id, path);
+                  : fmt::print("Registered policy {} in {}.\n", *id, printable(path));
   return kSuccess;
 }
 

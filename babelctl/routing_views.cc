@@ -33,8 +33,9 @@ Cell prefix_cell(const Json& route) {
 
 Row interface_row(const Json& interface) {
   const bool up = interface.at("up");
+  const Cell troubled{(up ? "up: " : "down: ") + cell(interface, "trouble").text, Tone::bad};
   return {cell(interface, "name"),
-          up ? Cell{"up", Tone::good} : Cell{"down: " + cell(interface, "trouble").text, Tone::bad},
+          up && interface.at("trouble").is_null() ? Cell{"up", Tone::good} : troubled,
           cell(interface, "ipv6"),
           cell(interface, "ipv4"),
           {interface.at("link_quality") == true ? "etx" : "2-of-3"},

@@ -4,6 +4,7 @@
 
 #include "base/file_descriptor.h"
 #include "base/text.h"
+#include "base/text_encoding.h"
 #include "trust/drkey.h"
 #include "trust/files.h"
 
@@ -18,10 +19,14 @@ SecretBytes read_secret(const std::string& path) {
   if (size < 0) {
     throw Error("{}: cannot read it: {}", path, error_text());
   }
-  std::string_view digits(text.data(), static_cast<size_t>(size));
-  digits.remove_prefix(digits.starts_with("shinar-drkey 1\n") ? digits.find('\n') + 1 : 0);
-  auto secret = parse_hex(digits.substr(0, digits.find_last_not_of(" \r\n") + 1));
-  if (!secret || size == static_cast<ssize_t>(text.size())) {
+  const bool whole = static_cast<size_t>(size) < text.size();
+  text.resize(static_cast<size_t>(size));
+  text = decode_saved_text(std::move(text), path);
+  constexpr std::string_view kFormat = "shinar-drkey 1";
+  std::string_view digits = trimmed({text.data(), text.size()});
+  digits.remove_prefix(digits.starts_with(kFormat) ? kFormat.size() : 0);
+  auto secret = parse_hex(trimmed(digits));
+  if (!secret || !whole) {
     throw Error("{}: expected nothing but an even number of hexadecimal digits", path);
   }
   return *std::move(secret);

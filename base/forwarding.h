@@ -41,6 +41,7 @@ struct KernelRoute {
   Prefix destination;
   uint8_t protocol = 0;
   Forwarding forwarding;
+  std::vector<NextHop> dead_hops;  // those of its next hops that the kernel passes over, sorted
 
   RouteKey key() const { return {destination, forwarding.source}; }
 };

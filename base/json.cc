@@ -8,9 +8,13 @@ std::string JsonObject::encode(std::string_view value) {
   std::string result = "\"";
   while (!value.empty()) {
     const size_t length = utf8_length(value);
-    const auto lead = static_cast<uint8_t>(value.front());
-    if (length == 0 || lead < 0x20 || lead == 0x7f || lead == '"' || lead == '\\') {
-      result += fmt::format("\\u{:04x}", lead);
+    const uint32_t code = length == 0 ? static_cast<uint8_t>(value.front()) : code_point(value);
+    if (code > 0xffff && is_unprintable(code)) {
+      // RFC 8259 7: a pair of surrogates.
+      result += fmt::format("\\u{:04x}\\u{:04x}", 0xd800 + ((code - 0x10000) >> 10),
+                            0xdc00 + (code & 0x3ff));
+    } else if (length == 0 || is_unprintable(code) || code == '"' || code == '\\') {
+      result += fmt::format("\\u{:04x}", code);
     } else {
       result += value.substr(0, length);
     }

@@ -1,6 +1,6 @@
 #pragma once
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <array>
 #include <concepts>
@@ -20,7 +20,7 @@ class JsonObject {
     return *this;
   }
 
-  std::string text() const { return "{" + fields_ + "}"; }
+  std::string text() const { return fmt::format("{{{}}}", fields_); }
 
  private:
   static std::string encode(std::string_view value);
@@ -39,9 +39,9 @@ class JsonObject {
   static std::string encode(const std::vector<T>& values) {
     std::string list;
     for (const T& value : values) {
-      list += (list.empty() ? "" : ",") + encode(value);
+      list.append(list.empty() ? "" : ",").append(encode(value));
     }
-    return "[" + list + "]";
+    return fmt::format("[{}]", list);
   }
 
   std::string fields_;

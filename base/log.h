@@ -1,6 +1,6 @@
 #pragma once
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <functional>
 #include <map>
@@ -30,7 +30,11 @@ class Log {
   void write(Level level, std::string_view subject, fmt::format_string<Args...> format,
              const Args&... args) {
     if (enabled(level)) {
+#if FMT_VERSION >= 100000
+      emit(level, subject, format.get(), fmt::make_format_args(args...));
+#else
       emit(level, subject, format, fmt::make_format_args(args...));
+#endif
     }
   }
 

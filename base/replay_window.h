@@ -37,6 +37,14 @@ class ReplayWindow {
     return true;
   }
 
+  // Counts `counter` and everything below it as seen.
+  void refuse_through(uint64_t counter) {
+    accept(counter);
+    for (uint64_t each = counter; each > 0 && !too_old(each - 1); --each) {
+      accept(each - 1);
+    }
+  }
+
  private:
   static constexpr uint64_t kWords = Size / 64 + 1;
   static size_t word_of(uint64_t counter) { return static_cast<size_t>(counter / 64 % kWords); }

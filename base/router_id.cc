@@ -1,6 +1,6 @@
 #include "base/router_id.h"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 #include <vector>

@@ -1,8 +1,10 @@
 #include "base/text.h"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include <algorithm>
+#include <array>
 #include <cctype>
 #include <charconv>
 #include <numeric>
@@ -58,6 +60,23 @@ std::vector<std::string_view> split(std::string_view text, char separator) {
   return parts;
 }
 
+std::string_view take_line(std::string_view& text) {
+  const std::string_view line = text.substr(0, text.find('\n'));
+  text.remove_prefix(std::min(line.size() + 1, text.size()));
+  return line;
+}
+
+std::string_view trimmed(std::string_view text) {
+  constexpr std::string_view kSpaces = " \t\r\n\f\v";
+  text.remove_prefix(std::min(text.find_first_not_of(kSpaces), text.size()));
+  return text.substr(0, text.find_last_not_of(kSpaces) + 1);
+}
+
+bool is_blank_or_comment(std::string_view line) {
+  line = trimmed(line);
+  return line.empty() || line.front() == '#';
+}
+
 size_t utf8_length(std::string_view text) {
   const auto lead = static_cast<uint8_t>(text.front());
   if (lead < 0x80) {
@@ -79,14 +98,43 @@ size_t utf8_length(std::string_view text) {
   return overlong || surrogate || code > 0x10ffff ? 0 : length;
 }
 
+uint32_t code_point(std::string_view text) {
+  const size_t length = utf8_length(text);
+  uint32_t code = static_cast<uint8_t>(text.front()) & (length == 1 ? 0x7fU : 0x7fU >> length);
+  for (size_t at = 1; at < length; ++at) {
+    code = code << 6 | (static_cast<uint8_t>(text[at]) & 0x3fU);
+  }
+  return code;
+}
+
+bool is_unprintable(uint32_t code) {
+  // The joiners U+200C and U+200D are not here: Persian and emoji are written with them.
+  constexpr std::array<std::pair<uint32_t, uint32_t>, 11> kRanges{{
+      {0x00, 0x1f},        // C0 controls
+      {0x7f, 0x9f},        // DEL and C1 controls
+      {0xad, 0xad},        // soft hyphen
+      {0x61c, 0x61c},      // Arabic letter mark
+      {0x200b, 0x200b},    // zero-width space
+      {0x200e, 0x200f},    // direction marks
+      {0x2028, 0x202e},    // line and paragraph separators, embeddings and overrides
+      {0x2060, 0x206f},    // word joiner, invisible operators and isolates
+      {0xfeff, 0xfeff},    // byte-order mark
+      {0xfff9, 0xfffb},    // annotations
+      {0xe0000, 0xe007f},  // tags
+  }};
+  const bool plain_ascii = code >= 0x20 && code < 0x7f;
+  return !plain_ascii && std::ranges::any_of(kRanges, [&](const auto& range) {
+    return code >= range.first && code <= range.second;
+  });
+}
+
 std::string printable(std::string_view text) {
   std::string result;
   while (!text.empty()) {
-    const auto lead = static_cast<uint8_t>(text.front());
     const size_t length = utf8_length(text);
-    const bool c1_control = length == 2 && lead == 0xc2 && static_cast<uint8_t>(text[1]) < 0xa0;
-    if (length == 0 || lead < 0x20 || lead == 0x7f || c1_control) {
-      result += fmt::format("\\x{:02x}", lead);
+    if (length == 0 || is_unprintable(code_point(text))) {
+      // What is left of the character is malformed, and so is spelt out next.
+      result += fmt::format("\\x{:02x}", static_cast<uint8_t>(text.front()));
       text.remove_prefix(1);
     } else {
       result += text.substr(0, length);

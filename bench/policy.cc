@@ -1,5 +1,5 @@
 // A hop's work on steered packets, and the choice of a path.
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "base/error.h"
 #include "bench/stopwatch.h"
@@ -81,15 +81,39 @@ double milliseconds_per_path() {
   std::vector<double> times;
   for (size_t round = 0; round < 10 * kRounds; ++round) {
     mesh.atlas.configure({}, kSomeMoment.since_1970);
-    times.push_back(nanoseconds_of([&] {
-      const policy::PathFinder finder(mesh.statements[0], mesh.atlas, wish, sim::no_surcharge);
-      found += finder.cheapest(numbered(++egress)) ? 1 : 0;
-    }));
+    times.push_back(
+        nanoseconds_of([&] { found += sim::cheapest(mesh.graph(wish), ++egress) ? 1 : 0; }));
   }
   std::ranges::sort(times);
   fmt::print("{} of {} egresses had a path; the slowest choice took {:.2f} ms.\n", found,
              times.size(), times.back() / 1e6);
   return times[times.size() / 2] / 1e6;
+}
+
+// Statements that fill their 16 MiB, and an egress to which there is no path, so all is searched.
+void print_longest_turn(size_t routers, size_t links) {
+  sim::StatementMesh mesh(routers, links, 1);
+  const sim::KeyedRouter ingress(0, routers);
+  Log log([](Level /*level*/, std::string_view /*line*/) {});
+  policy::Pilot pilot(
+      ingress.keyring, mesh.statements[0], mesh.atlas,
+      [](const policy::Routed& /*packet*/, uint16_t /*link*/) {}, log);
+  const auto wish = std::make_shared<policy::Policy>("true");
+  double longest =
+      nanoseconds_of([&] { pilot.course("", wish, numbered(routers), kSomeMoment.steady); });
+  double total = longest;
+  while (pilot.behind()) {
+    const double turn = nanoseconds_of([&] { pilot.advance(kSomeMoment); });
+    longest = std::max(longest, turn);
+    total += turn;
+  }
+  size_t bytes = 0;
+  for (const auto& [router, entry] : mesh.atlas.entries()) {
+    bytes += entry.size;
+  }
+  fmt::print(
+      "Searching {} routers and {} links ({} MiB): {:.0f} ms, in turns of {:.0f} ms at most\n",
+      routers, links, bytes >> 20, total / 1e6, longest / 1e6);
 }
 
 }  // namespace
@@ -103,6 +127,8 @@ int main() try {
                nanoseconds_per_packet(ingresses, true));
   }
   fmt::print("Choosing a path among 1,000 routers: {:.2f} ms\n", milliseconds_per_path());
+  print_longest_turn(8192, 300'000);
+  print_longest_turn(800, 300'000);
   return 0;
 } catch (const std::exception& error) {
   std::fprintf(stderr, "%s\n", error.what());

@@ -1,5 +1,6 @@
 // Our whole verification of a trace, beside two libraries that compute its MACs and nothing else.
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 #include <intel-ipsec-mb.h>
 
 #include "bench/traffic.h"

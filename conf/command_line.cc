@@ -1,16 +1,13 @@
 #include "conf/command_line.h"
 
 #include <getopt.h>
-#include <unistd.h>
 
 #include "base/text.h"
-#include "conf/grammar.h"
-#include "conf/text_file.h"
+#include "conf/loader.h"
+#include "conf/words.h"
 
 namespace shinar::conf {
 namespace {
-
-constexpr const char* kDefaultFile = "/etc/babeld.conf";
 
 struct Flag {
   char letter;
@@ -45,14 +42,14 @@ enum LongOption : uint16_t { kCheck = 256, kHelp };
 std::string statement_for(char flag, std::string_view argument) {
   if (flag == 'g' || flag == 'G') {
     return fmt::format("local-{}{} {}", argument.starts_with('/') ? "path" : "port",
-                       flag == 'G' ? "-readwrite" : "", quoted(argument));
+                       flag == 'G' ? "-readwrite" : "", as_word(argument));
   }
   if (const auto* found = std::ranges::find(kSwitches, flag, &Flag::letter);
       found != kSwitches.end()) {
     return std::string(found->statement);
   }
   return fmt::format("{} {}", std::ranges::find(kFlagsWithArgument, flag, &Flag::letter)->statement,
-                     quoted(argument));
+                     as_word(argument));
 }
 
 }  // namespace
@@ -107,20 +104,10 @@ void CommandLine::take_flag(char flag, char* argument) {
 }
 
 Configuration CommandLine::load() const {
-  Configuration configuration;
-  for (const Statement& statement : statements_) {
-    Words words(view(statement.text), statement.where);
-    apply_statement(configuration, words);
+  Loader loader(*this, Pipes::wait);
+  while (loader.step()) {
   }
-  const bool use_default = files_.empty() && access(kDefaultFile, F_OK) == 0;
-  for (const std::string& path : use_default ? std::vector<std::string>{kDefaultFile} : files_) {
-    apply_text(configuration, view(read_text_file(path)), path);
-  }
-  for (const std::string& name : interfaces_) {
-    Words words(quoted(name), "command line");
-    add_interface(configuration, words, words.interface_name());
-  }
-  return configuration;
+  return loader.take();
 }
 
 std::string_view CommandLine::usage() {

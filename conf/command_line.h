@@ -11,21 +11,24 @@ namespace shinar::conf {
 class CommandLine {
  public:
   enum class Action : uint8_t { run, check, version, help };
-
-  // Wipes `key` statements from `arguments`, which anybody can read while the daemon runs.
-  explicit CommandLine(std::span<char*> arguments);
-
-  Action action() const { return action_; }
-  // Flags and -C in order, then the files, then the interfaces that were named.
-  Configuration load() const;
-  static std::string_view usage();
-
- private:
   struct Statement {
     SecretText text;
     std::string where;
   };
 
+  // Wipes `key` statements from `arguments`, which anybody can read while the daemon runs.
+  explicit CommandLine(std::span<char*> arguments);
+
+  Action action() const { return action_; }
+  // From the flags and -C, in order.
+  const std::vector<Statement>& statements() const { return statements_; }
+  const std::vector<std::string>& files() const { return files_; }
+  const std::vector<std::string>& interfaces() const { return interfaces_; }
+  // All at once, waiting for pipes if need be. A running daemon uses a Loader.
+  Configuration load() const;
+  static std::string_view usage();
+
+ private:
   void take_flag(char flag, char* argument);
 
   Action action_ = Action::run;

@@ -5,7 +5,7 @@
 
 #include "babeld/protocol/settings.h"
 #include "base/log.h"
-#include "conf/key_entry.h"
+#include "conf/key_table.h"
 #ifndef SHINAR_ROUTING_ONLY
 #include "conf/ioam/settings.h"
 #endif
@@ -67,13 +67,13 @@ struct Configuration {
   RouterSettings router;
   InterfaceOptions defaults;
   std::vector<InterfaceEntry> interfaces;
-  std::map<std::string, KeyEntry> keys;
+  KeyTable<std::string> keys;
   IoamSettings ioam;
 
   std::optional<RouterId> router_id;
 
   bool random_id = false;
-  bool link_detect = false;
+  std::optional<bool> link_detect;  // none: the carrier counts, and the operational state does not
   bool assume_wireless = false;
   bool wired_split_horizon = true;
   Duration wired_hello_interval = 4s;

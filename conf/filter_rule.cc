@@ -1,6 +1,7 @@
 #include "conf/filter_rule.h"
 
 #include "conf/global_options.h"
+#include "conf/interface_name.h"
 
 namespace shinar::conf {
 namespace {
@@ -47,7 +48,8 @@ constexpr std::array kTerms{
     Term{"proto",
          [](Context& in) { in.rule.protocol = static_cast<int>(in.words.integer(0, UINT8_MAX)); }},
     Term{"local", [](Context& in) { in.rule.protocol = kLocalAddressProtocol; }},
-    Term{"if", [](Context& in) { in.rule.interface = in.words.interface_name(); }},
+    Term{"if",
+         [](Context& in) { in.rule.interface = parse_interface_name(in.configuration, in.words); }},
     Term{"allow", [](Context& in) { in.rule.action.metric = {}; }},
     Term{"deny", [](Context& in) { in.rule.action.metric = kInfinity; }},
     Term{"metric",
@@ -107,7 +109,7 @@ std::string print_selectors(const FilterRule& rule) {
   }
   result += print_selector("", rule.destination) + print_selector("src-", rule.source);
   result += print_term("neigh", rule.neighbour) + print_term("id", rule.router_id);
-  return result + (rule.interface ? " if " + quoted(*rule.interface) : "");
+  return result + (rule.interface ? " if " + as_word(*rule.interface) : "");
 }
 
 std::string print_filter_rule(FilterChain chain, const FilterRule& rule) {

@@ -50,7 +50,7 @@ constexpr GlobalOption interval(std::string_view name) {
 template <auto Member>
 constexpr GlobalOption text(std::string_view name, bool needs_restart = false) {
   return {name, [](C& to, Words& words) { field(to, Member) = words.take("a name"); },
-          [](const C& from) { return Values{quoted(field(from, Member))}; }, needs_restart};
+          [](const C& from) { return Values{as_word(field(from, Member))}; }, needs_restart};
 }
 
 // One endpoint of each kind; the last statement about a kind or an address counts.
@@ -79,7 +79,7 @@ constexpr GlobalOption endpoint(std::string_view name) {
             const auto found = std::ranges::find_if(from.local_endpoints, decltype(kIsKind)());
             return found == from.local_endpoints.end()
                        ? Values{}
-                       : Values{Path ? quoted(found->path) : std::to_string(found->port)};
+                       : Values{Path ? as_word(found->path) : std::to_string(found->port)};
           }};
 }
 
@@ -155,7 +155,11 @@ constexpr std::array kOptions{
         [](const C& from) { return from.router_id ? Values{from.router_id->text()} : Values{}; },
         kRestart},
     flag<&C::random_id>("random-id", kRestart),
-    flag<&C::link_detect>("link-detect"),
+    GlobalOption{"link-detect", [](C& to, Words& words) { to.link_detect = words.boolean(); },
+                 [](const C& from) {
+                   return from.link_detect ? Values{*from.link_detect ? "true" : "false"}
+                                           : Values{};
+                 }},
     flag<&C::assume_wireless>("assume-wireless"),
     flag<&C::wired_split_horizon, true>("wired-split-horizon"),
     interval<&C::wired_hello_interval>("wired-hello-interval"),

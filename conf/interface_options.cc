@@ -75,7 +75,7 @@ void parse_key(O& to, Words& words) {
 std::string print_keys(const O& from) {
   std::string result;
   for (const std::string& id : from.keys.value_or(std::vector<std::string>())) {
-    result += (result.empty() ? "" : " key ") + quoted(id);
+    result += (result.empty() ? "" : " key ") + as_word(id);
   }
   return result;
 }
@@ -116,7 +116,13 @@ constexpr std::array kInterfaceOptions{
     Option{"channel", [](O& /*to*/, Words& words) { words.take("a channel"); }},
 };
 
-void overlay_all(O& below, const O& above) {
+bool matches(const InterfaceEntry& entry, const std::string& name) {
+  return entry.is_pattern() && fnmatch(entry.name.c_str(), name.c_str(), 0) == 0;
+}
+
+}  // namespace
+
+void overlay_options(O& below, const O& above) {
   for (const Option& option : kInterfaceOptions) {
     if (option.overlay != nullptr) {
       option.overlay(below, above);
@@ -124,18 +130,12 @@ void overlay_all(O& below, const O& above) {
   }
 }
 
-bool matches(const InterfaceEntry& entry, const std::string& name) {
-  return entry.is_pattern() && fnmatch(entry.name.c_str(), name.c_str(), 0) == 0;
-}
-
-}  // namespace
-
 O merged_options(const Configuration& configuration, const std::string& name) {
   O options = configuration.defaults;
   for (const bool patterns : {true, false}) {
     for (const InterfaceEntry& entry : configuration.interfaces) {
       if (patterns ? matches(entry, name) : entry.name == name) {
-        overlay_all(options, entry.options);
+        overlay_options(options, entry.options);
       }
     }
   }
@@ -153,7 +153,7 @@ void parse_interface_options(Configuration& configuration, Words& words, O& opti
       warn_of_no_effect(configuration, words, option.name);
     }
   }
-  overlay_all(options, line);
+  overlay_options(options, line);
 }
 
 std::string print_interface_options(const O& options) {
@@ -174,7 +174,11 @@ bool matches_a_pattern(const Configuration& configuration, const std::string& na
 
 InterfaceSettings resolve_interface(const Configuration& configuration, const std::string& name,
                                     bool detected_wireless) {
-  const O options = merged_options(configuration, name);
+  return resolve_options(configuration, merged_options(configuration, name), detected_wireless);
+}
+
+InterfaceSettings resolve_options(const Configuration& configuration, const O& options,
+                                  bool detected_wireless) {
   const bool wireless = options.type ? options.type == InterfaceType::wireless
                                      : configuration.assume_wireless || detected_wireless;
   const bool tunnel = options.type == InterfaceType::tunnel;

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "conf/configuration.h"
+#include "conf/listing.h"
 #include "conf/words.h"
 
 namespace shinar::conf {
@@ -22,7 +23,10 @@ std::span<const Statement> statements();
 bool flush(Configuration& configuration, Words& words);
 void validate(const Configuration& configuration);
 void inherit(Configuration& configuration, const Configuration& running);
-void print(const IoamSettings& settings, std::vector<std::string>& lines);
+bool inherit_one_key(IoamSettings& settings, const IoamSettings& running);
+bool discard_some(IoamSettings& settings);
+void check_without_secrets(Configuration& configuration);
+void print(const IoamSettings& settings, Listing& lines);
 
 #else
 
@@ -35,7 +39,14 @@ inline bool flush(Configuration& /*configuration*/, Words& /*words*/) {
 }
 inline void validate(const Configuration& /*configuration*/) {}
 inline void inherit(Configuration& /*configuration*/, const Configuration& /*running*/) {}
-inline void print(const IoamSettings& /*settings*/, std::vector<std::string>& /*lines*/) {}
+inline bool inherit_one_key(IoamSettings& /*settings*/, const IoamSettings& /*running*/) {
+  return false;
+}
+inline bool discard_some(IoamSettings& /*settings*/) {
+  return false;
+}
+inline void check_without_secrets(Configuration& /*configuration*/) {}
+inline void print(const IoamSettings& /*settings*/, Listing& /*lines*/) {}
 
 #endif
 

@@ -7,8 +7,6 @@
 namespace shinar::conf {
 namespace {
 
-constexpr size_t kMaxKeys = 65536;
-
 SecretBytes read_secret_file(Configuration& configuration, Words& words, std::string& path) {
   if (parse_hex(words.peek()) && words.peek().size() >= 16) {
     words.fail("expected a path after 'file', found what looks like a key; write 'value'");
@@ -80,7 +78,7 @@ KeyEntry parse_key_fields(Configuration& configuration, Words& words, std::strin
 
 std::string print_key_fields(const KeyEntry& entry) {
   return fmt::format(" type {} {}", name(entry.algorithm),
-                     entry.file.empty() ? "value hidden" : "file " + quoted(entry.file));
+                     entry.file.empty() ? "value hidden" : "file " + as_word(entry.file));
 }
 
 void parse_key(Configuration& configuration, Words& words) {
@@ -88,7 +86,7 @@ void parse_key(Configuration& configuration, Words& words) {
   KeyEntry entry =
       parse_key_fields(configuration, words, "id", [&] { id = words.take("the key's id"); },
                        {MacAlgorithm::hmac_sha256, MacAlgorithm::blake2s128});
-  configuration.keys[id] = std::move(entry);
+  configuration.keys.put(id, std::move(entry));
   if (configuration.keys.size() > kMaxKeys) {
     words.fail("expected at most {} key statements", kMaxKeys);
   }

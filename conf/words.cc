@@ -20,8 +20,19 @@ bool may_be_a_key(std::string_view word) {
   });
 }
 
+// Reads the \xNN that as_word() writes. As in babeld, any other backslash only quotes what follows.
+std::optional<char> escaped_byte(std::string_view text) {
+  const auto value = text.starts_with("\\x") && text.size() >= 4
+                         ? parse_unsigned(text.substr(2, 2), 16)
+                         : std::nullopt;
+  const bool needs_escaping = value && *value != 0 && (*value < ' ' || *value > '~');
+  return needs_escaping ? std::optional(static_cast<char>(*value)) : std::nullopt;
+}
+
+}  // namespace
+
 // Word processors and web pages put these in, and they look just like what was meant.
-void refuse_lookalikes(const Words& words, std::string_view word) {
+std::optional<std::string_view> lookalike_in(std::string_view word) {
   constexpr std::array<std::pair<std::string_view, std::string_view>, 7> kLookalikes{{
       {"\u00a0", "a no-break space; type a plain space"},
       {"\u202f", "a no-break space; type a plain space"},
@@ -31,44 +42,53 @@ void refuse_lookalikes(const Words& words, std::string_view word) {
       {"\u201d", "a curly quote; type a straight one"},
       {"\u2013", "a dash; type a hyphen"},
   }};
+  if (std::ranges::all_of(word, [](char each) { return static_cast<uint8_t>(each) < 0x80; })) {
+    return std::nullopt;
+  }
   for (const auto& [bytes, advice] : kLookalikes) {
     if (word.find(bytes) != std::string_view::npos) {
-      words.fail("the line has {}", advice);
+      return advice;
     }
   }
+  return std::nullopt;
 }
-
-}  // namespace
 
 Words::Words(std::string_view line, std::string where) : where_(std::move(where)) {
   storage_.reserve(std::min(line.size(), kMaxLineLength));  // words_ points into it
+  size_t escape_padding = 0;  // an escape counts as one byte, so that what is printed reads back
   for (size_t at = line.find_first_not_of(kSpaces); at < line.size() && line[at] != '#';
        at = line.find_first_not_of(kSpaces, at)) {
     const size_t start = storage_.size();
     const bool in_quotes = line[at] == '"';
     for (at += in_quotes ? 1 : 0;
          at < line.size() && (in_quotes ? line[at] != '"' : !ends_word(line[at])); ++at) {
-      at += in_quotes && line[at] == '\\' && at + 1 < line.size() ? 1 : 0;
-      if (at >= kMaxLineLength || line[at] == 0) {
+      std::optional<char> escaped;
+      if (in_quotes && line[at] == '\\' && at + 1 < line.size()) {
+        escaped = escaped_byte(line.substr(at));
+        at += escaped ? 3 : 1;
+        escape_padding += escaped ? 3 : 0;
+      }
+      if (at - escape_padding >= kMaxLineLength || line[at] == 0) {
         fail("the statement has a NUL byte or is longer than {} bytes", kMaxLineLength);
       }
-      storage_.push_back(line[at]);
+      storage_.push_back(escaped.value_or(line[at]));
     }
     if (in_quotes && at++ == line.size()) {
       fail("expected a closing quote");
     }
     words_.emplace_back(storage_.data() + start, storage_.size() - start);
-    if (!in_quotes) {
-      refuse_lookalikes(*this, words_.back());
+    if (const auto advice = in_quotes ? std::nullopt : lookalike_in(words_.back())) {
+      fail("the line has {}", *advice);
     }
   }
 }
 
+std::string Words::shown(std::string_view word) const {
+  return concealed_ || may_be_a_key(word) ? std::string("a word that is not shown")
+                                          : fmt::format("'{}'", printable(word.substr(0, 80)));
+}
+
 std::string Words::complaint(std::string_view what) const {
-  const auto shown = [&](std::string_view word) {
-    return concealed_ || may_be_a_key(word) ? std::string("a word that is not shown")
-                                            : fmt::format("'{}'", printable(word.substr(0, 80)));
-  };
   const std::string context =
       next_ > 0 && !concealed_ ? fmt::format(" after {}", shown(words_[next_ - 1])) : "";
   const std::string found = empty() ? "the end of the line" : shown(peek());
@@ -172,20 +192,14 @@ RouterId Words::router_id() {
   return parsed("a router-id such as 02:00:00:00:00:00:00:01", RouterId::parse);
 }
 
-std::string Words::interface_name() {
-  return parsed("an interface name", [](std::string_view word) {
-    const bool valid = !word.empty() && word.size() <= 255 && printable(word) == word &&
-                       word.find_first_of(" /") == std::string_view::npos;
-    return valid ? std::optional(std::string(word)) : std::nullopt;
-  });
-}
-
 SecretBytes Words::hex() {
   return parsed("an even number of hexadecimal digits", parse_hex);
 }
 
-std::string quoted(std::string_view word) {
-  const auto plain = [](char each) { return each > ' ' && each != '#' && each != '"'; };
+std::string as_word(std::string_view word) {
+  const auto plain = [](char each) {
+    return each > ' ' && each <= '~' && each != '#' && each != '"';
+  };
   if (!word.empty() && std::ranges::all_of(word, plain)) {
     return std::string(word);
   }
@@ -194,7 +208,7 @@ std::string quoted(std::string_view word) {
     result += character == '"' || character == '\\' ? "\\" : "";
     result += character;
   }
-  return result + '"';
+  return printable(result) + '"';
 }
 
 std::string decimal(Duration duration, Duration unit) {

@@ -42,9 +42,10 @@ class Words {
   Address address();
   Prefix prefix();
   RouterId router_id();
-  std::string interface_name();
   SecretBytes hex();
 
+  // `word` in quotes, for a message, unless it may be a key.
+  std::string shown(std::string_view word) const;
   [[noreturn]] void expected(std::string_view what) const;
   template <class... Args>
   [[noreturn]] void fail(fmt::format_string<Args...> format, Args&&... args) const {
@@ -63,8 +64,10 @@ class Words {
   bool concealed_ = false;
 };
 
-// `word` as Words reads it back.
-std::string quoted(std::string_view word);
+// What to say of a character in `word` that only looks like a space, a quote or a hyphen.
+std::optional<std::string_view> lookalike_in(std::string_view word);
+// `word` as Words reads it back, and safe for a terminal.
+std::string as_word(std::string_view word);
 std::string decimal(Duration duration, Duration unit);
 
 }  // namespace shinar::conf

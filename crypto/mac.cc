@@ -7,6 +7,7 @@
 #include <string>
 
 #include "base/error.h"
+#include "base/text.h"
 
 namespace shinar {
 
@@ -24,6 +25,29 @@ const Traits& traits(MacAlgorithm algorithm) {
                                       Traits{"aes-cmac", "CMAC", "16 or 32"}};
   return kTraits[static_cast<size_t>(algorithm)];
 }
+
+struct KnownAnswer {
+  std::string_view key;
+  std::string_view message;
+  std::string_view tag;
+};
+
+const KnownAnswer& known_answer(MacAlgorithm algorithm) {
+  static constexpr std::array kAnswers{
+      // RFC 4231 4.3.
+      KnownAnswer{"Jefe", "what do ya want for nothing?",
+                  "5bdcc146bf60754e6a042426089575c75a003f089d2739839dec58b964ec3843"},
+      // RFC 7693 lists no keyed digest. This one is from Python's hashlib.
+      KnownAnswer{"Jefe", "what do ya want for nothing?", "7d7bc80ded711f6bbd1ccb66261aeec5"},
+      // RFC 4493 4, example 2.
+      KnownAnswer{"\x2b\x7e\x15\x16\x28\xae\xd2\xa6\xab\xf7\x15\x88\x09\xcf\x4f\x3c",
+                  "\x6b\xc1\xbe\xe2\x2e\x40\x9f\x96\xe9\x3d\x7e\x11\x73\x93\x17\x2a",
+                  "070a16b46b4d4144f79bdd9dd04a287c"}};
+  return kAnswers[static_cast<size_t>(algorithm)];
+}
+
+// Before OpenSSL 3.0.3, EVP_MAC_init() with no key succeeds and does nothing.
+constexpr unsigned long kFirstOpenSslThatRestarts = 0x30000030;
 
 }  // namespace
 
@@ -49,8 +73,42 @@ void start_crypto_lean() {
 }
 
 MacKey::MacKey(MacAlgorithm algorithm, SecretBytes secret)
-    : algorithm_(algorithm), secret_(std::move(secret)), context_(nullptr, EVP_MAC_CTX_free) {
-  EVP_MAC* mac = EVP_MAC_fetch(nullptr, traits(algorithm).openssl_name, nullptr);
+    : MacKey(algorithm, std::move(secret), Unchecked{}) {
+  thread_local std::array<bool, 3> checked{};
+  if (bool& done = checked[static_cast<size_t>(algorithm)]; !done) {
+    check_known_answer(algorithm);
+    done = true;
+  }
+}
+
+void MacKey::check_known_answer(MacAlgorithm algorithm) {
+  const KnownAnswer& answer = known_answer(algorithm);
+  const MacKey key(algorithm, SecretBytes(answer.key.begin(), answer.key.end()), Unchecked{});
+  const auto right = [&] {
+    TagBuffer buffer{};
+    try {
+      return hex(key.compute({bytes_of(answer.message)}, buffer)) == answer.tag;
+    } catch (const Error&) {
+      return false;
+    }
+  };
+  // Only the second MAC shows whether a used context starts again.
+  for (int round = 0; round < 2; ++round) {
+    if (!right()) {
+      throw Error("{} fails the known-answer test of {}", OpenSSL_version(OPENSSL_VERSION),
+                  name(algorithm));
+    }
+  }
+}
+
+MacKey::MacKey(MacAlgorithm algorithm, SecretBytes secret, Unchecked)
+    : algorithm_(algorithm),
+      restart_needs_key_(OpenSSL_version_num() < kFirstOpenSslThatRestarts),
+      secret_(std::move(secret)),
+      context_(nullptr, EVP_MAC_CTX_free) {}
+
+void MacKey::make_context() const {
+  EVP_MAC* mac = EVP_MAC_fetch(nullptr, traits(algorithm_).openssl_name, nullptr);
   if (mac != nullptr) {
     context_.reset(EVP_MAC_CTX_new(mac));
     EVP_MAC_free(mac);
@@ -62,17 +120,22 @@ MacKey::MacKey(MacAlgorithm algorithm, SecretBytes secret)
       OSSL_PARAM_construct_utf8_string(OSSL_MAC_PARAM_DIGEST, digest.data(), 0),
       OSSL_PARAM_construct_size_t(OSSL_MAC_PARAM_SIZE, &size),
       OSSL_PARAM_construct_utf8_string(OSSL_MAC_PARAM_CIPHER, cipher.data(), 0)};
-  const std::array parameters{by_algorithm[static_cast<size_t>(algorithm)],
+  const std::array parameters{by_algorithm[static_cast<size_t>(algorithm_)],
                               OSSL_PARAM_construct_end()};
   if (!context_ ||
       EVP_MAC_init(context_.get(), secret_.data(), secret_.size(), parameters.data()) != 1) {
-    throw Error("OpenSSL cannot set up a key of type {}", name(algorithm));
+    context_.reset();
+    throw Error("OpenSSL cannot set up a key of type {}", name(algorithm_));
   }
 }
 
 ByteView MacKey::compute(std::initializer_list<ByteView> parts, TagBuffer& buffer) const {
-  // With no key given, OpenSSL starts again from the one it has.
-  bool ok = EVP_MAC_init(context_.get(), nullptr, 0, nullptr) == 1;
+  if (!context_) {
+    make_context();
+  }
+  // With no key given, OpenSSL starts again from the one it has, and saves expanding it.
+  const ByteView key = restart_needs_key_ ? ByteView(secret_) : ByteView();
+  bool ok = EVP_MAC_init(context_.get(), key.data(), key.size(), nullptr) == 1;
   for (const ByteView part : parts) {
     ok = ok && EVP_MAC_update(context_.get(), part.data(), part.size()) == 1;
   }
@@ -90,7 +153,7 @@ Tag MacKey::tag(std::initializer_list<ByteView> parts) const {
 
 void MacKey::rekey(ByteView secret) {
   secret_.assign(secret.begin(), secret.end());
-  if (EVP_MAC_init(context_.get(), secret_.data(), secret_.size(), nullptr) != 1) {
+  if (context_ && EVP_MAC_init(context_.get(), secret_.data(), secret_.size(), nullptr) != 1) {
     throw Error("OpenSSL cannot set up a key of type {}", name(algorithm_));
   }
 }

@@ -39,7 +39,9 @@ std::string_view valid_key_sizes(MacAlgorithm algorithm);
 // router never reads. Call it before any other cryptography.
 void start_crypto_lean();
 
-// A key, ready to authenticate any number of messages on one thread.
+// A key, ready to authenticate any number of messages on one thread. A thread's first key of each
+// algorithm puts OpenSSL through a known-answer test, and throws if it fails. OpenSSL's context,
+// which is most of its size, is made at the first use.
 class MacKey {
  public:
   static constexpr size_t kMaxTagSize = 32;
@@ -60,9 +62,15 @@ class MacKey {
   bool operator==(const MacKey& other) const;
 
  private:
+  struct Unchecked {};
+  MacKey(MacAlgorithm algorithm, SecretBytes secret, Unchecked);
+  static void check_known_answer(MacAlgorithm algorithm);
+  void make_context() const;
+
   MacAlgorithm algorithm_;
+  bool restart_needs_key_;
   SecretBytes secret_;
-  std::unique_ptr<EVP_MAC_CTX, void (*)(EVP_MAC_CTX*)> context_;
+  mutable std::unique_ptr<EVP_MAC_CTX, void (*)(EVP_MAC_CTX*)> context_;
 };
 
 }  // namespace shinar

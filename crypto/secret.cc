@@ -1,6 +1,7 @@
 #include "crypto/secret.h"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 #include <openssl/crypto.h>
 
 #include "base/text.h"

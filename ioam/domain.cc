@@ -25,36 +25,63 @@ uint32_t derived_node_id(const RouterId& router) {
   return static_cast<uint32_t>(router.number() % kLargestPrimeOf24Bits);
 }
 
+std::vector<NumberedRouter> index_by_node_id(const NodeIds& given, const FixedKeys& keys) {
+  std::vector<NumberedRouter> index;
+  index.reserve(keys.size());
+  auto next = given.begin();
+  for (const auto& [router, entry] : keys) {
+    // Both are sorted, and one walk is much quicker than a search for each.
+    while (next != given.end() && next->first < router) {
+      ++next;
+    }
+    const bool is_given = next != given.end() && next->first == router;
+    index.emplace_back(is_given ? next->second : derived_node_id(router), router);
+  }
+  std::ranges::sort(index);
+  return index;
+}
+
+std::span<const NumberedRouter> with_node_id(std::span<const NumberedRouter> index,
+                                             uint32_t node_id) {
+  return {std::ranges::lower_bound(index, node_id, {}, &NumberedRouter::first),
+          std::ranges::upper_bound(index, node_id, {}, &NumberedRouter::first)};
+}
+
 Directory::Directory(Domain own_domain, RouterId own_id)
     : domain(own_domain), self(own_id), locator(domain.locator(self)) {
   configure({}, {});
 }
 
-void Directory::configure(std::map<RouterId, uint32_t> node_ids, Keys keys) {
+void Directory::configure(NodeIds node_ids, FixedKeys keys) {
   given_node_ids_ = std::move(node_ids);
   keys_ = std::move(keys);
+  keyed_ = std::make_shared<std::vector<NumberedRouter>>(index_by_node_id(given_node_ids_, keys_));
   own_node_id_ = node_id(self);
-  by_node_id_ = {{own_node_id_, self}};
-  for (const auto& [router, key] : keys_) {
-    by_node_id_.emplace(node_id(router), router);
-  }
+  unkeyed_.clear();
+  note_unless_keyed(self);
   for (const RouterId& router : reachable_) {
-    by_node_id_.emplace(node_id(router), router);
+    note_unless_keyed(router);
+  }
+}
+
+void Directory::note_unless_keyed(const RouterId& router) {
+  if (!keys_.contains(router)) {
+    unkeyed_.emplace(node_id(router), router);
   }
 }
 
 void Directory::set_reachable(const RouterId& router, bool reachable) {
   if (reachable) {
     reachable_.insert(router);
-    by_node_id_.emplace(node_id(router), router);
-  } else if (reachable_.erase(router) > 0 && !keys_.contains(router) && router != self) {
-    by_node_id_.erase({node_id(router), router});
+    note_unless_keyed(router);
+  } else if (reachable_.erase(router) > 0 && router != self) {
+    unkeyed_.erase({node_id(router), router});
   }
 }
 
 const MacKey* Directory::key(const RouterId& router) const {
   const auto found = keys_.find(router);
-  return found == keys_.end() ? nullptr : found->second.get();
+  return found == keys_.end() ? nullptr : found->second.key.get();
 }
 
 uint32_t Directory::node_id(const RouterId& router) const {
@@ -63,24 +90,39 @@ uint32_t Directory::node_id(const RouterId& router) const {
 }
 
 std::optional<RouterId> Directory::router(uint32_t node_id) const {
-  const auto first = by_node_id_.lower_bound({node_id, {}});
-  const auto end = by_node_id_.lower_bound({node_id + 1, {}});
-  return first != end && std::next(first) == end ? std::optional(first->second) : std::nullopt;
+  const auto keyed = with_node_id(*keyed_, node_id);
+  const auto first = unkeyed_.lower_bound({node_id, {}});
+  const auto end = unkeyed_.lower_bound({node_id + 1, {}});
+  if (first == end) {
+    return keyed.size() == 1 ? std::optional(keyed.front().second) : std::nullopt;
+  }
+  return keyed.empty() && std::next(first) == end ? std::optional(first->second) : std::nullopt;
 }
 
-std::vector<RouterId> Directory::namesakes(const RouterId& router) const {
+std::vector<RouterId> Directory::namesakes(const RouterId& router, size_t max_count) const {
   std::vector<RouterId> result;
   const uint32_t id = node_id(router);
-  for (auto at = by_node_id_.lower_bound({id, {}}); at != by_node_id_.end() && at->first == id;
-       ++at) {
+  for (const auto& [same_id, other] : with_node_id(*keyed_, id)) {
+    result.push_back(other);
+  }
+  for (auto at = unkeyed_.lower_bound({id, {}});
+       at != unkeyed_.end() && at->first == id && result.size() < max_count; ++at) {
     result.push_back(at->second);
   }
   return result;
 }
 
 size_t Directory::collisions() const {
-  return static_cast<size_t>(std::ranges::count_if(
-      by_node_id_, [&](const auto& entry) { return !router(entry.first).has_value(); }));
+  std::vector<NumberedRouter> all;
+  std::ranges::merge(*keyed_, unkeyed_, std::back_inserter(all));
+  size_t count = 0;
+  for (size_t at = 0; at < all.size(); ++at) {
+    if ((at > 0 && all[at - 1].first == all[at].first) ||
+        (at + 1 < all.size() && all[at + 1].first == all[at].first)) {
+      ++count;
+    }
+  }
+  return count;
 }
 
 }  // namespace shinar::ioam

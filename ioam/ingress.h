@@ -59,9 +59,13 @@ class Ingress {
     int rounds = 0;
     int failures = 0;
     Time last_used{};
+    Time forgotten_at = kNever;  // once the egress is unreachable
     RateLimit proofs;
     RateLimit doubts;
 
+    Time deadline() const {
+      return std::min({round_ends, next_round, next_rehearsal, forgotten_at});
+    }
     void rehearse_afresh() {
       rehearsed = false;
       last_rehearsal = kNever;
@@ -119,6 +123,7 @@ class Ingress {
   void probe_by(Tunnel& tunnel, Time when);
   void start_round(const RouterId& egress, Tunnel& tunnel, Time now);
   void end_round(Tunnel& tunnel, Time now);
+  bool serve(const RouterId& egress, Tunnel& tunnel, Time now);
 
   const Keyring& keyring_;
   const Directory& directory_;
@@ -131,6 +136,7 @@ class Ingress {
   size_t largest_mtu_ = 0;
   Method rehearsal_ = Method::none;
   std::map<RouterId, Tunnel> tunnels_;
+  RouterId last_served_;
   Time deadline_ = kNever;
 };
 

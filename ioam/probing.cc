@@ -12,6 +12,8 @@ constexpr int kRoundsPerSearch = 12;
 // With more egresses than this, only those that have had traffic lately are probed.
 constexpr size_t kAlwaysProbed = 32;
 constexpr Duration kIdleTime = 1min;
+constexpr size_t kMaxTunnels = 2 * kMaxReachableRouters;
+constexpr size_t kTunnelsPerTurn = 64;
 // Ethernet, WireGuard, and the least that IPv6 allows.
 constexpr std::array<size_t, 3> kCommonMtus{1500, 1420, 1280};
 constexpr Rate kProofs{100ms, 8};
@@ -95,14 +97,16 @@ void Ingress::set_largest_mtu(size_t largest_mtu, Time now) {
 void Ingress::route_changed(const RouterId& egress, Time now) {
   if (!directory_.reachable(egress)) {
     // Its counter must go on where it was if the egress is back soon, or loss would be invented.
-    if (const auto known = tunnels_.find(egress); known != tunnels_.end()) {
+    const auto known = tunnels_.find(egress);
+    if (tunnels_.size() > kMaxTunnels) {
+      tunnels_.erase(egress);
+    } else if (known != tunnels_.end()) {
       known->second.mtu = 0;
       known->second.round_ends = known->second.next_round = kNever;
       known->second.last_used = now;
+      known->second.forgotten_at = now + kIdleTime;
+      deadline_ = std::min(deadline_, known->second.forgotten_at);
     }
-    std::erase_if(tunnels_, [&](const auto& entry) {
-      return !directory_.reachable(entry.first) && now - entry.second.last_used > kIdleTime;
-    });
     return;
   }
   const auto [position, fresh] = tunnels_.try_emplace(egress);
@@ -110,6 +114,7 @@ void Ingress::route_changed(const RouterId& egress, Time now) {
   if (fresh) {
     tunnel.index = environment_.random();
   }
+  tunnel.forgotten_at = kNever;
   // What the old path carried says nothing about the new one.
   tunnel.mtu = 0;
   tunnel.rehearse_afresh();
@@ -193,18 +198,37 @@ void Ingress::advance(Time now) {
     return;
   }
   deadline_ = kNever;
-  for (auto& [egress, tunnel] : tunnels_) {
-    if (tunnel.round_ends <= now) {
-      end_round(tunnel, now);
+  // In a circle, so that some that are always due cannot starve the others.
+  auto next = tunnels_.upper_bound(last_served_);
+  size_t served = 0;
+  for (size_t left = tunnels_.size(); left > 0; --left) {
+    next = next != tunnels_.end() ? next : tunnels_.begin();
+    auto& [egress, tunnel] = *next;
+    if (tunnel.forgotten_at <= now) {
+      next = tunnels_.erase(next);
+      continue;
     }
-    if (tunnel.next_round <= now) {
-      start_round(egress, tunnel, now);
+    if (tunnel.deadline() <= now && served < kTunnelsPerTurn && serve(egress, tunnel, now)) {
+      ++served;
+      last_served_ = egress;
     }
-    if (tunnel.next_rehearsal <= now) {
-      rehearse(egress, tunnel, now);
-    }
-    deadline_ = std::min({deadline_, tunnel.round_ends, tunnel.next_round, tunnel.next_rehearsal});
+    deadline_ = std::min(deadline_, tunnel.deadline());
+    ++next;
   }
+}
+
+// Returns false if the tunnel has turned out to be idle, which costs next to nothing.
+bool Ingress::serve(const RouterId& egress, Tunnel& tunnel, Time now) {
+  if (tunnel.round_ends <= now) {
+    end_round(tunnel, now);
+  }
+  if (tunnel.next_round <= now) {
+    start_round(egress, tunnel, now);
+  }
+  if (tunnel.next_rehearsal <= now) {
+    rehearse(egress, tunnel, now);
+  }
+  return tunnel.deadline() != kNever;
 }
 
 void Ingress::receive(const RouterId& from, const Control& control, const Moment& now) {

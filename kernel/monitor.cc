@@ -7,12 +7,14 @@
 #include <poll.h>
 
 #include "base/error.h"
+#include "base/time_slice.h"
 
 namespace shinar::kernel {
 namespace {
 
 constexpr unsigned kGroups = RTMGRP_LINK | RTMGRP_IPV4_IFADDR | RTMGRP_IPV6_IFADDR |
-                             RTMGRP_IPV4_ROUTE | RTMGRP_IPV6_ROUTE | 1U << (RTNLGRP_NEXTHOP - 1);
+                             RTMGRP_IPV4_ROUTE | RTMGRP_IPV6_ROUTE | 1U << (RTNLGRP_NEXTHOP - 1) |
+                             1U << (RTNLGRP_IPV4_NETCONF - 1) | 1U << (RTNLGRP_IPV6_NETCONF - 1);
 // A link's alternative names alone can fill 64 KiB of its message.
 constexpr size_t kLargestEvent = 80 << 10;
 // A limit, not an allocation: room for some 40,000 events while we are busy.
@@ -21,6 +23,7 @@ constexpr size_t kMessagesPerTurn = 2048;
 // Linux drops IPv4 routes with their link, address or nexthop object, and says nothing.
 constexpr Duration kSilentRemovalDelay = 20ms;
 constexpr Duration kShortestRest = 100ms;
+constexpr unsigned kCarrierFlags = IFF_RUNNING | kLowerUp;
 
 void ignore_port(int socket, uint32_t port) {
   std::array<sock_filter, 4> program{{
@@ -59,6 +62,45 @@ const Link* Monitor::find(const std::string& name) const {
   return found == names_.end() ? nullptr : find(found->second);
 }
 
+bool Monitor::ignores_linkdown(uint32_t ifindex, Family family) const {
+  // IPv6 copies a change of "all" to every link; IPv4 heeds both.
+  return ignoring_linkdown_.contains({ifindex, family}) ||
+         (family == Family::ipv4 && ignoring_linkdown_.contains({NetconfInfo::kAll, family}));
+}
+
+// Whether that change of a link removes routes, or kills or revives next hops, with no event.
+bool Monitor::may_change_routes(const LinkInfo& old, const LinkInfo& link) const {
+  unsigned when_lost = IFF_UP;
+  unsigned when_gained = multipath_ ? IFF_UP : 0;
+  if (nexthop_objects_) {
+    when_lost |= kCarrierFlags;
+  }
+  if (ignores_linkdown(link.ifindex, Family::ipv4) ||
+      ignores_linkdown(link.ifindex, Family::ipv6)) {
+    when_lost |= kCarrierFlags;
+    when_gained |= kCarrierFlags;
+  }
+  return (old.flags & ~link.flags & when_lost) != 0 || (link.flags & ~old.flags & when_gained) != 0;
+}
+
+void Monitor::rename_link(const LinkInfo& old, const LinkInfo& link) {
+  std::vector<std::string> lost;
+  std::ranges::set_difference(old.names, link.names, std::back_inserter(lost));
+  for (const std::string& name : lost) {
+    // After lost events another link may have taken it.
+    if (const auto found = names_.find(name);
+        found != names_.end() && found->second == old.ifindex) {
+      names_.erase(found);
+    }
+  }
+  for (const std::string& name : link.names) {
+    names_[name] = link.ifindex;
+  }
+  for (const std::string& name : lost) {
+    observer_.link(name);
+  }
+}
+
 void Monitor::update_link(const LinkInfo& info, Time now) {
   const auto [position, fresh] = links_.try_emplace(info.ifindex);
   Link& link = position->second;
@@ -74,33 +116,28 @@ void Monitor::update_link(const LinkInfo& info, Time now) {
         static_cast<int>(info.ifindex);
     socket_.send(requests.bytes());
   }
-  const bool renamed = !fresh && old.name != info.name;
-  // Nexthop objects go with the carrier, unannounced too.
-  const unsigned vital = IFF_UP | (nexthop_objects_ ? IFF_RUNNING | kLowerUp : 0);
-  if (renamed || (old.flags & ~info.flags & vital) != 0) {
+  // Filters select routes by the names of their link.
+  const bool renamed = old.names != info.names;
+  if (!fresh && (renamed || may_change_routes(old, info))) {
     request_scan(now + kSilentRemovalDelay);
   }
-  if (renamed && find(old.name) == &link) {
-    names_.erase(old.name);
-    observer_.link(old.name);
+  if (renamed) {
+    rename_link(old, info);
   }
-  names_[info.name] = info.ifindex;
   observer_.link(info.name);
 }
 
 void Monitor::remove_link(uint32_t ifindex, Time now) {
-  const auto found = links_.find(ifindex);
-  if (found == links_.end()) {
+  const auto removed = links_.extract(ifindex);
+  if (!removed) {
     return;
   }
-  if (find(found->second.name) == &found->second) {
-    names_.erase(found->second.name);
-  }
-  const Link link = std::move(links_.extract(found).mapped());
-  for (const AddressInfo& address : link.addresses) {
+  ignoring_linkdown_.erase({ifindex, Family::ipv4});
+  ignoring_linkdown_.erase({ifindex, Family::ipv6});
+  for (const auto& [key, address] : removed.mapped().addresses) {
     observer_.address(address, false);
   }
-  observer_.link(link.name);
+  rename_link(removed.mapped(), {});
   request_scan(now + kSilentRemovalDelay);
 }
 
@@ -110,47 +147,109 @@ void Monitor::update_address(const AddressInfo& info, bool present, Time now) {
     return;
   }
   auto& addresses = found->second.addresses;
-  const auto known = std::ranges::find_if(addresses, [&](const AddressInfo& each) {
-    return each.address == info.address && each.length == info.length && each.peer == info.peer;
-  });
-  if (known == addresses.end()) {
-    addresses.insert(known, present ? 1 : 0, {info, scan_});
-  } else if (present) {
-    *known = {info, scan_};
-  } else {
-    addresses.erase(known);
+  const Link::AddressKey key{info.address, info.length, info.peer};
+  bool changed = false;
+  if (present) {
+    const auto [known, fresh] = addresses.try_emplace(key);
+    changed = fresh || static_cast<const AddressInfo&>(known->second) != info;
+    known->second = {info, scan_, fresh ? ++arrivals_ : known->second.arrival};
+    // A link's first IPv4 address revives the next hops that died with its last one.
+    if (fresh && multipath_ && info.address.is_v4()) {
+      request_scan(now + kSilentRemovalDelay);
+    }
+  } else if (addresses.erase(key) > 0) {
+    changed = true;
     request_scan(now + kSilentRemovalDelay);
   }
   // The same address may still be there with another prefix length or peer.
-  observer_.address(info, std::ranges::any_of(addresses, [&](const AddressInfo& each) {
-                      return each.address == info.address && each.usable;
-                    }));
-  observer_.link(found->second.name);
+  bool usable = false;
+  for (auto each = addresses.lower_bound({info.address, 0, Address()});
+       !usable && each != addresses.end() && each->second.address == info.address; ++each) {
+    usable = each->second.usable;
+  }
+  observer_.address(info, usable);
+  if (changed) {
+    observer_.link(found->second.name);
+  }
 }
 
-void Monitor::sweep(Time now) {
-  std::vector<uint32_t> gone_links;
-  std::vector<AddressInfo> gone_addresses;
-  for (const auto& [ifindex, link] : links_) {
-    if (link.scan != scan_) {
-      gone_links.push_back(ifindex);
+void Monitor::update_netconf(const NetconfInfo& info, bool listed, Time now) {
+  const Link* link = find(info.ifindex);
+  if (!listed && (link != nullptr || info.ifindex == NetconfInfo::kAll)) {
+    observer_.sysctl(link != nullptr ? link->name : "all");
+  }
+  const std::pair key(info.ifindex, info.family);
+  if (!info.ignores_linkdown || *info.ignores_linkdown == ignoring_linkdown_.contains(key)) {
+    return;
+  }
+  if (*info.ignores_linkdown) {
+    ignoring_linkdown_.insert(key);
+  } else {
+    ignoring_linkdown_.erase(key);
+  }
+  // A new IPv4 default reaches the links that have no value of their own with no event.
+  const bool general = info.ifindex >= NetconfInfo::kDefault;
+  const bool affected = link != nullptr && (link->flags & kCarrierFlags) != kCarrierFlags;
+  if (!listed && (general || affected)) {
+    request_scan(now);
+  }
+  if (affected) {
+    observer_.link(link->name);
+  } else if (info.ifindex == NetconfInfo::kAll) {
+    for (const auto& each : links_) {
+      backlog_.emplace_back([this, ifindex = each.first](Time /*now*/) {
+        if (const Link* still = find(ifindex); still != nullptr && !still->has_carrier()) {
+          observer_.link(still->name);
+        }
+      });
     }
-    std::ranges::copy_if(link.addresses, std::back_inserter(gone_addresses),
-                         [&](const Link::Assigned& address) { return address.scan != scan_; });
   }
-  for (const AddressInfo& address : gone_addresses) {
-    update_address(address, false, now);
+}
+
+void Monitor::update_route(const nlmsghdr& message, bool listed) {
+  const bool present = message.nlmsg_type == RTM_NEWROUTE;
+  exact_ &= present;
+  nexthop_objects_ = nexthop_objects_ || uses_nexthop_object(payload(message));
+  const auto route = parse_route(payload(message), [this](uint32_t ifindex, Family family) {
+    return ignores_linkdown(ifindex, family);
+  });
+  if (route) {
+    multipath_ |= route->forwarding.next_hops.size() > 1 && route->protocol != kBabelProtocol;
+    dead_routes_.note(*route, present, scan_);
+    observer_.route(*route, listed ? RouteEvent::listed : route_event(message));
   }
-  for (const uint32_t ifindex : gone_links) {
-    remove_link(ifindex, now);
+}
+
+// Removes what the dumps did not list, unless an event has brought it back by then.
+void Monitor::sweep() {
+  for (const auto& [ifindex, link] : links_) {
+    for (const auto& [key, address] : link.addresses) {
+      if (address.scan == scan_) {
+        continue;
+      }
+      backlog_.emplace_back([this, gone = address, which = key](Time now) {
+        const Link* owner = find(gone.ifindex);
+        if (owner != nullptr && owner->addresses.contains(which) &&
+            owner->addresses.at(which).scan != scan_) {
+          update_address(gone, false, now);
+        }
+      });
+    }
+    if (link.scan != scan_) {
+      backlog_.emplace_back([this, gone = ifindex](Time now) {
+        if (const Link* still = find(gone); still != nullptr && still->scan != scan_) {
+          remove_link(gone, now);
+        }
+      });
+    }
   }
 }
 
 void Monitor::dump(Stage stage, Time now) {
+  constexpr std::array<uint16_t, 5> kRequestOfStage{0, RTM_GETLINK, RTM_GETNETCONF, RTM_GETADDR,
+                                                    RTM_GETROUTE};
   stage_ = stage;
-  const uint16_t type = stage == Stage::links
-                            ? RTM_GETLINK
-                            : (stage == Stage::addresses ? RTM_GETADDR : RTM_GETROUTE);
+  const uint16_t type = kRequestOfStage[static_cast<size_t>(stage)];
   Requests requests;
   nlmsghdr* message = requests.add(type, NLM_F_DUMP, ++sequence_, 64);
   if (stage == Stage::links) {
@@ -180,12 +279,17 @@ void Monitor::begin_scan(bool with_routes, Time now) {
 
 void Monitor::finish_dump(bool failed, Time now) {
   if (!failed && stage_ == Stage::links) {
+    dump(Stage::netconf, now);
+    return;
+  }
+  // A sandbox may not have this dump, and we can do without it.
+  if (stage_ == Stage::netconf) {
     dump(Stage::addresses, now);
     return;
   }
   if (!failed && stage_ == Stage::addresses) {
     if (!interrupted_) {
-      sweep(now);
+      sweep();
     }
     if (with_routes_) {
       dump(Stage::routes, now);
@@ -202,6 +306,7 @@ void Monitor::finish_dump(bool failed, Time now) {
     request_scan(now);
   }
   if (!failed && with_routes_) {
+    dead_routes_.end_scan(scan_);
     const uint64_t reported = std::exchange(overruns_reported_, overruns_before_scan_);
     observer_.scan_ended(exact, reported != overruns_before_scan_);
   }
@@ -226,10 +331,10 @@ void Monitor::handle(const nlmsghdr& message, Time now) {
       update_address(*address, type == RTM_NEWADDR, now);
     }
   } else if (type == RTM_NEWROUTE || type == RTM_DELROUTE) {
-    exact_ &= type != RTM_DELROUTE;
-    nexthop_objects_ = nexthop_objects_ || uses_nexthop_object(payload(message));
-    if (const auto route = parse_route(payload(message))) {
-      observer_.route(*route, answer ? RouteEvent::listed : route_event(message));
+    update_route(message, answer);
+  } else if (type == RTM_NEWNETCONF) {
+    if (const auto netconf = parse_netconf(payload(message))) {
+      update_netconf(*netconf, answer, now);
     }
   } else if (type == RTM_DELNEXTHOP) {
     request_scan(now + kSilentRemovalDelay);
@@ -242,8 +347,10 @@ size_t Monitor::read(Time now) {
     ++count;
     handle(message, now);
   };
-  for (drained_ = false; !drained_ && count < kMessagesPerTurn;) {
-    const auto status = socket_.receive(handler);
+  const TimeSlice slice;
+  do {
+    // A datagram of a dump holds hundreds of messages, and that of an event only one.
+    const auto status = socket_.receive(handler, stage_ == Stage::idle ? SIZE_MAX : 1);
     drained_ = status == NetlinkSocket::Status::drained;
     if (status == NetlinkSocket::Status::overrun) {
       ++count;
@@ -251,6 +358,9 @@ size_t Monitor::read(Time now) {
       interrupted_ = true;
       request_scan(now);
     }
+  } while (!drained_ && count < kMessagesPerTurn && !slice.spent());
+  if (dead_routes_.take_freed()) {
+    observer_.place_freed();
   }
   return count;
 }
@@ -267,8 +377,23 @@ void Monitor::scan_now(bool with_routes, Time now) {
   }
 }
 
+Time Monitor::deadline() const {
+  if (!backlog_.empty()) {
+    return {};
+  }
+  return stage_ == Stage::idle ? std::max(scan_due_, rest_until_) : kNever;
+}
+
 void Monitor::advance(Time now) {
   if (deadline() > now) {
+    return;
+  }
+  if (!backlog_.empty()) {
+    const TimeSlice slice;
+    do {
+      backlog_.front()(now);
+      backlog_.pop_front();
+    } while (!backlog_.empty() && !slice.spent());
     return;
   }
   // After an overrun Linux drops every event until the socket has been emptied, so a scan that

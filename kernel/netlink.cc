@@ -55,11 +55,12 @@ int NetlinkSocket::send(ByteView messages) {
   return mnl_socket_sendto(socket_.get(), messages.data(), messages.size()) < 0 ? errno : 0;
 }
 
-NetlinkSocket::Status NetlinkSocket::receive(const Handler& handler) {
+NetlinkSocket::Status NetlinkSocket::receive(const Handler& handler, size_t most) {
+  const size_t batch = std::min(batch_, most);
   std::array<mmsghdr, kLargestBatch> headers;
   std::array<iovec, kLargestBatch> vectors;
   std::array<sockaddr_nl, kLargestBatch> senders;
-  for (size_t index = 0; index < batch_; ++index) {
+  for (size_t index = 0; index < batch; ++index) {
     vectors[index] = {&buffer_[index * datagram_], datagram_};
     headers[index] = {};
     headers[index].msg_hdr.msg_name = &senders[index];
@@ -68,11 +69,11 @@ NetlinkSocket::Status NetlinkSocket::receive(const Handler& handler) {
     headers[index].msg_hdr.msg_iovlen = 1;
   }
   const int count =
-      recvmmsg(descriptor(), headers.data(), static_cast<unsigned>(batch_), 0, nullptr);
+      recvmmsg(descriptor(), headers.data(), static_cast<unsigned>(batch), 0, nullptr);
   if (count < 0) {
     return errno == ENOBUFS ? Status::overrun : Status::drained;
   }
-  Status status = static_cast<size_t>(count) == batch_ ? Status::more : Status::drained;
+  Status status = static_cast<size_t>(count) == batch ? Status::more : Status::drained;
   for (size_t index = 0; index < static_cast<size_t>(count); ++index) {
     if ((headers[index].msg_hdr.msg_flags & MSG_TRUNC) != 0) {
       status = Status::overrun;

@@ -34,8 +34,8 @@ class NetlinkSocket {
   // Sends requests that the kernel deals with at once, and returns the first errno or 0.
   int call(ByteView messages, const Handler& handler = nullptr);
   void set_option(int option, int value);
-  // Hands the messages of one batch of datagrams to `handler`.
-  Status receive(const Handler& handler);
+  // Hands the messages of one batch of datagrams, or of `most`, to `handler`.
+  Status receive(const Handler& handler, size_t most = SIZE_MAX);
   void wipe() { explicit_bzero(buffer_.get(), datagram_ * batch_); }
 
  private:

@@ -48,15 +48,18 @@ bool RouteWriter::exchange(const std::function<void(size_t, int)>& failed, size_
   return complete;
 }
 
-bool RouteWriter::write(std::vector<RouteChange>& changes) {
+bool RouteWriter::write(std::vector<RouteChange>& changes, const DeadRoutes& dead) {
   const auto request = [&](uint16_t type, unsigned flags, size_t index, const Forwarding& route) {
     const auto sequence = static_cast<uint32_t>(first_sequence_ + index);
     put_route(requests_.add(type, flags, sequence, room_for(route)), changes[index].destination,
               route);
   };
   for (size_t index = 0; index < changes.size(); ++index) {
-    // NLM_F_EXCL keeps a new route from displacing another program's.
-    if (const RouteChange& change = changes[index]; change.after) {
+    RouteChange& change = changes[index];
+    if (change.after && dead.occupy(change.destination, *change.after)) {
+      change.error = ENETDOWN;
+    } else if (change.after) {
+      // NLM_F_EXCL keeps a new route from displacing another program's.
       request(RTM_NEWROUTE, NLM_F_CREATE | (replaces(change) ? NLM_F_REPLACE : NLM_F_EXCL), index,
               *change.after);
     }

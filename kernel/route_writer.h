@@ -1,6 +1,6 @@
 #pragma once
 
-#include "base/forwarding.h"
+#include "kernel/dead_routes.h"
 #include "kernel/netlink.h"
 
 namespace shinar::kernel {
@@ -15,7 +15,8 @@ class RouteWriter {
 
   uint32_t port() const { return socket_.port(); }
   // Sets each change's `error`. Returns false if answers were lost, which calls for an audit.
-  bool write(std::vector<RouteChange>& changes);
+  // A route whose place one of `dead` occupies is refused with ENETDOWN.
+  bool write(std::vector<RouteChange>& changes, const DeadRoutes& dead);
 
  private:
   bool exchange(const std::function<void(size_t index, int error)>& failed, size_t count);

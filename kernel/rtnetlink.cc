@@ -1,5 +1,6 @@
 #include "kernel/rtnetlink.h"
 
+#include <linux/netconf.h>
 #include <linux/rtnetlink.h>
 
 namespace shinar::kernel {
@@ -30,18 +31,35 @@ void read_gateway(int type, ByteView value, Family family, NextHop& hop) {
   }
 }
 
-void read_multipath(ByteView bytes, Family family, std::vector<NextHop>& hops) {
+void add_hop(KernelRoute& route, const NextHop& hop, unsigned flags, Family family,
+             const IgnoresLinkdown& ignores) {
+  route.forwarding.next_hops.push_back(hop);
+  // Linux sets RTNH_F_DEAD by the sysctl of the gateway's family, but forwards by the route's.
+  if ((flags & RTNH_F_DEAD) != 0 ||
+      ((flags & RTNH_F_LINKDOWN) != 0 && ignores && ignores(hop.ifindex, family))) {
+    route.dead_hops.push_back(hop);
+  }
+}
+
+void read_multipath(ByteView bytes, Family family, const IgnoresLinkdown& ignores,
+                    KernelRoute& route) {
   while (const auto header = native<rtnexthop>(bytes)) {
     if (header->rtnh_len < sizeof(rtnexthop) || header->rtnh_len > bytes.size()) {
       break;
     }
-    NextHop& hop = hops.emplace_back();
+    NextHop hop;
     hop.ifindex = static_cast<uint32_t>(header->rtnh_ifindex);
     for_each_attribute(after(bytes.first(header->rtnh_len), sizeof(rtnexthop)),
                        [&](int type, ByteView value) { read_gateway(type, value, family, hop); });
+    add_hop(route, hop, header->rtnh_flags, family, ignores);
     bytes = after(bytes, header->rtnh_len);
   }
-  std::ranges::sort(hops);
+  std::ranges::sort(route.forwarding.next_hops);
+  std::ranges::sort(route.dead_hops);
+}
+
+std::string name_in(ByteView value) {
+  return {value.begin(), std::ranges::find(value, 0)};
 }
 
 void put_gateway(nlmsghdr* message, Family family, const NextHop& hop) {
@@ -83,7 +101,13 @@ std::optional<LinkInfo> parse_link(ByteView message) {
   LinkInfo link{.ifindex = static_cast<uint32_t>(header->ifi_index), .flags = header->ifi_flags};
   for_each_attribute(after(message, sizeof *header), [&](int type, ByteView value) {
     if (type == IFLA_IFNAME) {
-      link.name.assign(value.begin(), std::ranges::find(value, 0));
+      link.name = name_in(value);
+    } else if (type == IFLA_PROP_LIST) {
+      for_each_attribute(value, [&](int property, ByteView name) {
+        if (property == IFLA_ALT_IFNAME) {
+          link.names.push_back(name_in(name));
+        }
+      });
     } else if (type == IFLA_MTU) {
       link.mtu = u32(value);
     } else if (type == IFLA_ADDRESS) {
@@ -91,7 +115,12 @@ std::optional<LinkInfo> parse_link(ByteView message) {
     }
   });
   // Wireless events come as link messages with little else in them.
-  return link.name.empty() || link.mtu == 0 ? std::nullopt : std::optional(link);
+  if (link.name.empty() || link.mtu == 0) {
+    return std::nullopt;
+  }
+  link.names.push_back(link.name);
+  std::ranges::sort(link.names);
+  return link;
 }
 
 std::optional<AddressInfo> parse_address(ByteView message) {
@@ -117,11 +146,33 @@ std::optional<AddressInfo> parse_address(ByteView message) {
   if (!address || address->family() != *family) {
     return std::nullopt;
   }
-  return AddressInfo{header->ifa_index, *address, header->ifa_prefixlen,
-                     !waiting && (flags & IFA_F_DADFAILED) == 0, peer};
+  return AddressInfo{.ifindex = header->ifa_index,
+                     .address = *address,
+                     .length = header->ifa_prefixlen,
+                     .usable = !waiting && (flags & IFA_F_DADFAILED) == 0,
+                     .peer = peer,
+                     .deprecated = (flags & IFA_F_DEPRECATED) != 0,
+                     .optimistic = (flags & IFA_F_OPTIMISTIC) != 0};
 }
 
-std::optional<KernelRoute> parse_route(ByteView message) {
+std::optional<NetconfInfo> parse_netconf(ByteView message) {
+  const auto header = native<netconfmsg>(message);
+  const auto family = header ? family_of(header->ncm_family) : std::nullopt;
+  if (!family) {
+    return std::nullopt;
+  }
+  NetconfInfo info{.family = *family};
+  for_each_attribute(after(message, sizeof *header), [&](int type, ByteView value) {
+    if (type == NETCONFA_IFINDEX) {
+      info.ifindex = u32(value);
+    } else if (type == NETCONFA_IGNORE_ROUTES_WITH_LINKDOWN) {
+      info.ignores_linkdown = u32(value) != 0;
+    }
+  });
+  return info;
+}
+
+std::optional<KernelRoute> parse_route(ByteView message, const IgnoresLinkdown& ignores) {
   const auto header = native<rtmsg>(message);
   const auto family = header ? family_of(header->rtm_family) : std::nullopt;
   // A route for one type of service stands beside the ordinary one, and carries no other traffic.
@@ -155,7 +206,7 @@ std::optional<KernelRoute> parse_route(ByteView message) {
         hop.ifindex = u32(value);
         break;
       case RTA_MULTIPATH:
-        read_multipath(value, *family, forwarding.next_hops);
+        read_multipath(value, *family, ignores, route);
         break;
       default:
         read_gateway(type, value, *family, hop);
@@ -164,7 +215,7 @@ std::optional<KernelRoute> parse_route(ByteView message) {
   // IPv6 puts every unreachable route on the loopback; ours are recorded without it.
   const bool our_hold = forwarding.unreachable && route.protocol == kBabelProtocol;
   if (hop.ifindex != 0 && forwarding.next_hops.empty() && !our_hold) {
-    forwarding.next_hops.push_back(hop);
+    add_hop(route, hop, header->rtm_flags, *family, ignores);
   }
   // An IPv6 route to IPv4-mapped addresses must not pass for an IPv4 route.
   const bool coherent =

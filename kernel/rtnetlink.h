@@ -16,6 +16,7 @@ struct LinkInfo {
   unsigned flags = 0;
   uint32_t mtu = 0;
   Bytes hardware_address;
+  std::vector<std::string> names;  // sorted: `name` and the altnames
 
   bool operator==(const LinkInfo&) const = default;
 };
@@ -27,12 +28,30 @@ struct AddressInfo {
   bool usable = true;  // past duplicate address detection
   // IPv4 only: one link can have an address several times, with different peers.
   Address peer;
+  bool deprecated = false;  // its preferred lifetime is over (RFC 4862 5.5.4)
+  bool optimistic = false;  // in use before duplicate address detection has ended (RFC 4429)
+
+  bool operator==(const AddressInfo&) const = default;
 };
+
+// A report of some of the sysctls of one interface.
+struct NetconfInfo {
+  static constexpr uint32_t kAll = UINT32_MAX;
+  static constexpr uint32_t kDefault = UINT32_MAX - 1;
+
+  uint32_t ifindex = 0;  // or one of the two above
+  Family family = Family::ipv4;
+  std::optional<bool> ignores_linkdown;  // ignore_routes_with_linkdown
+};
+
+// Whether the kernel passes over that family's routes through the link while it has no carrier.
+using IgnoresLinkdown = std::function<bool(uint32_t ifindex, Family family)>;
 
 // Each takes a message's payload, and returns nothing for a family or kind that is not ours.
 std::optional<LinkInfo> parse_link(ByteView message);
 std::optional<AddressInfo> parse_address(ByteView message);
-std::optional<KernelRoute> parse_route(ByteView message);
+std::optional<NetconfInfo> parse_netconf(ByteView message);
+std::optional<KernelRoute> parse_route(ByteView message, const IgnoresLinkdown& ignores = nullptr);
 // Whether a route message refers to a nexthop object.
 bool uses_nexthop_object(ByteView message);
 

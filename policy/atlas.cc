@@ -6,6 +6,8 @@ namespace shinar::policy {
 namespace {
 
 constexpr size_t kWorkPerStatement = 10 * kContainmentWork;
+constexpr size_t kStepsPerLookup = 8;
+constexpr size_t kBytesPerStep = 64;  // of a formula that is copied or compared
 constexpr size_t kMostIdsEver = 2 * kMostOffers;
 
 // FABRID 4.3: an id keeps its policy for good, and an index while a statement with it is valid.
@@ -99,46 +101,78 @@ void Atlas::advance(Duration now) {
   }
 }
 
-Admission Atlas::judge(const Entry& entry, const Policy& policy) {
+void Atlas::compare_next_offer(const Entry& entry, const Policy& policy, Judgement& judgement,
+                               WorkBudget& budget) {
   const Statement& statement = entry.statement;
-  if (!entry.valid || trust_.revoked.contains(statement.router)) {
-    return {.reason = entry.valid ? "it is revoked" : "its statement has expired"};
+  const Offer& offer = statement.offers[judgement.offers_compared++];
+  const PolicyId id = statement.meanings.at(offer.index);
+  const auto& texts = id.registered ? trust_.registry.policies : statement.definitions;
+  const auto text = texts.find(id.number);
+  budget.spend(kStepsPerLookup);
+  if (judgement.admission.indices.contains({offer.from, offer.to})) {
+    return;
   }
-  const auto [truth, clause] = evaluate(policy, statement.setup, entry.attested);
-  if (truth == Truth::no) {
-    return {.reason = "it fails " + clause};
+  Truth enough = Truth::unknown;
+  if (text != texts.end()) {
+    const size_t allowed = kWorkPerStatement - judgement.containment_work;
+    size_t left = allowed;
+    enough = containment_.implies(text->second, policy, entry.attested, left);
+    judgement.containment_work += allowed - left;
+    budget.spend(allowed - left + (text->second.size() + policy.text.size()) / kBytesPerStep);
   }
-  Admission result{truth == Truth::yes};
-  size_t budget = kWorkPerStatement;
-  bool undecided = false;
-  for (const Offer& offer : statement.offers) {
-    const PolicyId id = statement.meanings.at(offer.index);
-    const auto& texts = id.registered ? trust_.registry.policies : statement.definitions;
-    const auto text = texts.find(id.number);
-    if (result.indices.contains({offer.from, offer.to})) {
-      continue;
-    }
-    const Truth enough = text != texts.end()
-                             ? containment_.implies(text->second, policy, entry.attested, budget)
-                             : Truth::unknown;
-    if (enough == Truth::yes) {
-      result.indices[{offer.from, offer.to}] = offer.index;
-    }
-    undecided |= enough == Truth::unknown;
+  if (enough == Truth::yes) {
+    judgement.admission.indices[{offer.from, offer.to}] = offer.index;
   }
-  if (!result.somewhere()) {
-    result.reason = statement.offers.empty() ? "it does not say whether " + clause
-                    : undecided ? "a policy that it offers is unknown here, or too hard to compare"
-                                : "no policy that it offers implies " + policy.text;
-  }
-  return result;
+  judgement.undecided |= enough == Truth::unknown;
 }
 
-const Admission& Atlas::admission(const RouterId& router, const Policy& policy) {
+bool Atlas::judge(const Entry& entry, const Policy& policy, Judgement& judgement,
+                  WorkBudget& budget) {
+  const Statement& statement = entry.statement;
+  const auto conclude = [&](std::string reason) {
+    judgement.admission.reason = std::move(reason);
+    return judgement.finished = true;
+  };
+  if (!entry.valid || trust_.revoked.contains(statement.router)) {
+    judgement.admission = {};
+    return conclude(entry.valid ? "it is revoked" : "its statement has expired");
+  }
+  if (!judgement.by_attributes) {
+    if (budget.spent()) {
+      return false;
+    }
+    judgement.by_attributes = evaluate(policy, statement.setup, entry.attested);
+    budget.spend(judgement.by_attributes->steps);
+  }
+  const Evaluation& evaluation = *judgement.by_attributes;
+  if (evaluation.truth == Truth::no) {
+    return conclude("it fails " + evaluation.clause);
+  }
+  judgement.admission.everywhere = evaluation.truth == Truth::yes;
+  while (judgement.offers_compared < statement.offers.size()) {
+    if (budget.spent()) {
+      return false;
+    }
+    compare_next_offer(entry, policy, judgement, budget);
+  }
+  if (judgement.admission.somewhere()) {
+    return conclude("");
+  }
+  if (statement.offers.empty()) {
+    return conclude("it does not say whether " + evaluation.clause);
+  }
+  return conclude(judgement.undecided
+                      ? "a policy that it offers is unknown here, or too hard to compare"
+                      : "no policy that it offers implies " + policy.text);
+}
+
+const Admission* Atlas::admission(const RouterId& router, const Policy& policy,
+                                  WorkBudget& budget) {
   Entry& entry = entries_.at(router);
-  const auto known = entry.admissions.find(policy.text);
-  return known != entry.admissions.end() ? known->second
-                                         : entry.admissions[policy.text] = judge(entry, policy);
+  Judgement& judgement = entry.admissions[policy.text];
+  const bool finished = judgement.finished || judge(entry, policy, judgement, budget);
+  budget.spend(kStepsPerLookup + policy.text.size() / kBytesPerStep);
+  return finished ? &judgement.admission : nullptr;
 }
 
 }  // namespace shinar::policy

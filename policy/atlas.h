@@ -2,10 +2,12 @@
 
 #include <set>
 
+#include "base/shared_table.h"
 #include "policy/endorsement.h"
 #include "policy/language/containment.h"
 #include "policy/registry.h"
 #include "policy/statement.h"
+#include "policy/work_budget.h"
 
 namespace shinar::policy {
 
@@ -17,6 +19,16 @@ struct Admission {
 
   bool somewhere() const { return everywhere || !indices.empty(); }
   std::optional<uint16_t> index(uint16_t from, uint16_t to) const;
+};
+
+// An admission in the making.
+struct Judgement {
+  Admission admission;
+  std::optional<Evaluation> by_attributes;
+  size_t offers_compared = 0;
+  size_t containment_work = 0;
+  bool undecided = false;
+  bool finished = false;
 };
 
 // The other routers' statements, and what policies make of them.
@@ -31,13 +43,13 @@ class Atlas {
     std::optional<Endorsement> endorsement;
     bool valid = false;
     bool attested = false;
-    std::map<std::string, Admission> admissions;  // by the policy's text
+    std::map<std::string, Judgement> admissions;  // by the policy's text
     std::map<uint32_t, Digest> defined;           // every local id that it has ever had
   };
   struct Trust {
     Registry registry;
     std::set<RouterId> verifiers;
-    std::set<RouterId> revoked;
+    SharedTable<RouterId> revoked;
   };
 
   explicit Atlas(trust::Certificate authority) : authority_(std::move(authority)) {}
@@ -48,14 +60,18 @@ class Atlas {
   // Follows the validity periods.
   void advance(Duration now);
 
-  const Admission& admission(const RouterId& router, const Policy& policy);
-  // The same, without keeping the answer.
-  Admission judge(const Entry& entry, const Policy& policy);
+  // Null if the budget has run out first; the next call goes on from there.
+  const Admission* admission(const RouterId& router, const Policy& policy, WorkBudget& budget);
+  // The same, without keeping the answer. Returns whether it has finished.
+  bool judge(const Entry& entry, const Policy& policy, Judgement& judgement, WorkBudget& budget);
   const std::map<RouterId, Entry>& entries() const { return entries_; }
   // It changes whenever an answer may.
   uint64_t revision() const { return revision_; }
 
  private:
+  void compare_next_offer(const Entry& entry, const Policy& policy, Judgement& judgement,
+                          WorkBudget& budget);
+
   trust::Certificate authority_;
   Trust trust_;
   std::map<RouterId, Entry> entries_;

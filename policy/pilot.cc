@@ -10,6 +10,7 @@ constexpr Duration kSilenceBeforeProbes = 150ms;
 constexpr Duration kProbeSpacing = 75ms;
 constexpr Duration kSilenceBeforeMoving = 450ms;
 constexpr Duration kDoubtLifetime = 30s;
+constexpr size_t kStepsPerProbe = 300;
 constexpr uint32_t kDoubtedCost = 1 << 24;  // more than any path's
 
 }  // namespace
@@ -23,18 +24,16 @@ Pilot::Pilot(const ioam::Keyring& keyring, const Statement& own, Atlas& atlas, T
       log_(log),
       sender_(keyring) {}
 
-PathFinder Pilot::finder(const Policy& policy, Time now) {
-  const auto doubted = [&](const RouterId& router, const Link& link, uint16_t number) {
-    return !doubts_.empty() && doubts_.contains({router, link.neighbour, number, policy.text});
+LinkGraph::Surcharge Pilot::surcharge(const Policy& policy, Time now) const {
+  return [this, &policy, now](const RouterId& router, const Link& link) -> std::optional<uint32_t> {
+    const auto doubted = [&](uint16_t number) {
+      return !doubts_.empty() && doubts_.contains({router, link.neighbour, number, policy.text});
+    };
+    if (link.number < kFirstLink || !keyring_.issued_key_id(link.neighbour, now) || doubted(0)) {
+      return std::nullopt;
+    }
+    return doubted(link.number) ? kDoubtedCost : 0;
   };
-  return {own_, atlas_, policy,
-          [&](const RouterId& router, const Link& link) -> std::optional<uint32_t> {
-            if (link.number < kFirstLink || !keyring_.issued_key_id(link.neighbour, now) ||
-                doubted(router, link, 0)) {
-              return std::nullopt;
-            }
-            return doubted(router, link, link.number) ? kDoubtedCost : 0;
-          }};
 }
 
 void Pilot::set_path(const Name& name, Course& course, std::optional<Path> path) {
@@ -54,44 +53,121 @@ void Pilot::set_path(const Name& name, Course& course, std::optional<Path> path)
              name.second.text());
 }
 
-void Pilot::review(Time now) {
-  if (!std::exchange(stale_, false) && revision_ == atlas_.revision()) {
+void Pilot::follow_changes() {
+  if (std::exchange(stale_, false) || revision_ != atlas_.revision()) {
+    revision_ = atlas_.revision();
+    ++generation_;
+    left_to_review_ = courses_.size();
+  }
+}
+
+// Returns false if the budget ran out before it could tell whether the path still complies.
+bool Pilot::confirm(const Name& name, Course& course, Time now) {
+  if (reviewed(course) || !course.path) {
+    return true;
+  }
+  if (budget_.spent()) {
+    return false;
+  }
+  for (const Step& step : course.path->steps) {
+    if (atlas_.admission(step.router, *course.policy, budget_) == nullptr) {
+      return false;
+    }
+  }
+  // This graph is small and is not kept, so it must not pause.
+  LinkGraph links(own_, atlas_, *course.policy, surcharge(*course.policy, now), *course.path);
+  WorkBudget unlimited;
+  links.build(unlimited);
+  budget_.spend(WorkBudget().left() - unlimited.left());
+  if (const auto kept = links.confirm(*course.path)) {
+    set_path(name, course, kept);
+    course.reviewed_in = generation_;
+  }
+  return true;
+}
+
+void Pilot::begin_search(const Name& name, const Course& course, Time now) {
+  if (!search_ || search_->policy != course.policy || search_->generation != generation_) {
+    budget_.spend(atlas_.entries().size());
+    search_.emplace(Search{course.policy,
+                           generation_,
+                           {own_, atlas_, *course.policy, surcharge(*course.policy, now)}});
+  }
+  search_->course = name;
+  search_->path.emplace(search_->graph, name.second);
+}
+
+// A change does not end a search, or in a busy domain none might ever finish. Its result then
+// belongs to an earlier generation, and is reviewed like any other.
+void Pilot::continue_search() {
+  if (!searching() || !search_->graph.build(budget_) || !search_->path->run(budget_)) {
     return;
   }
-  revision_ = atlas_.revision();
-  std::optional<PathFinder> links;
-  const std::string* of_policy = nullptr;
-  for (auto& [name, course] : courses_) {
-    if (of_policy == nullptr || *of_policy != name.first) {
-      of_policy = &name.first;
-      links = finder(*course.policy, now);
+  const Name name = *std::exchange(search_->course, std::nullopt);
+  if (Course& course = courses_.at(name); course.reviewed_in < search_->generation) {
+    set_path(name, course, search_->path->path());
+    course.reviewed_in = search_->generation;
+  }
+}
+
+void Pilot::review_all(Time now) {
+  follow_changes();
+  continue_search();
+  while (left_to_review_ > 0 && !courses_.empty() && !searching() && !budget_.spent()) {
+    auto place = courses_.lower_bound(next_to_review_);
+    place = place != courses_.end() ? place : courses_.begin();
+    auto& [name, course] = *place;
+    if (!confirm(name, course, now)) {
+      break;
     }
-    const auto kept = course.path ? links->confirm(*course.path) : std::nullopt;
-    set_path(name, course, kept ? kept : links->cheapest(name.second));
+    if (!reviewed(course)) {
+      begin_search(name, course, now);
+      continue_search();
+    }
+    next_to_review_ = std::next(place) != courses_.end() ? std::next(place)->first : Name();
+    --left_to_review_;
+  }
+  left_to_review_ = std::min(left_to_review_, courses_.size());
+  backlog_ = behind();
+  if (!backlog_) {
+    search_.reset();
   }
 }
 
 Pilot::Course* Pilot::course(const std::string& name, const std::shared_ptr<const Policy>& policy,
                              const RouterId& egress, Time now) {
-  review(now);
+  follow_changes();
   auto place = courses_.find({name, egress});
   if (place == courses_.end()) {
     if (courses_.size() == kMostCourses) {
       return nullptr;
     }
     place = courses_.emplace(Name(name, egress), Course{policy}).first;
-    set_path(place->first, place->second, finder(*policy, now).cheapest(egress));
+    left_to_review_ = courses_.size();
   }
-  place->second.used = now;
-  return &place->second;
+  Course& course = place->second;
+  course.used = now;
+  // With a backlog, a course gets its search in its turn, however many packets it has.
+  if (confirm(place->first, course, now) && !reviewed(course) && !backlog_ && !searching() &&
+      !budget_.spent()) {
+    begin_search(place->first, course, now);
+    continue_search();
+  }
+  return &course;
 }
 
 void Pilot::keep_only(const std::function<bool(const std::string&, const Policy&)>& wanted) {
-  std::erase_if(courses_, [&](const auto& entry) {
-    const bool gone = !wanted(entry.first.first, *entry.second.policy);
-    tickets_.erase(gone ? entry.second.ticket : 0);
-    return gone;
-  });
+  for (auto place = courses_.begin(); place != courses_.end();) {
+    place = wanted(place->first.first, *place->second.policy) ? std::next(place) : forget(place);
+  }
+}
+
+Pilot::Courses::iterator Pilot::forget(Courses::iterator place) {
+  if (search_ && search_->course == place->first) {
+    search_->course.reset();
+  }
+  tickets_.erase(place->second.ticket);
+  return courses_.erase(place);
 }
 
 bool Pilot::send(Course& course, const Cargo& cargo, const Moment& now) {
@@ -151,7 +227,7 @@ bool Pilot::take_reply(const Routed& reply, Time now) {
 }
 
 // Babel takes seconds to notice a link that fails silently. Probes to each hop find it sooner.
-Time Pilot::watch(Course& course, const Moment& now) {
+Time Pilot::watch(Course& course, WorkBudget& budget, const Moment& now) {
   if (course.silent_since == kNever) {
     return kNever;
   }
@@ -162,8 +238,9 @@ Time Pilot::watch(Course& course, const Moment& now) {
     doubt(course, course.hops_answering, false, "silence", now.steady);
     return now.steady;
   }
-  if (course.next_probe <= now.steady) {
+  if (course.next_probe <= now.steady && !budget.spent()) {
     course.next_probe = now.steady + kProbeSpacing;
+    budget.spend(kStepsPerProbe * steps.size());
     for (size_t hops = course.hops_answering + 1; hops <= steps.size(); ++hops) {
       std::vector<Step> part(steps.begin(), steps.begin() + static_cast<ptrdiff_t>(hops));
       part.back().index = 0;
@@ -178,42 +255,46 @@ Time Pilot::watch(Course& course, const Moment& now) {
 Time Pilot::advance(const Moment& now) {
   sender_.forget_before(now.steady - kReplyPatience);
   stale_ |= std::erase_if(doubts_, [&](const auto& each) { return each.second <= now.steady; }) > 0;
-  review(now.steady);
-  Time deadline = kNever;
+  begin_turn();  // or packets that wait for a search could keep it from ending
+  review_all(now.steady);
+  WorkBudget for_probes(WorkBudget::kOneTurn);
+  Time deadline = behind() ? now.steady : kNever;
   for (auto place = courses_.begin(); place != courses_.end();) {
-    deadline = std::min(deadline, watch(place->second, now));
-    const bool idle = place->second.used + kIdleCourse <= now.steady;
-    tickets_.erase(idle ? place->second.ticket : 0);
-    place = idle ? courses_.erase(place) : std::next(place);
+    Course& course = place->second;
+    deadline = std::min(deadline, watch(course, for_probes, now));
+    place = course.used + kIdleCourse <= now.steady ? forget(place) : std::next(place);
   }
   return deadline;
 }
 
-std::vector<JsonObject> Pilot::report() const {
-  std::vector<JsonObject> rows;
-  for (const auto& [name, course] : courses_) {
-    std::vector<JsonObject> hops;
-    for (const Step& step : course.path.value_or(Path()).steps) {
-      hops.push_back(JsonObject().add("router_id", step.router.text()).add("index", step.index));
-    }
-    JsonObject faults;
-    for (auto kind = static_cast<size_t>(Outcome::clock); kind < kOutcomeNames.size(); ++kind) {
-      faults.add(kOutcomeNames[kind], course.faults[kind]);
-    }
-    rows.push_back(JsonObject()
-                       .add("policy", name.first)
-                       .add("egress", name.second.text())
-                       .add("hops", hops)
-                       .add("cost", course.path ? std::optional(course.path->cost) : std::nullopt)
-                       .add("sent", course.sent)
-                       .add("confirmed", course.confirmed)
-                       .add("moves", course.moves)
-                       .add("faults", faults)
-                       .add("last_fault", course.last_fault.empty()
-                                              ? std::nullopt
-                                              : std::optional(course.last_fault)));
+bool Pilot::describe_next(std::optional<Name>& last, std::vector<JsonObject>& rows) const {
+  const auto next = last ? courses_.upper_bound(*last) : courses_.begin();
+  if (next == courses_.end()) {
+    return false;
   }
-  return rows;
+  const auto& [name, course] = *next;
+  last = name;
+  std::vector<JsonObject> hops;
+  for (const Step& step : course.path.value_or(Path()).steps) {
+    hops.push_back(JsonObject().add("router_id", step.router.text()).add("index", step.index));
+  }
+  JsonObject faults;
+  for (auto kind = static_cast<size_t>(Outcome::clock); kind < kOutcomeNames.size(); ++kind) {
+    faults.add(kOutcomeNames[kind], course.faults[kind]);
+  }
+  rows.push_back(JsonObject()
+                     .add("policy", name.first)
+                     .add("egress", name.second.text())
+                     .add("hops", hops)
+                     .add("cost", course.path ? std::optional(course.path->cost) : std::nullopt)
+                     .add("sent", course.sent)
+                     .add("confirmed", course.confirmed)
+                     .add("moves", course.moves)
+                     .add("faults", faults)
+                     .add("last_fault", course.last_fault.empty()
+                                            ? std::nullopt
+                                            : std::optional(course.last_fault)));
+  return true;
 }
 
 }  // namespace shinar::policy

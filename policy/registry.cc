@@ -7,14 +7,40 @@
 
 namespace shinar::policy {
 
+namespace {
+
+bool is_signed(const std::vector<std::string_view>& lines, ByteView signature,
+               const Ed25519& authority) {
+  std::string body;
+  for (const std::string_view line : lines) {
+    body.append(line).push_back('\n');
+  }
+  return authority.verifies(with_purpose(Registry::kFileFormat, bytes_of(body)), signature);
+}
+
+}  // namespace
+
 Registry Registry::open(std::string_view text, const Ed25519& authority) {
-  auto lines = split(text, '\n');
-  const auto signature = lines.empty() ? std::nullopt : parse_hex(lines.back());
-  const std::string_view body = text.substr(0, signature ? text.rfind(lines.back()) : 0);
-  if (!signature || !authority.verifies(with_purpose(kFileFormat, bytes_of(body)), *signature)) {
+  std::vector<std::string_view> lines;
+  while (!text.empty()) {
+    if (const std::string_view line = take_line(text); !is_blank_or_comment(line)) {
+      lines.push_back(line);
+    }
+  }
+  const auto signature = lines.empty() ? std::nullopt : parse_hex(trimmed(lines.back()));
+  if (signature) {
+    lines.pop_back();
+  }
+  // A policy may have been signed with a space at its end, so the lines are first tried as they
+  // are.
+  bool genuine = signature && is_signed(lines, *signature, authority);
+  if (signature && !genuine) {
+    std::ranges::transform(lines, lines.begin(), trimmed);
+    genuine = is_signed(lines, *signature, authority);
+  }
+  if (!genuine) {
     throw Error("the domain's authority has not signed it as it is");
   }
-  lines.pop_back();
   Registry registry;
   for (const std::string_view line : lines) {
     const size_t space = line.find(' ');

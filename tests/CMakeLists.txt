@@ -1,25 +1,40 @@
 find_package(GTest REQUIRED)
 pkg_check_modules(Z3 REQUIRED IMPORTED_TARGET z3)
 
-add_library(shinar_sim STATIC sim/mesh.cc sim/scripted_peer.cc)
+add_compile_options($<$<BOOL:${SHINAR_WERROR}>:-Werror>)
+
+file(GLOB_RECURSE sources CONFIGURE_DEPENDS sim/*.cc)
+list(FILTER sources EXCLUDE REGEX "_test\\.cc$")
+add_library(shinar_sim STATIC ${sources})
 target_link_libraries(shinar_sim PUBLIC shinar_protocol)
 target_compile_options(shinar_sim PRIVATE ${SHINAR_HOT})
 
+add_custom_target(gtests)
+
 function(shinar_tests name folder)
-  file(GLOB sources CONFIGURE_DEPENDS ${folder}/*_test.cc)
+  file(GLOB_RECURSE sources CONFIGURE_DEPENDS ${folder}/*_test.cc)
   add_executable(${name} ${sources})
   target_link_libraries(${name} PRIVATE shinar_sim GTest::gtest_main ${ARGN})
-  target_precompile_headers(${name} PRIVATE <gtest/gtest.h> sim/mesh.h)
-  add_test(NAME ${name} COMMAND ${name} --gtest_brief=1)
+  # In a unity build too few files would share them.
+  if(NOT CMAKE_UNITY_BUILD)
+    target_precompile_headers(${name} PRIVATE <gtest/gtest.h> sim/mesh.h)
+  endif()
+  add_dependencies(gtests ${name})
+  set(cases ${CMAKE_CURRENT_BINARY_DIR}/${name}_cases.cmake)
+  file(GENERATE OUTPUT ${cases} CONTENT "include([[${CMAKE_CURRENT_SOURCE_DIR}/add_cases.cmake]])
+add_cases(${name} [[$<TARGET_FILE:${name}>]] [[${CMAKE_CURRENT_BINARY_DIR}]])\n")
+  set_property(DIRECTORY APPEND PROPERTY TEST_INCLUDE_FILES ${cases})
 endfunction()
 
 shinar_tests(unit_tests unit shinar_daemon PkgConfig::Z3)
+target_link_options(unit_tests PRIVATE -Wl,--wrap=EVP_MAC_init,--wrap=OpenSSL_version_num)
 shinar_tests(sim_tests sim)
 shinar_tests(limit_tests limits shinar_daemon)
 # Their time goes into the libraries, so optimising them further would only slow the build.
 foreach(program unit_tests limit_tests)
-  target_compile_options(${program} PRIVATE $<$<CONFIG:Release>:-Og>)
+  target_compile_options(${program} PRIVATE $<$<CONFIG:Release>:-O0 -U_FORTIFY_SOURCE>)
 endforeach()
+target_compile_options(sim_tests PRIVATE $<$<CONFIG:Release>:-Og>)
 
 foreach(program cases check)
   add_executable(lane_${program} lanes/${program}.cc)

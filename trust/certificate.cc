@@ -33,14 +33,16 @@ Certificate make(const std::string& name, const Ed25519& key, X509* issuer, cons
   Certificate result(X509_new());
   X509* made = result.native();
   issuer = issuer != nullptr ? issuer : made;
+  const std::unique_ptr<X509_NAME, void (*)(X509_NAME*)> subject(X509_NAME_new(), X509_NAME_free);
   // RFC 5280 4.1.2.5: this notAfter means "no expiry".
-  bool ok = X509_set_version(made, X509_VERSION_3) == 1 &&
+  bool ok = subject && X509_set_version(made, X509_VERSION_3) == 1 &&
             ASN1_INTEGER_set_uint64(X509_get_serialNumber(made), system_random_number() | 1) == 1 &&
             ASN1_TIME_set_string_X509(X509_getm_notBefore(made), "19700101000000Z") == 1 &&
             ASN1_TIME_set_string_X509(X509_getm_notAfter(made), "99991231235959Z") == 1 &&
-            X509_NAME_add_entry_by_NID(X509_get_subject_name(made), NID_commonName, MBSTRING_UTF8,
+            X509_NAME_add_entry_by_NID(subject.get(), NID_commonName, MBSTRING_UTF8,
                                        bytes_of(name).data(), static_cast<int>(name.size()), -1,
                                        0) == 1 &&
+            X509_set_subject_name(made, subject.get()) == 1 &&
             X509_set_issuer_name(made, X509_get_subject_name(issuer)) == 1 &&
             X509_set_pubkey(made, key.native()) == 1;
   X509V3_CTX context{};
@@ -94,10 +96,14 @@ Ed25519 Certificate::key() const {
 }
 
 std::optional<RouterId> Certificate::router() const {
-  std::array<char, 64> name{};
-  const int size = X509_NAME_get_text_by_NID(X509_get_subject_name(native()), NID_commonName,
-                                             name.data(), name.size());
-  return size > 0 ? RouterId::parse({name.data(), static_cast<size_t>(size)}) : std::nullopt;
+  const X509_NAME* subject = X509_get_subject_name(native());
+  const int index = X509_NAME_get_index_by_NID(subject, NID_commonName, -1);
+  if (index < 0) {
+    return std::nullopt;
+  }
+  const ASN1_STRING* name = X509_NAME_ENTRY_get_data(X509_NAME_get_entry(subject, index));
+  return RouterId::parse({reinterpret_cast<const char*>(ASN1_STRING_get0_data(name)),
+                          static_cast<size_t>(ASN1_STRING_length(name))});
 }
 
 bool Certificate::issued_by(const Certificate& authority) const {

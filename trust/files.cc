@@ -4,23 +4,53 @@
 #include <sys/stat.h>
 
 #include "base/file_descriptor.h"
+#include "base/text.h"
+#include "base/text_encoding.h"
 
 namespace shinar::trust {
 namespace {
 
 constexpr off_t kLargestFile = 1 << 20;
 
+// A short write sets no errno; the next one names the cause.
 bool write_all(const FileDescriptor& file, ByteView bytes) {
-  return write(file.get(), bytes.data(), bytes.size()) == static_cast<ssize_t>(bytes.size());
+  while (!bytes.empty()) {
+    const ssize_t count = write(file.get(), bytes.data(), bytes.size());
+    if (count <= 0) {
+      return false;
+    }
+    bytes = bytes.subspan(static_cast<size_t>(count));
+  }
+  return true;
+}
+
+SecretText read_saved_text(const std::string& path) {
+  const auto require_regular = [&](const struct stat& status) {
+    if (!S_ISREG(status.st_mode) || status.st_size > kLargestFile) {
+      throw Error("{}: expected a regular file of at most 1 MiB", path);
+    }
+  };
+  struct stat status {};
+  // Before opening too, since that alone sets some devices going.
+  if (stat(path.c_str(), &status) == 0) {
+    require_regular(status);
+  }
+  const FileDescriptor file(open(path.c_str(), O_RDONLY | O_CLOEXEC | O_NONBLOCK | O_NOCTTY));
+  if (!file && errno == EACCES) {
+    throw Forbidden("{}: cannot read it: {}", path, error_text());
+  }
+  if (!file || fstat(file.get(), &status) != 0) {
+    throw Error("{}: cannot read it: {}", path, error_text());
+  }
+  require_regular(status);
+  SecretText raw(static_cast<size_t>(status.st_size));
+  if (read(file.get(), raw.data(), raw.size()) != status.st_size) {
+    throw Error("{}: cannot read it: {}", path, error_text());
+  }
+  return decode_saved_text(std::move(raw), path);
 }
 
 }  // namespace
-
-void make_directory(const std::string& path) {
-  if (mkdir(path.c_str(), 0700) != 0 && errno != EEXIST) {
-    throw Error("{}: cannot make the directory: {}", path, error_text());
-  }
-}
 
 void create_file(const std::string& path, std::string_view format, ByteView content, mode_t mode) {
   std::string temporary = path + ".XXXXXX";
@@ -53,29 +83,63 @@ void replace_file(const std::string& path, std::string_view format, ByteView con
   }
 }
 
+SecretBytes read_lines(const std::string& path, std::string_view format) {
+  const SecretText text = read_saved_text(path);
+  std::string_view rest(text.data(), text.size());
+  std::string_view first;
+  SecretBytes content;
+  while (is_blank_or_comment(first) && !rest.empty()) {
+    first = trimmed(take_line(rest));
+    content.push_back('\n');
+  }
+  if (trimmed(first.substr(0, first.find('#'))) != format) {
+    // Any other line may be a key.
+    const std::string found = first.starts_with("shinar-")
+                                  ? fmt::format(", found '{}'", printable(first.substr(0, 24)))
+                                  : "";
+    throw Error("{}: expected '{}' on the first line{}", path, format, found);
+  }
+  content.insert(content.end(), rest.begin(), rest.end());
+  return content;
+}
+
 SecretBytes read_file(const std::string& path, std::string_view format) {
-  const FileDescriptor file(open(path.c_str(), O_RDONLY | O_CLOEXEC | O_NONBLOCK));
-  struct stat status {};
-  if (!file && errno == EACCES) {
-    throw Forbidden("{}: cannot read it: {}", path, error_text());
+  const SecretBytes lines = read_lines(path, format);
+  SecretBytes content;
+  for (std::string_view rest = text_of(lines); !rest.empty();) {
+    const std::string_view whole = take_line(rest);
+    if (const std::string_view line = trimmed(whole.substr(0, whole.find('#'))); !line.empty()) {
+      content.insert(content.end(), line.begin(), line.end());
+      content.push_back('\n');
+    }
   }
-  if (!file || fstat(file.get(), &status) != 0) {
-    throw Error("{}: cannot read it: {}", path, error_text());
+  return content;
+}
+
+NewFiles::NewFiles(std::string directory)
+    : directory_(std::move(directory)), directory_is_new_(mkdir(directory_.c_str(), 0700) == 0) {
+  if (!directory_is_new_ && errno != EEXIST) {
+    throw Error("{}: cannot make the directory: {}", directory_, error_text());
   }
-  if (!S_ISREG(status.st_mode) || status.st_size > kLargestFile) {
-    throw Error("{}: expected a regular file of at most 1 MiB", path);
+}
+
+NewFiles::~NewFiles() {
+  if (kept_) {
+    return;
   }
-  SecretBytes content(static_cast<size_t>(status.st_size));
-  if (read(file.get(), content.data(), content.size()) != status.st_size) {
-    throw Error("{}: cannot read it: {}", path, error_text());
+  for (const std::string& path : paths_) {
+    unlink(path.c_str());
   }
-  std::erase(content, '\r');
-  const auto line_end = std::ranges::find(content, '\n');
-  if (line_end == content.end() ||
-      !std::ranges::equal(ByteView(content.begin(), line_end), bytes_of(format))) {
-    throw Error("{}: expected '{}' on the first line", path, format);
+  if (directory_is_new_) {
+    rmdir(directory_.c_str());
   }
-  return {line_end + 1, content.end()};
+}
+
+void NewFiles::create(std::string_view name, std::string_view format, ByteView content,
+                      mode_t mode) {
+  std::string path = fmt::format("{}/{}", directory_, name);
+  create_file(path, format, content, mode);
+  paths_.push_back(std::move(path));
 }
 
 }  // namespace shinar::trust

@@ -3,6 +3,7 @@
 #include <sys/types.h>
 
 #include <string>
+#include <vector>
 
 #include "base/error.h"
 #include "crypto/secret.h"
@@ -18,14 +19,36 @@ class Forbidden : public Error {
   using Error::Error;
 };
 
-// Makes the directory, for its owner alone, unless it is there.
-void make_directory(const std::string& path);
 // The first line names the format and its version. The file appears whole or not at all, and never
 // replaces another.
 void create_file(const std::string& path, std::string_view format, ByteView content, mode_t mode);
 // The same for a public file, which does replace what is there.
 void replace_file(const std::string& path, std::string_view format, ByteView content);
-// What follows the first line. Throws Forbidden for want of permission.
+
+// The file as text, however an editor has saved it, with the line that names the format left blank
+// so that the others keep their numbers. Throws Forbidden for want of permission.
+SecretBytes read_lines(const std::string& path, std::string_view format);
+// The same with no blank lines, no comments, and no white space around a line.
 SecretBytes read_file(const std::string& path, std::string_view format);
+
+// Files that are of use only together. Unless keep() is called they are removed again, and so is
+// their directory if it is new.
+class NewFiles {
+ public:
+  // Makes the directory, for its owner alone, unless it is there.
+  explicit NewFiles(std::string directory);
+  ~NewFiles();
+  NewFiles(const NewFiles&) = delete;
+  NewFiles& operator=(const NewFiles&) = delete;
+
+  void create(std::string_view name, std::string_view format, ByteView content, mode_t mode);
+  void keep() { kept_ = true; }
+
+ private:
+  std::string directory_;
+  bool directory_is_new_;
+  std::vector<std::string> paths_;
+  bool kept_ = false;
+};
 
 }  // namespace shinar::trust

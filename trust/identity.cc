@@ -18,8 +18,8 @@ struct Part {
   std::string in(const std::string& directory) const {
     return fmt::format("{}/{}", directory, name);
   }
-  void create(const std::string& directory, ByteView content) const {
-    create_file(in(directory), format, content, mode);
+  void create(NewFiles& files, ByteView content) const {
+    files.create(name, format, content, mode);
   }
   template <class Parser>
   auto read(const std::string& directory, Parser parse) const {
@@ -38,8 +38,7 @@ constexpr Part kRouterKey{"router.key", "shinar-key 1", kSecretMode};
 constexpr Part kRouter{"router.pem", "shinar-certificate 1", kPublicMode};
 constexpr Part kMaster{"drkey.secret", "shinar-drkey 1", kSecretMode};
 
-void prepare(const std::string& directory) {
-  make_directory(directory);
+void require_unused(const std::string& directory) {
   for (const Part& part : {kAuthorityKey, kAuthority, kRouterKey, kRouter, kMaster}) {
     if (access(part.in(directory).c_str(), F_OK) == 0) {
       throw Error("{}: is there already; choose another directory", part.in(directory));
@@ -86,11 +85,13 @@ bool Identity::operator==(const Identity& other) const {
 }
 
 Authority Authority::create(const std::string& directory) {
-  prepare(directory);
+  require_unused(directory);
   const Ed25519 key = Ed25519::generate();
   Authority authority{key, Certificate::for_authority(key)};
-  kAuthorityKey.create(directory, private_key_to_pem(key));
-  kAuthority.create(directory, authority.certificate.pem());
+  NewFiles files(directory);
+  kAuthorityKey.create(files, private_key_to_pem(key));
+  kAuthority.create(files, authority.certificate.pem());
+  files.keep();
   return authority;
 }
 
@@ -100,16 +101,18 @@ Authority Authority::load(const std::string& directory) {
 }
 
 void Authority::enrol(const RouterId& router, const std::string& directory) const {
-  prepare(directory);
+  require_unused(directory);
   const Ed25519 own = Ed25519::generate();
   SecretBytes master(kMasterSize);
   system_random(master);
   SecretText line = secret_hex(master);
   line.push_back('\n');
-  kRouterKey.create(directory, private_key_to_pem(own));
-  kMaster.create(directory, bytes_of({line.data(), line.size()}));
-  kAuthority.create(directory, certificate.pem());
-  kRouter.create(directory, certificate.issue(key, router, own).pem());
+  NewFiles files(directory);
+  kRouterKey.create(files, private_key_to_pem(own));
+  kMaster.create(files, bytes_of({line.data(), line.size()}));
+  kAuthority.create(files, certificate.pem());
+  kRouter.create(files, certificate.issue(key, router, own).pem());
+  files.keep();
 }
 
 }  // namespace shinar::trust

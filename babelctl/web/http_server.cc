@@ -2,8 +2,10 @@
 
 #include <microhttpd.h>
 #include <netinet/in.h>
+#include <sys/resource.h>
 #include <unistd.h>
 
+#include <algorithm>
 #include <cstring>
 
 #include "babelctl/failure.h"
@@ -15,6 +17,15 @@ namespace {
 
 // The usual 8 MB for each client would not fit in a 32-bit address space.
 constexpr size_t kStackSize = 512 << 10;
+
+// Past its limit the library turns a client away, but out of descriptors it would spin.
+unsigned connection_limit() {
+  constexpr rlim_t kOtherDescriptors = 16;
+  rlimit files{.rlim_cur = RLIM_INFINITY};
+  getrlimit(RLIMIT_NOFILE, &files);
+  const rlim_t spare = std::max(files.rlim_cur, kOtherDescriptors + 1) - kOtherDescriptors;
+  return static_cast<unsigned>(std::min<rlim_t>(spare, 4 * kMostClients));
+}
 
 // The library closes the socket.
 int listen_as_told(const Options& options) {
@@ -123,7 +134,7 @@ HttpServer::HttpServer(Options options, std::string security_policy, Handler han
                        0, nullptr, nullptr, &Callbacks::request, this,              //
                        MHD_OPTION_LISTEN_SOCKET, listen_as_told(options_),          //
                        MHD_OPTION_NOTIFY_CONNECTION, &Callbacks::connection, this,  //
-                       MHD_OPTION_CONNECTION_LIMIT, unsigned{4 * kMostClients},     //
+                       MHD_OPTION_CONNECTION_LIMIT, connection_limit(),             //
                        MHD_OPTION_THREAD_STACK_SIZE, kStackSize,                    //
                        MHD_OPTION_CONNECTION_MEMORY_LIMIT, 4 * kLongestRequest, MHD_OPTION_END));
   if (!daemon_) {

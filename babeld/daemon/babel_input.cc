@@ -12,7 +12,6 @@ namespace shinar {
 namespace {
 
 constexpr size_t kMostApart = 64;
-constexpr size_t kTurnsOfAFullQueue = 512;
 constexpr Duration kCalm = 10s;
 constexpr sock_filter kKeepPacket{BPF_RET | BPF_K, 0, 0, UINT32_MAX};
 constexpr sock_filter kDropPacket{BPF_RET | BPF_K, 0, 0, 0};
@@ -54,15 +53,23 @@ BabelInput::BabelInput(EventLoop& loop, BabelSocket& socket, Log& log, BabelSock
       watcher_(loop, socket.descriptor(), [this] { read_shared(); }) {}
 
 void BabelInput::read_shared() {
-  if (!socket_.receive(socket_.descriptor(), handler_) || !nearly_full(socket_.descriptor())) {
+  if (discarding_) {
+    discard_backlog();
+    return;
+  }
+  if (!socket_.receive(socket_.descriptor(), handler_, TimeSlice()) ||
+      !nearly_full(socket_.descriptor())) {
     return;
   }
   constexpr size_t kKernelsOverhead = 512;
   std::map<uint32_t, size_t> queued;
-  socket_.receive(socket_.descriptor(), [&](const IncomingPacket& packet, Time now) {
-    queued[packet.ifindex] += packet.bytes.size() + kKernelsOverhead;
-    handler_(packet, now);
-  });
+  socket_.receive(
+      socket_.descriptor(),
+      [&](const IncomingPacket& packet, Time now) {
+        queued[packet.ifindex] += packet.bytes.size() + kKernelsOverhead;
+        handler_(packet, now);
+      },
+      TimeSlice());
   const auto most = std::ranges::max_element(queued, {}, [](auto& each) { return each.second; });
   if (most != queued.end() && !apart_.contains(most->first) && apart_.size() < kMostApart) {
     set_apart(most->first);
@@ -81,28 +88,40 @@ void BabelInput::set_apart(uint32_t ifindex) {
   OwnQueue& queue = apart_[ifindex];
   queue.socket = std::move(opened);
   queue.flooded = monotonic_now();
-  queue.watcher.emplace(loop_, queue.socket.get(), [this, &queue] {
-    if (socket_.receive(queue.socket.get(), handler_)) {
-      queue.flooded = monotonic_now();
-    }
-  });
+  queue.watcher.emplace(loop_, queue.socket.get(), [this, &queue] { read_own(queue); });
   if (filter_shared()) {
-    discard_backlog(ifindex);
+    discarding_ = ifindex;
+  }
+}
+
+void BabelInput::read_own(OwnQueue& queue) {
+  if (!own_queues_slice_) {
+    own_queues_slice_.emplace();
+  }
+  if (socket_.receive(queue.socket.get(), handler_, *own_queues_slice_)) {
+    queue.flooded = monotonic_now();
   }
 }
 
 // Checking all that the flood has queued would make the other interfaces' Hellos late.
-void BabelInput::discard_backlog(uint32_t ifindex) {
-  bool found = true;
-  for (size_t turn = 0; turn < kTurnsOfAFullQueue && std::exchange(found, false); ++turn) {
-    socket_.receive(socket_.descriptor(), [&](const IncomingPacket& packet, Time now) {
-      if (packet.ifindex == ifindex) {
-        found = true;
-      } else {
-        handler_(packet, now);
-      }
-    });
-  }
+void BabelInput::discard_backlog() {
+  const TimeSlice slice;
+  bool found = false;
+  const BabelSocket::Handler discard = [&](const IncomingPacket& packet, Time now) {
+    if (packet.ifindex == discarding_) {
+      found = true;
+    } else {
+      handler_(packet, now);
+    }
+  };
+  do {
+    found = false;
+    const bool more = socket_.receive(socket_.descriptor(), discard, slice);
+    // A read that the slice cut short proves nothing.
+    if (!more || (!found && !slice.spent())) {
+      discarding_.reset();
+    }
+  } while (discarding_ && !slice.spent());
 }
 
 // Unicast goes to the socket of the interface alone, but multicast to both.
@@ -117,11 +136,12 @@ bool BabelInput::filter_shared() {
 }
 
 void BabelInput::tend(Time now) {
+  own_queues_slice_.reset();
   const auto calm = std::ranges::find_if(
       apart_, [&](const auto& each) { return now - each.second.flooded > kCalm; });
   if (calm != apart_.end()) {
     const auto ended = apart_.extract(calm);
-    socket_.receive(ended.mapped().socket.get(), handler_);
+    socket_.receive(ended.mapped().socket.get(), handler_, TimeSlice());
     filter_shared();
   }
 }

@@ -12,7 +12,7 @@ class BabelInput {
  public:
   BabelInput(EventLoop& loop, BabelSocket& socket, Log& log, BabelSocket::Handler handler);
 
-  // Lets the interfaces that have calmed down share the queue again.
+  // Call once a turn. Lets the interfaces that have calmed down share the queue again.
   void tend(Time now);
 
  private:
@@ -24,7 +24,8 @@ class BabelInput {
 
   void read_shared();
   void set_apart(uint32_t ifindex);
-  void discard_backlog(uint32_t ifindex);
+  void read_own(OwnQueue& queue);
+  void discard_backlog();
   bool filter_shared();
 
   EventLoop& loop_;
@@ -33,6 +34,10 @@ class BabelInput {
   BabelSocket::Handler handler_;
   IoWatcher watcher_;
   std::map<uint32_t, OwnQueue> apart_;
+  // One for all of them, renewed in each turn.
+  std::optional<TimeSlice> own_queues_slice_;
+  // The interface whose flood is still in the shared queue.
+  std::optional<uint32_t> discarding_;
 };
 
 }  // namespace shinar

@@ -15,9 +15,10 @@ constexpr int kSendBuffer = 2 << 20;
 constexpr int kFloodBuffer = 256 << 10;
 constexpr size_t kPacketsPerTurn = 64;
 constexpr size_t kBytesPerTurn = 128 << 10;
-constexpr int kNetworkControl = 0xc0;
+// Up to here the kernel finds the route to the group quickly enough.
+constexpr size_t kFewInterfaces = 64;
 // Memberships and sendmsg() draw on one small allowance (optmem_max), so leave most for sending.
-constexpr ptrdiff_t kOwnMemberships = 64;
+constexpr size_t kOwnMemberships = 64;
 
 struct Control {
   alignas(
@@ -49,23 +50,19 @@ bool set_option(int socket, int level, int option, int value) {
 
 bool listen_on(int socket, uint16_t port) {
   const sockaddr_in6 any{.sin6_family = AF_INET6, .sin6_port = htons(port)};
-  return set_option(socket, IPPROTO_IPV6, IPV6_V6ONLY, 1) &&
-         set_option(socket, SOL_SOCKET, SO_REUSEADDR, 1) &&
-         set_option(socket, IPPROTO_IPV6, IPV6_RECVPKTINFO, 1) &&
+  return prepare_for_babel(socket) && set_option(socket, IPPROTO_IPV6, IPV6_RECVPKTINFO, 1) &&
          bind(socket, reinterpret_cast<const sockaddr*>(&any), sizeof any) == 0;
 }
 
 }  // namespace
 
 BabelSocket::BabelSocket(const Address& group, uint16_t port)
-    : group_(group), port_(port), socket_(open_socket()), buffers_(new Buffers) {
-  const auto set = [&](int option, int value) {
-    return set_option(descriptor(), IPPROTO_IPV6, option, value);
-  };
-  // RFC 8966 4: a hop limit of 1.
-  if (!socket_ || !set(IPV6_MULTICAST_LOOP, 0) || !set(IPV6_UNICAST_HOPS, 1) ||
-      !set(IPV6_MULTICAST_HOPS, 1) || !set(IPV6_TCLASS, kNetworkControl) ||
-      !listen_on(descriptor(), port)) {
+    : group_(group),
+      port_(port),
+      socket_(open_socket()),
+      group_senders_(group, port),
+      buffers_(new Buffers) {
+  if (!socket_ || !listen_on(descriptor(), port)) {
     throw Error("cannot open UDP port {}: {}", port, error_text());
   }
   kernel::enlarge_receive_buffer(descriptor(), kReceiveBuffer);
@@ -93,9 +90,7 @@ int BabelSocket::join(uint32_t ifindex) {
   if (joined_through_.contains(ifindex)) {
     return 0;
   }
-  const auto own = std::ranges::count_if(
-      joined_through_, [&](const auto& joined) { return joined.second == descriptor(); });
-  for (size_t index = own < kOwnMemberships ? 0 : 1;; ++index) {
+  for (size_t index = own_memberships_ < kOwnMemberships ? 0 : 1;; ++index) {
     const bool fresh = index == members_.size() + 1;
     if (fresh) {
       FileDescriptor added = open_socket();
@@ -108,6 +103,9 @@ int BabelSocket::join(uint32_t ifindex) {
     const int error = membership(member, IPV6_JOIN_GROUP, ifindex);
     if (error == 0) {
       joined_through_[ifindex] = member;
+      if (member == descriptor()) {
+        ++own_memberships_;
+      }
     }
     if (fresh || (error != ENOMEM && error != ENOBUFS)) {
       return error;
@@ -116,12 +114,20 @@ int BabelSocket::join(uint32_t ifindex) {
 }
 
 void BabelSocket::leave(uint32_t ifindex) {
+  group_senders_.close(ifindex);
   if (const auto joined = joined_through_.extract(ifindex)) {
     membership(joined.mapped(), IPV6_LEAVE_GROUP, ifindex);
+    if (joined.mapped() == descriptor()) {
+      --own_memberships_;
+    }
   }
 }
 
 int BabelSocket::send(const OutgoingPacket& packet) {
+  if (joined_through_.size() > kFewInterfaces && packet.destination == group_ && !packet.probe &&
+      group_senders_.send(packet.ifindex, packet.source, packet.bytes)) {
+    return 0;
+  }
   sockaddr_in6 to{AF_INET6, htons(port_), 0, to_native(packet.destination), packet.ifindex};
   iovec data{const_cast<uint8_t*>(packet.bytes.data()), packet.bytes.size()};
   Control control{};
@@ -139,7 +145,7 @@ int BabelSocket::send(const OutgoingPacket& packet) {
   return sendmsg(descriptor(), &message, 0) < 0 ? errno : 0;
 }
 
-bool BabelSocket::receive(int socket, const Handler& handler) {
+bool BabelSocket::receive(int socket, const Handler& handler, const TimeSlice& slice) {
   std::array<mmsghdr, kBatch> headers{};
   std::array<sockaddr_in6, kBatch> senders{};
   std::array<iovec, kBatch> vectors{};
@@ -174,6 +180,9 @@ bool BabelSocket::receive(int socket, const Handler& handler) {
     }
     if (count < kBatch) {
       return bytes >= kBytesPerTurn;
+    }
+    if (slice.spent()) {
+      break;
     }
   }
   return true;

@@ -2,9 +2,11 @@
 
 #include <map>
 
+#include "babeld/daemon/group_senders.h"
 #include "babeld/protocol/output/packet_stream.h"
 #include "babeld/protocol/reception.h"
 #include "base/file_descriptor.h"
+#include "base/time_slice.h"
 
 namespace shinar {
 
@@ -22,8 +24,9 @@ class BabelSocket {
   int send(const OutgoingPacket& packet);
   // A socket that takes what comes in by that interface. Sets errno if there is none.
   FileDescriptor open_for(const std::string& interface) const;
-  // Reads one turn's share from that socket or this one, and returns whether more may be waiting.
-  bool receive(int socket, const Handler& handler);
+  // Reads one turn's share from that socket or this one, or less once `slice` is spent. Returns
+  // whether more may be waiting.
+  bool receive(int socket, const Handler& handler, const TimeSlice& slice);
 
  private:
   static constexpr size_t kBatch = 8;
@@ -40,6 +43,8 @@ class BabelSocket {
   // A socket can join only so many groups, but ours hears what any socket has joined.
   std::vector<FileDescriptor> members_;
   std::map<uint32_t, int> joined_through_;
+  size_t own_memberships_ = 0;
+  GroupSenders group_senders_;
   std::unique_ptr<Buffers> buffers_;
 };
 

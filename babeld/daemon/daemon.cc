@@ -5,22 +5,24 @@
 
 #include <csignal>
 
+#include "babeld/daemon/early_random.h"
 #include "babeld/daemon/process.h"
-#include "crypto/random.h"
+#include "base/time_slice.h"
 
 namespace shinar {
 namespace {
 
-// How long a crashed daemon's routes go on forwarding while we relearn them.
-constexpr Duration kLeftoverLifetime = 10s;
+// After a crash, routes of ours that turn up this soon are the earlier daemon's, not strays.
+constexpr Duration kAdoptionWindow = 10s;
+// Supervisors kill a daemon that takes five seconds to stop.
+constexpr Duration kLongestHandOver = 2s;
 constexpr size_t kEventsThatMeanLoad = 16;
 constexpr size_t kEntriesWorthTrimming = 2000;
 
 }  // namespace
 
 Daemon::Daemon(const conf::CommandLine& command_line, conf::Configuration configuration)
-    : command_line_(command_line),
-      configuration_(std::move(configuration)),
+    : configuration_(std::move(configuration)),
       log_output_(configuration_),
       log_([this](Level level, std::string_view line) { log_output_.line(level, line); }),
       loop_([this] { return turn(); }),
@@ -29,12 +31,14 @@ Daemon::Daemon(const conf::CommandLine& command_line, conf::Configuration config
       socket_(configuration_.router.group, configuration_.router.port),
       state_(configuration_.state_file, log_),
       identity_(find_identity()),
-      router_(identity_.id, identity_.seqno, system_random, log_),
+      router_(identity_.id, identity_.seqno, random_without_waiting, log_),
       interfaces_(configuration_, monitor_, router_.links(), socket_, sysctls_, log_),
-      telemetry_({loop_, router_, configuration_, state_, log_}),
+      telemetry_({loop_, router_, configuration_, interfaces_, state_, log_}),
       server_(
           loop_, router_,
           [this](conf::Words& words, bool writable) { return handle_request(words, writable); }),
+      reloader_(command_line, configuration_, log_,
+                [this](conf::Configuration& wanted) { apply(wanted); }),
       sink_([this](const OutgoingPacket& packet) { return send_packet(packet); }),
       input_(loop_, socket_, log_,
              [this](const IncomingPacket& packet, Time now) { receive_packet(packet, now); }),
@@ -45,7 +49,7 @@ Daemon::Daemon(const conf::CommandLine& command_line, conf::Configuration config
   for (const int number : {SIGTERM, SIGINT, SIGHUP}) {
     loop_.on_signal(number, [this] { stop(); });
   }
-  loop_.on_signal(SIGUSR1, [this] { table_dump_ = classic_tables(router_.node()); });
+  loop_.on_signal(SIGUSR1, [this] { log_output_.dump(classic_tables(router_.node())); });
   loop_.on_signal(SIGUSR2, [this] {
     reopen_log();
     monitor_.request_scan(monotonic_now());
@@ -64,8 +68,9 @@ Daemon::Daemon(const conf::CommandLine& command_line, conf::Configuration config
 
 Daemon::Identity Daemon::find_identity() {
   log_.set_time(started_);
+  await_random_generator(configuration_, log_);
   monitor_.scan_now(false, started_);
-  Entropy entropy(system_random);
+  Entropy entropy(random_without_waiting);
   const auto stored = state_.stored();
   const auto chosen = configuration_.chosen_router_id();
   auto fixed = chosen;
@@ -87,11 +92,16 @@ Daemon::Identity Daemon::find_identity() {
 }
 
 void Daemon::start_routing(Time now) {
+  router_.use_stopwatch(monotonic_now);
   router_.redistribution().set_interface_names([this](uint32_t ifindex) {
     const kernel::Link* link = monitor_.find(ifindex);
-    return link != nullptr ? std::string_view(link->name) : std::string_view();
+    return link != nullptr ? std::span(link->names) : std::span<const std::string>();
   });
   put_in_effect(now);
+  // Routes that an earlier daemon left are adopted only on interfaces that are up.
+  while (!interfaces_.settled()) {
+    interfaces_.advance(now);
+  }
   log_.write(Level::info, "", "Shinar {} started with router-id {}", SHINAR_VERSION,
              identity_.id.text());
   if (configuration_.interfaces.empty()) {
@@ -101,7 +111,7 @@ void Daemon::start_routing(Time now) {
     sysctls_.set("ipv6/conf/all/forwarding", "1");
     sysctls_.set("ipv4/conf/all/forwarding", "1");
     sysctls_.set("ipv6/conf/all/accept_redirects", "0");
-    sysctls_.set("ipv4/conf/all/rp_filter", "0");
+    sysctls_.set(kernel::rp_filter_of("all"), "0");
   }
   if (identity_.seqno_lost) {
     router_.suspect_lost_seqno();
@@ -111,7 +121,8 @@ void Daemon::start_routing(Time now) {
     router_.resume(identity_.handover.value_or(Handover()), now);
   }
   monitor_.observe(kernel_observer());
-  adopt_until_ = now + (graceful ? configuration_.graceful_restart_time : kLeftoverLifetime);
+  adopt_until_ = now + (graceful ? configuration_.graceful_restart_time : kAdoptionWindow);
+  adopted_until_ = graceful ? adopt_until_ : now + limits::kLeftoverLifetime;
   monitor_.scan_now(true, now);
 }
 
@@ -129,7 +140,7 @@ void Daemon::route_event(const KernelRoute& route, kernel::RouteEvent event) {
       monitor_.request_scan(now);
     }
   } else if (now < adopt_until_ && !stopping_) {
-    router_.fib().adopt(route, adopt_until_, now);
+    router_.fib().adopt(route, adopted_until_, now);
   } else {
     router_.fib().audit(route);
   }
@@ -153,10 +164,19 @@ kernel::Monitor::Observer Daemon::kernel_observer() {
                   return;
                 }
                 router_.redistribution().address_added(info.address, info.ifindex, now);
-                router_.rib().retry_refused(now);  // it may be somebody's pref-src
+                refusals_outdated_ = true;  // it may be somebody's pref-src
               },
           .route = [this](const KernelRoute& route,
                           kernel::RouteEvent event) { route_event(route, event); },
+          .sysctl =
+              [this](const std::string& name) {
+                sysctls_.check(kernel::rp_filter_of(name));
+                if (name == "all") {
+                  sysctls_.check("ipv4/conf/all/forwarding");
+                  sysctls_.check("ipv6/conf/all/forwarding");
+                }
+              },
+          .place_freed = [this] { refusals_outdated_ = true; },
           .scan_began =
               [this] {
                 router_.fib().begin_audit();
@@ -165,7 +185,8 @@ kernel::Monitor::Observer Daemon::kernel_observer() {
           .scan_ended =
               [this](bool exact, bool after_overrun) {
                 if (after_overrun) {
-                  interfaces_.prepare_again();
+                  interfaces_.prepare_again(monotonic_now());
+                  sysctls_.check_all();
                   telemetry_.doubt_locator();
                 }
                 router_.fib().end_audit();
@@ -193,24 +214,34 @@ int Daemon::send_packet(const OutgoingPacket& packet) {
   return socket_.send(packet);
 }
 
-void Daemon::sync_kernel(Time now) {
+void Daemon::write_kernel_batch(Time now) {
   Fib& fib = router_.fib();
-  while (!fib.in_sync()) {
-    std::vector<RouteChange> changes = fib.take(kernel::RouteWriter::kBatch);
-    if (!writer_.write(changes)) {
-      log_.write(Level::error, "kernel", "a route change failed; checking the whole table");
-      monitor_.request_scan(now + 1s);
-    }
-    for (size_t index = 0; index < changes.size() && log_.enabled(Level::debug); ++index) {
-      log_.write(Level::debug, "kernel", "{} {}", changes[index].after ? "set" : "remove",
-                 changes[index].destination.text());
-    }
-    if (std::ranges::any_of(changes,
-                            [](const RouteChange& each) { return each.before.has_value(); })) {
-      monitor_.note_own_removals();
-    }
-    fib.commit(changes, now);
+  std::vector<RouteChange> changes = fib.take(kernel::RouteWriter::kBatch);
+  if (!writer_.write(changes, monitor_.dead_routes())) {
+    log_.write(Level::error, "kernel", "a route change failed; checking the whole table");
+    monitor_.request_scan(now + 1s);
   }
+  for (size_t index = 0; index < changes.size() && log_.enabled(Level::debug); ++index) {
+    log_.write(Level::debug, "kernel", "{} {}", changes[index].after ? "set" : "remove",
+               changes[index].destination.text());
+  }
+  if (std::ranges::any_of(changes,
+                          [](const RouteChange& each) { return each.before.has_value(); })) {
+    monitor_.note_own_removals();
+  }
+  fib.commit(changes, now);
+}
+
+// A route goes from selection to the kernel and back before it is announced, all in one turn
+// unless there are many.
+void Daemon::route(Time now) {
+  const TimeSlice slice(2 * limits::kWorkSlice);
+  do {
+    router_.advance(now);
+    for (bool has_time = true; has_time && !router_.fib().in_sync(); has_time = !slice.spent()) {
+      write_kernel_batch(now);
+    }
+  } while (router_.rib().next_deadline(now) <= now && !slice.spent());
 }
 
 // The allocator keeps freed pages unless it is asked to give them back.
@@ -238,42 +269,52 @@ Time Daemon::turn() {
     next_kernel_check_ = kNever;
     monitor_.request_scan(now);
   }
+  const Time reload = reloader_.advance(now);
   monitor_.advance(now);
+  interfaces_.advance(now);
+  sysctls_.advance(now);
   input_.tend(now);
-  router_.advance(now);
-  sync_kernel(now);
+  if (std::exchange(refusals_outdated_, false)) {
+    router_.rib().retry_refused();
+  }
+  route(now);
   const SlotSet changed = router_.take_changed();
   // Before the locator is announced, so that packets for it find the kernel ready.
   const Time telemetry = telemetry_.advance(changed, now);
   state_.stay_ahead_of(router_.node().seqno);
   router_.transmit(sink_, monotonic_now());
-  interfaces_.advance(now);
-  if (std::string lines; table_dump_) {
-    table_dump_ = table_dump_(lines) ? table_dump_ : nullptr;
-    log_output_.raw(lines);
-  }
   tend_memory(now);
   const Time notice = server_.advance(changed, now);
+  if (hand_over_by_ != kNever && (now >= hand_over_by_ || router_.ready_to_hand_over())) {
+    hand_over(now);
+    return now;
+  }
   if (stopping_ && interfaces_.empty() && router_.links().affected().empty() &&
       router_.fib().in_sync()) {
     loop_.stop();
     return now;
   }
-  return std::min({router_.next_deadline(now), monitor_.deadline(), interfaces_.deadline(), notice,
-                   telemetry, next_kernel_check_, trim_due_, table_dump_ ? now : kNever});
+  return std::min({router_.next_deadline(now), monitor_.deadline(), interfaces_.deadline(),
+                   sysctls_.deadline(), notice, reload, telemetry, next_kernel_check_, trim_due_,
+                   hand_over_by_, log_output_.advance(now)});
+}
+
+void Daemon::hand_over(Time now) {
+  telemetry_.leave_in_place();
+  state_.store_handover(router_.hand_over(sink_, patience(), now));
+  loop_.stop();
 }
 
 void Daemon::stop() {
   const Time now = monotonic_now();
-  if (stopping_) {
+  if (stopping_ || hand_over_by_ != kNever) {
     return;
   }
   notify_supervisor("STOPPING=1");
   if (configuration_.graceful_restart) {
     log_.write(Level::info, "", "stopping; routes stay in the kernel for the next daemon");
-    telemetry_.leave_in_place();
-    state_.store_handover(router_.hand_over(sink_, configuration_.graceful_restart_time / 4, now));
-    loop_.stop();
+    router_.prepare_hand_over(patience(), now);
+    hand_over_by_ = now + kLongestHandOver;
     return;
   }
   log_.write(Level::info, "", "stopping");
@@ -283,7 +324,6 @@ void Daemon::stop() {
 }
 
 void Daemon::run() {
-  notify_supervisor("READY=1");
   loop_.run();
   state_.store(router_.node().seqno);
   // After a handover the router goes on forwarding.

@@ -4,6 +4,7 @@
 #include "babeld/daemon/interface_manager.h"
 #include "babeld/daemon/local/server.h"
 #include "babeld/daemon/log_output.h"
+#include "babeld/daemon/reloader.h"
 #include "babeld/daemon/state_file.h"
 #include "conf/command_line.h"
 #include "kernel/route_writer.h"
@@ -36,24 +37,27 @@ class Daemon {
   Identity find_identity();
   void start_routing(Time now);
   Time turn();
-  void sync_kernel(Time now);
+  void route(Time now);
+  void write_kernel_batch(Time now);
   void receive_packet(const IncomingPacket& packet, Time now);
   int send_packet(const OutgoingPacket& packet);
   kernel::Monitor::Observer kernel_observer();
   void route_event(const KernelRoute& route, kernel::RouteEvent event);
   void tend_memory(Time now);
   void stop();
+  Duration patience() const { return configuration_.graceful_restart_time / 4; }
+  void hand_over(Time now);
 
   // requests.cc
   Reply handle_request(conf::Words& words, bool writable);
   Reply show(conf::Words& words);
   Reply change(conf::Words& words);
-  void apply(conf::Configuration wanted);
-  void reload();
+  Reply reload();
+  void apply(conf::Configuration& wanted);
   void reopen_log();
+  void log_warnings();
   void put_in_effect(Time now);
 
-  const conf::CommandLine& command_line_;
   conf::Configuration configuration_;
   Time started_ = monotonic_now();
   LogOutput log_output_;
@@ -70,18 +74,20 @@ class Daemon {
   InterfaceManager interfaces_;
   Telemetry telemetry_;
   LocalServer server_;
+  Reloader reloader_;
   PacketSink sink_;
   BabelInput input_;
   IoWatcher kernel_watcher_;
 
   Time next_kernel_check_ = kNever;
   Time adopt_until_{};
-  Answer table_dump_;
+  Time adopted_until_{};
+  Time hand_over_by_ = kNever;
   size_t events_this_turn_ = 0;
   size_t table_peak_ = 0;
   Time trim_due_ = kNever;
+  bool refusals_outdated_ = false;  // the kernel may now take a route that it refused
   bool stopping_ = false;
-  uint64_t reloads_ = 0;
 };
 
 }  // namespace shinar

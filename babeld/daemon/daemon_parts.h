@@ -1,6 +1,7 @@
 #pragma once
 
 #include "babeld/daemon/event_loop.h"
+#include "babeld/daemon/interface_manager.h"
 #include "babeld/daemon/state_file.h"
 #include "babeld/protocol/router.h"
 #include "conf/configuration.h"
@@ -12,6 +13,7 @@ struct DaemonParts {
   EventLoop& loop;
   Router& router;
   const conf::Configuration& configuration;
+  const InterfaceManager& interfaces;
   StateFile& state;
   Log& log;
 };

@@ -23,6 +23,13 @@ EventLoop::EventLoop(std::function<Time()> turn)
   ev_prepare_init(&prepare_, prepare);
   prepare_.data = this;
   ev_prepare_start(loop_, &prepare_);
+  const auto check = [](struct ev_loop* /*loop*/, ev_check* watcher, int /*events*/) noexcept {
+    static_cast<EventLoop*>(watcher->data)->woken_ = monotonic_now();
+  };
+  ev_check_init(&check_, check);
+  ev_set_priority(&check_, EV_MAXPRI);
+  check_.data = this;
+  ev_check_start(loop_, &check_);
   const auto wake = [](struct ev_loop* /*loop*/, ev_timer* /*watcher*/, int /*events*/) {};
   ev_init(&timer_, wake);
 }
@@ -34,12 +41,19 @@ EventLoop::~EventLoop() {
   ev_loop_destroy(loop_);
 }
 
+void EventLoop::run() {
+  woken_ = monotonic_now();
+  ev_run(loop_, 0);
+}
+
 void EventLoop::prepare_to_sleep() {
   const Time deadline = turn_();
+  const Time now = monotonic_now();
+  longest_turn_ = std::max(longest_turn_, now - woken_);
   ev_timer_stop(loop_, &timer_);
   if (deadline != kNever) {
     ev_now_update(loop_);
-    const double wait = to_seconds(std::max<Duration>(deadline - monotonic_now(), 0s));
+    const double wait = to_seconds(std::max<Duration>(deadline - now, 0s));
     ev_timer_set(&timer_, wait, 0);
     ev_timer_start(loop_, &timer_);
   }

@@ -21,7 +21,9 @@ class EventLoop {
   void on_signal(int number, std::function<void()> action);
   // While events pour in, a short nap before each poll lets them be handled in batches.
   void set_batching(bool on) { ev_set_io_collect_interval(loop_, on ? kBatchingSeconds : 0); }
-  void run() { ev_run(loop_, 0); }
+  void run();
+  // The longest time from a wake-up to the next sleep, during which nothing else was heard.
+  Duration longest_turn() const { return longest_turn_; }
   void stop() { ev_break(loop_, EVBREAK_ALL); }
   struct ev_loop* native() {
     return loop_;
@@ -39,6 +41,9 @@ class EventLoop {
   struct ev_loop* loop_;
   std::function<Time()> turn_;
   ev_prepare prepare_{};
+  ev_check check_{};
+  Time woken_{};
+  Duration longest_turn_{};
   ev_timer timer_{};
   std::list<Signal> signals_;
 };

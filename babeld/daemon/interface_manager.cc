@@ -3,10 +3,15 @@
 #include <net/if.h>
 
 #include "base/error.h"
+#include "base/time_slice.h"
 #include "conf/interface_options.h"
 
 namespace shinar {
 namespace {
+
+// A radio that joins another cell loses its carrier for a moment, and should keep its neighbours.
+constexpr Duration kCarrierGrace = 2s;
+constexpr Duration kJoinRetry = 1s;
 
 std::optional<RouterId> eui64(const kernel::Link* link) {
   const Bytes mac = link != nullptr ? link->hardware_address : Bytes();
@@ -18,8 +23,31 @@ std::optional<RouterId> eui64(const kernel::Link* link) {
       {static_cast<uint8_t>(mac[0] ^ 2), mac[1], mac[2], 0xff, 0xfe, mac[3], mac[4], mac[5]}};
 }
 
-std::string rp_filter(const std::string& name) {
-  return "ipv4/conf/" + name + "/rp_filter";
+// A deprecated address is the last choice: VRRP and the like mark so what several routers share.
+// Otherwise the one in use stays, as a new source makes us a stranger to every neighbour.
+void choose_addresses(const kernel::Link& link, const std::optional<LinkState>& current,
+                      LinkState& state) {
+  using Assigned = kernel::Link::Assigned;
+  const auto rank = [&](const Assigned* each) {
+    const bool in_use = current && current->link_local.front() == each->address;
+    return std::tuple(each->deprecated, !in_use, each->optimistic, each->arrival);
+  };
+  const Assigned* ipv4 = nullptr;
+  std::vector<const Assigned*> link_local;
+  for (const auto& [key, each] : link.addresses) {
+    if (each.address.is_v4()) {
+      ipv4 = ipv4 == nullptr || rank(&each) < rank(ipv4) ? &each : ipv4;
+    } else if (each.address.is_link_local() && each.usable) {
+      link_local.push_back(&each);
+    }
+  }
+  if (ipv4 != nullptr) {
+    state.ipv4 = ipv4->address;
+  }
+  std::ranges::sort(link_local, {}, rank);
+  for (const Assigned* each : link_local) {
+    state.link_local.push_back(each->address);
+  }
 }
 
 }  // namespace
@@ -39,7 +67,32 @@ std::optional<RouterId> derive_router_id(const conf::Configuration& configuratio
   return std::nullopt;
 }
 
-std::optional<LinkState> InterfaceManager::link_state(Managed& managed, const kernel::Link* link) {
+// Linux sends nothing without IFF_LOWER_UP, whatever the driver. IFF_RUNNING is less sure: a link
+// that a supplicant leaves dormant lacks it and may yet work, so it counts only on request.
+bool InterfaceManager::down_for_carrier(Managed& managed, const kernel::Link& link, Time now) {
+  managed.carrier_lost = link.has_carrier() ? kNever : std::min(managed.carrier_lost, now);
+  if (configuration_.link_detect.has_value()) {
+    return *configuration_.link_detect && (!link.has_carrier() || (link.flags & IFF_RUNNING) == 0);
+  }
+  if (link.has_carrier()) {
+    return false;
+  }
+  if (managed.prepared != link.ifindex || managed.carrier_lost + kCarrierGrace <= now) {
+    return true;
+  }
+  set_timer(managed, managed.carrier_lost + kCarrierGrace);
+  return false;
+}
+
+// Even with `link-detect false` we must not announce routes that the kernel passes over.
+bool InterfaceManager::forwards(const kernel::Link& link) const {
+  return link.has_carrier() || (configuration_.link_detect == false &&
+                                !monitor_.ignores_linkdown(link.ifindex, Family::ipv4) &&
+                                !monitor_.ignores_linkdown(link.ifindex, Family::ipv6));
+}
+
+std::optional<LinkState> InterfaceManager::link_state(Managed& managed, const kernel::Link* link,
+                                                      Time now) {
   const auto down = [&](std::string why) {
     managed.trouble = std::move(why);
     return std::nullopt;
@@ -50,110 +103,155 @@ std::optional<LinkState> InterfaceManager::link_state(Managed& managed, const ke
   if ((link->flags & IFF_UP) == 0) {
     return down("administratively down");
   }
-  // IFF_RUNNING follows the carrier up to a second late, so a loss of either counts.
-  constexpr unsigned kCarrier = IFF_RUNNING | kernel::kLowerUp;
-  if (configuration_.link_detect && (link->flags & kCarrier) != kCarrier) {
+  if (down_for_carrier(managed, *link, now)) {
     return down("no carrier");
   }
   LinkState state{link->ifindex, link->mtu};
-  const auto& current = managed.interface->link;
-  for (const kernel::AddressInfo& info : link->addresses) {
-    if (info.address.is_v4() && !state.ipv4) {
-      state.ipv4 = info.address;
-    } else if (info.address.is_link_local() && info.usable) {
-      // A new source address would make us a stranger to every neighbour.
-      const bool in_use = current && current->link_local.front() == info.address;
-      state.link_local.insert(in_use ? state.link_local.begin() : state.link_local.end(),
-                              info.address);
-    }
-  }
+  state.names = link->names;
+  state.carrier = forwards(*link);
+  choose_addresses(*link, managed.interface->link, state);
   if (state.link_local.empty()) {
     return down("no usable link-local address");
   }
   if (managed.prepared != link->ifindex) {
     if (!prepare(managed, *link)) {
+      set_timer(managed, now + kJoinRetry);
       return std::nullopt;
     }
     monitor_.request_scan(Time());  // an earlier daemon may have left routes on it
   }
-  managed.trouble.clear();
+  managed.trouble = state.carrier ? "" : "no carrier";
   return state;
 }
 
 bool InterfaceManager::prepare(Managed& managed, const kernel::Link& link) {
   if (const int error = socket_.join(link.ifindex)) {
-    managed.trouble = "cannot join the group: " + error_text(error);
-    log_.write(Level::error, link.name, "{}", managed.trouble);
+    const std::string trouble = "cannot join the group: " + error_text(error);
+    if (std::exchange(managed.trouble, trouble) != trouble) {
+      log_.write(Level::error, link.name, "{}; trying again later", trouble);
+    }
     return false;
   }
   managed.prepared = link.ifindex;
+  managed.prepared_as = link.name;
   managed.wireless = kernel::is_wireless(link.name, link.ifindex);
   if (!configuration_.skip_kernel_setup) {
-    sysctls_.set(rp_filter(link.name), "0");
+    sysctls_.set(kernel::rp_filter_of(link.name), "0");
   }
   return true;
 }
 
-void InterfaceManager::prepare_again() {
+void InterfaceManager::prepare_again(Time now) {
   for (auto& [name, managed] : managed_) {
-    if (const kernel::Link* link = monitor_.find(managed.prepared)) {
-      socket_.leave(link->ifindex);
-      if (!prepare(managed, *link)) {
-        unprepare(managed);
-      }
-    }
+    managed.preparation_doubtful = true;
   }
+  update_all(now);
 }
 
 void InterfaceManager::unprepare(Managed& managed) {
   const uint32_t ifindex = std::exchange(managed.prepared, 0);
-  const std::string& name = managed.interface->name;
+  if (ifindex == 0) {
+    return;
+  }
   socket_.leave(ifindex);
+  const std::string filter = kernel::rp_filter_of(managed.prepared_as);
   if (const kernel::Link* link = monitor_.find(ifindex)) {
-    sysctls_.rename(rp_filter(name), rp_filter(link->name));
-    sysctls_.restore(rp_filter(link->name));
+    sysctls_.rename(filter, kernel::rp_filter_of(link->name));
+    sysctls_.restore(kernel::rp_filter_of(link->name));
   } else {
-    sysctls_.forget(rp_filter(name));
+    sysctls_.forget(filter);
   }
 }
 
-void InterfaceManager::bring_in_line(Managed& managed, Time now) {
+void InterfaceManager::bring_in_line(Managed& managed, const kernel::Link* link, Time now) {
   Interface& interface = *managed.interface;
-  const kernel::Link* link = monitor_.find(interface.name);
+  const bool doubtful = std::exchange(managed.preparation_doubtful, false);
   if (link == nullptr || link->ifindex != managed.prepared) {
     unprepare(managed);
+  } else if (doubtful || link->name != managed.prepared_as) {
+    sysctls_.rename(kernel::rp_filter_of(managed.prepared_as), kernel::rp_filter_of(link->name));
+    managed.prepared_as = link->name;
+    socket_.leave(link->ifindex);
+    if (!prepare(managed, *link)) {
+      unprepare(managed);
+    }
+    ++revision_;
   }
-  auto state = link_state(managed, link);
+  auto state = link_state(managed, link, now);
   if (!state) {
     unprepare(managed);
   }
-  links_.configure(interface,
-                   conf::resolve_interface(configuration_, interface.name, managed.wireless), now);
+  conf::InterfaceOptions options =
+      link != nullptr ? statements_.options(*link)
+                      : statements_.options({.name = interface.name, .names = {interface.name}});
+  if (state != interface.link || options.ioam != managed.options.ioam ||
+      options.ioam_id != managed.options.ioam_id) {
+    ++revision_;
+  }
+  InterfaceSettings settings = conf::resolve_options(configuration_, options, managed.wireless);
+  settings.v4_via_v6 = options.v4_via_v6.value_or(v4_via_v6_.sends_icmp);
+  settings.accept_v4_via_v6 = v4_via_v6_.installs;
+  managed.options = std::move(options);
+  links_.configure(interface, std::move(settings), now);
+  // Routes that an earlier daemon left on such a link are still in the kernel.
+  links_.set_without_carrier(interface,
+                             !state && link != nullptr && !link->has_carrier() ? link->ifindex : 0);
   links_.set_link(interface, std::move(state), now);
+}
+
+void InterfaceManager::set_timer(Managed& managed, Time when) {
+  timers_.erase({std::exchange(managed.timer, when), managed.interface->name});
+  if (when != kNever) {
+    timers_.emplace(when, managed.interface->name);
+  }
 }
 
 void InterfaceManager::remove(const std::string& name, Time now) {
   const auto found = managed_.find(name);
-  std::erase_if(departures_, [&](const auto& departure) { return departure.second == name; });
+  set_timer(found->second, kNever);
   unprepare(found->second);
   links_.remove_interface(*found->second.interface, now);
   managed_.erase(found);
+  ++revision_;
+}
+
+// A running interface keeps its name, so that a statement with another does not restart it.
+std::string InterfaceManager::name_for(const kernel::Link& link) const {
+  for (const std::string& name : link.names) {
+    const auto found = managed_.find(name);
+    if (found != managed_.end() && found->second.prepared == link.ifindex) {
+      return name;
+    }
+  }
+  const std::vector<std::string> configured = statements_.names_of(link);
+  return configured.empty() ? link.name : configured.front();
 }
 
 void InterfaceManager::update(const std::string& name, Time now) {
-  const bool exists = monitor_.find(name) != nullptr;
-  const bool named = std::ranges::any_of(
-      configuration_.interfaces,
-      [&](const conf::InterfaceEntry& entry) { return entry.name == name && !entry.is_pattern(); });
+  const kernel::Link* link = monitor_.find(name);
+  if (link == nullptr) {
+    update_one(name, nullptr, now);
+    return;
+  }
+  const std::string chosen = name_for(*link);
+  for (const std::string& other : link->names) {
+    if (other != chosen && managed_.contains(other)) {
+      remove(other, now);
+    }
+  }
+  update_one(chosen, link, now);
+}
+
+void InterfaceManager::update_one(const std::string& name, const kernel::Link* link, Time now) {
   const bool wanted =
-      !closed_ && (named || (exists && conf::matches_a_pattern(configuration_, name)));
+      !closed_ && (link != nullptr ? statements_.covers(*link) : statements_.names(name));
   if (const auto found = managed_.find(name); found != managed_.end()) {
     Interface& interface = *found->second.interface;
-    if (wanted ? interface.leaving : !interface.link || !exists) {
+    if (wanted ? interface.leaving : !interface.link || link == nullptr) {
       remove(name, now);
     } else if (!wanted && !interface.leaving) {
       links_.leave(interface, now);
-      departures_.emplace(now + configuration_.shutdown_delay, name);
+      set_timer(found->second, now + configuration_.shutdown_delay);
     }
   }
   if (!wanted) {
@@ -165,30 +263,39 @@ void InterfaceManager::update(const std::string& name, Time now) {
       return;
     }
     managed_[name].interface = &links_.add_interface(name);
+    ++revision_;
   }
-  bring_in_line(managed_[name], now);
+  bring_in_line(managed_[name], link, now);
+}
+
+// In the order of the configuration, which is that of the reports.
+void InterfaceManager::list_all() {
+  for (const conf::InterfaceEntry& entry : configuration_.interfaces) {
+    if (!entry.is_pattern()) {
+      pending_.push_back(entry.name);
+    }
+  }
+  for (const auto& [ifindex, link] : monitor_.links()) {
+    if (!statements_.names(link.name)) {
+      pending_.push_back(link.name);
+    }
+  }
+  for (const auto& [name, managed] : managed_) {
+    if (!statements_.names(name) && monitor_.find(name) == nullptr) {
+      pending_.push_back(name);
+    }
+  }
 }
 
 void InterfaceManager::update_all(Time now) {
-  std::vector<std::string> names;
-  std::set<std::string> seen;
-  const auto note = [&](const std::string& name) {
-    if (seen.insert(name).second) {
-      names.push_back(name);
-    }
-  };
-  for (const conf::InterfaceEntry& entry : configuration_.interfaces) {
-    note(entry.name);
+  statements_.index();
+  // A pass that began afresh at each change might never reach the last interfaces.
+  if (pending_.empty()) {
+    list_all();
+  } else {
+    list_again_ = true;
   }
-  for (const auto& [ifindex, link] : monitor_.links()) {
-    note(link.name);
-  }
-  for (const auto& [name, managed] : managed_) {
-    note(name);
-  }
-  for (const std::string& name : names) {
-    update(name, now);
-  }
+  advance(now);
 }
 
 void InterfaceManager::close(Time now) {
@@ -196,10 +303,46 @@ void InterfaceManager::close(Time now) {
   update_all(now);
 }
 
-void InterfaceManager::advance(Time now) {
-  while (deadline() <= now) {
-    remove(std::string(departures_.begin()->second), now);
+Time InterfaceManager::deadline() const {
+  if (!pending_.empty()) {
+    return {};
   }
+  return timers_.empty() ? kNever : timers_.begin()->first;
+}
+
+void InterfaceManager::advance(Time now) {
+  if (deadline() > now) {
+    return;
+  }
+  const TimeSlice slice;
+  do {
+    if (!pending_.empty()) {
+      update(pending_.front(), now);
+      pending_.pop_front();
+      if (pending_.empty() && std::exchange(list_again_, false)) {
+        list_all();
+      }
+      continue;
+    }
+    const std::string name = timers_.begin()->second;
+    Managed& managed = managed_.at(name);
+    set_timer(managed, kNever);
+    if (managed.interface->leaving) {
+      remove(name, now);
+    } else {
+      update(name, now);
+    }
+  } while (deadline() <= now && !slice.spent());
+}
+
+std::string InterfaceManager::kernel_name(const std::string& name) const {
+  const kernel::Link* link = monitor_.find(name);
+  return link != nullptr ? link->name : name;
+}
+
+std::vector<std::string> InterfaceManager::configured_names(const std::string& name) const {
+  const kernel::Link* link = monitor_.find(name);
+  return link != nullptr ? statements_.names_of(*link) : std::vector<std::string>();
 }
 
 std::string InterfaceManager::trouble(const std::string& name) const {

@@ -1,8 +1,11 @@
+#include <malloc.h>
+
 #include <csignal>
 #include <cstdio>
 
 #include "babeld/daemon/daemon.h"
 #include "babeld/daemon/process.h"
+#include "base/standard_streams.h"
 #include "base/text.h"
 #include "conf/grammar.h"
 
@@ -10,14 +13,9 @@ namespace shinar {
 namespace {
 
 void check(conf::Configuration& configuration) {
+  conf::check_offline(configuration);
   for (const std::string& warning : configuration.warnings) {
     fmt::print(stderr, "babeld: warning: {}\n", printable(warning));
-  }
-  try {
-    conf::inherit_keys(configuration, {});
-  } catch (const Error& error) {
-    fmt::print(stderr, "babeld: warning: {}, unless this is for a reload\n",
-               printable(error.what()));
   }
   fmt::print("The configuration is valid.\n");
 }
@@ -33,6 +31,10 @@ void run(std::span<char*> arguments) {
     fmt::print("{}", conf::CommandLine::usage());
     return;
   }
+#ifdef __GLIBC__
+  // With fast bins, all that a reload has freed is merged in one later call, of up to 100 ms.
+  mallopt(M_MXFAST, 0);
+#endif
   start_crypto_lean();
   conf::Configuration configuration = command_line.load();
   conf::validate(configuration);
@@ -42,6 +44,8 @@ void run(std::span<char*> arguments) {
   }
   conf::inherit_keys(configuration, {});
   std::signal(SIGPIPE, SIG_IGN);
+  std::signal(SIGTTOU, SIG_IGN);  // a log line must not stop a background job under `stty tostop`
+  std::signal(SIGXFSZ, SIG_IGN);  // nor end the daemon under `ulimit -f`
   std::optional<Background> background;
   if (configuration.daemonise) {
     background.emplace();
@@ -50,6 +54,8 @@ void run(std::span<char*> arguments) {
   Daemon daemon(command_line, std::move(configuration));
   if (background) {
     background->ready();
+  } else {
+    notify_supervisor("READY=1");
   }
   daemon.run();
 }
@@ -58,6 +64,7 @@ void run(std::span<char*> arguments) {
 }  // namespace shinar
 
 int main(int count, char** arguments) {
+  shinar::occupy_standard_streams(O_RDWR);
   try {
     shinar::run({arguments, static_cast<size_t>(count)});
   } catch (const std::exception& error) {

@@ -28,8 +28,8 @@ class Telemetry {
   static bool moves_locator(const conf::Configuration& /*wanted*/) { return false; }
   static bool has_policy() { return false; }
   static std::string state() { return "off"; }
-  static std::string report(std::string_view /*topic*/, Time /*now*/) { refuse(); }
-  static std::string judge(const std::string& /*policy*/) { refuse(); }
+  static Answer report(std::string_view /*topic*/, Time /*now*/) { refuse(); }
+  static Answer judge(const std::string& /*policy*/) { refuse(); }
   static Reply trace(conf::Words& /*words*/) { refuse(); }
   static Reply follow(conf::Words& /*words*/, bool /*exports*/) { refuse(); }
 

@@ -7,6 +7,7 @@
 #include <sys/file.h>
 #include <sys/prctl.h>
 #include <sys/socket.h>
+#include <sys/stat.h>
 #include <sys/syscall.h>
 #include <sys/un.h>
 
@@ -43,7 +44,8 @@ PidFile::PidFile(std::string path) : path_(std::move(path)) {
   if (path_.empty()) {
     return;
   }
-  file_ = FileDescriptor(open(path_.c_str(), O_RDWR | O_CREAT | O_CLOEXEC | O_NOFOLLOW, 0644));
+  file_ = FileDescriptor(
+      open(path_.c_str(), O_RDWR | O_CREAT | O_CLOEXEC | O_NOFOLLOW | O_NONBLOCK | O_NOCTTY, 0644));
   if (!file_) {
     throw Error("{}: cannot create the pid file: {}", path_, error_text());
   }
@@ -54,7 +56,12 @@ PidFile::PidFile(std::string path) : path_(std::move(path)) {
   }
   const std::string pid = fmt::format("{}\n", getpid());
   if (ftruncate(file_.get(), 0) != 0 || write(file_.get(), pid.data(), pid.size()) < 0) {
-    throw Error("{}: cannot write the pid file: {}", path_, error_text());
+    const std::string cause = error_text();
+    // Stock babeld does not start over an empty one.
+    if (struct stat status{}; fstat(file_.get(), &status) == 0 && S_ISREG(status.st_mode)) {
+      unlink(path_.c_str());
+    }
+    throw Error("{}: cannot write the pid file: {}", path_, cause);
   }
 }
 
@@ -76,7 +83,11 @@ Background::Background() {
   if (child > 0) {
     to_parent_ = FileDescriptor();
     char byte = 0;
-    _exit(read(from_child.get(), &byte, 1) == 1 ? 0 : 1);
+    if (read(from_child.get(), &byte, 1) != 1) {
+      _exit(1);
+    }
+    notify_supervisor(fmt::format("READY=1\nMAINPID={}", child));
+    _exit(0);
   }
   setsid();
 }

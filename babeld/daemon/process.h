@@ -22,7 +22,8 @@ class PidFile {
 };
 
 // Forks, and returns in the child. The parent exits with 0 once ready() is called, and with 1 if
-// the child dies first, so that an init script learns of a failed start.
+// the child dies first, so that an init script learns of a failed start. It is also the parent that
+// tells systemd, which listens to no other process until it has been told the child's id.
 class Background {
  public:
   Background();

@@ -1,5 +1,7 @@
 // What clients of the local socket can ask of the daemon, and changes of its configuration.
 #include "babeld/daemon/daemon.h"
+#include "babeld/daemon/early_random.h"
+#include "babeld/daemon/local/config_listing.h"
 #include "babeld/daemon/local/reports.h"
 #include "conf/grammar.h"
 
@@ -20,6 +22,15 @@ Reply with_reason(Action action) {
   }
 }
 
+// For `flush interface NAME`, all the names by which statements know that link.
+std::vector<std::string> flushed_interface_names(const conf::Words& words,
+                                                 const InterfaceManager& interfaces) {
+  if (words.peek() != "flush" || words.peek(1) != "interface" || !words.peek(3).empty()) {
+    return {};
+  }
+  return interfaces.configured_names(std::string(words.peek(2)));
+}
+
 }  // namespace
 
 Reply Daemon::show(conf::Words& words) {
@@ -32,7 +43,7 @@ Reply Daemon::show(conf::Words& words) {
   const std::string wish(topic == "policy" ? words.take("a policy") : "");
   words.finish();
   if (topic == "policy") {
-    return lines(telemetry_.judge(wish));
+    return {telemetry_.judge(wish)};
   }
   const Node& node = router_.node();
   const Time now = monotonic_now();
@@ -41,7 +52,9 @@ Reply Daemon::show(conf::Words& words) {
                      .add("netlink_overruns", monitor_.overruns())
                      .add("clients", server_.clients())
                      .add("clients_refused", server_.refused_clients())
-                     .add("reloads", reloads_)
+                     .add("log_lines_dropped", log_output_.dropped_lines())
+                     .add("longest_turn_ms", to_seconds(loop_.longest_turn()) * 1000)
+                     .add("reloads", reloader_.reloads())
                      .add("ioam", telemetry_.state())
                      .add("policy", telemetry_.has_policy())
                      .add("pid", getpid())
@@ -51,32 +64,45 @@ Reply Daemon::show(conf::Words& words) {
   }
   if (topic == "ioam" || topic == "paths" || topic == "verdicts" || topic == "keys" ||
       topic == "protection" || topic == "steering") {
-    return lines(telemetry_.report(topic, now));
+    return {telemetry_.report(topic, now)};
   }
   if (topic == "interfaces") {
-    return lines(interfaces_report(node, interfaces_));
+    return {interfaces_report(node, interfaces_)};
   }
   if (topic == "neighbours") {
-    return lines(neighbours_report(node, now));
+    return {neighbours_report(node)};
   }
   if (topic == "config") {
-    std::string text;
-    for (const std::string& line : conf::print(configuration_)) {
-      text += line + "\n";
-    }
-    return lines(text);
+    return {config_listing(configuration_)};
   }
   return {topic == "why" ? why_report(router_, interfaces_, *prefix) : routes_report(node, prefix)};
 }
 
 Reply Daemon::change(conf::Words& words) {
+  const RuleChain redistributed = configuration_.router.filters[FilterChain::redistribute];
+  if (conf::apply_in_place(configuration_, words)) {
+    const Time now = monotonic_now();
+    if (configuration_.router.filters[FilterChain::redistribute] != redistributed) {
+      monitor_.request_scan(now);
+    }
+    log_warnings();
+    router_.configure(configuration_.router, now);
+    return {};
+  }
   conf::Configuration wanted = configuration_;
-  conf::apply_statement(wanted, words);
+  const std::vector<std::string> flushed = flushed_interface_names(words, interfaces_);
+  if (flushed.empty()) {
+    conf::apply_statement(wanted, words);
+  } else {
+    std::erase_if(wanted.interfaces, [&](const conf::InterfaceEntry& entry) {
+      return std::ranges::count(flushed, entry.name) > 0;
+    });
+  }
   for (size_t index = configuration_.interfaces.size(); index < wanted.interfaces.size(); ++index) {
     wanted.interfaces[index].added_live = true;
   }
-  apply(std::move(wanted));
-  return {};
+  apply(wanted);
+  return {.ready = [this] { return interfaces_.settled(); }};
 }
 
 Reply Daemon::handle_request(conf::Words& words, bool writable) {
@@ -103,8 +129,7 @@ Reply Daemon::handle_request(conf::Words& words, bool writable) {
   if (words.accept("reload")) {
     return with_reason([&] {
       words.finish();
-      reload();
-      return Reply();
+      return reload();
     });
   }
   if (words.accept("reopen-logfile")) {
@@ -113,6 +138,7 @@ Reply Daemon::handle_request(conf::Words& words, bool writable) {
     return {};
   }
   if (words.peek() == "flush" && words.peek(1) == "interface" && !words.peek(2).empty() &&
+      flushed_interface_names(words, interfaces_).empty() &&
       std::ranges::count(configuration_.interfaces, words.peek(2), &conf::InterfaceEntry::name) ==
           0) {
     return {.status = "no No such interface"};
@@ -120,46 +146,45 @@ Reply Daemon::handle_request(conf::Words& words, bool writable) {
   return change(words);
 }
 
-void Daemon::reload() {
-  try {
-    conf::Configuration wanted = command_line_.load();
-    conf::inherit_live_interfaces(wanted, configuration_);
-    apply(std::move(wanted));
-  } catch (const Error& error) {
-    log_.write(Level::error, "", "not reloaded: {}", error.what());
-    throw;
-  }
-  ++reloads_;
-  log_.write(Level::info, "", "configuration reloaded");
+Reply Daemon::reload() {
+  Reply reply = reloader_.request();
+  reply.ready = [this, reloaded = reply.ready] { return reloaded() && interfaces_.settled(); };
+  return reply;
 }
 
 void Daemon::reopen_log() {
   try {
-    log_output_ = LogOutput(configuration_);
+    log_output_.use(LogOutput::open(configuration_, LogOutput::UnreadFifo::accept));
   } catch (const Error& error) {
     log_.write(Level::error, "", "{}", error.what());
   }
 }
 
-// All or nothing: whatever can fail comes before the first change.
-void Daemon::apply(conf::Configuration wanted) {
+// All or nothing: whatever can fail comes before the first change. On success `wanted` is left
+// holding the old configuration.
+void Daemon::apply(conf::Configuration& wanted) {
+  if (stopping_) {
+    throw Error("The daemon is stopping");
+  }
   conf::validate(wanted);
   conf::inherit_keys(wanted, configuration_);
   conf::require_no_restart(configuration_, wanted);
+  require_random_generator(wanted);
   auto listeners = server_.prepare(wanted.local_endpoints);
-  std::optional<LogOutput> log_output;
+  std::optional<LogOutput::Destination> log_destination;
   if (wanted.log_file != configuration_.log_file || wanted.syslog != configuration_.syslog) {
-    log_output.emplace(wanted);
+    log_destination = LogOutput::open(wanted, LogOutput::UnreadFifo::refuse);
   }
   telemetry_.prepare(wanted);
 
   const Time now = monotonic_now();
-  if (log_output) {
-    log_output_ = *std::move(log_output);
+  if (log_destination) {
+    log_output_.use(*std::move(log_destination));
   }
   const RouterSettings& old = configuration_.router;
   if (old.import_tables != wanted.router.import_tables ||
-      old.filters[FilterChain::redistribute] != wanted.router.filters[FilterChain::redistribute] ||
+      old.filters[FilterChain::redistribute].may_differ_from(
+          wanted.router.filters[FilterChain::redistribute]) ||
       old.max_routes < wanted.router.max_routes || telemetry_.moves_locator(wanted) ||
       configuration_.kernel_check_interval != wanted.kernel_check_interval) {
     monitor_.request_scan(now);
@@ -169,16 +194,20 @@ void Daemon::apply(conf::Configuration wanted) {
     state_.prepare_handover();
   }
   server_.use(std::move(listeners), wanted.local_endpoints);
-  configuration_ = std::move(wanted);
+  std::swap(configuration_, wanted);
   put_in_effect(now);
 }
 
-void Daemon::put_in_effect(Time now) {
-  log_.set_level(configuration_.debug > 0 ? Level::debug : configuration_.log_level);
+void Daemon::log_warnings() {
   for (const std::string& warning : std::exchange(configuration_.warnings, {})) {
     const size_t colon = warning.find(": ");
     log_.write(Level::warning, warning.substr(0, colon), "{}", warning.substr(colon + 2));
   }
+}
+
+void Daemon::put_in_effect(Time now) {
+  log_.set_level(configuration_.debug > 0 ? Level::debug : configuration_.log_level);
+  log_warnings();
   router_.configure(configuration_.router, now);
   interfaces_.update_all(now);
   telemetry_.configure(now);

@@ -1,7 +1,10 @@
 #include "babeld/daemon/state_file.h"
 
 #include <fcntl.h>
+#include <sys/file.h>
+#include <sys/stat.h>
 
+#include "babeld/protocol/limits.h"
 #include "base/error.h"
 #include "base/text.h"
 
@@ -10,7 +13,8 @@ namespace {
 
 // Stock neighbours take a seqno more than 100 away from theirs for a lost one.
 constexpr int kLead = 64;
-constexpr std::string_view kHandoverHeader = "shinar-restart 1";
+constexpr std::string_view kHandoverHeader = "shinar-restart 2";
+constexpr std::string_view kHeaderWithoutDistances = "shinar-restart 1";
 constexpr size_t kLargestFile = 2 << 20;
 
 std::string contents(const FileDescriptor& file) {
@@ -27,10 +31,32 @@ std::string contents(const FileDescriptor& file) {
   return text;
 }
 
+bool written_within(const FileDescriptor& file, Duration span) {
+  struct stat status {};
+  if (!file || fstat(file.get(), &status) != 0) {
+    return false;
+  }
+  const auto age =
+      std::chrono::system_clock::now() - std::chrono::system_clock::from_time_t(status.st_mtime);
+  return age >= 0s && age < span;
+}
+
 std::optional<uint16_t> parse_u16(std::string_view text) {
   const auto value = parse_unsigned(text);
   return value && *value <= UINT16_MAX ? std::optional(static_cast<uint16_t>(*value))
                                        : std::nullopt;
+}
+
+bool parse_distance(const std::vector<std::string_view>& words, Metric metric, Handover& handover) {
+  const auto destination = Prefix::parse(words[1]);
+  const auto source = Prefix::parse(words[2]);
+  const auto id = RouterId::parse(words[3]);
+  const auto seqno = parse_u16(words[4]);
+  if (!destination || !source || source->family() != destination->family() || !id || !seqno) {
+    return false;
+  }
+  handover.distances.push_back({{*destination, *source}, *id, {*seqno}, metric});
+  return true;
 }
 
 bool parse_handover_line(const std::vector<std::string_view>& words, Handover& handover) {
@@ -46,6 +72,9 @@ bool parse_handover_line(const std::vector<std::string_view>& words, Handover& h
   if (words[0] == "interface") {
     handover.links.push_back({std::string(words[1]), {*last}});
     return true;
+  }
+  if (words[0] == "distance" && words.size() == 6) {
+    return parse_distance(words, {*last}, handover);
   }
   if (words[0] != "neighbour" || words.size() != 5 || handover.links.empty()) {
     return false;
@@ -71,12 +100,22 @@ std::string format_handover(const Handover& handover) {
                           peer.hello_interval / Centiseconds(1), peer.txcost.value);
     }
   }
+  constexpr size_t kLongestLine = 160;
+  for (const Handover::Distance& each : handover.distances) {
+    if (text.size() + kLongestLine > kLargestFile) {
+      break;
+    }
+    text += fmt::format("distance {} {} {} {} {}\n", each.key.destination.text(),
+                        each.key.source.text(), each.router_id.text(), each.seqno.value,
+                        each.metric.value);
+  }
   return text + "end\n";
 }
 
 std::optional<Handover> parse_handover(const std::string& text) {
   const auto lines = split(text, '\n');
-  if (lines.size() < 3 || lines.front() != kHandoverHeader || lines.back() != "end") {
+  if (lines.size() < 3 || lines.back() != "end" ||
+      (lines.front() != kHandoverHeader && lines.front() != kHeaderWithoutDistances)) {
     return std::nullopt;
   }
   Handover handover;
@@ -93,9 +132,16 @@ FileDescriptor StateFile::open_file(const std::string& path, bool create) {
   if (path_.empty() || path_ == "/dev/null") {
     return FileDescriptor();
   }
-  FileDescriptor file(open(path.c_str(), O_RDWR | O_CLOEXEC | (create ? O_CREAT : 0), 0644));
+  FileDescriptor file(open(
+      path.c_str(), O_RDWR | O_CLOEXEC | O_NONBLOCK | O_NOCTTY | (create ? O_CREAT : 0), 0644));
   if (!file && create) {
     log_->write(Level::warning, path, "cannot keep state here: {}", error_text());
+  }
+  // Daemons may share a seqno, as babeld's do, but not a record of what one of them has done.
+  if (file && path != path_ && flock(file.get(), LOCK_EX | LOCK_NB) != 0 && errno == EWOULDBLOCK) {
+    log_->write(Level::warning, path,
+                "another daemon uses this file; give each its own state-file");
+    return FileDescriptor();
   }
   return file;
 }
@@ -132,8 +178,13 @@ void StateFile::store(Seqno seqno) {
 std::optional<Handover> StateFile::take_handover() {
   handover_ = open_file(handover_path(), false);
   const std::string text = contents(handover_);
+  const bool recent = written_within(handover_, limits::kSourceLifetime);
   replace(handover_, handover_path(), "");
   auto handover = parse_handover(text);
+  // Neighbours have forgotten those updates, and an origin may have lost its seqno since.
+  if (handover && !recent) {
+    handover->distances.clear();
+  }
   if (!handover && !text.empty()) {
     log_->write(Level::warning, handover_path(), "cannot be read; neighbours will see a restart");
   }

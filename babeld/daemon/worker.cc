@@ -2,9 +2,13 @@
 
 #include <sys/eventfd.h>
 
+#include <condition_variable>
 #include <csignal>
+#include <deque>
+#include <mutex>
 
 #include "base/error.h"
+#include "base/file_descriptor.h"
 
 namespace shinar {
 namespace {
@@ -15,6 +19,27 @@ FileDescriptor new_signal() {
     throw Error("cannot start a worker: {}", error_text());
   }
   return signal;
+}
+
+// The thread of a worker that is gone. It is joined once that takes no time, or at the very end.
+class AbandonedThread {
+ public:
+  AbandonedThread(std::thread thread, std::weak_ptr<void> state)
+      : thread_(std::move(thread)), state_(std::move(state)) {}
+  ~AbandonedThread() { thread_.join(); }
+  AbandonedThread(const AbandonedThread&) = delete;
+  AbandonedThread& operator=(const AbandonedThread&) = delete;
+
+  bool has_ended() const { return state_.expired(); }
+
+ private:
+  std::thread thread_;
+  std::weak_ptr<void> state_;  // the thread is its last owner
+};
+
+std::list<AbandonedThread>& abandoned_threads() {
+  static std::list<AbandonedThread> threads;
+  return threads;
 }
 
 }  // namespace
@@ -28,64 +53,82 @@ std::thread start_thread(std::function<void()> body) {
   });
 }
 
+struct Worker::Shared {
+  FileDescriptor finished_signal = new_signal();
+  std::mutex mutex;  // never held during a job
+  std::condition_variable wake;
+  std::deque<Job> jobs;
+  std::vector<Sequel> sequels;
+  bool stopping = false;
+};
+
 Worker::Worker(EventLoop& loop, Log& log)
     : log_(log),
-      finished_signal_(new_signal()),
-      watcher_(loop, finished_signal_.get(), [this] { collect(); }) {}
+      shared_(std::make_shared<Shared>()),
+      watcher_(loop, shared_->finished_signal.get(), [this] { collect(); }) {}
 
 Worker::~Worker() {
-  if (thread_.joinable()) {
-    std::unique_lock lock(mutex_);
-    stopping_ = true;
-    lock.unlock();
-    wake_.notify_one();
-    thread_.join();
+  if (!thread_.joinable()) {
+    return;
   }
+  std::unique_lock lock(shared_->mutex);
+  shared_->stopping = true;
+  shared_->jobs.clear();
+  shared_->sequels.clear();
+  lock.unlock();
+  shared_->wake.notify_one();
+  auto& abandoned = abandoned_threads();
+  abandoned.remove_if([](const AbandonedThread& each) { return each.has_ended(); });
+  abandoned.emplace_back(std::move(thread_), shared_);
+}
+
+void Worker::await_abandoned_jobs() {
+  abandoned_threads().clear();
 }
 
 bool Worker::add(Job job) {
-  const std::lock_guard lock(mutex_);
-  if (jobs_.size() == kMostJobs) {
+  const std::lock_guard lock(shared_->mutex);
+  if (shared_->jobs.size() == kMostJobs) {
     return false;
   }
   if (!thread_.joinable()) {
-    thread_ = start_thread([this] { work(); });
+    thread_ = start_thread([shared = shared_, &log = log_] { work(*shared, log); });
   }
-  jobs_.push_back(std::move(job));
-  wake_.notify_one();
+  shared_->jobs.push_back(std::move(job));
+  shared_->wake.notify_one();
   return true;
 }
 
-void Worker::work() {
-  std::unique_lock lock(mutex_);
+void Worker::work(Shared& shared, Log& log) {
+  std::unique_lock lock(shared.mutex);
   for (;;) {
-    wake_.wait(lock, [this] { return stopping_ || !jobs_.empty(); });
-    if (stopping_) {
+    shared.wake.wait(lock, [&] { return shared.stopping || !shared.jobs.empty(); });
+    if (shared.stopping) {
       return;
     }
-    const Job job = std::move(jobs_.front());
-    jobs_.pop_front();
+    const Job job = std::move(shared.jobs.front());
+    shared.jobs.pop_front();
     lock.unlock();
     Sequel sequel;
     try {
       sequel = job();
     } catch (const std::exception& error) {
       // Whoever waits for it gives up in time.
-      sequel = [this, cause = std::string(error.what())] {
-        log_.write(Level::warning, "worker", "a job failed: {}", cause);
+      sequel = [&log, cause = std::string(error.what())] {
+        log.write(Level::warning, "worker", "a job failed: {}", cause);
       };
     }
     lock.lock();
-    sequels_.push_back(std::move(sequel));
-    eventfd_write(finished_signal_.get(), 1);
+    shared.sequels.push_back(std::move(sequel));
+    eventfd_write(shared.finished_signal.get(), 1);
   }
 }
 
 void Worker::collect() {
   eventfd_t ignored = 0;
-  eventfd_read(finished_signal_.get(), &ignored);
-  std::unique_lock lock(mutex_);
-  const std::vector<Sequel> sequels = std::exchange(sequels_, {});
+  eventfd_read(shared_->finished_signal.get(), &ignored);
+  std::unique_lock lock(shared_->mutex);
+  const std::vector<Sequel> sequels = std::exchange(shared_->sequels, {});
   lock.unlock();
   for (const Sequel& sequel : sequels) {
     sequel();

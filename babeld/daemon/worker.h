@@ -1,12 +1,9 @@
 #pragma once
 
-#include <condition_variable>
-#include <deque>
-#include <mutex>
+#include <memory>
 #include <thread>
 
 #include "babeld/daemon/event_loop.h"
-#include "base/file_descriptor.h"
 #include "base/log.h"
 
 namespace shinar {
@@ -20,26 +17,26 @@ class Worker {
   using Job = std::function<Sequel()>;
 
   Worker(EventLoop& loop, Log& log);
-  // Waits for the job that is running, and drops the others.
+  // Drops all jobs and sequels. It does not wait for a job that is running, so a job must own
+  // whatever it uses.
   ~Worker();
   Worker(const Worker&) = delete;
   Worker& operator=(const Worker&) = delete;
 
   // Returns whether there was room.
   bool add(Job job);
+  // Call before the process exits, which would pull the libraries from under them.
+  static void await_abandoned_jobs();
 
  private:
-  void work();
+  struct Shared;
+
+  static void work(Shared& shared, Log& log);
   void collect();
 
   Log& log_;
-  FileDescriptor finished_signal_;
+  std::shared_ptr<Shared> shared_;
   IoWatcher watcher_;
-  std::mutex mutex_;
-  std::condition_variable wake_;
-  std::deque<Job> jobs_;
-  std::vector<Sequel> sequels_;
-  bool stopping_ = false;
   std::thread thread_;
 };
 

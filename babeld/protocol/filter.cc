@@ -1,32 +1,9 @@
 #include "babeld/protocol/filter.h"
 
-#include "base/forwarding.h"
-
 namespace shinar {
 
-bool PrefixSelector::matches(const Prefix& prefix) const {
-  return prefix.length() >= shortest && prefix.length() <= longest &&
-         (!within || within->contains(prefix));
-}
-
-bool FilterRule::matches(const FilterSubject& subject) const {
-  const bool needs_naming =
-      subject.protocol == kLocalAddressProtocol || subject.protocol == kBootProtocol;
-  return (protocol == 0 ? !needs_naming : protocol == subject.protocol) &&
-         (!family || family == subject.key.destination.family()) &&
-         destination.matches(subject.key.destination) && source.matches(subject.key.source) &&
-         (!router_id || router_id == subject.router_id) &&
-         (!neighbour || neighbour == subject.neighbour) &&
-         (!interface || *interface == subject.interface);
-}
-
 const FilterRule* Filters::first_match(FilterChain chain, const FilterSubject& subject) const {
-  for (const FilterRule& rule : (*this)[chain]) {
-    if (rule.matches(subject)) {
-      return &rule;
-    }
-  }
-  return nullptr;
+  return (*this)[chain].first_match(subject);
 }
 
 const FilterAction& Filters::decide(FilterChain chain, const FilterSubject& subject) const {

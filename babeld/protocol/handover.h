@@ -25,10 +25,19 @@ struct Handover {
     std::vector<Peer> peers;
     bool operator==(const Link&) const = default;
   };
+  // An entry of the source table (RFC 8966 3.2.5): something that neighbours have been told.
+  struct Distance {
+    RouteKey key;
+    RouterId router_id;
+    Seqno seqno;
+    Metric metric;
+    bool operator==(const Distance&) const = default;
+  };
 
   RouterId router_id;
   Seqno seqno;
   std::vector<Link> links;
+  std::vector<Distance> distances;  // those of our own routes first
   bool operator==(const Handover&) const = default;
 };
 

@@ -17,10 +17,12 @@ inline constexpr size_t kKeysPerInterface = 8;
 inline constexpr size_t kMultipathWidth = 16;
 inline constexpr size_t kQueuedAcks = 256;
 inline constexpr size_t kQueuedUnknownPrefixes = 1024;
+inline constexpr size_t kRememberedAnswers = 4096;
 
 // Work in one turn of the loop.
 inline constexpr size_t kPrefixesPerTurn = 4096;
 inline constexpr size_t kPacketsPerTurn = 256;
+inline constexpr Duration kWorkSlice = 4ms;  // for each kind of work
 
 // RFC 8966 appendix B.
 inline constexpr int kHellosPerIhu = 3;
@@ -48,6 +50,8 @@ inline constexpr Rate kRequestedDumps{2s, 8};
 // Pacing. Links with at most kAcknowledgingNeighbours are paced by their acknowledgements, the
 // others by a rate.
 inline constexpr size_t kAcknowledgingNeighbours = 4;
+// Stock neighbours wait about half of this before they answer.
+inline constexpr Duration kAckInterval = 10ms;
 inline constexpr size_t kInitialWindow = 16;
 inline constexpr size_t kLargestWindow = 32;
 inline constexpr size_t kUrgentAllowance = 4;
@@ -57,6 +61,12 @@ inline constexpr Rate kWiredPackets{2ms, 16};
 inline constexpr Rate kWirelessPackets{10ms, 8};
 inline constexpr Rate kRequestPackets{5ms, 32};
 
+inline constexpr Duration kUnicastTimeout = 300ms;
+
 inline constexpr Duration kInstallRetry = 30s;
+
+// Restarts. A crashed daemon's routes forward for this long at most while they are relearnt.
+inline constexpr Duration kLeftoverLifetime = 60s;
+inline constexpr size_t kHandedOverDistances = 20'000;
 
 }  // namespace shinar::limits

@@ -113,6 +113,9 @@ void Reception::apply(Interface& interface, Neighbour& neighbour, Time now) {
         }
       },
       [&](const auto& about_routes) { rib_.receive(neighbour, about_routes, now); }};
+  if (body_.ipv4_next_hop) {
+    neighbour.next_hops[static_cast<size_t>(Family::ipv4)] = body_.ipv4_next_hop;
+  }
   for (const wire::Message& message : body_.messages) {
     std::visit(handle, message);
   }

@@ -4,27 +4,21 @@
 #include "babeld/protocol/output/update_sender.h"
 
 namespace shinar {
-namespace {
-
-// A Hello sent before a neighbour has challenged us would be dropped, and count as lost.
-constexpr Duration kQuietAfterResuming = 3s;
-// Long enough for one periodic dump from a neighbour with default timers.
-constexpr Duration kPinAfterResuming = 20s;
-
-}  // namespace
 
 void Router::configure(RouterSettings settings, Time now) {
-  if (settings == node_.settings) {
-    node_.settings = std::move(settings);  // the same rules may come from other lines
+  RouterSettings old = std::exchange(node_.settings, std::move(settings));
+  const RouterSettings& current = node_.settings;
+  const Filters old_filters = std::exchange(old.filters, current.filters);
+  const auto changed = [&](FilterChain chain) {
+    return old_filters[chain].may_differ_from(current.filters[chain]);
+  };
+  const bool relearn = changed(FilterChain::in) || old.ipv6_subtrees != current.ipv6_subtrees ||
+                       old.max_routes < current.max_routes;
+  const bool reannounce = changed(FilterChain::out);
+  if (!relearn && !reannounce && !changed(FilterChain::install) && old == current) {
     return;
   }
-  const RouterSettings old = std::exchange(node_.settings, std::move(settings));
-  const RouterSettings& current = node_.settings;
-  const bool relearn = old.filters[FilterChain::in] != current.filters[FilterChain::in] ||
-                       old.ipv6_subtrees != current.ipv6_subtrees ||
-                       old.max_routes < current.max_routes;
-  const bool reannounce = old.filters[FilterChain::out] != current.filters[FilterChain::out];
-  rib_.retry_refused(now);
+  rib_.retry_refused();
   rib_.review_all();
   for (Interface* interface : node_.links.interfaces()) {
     if (!interface->speaks()) {
@@ -50,94 +44,45 @@ void Router::advance(Time now) {
   rib_.run(now);
 }
 
+void Router::serve(Interface& interface, const PacketSink& sink, Duration share, Time now) {
+  PacketStream stream(node_, interface, sink);
+  HelloSender hellos(node_, rib_, interface, stream, now);
+  UpdateSender updates(node_, interface, stream, share, now);
+  hellos.send(updates.dump_due());
+  // Without a carrier updates wait, since a retraction that is lost may never be sent again.
+  if (interface.speaks() && interface.link->carrier) {
+    updates.send();
+    node_.links.wake(interface, updates.deadline());
+  }
+  stream.flush();
+  node_.links.wake(interface, hellos.deadline());
+}
+
 void Router::transmit(const PacketSink& sink, Time now) {
   Links& links = node_.links;
   std::vector<Slot> due;
   for (Slot id = links.senders().pop_due(now); id != kNoSlot; id = links.senders().pop_due(now)) {
     due.push_back(id);
   }
+  WorkSlice slice(node_.stopwatch, limits::kWorkSlice);
+  const Duration share = limits::kWorkSlice / static_cast<int>(std::max<size_t>(due.size(), 1));
+  // Those left over keep their order, ahead of everybody who has been served.
+  Time place_in_line = now - Duration(due.size()) - 1s;
   for (const Slot id : due) {
     if (!links.has_interface(id) || !links.interface(id).link) {
       continue;
     }
-    Interface& interface = links.interface(id);
-    PacketStream stream(node_, interface, sink);
-    HelloSender hellos(node_, rib_, interface, stream, now);
-    UpdateSender updates(node_, interface, stream, now);
-    hellos.send(updates.dump_due());
-    if (interface.speaks()) {
-      updates.send();
-      links.wake(interface, updates.deadline());
+    if (slice.allows_step()) {
+      serve(links.interface(id), sink, share, now);
+    } else {
+      links.senders().wake_by(id, place_in_line += Duration(1));
     }
-    stream.flush();
-    links.wake(interface, hellos.deadline());
   }
 }
 
 Time Router::next_deadline(Time now) const {
   return std::min({node_.links.next_timer(), node_.links.senders().next(), rib_.next_deadline(now),
                    recovery_.deadline(), fib_.in_sync() ? kNever : now});
-}
-
-Handover Router::hand_over(const PacketSink& sink, Duration patience, Time now) {
-  Handover handover{node_.id, node_.seqno};
-  for (Interface* interface : node_.links.interfaces()) {
-    if (!interface->speaks()) {
-      continue;
-    }
-    PacketStream stream(node_, *interface, sink);
-    HelloSender(node_, rib_, *interface, stream, now)
-        .send_hello(std::max(patience, interface->settings.hello_interval));
-    stream.flush();
-    Handover::Link& link = handover.links.emplace_back();
-    link.name = interface->name;
-    link.hello_seqno = interface->hello_seqno;
-    for (const auto& [address, id] : interface->neighbours) {
-      if (const Neighbour& neighbour = node_.links.neighbour(id); neighbour.cost.finite()) {
-        link.peers.push_back({address, neighbour.multicast.bits(), neighbour.multicast.interval(),
-                              neighbour.txcost});
-      }
-    }
-  }
-  return handover;
-}
-
-void Router::resume(const Handover& handover, Time now) {
-  rib_.selection().pin_adopted_until(now + kPinAfterResuming);
-  unresumed_ = handover.links;
-}
-
-// An interface may come up, or be added through the socket, some time after the start.
-void Router::resume_interfaces(Time now) {
-  if (now >= rib_.selection().pinned_until()) {
-    unresumed_.clear();
-  }
-  for (Interface* interface : node_.links.interfaces()) {
-    const auto link = std::ranges::find(unresumed_, interface->name, &Handover::Link::name);
-    if (link == unresumed_.end() || !interface->link) {
-      continue;
-    }
-    interface->hello_seqno = link->hello_seqno;
-    interface->hellos.newcomer = false;
-    if (!interface->settings.keys.empty() && !link->peers.empty()) {
-      interface->hellos.next = interface->hellos.quiet_until = now + kQuietAfterResuming;
-      interface->hellos.next_extra = kNever;
-    }
-    for (const Handover::Peer& peer : link->peers) {
-      Neighbour* neighbour = node_.links.find_neighbour(*interface, peer.address) == nullptr
-                                 ? node_.links.add_neighbour(*interface, peer.address, now)
-                                 : nullptr;
-      if (neighbour != nullptr) {
-        neighbour->multicast.resume(peer.history, peer.hello_interval, now);
-        neighbour->txcost = peer.txcost;
-        neighbour->ihu_expiry =
-            now + limits::hold_time(peer.hello_interval * limits::kHellosPerIhu);
-        neighbour->wants_dump_request = true;
-        node_.links.review(*neighbour, now);
-      }
-    }
-    unresumed_.erase(link);
-  }
 }
 
 }  // namespace shinar

@@ -11,10 +11,10 @@ namespace shinar {
 
 // A Babel speaker that does no I/O. Whoever drives it repeats one turn:
 //
-//   receive() what has arrived; advance(); write fib().take() to the kernel and commit() it until
-//   it is in sync; transmit(); sleep until next_deadline().
+//   receive() what has arrived; advance(); write fib().take() to the kernel and commit() it;
+//   transmit(); sleep until next_deadline().
 //
-// The kernel comes before transmit() so that no route is announced before it forwards.
+// A route is announced by the first advance() and transmit() after the kernel has taken it.
 class Router {
  public:
   Router(RouterId id, Seqno seqno, Entropy::Source random, Log& log)
@@ -23,6 +23,8 @@ class Router {
   Router& operator=(const Router&) = delete;
 
   void configure(RouterSettings settings, Time now);
+  // With a stopwatch, no call works for much longer than a few limits::kWorkSlice.
+  void use_stopwatch(Stopwatch stopwatch) { node_.stopwatch = std::move(stopwatch); }
   void receive(const IncomingPacket& packet, Time now) { reception_.receive(packet, now); }
   void advance(Time now);
   void transmit(const PacketSink& sink, Time now);
@@ -30,7 +32,11 @@ class Router {
 
   // The network may remember a higher seqno of ours than the one we started with.
   void suspect_lost_seqno() { recovery_.start(); }
-  // Asks neighbours to wait up to `patience` for our next Hello.
+  // Starts to ask neighbours to bear with a silence of `patience`. Where their routes through us
+  // would run out sooner that takes a dump, so turns should go on until it is ready.
+  void prepare_hand_over(Duration patience, Time now);
+  bool ready_to_hand_over() const;
+  // The last words. They suffice for a table of a few packets.
   Handover hand_over(const PacketSink& sink, Duration patience, Time now);
   // Call before the first turn.
   void resume(const Handover& handover, Time now);
@@ -46,7 +52,9 @@ class Router {
   SlotSet take_changed() { return std::exchange(node_.changed, {}); }
 
  private:
+  void serve(Interface& interface, const PacketSink& sink, Duration share, Time now);
   void resume_interfaces(Time now);
+  void resume_interface(Interface& interface, const Handover::Link& link, Time now);
 
   Node node_;
   Rib rib_{node_};
@@ -54,7 +62,8 @@ class Router {
   Redistribution redistribution_{node_, rib_};
   Reception reception_{node_, rib_};
   SeqnoRecovery recovery_{node_};
-  std::vector<Handover::Link> unresumed_;
+  std::map<std::string, Handover::Link> unresumed_;
+  std::optional<Time> first_turn_;  // after resume()
 };
 
 }  // namespace shinar

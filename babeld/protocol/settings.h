@@ -23,6 +23,7 @@ struct InterfaceSettings {
   bool unicast = false;
   bool rfc6126_compatible = false;
   bool v4_via_v6 = true;
+  bool accept_v4_via_v6 = true;  // whether the kernel can install such routes
   bool probe_mtu = false;
 
   bool timestamps = false;
@@ -60,6 +61,9 @@ struct LinkState {
   size_t mtu = 1500;
   std::vector<Address> link_local;  // never empty; packets come from the first
   std::optional<Address> ipv4;
+  std::vector<std::string> names;  // the kernel's and the alternative ones, sorted
+  // Without it nothing is routed here, but neighbours and their routes are remembered.
+  bool carrier = true;
 
   bool operator==(const LinkState&) const = default;
 };

@@ -35,7 +35,7 @@ void parse_identity(Configuration& configuration, Words& words) {
 }
 
 void parse_revoke(Configuration& configuration, Words& words) {
-  configuration.ioam.revoked.insert(words.router_id());
+  configuration.ioam.revoked.put(words.router_id());
   if (configuration.ioam.revoked.size() > kMaxRevoked) {
     words.fail("expected at most {} revoked routers", kMaxRevoked);
   }
@@ -78,19 +78,18 @@ void inherit_identity(Configuration& configuration, const Configuration& running
     settings->identity = old->identity;
   }
   if (!settings->identity) {
-    throw Error("{}: {}", settings->where, settings->forbidden);
+    throw NeedsRunningDaemon("{}: {}", settings->where, settings->forbidden);
   }
 }
 
-void print_identity(const IoamSettings& settings, std::vector<std::string>& lines) {
+void print_identity(const IoamSettings& settings, Listing& lines) {
   if (const auto& identity = settings.identity) {
-    lines.push_back(fmt::format("identity {} port {} epoch {} ratchet-every {}",
-                                quoted(identity->directory), identity->port, identity->epoch / 1s,
-                                identity->ratchet_every));
+    lines.add(fmt::format("identity {} port {} epoch {} ratchet-every {}",
+                          as_word(identity->directory), identity->port, identity->epoch / 1s,
+                          identity->ratchet_every));
   }
-  for (const RouterId& router : settings.revoked) {
-    lines.push_back("revoke " + router.text());
-  }
+  lines.add_each(settings.revoked,
+                 [](const RouterId& router) { return "revoke " + router.text(); });
 }
 
 }  // namespace shinar::conf

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "conf/configuration.h"
+#include "conf/listing.h"
 #include "conf/words.h"
 
 namespace shinar::conf {
@@ -14,6 +15,6 @@ bool flush_identity(Configuration& configuration, Words& words);
 void validate_identity(const Configuration& configuration);
 // Keeps the running identity if its files can no longer be read, for want of privileges.
 void inherit_identity(Configuration& configuration, const Configuration& running);
-void print_identity(const IoamSettings& settings, std::vector<std::string>& lines);
+void print_identity(const IoamSettings& settings, Listing& lines);
 
 }  // namespace shinar::conf

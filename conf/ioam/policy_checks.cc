@@ -74,16 +74,22 @@ void settle_policy(IoamSettings& ioam, const PolicySettings& running) {
     throw Error("{}: expected a queue number of at most {} in ioam-domain", settings.where,
                 UINT16_MAX - kQueuesInAll);
   }
-  if (!settings.registry_file.empty()) {
-    open_registry(settings, *ioam.identity->identity, running);
-  }
   for (const SteerRule& rule : settings.steer) {
     require_policy(settings, rule.policy, rule.selector.provenance.text);
   }
   for (const OfferRule& offer : settings.offers) {
     if (!offer.id.registered) {
       require_policy(settings, offer.policy, offer.where);
-    } else if (!settings.registry.policies.contains(offer.id.number)) {
+    }
+  }
+  if (!ioam.identity->identity) {
+    return;  // --check by a user who may not read it
+  }
+  if (!settings.registry_file.empty()) {
+    open_registry(settings, *ioam.identity->identity, running);
+  }
+  for (const OfferRule& offer : settings.offers) {
+    if (offer.id.registered && !settings.registry.policies.contains(offer.id.number)) {
       throw Error("{}: no policy-registry has policy {}", offer.where, offer.id.number);
     }
   }

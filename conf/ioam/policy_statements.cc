@@ -1,6 +1,7 @@
 #include "conf/ioam/policy_statements.h"
 
 #include "conf/filter_rule.h"
+#include "conf/interface_name.h"
 #include "conf/ioam/protection_statements.h"
 #include "conf/text_file.h"
 #include "trust/files.h"
@@ -43,6 +44,20 @@ policy::Component read_software(Words& words) {
     std::string& value = *values[words.keyword(kFields)];
     value = read_value(words);
   }
+  return component;
+}
+
+// A large tag is mostly a list of files, which comes after all that we need and is slow to parse.
+policy::Component read_swid_tag(const Words& words, const std::string& path) {
+  constexpr size_t kHeadSize = 1 << 20;
+  SecretText xml;
+  at_statement(words, "", [&] { xml = read_head_of_text_file(path, kHeadSize); });
+  if (const auto component = policy::parse_head_of_swid(view(xml))) {
+    return *component;
+  }
+  policy::Component component;
+  at_statement(words, "", [&] { xml = read_text_file(path); });
+  at_statement(words, path + ": ", [&] { component = policy::parse_swid(view(xml)); });
   return component;
 }
 
@@ -92,9 +107,8 @@ void parse_attribute(Configuration& configuration, Words& words) {
     at_statement(words, "", [&] { setup.add(component); });
   } else {
     const std::string path(words.take("a file"));
-    SecretText xml;
-    at_statement(words, "", [&] { xml = read_text_file(path); });
-    at_statement(words, path + ": ", [&] { setup.add(policy::parse_swid(view(xml))); });
+    const policy::Component component = read_swid_tag(words, path);
+    at_statement(words, path + ": ", [&] { setup.add(component); });
   }
 }
 
@@ -126,7 +140,7 @@ void parse_offer(Configuration& configuration, Words& words) {
     if (field == 2) {
       offer.id.number = words.integer(0, UINT32_MAX);
     } else {
-      (field == 0 ? offer.from : offer.to) = words.interface_name();
+      (field == 0 ? offer.from : offer.to) = parse_interface_name(configuration, words);
     }
   }
   auto& offers = policy_settings(configuration, words).offers;
@@ -156,7 +170,7 @@ void parse_policy_registry(Configuration& configuration, Words& words) {
   settings.registry_where = words.where();
   at_statement(words, "", [&] {
     settings.registry_text =
-        text_of(trust::read_file(settings.registry_file, policy::Registry::kFileFormat));
+        text_of(trust::read_lines(settings.registry_file, policy::Registry::kFileFormat));
   });
 }
 
@@ -199,45 +213,44 @@ bool flush_policy(Configuration& configuration, Words& words) {
   return true;
 }
 
-void print_policy(const PolicySettings& settings, std::vector<std::string>& lines) {
+void print_policy(const PolicySettings& settings, Listing& lines) {
   const auto field = [](std::string_view name, const std::string& value) {
-    return value.empty() ? "" : fmt::format(" {} {}", name, conf::quoted(value));
+    return value.empty() ? "" : fmt::format(" {} {}", name, conf::as_word(value));
   };
   if (!settings.in_use()) {
     return;
   }
-  lines.push_back(fmt::format("announce private {} lifetime {}{}", settings.private_attributes,
-                              settings.lifetime / 1s,
-                              field("endorsement", settings.endorsement_file)));
+  lines.add(fmt::format("announce private {} lifetime {}{}", settings.private_attributes,
+                        settings.lifetime / 1s, field("endorsement", settings.endorsement_file)));
   const policy::Setup& setup = settings.setup;
   for (const std::string& each :
        {field("manufacturer", setup.manufacturer), field("operator", setup.run_by),
         field("jurisdiction", setup.jurisdiction)}) {
     if (!each.empty()) {
-      lines.push_back("attribute" + each);
+      lines.add("attribute" + each);
     }
   }
   for (const policy::Component& each : setup.software) {
-    lines.push_back("attribute" + field("software", each.name) + field("version", each.version) +
-                    field("issuer", each.issuer) + field("tag", each.tag));
+    lines.add("attribute" + field("software", each.name) + field("version", each.version) +
+              field("issuer", each.issuer) + field("tag", each.tag));
   }
   if (!settings.registry_file.empty()) {
-    lines.push_back("policy-registry " + conf::quoted(settings.registry_file));
+    lines.add("policy-registry " + conf::as_word(settings.registry_file));
   }
   for (const RouterId& verifier : settings.verifiers) {
-    lines.push_back("verifier " + verifier.text());
+    lines.add("verifier " + verifier.text());
   }
-  for (const auto& [name, policy] : settings.policies) {
-    lines.push_back(fmt::format("policy {} {}", conf::quoted(name), conf::quoted(policy->text)));
-  }
+  lines.add_each(settings.policies, [](const auto& named) {
+    return fmt::format("policy {} {}", as_word(named.first), as_word(named.second->text));
+  });
   for (const OfferRule& offer : settings.offers) {
-    lines.push_back(fmt::format("offer {}{} {} {}{}{}", offer.index, field("policy", offer.policy),
-                                offer.id.registered ? "registered" : "id", offer.id.number,
-                                field("from", offer.from), field("to", offer.to)));
+    lines.add(fmt::format("offer {}{} {} {}{}{}", offer.index, field("policy", offer.policy),
+                          offer.id.registered ? "registered" : "id", offer.id.number,
+                          field("from", offer.from), field("to", offer.to)));
   }
   for (const SteerRule& rule : settings.steer) {
-    lines.push_back("steer" + print_selectors(rule.selector) + field("policy", rule.policy) +
-                    (rule.best_effort ? " best-effort" : ""));
+    lines.add("steer" + print_selectors(rule.selector) + field("policy", rule.policy) +
+              (rule.best_effort ? " best-effort" : ""));
   }
 }
 

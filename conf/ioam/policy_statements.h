@@ -1,6 +1,7 @@
 #pragma once
 
 #include "conf/configuration.h"
+#include "conf/listing.h"
 #include "conf/words.h"
 
 namespace shinar::conf {
@@ -14,7 +15,7 @@ void parse_steer(Configuration& configuration, Words& words);
 void parse_verifier(Configuration& configuration, Words& words);
 // Returns false, and takes nothing, if what follows `flush` is none of these.
 bool flush_policy(Configuration& configuration, Words& words);
-void print_policy(const PolicySettings& settings, std::vector<std::string>& lines);
+void print_policy(const PolicySettings& settings, Listing& lines);
 
 // policy_checks.cc. Call it once the identity is there; it opens the registry.
 void settle_policy(IoamSettings& ioam, const PolicySettings& running);

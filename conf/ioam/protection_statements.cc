@@ -95,7 +95,7 @@ void require_packet_selectors(const FilterRule& rule, bool at_egress, Words& wor
 uint8_t parse_option_list(Words& words, bool for_shield) {
   uint8_t options = 0;
   for (const std::string_view name : split(words.take("options with commas between them"), ',')) {
-    const size_t bit = Words(quoted(name), words.where()).keyword(kOptionNames);
+    const size_t bit = Words(as_word(name), words.where()).keyword(kOptionNames);
     if (for_shield && (name == "trace" || name == "pot")) {
       words.fail(
           "AH and SPAO cannot protect a {} option, because routers change it on the way; "
@@ -142,7 +142,7 @@ void parse_protection_key(Configuration& configuration, Words& words) {
   KeyEntry entry =
       parse_key_fields(configuration, words, "between", [&] { pair = read_pair(words); },
                        {MacAlgorithm::hmac_sha256, MacAlgorithm::aes_cmac});
-  configuration.ioam.pair_keys[pair] = std::move(entry);
+  configuration.ioam.pair_keys.put(pair, std::move(entry));
   if (configuration.ioam.pair_keys.size() > kMaxPairKeys) {
     words.fail("expected at most {} protection keys", kMaxPairKeys);
   }
@@ -210,20 +210,21 @@ void validate_protection(const IoamSettings& settings) {
   }
 }
 
-void print_protection(const IoamSettings& settings, std::vector<std::string>& lines) {
-  for (const auto& [pair, entry] : settings.pair_keys) {
-    lines.push_back(fmt::format("protection-key between {} {}{}", pair.first.text(),
-                                pair.second.text(), print_key_fields(entry)));
-  }
-  std::ranges::transform(settings.protect, std::back_inserter(lines), print_protect_rule);
+void print_protection(const IoamSettings& settings, Listing& lines) {
+  lines.add_each(settings.pair_keys, [](const auto& key) {
+    const auto& [pair, entry] = key;
+    return fmt::format("protection-key between {} {}{}", pair.first.text(), pair.second.text(),
+                       print_key_fields(entry));
+  });
+  lines.add_each(settings.protect, print_protect_rule);
   for (const FilterRule& rule : settings.required) {
-    lines.push_back("require-protection" + print_selectors(rule));
+    lines.add("require-protection" + print_selectors(rule));
   }
   if (const auto& exports = settings.exports) {
-    lines.push_back(fmt::format("ioam-export {}{} port {} rate {}",
-                                kExportFormats[exports->ipfix ? 1 : 0],
-                                exports->collector ? " to " + exports->collector->text() : "",
-                                exports->port, exports->rate));
+    lines.add(fmt::format("ioam-export {}{} port {} rate {}",
+                          kExportFormats[exports->ipfix ? 1 : 0],
+                          exports->collector ? " to " + exports->collector->text() : "",
+                          exports->port, exports->rate));
   }
 }
 

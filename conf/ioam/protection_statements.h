@@ -1,6 +1,7 @@
 #pragma once
 
 #include "conf/configuration.h"
+#include "conf/listing.h"
 #include "conf/words.h"
 
 namespace shinar::conf {
@@ -19,7 +20,7 @@ void parse_ioam_export(Configuration& configuration, Words& words);
 bool flush_protection(Configuration& configuration, Words& words);
 
 void validate_protection(const IoamSettings& settings);
-void print_protection(const IoamSettings& settings, std::vector<std::string>& lines);
+void print_protection(const IoamSettings& settings, Listing& lines);
 
 // The list after `options`. A `shield` cannot cover those that change on the way.
 uint8_t parse_option_list(Words& words, bool for_shield);

@@ -47,14 +47,25 @@ void validate(const Configuration& configuration) {
   validate_protection(configuration.ioam);
 }
 
+bool inherit_one_key(IoamSettings& settings, const IoamSettings& running) {
+  return settings.keys.inherit_one(running.keys) ||
+         settings.pair_keys.inherit_one(running.pair_keys);
+}
+
+bool discard_some(IoamSettings& settings) {
+  return settings.keys.discard_some() || settings.pair_keys.discard_some();
+}
+
 void inherit(Configuration& configuration, const Configuration& running) {
-  inherit_values(configuration.ioam.keys, running.ioam.keys);
-  inherit_values(configuration.ioam.pair_keys, running.ioam.pair_keys);
   inherit_identity(configuration, running);
   settle_policy(configuration.ioam, running.ioam.policy);
 }
 
-void print(const IoamSettings& settings, std::vector<std::string>& lines) {
+void check_without_secrets(Configuration& configuration) {
+  settle_policy(configuration.ioam, {});
+}
+
+void print(const IoamSettings& settings, Listing& lines) {
   print_ioam(settings, lines);
   print_identity(settings, lines);
   print_protection(settings, lines);

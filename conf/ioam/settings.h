@@ -1,7 +1,7 @@
 #pragma once
 
 #include "conf/ioam/policy_settings.h"
-#include "conf/key_entry.h"
+#include "conf/key_table.h"
 #include "ioam/export/export_record.h"
 #include "ioam/plan.h"
 #include "trust/identity.h"
@@ -60,16 +60,16 @@ struct IoamSettings {
   uint16_t queue = 6696;
   bool kernel_encapsulation = true;
   ioam::NodeSettings node;
-  std::map<RouterId, uint32_t> node_ids;
-  std::map<RouterId, KeyEntry> keys;
+  ioam::NodeIds node_ids;
+  KeyTable<RouterId> keys;
   std::optional<IdentitySettings> identity;
-  std::set<RouterId> revoked;
+  SharedTable<RouterId> revoked;
   std::vector<TraceRule> rules;
   std::optional<ExportSettings> exports;
 
   bool kernel_ah = true;
   Duration spao_window = ioam::kDefaultSpaoWindow;
-  std::map<std::pair<RouterId, RouterId>, KeyEntry> pair_keys;
+  KeyTable<std::pair<RouterId, RouterId>> pair_keys;
   std::vector<ProtectRule> protect;
   std::vector<FilterRule> required;
 

@@ -17,7 +17,7 @@ uint32_t parse_fields(Words& words) {
   // The node id is how a validator finds each hop's key.
   uint32_t bits = ioam::kNodeIdField;
   for (const std::string_view name : split(words.take("fields with commas between them"), ',')) {
-    bits |= ioam::kTraceFields[Words(quoted(name), words.where()).keyword(names)].bits;
+    bits |= ioam::kTraceFields[Words(as_word(name), words.where()).keyword(names)].bits;
   }
   return bits;
 }
@@ -124,7 +124,7 @@ void parse_ioam_key(Configuration& configuration, Words& words) {
   KeyEntry entry =
       parse_key_fields(configuration, words, "router", [&] { router = words.router_id(); },
                        {MacAlgorithm::hmac_sha256, MacAlgorithm::aes_cmac});
-  configuration.ioam.keys[router] = std::move(entry);
+  configuration.ioam.keys.put(router, std::move(entry));
   if (configuration.ioam.keys.size() > kMaxRouters) {
     words.fail("expected keys for at most {} routers", kMaxRouters);
   }
@@ -133,7 +133,7 @@ void parse_ioam_key(Configuration& configuration, Words& words) {
 void parse_ioam_node(Configuration& configuration, Words& words) {
   const RouterId router = router_field(words);
   words.keyword(std::array<std::string_view, 1>{"id"});
-  configuration.ioam.node_ids[router] = words.integer(0, 0xfffffe);
+  configuration.ioam.node_ids.put({router, words.integer(0, 0xfffffe)});
   if (configuration.ioam.node_ids.size() > kMaxRouters) {
     words.fail("expected node ids for at most {} routers", kMaxRouters);
   }
@@ -202,45 +202,44 @@ void validate_ioam(const Configuration& configuration) {
       throw Error("{}: gmac has Option-Types 64 and 67 itself; choose another option-type", where);
     }
   }
-  std::map<uint32_t, RouterId> owners;
-  for (const auto& [router, entry] : settings.keys) {
-    const auto given = settings.node_ids.find(router);
-    const uint32_t id =
-        given != settings.node_ids.end() ? given->second : ioam::derived_node_id(router);
-    if (const auto [owner, fresh] = owners.try_emplace(id, router); !fresh) {
-      throw Error("{}: routers {} and {} both have node id {}; give one another with ioam-node",
-                  entry.where, owner->second.text(), router.text(), id);
-    }
+  const auto routers = ioam::index_by_node_id(settings.node_ids, settings.keys.entries());
+  if (const auto first = std::ranges::adjacent_find(routers, {}, &ioam::NumberedRouter::first);
+      first != routers.end()) {
+    const RouterId& second = std::next(first)->second;
+    throw Error("{}: routers {} and {} both have node id {}; give one another with ioam-node",
+                settings.keys.find(second)->second.where, first->second.text(), second.text(),
+                first->first);
   }
   if (configuration.router_id) {
     require_own_key(settings, *configuration.router_id);
   }
 }
 
-void print_ioam(const IoamSettings& settings, std::vector<std::string>& lines) {
+void print_ioam(const IoamSettings& settings, Listing& lines) {
   const ioam::NodeSettings& node = settings.node;
   if (const auto& domain = settings.domain) {
-    lines.push_back(fmt::format(
+    std::string line = fmt::format(
         "ioam-domain {} namespace {} option-type {} queue {}{}{}", domain->prefix.text(),
         domain->namespace_id, domain->integrity_type, settings.queue,
         node.namespace_data ? fmt::format(" data {}", *node.namespace_data) : "",
-        settings.kernel_encapsulation ? "" : " kernel-encapsulation false"));
-    lines.back() += settings.kernel_ah ? "" : " kernel-ah false";
+        settings.kernel_encapsulation ? "" : " kernel-encapsulation false");
+    line += settings.kernel_ah ? "" : " kernel-ah false";
     if (settings.spao_window != ioam::kDefaultSpaoWindow) {
-      lines.back() += " spao-window " + decimal(settings.spao_window, 1s);
+      line += " spao-window " + decimal(settings.spao_window, 1s);
     }
+    lines.add(line);
   }
   if (node.schema) {
     const std::string text(node.snapshot.begin(), std::ranges::find(node.snapshot, 0));
-    lines.push_back(fmt::format("ioam-snapshot schema {} text {}", *node.schema, quoted(text)));
+    lines.add(fmt::format("ioam-snapshot schema {} text {}", *node.schema, as_word(text)));
   }
-  for (const auto& [router, id] : settings.node_ids) {
-    lines.push_back(fmt::format("ioam-node router {} id {}", router.text(), id));
-  }
-  for (const auto& [router, entry] : settings.keys) {
-    lines.push_back("ioam-key router " + router.text() + print_key_fields(entry));
-  }
-  std::ranges::transform(settings.rules, std::back_inserter(lines), print_trace_rule);
+  lines.add_each(settings.node_ids, [](const auto& node_id) {
+    return fmt::format("ioam-node router {} id {}", node_id.first.text(), node_id.second);
+  });
+  lines.add_each(settings.keys, [](const auto& key) {
+    return "ioam-key router " + key.first.text() + print_key_fields(key.second);
+  });
+  lines.add_each(settings.rules, print_trace_rule);
 }
 
 }  // namespace shinar::conf

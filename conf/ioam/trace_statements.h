@@ -1,6 +1,7 @@
 #pragma once
 
 #include "conf/configuration.h"
+#include "conf/listing.h"
 #include "conf/words.h"
 
 namespace shinar::conf {
@@ -19,6 +20,6 @@ void flush_ioam(Configuration& configuration, Words& words);
 void validate_ioam(const Configuration& configuration);
 // Throws if a rule needs a key that the router does not have.
 void require_own_key(const IoamSettings& settings, const RouterId& own_id);
-void print_ioam(const IoamSettings& settings, std::vector<std::string>& lines);
+void print_ioam(const IoamSettings& settings, Listing& lines);
 
 }  // namespace shinar::conf

@@ -8,8 +8,9 @@
 
 #if defined(__x86_64__) || (defined(__aarch64__) && !defined(__AARCH64EB__))
 #define HWY_WANT_AVX3_DL
-#define HWY_DISABLED_TARGETS \
-  (HWY_SSSE3 | HWY_SSE4 | HWY_AVX3 | HWY_SVE | HWY_SVE2 | HWY_SVE_256 | HWY_SVE2_128)
+// Highway leaves out what is older than the best target that -march implies, and each release adds
+// targets. So all are disabled but those that have kernels, and the fallbacks that it insists on.
+#define HWY_DISABLED_TARGETS (~(HWY_AVX3_DL | HWY_AVX2 | HWY_NEON | HWY_EMU128 | HWY_SCALAR))
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "crypto/batch/lanes.cc"
 #include <hwy/foreach_target.h>
@@ -46,8 +47,10 @@ namespace {
 std::vector<Kernel> probe() {
   std::vector<Kernel> found;
 #if defined(__x86_64__)
-  const bool avx2 = __builtin_cpu_supports("avx2") && __builtin_cpu_supports("aes") &&
-                    __builtin_cpu_supports("bmi2");
+  [[maybe_unused]] const bool avx2 = __builtin_cpu_supports("avx2") &&
+                                     __builtin_cpu_supports("aes") &&
+                                     __builtin_cpu_supports("bmi2");
+#if HWY_TARGETS & HWY_AVX3_DL
   unsigned features = 0;
   unsigned unused = 0;
   __get_cpuid_count(7, 0, &unused, &unused, &features, &unused);
@@ -55,12 +58,13 @@ std::vector<Kernel> probe() {
       __builtin_cpu_supports("avx512bw") && __builtin_cpu_supports("avx512vbmi2")) {
     found.push_back(N_AVX3_DL::kernel("avx512"));
   }
+#endif
 #if HWY_TARGETS & HWY_AVX2
   if (avx2) {
     found.push_back(N_AVX2::kernel("avx2"));
   }
 #endif
-#elif defined(HWY_NEON)
+#elif HWY_TARGETS & HWY_NEON
   found.push_back(N_NEON::kernel("neon"));
   // A Raspberry Pi 4 has no AES instructions.
   if ((getauxval(AT_HWCAP) & HWCAP_AES) == 0) {

@@ -14,7 +14,7 @@ void Keyring::note_held_change() {
 
 const MacKey* Keyring::pair_key(const RouterId& one, const RouterId& other) const {
   const auto found = pair_keys.find(std::minmax(one, other));
-  return found != pair_keys.end() ? found->second.get() : nullptr;
+  return found != pair_keys.end() ? found->second.key.get() : nullptr;
 }
 
 bool Keyring::may_protect(const RouterId& router) const {

@@ -76,8 +76,8 @@ class Keyring {
   std::optional<Ed25519> identity;
   std::vector<EpochKeys> issued;  // by us
   std::map<RouterId, Peer> peers;
-  std::set<RouterId> revoked;
-  std::map<std::pair<RouterId, RouterId>, std::shared_ptr<const MacKey>> pair_keys;  // lower first
+  SharedTable<RouterId> revoked;
+  SharedTable<std::pair<RouterId, RouterId>, KeyEntry> pair_keys;  // lower first
   std::function<void(const RouterId&, Need)> want = [](const RouterId&, Need) {};
 
  private:

@@ -1,11 +1,15 @@
 #pragma once
 
+#include "base/json_rows.h"
 #include "base/replay_window.h"
 #include "ioam/keys/keyring.h"
 #include "ioam/protect/spao.h"
 #include "ioam/wire/control.h"
 
 namespace shinar::ioam {
+
+// Each may take a request to the kernel.
+inline constexpr size_t kChannelsPerTurn = 64;
 
 // The two ends of a security association, and what it is for.
 struct Channel {
@@ -39,6 +43,7 @@ struct Association {
 
 // Is told when an association comes or goes, and may hand it to the kernel.
 using AssociationObserver = std::function<void(Association&, bool present)>;
+using DescribeAssociation = std::function<JsonObject(const Association&)>;
 
 // The body of a request for an association, or of its answer.
 struct AssociationMessage {

@@ -68,8 +68,18 @@ bool Inbound::receive(const RouterId& from, const AssociationMessage& request, T
 }
 
 void Inbound::tidy(Time now) {
-  for (auto& [channel, state] : states_) {
-    std::erase_if(state.taken, [&](const auto& each) {
+  left_to_tidy_ = states_.size();
+  advance(now);
+}
+
+void Inbound::advance(Time now) {
+  if (!tidying()) {
+    return;
+  }
+  auto next = states_.lower_bound(next_to_tidy_);
+  for (size_t count = 0; count < kChannelsPerTurn && tidying(); ++count, ++next, --left_to_tidy_) {
+    next = next != states_.end() ? next : states_.begin();
+    std::erase_if(next->second.taken, [&](const auto& each) {
       const bool over = each->expires <= now || !keyring_.may_protect(each->channel.from);
       if (over) {
         observer_(*each, false);
@@ -77,6 +87,16 @@ void Inbound::tidy(Time now) {
       return over;
     });
   }
+  next_to_tidy_ = next != states_.end() ? next->first : Channel();
+}
+
+JsonRows Inbound::rows(DescribeAssociation describe) const {
+  return rows_of(states_, [describe = std::move(describe)](const Channel& /*channel*/,
+                                                           const State& state, auto& rows) {
+    for (const auto& association : state.taken) {
+      rows.push_back(describe(*association));
+    }
+  });
 }
 
 void Inbound::for_each(const std::function<void(Association&)>& visit) {

@@ -17,9 +17,13 @@ class Inbound {
   Association* find(const Channel& channel, uint32_t spi, Time now);
   // Returns whether it was authentic.
   bool receive(const RouterId& from, const AssociationMessage& request, Time now);
-  // Ends those that have expired, or whose routers we no longer have a key for.
+  // Ends those that have expired, or whose routers we no longer have a key for. Where they are
+  // many, it leaves the rest to advance().
   void tidy(Time now);
+  void advance(Time now);
+  bool tidying() const { return left_to_tidy_ > 0; }
   void for_each(const std::function<void(Association&)>& visit);
+  JsonRows rows(DescribeAssociation describe) const;
 
  private:
   struct State {
@@ -33,6 +37,9 @@ class Inbound {
   const Environment& environment_;
   const AssociationObserver& observer_;
   std::map<Channel, State> states_;  // only for routers that have shown a key
+  // They are tidied in a circle, so that changes in a row cannot spare the last ones.
+  Channel next_to_tidy_;
+  size_t left_to_tidy_ = 0;
   RateLimit hints_;
 };
 

@@ -19,8 +19,9 @@ Association* Outbound::find(const Channel& channel, Time now) {
 }
 
 void Outbound::review(const std::optional<RouterId>& router, Time now) {
-  for (auto& [channel, state] : states_) {
-    if (!router || (router == channel.to && state.reviews.take(kReviews, now))) {
+  auto next = router ? states_.lower_bound({keyring_.directory.self, *router}) : states_.begin();
+  for (; next != states_.end() && (!router || next->first.to == *router); ++next) {
+    if (State& state = next->second; !router || state.reviews.take(kReviews, now)) {
       state.due = deadline_ = now;
     }
   }
@@ -110,13 +111,14 @@ void Outbound::receive(const RouterId& from, const AssociationMessage& answer, T
   state.due = now + kKeepAlive;
 }
 
-void Outbound::drop(Shield shield) {
-  for (auto at = states_.begin(); at != states_.end();) {
-    if (at->first.shield == shield) {
-      replace(at->second, nullptr);
+void Outbound::drop(Shield shield, Time now) {
+  for (auto& [channel, state] : states_) {
+    if (channel.shield == shield) {
+      state.last_used = now - kLifetime;
+      deadline_ = now;
     }
-    at = at->first.shield == shield ? states_.erase(at) : std::next(at);
   }
+  advance(now);
 }
 
 void Outbound::advance(Time now) {
@@ -124,9 +126,19 @@ void Outbound::advance(Time now) {
     return;
   }
   deadline_ = kNever;
-  for (auto at = states_.begin(); at != states_.end();) {
+  size_t served = 0;
+  // In a circle, so that changes in a row cannot starve the last channels.
+  auto at = states_.lower_bound(next_to_serve_);
+  for (size_t left = states_.size(); left > 0; --left) {
+    at = at != states_.end() ? at : states_.begin();
     auto& [channel, state] = *at;
-    if (state.last_used + kLifetime <= now) {
+    const bool idle = state.last_used + kLifetime <= now;
+    if ((idle || state.due <= now) && served++ == kChannelsPerTurn) {
+      next_to_serve_ = channel;
+      deadline_ = now;
+      return;
+    }
+    if (idle) {
       replace(state, nullptr);
       at = states_.erase(at);
       continue;
@@ -137,6 +149,15 @@ void Outbound::advance(Time now) {
     deadline_ = std::min(deadline_, state.due);
     ++at;
   }
+}
+
+JsonRows Outbound::rows(DescribeAssociation describe) const {
+  return rows_of(states_, [describe = std::move(describe)](const Channel& /*channel*/,
+                                                           const State& state, auto& rows) {
+    if (state.current) {
+      rows.push_back(describe(*state.current));
+    }
+  });
 }
 
 void Outbound::for_each(const std::function<void(Association&)>& visit) {

@@ -21,10 +21,11 @@ class Outbound {
   void review(const std::optional<RouterId>& router, Time now);
   void receive(const RouterId& from, const AssociationMessage& answer, Time now);
   // Ends those of a method that is no longer used.
-  void drop(Shield shield);
+  void drop(Shield shield, Time now);
   void advance(Time now);
   Time deadline() const { return deadline_; }
   void for_each(const std::function<void(Association&)>& visit);
+  JsonRows rows(DescribeAssociation describe) const;
 
  private:
   struct State {
@@ -46,6 +47,7 @@ class Outbound {
   const Environment& environment_;
   const AssociationObserver& observer_;
   std::map<Channel, State> states_;
+  Channel next_to_serve_;
   Time deadline_ = kNever;
 };
 

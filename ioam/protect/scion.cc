@@ -1,6 +1,6 @@
 #include "ioam/protect/scion.h"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 namespace shinar::ioam {
 namespace {

@@ -40,8 +40,10 @@ Signing Signer::sign_slot(Work& work, size_t hop, ByteView entry, std::span<uint
   if (hop > 0 && earlier == 0) {
     return Signing::refused;
   }
-  const HopMessage message = HopMessage::for_slot(
-      hop == 0 ? ByteView(work.seed(hash_)) : work.slot(std::bit_width(earlier) - 1), hop, entry);
+  const HopMessage message =
+      HopMessage::for_slot(hop == 0 ? ByteView(work.seed(hash_))
+                                    : work.slot(static_cast<size_t>(std::bit_width(earlier)) - 1),
+                           hop, entry);
   if (integrity.method == Method::signature) {
     if (!keyring_.identity) {
       return Signing::no_key;

@@ -37,22 +37,21 @@ void FlowTable::add(const RouterId& ingress, Assurance assurance, const EdgeToEd
   }
 }
 
-std::string FlowTable::report(const RouterId& self, Time now) const {
-  std::string out;
-  for (const auto& [key, flow] : flows_) {
+JsonRows FlowTable::rows(const RouterId& self, Time now) const {
+  return rows_of(flows_, [self, now](const auto& key, const Flow& flow, auto& rows) {
     JsonObject object;
     object.add("kind", "e2e").add("ingress", key.first.text()).add("egress", self.text());
     object.add("verified", key.second != Assurance::none);
     object.add("assurance", kAssuranceNames[static_cast<size_t>(key.second)]);
     object.add("current", true).add("overflow", false).add("packets", flow.packets);
-    object.add("idle", (now - flow.last_seen) / 1s).add("lost", flow.lost());
+    object.add("idle", (std::max(now, flow.last_seen) - flow.last_seen) / 1s)
+        .add("lost", flow.lost());
     object.add("reordered", flow.reordered)
         .add("duplicated", flow.duplicated)
         .add("path_changes", 0);
     flow.delay.describe(object);
-    out += object.add("hops", std::vector<JsonObject>()).text() + "\n";
-  }
-  return out;
+    rows.push_back(object.add("hops", std::vector<JsonObject>()));
+  });
 }
 
 }  // namespace shinar::ioam

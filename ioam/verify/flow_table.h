@@ -2,6 +2,7 @@
 
 #include <map>
 
+#include "base/json_rows.h"
 #include "base/replay_window.h"
 #include "base/router_id.h"
 #include "ioam/verify/delay.h"
@@ -17,8 +18,8 @@ class FlowTable {
 
   void add(const RouterId& ingress, Assurance assurance, const EdgeToEdge& option,
            const Moment& arrived);
-  // One JSON object on each line, with the fields of a path.
-  std::string report(const RouterId& self, Time now) const;
+  // They have the fields of a path.
+  JsonRows rows(const RouterId& self, Time now) const;
 
  private:
   struct Flow {

@@ -113,13 +113,13 @@ JsonObject PathTable::describe(const Key& key, const Path& path, size_t hop) con
       .add("deepest_queue", measured.deepest_queue);
 }
 
-std::string PathTable::report(const Freshness& freshness, Time now) const {
+JsonRows PathTable::rows(const Freshness& freshness, Time now) const {
   std::map<std::pair<RouterId, bool>, uint64_t> changes;
   for (const auto& [key, path] : paths_) {
     changes[{key.ingress, key.verified}] += path.changes;
   }
-  std::string out;
-  for (const auto& [key, path] : paths_) {
+  return rows_of(paths_, [this, &freshness, now, changes = std::move(changes)](
+                             const Key& key, const Path& path, auto& rows) mutable {
     std::vector<JsonObject> hops;
     hops.reserve(path.hops.size());
     for (size_t hop = 0; hop < path.hops.size(); ++hop) {
@@ -127,23 +127,20 @@ std::string PathTable::report(const Freshness& freshness, Time now) const {
     }
     const auto tally = freshness.tally(key.ingress);
     const auto current = current_.find({key.ingress, key.verified});
-    out += JsonObject()
-               .add("kind", "trace")
-               .add("ingress", key.ingress.text())
-               .add("egress", directory_.self.text())
-               .add("verified", key.verified)
-               .add("current", current != current_.end() && current->second == &path)
-               .add("overflow", key.overflow)
-               .add("packets", path.packets)
-               .add("idle", (now - path.last_seen) / 1s)
-               .add("lost", tally ? std::optional(tally->lost) : std::nullopt)
-               .add("reordered", tally ? std::optional(tally->reordered) : std::nullopt)
-               .add("path_changes", changes[{key.ingress, key.verified}])
-               .add("hops", hops)
-               .text() +
-           "\n";
-  }
-  return out;
+    rows.push_back(JsonObject()
+                       .add("kind", "trace")
+                       .add("ingress", key.ingress.text())
+                       .add("egress", directory_.self.text())
+                       .add("verified", key.verified)
+                       .add("current", current != current_.end() && current->second == &path)
+                       .add("overflow", key.overflow)
+                       .add("packets", path.packets)
+                       .add("idle", (std::max(now, path.last_seen) - path.last_seen) / 1s)
+                       .add("lost", tally ? std::optional(tally->lost) : std::nullopt)
+                       .add("reordered", tally ? std::optional(tally->reordered) : std::nullopt)
+                       .add("path_changes", changes[{key.ingress, key.verified}])
+                       .add("hops", hops));
+  });
 }
 
 }  // namespace shinar::ioam

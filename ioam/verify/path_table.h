@@ -1,6 +1,6 @@
 #pragma once
 
-#include "base/json.h"
+#include "base/json_rows.h"
 #include "ioam/domain.h"
 #include "ioam/verify/delay.h"
 #include "ioam/verify/freshness.h"
@@ -18,8 +18,7 @@ class PathTable {
   explicit PathTable(const Directory& directory) : directory_(directory) {}
 
   void add(const Record& record);
-  // One JSON object on each line.
-  std::string report(const Freshness& freshness, Time now) const;
+  JsonRows rows(const Freshness& freshness, Time now) const;
   size_t size() const { return paths_.size(); }
   uint64_t evicted() const { return evicted_; }
 

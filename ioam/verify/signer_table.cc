@@ -3,43 +3,71 @@
 #include <bit>
 
 namespace shinar::ioam {
+namespace {
+
+constexpr size_t kPlacesPerSigner = 4;
+
+}  // namespace
 
 SignerTable::SignerTable(const Keyring& keyring, const lanes::Kernel* kernel)
     : kernel_(kernel),
       issued_(keyring.issued),
-      places_(std::bit_ceil(4 * (keyring.directory.keys().size() + keyring.peers.size()) + 256)),
+      fixed_(keyring.directory.keys()),
+      keyed_(keyring.directory.keyed_routers()),
+      revoked_(keyring.revoked),
+      places_(std::bit_ceil(kPlacesPerSigner * keyring.peers.size() + 256)),
       mask_(places_.size() - 1) {
-  for (const auto& [router, key] : keyring.directory.keys()) {
-    if (Signer* signer = add(router, keyring)) {
-      signer->fixed = key;
-    }
-  }
   for (const auto& [router, peer] : keyring.peers) {
-    if (Signer* signer = add(router, keyring)) {
+    const uint32_t node_id = keyring.directory.node_id(router);
+    filled_place_of(node_id);
+    if (Signer* signer = add(router, node_id)) {
       signer->public_key = peer.public_key;
       signer->ratchets = peer.receivers;
     }
   }
 }
 
+SignerTable::Place& SignerTable::add_fixed_keys(uint32_t node_id) {
+  for (const auto& [same_id, router] : with_node_id(*keyed_, node_id)) {
+    if (Signer* signer = add(router, node_id)) {
+      signer->fixed = fixed_.find(router)->second.key;
+    }
+  }
+  return place_of(node_id);
+}
+
 // Of two routers with one node id, neither has a key: we could not tell whose entry is forged.
-SignerTable::Signer* SignerTable::add(const RouterId& router, const Keyring& keyring) {
-  if (keyring.revoked.contains(router)) {
+SignerTable::Signer* SignerTable::add(const RouterId& router, uint32_t node_id) {
+  if (revoked_.contains(router)) {
     return nullptr;
   }
-  const uint32_t node_id = keyring.directory.node_id(router);
+  if (kPlacesPerSigner * signers_.size() >= places_.size()) {
+    grow();
+  }
   Place& place = place_of(node_id);
   if (place.signer == kVacant) {
     place = {
         .router = router, .node_id = node_id, .signer = static_cast<uint32_t>(signers_.size())};
     signers_.push_back({router});
   }
-  place.signer = place.router == router ? place.signer : kAmbiguous;
-  return find(node_id);
+  if (place.router != router) {
+    place.signer = kAmbiguous;
+  }
+  return place.signer != kAmbiguous ? &signers_[place.signer] : nullptr;
+}
+
+void SignerTable::grow() {
+  const std::vector<Place> old = std::exchange(places_, std::vector<Place>(2 * places_.size()));
+  mask_ = places_.size() - 1;
+  for (const Place& place : old) {
+    if (place.signer != kVacant) {
+      place_of(place.node_id) = place;
+    }
+  }
 }
 
 const BatchKey* SignerTable::choose(uint32_t node_id, const Integrity& integrity) {
-  Place& place = place_of(node_id);
+  Place& place = filled_place_of(node_id);
   if (place.choice != choice(node_id, integrity)) {
     Signer* signer = find(node_id);
     place.choice = choice(node_id, integrity);

@@ -8,8 +8,8 @@
 
 namespace shinar::ioam {
 
-// A copy of the keys that others sign with, by node id, for the verifier's thread alone. Keys are
-// derived and expanded when they are first needed.
+// A copy of the keys that others sign with, by node id, for the verifier's thread alone. Fixed
+// keys are looked up, and all are derived and expanded, when they are first needed.
 class SignerTable {
  public:
   struct Derived {
@@ -28,10 +28,10 @@ class SignerTable {
   SignerTable(const Keyring& keyring, const lanes::Kernel* kernel);
 
   // The node id must be a signer's.
-  const RouterId& router(uint32_t node_id) { return place_of(node_id).router; }
+  const RouterId& router(uint32_t node_id) { return filled_place_of(node_id).router; }
   // Each returns null if there is none.
   Signer* find(uint32_t node_id) {
-    const Place& place = place_of(node_id);
+    const Place& place = filled_place_of(node_id);
     return place.signer < kAmbiguous ? &signers_[place.signer] : nullptr;
   }
   const RootKey* root_key(Signer& signer, uint32_t key_id);
@@ -71,14 +71,25 @@ class SignerTable {
       }
     }
   }
-  Signer* add(const RouterId& router, const Keyring& keyring);
+  // The same, once the fixed keys for that node id have been looked for. It may move all places.
+  Place& filled_place_of(uint32_t node_id) {
+    Place& place = place_of(node_id);
+    return place.signer != kVacant ? place : add_fixed_keys(node_id);
+  }
+  Place& add_fixed_keys(uint32_t node_id);
+  Signer* add(const RouterId& router, uint32_t node_id);
+  void grow();
   Derived* derive(Signer& signer, uint32_t key_id);
   const BatchKey* choose(uint32_t node_id, const Integrity& integrity);
   const BatchKey* expand(Signer& signer, const Integrity& integrity);
 
   const lanes::Kernel* kernel_;
   std::vector<EpochKeys> issued_;
-  std::vector<Signer> signers_;
+  // The running configuration shares these, and changes only its own copies.
+  FixedKeys fixed_;
+  std::shared_ptr<const std::vector<NumberedRouter>> keyed_;
+  SharedTable<RouterId> revoked_;
+  std::deque<Signer> signers_;
   std::pmr::monotonic_buffer_resource memory_;
   std::pmr::deque<BatchKey> batch_keys_{&memory_};  // close together, for the cache's sake
   std::vector<Place> places_;

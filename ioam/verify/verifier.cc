@@ -77,10 +77,10 @@ void Verifier::run_chains(std::span<Chain> chains) {
   }
 }
 
-void Verifier::verify(std::span<Evidence> batch) {
+void Verifier::verify(std::span<Evidence> batch, const std::atomic<bool>& stop) {
   size_t count = 0;
   for (Evidence& evidence : batch) {
-    if (evidence.record.verdict) {
+    if (evidence.record.verdict || stop.load(std::memory_order_relaxed)) {
       continue;
     }
     const Method method = evidence.record.integrity->method;

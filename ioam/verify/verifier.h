@@ -1,5 +1,7 @@
 #pragma once
 
+#include <atomic>
+
 #include "ioam/verify/evidence.h"
 #include "ioam/verify/signer_table.h"
 
@@ -10,8 +12,9 @@ class Verifier {
  public:
   explicit Verifier(const Keyring& keyring, const lanes::Kernel* kernel = fastest_kernel());
 
-  // Leaves records that are already judged as they are.
-  void verify(std::span<Evidence> batch);
+  // Leaves records that are already judged as they are, and the rest of the batch once `stop` is
+  // set.
+  void verify(std::span<Evidence> batch, const std::atomic<bool>& stop = false);
 
  private:
   static constexpr size_t kSideBySide = 64;

@@ -2,10 +2,11 @@
 
 #include <linux/fib_rules.h>
 #include <linux/if_tunnel.h>
-#include <linux/ioam6_iptunnel.h>
 #include <linux/lwtunnel.h>
 #include <linux/rtnetlink.h>
 #include <linux/seg6_local.h>
+
+#include "kernel/ioam/ioam6_abi.h"
 
 namespace shinar::kernel {
 namespace {
@@ -13,9 +14,6 @@ namespace {
 // Just before the main table, so that the operator's own rules come first.
 constexpr uint32_t kYieldPriority = 32764;
 constexpr uint32_t kWrapPriority = 32765;
-// IOAM6_IPTUNNEL_SRC, from Linux 6.12. Older kernels refuse it, and would pick a source that
-// the egress does not know.
-constexpr uint16_t kOuterSourceAttribute = 6;
 constexpr uint8_t kEitherFamily = 0;
 
 uint32_t table_of(const Address& segment) {
@@ -97,17 +95,17 @@ int Tunnelling::add(const Encapsulation& encapsulation) {
   nlmsghdr* message =
       put_route(RTM_NEWROUTE, NLM_F_CREATE | NLM_F_REPLACE, mark, encapsulation.destination);
   mnl_attr_put_u32(message, RTA_OIF, encapsulation.ifindex);
-  mnl_attr_put_u16(message, RTA_ENCAP_TYPE, LWTUNNEL_ENCAP_IOAM6);
+  mnl_attr_put_u16(message, RTA_ENCAP_TYPE, ioam6_abi::kEncapType);
   nlattr* nest = mnl_attr_nest_start(message, RTA_ENCAP);
-  mnl_attr_put_u8(message, IOAM6_IPTUNNEL_MODE, IOAM6_IPTUNNEL_MODE_ENCAP);
-  put_bytes(message, kOuterSourceAttribute, encapsulation.outer_source.bytes());
-  put_bytes(message, IOAM6_IPTUNNEL_DST, encapsulation.outer_destination.bytes());
+  mnl_attr_put_u8(message, ioam6_abi::kTunnelMode, ioam6_abi::kModeEncap);
+  put_bytes(message, ioam6_abi::kTunnelSource, encapsulation.outer_source.bytes());
+  put_bytes(message, ioam6_abi::kTunnelDestination, encapsulation.outer_destination.bytes());
   Bytes header;
   Writer(header)
       .u16(encapsulation.namespace_id)
       .u16(encapsulation.area / 4)
       .u32(encapsulation.trace_type << 8);
-  put_bytes(message, IOAM6_IPTUNNEL_TRACE, header);
+  put_bytes(message, ioam6_abi::kTunnelTrace, header);
   mnl_attr_nest_end(message, nest);
   if (const int error = send()) {
     return error;

@@ -44,6 +44,8 @@ class Evaluator {
     return part != formula.parts.end() ? culprit(*part, truth) : formula;
   }
 
+  size_t steps() const { return steps_; }
+
  private:
   using Kind = Formula::Kind;
   static constexpr size_t kMostSteps = 100'000;
@@ -94,12 +96,15 @@ class Evaluator {
 }  // namespace
 
 Evaluation evaluate(const Policy& policy, const Setup& setup, bool attested) {
-  const Truth truth = Evaluator(setup, attested).of(policy.root);
+  Evaluator first(setup, attested);
+  const Truth truth = first.of(policy.root);
   if (truth == Truth::yes) {
-    return {truth};
+    return {.truth = truth, .steps = first.steps()};
   }
-  const Formula& clause = Evaluator(setup, attested).culprit(policy.root, truth);
-  return {truth, policy.text.substr(clause.begin, clause.end - clause.begin)};
+  Evaluator second(setup, attested);
+  const Formula& clause = second.culprit(policy.root, truth);
+  return {truth, policy.text.substr(clause.begin, clause.end - clause.begin),
+          first.steps() + second.steps()};
 }
 
 }  // namespace shinar::policy

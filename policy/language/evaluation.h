@@ -11,6 +11,7 @@ enum class Truth : uint8_t { no, unknown, yes };
 struct Evaluation {
   Truth truth = Truth::unknown;
   std::string clause;  // the one that decides, unless it is `yes`
+  size_t steps = 0;
 };
 
 // Past a limit on its work, the answer is `unknown`.

@@ -35,5 +35,7 @@ std::string version_key(std::string_view version);
 
 // The component that a SWID tag (ISO/IEC 19770-2) describes. Throws if it is none.
 Component parse_swid(std::string_view xml);
+// The same from a tag that is cut off. Nothing if that part does not tell.
+std::optional<Component> parse_head_of_swid(std::string_view xml);
 
 }  // namespace shinar::policy

@@ -1,6 +1,6 @@
 #include "policy/packet/header.h"
 
-#include "policy/path_choice.h"
+#include "policy/link_graph.h"
 
 namespace shinar::policy {
 namespace {

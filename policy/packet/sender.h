@@ -2,8 +2,8 @@
 
 #include <deque>
 
+#include "policy/link_graph.h"
 #include "policy/packet/replies.h"
-#include "policy/path_choice.h"
 
 namespace shinar::policy {
 

@@ -86,8 +86,8 @@ void run_ioam(ByteView input) {
     require(!genuine.empty() && std::ranges::equal(packet->payload, Packet(genuine).payload),
             "only what the ingress signed is valid");
   }
-  path.egress->paths().report(path.egress->freshness(), path.now);
-  path.egress->flows().report(path.directories[2].self, path.now);
+  sim::lines_of(path.egress->paths().rows(path.egress->freshness(), path.now));
+  sim::lines_of(path.egress->flows().rows(path.directories[2].self, path.now));
 }
 
 std::vector<Bytes> ioam_seeds() {

@@ -1,5 +1,5 @@
 // One program holds every target: `fuzz --target=NAME [--seeds=DIRECTORY] [libFuzzer's flags]`.
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <fstream>
 

@@ -21,6 +21,7 @@ Bytes route_payload(const Prefix& destination, const Forwarding& forwarding) {
 
 void run_netlink(ByteView input) {
   kernel::parse_link(input);
+  kernel::parse_netconf(input);
   if (const auto address = kernel::parse_address(input)) {
     address->address.text();
   }

@@ -43,6 +43,9 @@ class Session {
   void turn() {
     ev_run(loop_.native(), EVRUN_NOWAIT);
     client_->note_changes(node().table.slots());
+    if (client_->due()) {
+      client_->serve(kNever);
+    }
     std::array<char, 4096> chunk;
     for (ssize_t size = 0; (size = read(ours_.get(), chunk.data(), chunk.size())) > 0;) {
       heard_.append(chunk.data(), static_cast<size_t>(size));

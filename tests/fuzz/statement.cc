@@ -38,10 +38,10 @@ void take_statement(ByteView body) {
     require(atlas.revision() == mesh.atlas.revision(), "a refused statement changes nothing");
     return;
   }
-  const policy::PathFinder finder(mesh.statements[0], atlas, wish, sim::no_surcharge);
+  const policy::LinkGraph graph = sim::whole_graph(mesh.statements[0], atlas, wish);
   for (const size_t egress : {1, 2}) {
-    const auto path = finder.cheapest(numbered(egress));
-    require(!path || finder.confirm(*path), "a path that is found complies");
+    const auto path = sim::cheapest(graph, egress);
+    require(!path || graph.confirm(*path), "a path that is found complies");
   }
 }
 

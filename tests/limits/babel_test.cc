@@ -207,12 +207,17 @@ TEST(Queues, UnacknowledgedPackets) {
   stage.peers_acknowledge = false;
   stage.send(2, wire::RouteRequest{});
   stage.run_for(20ms);
-  EXPECT_EQ(stage.heard<wire::AckRequest>(2).size(), 32);
+  const auto update_packets = [&] {
+    return std::ranges::count_if(stage.packets, [](const Capture& packet) {
+      return packet.link == 1 && packet.destination.is_v6_multicast();
+    });
+  };
+  EXPECT_EQ(update_packets(), 32);
   for (size_t urgent = 0; urgent < 5; ++urgent) {
     stage.send(2, nth_request(urgent, 1));
     stage.run_for(10ms);
   }
-  EXPECT_EQ(stage.heard<wire::AckRequest>(2).size(), 32 + 4);
+  EXPECT_EQ(update_packets(), 32 + 4);
   stage.forget();
   stage.peers_acknowledge = true;
   stage.run_for(2s);
@@ -392,9 +397,10 @@ TEST_F(Challenges, OnOneInterface) {
 TEST_F(Challenges, ReorderingAfterOne) {
   const Time now = stage_.mesh.now();
   ReplayGuard guard;
-  const wire::Body answer{.counter = {{1000, {}}},
+  const wire::Body answer{.counter = {{1, {}}},
                           .replies = {{guard.make_challenge(entropy_, now).nonce}}};
   ASSERT_EQ(guard.check(answer, true, 5min, now), std::nullopt);
+  ASSERT_EQ(guard.check({.counter = {{1000, {}}}}, true, 5min, now), std::nullopt);
   EXPECT_EQ(guard.check({.counter = {{1000 - 128, {}}}}, true, 5min, now), Refusal::replayed);
   EXPECT_EQ(guard.check({.counter = {{1000 - 127, {}}}}, true, 5min, now), std::nullopt);
 }

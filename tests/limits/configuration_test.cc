@@ -103,7 +103,7 @@ TEST(Files, Configuration) {
 
 TEST(Files, OfAnIdentity) {
   const ScratchFolder folder;
-  EXPECT_EQ(trust::read_file(folder.write("file", "x 1", 1 << 20), "x 1").size(), (1 << 20) - 4);
+  EXPECT_EQ(trust::read_lines(folder.write("file", "x 1", 1 << 20), "x 1").size(), (1 << 20) - 3);
   const std::string path = folder.write("file", "x 1", (1 << 20) + 1);
   EXPECT_EQ(error_of([&] { trust::read_file(path, "x 1"); }),
             path + ": expected a regular file of at most 1 MiB");

@@ -171,7 +171,7 @@ TEST(Paths, MadeUpOnesCannotPushOutVerifiedOnes) {
   }
   EXPECT_EQ(paths.size(), 1024);
   EXPECT_EQ(paths.evicted(), 1);
-  const std::string report = paths.report(path.egress->freshness(), path.now);
+  const std::string report = sim::lines_of(paths.rows(path.egress->freshness(), path.now));
   EXPECT_NE(report.find(R"("verified":true)"), std::string::npos);
   EXPECT_EQ(report.find(R"("node_id":500002)"), std::string::npos);
   EXPECT_NE(report.find(R"("node_id":500003)"), std::string::npos);
@@ -184,7 +184,7 @@ TEST(Traces, EdgeToEdgeFlows) {
               {Time(1s * ingress)});
   };
   const auto has = [&](size_t ingress) {
-    return flows.report({}, {}).find(Mesh::id_of(ingress).text()) != std::string::npos;
+    return sim::lines_of(flows.rows({}, {})).find(Mesh::id_of(ingress).text()) != std::string::npos;
   };
   for (size_t ingress = 0; ingress < 1024; ++ingress) {
     add(ingress);
@@ -287,7 +287,7 @@ TEST_F(Controls, NoticesOfUnknownAssociations) {
     });
   });
 
-  path_.keyrings[0].pair_keys[{Mesh::id_of(0), other_}] = sim::mac_key(1);
+  path_.keyrings[0].pair_keys.put({{Mesh::id_of(0), other_}, {sim::mac_key(1)}});
   Outbound outbound(path_.keyrings[0], environment_, observer_);
   outbound.find({Mesh::id_of(0), other_, Shield::ah}, now_);
   expect_rate(4, 100ms, now_, [&](Time now) {

@@ -90,7 +90,8 @@ TEST(Formulas, TheContainmentsOfOneStatement) {
       statement.definitions[index] = index <= hard_offers ? hard + times(index, " ") : wish.text;
     }
     row.announce(1);
-    EXPECT_EQ(row.atlas.admission(numbered(1), wish).reason,
+    WorkBudget unlimited;
+    EXPECT_EQ(row.atlas.admission(numbered(1), wish, unlimited)->reason,
               hard_offers * 200'000 < 2'000'000
                   ? ""
                   : "a policy that it offers is unknown here, or too hard to compare");
@@ -168,9 +169,10 @@ TEST(OthersStatements, SizeOfAll) {
 
 TEST(Steering, HopsOfAPath) {
   Row row(17);
-  const PathFinder finder(row.statements[0], row.atlas, Policy("true"), sim::no_surcharge);
-  EXPECT_EQ(finder.cheapest(numbered(16)).value().steps.size(), 16);
-  EXPECT_FALSE(finder.cheapest(numbered(17)));
+  const Policy any("true");
+  const LinkGraph graph = row.graph(any);
+  EXPECT_EQ(sim::cheapest(graph, 16).value().steps.size(), 16);
+  EXPECT_FALSE(sim::cheapest(graph, 17));
 }
 
 class SteeredLine : public testing::Test, protected LineOfHops {

@@ -113,14 +113,13 @@ TEST_F(LocalSocket, OutputForAClientThatDoesNotRead) {
   auto [near, far] = socket_pair();
   Client client(loop_, std::move(near), false, stage.mesh.router(0).node(), endless, may_monitor);
   Bytes buffer(1 << 20);
-  run_loop();
+  client.serve(kNever);
   ASSERT_GT(read(far.get(), buffer.data(), buffer.size()), 0);  // the banner
   ASSERT_EQ(write(far.get(), "x\n", 2), 2);
   for (int round = 0; round < 2; ++round) {
-    run_loop();
     // These serve it even while its socket is full.
     for (int count = 0; count < 1000; ++count) {
-      client.note_changes({});
+      client.serve(kNever);
     }
     int in_the_socket = 0;
     ASSERT_EQ(ioctl(far.get(), FIONREAD, &in_the_socket), 0);
@@ -282,6 +281,24 @@ TEST_F(KeyExchange, WaitingMcElieceJobs) {
   }
 }
 
+TEST_F(KeyExchange, AWorkerEndsWithoutWaitingForItsJob) {
+  std::promise<void> started;
+  std::promise<void> released;
+  bool outlived_the_worker = false;
+  {
+    Worker worker(loop_, kept_.log);
+    worker.add([&] {
+      started.set_value();
+      outlived_the_worker = released.get_future().wait_for(10s) == std::future_status::ready;
+      return [] {};
+    });
+    started.get_future().wait();
+  }
+  released.set_value();
+  Worker::await_abandoned_jobs();
+  EXPECT_TRUE(outlived_the_worker);
+}
+
 TEST_F(KeyExchange, AJobThatFailsIsLoggedAndTheNextOneRuns) {
   bool done = false;
   worker_.add([]() -> Worker::Sequel { throw Error("no memory"); });
@@ -338,7 +355,10 @@ TEST_F(StatementExchange, SizeOfAnEndorsement) {
   const std::string first_line = "shinar-endorsement 1\n";
   const std::string text = first_line + policy::Endorsement{directory_.self}.sign(*identity_);
   for (const size_t size : {8192, 8193}) {
-    settings_.endorsement_file = folder.write("endorsement", text, first_line.size() + size);
+    // Blank lines would not count.
+    const std::string filler(first_line.size() + size - text.size() - 1, 'x');
+    settings_.endorsement_file =
+        folder.write("endorsement", text + filler, first_line.size() + size);
     announcer_.configure();
     announcer_.survey({}, now_);
     EXPECT_EQ(announcer_.statement().endorsement.size(), size == 8192 ? size : 0);

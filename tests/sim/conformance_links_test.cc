@@ -268,9 +268,10 @@ TEST_F(MacRules, AnAnswerUnderANewIndexResetsBothWindows) {
   index_ = 2;
   ASSERT_TRUE(accepts(300, false, provoke()));
   for (const bool multicast : {false, true}) {
-    EXPECT_FALSE(accepts(300, multicast));
-    EXPECT_FALSE(accepts(300 - 128, multicast));
-    EXPECT_TRUE(accepts(300 - 127, multicast));
+    for (uint32_t counter = 300 - 128; counter <= 300; ++counter) {
+      EXPECT_FALSE(accepts(counter, multicast)) << counter;
+    }
+    EXPECT_TRUE(accepts(302, multicast));
     EXPECT_TRUE(accepts(301, multicast));
   }
 }

@@ -133,9 +133,11 @@ TEST(Restart, AnAdoptedRouteThatNobodyRepeatsGoes) {
   mesh.run_for(10s);
   mesh.crash(2);
   mesh.restart_keeping_routes(0, 1s);
-  mesh.run_for(59s);
-  EXPECT_TRUE(mesh.host(0).kernel.contains(Mesh::prefix_of(2)));
-  mesh.run_for(2s);
+  mesh.run_for(13s);
+  EXPECT_EQ(mesh.next_routers(0, Mesh::prefix_of(2)), std::vector<size_t>{2});
+  mesh.run_for(3s);
+  EXPECT_TRUE(mesh.next_routers(0, Mesh::prefix_of(2)).empty());
+  mesh.run_for(57s);
   EXPECT_FALSE(mesh.host(0).kernel.contains(Mesh::prefix_of(2)));
 }
 

@@ -1,21 +1,10 @@
 #include "tests/sim/mesh.h"
 
-#include <queue>
-
 namespace shinar::sim {
 namespace {
 
-constexpr int kNoPath = INT32_MAX;
 constexpr size_t kMostTurnsWithoutSleep = 500;
 constexpr size_t kHeaderBytes = 14 + 48;
-
-size_t router_at(const Address& address) {
-  return Reader(address.bytes().last(2)).u16() - size_t{1};
-}
-
-KernelRoute static_route(const RouteKey& route) {
-  return {route.destination, 4, {.source = route.source}};
-}
 
 }  // namespace
 
@@ -32,13 +21,17 @@ InterfaceSettings wireless() {
   return {.rxcost = {256}, .link_quality = true, .split_horizon = false};
 }
 
+InterfaceSettings tunnel() {
+  return {.split_horizon = false, .timestamps = true, .max_rtt_penalty = {96}};
+}
+
 Mesh::Mesh(size_t routers, uint32_t seed)
     : random_(seed),
       log_([this](Level /*level*/, std::string_view line) { log_lines.emplace_back(line); }),
       hosts_(routers) {
   log_.set_level(Level::warning);
   for (Host& host : hosts_) {
-    host.settings.filters[FilterChain::redistribute].emplace_back();
+    host.settings.filters[FilterChain::redistribute].push_back({});
     // Close to the wrap, so that every test of seqnos also crosses it.
     host.seqno = {static_cast<uint16_t>(UINT16_MAX - random_() % 2)};
   }
@@ -57,6 +50,10 @@ Address Mesh::address_of(size_t router) {
 
 RouterId Mesh::id_of(size_t router) {
   return {{2, 0, 0, 0, 0, 1, static_cast<uint8_t>(router >> 8), static_cast<uint8_t>(router)}};
+}
+
+size_t Mesh::router_at(const Address& address) {
+  return Reader(address.bytes().last(2)).u16() - size_t{1};
 }
 
 size_t Mesh::connect(const std::vector<size_t>& routers, const InterfaceSettings& settings,
@@ -96,90 +93,19 @@ const Neighbour* Mesh::neighbour(size_t router, size_t link, size_t other) {
   return this->router(router).links().find_neighbour(interface(router, link), address_of(other));
 }
 
-void Mesh::update_link(size_t router, size_t link) {
-  const LinkState state{static_cast<uint32_t>(link + 1), medium(link).mtu, {address_of(router)}};
-  this->router(router).links().set_link(
-      interface(router, link), links_[link].carrier ? std::optional(state) : std::nullopt, now_);
-  wake(router);
-}
-
-void Mesh::reconfigure(size_t router) {
-  this->router(router).configure(hosts_[router].settings, now_);
-  for (const auto& [link, settings] : hosts_[router].links) {
-    this->router(router).links().configure(interface(router, link), settings, now_);
-    update_link(router, link);
-  }
-}
-
-void Mesh::boot(size_t router) {
-  Host& host = hosts_[router];
-  const auto fill = [this](std::span<uint8_t> bytes) {
-    std::ranges::generate(bytes, [this] { return static_cast<uint8_t>(random_()); });
-  };
-  host.router = std::make_unique<Router>(id_of(router), host.seqno, fill, log_);
-  for (const auto& [link, settings] : host.links) {
-    host.router->links().add_interface(fmt::format("if{}", link));
-  }
-  reconfigure(router);
-}
-
-void Mesh::start(size_t router) {
-  boot(router);
-  originate(router, prefix_of(router));
-}
-
-void Mesh::start_all() {
-  for (size_t router = 0; router < size(); ++router) {
-    start(router);
-  }
-}
-
-void Mesh::crash(size_t router) {
-  Host& host = hosts_[router];
-  host.seqno = host.router->node().seqno.plus(1);
-  host.router.reset();
-  host.kernel.clear();
-}
-
-void Mesh::restart_keeping_routes(size_t router, Duration downtime) {
-  Host& host = hosts_[router];
-  const Handover handover = host.router->hand_over(sink(router), 15s, now_);
-  host.seqno = handover.seqno;
-  host.router.reset();
-  run_for(downtime);
-  start(router);
-  host.router->resume(handover, now_);
-  for (const auto& [route, forwarding] : host.kernel) {
-    host.router->fib().adopt({route.destination, kBabelProtocol, forwarding}, now_ + 60s, now_);
-  }
-}
-
-void Mesh::set_carrier(size_t link, bool up) {
-  links_[link].carrier = up;
-  for (const size_t router : links_[link].routers) {
-    if (hosts_[router].router) {
-      update_link(router, link);
-    }
-  }
-}
-
-void Mesh::originate(size_t router, const RouteKey& route) {
-  this->router(router).redistribution().route_added(static_route(route), false, now_);
-  wake(router);
-}
-
-void Mesh::withdraw(size_t router, const RouteKey& route) {
-  this->router(router).redistribution().route_removed(static_route(route));
-  wake(router);
-}
-
 void Mesh::inject(size_t router, const Capture& packet, uint16_t port) {
-  if (hosts_[router].router) {
-    this->router(router).receive({static_cast<uint32_t>(packet.link + 1), packet.source, port,
-                                  packet.destination, packet.bytes},
-                                 now_);
-    wake(router);
+  const Host& host = hosts_[router];
+  if (!host.running()) {
+    return;
   }
+  notify(&MeshObserver::delivered, router, packet);
+  const auto ifindex = static_cast<uint32_t>(packet.link + 1);
+  if (host.stock) {
+    host.stock->receive(ifindex, packet.source, packet.bytes);
+  } else {
+    host.router->receive({ifindex, packet.source, port, packet.destination, packet.bytes}, now_);
+  }
+  wake(router);
 }
 
 PacketSink Mesh::sink(size_t router) {
@@ -192,12 +118,13 @@ PacketSink Mesh::sink(size_t router) {
     if (packet.bytes.size() + 48 > link.medium.mtu) {
       fault_ = "a packet exceeds the MTU";
     }
-    if (tap && !tap(*capture)) {
+    notify(&MeshObserver::sent, *capture);
+    if ((tap && !tap(*capture)) || !link.carrier) {
       return 0;
     }
     for (const size_t other : link.routers) {
-      const bool addressed =
-          packet.destination.is_v6_multicast() || packet.destination == address_of(other);
+      const bool addressed = packet.destination.is_v6_multicast() ||
+                             (link.medium.unicast && packet.destination == address_of(other));
       if (other != router && addressed && !std::bernoulli_distribution(link.medium.loss)(random_)) {
         const Duration jitter(random_() % static_cast<uint64_t>(link.medium.jitter.count() + 1));
         deliveries_.emplace(now_ + link.medium.delay + jitter, Delivery{other, capture});
@@ -211,6 +138,11 @@ void Mesh::write_kernel(size_t router, RouteChange& change) {
   Host& host = hosts_[router];
   ++host.kernel_writes;
   change.error = host.kernel_error && change.after ? host.kernel_error(change) : 0;
+  if (change.error == 0 && change.after && !change.before) {
+    const auto other = host.kernel.find({change.destination, change.after->source});
+    change.error =
+        other != host.kernel.end() && other->second.same_place(*change.after) ? EEXIST : 0;
+  }
   if (change.error != 0 && change.error != EEXIST) {
     return;
   }
@@ -220,35 +152,47 @@ void Mesh::write_kernel(size_t router, RouteChange& change) {
       fault_ = fmt::format("router {} is wrong about {}", router, change.destination.text());
     } else {
       host.kernel.erase(old);
+      notify(&MeshObserver::route_changed, router,
+             RouteKey{change.destination, change.before->source});
     }
   }
   if (change.after && change.error == 0) {
     const RouteKey route{change.destination, change.after->source};
     host.kernel[route] = *change.after;
+    notify(&MeshObserver::route_changed, router, route);
     // Only a changed route can close a loop, and the loop then passes through it.
-    if (fault_.empty() && loops(router, route)) {
+    if (fault_.empty() && !allow_loops && loops(router, route)) {
       fault_ = fmt::format("loop for {} through router {} at {} s", route.text(), router,
                            to_seconds(now_.time_since_epoch()));
     }
   }
 }
 
-void Mesh::turn(size_t router) {
-  if (!hosts_[router].router) {
-    return;
-  }
+Time Mesh::turn_shinar(size_t router) {
   Router& core = *hosts_[router].router;
   log_.set_time(now_);
-  core.advance(now_);
-  while (!core.fib().in_sync()) {
-    auto changes = core.fib().take(256);
-    for (RouteChange& change : changes) {
-      write_kernel(router, change);
+  // As in Daemon::route, whose time allows a few rounds.
+  int rounds = 0;
+  do {
+    core.advance(now_);
+    while (!core.fib().in_sync()) {
+      auto changes = core.fib().take(256);
+      for (RouteChange& change : changes) {
+        write_kernel(router, change);
+      }
+      core.fib().commit(changes, now_);
     }
-    core.fib().commit(changes, now_);
-  }
+  } while (core.rib().next_deadline(now_) <= now_ && ++rounds < 3);
   core.transmit(sink(router), now_);
-  const Time next = core.next_deadline(now_);
+  return core.next_deadline(now_);
+}
+
+void Mesh::turn(size_t router) {
+  if (!hosts_[router].running()) {
+    return;
+  }
+  const Time next = hosts_[router].stock ? hosts_[router].stock->advance() : turn_shinar(router);
+  notify(&MeshObserver::turn_ended);
   size_t& busy = hosts_[router].turns_without_sleep;
   busy = next <= now_ ? busy + 1 : 0;
   if (busy == kMostTurnsWithoutSleep) {
@@ -283,102 +227,6 @@ std::optional<Duration> Mesh::run_until(const std::function<bool()>& done, Durat
     }
   } while (now_ - start < patience);
   return std::nullopt;
-}
-
-std::vector<size_t> Mesh::next_routers(size_t router, const RouteKey& route) const {
-  std::vector<size_t> result;
-  const auto& kernel = hosts_[router].kernel;
-  if (const auto found = kernel.find(route); found != kernel.end()) {
-    for (const NextHop& hop : found->second.next_hops) {
-      if (const size_t next = router_at(*hop.gateway); next < size()) {
-        result.push_back(next);
-      }
-    }
-  }
-  return result;
-}
-
-bool Mesh::loops(size_t start, const RouteKey& route) const {
-  std::vector<bool> seen(size());
-  std::vector<size_t> pending{start};
-  while (!pending.empty()) {
-    const size_t router = pending.back();
-    pending.pop_back();
-    for (const size_t next : next_routers(router, route)) {
-      if (next == start) {
-        return true;
-      }
-      if (!seen[next]) {
-        seen[next] = true;
-        pending.push_back(next);
-      }
-    }
-  }
-  return false;
-}
-
-bool Mesh::reaches(size_t from, size_t to) const {
-  const RouteKey route = prefix_of(to);
-  for (size_t hops = 0; hops < size() && from != to; ++hops) {
-    const auto found = hosts_[from].kernel.find(route);
-    if (found == hosts_[from].kernel.end() || found->second.unreachable ||
-        !usable(found->second.next_hops.front().ifindex - 1)) {
-      return false;
-    }
-    from = router_at(*found->second.next_hops.front().gateway);
-  }
-  return from == to;
-}
-
-bool Mesh::fully_connected() const {
-  return std::ranges::all_of(hosts_, [&](const Host& host) {
-    return static_cast<size_t>(std::ranges::count_if(host.kernel, [](const auto& entry) {
-             return !entry.second.unreachable;
-           })) >= size() - 1;
-  });
-}
-
-std::vector<int> Mesh::distances_to(size_t target) const {
-  std::vector<int> distance(size(), kNoPath);
-  std::priority_queue<std::pair<int, size_t>> frontier;
-  frontier.emplace(0, target);
-  while (!frontier.empty()) {
-    const auto [negated, router] = frontier.top();
-    frontier.pop();
-    if (distance[router] != kNoPath || !hosts_[router].router) {
-      continue;
-    }
-    distance[router] = -negated;
-    for (const auto& [link, settings] : hosts_[router].links) {
-      for (const size_t other : usable(link) ? links_[link].routers : std::vector<size_t>()) {
-        frontier.emplace(negated - settings.rxcost.value, other);
-      }
-    }
-  }
-  return distance;
-}
-
-std::string Mesh::first_detour() const {
-  for (size_t target = 0; target < size(); ++target) {
-    const std::vector<int> distance = distances_to(target);
-    const RouteKey route = prefix_of(target);
-    for (size_t router = 0; router < size(); ++router) {
-      const auto found = hosts_[router].kernel.find(route);
-      const bool routed = found != hosts_[router].kernel.end();
-      if (routed != (router != target && distance[router] != kNoPath) ||
-          (routed && found->second.unreachable)) {
-        return fmt::format("router {} {} a route to {}", router, routed ? "has" : "lacks", target);
-      }
-      for (const NextHop& hop : routed ? found->second.next_hops : std::vector<NextHop>()) {
-        const size_t next = router_at(*hop.gateway);
-        const int cost = hosts_[next].links.at(hop.ifindex - 1).rxcost.value;
-        if (!usable(hop.ifindex - 1) || distance[next] != distance[router] - cost) {
-          return fmt::format("router {} takes a detour to {} through {}", router, target, next);
-        }
-      }
-    }
-  }
-  return "";
 }
 
 uint64_t Mesh::sent_bytes() const {

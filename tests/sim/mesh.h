@@ -3,8 +3,10 @@
 #include <deque>
 #include <map>
 #include <random>
+#include <set>
 
 #include "babeld/protocol/router.h"
+#include "tests/sim/stock/stock_router.h"
 
 namespace shinar::sim {
 
@@ -12,12 +14,15 @@ RouteKey key(std::string_view destination, std::string_view source = "");
 std::shared_ptr<const MacKey> mac_key(uint8_t fill,
                                       MacAlgorithm algorithm = MacAlgorithm::hmac_sha256);
 InterfaceSettings wireless();
+InterfaceSettings tunnel();
 
 struct Medium {
   double loss = 0;
   Duration delay = 1ms;
   Duration jitter{};  // reorders packets
   size_t mtu = 1500;
+  bool unicast = true;  // whether Babel's unicast packets pass; forwarded traffic always does
+  bool ipv4 = false;    // whether the routers have IPv4 addresses on it
 };
 
 struct Capture {
@@ -28,12 +33,28 @@ struct Capture {
   Bytes bytes;
 };
 
-// Real routers on a virtual clock. Router N owns fd00:N::1/128 and is fe80::N+1 on every link;
-// link L is interface "ifL" with ifindex L+1.
+// Is told of what happens in a mesh, as it happens.
+class MeshObserver {
+ public:
+  virtual ~MeshObserver() = default;
+  virtual void daemon_started(size_t /*router*/) {}
+  virtual void sent(const Capture& /*packet*/) {}
+  virtual void delivered(size_t /*router*/, const Capture& /*packet*/) {}
+  virtual void route_changed(size_t /*router*/, const RouteKey& /*route*/) {}
+  virtual void turn_ended() {}
+};
+
+// Real routers, and models of other implementations, on a virtual clock. Router N owns
+// fd00:N::1/128 and is fe80::N+1 on every link; link L is interface "ifL" with ifindex L+1.
 class Mesh {
  public:
   struct Host {
-    std::unique_ptr<Router> router;
+    Implementation implementation = Implementation::shinar;
+    std::unique_ptr<Router> router;      // while Shinar runs
+    std::unique_ptr<StockRouter> stock;  // while another implementation runs
+    bool powered = false;                // the kernel forwards, with a daemon or without
+    std::set<RouteKey> originated;
+    std::optional<Handover> handover;
     RouterSettings settings;
     Seqno seqno;
     std::map<size_t, InterfaceSettings> links;
@@ -42,6 +63,9 @@ class Mesh {
     uint64_t kernel_writes = 0;
     uint64_t sent_bytes = 0;
     size_t turns_without_sleep = 0;
+
+    bool is_shinar() const { return implementation == Implementation::shinar; }
+    bool running() const { return router || stock; }
   };
 
   explicit Mesh(size_t routers, uint32_t seed = 1);
@@ -54,10 +78,21 @@ class Mesh {
 
   void start(size_t router);
   void start_all();
+  // The whole machine goes, with its routes and the prefixes that it originated.
   void crash(size_t router);
+  // SIGKILL: the kernel keeps the daemon's routes.
+  void kill(size_t router);
+  // SIGTERM: Shinar, with graceful-restart, leaves its routes, and the others retract theirs.
+  void stop(size_t router);
+  // After kill() or stop(). Shinar adopts the routes that it finds, and the others remove them.
+  void restart(size_t router);
   void restart_keeping_routes(size_t router, Duration downtime);
   void set_carrier(size_t link, bool up);
+  // As the daemon first reports a lost carrier without link-detect: Shinar keeps its neighbours.
+  // set_carrier() follows.
+  void begin_carrier_grace(size_t link);
   void reconfigure(size_t router);
+  // These two also work while the daemon is away.
   void originate(size_t router, const RouteKey& route);
   void withdraw(size_t router, const RouteKey& route);
   void inject(size_t router, const Capture& packet, uint16_t port = 6696);
@@ -70,11 +105,14 @@ class Mesh {
   static RouteKey prefix_of(size_t router);
   static Address address_of(size_t router);
   static RouterId id_of(size_t router);
+  static size_t router_at(const Address& address);
   Host& host(size_t router) { return hosts_[router]; }
   Router& router(size_t router) { return *hosts_[router].router; }
   Interface& interface(size_t router, size_t link);
   const Neighbour* neighbour(size_t router, size_t link, size_t other);
   Medium& medium(size_t link) { return links_[link].medium; }
+  const std::vector<size_t>& routers_on(size_t link) const { return links_[link].routers; }
+  bool usable(size_t link) const { return links_[link].carrier && links_[link].medium.loss < 1; }
   size_t size() const { return hosts_.size(); }
   size_t link_count() const { return links_.size(); }
   Time now() const { return now_; }
@@ -93,12 +131,16 @@ class Mesh {
   // Sees every packet as it is sent; returning false loses it.
   std::function<bool(const Capture&)> tap;
   std::vector<std::string> log_lines;
+  std::vector<MeshObserver*> observers;
+  // With several origins for a prefix, or after a crash, a brief loop is no fault().
+  bool allow_loops = false;
 
  private:
   struct Link {
     std::vector<size_t> routers;
     Medium medium;
     bool carrier = true;
+    bool in_grace = false;
   };
   struct Delivery {
     size_t router;
@@ -106,13 +148,22 @@ class Mesh {
   };
 
   void boot(size_t router);
+  void boot_stock(size_t router);
+  void update_hosts_on(size_t link);
+  void announce(size_t router, const RouteKey& route, bool present);
   void update_link(size_t router, size_t link);
   void wake(size_t router) { wakeups_.wake_by(static_cast<Slot>(router), now_); }
   void turn(size_t router);
+  Time turn_shinar(size_t router);
+  template <class... Parameters, class... Arguments>
+  void notify(void (MeshObserver::*event)(Parameters...), const Arguments&... arguments) {
+    for (MeshObserver* observer : observers) {
+      (observer->*event)(arguments...);
+    }
+  }
   void write_kernel(size_t router, RouteChange& change);
   PacketSink sink(size_t router);
   bool loops(size_t start, const RouteKey& route) const;
-  bool usable(size_t link) const { return links_[link].carrier && links_[link].medium.loss < 1; }
   std::vector<int> distances_to(size_t target) const;
 
   Time now_{1000s};

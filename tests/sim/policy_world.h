@@ -49,6 +49,26 @@ inline policy::OwnLink link_towards(size_t neighbour, uint16_t cost = 96) {
           {interface}};
 }
 
+inline std::optional<uint32_t> no_surcharge(const RouterId& /*router*/,
+                                            const policy::Link& /*link*/) {
+  return 0;
+}
+
+inline policy::LinkGraph whole_graph(const policy::Statement& own, policy::Atlas& atlas,
+                                     const policy::Policy& wish) {
+  policy::LinkGraph graph(own, atlas, wish, no_surcharge);
+  policy::WorkBudget unlimited;
+  graph.build(unlimited);
+  return graph;
+}
+
+inline std::optional<policy::Path> cheapest(const policy::LinkGraph& graph, size_t egress) {
+  policy::PathSearch search(graph, numbered(egress));
+  policy::WorkBudget unlimited;
+  search.run(unlimited);
+  return search.path();
+}
+
 // One router in five is from another maker.
 struct StatementMesh {
   StatementMesh(size_t count, size_t links, unsigned seed) {
@@ -74,15 +94,13 @@ struct StatementMesh {
   void announce(size_t number) {
     atlas.accept(numbered(number), key, statements[number].sign(key), kSomeMoment.since_1970);
   }
+  policy::LinkGraph graph(const policy::Policy& wish) {
+    return whole_graph(statements[0], atlas, wish);
+  }
 
   Ed25519 key = Ed25519::generate();
   policy::Atlas atlas{trust::Certificate::for_authority(key)};
   std::vector<policy::Statement> statements;
 };
-
-inline std::optional<uint32_t> no_surcharge(const RouterId& /*router*/,
-                                            const policy::Link& /*link*/) {
-  return 0;
-}
 
 }  // namespace shinar::sim

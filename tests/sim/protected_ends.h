@@ -20,8 +20,8 @@ class Ends {
   }
 
   void set_key(size_t router, uint8_t fill) {
-    path.keyrings[router].pair_keys[{sim::Mesh::id_of(0), sim::Mesh::id_of(2)}] =
-        sim::mac_key(fill);
+    path.keyrings[router].pair_keys.put(
+        {{sim::Mesh::id_of(0), sim::Mesh::id_of(2)}, {sim::mac_key(fill)}});
     path.keyrings[router].note_change();
   }
   void set_epochs(Duration length, std::initializer_list<int> numbers) {

@@ -18,12 +18,12 @@ class TracePath {
   explicit TracePath(size_t routers, bool issued = false) : issued_(issued) {
     for (size_t router = 0; router < routers; ++router) {
       const auto algorithm = router % 2 == 0 ? MacAlgorithm::hmac_sha256 : MacAlgorithm::aes_cmac;
-      keys[Mesh::id_of(router)] = mac_key(static_cast<uint8_t>(router + 1), algorithm);
+      keys.put({Mesh::id_of(router), {mac_key(static_cast<uint8_t>(router + 1), algorithm)}});
       directories.emplace_back(ioam::Domain{key("fd77::/48").destination, 123},
                                Mesh::id_of(router));
     }
     for (ioam::Directory& directory : directories) {
-      directory.configure({}, issued ? ioam::Directory::Keys() : keys);
+      directory.configure({}, issued ? ioam::FixedKeys() : keys);
       signers.emplace_back().emplace(keyrings.emplace_back(directory), node, environment_);
       keyrings.back().identity = issued ? std::optional(Ed25519::generate()) : std::nullopt;
       for (const ioam::Directory& other : directories) {
@@ -78,7 +78,7 @@ class TracePath {
     keyrings.back().note_change();
   }
 
-  void give_the_egress(const ioam::Directory::Keys& fixed) {
+  void give_the_egress(const ioam::FixedKeys& fixed) {
     directories.back().configure({}, fixed);
     keyrings.back().note_change();
   }
@@ -149,7 +149,7 @@ class TracePath {
 
   Moment moment() const { return {now, now.time_since_epoch()}; }
 
-  ioam::Directory::Keys keys;
+  ioam::FixedKeys keys;
   std::deque<ioam::Directory> directories;
   std::deque<ioam::Keyring> keyrings;
   std::deque<std::optional<ioam::Signer>> signers;
@@ -207,5 +207,16 @@ class TracePath {
                                  },
                                  std::ref(random_)};
 };
+
+inline std::string lines_of(const JsonRows& rows) {
+  std::vector<JsonObject> all;
+  while (rows(all)) {
+  }
+  std::string text;
+  for (const JsonObject& row : all) {
+    text += row.text() + "\n";
+  }
+  return text;
+}
 
 }  // namespace shinar::sim

@@ -25,9 +25,17 @@ void plain_free(void* memory, const char* /*file*/, int /*line*/) {
 const bool kWatchingOpenSsl =
     CRYPTO_set_mem_functions(counted_malloc, counted_realloc, plain_free) == 1;
 
-// ASan has its own.
-#ifndef SHINAR_SANITIZE
 }  // namespace
+
+// A sanitizer has its own operator new, and calls this for that and for malloc() alike.
+#ifdef SHINAR_SANITIZE
+constexpr bool kCountsOpenSslToo = true;
+
+extern "C" void __sanitizer_malloc_hook(const volatile void* /*memory*/, size_t /*size*/) {
+  ++allocations;
+}
+#else
+constexpr bool kCountsOpenSslToo = false;
 
 [[gnu::noinline]] void* operator new(size_t size) {
   ++allocations;
@@ -42,9 +50,9 @@ const bool kWatchingOpenSsl =
 [[gnu::noinline]] void operator delete(void* memory, size_t /*size*/) noexcept {
   std::free(memory);
 }
+#endif
 
 namespace {
-#endif
 
 TEST(Verifier, AllocatesNothingOnceItHasSeenTheKeys) {
   using namespace shinar;
@@ -62,7 +70,8 @@ TEST(Verifier, AllocatesNothingOnceItHasSeenTheKeys) {
       }
       verifier.verify(batch);
       // On a processor with no SIMD kernel, OpenSSL computes the MACs and allocates for each.
-      return allocations + (fastest_kernel() != nullptr ? by_openssl : 0);
+      const size_t by_us = allocations - (kCountsOpenSslToo ? by_openssl : 0);
+      return by_us + (fastest_kernel() != nullptr ? by_openssl : 0);
     };
     EXPECT_GT(count(), 0);
     EXPECT_EQ(count(), 0);

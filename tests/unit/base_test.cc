@@ -82,7 +82,7 @@ TEST(Text, HostileBytesStayText) {
   const std::string hostile = "a\"\\\n\x1b[0m\xff\xc3\xa9\xc2\x9b";
   EXPECT_EQ(printable(hostile), "a\"\\\\x0a\\x1b[0m\\xff\xc3\xa9\\xc2\\x9b");
   EXPECT_EQ(JsonObject().add("n", hostile).add("v", std::optional<int>()).text(),
-            "{\"n\":\"a\\u0022\\u005c\\u000a\\u001b[0m\\u00ff\xc3\xa9\xc2\x9b\",\"v\":null}");
+            "{\"n\":\"a\\u0022\\u005c\\u000a\\u001b[0m\\u00ff\xc3\xa9\\u009b\",\"v\":null}");
 }
 
 }  // namespace

@@ -78,7 +78,7 @@ TEST(Grammar, ReadsNumbersBooleansAndQuotes) {
       "interface \"e\" hello-interval 010.2509 rtt-min .5 faraway true wired false#c");
   EXPECT_EQ(configuration.router.kernel_priority, 16);
   EXPECT_EQ(configuration.router.port, 8);
-  EXPECT_TRUE(configuration.link_detect);
+  EXPECT_EQ(configuration.link_detect, true);
   EXPECT_FALSE(configuration.random_id);
   EXPECT_EQ(configuration.kernel_check_interval + configuration.shutdown_delay, 0s);
   EXPECT_EQ(configuration.log_file, "a #\"b");
@@ -186,8 +186,8 @@ TEST(Grammar, AFileReadsTheSameHoweverItWasSaved) {
         little, kEverything.substr(0, kEverything.size() - 1)}) {
     EXPECT_EQ(printed(parsed(text)), kEverything);
   }
-  EXPECT_EQ(*parsed("key\tid k type hmac-sha256 value ABCD").keys["k"].key,
-            *parsed("key id k type hmac-sha256 value abcd").keys["k"].key);
+  EXPECT_EQ(*parsed("key\tid k type hmac-sha256 value ABCD").keys.find("k")->second.key,
+            *parsed("key id k type hmac-sha256 value abcd").keys.find("k")->second.key);
 }
 
 TEST(Grammar, RulesCanBePrependedAndFlushed) {
@@ -256,7 +256,7 @@ TEST(Handover, VersionOneReadsWholeAndADamagedOneNotAtAll) {
   const Handover handover{
       sim::Mesh::id_of(1), {65535}, {{"eth0", {7}, {{sim::Mesh::address_of(1), 255, 4s, {96}}}}}};
   EXPECT_TRUE(parse_handover(text) == handover);
-  EXPECT_EQ(format_handover(handover), text);
+  EXPECT_TRUE(parse_handover(format_handover(handover)) == handover);
   for (size_t size = 0; size < text.size() - 1; ++size) {
     EXPECT_FALSE(parse_handover(text.substr(0, size)));
   }

@@ -204,7 +204,8 @@ TEST(Paths, LossReorderingChangesAndWrongClocks) {
   path.deliver(path.carry(detour));
   EXPECT_EQ(path.egress->skipped(), 1);
   EXPECT_EQ(path.egress->freshness().tally(sim::Mesh::id_of(0))->lost, 2);
-  const std::string report = path.egress->paths().report(path.egress->freshness(), path.now);
+  const std::string report =
+      sim::lines_of(path.egress->paths().rows(path.egress->freshness(), path.now));
   for (const char* expected :
        {R"("path_changes":1)", R"("silent_before":1)", R"("delay_us":50,)",
         R"("delay_us":null,"clocks_differ":true)", R"("longest_wait_us":7000)"}) {

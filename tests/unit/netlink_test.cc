@@ -14,8 +14,8 @@ namespace {
 class KernelMessage {
  public:
   template <class Header>
-  explicit KernelMessage(const Header& header, uint16_t type = 0)
-      : message_(requests_.add(type, 0)) {
+  explicit KernelMessage(const Header& header, uint16_t type = 0) {
+    message_ = requests_.add(type, 0);
     put_header<Header>(message_) = header;
   }
 

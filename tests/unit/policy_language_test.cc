@@ -101,6 +101,20 @@ TEST(PolicyLanguage, VersionsAreInOrder) {
   EXPECT_EQ(version_key("v1.02.0+build7"), version_key("1.2"));
 }
 
+TEST(PolicyLanguage, TheHeadOfASwidTagGivesAllOfItsComponentOrNothing) {
+  const std::string_view xml =
+      "<SoftwareIdentity tagId='b' name='a'><Entity role='tagCreator' name='n' "
+      "regid='example.org'/>"
+      "<Payload><File name='a'/><File name='b'/>";
+  for (size_t size = 0; size <= xml.size(); ++size) {
+    const auto component = parse_head_of_swid(xml.substr(0, size));
+    EXPECT_TRUE(component ? component->issuer == "example.org" && component->name == "a"
+                          : size <= xml.find("<File"))
+        << size;
+  }
+  EXPECT_FALSE(parse_head_of_swid(std::string(xml) + "</Wrong>" + std::string(5000, ' ')));
+}
+
 TEST(PolicyLanguage, SwidTagsGiveComponents) {
   const Component tag = parse_swid(R"(<?xml version="1.0"?><s:SoftwareIdentity xmlns:s="urn:x"
       name="A &amp; B" tagId="t1" version="2.1"><s:Entity name="Shop" role="distributor"/>

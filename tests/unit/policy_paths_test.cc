@@ -26,11 +26,11 @@ TEST(PathChoice, ItIsTheCheapestThroughCompliantRouters) {
         }
       }
     }
-    const PathFinder finder(mesh.statements[0], mesh.atlas, wish, sim::no_surcharge);
+    const LinkGraph graph = mesh.graph(wish);
     for (size_t egress = 1; egress < kRouters; ++egress) {
-      const auto path = finder.cheapest(numbered(egress));
+      const auto path = sim::cheapest(graph, egress);
       ASSERT_EQ(path.has_value(), best.contains(numbered(egress))) << seed;
-      ASSERT_TRUE(!path || (path->cost == best[numbered(egress)] && finder.confirm(*path))) << seed;
+      ASSERT_TRUE(!path || (path->cost == best[numbered(egress)] && graph.confirm(*path))) << seed;
     }
   }
 }

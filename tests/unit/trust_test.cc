@@ -132,7 +132,9 @@ TEST_F(Identities, FilesAreSecretVersionedAndNeverOverwritten) {
 
   const auto load = [&] { Identity::load(path("1")); };
   std::ofstream(path("1/drkey.secret")) << "shinar-drkey 2\n";
-  EXPECT_EQ(error_of(load), path("1/drkey.secret: expected 'shinar-drkey 1' on the first line"));
+  EXPECT_EQ(
+      error_of(load),
+      path("1/drkey.secret: expected 'shinar-drkey 1' on the first line, found 'shinar-drkey 2'"));
   Authority::create(path("other"));
   std::filesystem::rename(path("other/authority.pem"), path("1/authority.pem"));
   EXPECT_TRUE(error_of(load).ends_with("issued by authority.pem"));

@@ -2,13 +2,14 @@
 #include "babeld/daemon/ioam/data_plane.h"
 
 #include "base/error.h"
-#include "conf/interface_options.h"
+#include "base/time_slice.h"
 #include "crypto/random.h"
 
 namespace shinar {
 namespace {
 
 constexpr Duration kCheckInterval = 1s;
+constexpr size_t kMaxCollisionsLogged = 8;   // for one router
 constexpr uint32_t kFirstMark = 0x1a280000;  // 6696 in the upper half
 
 bool overlap(const std::optional<Prefix>& first, const Prefix& second) {
@@ -40,6 +41,11 @@ ioam::Method method_to_rehearse(const conf::IoamSettings& settings, const ioam::
   return keyring.identity && !keyring.signs_with_fixed_key() ? Method::chained_mac : Method::none;
 }
 
+bool same_key_tables(const conf::IoamSettings& one, const conf::IoamSettings& other) {
+  return one.node_ids.equals(other.node_ids) && one.revoked.equals(other.revoked) &&
+         one.keys.same_keys(other.keys) && one.pair_keys.same_keys(other.pair_keys);
+}
+
 }  // namespace
 
 DataPlane::DataPlane(const DaemonParts& daemon, const kernel::RawSocket& raw, kernel::Guard& guard,
@@ -62,7 +68,8 @@ DataPlane::DataPlane(const DaemonParts& daemon, const kernel::RawSocket& raw, ke
                   monotonic_now()),
       handler_(std::bind_front(&DataPlane::handle_batch, this)),
       queue_watcher_(daemon.loop, queue_.descriptor(), [this] { serve_queue(); }),
-      verifier_watcher_(daemon.loop, verifier_.descriptor(), [this] { collect_verdicts(); }) {
+      verifier_watcher_(daemon.loop, verifier_.descriptor(), [this] { collect_verdicts(); }),
+      locators_(daemon.router.node(), keyring_, plumbing_.members()) {
   if (settings.identity) {
     keys_.emplace(daemon.loop, daemon.log, keyring_, *settings.identity,
                   [this](const RouterId& router, bool restarted) {
@@ -78,16 +85,14 @@ DataPlane::DataPlane(const DaemonParts& daemon, const kernel::RawSocket& raw, ke
       exports_.at_an_end(ioam::Packet(packet), passage, false, now);
     }
   };
-  configure_keys(monotonic_now());  // packets may come as soon as a queue is bound
+  configure_keys(true, monotonic_now());  // packets may come as soon as a queue is bound
   prepare(settings);
   configure(settings, monotonic_now());
   header_changes_.send_trial(directory_.locator);
   serve_queue();
   serve_queue();  // for its second coming
-  const SlotSet& slots = daemon_.router.node().table.slots();
-  for (Slot slot = slots.next(0); slot != kNoSlot; slot = slots.next(slot + 1)) {
-    follow_locator(slot, monotonic_now());
-  }
+  unfollowed_.merge(daemon_.router.node().table.slots());
+  follow_routes(monotonic_now());
 }
 
 DataPlane::~DataPlane() {
@@ -131,6 +136,7 @@ void DataPlane::configure_policy() {
   if (!policy_) {
     policy_.emplace(PolicyParts{daemon_.router, keys_->parts(), settings_, environment_,
                                 protection_, plumbing_, header_changes_, raw_});
+    unfollowed_.merge(daemon_.router.node().table.slots());
   }
   policy_->configure();
 }
@@ -142,27 +148,18 @@ PolicyPlane& DataPlane::policy() {
   return *policy_;
 }
 
-void DataPlane::configure_keys(Time now) {
-  ioam::Directory::Keys keys;
-  for (const auto& [router, entry] : settings_.keys) {
-    keys[router] = entry.key;
+void DataPlane::configure_keys(bool tables_changed, Time now) {
+  const SharedTable<RouterId> revoked_before = std::exchange(keyring_.revoked, settings_.revoked);
+  if (tables_changed) {
+    directory_.configure(settings_.node_ids, settings_.keys.entries());
+    keyring_.pair_keys = settings_.pair_keys.entries();
+    keyring_.note_change();
   }
-  directory_.configure(settings_.node_ids, std::move(keys));
-  std::vector<RouterId> affected;
-  std::ranges::set_symmetric_difference(keyring_.revoked, settings_.revoked,
-                                        std::back_inserter(affected));
-  keyring_.revoked = settings_.revoked;
-  keyring_.pair_keys.clear();
-  for (const auto& [pair, entry] : settings_.pair_keys) {
-    keyring_.pair_keys[pair] = entry.key;
-  }
-  keyring_.note_change();
   if (keys_) {
     keys_->configure(*settings_.identity);
-    for (const RouterId& router : affected) {
-      keys_->reconsider(router);
-    }
+    keys_->follow_revocations(revoked_before);
   }
+  update_verifier();  // so that the old configuration holds its keys last, and frees them in steps
   ingress_.set_rehearsal(method_to_rehearse(settings_, keyring_), now);
   protection_.configure(now);
 }
@@ -173,13 +170,15 @@ void DataPlane::update_verifier() {
   }
 }
 
-void DataPlane::configure(const conf::IoamSettings& settings, Time now) {
+void DataPlane::configure(const conf::IoamSettings& as_written, Time now) {
+  conf::IoamSettings settings = with_kernel_names(as_written, daemon_.interfaces);
   for (size_t rule = 0; rule < settings_.rules.size() && settings.rules != settings_.rules;
        ++rule) {
     plumbing_.set_encapsulation(static_cast<uint32_t>(kFirstMark + rule), std::nullopt);
   }
-  settings_ = settings;
-  configure_keys(now);
+  const bool tables_changed = !same_key_tables(settings, settings_);
+  settings_ = std::move(settings);
+  configure_keys(tables_changed, now);
   configure_policy();
   exports_.configure(settings_.exports);
   report_collisions(directory_.self);
@@ -206,26 +205,29 @@ void DataPlane::configure(const conf::IoamSettings& settings, Time now) {
       wants_kernel && (kernel_can_wrap_ || plumbing_.set_encapsulation(trial.mark, trial));
   plumbing_.set_encapsulation(trial.mark, std::nullopt);
   members_stale_ = true;
-  follow_interfaces(now);
+  if (largest_mtu_ == 0 || daemon_.interfaces.settled()) {
+    follow_interfaces(now);
+  } else {
+    interfaces_followed_.reset();  // they are many, and advance() follows them once they settle
+    steer();
+  }
 }
 
 void DataPlane::follow_interfaces(Time now) {
   const auto& interfaces = daemon_.router.node().links.interfaces();
-  interfaces_changed_ = false;
-  interface_count_ = interfaces.size();
+  interfaces_followed_ = daemon_.interfaces.revision();
   Plumbing::Members members;
   std::map<uint32_t, std::string> owners;
   largest_mtu_ = 0;
   interface_collisions_ = 0;
   for (const Interface* interface : interfaces) {
-    const conf::InterfaceOptions options =
-        conf::merged_options(daemon_.configuration, interface->name);
+    const conf::InterfaceOptions& options = daemon_.interfaces.options(*interface);
     if (!interface->link || options.ioam == false) {
       continue;
     }
     const uint32_t id = options.ioam_id.value_or(interface->link->ifindex % UINT16_MAX);
     members[interface->link->ifindex] = {
-        interface->name, id,
+        daemon_.interfaces.kernel_name(interface->name), id,
         std::clamp<size_t>(interface->link->mtu, 1280, kernel::PacketQueue::kLargestPacket)};
     largest_mtu_ = std::max(largest_mtu_, interface->link->mtu);
     if (const auto [owner, fresh] = owners.try_emplace(id, interface->name); !fresh) {
@@ -238,9 +240,7 @@ void DataPlane::follow_interfaces(Time now) {
   largest_mtu_ = std::clamp<size_t>(largest_mtu_, 1280, kernel::PacketQueue::kLargestPacket);
   if (std::exchange(members_stale_, false) || members != plumbing_.members()) {
     plumbing_.set_members(std::move(members));
-    for (const auto& [slot, locator] : locators_) {
-      note_way(locator);
-    }
+    locators_.follow_members();
   }
   ingress_.set_largest_mtu(settings_.rules.empty() && settings_.protect.empty() ? 0 : largest_mtu_,
                            now);
@@ -318,7 +318,7 @@ void DataPlane::follow_encapsulations() {
 }
 
 void DataPlane::report_collisions(const RouterId& router) {
-  for (const RouterId& other : directory_.namesakes(router)) {
+  for (const RouterId& other : directory_.namesakes(router, kMaxCollisionsLogged)) {
     if (other != router) {
       daemon_.log.write(Level::warning, "ioam",
                         "routers {} and {} both have node id {}; give one another with ioam-node",
@@ -336,40 +336,17 @@ void DataPlane::set_reachable(const RouterId& router, bool reachable, Time now) 
   }
 }
 
-void DataPlane::note_way(const Locator& locator) {
-  if (plumbing_.members().contains(locator.way.ifindex)) {
-    beyond_the_edge_.erase(locator.router);
-  } else {
-    beyond_the_edge_.insert(locator.router);
-  }
-}
-
 void DataPlane::follow_locator(Slot slot, Time now) {
-  const Node& node = daemon_.router.node();
-  std::optional<Locator> present;
-  if (node.table.contains(slot) &&
-      node.table[slot].prefix.length() == ioam::Domain::kLocatorLength) {
-    const Destination& destination = node.table[slot];
-    const Route* route = node.table.selected(destination);
-    if (route != nullptr && destination.source_prefix == kNoSlot &&
-        directory_.domain.router_at(destination.prefix.address()) == route->router_id) {
-      present = {route->router_id, node.next_hop(*route), destination.announced_metric};
-    }
+  const auto [lost, reached] = locators_.follow(slot);
+  if (lost) {
+    set_reachable(*lost, false, now);
   }
-  const auto known = locators_.find(slot);
-  if (known == locators_.end() ? !present : known->second == present) {
-    return;
+  if (reached) {
+    set_reachable(*reached, true, now);
+    report_collisions(*reached);
   }
-  if (known != locators_.end() && (!present || present->router != known->second.router)) {
-    set_reachable(known->second.router, false, now);
-    beyond_the_edge_.erase(known->second.router);
-    locators_.erase(known);
-  }
-  if (present) {
-    locators_[slot] = *present;
-    note_way(*present);
-    set_reachable(present->router, true, now);
-    report_collisions(present->router);
+  if (const Slot ignored = locators_.take_ignored(); ignored != kNoSlot) {
+    unfollowed_.insert(ignored);
   }
 }
 
@@ -396,16 +373,26 @@ void DataPlane::beat(Time now) {
   }
 }
 
-Time DataPlane::advance(const SlotSet& changed, Time now) {
-  for (Slot slot = changed.next(0); slot != kNoSlot; slot = changed.next(slot + 1)) {
+void DataPlane::follow_routes(Time now) {
+  constexpr size_t kRoutesPerReading = 16;  // of the clock
+  const TimeSlice slice;
+  for (size_t count = 1; !unfollowed_.empty(); ++count) {
+    const Slot slot = unfollowed_.pop();
     follow_locator(slot, now);
     if (policy_) {
       policy_->follow(slot);
     }
+    if (count % kRoutesPerReading == 0 && slice.spent()) {
+      return;
+    }
   }
+}
+
+Time DataPlane::advance(const SlotSet& changed, Time now) {
+  unfollowed_.merge(changed);
+  follow_routes(now);
   try {
-    if (interfaces_changed_ ||
-        interface_count_ != daemon_.router.node().links.interfaces().size()) {
+    if (interfaces_followed_ != daemon_.interfaces.revision() && daemon_.interfaces.settled()) {
       follow_interfaces(now);
     }
     if (next_beat_ <= now) {
@@ -427,7 +414,8 @@ Time DataPlane::advance(const SlotSet& changed, Time now) {
   const Time paths = policy_ ? policy_->advance(present_moment()) : kNever;
   return std::min({next_beat_, keys, paths, protection_.advance(present_moment()),
                    ingress_.deadline(), egress_.deadline(), verifier_.submit(now),
-                   moderation_.deadline()});
+                   moderation_.deadline(), plumbing_.advance(now),
+                   unfollowed_.empty() ? kNever : now});
 }
 
 }  // namespace shinar

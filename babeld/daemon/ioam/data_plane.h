@@ -1,6 +1,7 @@
 #pragma once
 
 #include "babeld/daemon/daemon_parts.h"
+#include "babeld/daemon/ioam/locator_table.h"
 #include "babeld/daemon/ioam/moderation.h"
 #include "babeld/daemon/ioam/protection.h"
 #include "babeld/daemon/ioam/verifier_thread.h"
@@ -33,8 +34,7 @@ class DataPlane {
   bool can_take(const conf::IoamSettings& settings) const;
   // Does the part of configure() that can fail for want of a resource.
   void prepare(const conf::IoamSettings& settings);
-  void configure(const conf::IoamSettings& settings, Time now);
-  void note_interfaces_changed() { interfaces_changed_ = true; }
+  void configure(const conf::IoamSettings& as_written, Time now);
   void doubt_locator() { plumbing_.doubt_locator(); }
   Time advance(const SlotSet& changed, Time now);
   void leave_in_place();
@@ -45,24 +45,21 @@ class DataPlane {
   RouterId request_trace(const Address& address, uint64_t nonce);
   TraceListener trace_listener;
 
+  const conf::IoamSettings& settings() const { return settings_; }
   const ioam::Directory& directory() const { return directory_; }
   ioam::Egress& egress() { return egress_; }
   Exports& exports() { return exports_; }
   Protection& protection() { return protection_; }
+  bool has_policy() const { return policy_.has_value(); }
   // Throws if the router takes no part.
   PolicyPlane& policy();
   JsonObject verdicts() const;
-  JsonObject report() const;
-  // Throws if there is no identity.
-  std::string keys_report(Time now) const;
+  JsonListing report() const;
+  JsonListing steering_report(Time now);
+  // Null if there is no identity.
+  const KeyService* key_service() const { return keys_ ? &*keys_ : nullptr; }
 
  private:
-  struct Locator {
-    RouterId router;
-    NextHop way;
-    Metric metric;
-    bool operator==(const Locator&) const = default;
-  };
   struct Counts {
     uint64_t traced = 0;
     std::array<uint64_t, ioam::kUntracedNames.size()> untraced{};
@@ -72,13 +69,13 @@ class DataPlane {
   };
 
   // data_plane.cc
-  void configure_keys(Time now);
+  void configure_keys(bool tables_changed, Time now);
   void configure_policy();
   void update_verifier();
   void follow_interfaces(Time now);
   void set_reachable(const RouterId& router, bool reachable, Time now);
+  void follow_routes(Time now);
   void follow_locator(Slot slot, Time now);
-  void note_way(const Locator& locator);
   void steer();
   void beat(Time now);
   void follow_encapsulations();
@@ -127,13 +124,12 @@ class DataPlane {
   IoWatcher queue_watcher_;
   IoWatcher verifier_watcher_;
 
-  std::map<Slot, Locator> locators_;
-  std::set<RouterId> beyond_the_edge_;  // their locators lie behind an interface with no IOAM
+  SlotSet unfollowed_;  // destinations whose changes are yet to be looked at
+  LocatorTable locators_;
   kernel::SteeringPlan plan_;
   size_t largest_mtu_ = 0;
-  size_t interface_count_ = 0;
+  std::optional<uint64_t> interfaces_followed_;  // their revision
   size_t interface_collisions_ = 0;
-  bool interfaces_changed_ = true;
   bool members_stale_ = true;
   bool kernel_can_wrap_ = false;
   size_t wrapping_in_kernel_ = 0;

@@ -18,10 +18,10 @@ constexpr size_t kIcmpHeaderSize = 8;
 
 // RFC 9486 5: IOAM does not leave the domain. Probes are held back too, so no path is proven.
 bool DataPlane::send(ByteView packet) {
-  if (!beyond_the_edge_.empty()) {
+  if (!locators_.beyond_the_edge().empty()) {
     const ioam::Packet parsed(packet);
     const auto egress = directory_.domain.router_at(parsed.destination);
-    if (egress && beyond_the_edge_.contains(*egress) &&
+    if (egress && locators_.beyond_the_edge().contains(*egress) &&
         (packet[6] == ioam::kHopByHop || parsed.option_count > 0)) {
       return false;
     }
@@ -123,7 +123,7 @@ bool DataPlane::untold_connections(bool rule_tells) {
     return false;
   }
   tracks_connections_ = true;
-  interfaces_changed_ = true;  // to have the rules written again
+  interfaces_followed_.reset();  // to have the rules written again
   return true;
 }
 
@@ -284,13 +284,11 @@ RouterId DataPlane::request_trace(const Address& address, uint64_t nonce) {
     throw Error("{} is behind router {}, which has no locator in {}", address.text(), egress.text(),
                 directory_.domain.prefix.text());
   }
-  if (beyond_the_edge_.contains(egress)) {
+  if (locators_.beyond_the_edge().contains(egress)) {
     throw Error("the way to router {} leaves by an interface with 'ioam false'", egress.text());
   }
-  const auto way =
-      std::ranges::find(locators_, egress, [](const auto& entry) { return entry.second.router; });
-  if (!ingress_.request_trace(egress, nonce,
-                              plumbing_.passage(kernel::kOwnPacket, way->second.way.ifindex),
+  const NextHop& way = locators_.way_to(egress);
+  if (!ingress_.request_trace(egress, nonce, plumbing_.passage(kernel::kOwnPacket, way.ifindex),
                               present_moment())) {
     throw Error(
         "cannot send to router {}{}", egress.text(),

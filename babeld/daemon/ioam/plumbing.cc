@@ -32,6 +32,9 @@ Plumbing::Plumbing(StateFile& state, Log& log) : state_(state), sysctls_(log) {
 
 Plumbing::~Plumbing() {
   if (keep_) {
+    if (sysctls_journalled_ != sysctls_.revision()) {
+      write_journal();
+    }
     return;
   }
   for (const auto& [mark, encapsulation] : encapsulations_) {
@@ -90,6 +93,7 @@ void Plumbing::read_journal() {
 }
 
 void Plumbing::write_journal() {
+  sysctls_journalled_ = sysctls_.revision();
   std::string text = fmt::format("{}\n", kJournalHeader);
   text += namespace_id_ ? fmt::format("namespace {}\n", *namespace_id_) : "";
   text += schema_ ? fmt::format("schema {}\n", *schema_) : "";
@@ -136,6 +140,7 @@ void Plumbing::mend(const ioam::Directory& directory, const ioam::NodeSettings& 
     unwrapper_held_ = false;
     hold_unwrapper();
   }
+  sysctls_.check(kernel::rp_filter_of(kernel::kUnwrapper));
 }
 
 void Plumbing::set_node(const ioam::Directory& directory, const ioam::NodeSettings& node) {
@@ -152,6 +157,7 @@ void Plumbing::set_node(const ioam::Directory& directory, const ioam::NodeSettin
     remove_node();
     node_ = node;
   }
+  sysctls_.check_all();
   const uint64_t wide_id = directory.self.number() & (UINT64_MAX >> 8);
   const bool set =
       sysctls_.set("ipv6/ioam6_id", std::to_string(directory.node_id(directory.self))) &&
@@ -168,18 +174,36 @@ void Plumbing::steer(const kernel::SteeringPlan& plan) {
   require(steering_.install(plan), "the nftables rules");
 }
 
-void Plumbing::set_members(Members members) {
-  std::set<std::string> wanted{sysctl_of("all", "seg6_enabled")};
+void Plumbing::release_inherited(const Members& members) {
+  std::set<std::string_view> names{"all"};
   for (const auto& [ifindex, member] : members) {
-    for (const std::string_view setting : kSettingsOfAMember) {
-      const std::string name = sysctl_of(member.name, setting);
-      sysctls_.set(name, setting.ends_with("enabled") ? "1" : std::to_string(*member.id));
-      wanted.insert(name);
+    names.insert(member.name);
+  }
+  for (const auto& [name, original] : sysctls_.originals()) {
+    const auto parts = split(name, '/');
+    if (name.starts_with(kInterfaceSysctls) && parts.size() > 2 && !names.contains(parts[2])) {
+      sysctls_.restore_later(name);
     }
   }
-  for (const auto& [name, original] : std::map(sysctls_.originals())) {
-    if (name.starts_with(kInterfaceSysctls) && !wanted.contains(name)) {
-      sysctls_.restore(name);
+}
+
+void Plumbing::set_members(Members members) {
+  if (std::exchange(inherited_, false)) {
+    release_inherited(members);
+  }
+  for (const auto& [ifindex, old] : members_) {
+    const auto kept = members.find(ifindex);
+    for (const std::string_view setting : kSettingsOfAMember) {
+      if (kept == members.end()) {
+        sysctls_.restore_later(sysctl_of(old.name, setting));
+      } else if (kept->second.name != old.name) {
+        sysctls_.rename(sysctl_of(old.name, setting), sysctl_of(kept->second.name, setting));
+      }
+    }
+  }
+  for (const auto& [ifindex, wanted] : members) {
+    if (member(ifindex) != wanted) {
+      unprepared_.insert(ifindex);
     }
   }
   if (!std::ranges::all_of(returning_, [&](uint32_t each) { return members.contains(each); })) {
@@ -187,7 +211,35 @@ void Plumbing::set_members(Members members) {
   }
   members_ = std::move(members);
   switches_.clear();
-  write_journal();
+  advance(monotonic_now());
+}
+
+void Plumbing::prepare_some_members() {
+  constexpr size_t kMembersPerTurn = 256;
+  for (size_t count = 0; count < kMembersPerTurn && !unprepared_.empty(); ++count) {
+    const auto member = members_.find(unprepared_.extract(unprepared_.begin()).value());
+    if (member == members_.end()) {
+      continue;
+    }
+    const Member& wanted = member->second;
+    for (const std::string_view setting : kSettingsOfAMember) {
+      sysctls_.set_later(sysctl_of(wanted.name, setting),
+                         setting.ends_with("enabled") ? "1" : std::to_string(*wanted.id));
+    }
+  }
+}
+
+Time Plumbing::advance(Time now) {
+  prepare_some_members();
+  sysctls_.advance(now);
+  if (!unprepared_.empty()) {
+    return now;
+  }
+  // Once for a whole run of slices, as the journal grows with the number of interfaces.
+  if (sysctls_.deadline() > now && sysctls_journalled_ != sysctls_.revision()) {
+    write_journal();
+  }
+  return sysctls_.deadline();
 }
 
 bool Plumbing::ioam_enabled(uint32_t ifindex) {
@@ -226,10 +278,10 @@ bool Plumbing::hold_unwrapper() {
   set_unwrapper(false);
   unwrapper_held_ = set_unwrapper(true);
   // It has no address and no route, so any filter would refuse its IPv4.
-  const std::string filter = fmt::format("ipv4/conf/{}/rp_filter", kernel::kUnwrapper);
+  const std::string filter = kernel::rp_filter_of(kernel::kUnwrapper);
+  sysctls_.forget(filter);
   if (unwrapper_held_) {
     sysctls_.set(filter, "0");
-    sysctls_.forget(filter);
   }
   write_journal();
   return unwrapper_held_;

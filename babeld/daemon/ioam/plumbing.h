@@ -41,7 +41,10 @@ class Plumbing {
   // Puts back what somebody else has removed.
   void mend(const ioam::Directory& directory, const ioam::NodeSettings& node);
   void doubt_locator() { locator_doubtful_ = true; }
+  // Their sysctls follow in advance(), as far as they take more than one time slice.
   void set_members(Members members);
+  // Keeps the sysctls as we need them, and returns when to call again.
+  Time advance(Time now);
   bool rules_altered() { return steering_.altered(); }
   void stop_queueing() { steering_.stop_queueing(); }
 
@@ -80,6 +83,8 @@ class Plumbing {
   void read_journal();
   void write_journal();
   void remove_node();
+  void prepare_some_members();
+  void release_inherited(const Members& members);
 
   StateFile& state_;
   kernel::Ioam6 ioam6_;
@@ -104,7 +109,10 @@ class Plumbing {
   bool has_filters_ = false;
   bool owns_qdisc_ = false;
   Members members_;
+  std::set<uint32_t> unprepared_;  // members whose sysctls are yet to be asked for
   std::map<uint32_t, FileDescriptor> switches_;
+  uint64_t sysctls_journalled_ = 0;  // their revision
+  bool inherited_ = true;  // the journal may have named interfaces that are no longer members
   bool keep_ = false;
 };
 

@@ -1,6 +1,8 @@
 // The keys and associations of protection, and its report.
 #include "babeld/daemon/ioam/protection.h"
 
+#include "base/time_slice.h"
+
 namespace shinar {
 namespace {
 
@@ -28,7 +30,7 @@ void Protection::configure(Time now) {
   traceable_.resize(settings.rules.size());
   for (const ioam::Shield shield : {ioam::Shield::ah, ioam::Shield::spao}) {
     if (std::ranges::count(settings.protect, shield, &conf::ProtectRule::shield) == 0) {
-      outbound_.drop(shield);
+      outbound_.drop(shield, now);
     }
   }
   inbound_.tidy(now);
@@ -75,17 +77,30 @@ void Protection::prepare_keys(const Moment& now) {
   }
 }
 
+// Each takes a request to the kernel, so one call goes on where the last one ran out of time.
+void Protection::end_lost_associations(Time now) {
+  const TimeSlice slice;
+  size_t position = 0;
+  bool out_of_time = false;
+  const auto end_if_lost = [&](ioam::Association& each) {
+    if (!each.in_kernel || out_of_time || position++ < associations_checked_) {
+      return;
+    }
+    if (kernel_.lost(each)) {
+      each.expires = {};
+      outbound_.review(each.channel.to, now);
+    }
+    out_of_time = slice.spent();
+  };
+  inbound_.for_each(end_if_lost);
+  outbound_.for_each(end_if_lost);
+  associations_checked_ = out_of_time ? position : 0;
+}
+
 Time Protection::advance(const Moment& now) {
   if (next_tending_ <= now.steady) {
     next_tending_ = now.steady + kProtectionTending;
-    const auto end_if_lost = [&](ioam::Association& each) {
-      if (kernel_.lost(each)) {
-        each.expires = {};
-        outbound_.review(each.channel.to, now.steady);
-      }
-    };
-    inbound_.for_each(end_if_lost);
-    outbound_.for_each(end_if_lost);
+    end_lost_associations(now.steady);
     inbound_.tidy(now.steady);
     if (!parts_.settings.required.empty() ||
         std::ranges::count(parts_.settings.protect, ioam::Shield::ah, &conf::ProtectRule::shield) >
@@ -94,41 +109,46 @@ Time Protection::advance(const Moment& now) {
     }
     prepare_keys(now);
   }
+  inbound_.advance(now.steady);
   outbound_.advance(now.steady);
-  return std::min(next_tending_, outbound_.deadline());
+  return inbound_.tidying() ? now.steady : std::min(next_tending_, outbound_.deadline());
 }
 
-JsonObject Protection::report(const Moment& now) {
+JsonListing Protection::report(Time now) {
   using ioam::Refusal;
-  kernel::Xfrm::Counts by_kernel = kernel_.past_counts();
-  std::vector<JsonObject> associations;
-  const auto describe = [&](const ioam::Association& each) {
+  const auto by_kernel = std::make_shared<kernel::Xfrm::Counts>(kernel_.past_counts());
+  const auto describe = [this, by_kernel, now](const ioam::Association& each) {
     if (each.channel.to == directory_.self) {
-      by_kernel += kernel_.counts(each);
+      *by_kernel += kernel_.counts(each);
     }
-    associations.push_back(JsonObject()
-                               .add("from", each.channel.from.text())
-                               .add("to", each.channel.to.text())
-                               .add("method", name(each.channel.shield))
-                               .add("spi", each.spi)
-                               .add("by", each.in_kernel ? "kernel" : "daemon")
-                               .add("expires", (each.expires - now.steady) / 1s));
+    return JsonObject()
+        .add("from", each.channel.from.text())
+        .add("to", each.channel.to.text())
+        .add("method", name(each.channel.shield))
+        .add("spi", each.spi)
+        .add("by", each.in_kernel ? "kernel" : "daemon")
+        .add("expires", (each.expires - now) / 1s);
   };
-  outbound_.for_each(describe);
-  inbound_.for_each(describe);
   auto refused = refused_;
-  refused[static_cast<size_t>(Refusal::forged)] += by_kernel.forged;
-  refused[static_cast<size_t>(Refusal::replayed)] += by_kernel.replayed;
   refused[static_cast<size_t>(Refusal::bare)] += parts_.guard.refused();
-  return JsonObject()
-      .add("ah", kernel_.in_use() ? "kernel" : "daemon")
-      .add("sent", sent_)
-      .add("unsent", counts_by_name(ioam::kUnsentNames, unsent_))
-      .add("accepted", accepted_ + by_kernel.packets)
-      .add("refused", counts_by_name(ioam::kRefusalNames, refused))
-      .add("undelivered", parts_.header_changes.undelivered())
-      .add("bad_requests", bad_requests_)
-      .add("associations", associations);
+  const auto totals = [by_kernel, reported = reported_, refused, accepted = accepted_]() mutable {
+    // An association that ends during the answer is missed, but counters must never go back.
+    reported->packets = std::max(reported->packets, by_kernel->packets);
+    reported->forged = std::max(reported->forged, by_kernel->forged);
+    reported->replayed = std::max(reported->replayed, by_kernel->replayed);
+    refused[static_cast<size_t>(Refusal::forged)] += reported->forged;
+    refused[static_cast<size_t>(Refusal::replayed)] += reported->replayed;
+    return JsonObject()
+        .add("accepted", accepted + reported->packets)
+        .add("refused", counts_by_name(ioam::kRefusalNames, refused));
+  };
+  return {JsonObject()
+              .add("ah", kernel_.in_use() ? "kernel" : "daemon")
+              .add("sent", sent_)
+              .add("unsent", counts_by_name(ioam::kUnsentNames, unsent_))
+              .add("undelivered", parts_.header_changes.undelivered())
+              .add("bad_requests", bad_requests_),
+          "associations", joined_rows(outbound_.rows(describe), inbound_.rows(describe)), totals};
 }
 
 }  // namespace shinar

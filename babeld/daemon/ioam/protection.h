@@ -2,6 +2,7 @@
 
 #include "babeld/daemon/ioam/exports.h"
 #include "babeld/daemon/ioam/header_changes.h"
+#include "babeld/daemon/ioam/json_answers.h"
 #include "babeld/daemon/ioam/kernel_ah.h"
 #include "babeld/daemon/ioam/selection.h"
 #include "ioam/protect/checker.h"
@@ -58,10 +59,11 @@ class Protection {
   // With no `mtu` it says "prohibited".
   void complain(const kernel::QueuedPacket& packet, std::optional<size_t> mtu, Time now);
 
-  JsonObject report(const Moment& now);
+  JsonListing report(Time now);
 
  private:
   // protection.cc
+  void end_lost_associations(Time now);
   void prepare_keys(const Moment& now);
 
   // protected_packets.cc
@@ -82,6 +84,7 @@ class Protection {
   ioam::Protector protector_;
   ioam::Checker checker_;
   Time next_tending_{};
+  size_t associations_checked_ = 0;  // in the round that is under way
 
   std::vector<ioam::Checker::Item> items_;
   std::vector<kernel::QueuedPacket*> arrivals_;
@@ -94,6 +97,8 @@ class Protection {
   RateLimit complaints_;
   Time narrowed_until_{};
 
+  // Shared with the reports that are under way.
+  std::shared_ptr<kernel::Xfrm::Counts> reported_ = std::make_shared<kernel::Xfrm::Counts>();
   uint64_t sent_ = 0;
   uint64_t accepted_ = 0;
   uint64_t bad_requests_ = 0;

@@ -1,6 +1,5 @@
 // The data plane's state and counters as JSON.
 #include "babeld/daemon/ioam/data_plane.h"
-#include "base/error.h"
 
 namespace shinar {
 
@@ -8,29 +7,21 @@ JsonObject DataPlane::verdicts() const {
   return counts_by_name(ioam::kVerdictNames, egress_.verdicts());
 }
 
-std::string DataPlane::keys_report(Time now) const {
-  if (!keys_) {
-    throw Error("there is no identity");
-  }
-  return keys_->report(now);
-}
-
-JsonObject DataPlane::report() const {
+JsonListing DataPlane::report() const {
   using ioam::Signing;
   const auto signing = [&](Signing outcome) {
     return counts_.signing[static_cast<size_t>(outcome)];
   };
-  std::vector<JsonObject> egresses;
-  for (const auto& [router, tunnel] : ingress_.tunnels()) {
+  const auto describe = [this](const RouterId& router, const auto& tunnel, auto& rows) {
     if (directory_.reachable(router)) {
-      egresses.push_back(JsonObject()
-                             .add("router_id", router.text())
-                             .add("node_id", directory_.node_id(router))
-                             .add("mtu", tunnel.mtu > 0 ? std::optional(tunnel.mtu) : std::nullopt)
-                             .add("ready", ingress_.ready(tunnel))
-                             .add("traced", tunnel.traced));
+      rows.push_back(JsonObject()
+                         .add("router_id", router.text())
+                         .add("node_id", directory_.node_id(router))
+                         .add("mtu", tunnel.mtu > 0 ? std::optional(tunnel.mtu) : std::nullopt)
+                         .add("ready", ingress_.ready(tunnel))
+                         .add("traced", tunnel.traced));
     }
-  }
+  };
   std::vector<JsonObject> interfaces;
   for (const auto& [ifindex, member] : plumbing_.members()) {
     interfaces.push_back(JsonObject().add("name", member.name).add("id", member.id));
@@ -66,12 +57,20 @@ JsonObject DataPlane::report() const {
       .add("unconfirmed", egress_.unconfirmed())
       .add("paths", egress_.paths().size())
       .add("paths_evicted", egress_.paths().evicted())
-      .add("interfaces", interfaces)
-      .add("egresses", egresses);
+      .add("locators_ignored", locators_.ignored())
+      .add("interfaces", interfaces);
   if (keys_) {
     keys_->add_summary(report);
   }
-  return report;
+  return {report, "egresses", rows_of(ingress_.tunnels(), describe)};
+}
+
+JsonListing DataPlane::steering_report(Time now) {
+  // A reload may end policy routing between two rows.
+  const auto paths = [this, last = std::optional<policy::Pilot::Name>()](auto& rows) mutable {
+    return policy_ && policy_->pilot().describe_next(last, rows);
+  };
+  return {policy().report(now), "paths", paths};
 }
 
 }  // namespace shinar

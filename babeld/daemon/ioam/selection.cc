@@ -3,6 +3,49 @@
 #include "kernel/ioam/tunnelling.h"
 
 namespace shinar {
+namespace {
+
+template <class Settings, class Visitor>
+void for_each_interface_name(Settings& settings, Visitor visit) {
+  const auto visit_selector = [&](auto& selector) {
+    if (selector.interface) {
+      visit(*selector.interface);
+    }
+  };
+  const auto visit_rule = [&](auto& rule) { visit_selector(rule.selector); };
+  std::ranges::for_each(settings.rules, visit_rule);
+  std::ranges::for_each(settings.protect, visit_rule);
+  std::ranges::for_each(settings.policy.steer, visit_rule);
+  std::ranges::for_each(settings.required, visit_selector);
+  for (auto& offer : settings.policy.offers) {
+    visit(offer.from);
+    visit(offer.to);
+  }
+}
+
+}  // namespace
+
+conf::IoamSettings with_kernel_names(conf::IoamSettings settings,
+                                     const InterfaceManager& interfaces) {
+  for_each_interface_name(settings,
+                          [&](std::string& name) { name = interfaces.kernel_name(name); });
+  return settings;
+}
+
+std::map<std::string, std::string> altnames_in(const conf::Configuration& configuration,
+                                               const InterfaceManager& interfaces) {
+  std::map<std::string, std::string> found;
+  const auto look_up = [&](const std::string& name) {
+    if (const std::string& own = interfaces.kernel_name(name); own != name) {
+      found[name] = own;
+    }
+  };
+  for_each_interface_name(configuration.ioam, look_up);
+  for (const conf::InterfaceEntry& entry : configuration.interfaces) {
+    look_up(entry.name);
+  }
+  return found;
+}
 
 kernel::Selector selector_for(const FilterRule& rule) {
   return {.family = rule.family,
@@ -14,25 +57,32 @@ kernel::Selector selector_for(const FilterRule& rule) {
           .exempt = !rule.action.allows()};
 }
 
-kernel::GuardPlan guard_plan_for(const conf::Configuration& configuration) {
+kernel::GuardPlan guard_plan_for(const conf::Configuration& configuration,
+                                 const InterfaceManager& interfaces) {
   const conf::IoamSettings& settings = configuration.ioam;
   if (settings.protect.empty() && settings.required.empty() && settings.policy.steer.empty()) {
     return {};
   }
+  const auto resolved = [&](FilterRule rule) {
+    if (rule.interface) {
+      rule.interface = interfaces.kernel_name(*rule.interface);
+    }
+    return selector_for(rule);
+  };
   kernel::GuardPlan plan{.domain = settings.domain->prefix,
                          .queue = settings.queue_at(conf::kGuardQueuesAt),
                          .steering_queue = settings.queue_at(conf::kSteerQueuesAt),
                          .mesh = {kernel::kUnwrapper}};
   for (const conf::SteerRule& rule : settings.policy.steer) {
-    plan.steered.push_back(selector_for(rule.selector));
+    plan.steered.push_back(resolved(rule.selector));
     plan.steered.back().passes_without_daemon = rule.best_effort && settings.protect.empty();
   }
   for (const conf::ProtectRule& rule : settings.protect) {
-    plan.outgoing.push_back(selector_for(rule.selector));
+    plan.outgoing.push_back(resolved(rule.selector));
     plan.outgoing.back().exempt = rule.shield == ioam::Shield::none;
   }
   for (const FilterRule& rule : settings.required) {
-    plan.incoming.push_back(selector_for(rule));
+    plan.incoming.push_back(resolved(rule));
     plan.incoming.back().incoming = true;
     // What the kernel unwraps no longer tells where it came in.
     if (kernel::Selector unwrapped = plan.incoming.back(); unwrapped.interface) {
@@ -43,7 +93,7 @@ kernel::GuardPlan guard_plan_for(const conf::Configuration& configuration) {
   // By name, so that it holds for an interface that comes while there is no daemon.
   for (const conf::InterfaceEntry& entry : configuration.interfaces) {
     plan.mesh.push_back(entry.is_pattern() ? entry.name.substr(0, entry.name.find_first_of("*?[\\"))
-                                           : entry.name + '\0');
+                                           : interfaces.kernel_name(entry.name) + '\0');
   }
   return plan;
 }

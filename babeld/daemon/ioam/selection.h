@@ -1,5 +1,6 @@
 #pragma once
 
+#include "babeld/daemon/interface_manager.h"
 #include "babeld/protocol/router.h"
 #include "conf/configuration.h"
 #include "kernel/ioam/guard.h"
@@ -9,7 +10,15 @@
 namespace shinar {
 
 kernel::Selector selector_for(const FilterRule& rule);
-kernel::GuardPlan guard_plan_for(const conf::Configuration& configuration);
+kernel::GuardPlan guard_plan_for(const conf::Configuration& configuration,
+                                 const InterfaceManager& interfaces);
+
+// nftables knows a link only by its name, so that is put in the place of every altname.
+conf::IoamSettings with_kernel_names(conf::IoamSettings settings,
+                                     const InterfaceManager& interfaces);
+// The altnames that the two above would replace, each with its link's name.
+std::map<std::string, std::string> altnames_in(const conf::Configuration& configuration,
+                                               const InterfaceManager& interfaces);
 
 // What Babel knows of a packet's destination.
 struct Way {

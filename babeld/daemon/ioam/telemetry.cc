@@ -1,6 +1,9 @@
 #include "babeld/daemon/ioam/telemetry.h"
 
+#include "babeld/daemon/local/slices.h"
+#include "babeld/daemon/worker.h"
 #include "conf/ioam/trace_statements.h"
+#include "conf/ioam_section.h"
 #include "crypto/random.h"
 
 namespace shinar {
@@ -42,7 +45,14 @@ std::string describe(const ioam::Record& record, const ioam::Directory& director
 
 }  // namespace
 
+void Telemetry::lock() {
+  if (!lock_) {
+    lock_.emplace();
+  }
+}
+
 void Telemetry::open_files() {
+  lock();
   if (!raw_) {
     raw_.emplace();
   }
@@ -54,9 +64,11 @@ Telemetry::~Telemetry() {
   if (!guarded_.empty()) {
     Plumbing::leave_a_journal(daemon_.state);
   }
+  Worker::await_abandoned_jobs();
 }
 
 void Telemetry::guard(const kernel::GuardPlan& plan) {
+  lock();
   const int error = (guard_ ? *guard_ : guard_.emplace()).install(plan);
   if (error != 0 && !(plan.empty() && guarded_.empty())) {
     throw Error("cannot set up the nftables rules for protection: {}", error_text(error));
@@ -65,7 +77,7 @@ void Telemetry::guard(const kernel::GuardPlan& plan) {
 }
 
 void Telemetry::acquire() {
-  const kernel::GuardPlan plan = guard_plan_for(daemon_.configuration);
+  const kernel::GuardPlan plan = guard_plan_for(daemon_.configuration, daemon_.interfaces);
   if (!plan.empty()) {
     guard(plan);
     Plumbing::leave_a_journal(daemon_.state);
@@ -77,6 +89,7 @@ void Telemetry::acquire() {
       }
       open_files();
     } else if (!daemon_.state.read_journal().empty()) {
+      lock();
       kernel::Guard().install({});
       const Plumbing leftovers(daemon_.state, daemon_.log);
     }
@@ -93,7 +106,7 @@ void Telemetry::fail(const Error& error) {
 void Telemetry::launch(const conf::IoamSettings& settings) {
   open_files();
   plane_ =
-      std::make_unique<DataPlane>(daemon_, *raw_, guard_ ? *guard_ : guard_.emplace(), settings);
+      std::make_shared<DataPlane>(daemon_, *raw_, guard_ ? *guard_ : guard_.emplace(), settings);
   plane_->exports().observer = std::bind_front(&Followers::publish, &export_followers_);
   plane_->trace_listener = [this](uint64_t nonce, const auto& result) {
     take_result(nonce, result);
@@ -122,7 +135,7 @@ void Telemetry::prepare(const conf::Configuration& wanted) {
                 identity->where, identity->identity->router.text());
   }
   const kernel::GuardPlan before = guarded_;
-  const kernel::GuardPlan plan = guard_plan_for(wanted);
+  const kernel::GuardPlan plan = guard_plan_for(wanted, daemon_.interfaces);
   if (plane_ && wanted.ioam.domain && plane_->can_take(wanted.ioam)) {
     plane_->prepare(wanted.ioam);
   }
@@ -171,6 +184,9 @@ void Telemetry::prepare_plane(const conf::IoamSettings& wanted) {
 
 void Telemetry::configure(Time now) {
   const conf::IoamSettings& settings = daemon_.configuration.ioam;
+  if (settings.domain) {
+    altnames_ = altnames_in(daemon_.configuration, daemon_.interfaces);
+  }
   std::optional<Redistribution::Reservation> reservation;
   if (plane_ && settings.domain) {
     retirement_ = kNever;
@@ -188,9 +204,21 @@ void Telemetry::configure(Time now) {
   daemon_.router.redistribution().reserve(reservation, now);
 }
 
-void Telemetry::note_interfaces_changed() {
-  if (plane_) {
-    plane_->note_interfaces_changed();
+void Telemetry::follow_altnames(Time now) {
+  next_name_check_ = kNever;
+  if (!daemon_.configuration.ioam.domain ||
+      altnames_in(daemon_.configuration, daemon_.interfaces) == altnames_) {
+    return;
+  }
+  try {
+    if (const auto plan = guard_plan_for(daemon_.configuration, daemon_.interfaces);
+        plan != guarded_) {
+      guard(plan);
+    }
+    configure(now);
+  } catch (const Error& error) {
+    daemon_.log.write(Level::error, "protection", "{}; trying again", error.what());
+    next_name_check_ = now + 1s;
   }
 }
 
@@ -201,9 +229,19 @@ void Telemetry::doubt_locator() {
 }
 
 Time Telemetry::advance(const SlotSet& changed, Time now) {
+  if (next_name_check_ <= now) {
+    follow_altnames(now);
+  }
   if (retirement_ <= now) {
     retirement_ = kNever;
+    if (plane_) {
+      retired_ = plane_->settings();
+    }
     plane_.reset();
+  }
+  const Time discarding = discard_retired(now);
+  if (!plane_ && guarded_.empty() && !daemon_.configuration.ioam.domain) {
+    lock_.reset();
   }
   if (guarded_.empty()) {
     next_inspection_ = kNever;
@@ -214,7 +252,22 @@ Time Telemetry::advance(const SlotSet& changed, Time now) {
                         "the nftables rules were removed or changed; adding them again");
     }
   }
-  return std::min({plane_ ? plane_->advance(changed, now) : kNever, retirement_, next_inspection_});
+  return std::min({plane_ ? plane_->advance(changed, now) : kNever, retirement_, next_inspection_,
+                   next_name_check_, discarding});
+}
+
+// Many keys take long to free.
+Time Telemetry::discard_retired(Time now) {
+  if (!retired_) {
+    return kNever;
+  }
+  for (const TimeSlice slice; !slice.spent();) {
+    if (!conf::ioam_section::discard_some(*retired_)) {
+      retired_.reset();
+      return kNever;
+    }
+  }
+  return now;
 }
 
 void Telemetry::leave_in_place() {
@@ -237,24 +290,70 @@ DataPlane& Telemetry::running() {
   return *plane_;
 }
 
-std::string Telemetry::report(std::string_view topic, Time now) {
+// This answer and the next are made in steps, between which a reload may end the data plane.
+Answer Telemetry::keys_report() {
+  if (plane_->key_service() == nullptr) {
+    throw Error("there is no identity");
+  }
+  return for_each_of(
+      plane_->key_service()->routers(), [this](const RouterId& router, std::string& out) {
+        if (plane_ && plane_->key_service() != nullptr) {
+          out += plane_->key_service()->report(router, monotonic_now()).text() + "\n";
+        }
+      });
+}
+
+Answer Telemetry::judge(const std::string& policy) {
+  const auto wish = std::make_shared<const policy::Policy>(running().policy().find_policy(policy));
+  const auto routers = std::make_shared<std::set<RouterId>>();
+  const auto collect = [routers](const DestinationPart& part, std::string& /*out*/) {
+    for (const Route* route : part.routes) {
+      if (route->selected) {
+        routers->insert(route->router_id);
+      }
+    }
+  };
+  const auto judge_next = [this, wish, routers,
+                           progress = PolicyPlane::ReportProgress()](std::string& out) mutable {
+    if (routers->empty() || !plane_ || !plane_->has_policy()) {
+      return false;
+    }
+    if (const auto row = plane_->policy().router_report(*routers->begin(), *wish, progress)) {
+      out += row->text() + "\n";
+      routers->erase(routers->begin());
+    }
+    return true;
+  };
+  return one_after_another(
+      {for_each_destination(daemon_.router.node().table, collect), judge_next});
+}
+
+Answer Telemetry::report(std::string_view topic, Time now) {
   DataPlane& plane = running();
   plane.catch_up();
   if (topic == "keys") {
-    return plane.keys_report(now);
+    return keys_report();
+  }
+  if (topic == "verdicts") {
+    return answer_at_once(plane.verdicts().text() + "\n");
   }
   if (topic == "paths") {
     const ioam::Egress& egress = plane.egress();
-    return egress.paths().report(egress.freshness(), now) +
-           egress.flows().report(plane.directory().self, now);
+    return json_lines(while_running(joined_rows(egress.paths().rows(egress.freshness(), now),
+                                                egress.flows().rows(plane.directory().self, now))));
   }
-  if (topic == "steering") {
-    return plane.policy().report(now).text() + "\n";
-  }
-  if (topic == "protection") {
-    return plane.protection().report(present_moment()).text() + "\n";
-  }
-  return (topic == "verdicts" ? plane.verdicts() : plane.report()).text() + "\n";
+  JsonListing listing = topic == "steering"     ? plane.steering_report(now)
+                        : topic == "protection" ? plane.protection().report(now)
+                                                : plane.report();
+  listing.rows = while_running(std::move(listing.rows));
+  return json_line(std::move(listing));
+}
+
+// The rows point into the data plane, which a reload may end between two of them.
+JsonRows Telemetry::while_running(JsonRows rows) const {
+  return [plane = std::weak_ptr(plane_), rows = std::move(rows)](std::vector<JsonObject>& some) {
+    return !plane.expired() && rows(some);
+  };
 }
 
 Reply Telemetry::trace(conf::Words& words) {

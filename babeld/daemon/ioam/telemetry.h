@@ -1,6 +1,7 @@
 #pragma once
 
 #include "babeld/daemon/ioam/data_plane.h"
+#include "babeld/daemon/ioam/data_plane_lock.h"
 #include "babeld/daemon/local/followers.h"
 #include "base/error.h"
 
@@ -26,7 +27,7 @@ class Telemetry {
   void prepare(const conf::Configuration& wanted);
   // Takes on the daemon's configuration.
   void configure(Time now);
-  void note_interfaces_changed();
+  void note_interfaces_changed() { next_name_check_ = {}; }
   // Somebody may have taken it off the loopback interface.
   void doubt_locator();
   Time advance(const SlotSet& changed, Time now);
@@ -39,8 +40,8 @@ class Telemetry {
   // "off", "on", or what went wrong.
   std::string state() const;
   // These throw if the data plane is not running.
-  std::string report(std::string_view topic, Time now);
-  std::string judge(const std::string& policy) { return running().policy().routers_report(policy); }
+  Answer report(std::string_view topic, Time now);
+  Answer judge(const std::string& policy);
   Reply trace(conf::Words& words);
   Reply follow(conf::Words& words, bool exports);
 
@@ -52,21 +53,30 @@ class Telemetry {
   };
 
   DataPlane& running();
+  Answer keys_report();
+  JsonRows while_running(JsonRows rows) const;
+  void lock();
   void open_files();
   void prepare_plane(const conf::IoamSettings& wanted);
   void guard(const kernel::GuardPlan& plan);
+  void follow_altnames(Time now);
+  Time discard_retired(Time now);
   void fail(const Error& error);
   void launch(const conf::IoamSettings& settings);
   void take_result(uint64_t nonce, const ioam::TraceResult& result);
   void publish(const ioam::Record& record);
 
   DaemonParts daemon_;
+  std::optional<DataPlaneLock> lock_;  // held while anything of ours is in the kernel
   std::optional<kernel::RawSocket> raw_;
   std::optional<kernel::Guard> guard_;
   kernel::GuardPlan guarded_;
   Time next_inspection_{};
-  std::unique_ptr<DataPlane> plane_;
+  std::map<std::string, std::string> altnames_;  // as they were when the rules were made
+  Time next_name_check_ = kNever;
+  std::shared_ptr<DataPlane> plane_;  // others hold only weak pointers
   Time retirement_ = kNever;
+  std::optional<conf::IoamSettings> retired_;
   std::string failure_;
   std::map<uint64_t, std::weak_ptr<PendingTrace>> traces_;
   Followers trace_followers_;

@@ -86,7 +86,8 @@ void VerifierThread::run() {
       const std::lock_guard lock(verifier_mutex_);
       return verifier_;
     }();
-    verifier->verify({&at(cursor), count});
+    // The loop waits for this thread to stop, and a batch of signatures is long work.
+    verifier->verify({&at(cursor), count}, stopping_);
     cursor += count;
     verified_.store(cursor, std::memory_order_release);
     eventfd_write(finished_signal_.get(), 1);

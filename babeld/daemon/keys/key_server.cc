@@ -18,8 +18,8 @@ constexpr size_t kSeedsPerRouter = 2;
 KeyServer::KeyServer(KeyParts& parts, Worker& worker)
     : parts_(parts),
       worker_(worker),
-      listener_(listen_on(parts.keyring.directory.locator, parts.settings.port)),
-      watcher_(parts.loop, listener_.get(), [this] { accept_one(); }),
+      acceptor_(parts.loop, listen_on(parts.keyring.directory.locator, parts.settings.port),
+                parts.log, "keys", std::bind_front(&KeyServer::admit, this)),
       mceliece_(std::make_shared<std::optional<trust::McElieceKey>>()) {}
 
 // Those that have shown no certificate cannot keep the others out.
@@ -32,22 +32,11 @@ bool KeyServer::make_room() {
   return conversations_.size() < kMostConnections;
 }
 
-void KeyServer::accept_one() {
-  sockaddr_in6 from{};
-  socklen_t size = sizeof from;
-  FileDescriptor socket(accept4(listener_.get(), reinterpret_cast<sockaddr*>(&from), &size,
-                                SOCK_NONBLOCK | SOCK_CLOEXEC));
-  if (!socket) {
-    if (errno == EMFILE || errno == ENFILE) {
-      paused_until_ = monotonic_now() + 1s;  // the listener would stay readable
-      watcher_.wait_for(false, false);
-    }
-    return;
-  }
+void KeyServer::admit(FileDescriptor socket, const sockaddr_storage& peer) {
+  const auto& from = reinterpret_cast<const sockaddr_in6&>(peer);
   const auto router =
       parts_.keyring.directory.domain.router_at(Address(Family::ipv6, from.sin6_addr.s6_addr));
   if (!router || parts_.keyring.revoked.contains(*router) ||
-
       std::ranges::count(conversations_, *router, &Conversation::peer) == kMostPerRouter ||
       !handshakes_.take(kHandshakes, monotonic_now()) || !make_room()) {
     ++refused_;
@@ -132,8 +121,7 @@ void KeyServer::hang_up_on(const RouterId& router) {
 
 Time KeyServer::advance(Time now) {
   std::erase_if(conversations_, [&](const auto& each) { return each->over(now); });
-  watcher_.wait_for(paused_until_ <= now, false);
-  Time deadline = paused_until_ <= now ? kNever : paused_until_;
+  Time deadline = acceptor_.advance(now);
   for (const auto& each : conversations_) {
     deadline = std::min(deadline, each->deadline());
   }

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "babeld/daemon/acceptor.h"
 #include "babeld/daemon/keys/key_parts.h"
 #include "trust/mceliece.h"
 
@@ -20,7 +21,7 @@ class KeyServer {
 
  private:
   bool make_room();
-  void accept_one();
+  void admit(FileDescriptor socket, const sockaddr_storage& peer);
   void answer(Conversation& conversation, trust::MessageType type, ByteView body);
   void send_keys(Conversation& conversation) const;
   void send_public_key(Conversation& conversation);
@@ -31,11 +32,9 @@ class KeyServer {
 
   KeyParts& parts_;
   Worker& worker_;
-  FileDescriptor listener_;
-  IoWatcher watcher_;
+  Acceptor acceptor_;
   std::vector<std::shared_ptr<Conversation>> conversations_;
   RateLimit handshakes_;
-  Time paused_until_{};
   uint64_t refused_ = 0;
   // It is made on the worker's thread when it is first needed, and stays there.
   std::shared_ptr<std::optional<trust::McElieceKey>> mceliece_;

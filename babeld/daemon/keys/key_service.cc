@@ -55,6 +55,20 @@ void KeyService::reconsider(const RouterId& router) {
   fetcher_.reconsider(router);
 }
 
+void KeyService::follow_revocations(const SharedTable<RouterId>& before) {
+  const ioam::Keyring& keyring = parts_.keyring;
+  std::vector<RouterId> affected;
+  std::ranges::set_symmetric_difference(before, keyring.revoked, std::back_inserter(affected));
+  for (const RouterId& router : affected) {
+    // A list may name tens of thousands that we have never had to do with.
+    if (keyring.directory.reachable(router) || boots_.contains(router)) {
+      reconsider(router);
+    } else if (keyring.revoked.contains(router)) {
+      server_.hang_up_on(router);
+    }
+  }
+}
+
 void KeyService::meet(const Conversation& conversation, uint64_t boot) {
   ioam::Keyring::Peer& peer = parts_.keyring.peers[conversation.peer];
   const Ed25519 key = conversation.certificate().key();
@@ -100,34 +114,34 @@ Time KeyService::advance(Time now) {
   return std::min({next_tending_, server_.advance(now), fetcher_.advance(now)});
 }
 
-std::string KeyService::report(Time now) const {
-  const ioam::Keyring& keyring = parts_.keyring;
-  std::set<RouterId> routers = keyring.revoked;
+std::vector<RouterId> KeyService::routers() const {
+  std::vector<RouterId> sources;
   for (const auto& [router, source] : fetcher_.sources()) {
-    routers.insert(router);
+    sources.push_back(router);
   }
-  std::string out;
-  for (const RouterId& router : routers) {
-    JsonObject row;
-    row.add("router_id", router.text()).add("revoked", keyring.revoked.contains(router));
-    const auto found = keyring.peers.find(router);
-    const ioam::Keyring::Peer stranger;
-    const ioam::Keyring::Peer& peer = found != keyring.peers.end() ? found->second : stranger;
-    Time ends = now;
-    for (const ioam::EpochKeys& epoch : peer.held) {
-      ends = std::max(ends, epoch.ends);
-    }
-    row.add("certified", peer.public_key.has_value()).add("epochs", peer.held.size());
-    row.add("good_for", (ends - now) / 1s).add("ratchet_to", peer.sender.has_value());
-    row.add("ratchet_from", !peer.receivers.empty());
-    const auto source = fetcher_.sources().find(router);
-    const bool failing =
-        source != fetcher_.sources().end() && !source->second.retries.reason.empty();
-    out += row.add("error", failing ? std::optional(source->second.retries.reason) : std::nullopt)
-               .text();
-    out += "\n";
+  std::vector<RouterId> all;
+  std::ranges::set_union(sources, parts_.keyring.revoked, std::back_inserter(all));
+  return all;
+}
+
+JsonObject KeyService::report(const RouterId& router, Time now) const {
+  const ioam::Keyring& keyring = parts_.keyring;
+  JsonObject row;
+  row.add("router_id", router.text()).add("revoked", keyring.revoked.contains(router));
+  const auto found = keyring.peers.find(router);
+  const ioam::Keyring::Peer stranger;
+  const ioam::Keyring::Peer& peer = found != keyring.peers.end() ? found->second : stranger;
+  Time ends = now;
+  for (const ioam::EpochKeys& epoch : peer.held) {
+    ends = std::max(ends, epoch.ends);
   }
-  return out;
+  row.add("certified", peer.public_key.has_value()).add("epochs", peer.held.size());
+  row.add("good_for", (ends - now) / 1s).add("ratchet_to", peer.sender.has_value());
+  row.add("ratchet_from", !peer.receivers.empty());
+  const auto source = fetcher_.sources().find(router);
+  const bool failing = source != fetcher_.sources().end() && !source->second.retries.reason.empty();
+  row.add("error", failing ? std::optional(source->second.retries.reason) : std::nullopt);
+  return row;
 }
 
 void KeyService::add_summary(JsonObject& report) const {

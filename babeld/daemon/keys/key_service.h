@@ -24,8 +24,11 @@ class KeyService {
   Time advance(Time now);
   KeyParts& parts() { return parts_; }
 
-  // One JSON object on a line for each router.
-  std::string report(Time now) const;
+  // The keyring's list of revoked routers was `before`.
+  void follow_revocations(const SharedTable<RouterId>& before);
+  // Those that we fetch from, and the revoked ones, in order.
+  std::vector<RouterId> routers() const;
+  JsonObject report(const RouterId& router, Time now) const;
   void add_summary(JsonObject& report) const;
 
  private:

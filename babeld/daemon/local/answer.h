@@ -2,8 +2,7 @@
 
 #include <functional>
 #include <string>
-
-#include "babeld/protocol/routing/route_table.h"
+#include <vector>
 
 namespace shinar {
 
@@ -22,22 +21,6 @@ inline Answer one_after_another(std::vector<Answer> parts) {
   return [parts = std::move(parts), next = size_t{0}](std::string& out) mutable {
     next += parts[next](out) ? 0 : 1;
     return next < parts.size();
-  };
-}
-
-// The table may change between slices; no destination is visited twice.
-inline Answer for_each_destination(const RouteTable& table,
-                                   std::function<void(Slot, std::string&)> visit) {
-  return [&table, visit = std::move(visit), next = Slot{0}](std::string& out) mutable {
-    constexpr int kSlice = 64;
-    for (int count = 0; count < kSlice; ++count) {
-      next = table.slots().next(next);
-      if (next == kNoSlot) {
-        return false;
-      }
-      visit(next++, out);
-    }
-    return true;
   };
 }
 

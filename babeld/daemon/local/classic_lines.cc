@@ -2,6 +2,7 @@
 
 #include <unistd.h>
 
+#include "babeld/daemon/local/slices.h"
 #include "base/text.h"
 
 namespace shinar {
@@ -13,10 +14,10 @@ ObjectLine object(std::string identity, std::string_view rest) {
 }
 
 // babeld keeps the newest Hello in the top bit.
-unsigned reach(const HelloHistory& history) {
+unsigned reach(unsigned history) {
   unsigned reversed = 0;
   for (unsigned bit = 0; bit < 16; ++bit) {
-    reversed |= (unsigned{history.bits()} >> bit & 1) << (15 - bit);
+    reversed |= (history >> bit & 1) << (15 - bit);
   }
   return reversed;
 }
@@ -25,44 +26,42 @@ std::string milliseconds(Duration duration) {
   return fmt::format("{}.{:03}", duration.count() / 1000, duration.count() % 1000);
 }
 
-ObjectLine interface_line(const Interface& interface) {
+std::string interface_line(const Interface& interface) {
   const auto& link = interface.link;
-  return object("interface " + interface.name,
-                !link ? " up false"
-                      : fmt::format(" up true ipv6 {}{}", link->link_local.front().text(),
-                                    link->ipv4 ? " ipv4 " + link->ipv4->text() : ""));
+  if (!link) {
+    return fmt::format("interface {} up false", interface.name);
+  }
+  return fmt::format("interface {} up true ipv6 {}{}", interface.name,
+                     link->link_local.front().text(),
+                     link->ipv4 ? " ipv4 " + link->ipv4->text() : "");
 }
 
-std::string link_measures(const Interface& interface, const Neighbour& neighbour, bool always_rtt) {
+LinkMeasures measures_of(const Interface& interface, const Neighbour& neighbour) {
   const Time now = neighbour.reviewed;
+  return {.multicast_history = neighbour.multicast.bits(),
+          .unicast_history = neighbour.unicast.bits(),
+          .rxcost = neighbour.rxcost(interface, now),
+          .txcost = neighbour.txcost,
+          .rtt = neighbour.rtt.rtt(now),
+          .rtt_penalty = neighbour.rtt.penalty(interface.settings, now),
+          .cost = neighbour.cost};
+}
+
+std::string measures_text(const LinkMeasures& measures, bool always_rtt) {
   std::string text = fmt::format("reach {:04x} ureach {:04x} rxcost {} txcost {}",
-                                 reach(neighbour.multicast), reach(neighbour.unicast),
-                                 neighbour.rxcost(interface, now).value, neighbour.txcost.value);
-  if (const auto rtt = neighbour.rtt.rtt(now); rtt || always_rtt) {
-    text += fmt::format(" rtt {} rttcost {}", milliseconds(rtt.value_or(0s)),
-                        neighbour.rtt.penalty(interface.settings, now).value);
+                                 reach(measures.multicast_history), reach(measures.unicast_history),
+                                 measures.rxcost.value, measures.txcost.value);
+  if (measures.rtt || always_rtt) {
+    text += fmt::format(" rtt {} rttcost {}", milliseconds(measures.rtt.value_or(0s)),
+                        measures.rtt_penalty.value);
   }
   return text;
 }
 
-ObjectLines link_lines(const Node& node) {
-  ObjectLines interfaces;
-  ObjectLines neighbours;
-  for (const Interface* interface : node.links.interfaces()) {
-    if (interface->leaving) {
-      continue;
-    }
-    interfaces.push_back(interface_line(*interface));
-    for (const auto& [address, id] : interface->neighbours) {
-      const Neighbour& neighbour = node.links.neighbour(id);
-      neighbours.push_back(
-          object(fmt::format("neighbour {:x}", neighbour.serial),
-                 fmt::format(" address {} if {} {} cost {}", address.text(), interface->name,
-                             link_measures(*interface, neighbour, false), neighbour.cost.value)));
-    }
-  }
-  interfaces.insert(interfaces.end(), neighbours.begin(), neighbours.end());
-  return interfaces;
+std::string neighbour_line(const Interface& interface, const Neighbour& neighbour) {
+  return fmt::format("neighbour {:x} address {} if {} {} cost {}", neighbour.serial,
+                     neighbour.address.text(), interface.name,
+                     measures_text(measures_of(interface, neighbour), false), neighbour.cost.value);
 }
 
 void add_xroute_line(const Node& node, Slot slot, ObjectLines& lines) {
@@ -74,27 +73,33 @@ void add_xroute_line(const Node& node, Slot slot, ObjectLines& lines) {
   }
 }
 
-void add_route_lines(const Node& node, Slot slot, ObjectLines& lines) {
+bool is_listed(const Node& node, const Route& route) {
+  return !node.links.neighbour(route.neighbour).gone && !node.interface_of(route).leaving;
+}
+
+Slot group_of(const Route& route) {
+  constexpr Slot kNeighboursInAGroup = 64;
+  return route.neighbour / kNeighboursInAGroup;
+}
+
+ObjectLine route_line(const Node& node, Slot slot, const Route& route) {
   const RouteKey key = node.table.key(node.table[slot]);
-  for (const Route& route : node.table.routes_of(node.table[slot])) {
-    const Neighbour& neighbour = node.links.neighbour(route.neighbour);
-    const Interface& interface = node.interface_of(route);
-    if (neighbour.gone || interface.leaving) {
-      continue;
-    }
-    lines.push_back(
-        object(fmt::format("route {:x}{:08x} prefix {} from {}", neighbour.serial, slot,
-                           key.destination.text(), key.source.text()),
-               fmt::format(" installed {} id {} metric {} refmetric {} via {} if {}",
-                           route.selected || route.parallel ? "yes" : "no", route.router_id.text(),
-                           route.metric.value().value, route.advertised.value,
-                           neighbour.address.text(), interface.name)));
-  }
+  const Neighbour& neighbour = node.links.neighbour(route.neighbour);
+  return object(fmt::format("route {:x}{:08x} prefix {} from {}", neighbour.serial, slot,
+                            key.destination.text(), key.source.text()),
+                fmt::format(" installed {} id {} metric {} refmetric {} via {} if {}",
+                            route.selected || route.parallel ? "yes" : "no", route.router_id.text(),
+                            route.metric.value().value, route.advertised.value,
+                            neighbour.address.text(), node.interface_of(route).name));
+}
+
+void say(std::string_view verb, std::string_view line, std::string& out) {
+  out.append(verb).append(" ").append(line).append("\n");
 }
 
 void say(std::string_view verb, const ObjectLines& lines, std::string& out) {
   for (const ObjectLine& line : lines) {
-    out.append(verb).append(" ").append(line.text).append("\n");
+    say(verb, line.text, out);
   }
 }
 
@@ -107,7 +112,7 @@ ObjectLines say_news(const ObjectLines& known, const ObjectLines& present, std::
   for (const ObjectLine& line : present) {
     const auto old = remaining.extract(line.identity());
     if (!old || old.mapped()->text != line.text) {
-      say(old ? "change" : "add", {line}, out);
+      say(old ? "change" : "add", line.text, out);
     }
   }
   ObjectLines gone;
@@ -117,22 +122,47 @@ ObjectLines say_news(const ObjectLines& known, const ObjectLines& present, std::
   return gone;
 }
 
-Answer dump_each(const Node& node, void (*add_lines)(const Node&, Slot, ObjectLines&)) {
-  return for_each_destination(node.table, [&node, add_lines](Slot slot, std::string& out) {
-    ObjectLines lines;
-    add_lines(node, slot, lines);
-    say("add", lines, out);
-  });
+void dump_interface(const Interface& interface, std::string& out) {
+  if (!interface.leaving) {
+    say("add", interface_line(interface), out);
+  }
 }
 
-void describe_destination(const Node& node, Slot slot, std::string& out) {
-  const Destination& destination = node.table[slot];
+void dump_neighbour(const Interface& interface, const Neighbour& neighbour, std::string& out) {
+  if (!interface.leaving) {
+    say("add", neighbour_line(interface, neighbour), out);
+  }
+}
+
+void dump_xroute(const Node& node, const DestinationPart& part, std::string& out) {
+  if (ObjectLines lines; part.first) {
+    add_xroute_line(node, part.slot, lines);
+    say("add", lines, out);
+  }
+}
+
+void dump_routes(const Node& node, const DestinationPart& part, std::string& out) {
+  for (const Route* route : part.routes) {
+    if (is_listed(node, *route)) {
+      say("add", route_line(node, part.slot, *route).text, out);
+    }
+  }
+}
+
+void describe_neighbour(const Interface& interface, const Neighbour& neighbour, std::string& out) {
+  out += fmt::format("Neighbour {} dev {} {}.\n", neighbour.address.text(), interface.name,
+                     measures_text(measures_of(interface, neighbour), true));
+}
+
+void describe_destination(const Node& node, const DestinationPart& part, std::string& out) {
+  const Destination& destination = node.table[part.slot];
   const RouteKey key = node.table.key(destination);
   const std::string name = key.destination.text() + " from " + key.source.text();
-  if (const Origin* origin = node.table.best_origin(destination)) {
+  if (const Origin* origin = node.table.best_origin(destination); origin != nullptr && part.first) {
     out += fmt::format("{} metric {} (exported)\n", name, origin->metric.value);
   }
-  for (const Route& route : node.table.routes_of(destination)) {
+  for (const Route* each : part.routes) {
+    const Route& route = *each;
     const Neighbour& neighbour = node.links.neighbour(route.neighbour);
     const Time now = neighbour.reviewed;
     const Address& next_hop = node.table.next_hops[route.next_hop];
@@ -158,72 +188,190 @@ std::string banner(const Node& node) {
 }
 
 Answer classic_dump(const Node& node) {
-  std::string links;
-  say("add", link_lines(node), links);
   return one_after_another(
-      {answer_at_once(links), dump_each(node, add_xroute_line), dump_each(node, add_route_lines)});
+      {for_each_interface(node.links, dump_interface),
+       for_each_neighbour(node.links, dump_neighbour),
+       for_each_destination(node.table, std::bind_front(dump_xroute, std::cref(node))),
+       for_each_destination(node.table, std::bind_front(dump_routes, std::cref(node)))});
 }
 
 Answer classic_tables(const Node& node) {
-  std::string head = fmt::format("\nMy id {} seqno {}\n", node.id.text(), node.seqno.value);
-  for (const Interface* interface : node.links.interfaces()) {
-    for (const auto& [address, id] : interface->neighbours) {
-      head += fmt::format("Neighbour {} dev {} {}.\n", address.text(), interface->name,
-                          link_measures(*interface, node.links.neighbour(id), true));
-    }
-  }
   return one_after_another(
-      {answer_at_once(head), for_each_destination(node.table, [&node](Slot slot, std::string& out) {
-         describe_destination(node, slot, out);
-       })});
+      {answer_at_once(fmt::format("\nMy id {} seqno {}\n", node.id.text(), node.seqno.value)),
+       for_each_neighbour(node.links, describe_neighbour),
+       for_each_destination(node.table, std::bind_front(describe_destination, std::cref(node)))});
 }
 
-void MonitorView::tell_links(std::string& out) {
-  links_.insert(links_.end(), departed_.begin(), departed_.end());
-  ObjectLines present = link_lines(node_);
-  departed_ = say_news(links_, present, out);
-  links_ = std::move(present);
+void MonitorView::tell(const Interface& interface, std::string& out) {
+  Addresses addresses;
+  if (interface.link) {
+    addresses = {interface.link->link_local.front(), interface.link->ipv4};
+  }
+  const auto [position, fresh] = interfaces_.try_emplace(interface.name);
+  auto& told = position->second;
+  told.round = round_;
+  if (std::exchange(told.facts, addresses) != addresses || fresh) {
+    told.line = interface_line(interface);
+    say(fresh ? "add" : "change", told.line, out);
+  }
 }
 
-void MonitorView::tell_some(SlotSet& destinations, std::string& out) {
-  constexpr int kSlice = 64;
-  for (int count = 0; count < kSlice && !destinations.empty(); ++count) {
-    const Slot slot = destinations.pop();
-    ObjectLines present;
-    if (node_.table.contains(slot)) {
-      add_xroute_line(node_, slot, present);
-      add_route_lines(node_, slot, present);
-    }
-    // An id may pass to another prefix, so its flush has to come before the add.
-    std::string news;
-    say("flush", say_news(destinations_[slot], present, news), out);
-    out += news;
-    if (present.empty()) {
-      destinations_.erase(slot);
+void MonitorView::tell(const Neighbour& neighbour, std::string& out) {
+  const Interface& interface = node_.links.interface(neighbour.interface);
+  if (interface.leaving) {
+    return;
+  }
+  const LinkMeasures measures = measures_of(interface, neighbour);
+  const auto [position, fresh] = neighbours_.try_emplace(neighbour.serial);
+  if (fresh) {
+    tell(interface, out);  // it may have come since the round began
+  }
+  auto& told = position->second;
+  told.round = round_;
+  if (std::exchange(told.facts, measures) != measures || fresh) {
+    told.line = neighbour_line(interface, neighbour);
+    say(fresh ? "add" : "change", told.line, out);
+  }
+}
+
+void MonitorView::begin_round() {
+  ++round_;
+  interfaces_to_visit_ = interface_slots(node_.links);
+  neighbours_to_visit_ = neighbour_slots(node_.links);
+  std::ranges::reverse(interfaces_to_visit_);
+  std::ranges::reverse(neighbours_to_visit_);
+}
+
+bool MonitorView::continue_round(std::string& out) {
+  constexpr size_t kObjectsPerReading = 16;  // of the clock
+  const AnswerStep step(out);
+  for (size_t count = 1; count % kObjectsPerReading != 0 || !step.over(); ++count) {
+    if (!interfaces_to_visit_.empty()) {
+      const Interface* interface = listed_interface(node_.links, interfaces_to_visit_.back());
+      if (interface != nullptr && !interface->leaving) {
+        tell(*interface, out);
+      }
+      interfaces_to_visit_.pop_back();
+    } else if (!neighbours_to_visit_.empty()) {
+      if (const Slot id = neighbours_to_visit_.back(); node_.links.has_neighbour(id)) {
+        tell(node_.links.neighbour(id), out);
+      }
+      neighbours_to_visit_.pop_back();
     } else {
-      destinations_[slot] = std::move(present);
+      end_round();
+      return false;
     }
   }
+  return true;
+}
+
+void MonitorView::end_round() {
+  if (std::exchange(last_whole_round_, round_) == round_) {
+    return;
+  }
+  const auto list_departed = [this](const auto& told, auto& departed) {
+    departed.clear();
+    for (const auto& [key, each] : told) {
+      if (each.round != round_) {
+        departed.push_back(key);
+      }
+    }
+    std::ranges::sort(departed);
+  };
+  list_departed(interfaces_, departed_interfaces_);
+  list_departed(neighbours_, departed_neighbours_);
+}
+
+bool MonitorView::flush_some(std::string& out) {
+  const AnswerStep step(out);
+  const auto flush = [&](auto& told, auto& departed) {
+    for (; !departed.empty() && !step.over(); departed.pop_back()) {
+      // An interface may have come back since.
+      if (const auto gone = told.find(departed.back()); gone->second.round < last_whole_round_) {
+        say("flush", gone->second.line, out);
+        told.erase(gone);
+      }
+    }
+    return departed.empty();
+  };
+  return !flush(neighbours_, departed_neighbours_) || !flush(interfaces_, departed_interfaces_);
+}
+
+void MonitorView::tell(const Part& part, std::string& out) {
+  const auto [slot, group] = part;
+  ObjectLines present;
+  if (node_.table.contains(slot)) {
+    if (group == 0) {
+      add_xroute_line(node_, slot, present);
+    }
+    for (const Route& route : node_.table.routes_of(node_.table[slot])) {
+      if (group_of(route) != group || !is_listed(node_, route)) {
+        continue;
+      }
+      // No route is mentioned before its neighbour.
+      if (const Neighbour& via = node_.links.neighbour(route.neighbour);
+          !neighbours_.contains(via.serial)) {
+        tell(via, out);
+      }
+      present.push_back(route_line(node_, slot, route));
+    }
+  }
+  // An id may pass to another prefix, so its flush has to come before the add.
+  std::string news;
+  say("flush", say_news(parts_[part], present, news), out);
+  out += news;
+  if (present.empty()) {
+    parts_.erase(part);
+  } else {
+    parts_[part] = std::move(present);
+  }
+}
+
+// The next of that destination that has routes, or had some when it was last told.
+std::optional<MonitorView::Part> MonitorView::part_after(const Part& part) const {
+  const auto [slot, group] = part;
+  const auto told = parts_.upper_bound(part);
+  Slot next = told != parts_.end() && told->first.first == slot ? told->first.second : kNoSlot;
+  if (node_.table.contains(slot)) {
+    for (const Route& route : node_.table.routes_of(node_.table[slot])) {
+      if (group_of(route) > group) {
+        next = std::min(next, group_of(route));
+      }
+    }
+  }
+  return next != kNoSlot ? std::optional(Part(slot, next)) : std::nullopt;
+}
+
+bool MonitorView::tell_some(SlotSet& destinations, std::string& out) {
+  const AnswerStep step(out);
+  while (next_part_ || !destinations.empty()) {
+    const Part part = next_part_ ? *next_part_ : Part(destinations.pop(), 0);
+    tell(part, out);
+    next_part_ = part_after(part);
+    if (step.over()) {
+      break;
+    }
+  }
+  return next_part_ || !destinations.empty();
 }
 
 bool MonitorView::list_first(std::string& out) {
-  if (!std::exchange(started_, true)) {
-    tell_links(out);
+  if (round_ == 0) {
+    begin_round();
   }
-  tell_some(unlisted_, out);
-  return !unlisted_.empty();
+  if (continue_round(out)) {
+    return true;
+  }
+  return tell_some(unlisted_, out);
 }
 
 bool MonitorView::catch_up(std::string& out) {
-  if (std::exchange(links_dirty_, false)) {
-    tell_links(out);
+  if (last_whole_round_ == round_ && std::exchange(links_dirty_, false)) {
+    begin_round();
   }
-  tell_some(dirty_, out);
-  if (dirty_.empty()) {
-    std::ranges::reverse(departed_);  // neighbours before their interfaces
-    say("flush", std::exchange(departed_, {}), out);
-  }
-  return !dirty_.empty();
+  const bool in_a_round = continue_round(out);
+  const bool more = tell_some(dirty_, out) || flush_some(out);
+  return more || in_a_round || links_dirty_;
 }
 
 }  // namespace shinar

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <map>
+#include <unordered_map>
 
 #include "babeld/daemon/local/answer.h"
 #include "babeld/protocol/routing/node.h"
@@ -22,6 +23,19 @@ struct ObjectLine {
 };
 using ObjectLines = std::vector<ObjectLine>;
 
+// What the line of a neighbour says. It is much cheaper to compare than the line.
+struct LinkMeasures {
+  unsigned multicast_history = 0;
+  unsigned unicast_history = 0;
+  Metric rxcost;
+  Metric txcost;
+  std::optional<Duration> rtt;
+  Metric rtt_penalty;
+  Metric cost;
+
+  bool operator==(const LinkMeasures&) const = default;
+};
+
 // What one `monitor` client has been told. It is sent the difference from the present whenever
 // it can take more, so a slow client skips states and never causes a queue.
 class MonitorView {
@@ -37,17 +51,47 @@ class MonitorView {
   bool catch_up(std::string& out);
 
  private:
-  void tell_links(std::string& out);
-  void tell_some(SlotSet& destinations, std::string& out);
+  // The line that was last sent about an object, and the last round that found the object.
+  template <class Facts>
+  struct Told {
+    Facts facts;
+    std::string line;
+    uint64_t round = 0;
+  };
+  using Addresses = std::pair<std::optional<Address>, std::optional<Address>>;
+  // A destination, and a group of neighbours whose routes to it are told in one step.
+  using Part = std::pair<Slot, Slot>;
+
+  void begin_round();
+  // Returns whether the round goes on.
+  bool continue_round(std::string& out);
+  void end_round();
+  void tell(const Interface& interface, std::string& out);
+  void tell(const Neighbour& neighbour, std::string& out);
+  void tell(const Part& part, std::string& out);
+  std::optional<Part> part_after(const Part& part) const;
+  // Returns whether more are to come.
+  bool tell_some(SlotSet& destinations, std::string& out);
+  bool flush_some(std::string& out);
 
   const Node& node_;
   SlotSet unlisted_;
-  bool started_ = false;
   SlotSet dirty_;
   bool links_dirty_ = false;
-  ObjectLines links_;
-  ObjectLines departed_;  // flushed after the routes that mention them
-  std::map<Slot, ObjectLines> destinations_;
+
+  // A round compares every interface and neighbour with what was told, in as many steps as it
+  // takes.
+  uint64_t round_ = 0;
+  uint64_t last_whole_round_ = 0;
+  std::vector<Slot> interfaces_to_visit_;  // the next one last
+  std::vector<Slot> neighbours_to_visit_;
+  std::unordered_map<std::string, Told<Addresses>> interfaces_;
+  std::unordered_map<uint32_t, Told<LinkMeasures>> neighbours_;  // by serial
+  // Flushed after the routes that mention them.
+  std::vector<std::string> departed_interfaces_;
+  std::vector<uint32_t> departed_neighbours_;
+  std::map<Part, ObjectLines> parts_;
+  std::optional<Part> next_part_;  // of a destination that has been begun
 };
 
 }  // namespace shinar

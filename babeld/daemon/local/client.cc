@@ -24,7 +24,7 @@ Client::Client(EventLoop& loop, FileDescriptor socket, bool writable, const Node
       node_(node),
       handler_(handler),
       may_monitor_(may_monitor),
-      watcher_(loop, socket_.get(), [this] { serve(); }),
+      watcher_(loop, socket_.get(), [this] { due_ = true; }),
       output_(banner(node)) {
   watcher_.wait_for(true, true);
 }
@@ -34,7 +34,7 @@ void Client::note_changes(const SlotSet& destinations) {
     monitor_->note_changes(destinations);
   }
   if (monitoring() || (reply_ && reply_->ready)) {
-    serve();
+    due_ = true;
   }
 }
 
@@ -93,6 +93,7 @@ bool Client::take_request() {
     output_ += complete ? "bad\n" : "";
     return true;
   }
+  ++requests_;
   try {
     execute({line.data(), line.size()});
   } catch (const Error& error) {
@@ -109,7 +110,7 @@ bool Client::produce() {
       return false;
     }
     if (!reply_->lines || !reply_->lines(output_)) {
-      output_ += printable(reply_->status) + "\n";
+      output_ += printable(reply_->late_status ? reply_->late_status() : reply_->status) + "\n";
       feed_ = reply_->feed ? reply_->feed : feed_;
       reply_.reset();
     }
@@ -132,19 +133,25 @@ void Client::write_output() {
   output_.erase(0, static_cast<size_t>(std::max<ssize_t>(count, 0)));
 }
 
-void Client::serve() {
+bool Client::serve(Time until) {
+  due_ = false;
   if (finished_) {
-    return;
+    return false;
   }
+  const uint64_t requests_before = requests_;
   read_input();
   bool more = true;
   for (int step = 0; more && step < kStepsPerTurn && output_.size() < kOutputHighWater; ++step) {
     more = produce();
+    if (monotonic_now() >= until) {
+      break;
+    }
   }
   write_output();
   finished_ = finished_ || (input_ended_ && !more && !reply_ && output_.empty());
   watcher_.wait_for(!finished_ && !input_ended_ && input_.size() < kInputHighWater,
                     !finished_ && (more || !output_.empty()));
+  return requests_ != requests_before;
 }
 
 }  // namespace shinar

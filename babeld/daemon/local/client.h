@@ -17,12 +17,14 @@ struct Reply {
   Feed feed;
   // If set, nothing is said until it holds.
   std::function<bool()> ready;
+  // If set, it gives the status once the lines are out.
+  std::function<std::string()> late_status;
 };
 
 using RequestHandler = std::function<Reply(conf::Words& request, bool writable)>;
 
 // One connection to the local socket. It never blocks, and its buffers are bounded: requests are
-// read, and answers made, only as fast as the client takes them.
+// read, and answers made, only as fast as the client takes them. It works only when it is served.
 class Client {
  public:
   Client(EventLoop& loop, FileDescriptor socket, bool writable, const Node& node,
@@ -31,9 +33,12 @@ class Client {
   bool finished() const { return finished_; }
   bool monitoring() const { return monitor_.has_value() || feed_; }
   void note_changes(const SlotSet& destinations);
+  // Whether serve() has something to do.
+  bool due() const { return due_; }
+  // Takes one step, and more while the time is before `until`. Returns whether it took a request.
+  bool serve(Time until);
 
  private:
-  void serve();
   void read_input();
   bool produce();
   bool take_request();
@@ -52,6 +57,8 @@ class Client {
   std::optional<Reply> reply_;
   std::optional<MonitorView> monitor_;
   Feed feed_;
+  uint64_t requests_ = 0;
+  bool due_ = false;
   bool overlong_ = false;
   bool input_ended_ = false;
   bool finished_ = false;

@@ -1,5 +1,7 @@
 #include "babeld/daemon/local/reports.h"
 
+#include "babeld/daemon/local/slices.h"
+
 namespace shinar {
 namespace {
 
@@ -61,7 +63,25 @@ JsonObject interface_report(const Interface& interface, const std::string& troub
       .add("refused", refusals_of(interface.refusals));
 }
 
-void describe_routes(const Node& node, const Destination& destination, std::string& out) {
+JsonObject neighbour_report(const Interface& interface, const Neighbour& neighbour, Time now) {
+  const auto rtt = neighbour.rtt.rtt(now);
+  return JsonObject()
+      .add("address", neighbour.address.text())
+      .add("interface", interface.name)
+      .add("reachable", neighbour.cost.finite())
+      .add("history", fmt::format("{:016b}", neighbour.multicast.bits()))
+      .add("rxcost", neighbour.rxcost(interface, now).value)
+      .add("txcost", neighbour.txcost.value)
+      .add("cost", neighbour.cost.value)
+      .add("damped", interface.flaps.suspect(now) || neighbour.flaps.suspect(now))
+      .add("rtt_ms", rtt ? std::optional(static_cast<double>(rtt->count()) / 1000) : std::nullopt)
+      .add("routes", neighbour.destinations.size())
+      .add("mac", mac_state(interface.settings, neighbour.guard, now))
+      .add("refused", refusals_of(neighbour.refusals));
+}
+
+void describe_routes(const Node& node, const DestinationPart& part, std::string& out) {
+  const Destination& destination = node.table[part.slot];
   const RouteKey key = node.table.key(destination);
   const auto row = [&](const RouterId& id, Seqno seqno, Metric metric, bool selected) {
     return JsonObject()
@@ -72,13 +92,14 @@ void describe_routes(const Node& node, const Destination& destination, std::stri
         .add("metric", metric.value)
         .add("selected", selected);
   };
-  if (const Origin* origin = node.table.best_origin(destination)) {
+  if (const Origin* origin = node.table.best_origin(destination); origin != nullptr && part.first) {
     out += row(node.id, node.seqno, origin->metric, node.table.selected(destination) == nullptr)
                .add("local", true)
                .text() +
            "\n";
   }
-  for (const Route& route : node.table.routes_of(destination)) {
+  for (const Route* each : part.routes) {
+    const Route& route = *each;
     const bool used = route.selected || route.parallel;
     out += row(route.router_id, route.seqno, route.metric.value(), used)
                .add("local", false)
@@ -127,51 +148,28 @@ JsonObject status_report(const Router& router) {
       .add("kernel_repairs", router.fib().repairs());
 }
 
-std::string interfaces_report(const Node& node, const InterfaceManager& manager) {
-  std::string out;
-  for (const Interface* interface : node.links.interfaces()) {
-    if (!interface->leaving) {
-      out += interface_report(*interface, manager.trouble(interface->name)).text() + "\n";
+Answer interfaces_report(const Node& node, const InterfaceManager& manager) {
+  return for_each_interface(node.links, [&manager](const Interface& interface, std::string& out) {
+    if (!interface.leaving) {
+      out += interface_report(interface, manager.trouble(interface.name)).text() + "\n";
     }
-  }
-  return out;
+  });
 }
 
-std::string neighbours_report(const Node& node, Time now) {
-  std::string out;
-  for (const Interface* interface : node.links.interfaces()) {
-    for (const auto& [address, id] : interface->neighbours) {
-      const Neighbour& neighbour = node.links.neighbour(id);
-      const auto rtt = neighbour.rtt.rtt(now);
-      out += JsonObject()
-                 .add("address", address.text())
-                 .add("interface", interface->name)
-                 .add("reachable", neighbour.cost.finite())
-                 .add("history", fmt::format("{:016b}", neighbour.multicast.bits()))
-                 .add("rxcost", neighbour.rxcost(*interface, now).value)
-                 .add("txcost", neighbour.txcost.value)
-                 .add("cost", neighbour.cost.value)
-                 .add("damped", interface->flaps.suspect(now) || neighbour.flaps.suspect(now))
-                 .add("rtt_ms",
-                      rtt ? std::optional(static_cast<double>(rtt->count()) / 1000) : std::nullopt)
-                 .add("routes", neighbour.destinations.size())
-                 .add("mac", mac_state(interface->settings, neighbour.guard, now))
-                 .add("refused", refusals_of(neighbour.refusals))
-                 .text() +
-             "\n";
-    }
-  }
-  return out;
+Answer neighbours_report(const Node& node) {
+  return for_each_neighbour(
+      node.links, [](const Interface& interface, const Neighbour& neighbour, std::string& out) {
+        out += neighbour_report(interface, neighbour, monotonic_now()).text() + "\n";
+      });
 }
 
 Answer routes_report(const Node& node, const std::optional<Prefix>& within) {
-  return for_each_destination(node.table, [&node, within](Slot slot, std::string& out) {
-    const Prefix& prefix = node.table[slot].prefix;
-    if (!within || within->contains(prefix) ||
-        (*within == Prefix::host(within->address()) && prefix.contains(*within))) {
-      describe_routes(node, node.table[slot], out);
-    }
-  });
+  const auto wanted = [within](const Prefix& prefix) {
+    return !within || within->contains(prefix) ||
+           (*within == Prefix::host(within->address()) && prefix.contains(*within));
+  };
+  return for_each_destination(node.table, std::bind_front(describe_routes, std::cref(node)),
+                              wanted);
 }
 
 }  // namespace shinar

@@ -9,8 +9,8 @@
 namespace shinar {
 
 JsonObject status_report(const Router& router);
-std::string interfaces_report(const Node& node, const InterfaceManager& manager);
-std::string neighbours_report(const Node& node, Time now);
+Answer interfaces_report(const Node& node, const InterfaceManager& manager);
+Answer neighbours_report(const Node& node);
 // The routes inside `within`; for a host prefix also those that cover it.
 Answer routes_report(const Node& node, const std::optional<Prefix>& within);
 // Every candidate for the longest prefix that covers `prefix`, and why it won or lost.

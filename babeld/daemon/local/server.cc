@@ -1,9 +1,12 @@
 #include "babeld/daemon/local/server.h"
 
 #include <netinet/in.h>
+#include <sys/resource.h>
 #include <sys/socket.h>
 #include <sys/stat.h>
 #include <sys/un.h>
+
+#include "babeld/daemon/acceptor.h"
 
 namespace shinar {
 namespace {
@@ -11,6 +14,17 @@ namespace {
 constexpr size_t kMaxClients = 256;
 constexpr ptrdiff_t kMaxMonitors = 64;
 constexpr Duration kNoticeSpacing = 10ms;
+constexpr Duration kClientTimePerTurn = 10ms;
+// Idle clients must not take the descriptors that sysctls, reloads and key fetches need.
+constexpr rlim_t kReservedDescriptors = 16;
+constexpr size_t kClientsDespiteReserve = 4;
+
+// Linux hands out the lowest free number, so the highest ones are the reserve.
+bool is_reserved(const FileDescriptor& socket) {
+  rlimit limit{};
+  return getrlimit(RLIMIT_NOFILE, &limit) == 0 &&
+         static_cast<rlim_t>(socket.get()) + kReservedDescriptors >= limit.rlim_cur;
+}
 
 FileDescriptor stream_socket(int family) {
   return FileDescriptor(socket(family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0));
@@ -54,8 +68,12 @@ class LocalServer::Listener {
  public:
   Listener(LocalServer& server, const conf::LocalEndpoint& where)
       : endpoint(where),
-        socket(where.path.empty() ? listen_on_port(where.port) : listen_on_path(where.path)),
-        watcher_(server.loop_, socket.get(), [this, &server] { server.accept_from(*this); }) {}
+        acceptor(server.loop_,
+                 where.path.empty() ? listen_on_port(where.port) : listen_on_path(where.path),
+                 server.router_.node().log, "socket",
+                 [this, &server](FileDescriptor socket, const sockaddr_storage& /*peer*/) {
+                   server.admit(std::move(socket), endpoint.writable);
+                 }) {}
   Listener(const Listener&) = delete;
   Listener& operator=(const Listener&) = delete;
   ~Listener() {
@@ -65,10 +83,7 @@ class LocalServer::Listener {
   }
 
   conf::LocalEndpoint endpoint;
-  FileDescriptor socket;
-
- private:
-  IoWatcher watcher_;
+  Acceptor acceptor;
 };
 
 LocalServer::LocalServer(EventLoop& loop, Router& router, RequestHandler handler)
@@ -94,20 +109,55 @@ void LocalServer::use(Listeners listeners, const std::vector<conf::LocalEndpoint
   }
 }
 
-void LocalServer::accept_from(const Listener& listener) {
-  FileDescriptor socket(
-      accept4(listener.socket.get(), nullptr, nullptr, SOCK_NONBLOCK | SOCK_CLOEXEC));
-  if (socket && clients_.size() >= kMaxClients) {
+void LocalServer::admit(FileDescriptor socket, bool writable) {
+  Log& log = router_.node().log;
+  if (clients_.size() >= kMaxClients) {
     ++refused_;
-    router_.node().log.write(Level::warning, "socket", "client refused: there are already {}",
-                             kMaxClients);
-  } else if (socket) {
-    clients_.emplace_back(loop_, std::move(socket), listener.endpoint.writable, router_.node(),
-                          handler_, may_monitor_);
+    log.write(Level::warning, "socket", "client refused: there are already {}", kMaxClients);
+  } else if (clients_.size() >= kClientsDespiteReserve && is_reserved(socket)) {
+    ++refused_;
+    log.write(Level::warning, "socket",
+              "client refused: {}, with {} clients; raise the limit (ulimit -n)",
+              error_text(EMFILE), clients_.size());
+  } else {
+    clients_.emplace_back(loop_, std::move(socket), writable, router_.node(), handler_,
+                          may_monitor_);
   }
 }
 
 Time LocalServer::advance(const SlotSet& changed, Time now) {
+  Time deadline = notify_monitors(changed, now);
+  if (serve_clients()) {
+    deadline = now;
+  }
+  clients_.remove_if([](const Client& client) { return client.finished(); });
+  for (const auto& listener : listeners_) {
+    deadline = std::min(deadline, listener->acceptor.advance(now));
+  }
+  return deadline;
+}
+
+// Returns whether another turn must follow at once: for the clients that were left out, or to carry
+// out what a request has changed.
+bool LocalServer::serve_clients() {
+  const Time until = monotonic_now() + kClientTimePerTurn;
+  bool took_a_request = false;
+  for (auto client = clients_.begin(); client != clients_.end(); ++client) {
+    if (!client->due()) {
+      continue;
+    }
+    took_a_request |= client->serve(until);
+    if (monotonic_now() >= until) {
+      std::list<Client> served;
+      served.splice(served.end(), clients_, clients_.begin(), std::next(client));
+      clients_.splice(clients_.end(), served);
+      return true;
+    }
+  }
+  return took_a_request;
+}
+
+Time LocalServer::notify_monitors(const SlotSet& changed, Time now) {
   const bool watched = std::ranges::any_of(clients_, &Client::monitoring);
   const bool too_soon = watched && now < next_notice_;
   if (watched) {
@@ -120,7 +170,6 @@ Time LocalServer::advance(const SlotSet& changed, Time now) {
     }
     unnoticed_.clear();
   }
-  clients_.remove_if([](const Client& client) { return client.finished(); });
   return too_soon ? next_notice_ : kNever;
 }
 

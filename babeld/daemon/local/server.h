@@ -18,13 +18,16 @@ class LocalServer {
   Listeners prepare(const std::vector<conf::LocalEndpoint>& endpoints);
   void use(Listeners listeners, const std::vector<conf::LocalEndpoint>& endpoints);
 
-  // Tells monitors what has changed, and lets go of finished clients. Returns when to call again.
+  // Tells monitors what has changed, serves the clients in rotation for 10 ms at most, and lets go
+  // of finished ones. Returns when to call again.
   Time advance(const SlotSet& changed, Time now);
   size_t clients() const { return clients_.size(); }
   uint64_t refused_clients() const { return refused_; }
 
  private:
-  void accept_from(const Listener& listener);
+  void admit(FileDescriptor socket, bool writable);
+  Time notify_monitors(const SlotSet& changed, Time now);
+  bool serve_clients();
 
   EventLoop& loop_;
   Router& router_;

@@ -1,5 +1,6 @@
 #include "babeld/daemon/event_loop.h"
 #include "babeld/daemon/local/reports.h"
+#include "babeld/daemon/local/slices.h"
 #include "base/error.h"
 #include "conf/filter_rule.h"
 
@@ -22,50 +23,59 @@ class Explainer {
   Explainer(const Router& router, const RouteKey& key, std::string& out)
       : router_(router), node_(router.node()), key_(key), out_(out) {}
 
-  void explain_candidates(Slot slot) {
+  void explain_candidates(const DestinationPart& part) {
+    const Slot slot = part.slot;
     const Destination& destination = node_.table[slot];
     const bool learnt = node_.table.selected(destination) != nullptr;
-    if (const Origin* origin = node_.table.best_origin(destination)) {
+    if (const Origin* origin = node_.table.best_origin(destination);
+        origin != nullptr && part.first) {
       row({learnt ? "worse" : "local", learnt ? "allow-duplicates lets a learnt route win"
                                               : "redistributed from this router's kernel"},
           std::nullopt, std::nullopt, origin->metric);
     }
-    for (const Route& route : node_.table.routes_of(destination)) {
+    for (const Route* each : part.routes) {
+      const Route& route = *each;
       row(judge(slot, route), node_.interface_of(route).name,
           node_.links.neighbour(route.neighbour).address, route.metric.value(), route.router_id);
     }
-    if (destination.held) {
+    if (destination.held && part.last) {
       row({"held", "lost; unreachable until every neighbour knows"});
     }
-    if (destination.adopted) {
+    if (destination.adopted && part.last) {
       row({"adopted", "left in the kernel by an earlier daemon, and not yet relearnt"});
     }
   }
 
-  // Who might have offered a route, and did not.
-  void explain_absences(const InterfaceManager& manager) {
-    const Slot slot = node_.table.find(key_);
-    const bool routed = slot != kNoSlot && node_.announcement(node_.table[slot]);
-    for (const Interface* interface : node_.links.interfaces()) {
-      for (const auto& [address, id] : interface->neighbours) {
-        const Neighbour& neighbour = node_.links.neighbour(id);
-        if (const Verdict verdict = absence(*interface, neighbour);
-            !neighbour.destinations.contains(slot) && (!routed || verdict.name == "filtered")) {
-          row(verdict, interface->name, address);
-        }
-      }
-      if (!interface->link && !routed) {
-        row({"no-link", "the interface is down: " + manager.trouble(interface->name)},
-            interface->name);
-      }
-      const auto& stranger = interface->last_stranger;
-      if (stranger && !routed && !interface->neighbours.contains(stranger->first)) {
-        row(mac_failure(stranger->second), interface->name, stranger->first);
-      }
+  // These two tell who might have offered a route, and did not.
+  void explain_absence(const Interface& interface, const Neighbour& neighbour) {
+    if (neighbour.destinations.contains(node_.table.find(key_))) {
+      return;
+    }
+    if (const Verdict verdict = absence(interface, neighbour);
+        !routed() || verdict.name == "filtered") {
+      row(verdict, interface.name, neighbour.address);
+    }
+  }
+
+  void explain_absence(const Interface& interface, const InterfaceManager& manager) {
+    if (routed()) {
+      return;
+    }
+    if (!interface.link) {
+      row({"no-link", "the interface is down: " + manager.trouble(interface.name)}, interface.name);
+    }
+    const auto& stranger = interface.last_stranger;
+    if (stranger && !interface.neighbours.contains(stranger->first)) {
+      row(mac_failure(stranger->second), interface.name, stranger->first);
     }
   }
 
  private:
+  bool routed() const {
+    const Slot slot = node_.table.find(key_);
+    return slot != kNoSlot && node_.announcement(node_.table[slot]);
+  }
+
   void row(const Verdict& verdict, const std::optional<std::string>& interface = std::nullopt,
            const std::optional<Address>& via = std::nullopt,
            std::optional<Metric> metric = std::nullopt,
@@ -93,6 +103,9 @@ class Explainer {
     if (neighbour.cost.finite()) {
       return std::nullopt;
     }
+    if (interface.link && !interface.link->carrier) {
+      return Verdict{"no-link", "the interface has no carrier"};
+    }
     if (!neighbour.rxcost(interface, now_).finite()) {
       const auto& stranger = interface.last_stranger;
       if (stranger && stranger->first == neighbour.address) {
@@ -107,9 +120,9 @@ class Explainer {
   Verdict absence(const Interface& interface, const Neighbour& neighbour) const {
     // Denied routes are not stored, so ask what the filter would do with one.
     const Filters& filters = node_.settings.filters;
+    FilterSubject subject = node_.subject(FilterChain::in, key_, RouterId(), neighbour);
     for (const FilterRule& rule : filters[FilterChain::in]) {
-      const FilterSubject subject =
-          node_.subject(FilterChain::in, key_, rule.router_id.value_or(RouterId()), neighbour);
+      subject.router_id = rule.router_id.value_or(RouterId());
       if (!rule.action.allows() && rule.matches(subject) &&
           filters.first_match(FilterChain::in, subject) == &rule) {
         return filtered(FilterChain::in, rule);
@@ -196,24 +209,36 @@ Prefix subject_of(const RouteTable& table, const Prefix& prefix) {
   return prefix;
 }
 
+Answer absences(const Router& router, const InterfaceManager& manager, const Prefix& prefix) {
+  const auto of_neighbour = [&router, prefix](const Interface& interface,
+                                              const Neighbour& neighbour, std::string& out) {
+    Explainer(router, {prefix}, out).explain_absence(interface, neighbour);
+  };
+  const auto of_interface = [&router, &manager, prefix](const Interface& interface,
+                                                        std::string& out) {
+    Explainer(router, {prefix}, out).explain_absence(interface, manager);
+  };
+  const Links& links = router.node().links;
+  return one_after_another(
+      {for_each_neighbour(links, of_neighbour), for_each_interface(links, of_interface)});
+}
+
 }  // namespace
 
 Answer why_report(const Router& router, const InterfaceManager& manager, const Prefix& prefix) {
   const RouteTable& table = router.node().table;
   const Prefix subject = subject_of(table, prefix);
-  const auto candidates = [&router, &table, subject](Slot slot, std::string& out) {
-    if (table[slot].prefix == subject) {
-      Explainer(router, table.key(table[slot]), out).explain_candidates(slot);
-    }
+  const auto candidates = [&router, &table](const DestinationPart& part, std::string& out) {
+    Explainer(router, table.key(table[part.slot]), out).explain_candidates(part);
   };
-  const auto absences = [&router, &manager, subject, prefix](std::string& out) {
-    Explainer(router, {subject}, out).explain_absences(manager);
-    if (subject != prefix) {
-      Explainer(router, {prefix}, out).explain_absences(manager);
-    }
-    return false;
-  };
-  return one_after_another({for_each_destination(table, candidates), absences});
+  std::vector<Answer> parts{
+      for_each_destination(table, candidates,
+                           [subject](const Prefix& each) { return each == subject; }),
+      absences(router, manager, subject)};
+  if (subject != prefix) {
+    parts.push_back(absences(router, manager, prefix));
+  }
+  return one_after_another(std::move(parts));
 }
 
 }  // namespace shinar

@@ -1,5 +1,6 @@
 #include "babeld/daemon/policy/announcer.h"
 
+#include "base/time_slice.h"
 #include "policy/endorsement.h"
 #include "policy/language/evaluation.h"
 #include "trust/files.h"
@@ -48,6 +49,12 @@ uint16_t Announcer::interface_number(const std::string& name) const {
   return named != interfaces_.end() ? named->second : kUnnamedInterface;
 }
 
+uint16_t Announcer::interface_number(const LinkState& link) const {
+  const auto named = std::ranges::find_if(
+      link.names, [&](const std::string& name) { return interfaces_.contains(name); });
+  return named != link.names.end() ? interface_number(*named) : kUnnamedInterface;
+}
+
 uint16_t Announcer::link_number(const NextHop& way) {
   if (const auto known = std::ranges::find(links_, way, &policy::OwnLink::way);
       known != links_.end()) {
@@ -64,6 +71,11 @@ std::vector<policy::OwnLink> Announcer::find_links(const std::set<Slot>& locator
   const Node& node = router_.node();
   std::map<NextHop, policy::OwnLink> found;
   for (const Slot slot : locators) {
+    // While a long change is being followed, a slot may be empty or hold another prefix.
+    if (!node.table.contains(slot) ||
+        node.table[slot].prefix.length() != ioam::Domain::kLocatorLength) {
+      continue;
+    }
     for (const Route& route : node.table.routes_of(node.table[slot])) {
       const Neighbour& neighbour = node.links.neighbour(route.neighbour);
       if (route.advertised.value != 0 || route.epoch != neighbour.epoch || neighbour.gone ||
@@ -80,7 +92,7 @@ std::vector<policy::OwnLink> Announcer::find_links(const std::set<Slot>& locator
         return Reader(address.bytes().last(8)).u64();
       };
       const NextHop way{interface.link->ifindex, neighbour.address};
-      found[way] = {{link_number(way), interface_number(interface.name), route.router_id,
+      found[way] = {{link_number(way), interface_number(*interface.link), route.router_id,
                      neighbour.cost.value,
                      static_cast<uint16_t>(std::min<size_t>(interface.link->mtu, UINT16_MAX)),
                      tail(neighbour.address) ^ tail(interface.link->link_local.front())},
@@ -137,33 +149,42 @@ void Announcer::note_promises(Time now) {
 }
 
 // Only what our own attributes satisfy. Whether we are attested is for others to check.
-void Announcer::choose_offers() {
-  statement_.offers.clear();
-  statement_.meanings.clear();
-  statement_.definitions.clear();
-  for (const conf::OfferRule& offer : settings_.offers) {
-    if (breaks_a_promise(offer)) {
-      keys_.log.write(
-          Level::warning, "policy",
-          "{}: not offered: its index or id has stood for another policy; take new ones",
-          offer.where);
-      continue;
-    }
-    const std::string& text = settings_.text_of(offer);
-    const auto [truth, clause] =
-        evaluate(policy::Policy(text), settings_.setup, !statement_.endorsement.empty());
-    if (truth != policy::Truth::yes) {
-      keys_.log.write(Level::warning, "policy", "{}: not offered: our attributes do not show {}",
-                      offer.where, clause);
-      continue;
-    }
-    statement_.offers.push_back(
-        {offer.index, interface_number(offer.from), interface_number(offer.to)});
-    statement_.meanings[offer.index] = offer.id;
-    if (!offer.id.registered) {
-      statement_.definitions[offer.id.number] = text;
+void Announcer::consider(const conf::OfferRule& offer, policy::Statement& chosen) {
+  if (breaks_a_promise(offer)) {
+    keys_.log.write(Level::warning, "policy",
+                    "{}: not offered: its index or id has stood for another policy; take new ones",
+                    offer.where);
+    return;
+  }
+  const std::string& text = settings_.text_of(offer);
+  const auto [truth, clause, steps] =
+      evaluate(policy::Policy(text), settings_.setup, !statement_.endorsement.empty());
+  if (truth != policy::Truth::yes) {
+    keys_.log.write(Level::warning, "policy", "{}: not offered: our attributes do not show {}",
+                    offer.where, clause);
+    return;
+  }
+  chosen.offers.push_back({offer.index, interface_number(offer.from), interface_number(offer.to)});
+  chosen.meanings[offer.index] = offer.id;
+  if (!offer.id.registered) {
+    chosen.definitions[offer.id.number] = text;
+  }
+}
+
+bool Announcer::choose_offers() {
+  const TimeSlice slice;
+  auto& [next, chosen] = *choice_;
+  while (next < settings_.offers.size()) {
+    consider(settings_.offers[next++], chosen);
+    if (next < settings_.offers.size() && slice.spent()) {
+      return false;
     }
   }
+  statement_.offers = std::move(chosen.offers);
+  statement_.meanings = std::move(chosen.meanings);
+  statement_.definitions = std::move(chosen.definitions);
+  choice_.reset();
+  return true;
 }
 
 bool Announcer::survey(const std::set<Slot>& locators, Time now) {
@@ -173,9 +194,12 @@ bool Announcer::survey(const std::set<Slot>& locators, Time now) {
     offers_stale_ |=
         std::erase_if(promises_, [&](const auto& each) { return each.second.until <= now; }) > 0;
   }
-  const bool offers_changed = std::exchange(offers_stale_, false);
-  if (offers_changed) {
-    choose_offers();
+  if (std::exchange(offers_stale_, false)) {
+    choice_ = Choice();
+  }
+  const bool offers_changed = choice_.has_value();
+  if (offers_changed && !choose_offers()) {
+    return false;
   }
   std::vector<policy::OwnLink> links = find_links(locators);
   if (links == links_ && !offers_changed) {
@@ -189,6 +213,9 @@ bool Announcer::survey(const std::set<Slot>& locators, Time now) {
 }
 
 Time Announcer::advance(const Moment& now) {
+  if (choosing()) {
+    return kNever;
+  }
   const Duration age = now.since_1970 - statement_.validity.from;
   news_ |= age < 0s || age >= settings_.lifetime / 2 ||
            (age >= kAfterCostChange &&

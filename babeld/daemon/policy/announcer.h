@@ -19,6 +19,8 @@ class Announcer {
   void configure();
   // Returns whether the links or the offers have changed.
   bool survey(const std::set<Slot>& locators, Time now);
+  // The offers are being chosen, a slice in each survey, and nothing is announced meanwhile.
+  bool choosing() const { return choice_.has_value(); }
   Time advance(const Moment& now);
 
   const std::vector<policy::OwnLink>& links() const { return links_; }
@@ -32,12 +34,21 @@ class Announcer {
     Time until;
   };
 
+  // The offers so far, which replace those of the statement once all have been judged.
+  struct Choice {
+    size_t next = 0;
+    policy::Statement chosen;
+  };
+
   uint16_t interface_number(const std::string& name) const;
+  uint16_t interface_number(const LinkState& link) const;
   uint16_t link_number(const NextHop& way);
   std::vector<policy::OwnLink> find_links(const std::set<Slot>& locators);
   void read_endorsement();
   bool breaks_a_promise(const conf::OfferRule& offer) const;
-  void choose_offers();
+  void consider(const conf::OfferRule& offer, policy::Statement& chosen);
+  // Returns whether it has finished.
+  bool choose_offers();
   void note_promises(Time now);
 
   Router& router_;
@@ -50,6 +61,7 @@ class Announcer {
   std::map<uint16_t, Promise> promises_;
   std::map<uint32_t, policy::Digest> defined_;  // every local id that we have announced
   uint16_t last_link_ = 0;
+  std::optional<Choice> choice_;
   bool offers_stale_ = true;
   bool news_ = true;
   RateLimit signings_;

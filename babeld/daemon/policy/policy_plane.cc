@@ -17,12 +17,7 @@ PolicyPlane::PolicyPlane(const PolicyParts& parts)
       hop_(parts.keys.keyring, present_moment().since_1970),
       replies_(parts.keys.keyring, std::bind_front(&PolicyPlane::transmit, this)),
       pilot_(parts.keys.keyring, announcer_.statement(), atlas_,
-             std::bind_front(&PolicyPlane::transmit, this), parts.keys.log) {
-  const SlotSet& slots = parts.router.node().table.slots();
-  for (Slot slot = slots.next(0); slot != kNoSlot; slot = slots.next(slot + 1)) {
-    follow(slot);
-  }
-}
+             std::bind_front(&PolicyPlane::transmit, this), parts.keys.log) {}
 
 void PolicyPlane::configure() {
   const conf::PolicySettings& settings = parts_.settings.policy;
@@ -40,11 +35,18 @@ void PolicyPlane::follow(Slot slot) {
   const RouteTable& table = parts_.router.node().table;
   const bool ours = table.contains(slot) && directory_.domain.prefix.contains(table[slot].prefix);
   const Prefix prefix = ours ? table[slot].prefix : Prefix();
+  // Only a neighbour's own locator, which it announces with metric 0, shows a link.
+  bool of_a_neighbour = false;
   if (prefix.length() == ioam::Domain::kLocatorLength) {
-    locators_.insert(slot);
+    for (const Route& route : table.routes_of(table[slot])) {
+      of_a_neighbour |= route.advertised.value == 0;
+    }
+  }
+  if (locators_.erase(slot) > 0 || of_a_neighbour) {
     next_survey_ = {};
-  } else {
-    locators_.erase(slot);
+  }
+  if (of_a_neighbour && locators_.size() < ioam::kMaxReachableRouters) {
+    locators_.insert(slot);
   }
   const Route* route = prefix.length() == 128 ? table.selected(table[slot]) : nullptr;
   fetcher_.follow(slot, route != nullptr ? &route->router_id : nullptr, prefix.address());
@@ -56,6 +58,10 @@ void PolicyPlane::survey(Time now) {
   const bool by_kernel =
       parts_.settings.kernel_encapsulation && parts_.header_changes.allowed_in_queue();
   const bool changed = announcer_.survey(locators_, now);
+  if (announcer_.choosing()) {
+    next_survey_ = now;
+    return;
+  }
   if (std::exchange(segments_by_kernel_, by_kernel) == by_kernel && !changed) {
     return;
   }
@@ -86,9 +92,10 @@ Time PolicyPlane::advance(const Moment& now) {
     survey(now.steady);
     atlas_.advance(now.since_1970);
   }
-  if (surveying || next_watch_ <= now.steady) {
+  if (surveying || next_watch_ <= now.steady || pilot_.behind()) {
     next_watch_ = pilot_.advance(now);
   }
+  pilot_.begin_turn();
   return std::min({next_survey_, next_watch_, announcer_.advance(now), replies_.advance(now.steady),
                    fetcher_.advance(!parts_.settings.policy.policies.empty(), now.steady)});
 }

@@ -40,9 +40,17 @@ class PolicyPlane {
   void flush(const Moment& now);
 
   // policy_reports.cc
+  struct ReportProgress {
+    policy::Digest statement{};
+    policy::Judgement judgement;
+  };
   JsonObject report(Time now);
-  // A line for each router. Throws if it is neither a policy's name nor a formula.
-  std::string routers_report(const std::string& name_or_formula);
+  const policy::Pilot& pilot() const { return pilot_; }
+  // Throws if it is neither a policy's name nor a formula.
+  policy::Policy find_policy(const std::string& name_or_formula) const;
+  // Whether the router qualifies under `wish`, and why. Nothing if it takes another call.
+  std::optional<JsonObject> router_report(const RouterId& router, const policy::Policy& wish,
+                                          ReportProgress& progress);
 
  private:
   enum class Unsteered : uint8_t { no_path, best_effort, no_key, too_big, from_the_mesh };

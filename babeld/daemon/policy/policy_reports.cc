@@ -18,11 +18,10 @@ JsonObject PolicyPlane::report(Time now) {
       .add("steered", steered_)
       .add("unsteered", counts_by_name(kUnsteeredNames, unsteered_))
       .add("as_a_hop", counts_by_name(policy::kOutcomeNames, outcomes_))
-      .add("bad_replies", bad_replies_)
-      .add("paths", pilot_.report());
+      .add("bad_replies", bad_replies_);
 }
 
-std::string PolicyPlane::routers_report(const std::string& name_or_formula) {
+policy::Policy PolicyPlane::find_policy(const std::string& name_or_formula) const {
   const auto& policies = parts_.settings.policy.policies;
   const auto named = policies.find(name_or_formula);
   if (policies.empty()) {
@@ -32,40 +31,39 @@ std::string PolicyPlane::routers_report(const std::string& name_or_formula) {
       name_or_formula != "true") {
     throw Error("there is no policy '{}'", name_or_formula);
   }
-  const policy::Policy wish =
-      named != policies.end() ? *named->second : policy::Policy(name_or_formula);
-  const RouteTable& table = parts_.router.node().table;
-  std::set<RouterId> routers;
-  for (Slot slot = table.slots().next(0); slot != kNoSlot; slot = table.slots().next(slot + 1)) {
-    if (const Route* route = table.selected(table[slot])) {
-      routers.insert(route->router_id);
+  return named != policies.end() ? *named->second : policy::Policy(name_or_formula);
+}
+
+std::optional<JsonObject> PolicyPlane::router_report(const RouterId& router,
+                                                     const policy::Policy& wish,
+                                                     ReportProgress& progress) {
+  const auto entry = atlas_.entries().find(router);
+  const auto source = fetcher_.sources().find(router);
+  const bool known = entry != atlas_.entries().end();
+  policy::Admission admission{.reason = "it has no statement"};
+  if (known) {
+    if (progress.statement != entry->second.digest) {
+      progress = {entry->second.digest};
     }
+    policy::WorkBudget budget(policy::WorkBudget::kOneTurn / 10);
+    if (!atlas_.judge(entry->second, wish, progress.judgement, budget)) {
+      return std::nullopt;
+    }
+    admission = std::exchange(progress, {}).judgement.admission;
   }
-  std::string out;
-  for (const RouterId& router : routers) {
-    const auto entry = atlas_.entries().find(router);
-    const auto source = fetcher_.sources().find(router);
-    const bool known = entry != atlas_.entries().end();
-    const policy::Admission admission = known ? atlas_.judge(entry->second, wish)
-                                              : policy::Admission{.reason = "it has no statement"};
-    const auto unless_empty = [](const std::string& text) {
-      return text.empty() ? std::nullopt : std::optional(text);
-    };
-    out += JsonObject()
-               .add("router_id", router.text())
-               .add("qualifies", admission.somewhere())
-               .add("by", unless_empty(admission.everywhere    ? "attributes"
-                                       : admission.somewhere() ? "offer"
-                                                               : ""))
-               .add("attested", known && entry->second.attested)
-               .add("reason", unless_empty(admission.reason))
-               .add("error",
-                    unless_empty(source != fetcher_.sources().end() ? source->second.retries.reason
-                                                                    : ""))
-               .text() +
-           "\n";
-  }
-  return out;
+  const auto unless_empty = [](const std::string& text) {
+    return text.empty() ? std::nullopt : std::optional(text);
+  };
+  return JsonObject()
+      .add("router_id", router.text())
+      .add("qualifies", admission.somewhere())
+      .add("by", unless_empty(admission.everywhere    ? "attributes"
+                              : admission.somewhere() ? "offer"
+                                                      : ""))
+      .add("attested", known && entry->second.attested)
+      .add("reason", unless_empty(admission.reason))
+      .add("error",
+           unless_empty(source != fetcher_.sources().end() ? source->second.retries.reason : ""));
 }
 
 }  // namespace shinar

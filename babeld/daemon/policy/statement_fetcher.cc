@@ -1,6 +1,7 @@
 #include "babeld/daemon/policy/statement_fetcher.h"
 
 #include "base/error.h"
+#include "base/time_slice.h"
 
 namespace shinar {
 namespace {
@@ -20,7 +21,8 @@ void StatementFetcher::follow(Slot slot, const RouterId* origin, const Address& 
     const auto source = sources_.find(known->second.first);
     source->second.digests.erase(slot);
     if (source->second.digests.empty()) {
-      busy_.erase(source->first);
+      waiting_.erase(source->first);
+      running_.erase(source->first);
       // A router must not renew its allowance by retracting its digest. Strangers can take new
       // router-ids anyway, and would fill the table.
       if (keys_.keyring.peers.contains(source->first)) {
@@ -42,7 +44,9 @@ void StatementFetcher::follow(Slot slot, const RouterId* origin, const Address& 
       !std::ranges::equal(held->second.digest, digest.bytes().last(sizeof(policy::Digest)))) {
     source.wanted = true;
     source.due = {};
-    busy_.insert(*origin);
+    if (!source.conversation) {
+      waiting_.insert(*origin);
+    }
   }
 }
 
@@ -80,42 +84,69 @@ void StatementFetcher::start(const RouterId& router, Source& source, Time now) {
   }
 }
 
-Time StatementFetcher::advance(bool needed, Time now) {
-  if (!needed && running_ == 0) {
+void StatementFetcher::collect_finished(Time now) {
+  std::erase_if(running_, [&](const RouterId& router) {
+    Source& source = sources_.at(router);
+    if (!source.conversation->over(now)) {
+      return false;
+    }
+    if (!source.conversation->failure().empty()) {
+      fail(router, source, source.conversation->failure(), now);
+    }
+    source.conversation.reset();
+    if (source.wanted) {
+      waiting_.insert(router);
+    }
+    return true;
+  });
+}
+
+Time StatementFetcher::start_if_due(const RouterId& router, Time now) {
+  if (!keys_.keyring.directory.reachable(router) || keys_.keyring.revoked.contains(router)) {
     return kNever;
   }
-  running_ = 0;
-  std::erase_if(busy_, [&](const RouterId& router) {
-    Source& source = sources_.at(router);
-    if (source.conversation && source.conversation->over(now)) {
-      if (!source.conversation->failure().empty()) {
-        fail(router, source, source.conversation->failure(), now);
+  Source& source = sources_.at(router);
+  if (source.due <= now && source.starts.take(kFetchesPerRouter, now)) {
+    start(router, source, now);
+  }
+  if (!source.conversation) {
+    return std::max(source.due, source.starts.next_allowed(kFetchesPerRouter));
+  }
+  waiting_.erase(router);
+  running_.insert(router);
+  return kNever;
+}
+
+// Anybody can announce digests, but only members have shown a certificate.
+Time StatementFetcher::start_those_due(Time now) {
+  constexpr size_t kRoutersPerReading = 64;  // of the clock
+  const TimeSlice slice;
+  auto next = waiting_.lower_bound(round_.next);
+  for (size_t count = 1;; ++count) {
+    const size_t most = round_.members ? kMostFetches : kMostFetches / 2;
+    if (next == waiting_.end() || running_.size() >= most) {
+      if (!std::exchange(round_.members, false)) {
+        return std::exchange(round_, Round()).deadline;
       }
-      source.conversation.reset();
+      next = waiting_.begin();
+      continue;
     }
-    running_ += source.conversation ? 1 : 0;
-    return !source.conversation && !source.wanted;
-  });
-  Time deadline = kNever;
-  // Anybody can announce digests, but only members have shown a certificate.
-  std::vector<RouterId> order(busy_.begin(), busy_.end());
-  std::stable_partition(order.begin(), order.end(),
-                        [&](const RouterId& each) { return keys_.keyring.peers.contains(each); });
-  for (const RouterId& router : order) {
-    Source& source = sources_.at(router);
-    const size_t most = keys_.keyring.peers.contains(router) ? kMostFetches : kMostFetches / 2;
-    if (!source.conversation && needed && running_ < most &&
-        keys_.keyring.directory.reachable(router) && !keys_.keyring.revoked.contains(router)) {
-      if (source.due <= now && source.starts.take(kFetchesPerRouter, now)) {
-        start(router, source, now);
-        ++running_;
-      }
-      deadline = std::min(
-          deadline, source.conversation
-                        ? kNever
-                        : std::max(source.due, source.starts.next_allowed(kFetchesPerRouter)));
+    const RouterId router = *next++;
+    if (count % kRoutersPerReading == 0 && slice.spent()) {
+      round_.next = router;
+      return now;
     }
-    deadline = std::min(deadline, source.conversation ? source.conversation->deadline() : kNever);
+    if (keys_.keyring.peers.contains(router) == round_.members) {
+      round_.deadline = std::min(round_.deadline, start_if_due(router, now));
+    }
+  }
+}
+
+Time StatementFetcher::advance(bool needed, Time now) {
+  collect_finished(now);
+  Time deadline = needed && !waiting_.empty() ? start_those_due(now) : kNever;
+  for (const RouterId& router : running_) {
+    deadline = std::min(deadline, sources_.at(router).conversation->deadline());
   }
   return deadline;
 }

@@ -27,6 +27,10 @@ class StatementFetcher {
   const std::map<RouterId, Source>& sources() const { return sources_; }
 
  private:
+  void collect_finished(Time now);
+  // Returns when it next needs a look.
+  Time start_if_due(const RouterId& router, Time now);
+  Time start_those_due(Time now);
   void start(const RouterId& router, Source& source, Time now);
   void hear(Conversation& conversation, trust::MessageType type, ByteView body);
   void fail(const RouterId& router, Source& source, const std::string& reason, Time now);
@@ -35,8 +39,15 @@ class StatementFetcher {
   policy::Atlas& atlas_;
   std::map<Slot, std::pair<RouterId, Address>> heard_;
   std::map<RouterId, Source> sources_;
-  std::set<RouterId> busy_;  // wanted, or in conversation
-  size_t running_ = 0;       // at most; as of the last turn
+  std::set<RouterId> waiting_;  // wanted, and not in conversation
+  std::set<RouterId> running_;
+  // A look at all that wait, which may take several turns.
+  struct Round {
+    bool members = true;  // they come first
+    RouterId next;
+    Time deadline = kNever;
+  };
+  Round round_;
 };
 
 }  // namespace shinar

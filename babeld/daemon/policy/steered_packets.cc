@@ -47,7 +47,10 @@ bool PolicyPlane::steer(kernel::QueuedPacket& packet, const Moment& now) {
   const conf::ProtectRule* protect = parts_.protection.rule_for(packet, *inner);
   policy::Pilot::Course* course = course_for(rules[rule], way, now.steady);
   std::optional<Unsteered> unsteered;
-  if (course != nullptr && course->path) {
+  if (course != nullptr && pilot_.undecided(*course)) {
+    // There may well be a path, so this is no time for an ICMP error, or for going unsteered.
+    unsteered = Unsteered::no_path;
+  } else if (course != nullptr && course->path) {
     unsteered = protect != nullptr && !parts_.protection.may_vouch(*protect, packet)
                     ? Unsteered::from_the_mesh
                     : send(*course, packet, protect != nullptr, now);

@@ -24,16 +24,14 @@ std::optional<Refusal> ReplayGuard::check_counter(const wire::Body& body, bool m
     nonce_expiry_ = {};
     challenge_wanted_ = false;
     unanswered_ = 0;
-    if (known) {
-      // RFC 9467 resets the windows here too. That would let anyone who provokes a challenge
-      // replay the last 127 packets, so what was seen under this index stays seen.
-      multicast_window_.accept(counter);
-      unicast_window_.accept(counter);
-    } else {
+    if (!known) {
       index_.assign(index.begin(), index.end());
-      multicast_window_ = Window(counter);
-      unicast_window_ = Window(counter);
+      multicast_window_ = unicast_window_ = Window(counter);
     }
+    // RFC 9467 3.2 leaves the counters below the reply's open. Those packets are older than the
+    // challenge, so nothing shows that they are fresh, and RFC 8967 4.3 would refuse them.
+    multicast_window_.refuse_through(counter);
+    unicast_window_.refuse_through(counter);
     return std::nullopt;
   }
   if (!known) {

@@ -5,6 +5,7 @@
 
 #include "babeld/protocol/auth/packet_mac.h"
 #include "babeld/protocol/link/flap_damper.h"
+#include "babeld/protocol/link/rtt_estimator.h"
 #include "babeld/protocol/link/send_window.h"
 
 namespace shinar {
@@ -48,6 +49,8 @@ struct HelloSchedule {
   int extras_sent = 0;
 
   Time quiet_until{};
+  // How long neighbours are to bear our silence, when a graceful restart is near.
+  Duration patience{};
   // Nobody here can be using our routes yet, so those of an earlier daemon may be swept away.
   bool newcomer = true;
 };
@@ -58,6 +61,7 @@ struct Interface {
   std::string name;
   InterfaceSettings settings;
   std::optional<LinkState> link;  // none: down
+  uint32_t ifindex_without_carrier = 0;
   // Retracting everything before it goes down, or has been removed and awaits its neighbours.
   bool leaving = false;
   bool removed = false;
@@ -81,7 +85,20 @@ struct Interface {
   RefusalCounts refusals;
   std::optional<std::pair<Address, Refusal>> last_stranger;  // whose MAC failed
 
+  std::span<const std::string> other_names() const {
+    return link ? std::span(link->names) : std::span<const std::string>();
+  }
+  // Fewer than usual where the interval would not fit its field (RFC 8966 4.6.6).
+  uint16_t hellos_per_ihu() const {
+    const int64_t fitting = Centiseconds(UINT16_MAX - 1) / settings.hello_interval;
+    return static_cast<uint16_t>(std::clamp<int64_t>(fitting, 1, limits::kHellosPerIhu));
+  }
+  std::optional<uint32_t> timestamp(Time now) const {
+    return settings.timestamps ? std::optional(wire_timestamp(now)) : std::nullopt;
+  }
   bool speaks() const { return link && !leaving; }
+  // Split horizon (RFC 8966 3.7.4): whether a route that was learnt there is kept from this link.
+  bool behind_horizon(Slot learnt_on) const { return settings.split_horizon && id == learnt_on; }
   bool crowded() const { return neighbours.size() > limits::kAcknowledgingNeighbours; }
 };
 

@@ -36,6 +36,7 @@ Interface& Links::add_interface(std::string name) {
   interface.name = std::move(name);
   interface.hello_seqno = {static_cast<uint16_t>(entropy_.integer())};
   listed_.push_back(&interface);
+  update_intervals_.insert(interface.settings.update_interval);
   return interface;
 }
 
@@ -43,6 +44,8 @@ void Links::configure(Interface& interface, InterfaceSettings settings, Time now
   if (settings == interface.settings) {
     return;
   }
+  update_intervals_.extract(interface.settings.update_interval);
+  update_intervals_.insert(settings.update_interval);
   interface.settings = std::move(settings);
   if (interface.speaks()) {
     // RFC 8966 3.4.1: new intervals are announced at once.
@@ -59,7 +62,17 @@ void Links::set_link(Interface& interface, std::optional<LinkState> link, Time n
   }
   if (link && interface.link && link->ifindex == interface.link->ifindex &&
       link->link_local.front() == interface.link->link_local.front()) {
+    const bool renamed = link->names != interface.link->names;
+    const bool regained = link->carrier && !interface.link->carrier;
     interface.link = std::move(link);
+    for (const auto& [address, id] : interface.neighbours) {
+      // Filters may say otherwise under a new name, and updates were lost without a carrier.
+      neighbours_[id].wants_dump_request |= renamed || regained;
+      if (renamed) {
+        affected_.merge(neighbours_[id].destinations);
+      }
+    }
+    review_all(interface, now);
     request_dump(interface, now);
     return;
   }
@@ -88,6 +101,13 @@ void Links::set_link(Interface& interface, std::optional<LinkState> link, Time n
   }
 }
 
+void Links::set_without_carrier(Interface& interface, uint32_t ifindex) {
+  without_carrier_.extract(std::exchange(interface.ifindex_without_carrier, ifindex));
+  if (ifindex != 0) {
+    without_carrier_.insert(ifindex);
+  }
+}
+
 void Links::leave(Interface& interface, Time now) {
   interface.leaving = true;
   interface.farewells_left = kFarewells;
@@ -98,7 +118,9 @@ void Links::leave(Interface& interface, Time now) {
 
 void Links::remove_interface(Interface& interface, Time now) {
   set_link(interface, std::nullopt, now);
+  set_without_carrier(interface, 0);
   std::erase(listed_, &interface);
+  update_intervals_.extract(interface.settings.update_interval);
   interface.removed = true;
   if (interface.references == 0) {
     interfaces_.remove(interface.id);

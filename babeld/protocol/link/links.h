@@ -26,11 +26,18 @@ class Links {
   const std::vector<Interface*>& interfaces() const { return listed_; }
   Interface* by_ifindex(uint32_t ifindex);
   bool speaks_on(uint32_t ifindex) const { return by_ifindex_.contains(ifindex); }
+  bool lacks_carrier(uint32_t ifindex) const { return without_carrier_.contains(ifindex); }
   size_t neighbour_count() const { return neighbours_.size(); }
+  Duration longest_update_interval() const {
+    return update_intervals_.empty() ? Duration() : *update_intervals_.rbegin();
+  }
 
   Interface& add_interface(std::string name);
   void configure(Interface& interface, InterfaceSettings settings, Time now);
   void set_link(Interface& interface, std::optional<LinkState> link, Time now);
+  // Names the device of an interface that is down for want of a carrier; 0 if it is not. The kernel
+  // keeps an earlier daemon's routes there.
+  void set_without_carrier(Interface& interface, uint32_t ifindex);
   // Starts retracting everything there, and prefers other interfaces from now on.
   void leave(Interface& interface, Time now);
   void remove_interface(Interface& interface, Time now);
@@ -71,6 +78,8 @@ class Links {
   Pool<Neighbour, 1> neighbours_;
   std::vector<Interface*> listed_;
   std::unordered_map<uint32_t, Interface*> by_ifindex_;
+  std::multiset<uint32_t> without_carrier_;
+  std::multiset<Duration> update_intervals_;
   uint32_t last_serial_ = 0;
   DeadlineQueue timers_;
   DeadlineQueue senders_;

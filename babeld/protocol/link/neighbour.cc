@@ -13,10 +13,24 @@ Metric Neighbour::rxcost(const Interface& on, Time now) const {
   return ratio > 0 ? Metric::clamped(std::llround(settings.rxcost.value / ratio)) : kInfinity;
 }
 
+std::optional<wire::Ihu> Neighbour::make_ihu(Interface& on, Time now) {
+  const Metric receiving = rxcost(on, now);
+  wants_ihu = false;
+  if (!receiving.finite() && !ihu_sent) {
+    return std::nullopt;
+  }
+  ihu_sent = true;
+  announced_rxcost = receiving;
+  on.hellos.newcomer = false;
+  const Duration interval = on.settings.hello_interval * on.hellos_per_ihu();
+  return wire::Ihu{address, receiving, std::max(interval, on.hellos.patience),
+                   on.settings.timestamps ? rtt.echo() : std::nullopt};
+}
+
 Metric Neighbour::measured_cost(const Interface& on, Time now) const {
   const InterfaceSettings& settings = on.settings;
   const Metric receiving = rxcost(on, now);
-  if (!receiving.finite() || !txcost.finite()) {
+  if (!receiving.finite() || !txcost.finite() || (on.link && !on.link->carrier)) {
     return kInfinity;
   }
   Metric base = std::max(txcost, Metric{1});

@@ -4,6 +4,7 @@
 #include "babeld/protocol/link/hello_history.h"
 #include "babeld/protocol/link/interface.h"
 #include "babeld/protocol/link/rtt_estimator.h"
+#include "babeld/protocol/link/unicast_probe.h"
 
 namespace shinar {
 
@@ -32,23 +33,33 @@ struct Neighbour {
   SlotSet destinations;
   // Routes from an earlier epoch are void: this retracts them all in one step.
   uint16_t epoch = 0;
+  std::array<std::optional<Address>, 2> next_hops;  // of its latest updates, by their Family
+  Slot awaited = kNoSlot;  // one inherited destination whose next hop it may be
+  SlotSet disowned;        // inherited destinations that it has retracted
 
   // What waits to be sent to it.
   std::vector<uint16_t> acks;
   SlotSet route_requests;
   SlotSet seqno_requests;
+  SlotSet retractions;  // for it alone
   bool wants_dump_request = false;
   bool wants_ihu = false;
   bool ihu_sent = false;
   Metric announced_rxcost = kInfinity;
   Seqno unicast_hello_seqno;
+  UnicastProbe probe;
 
   bool accepted = false;  // a packet of its has got past authentication
   int ack_timeouts = 0;
   std::optional<Seqno> asked_of_us;  // in its last request for our own seqno
 
   bool heard() const { return !multicast.empty() || !unicast.empty(); }
+  bool has_requests() const {
+    return !route_requests.empty() || !seqno_requests.empty() || !retractions.empty();
+  }
   Metric rxcost(const Interface& on, Time now) const;
+  // Notes it as sent. There is none for a neighbour that we have never heard.
+  std::optional<wire::Ihu> make_ihu(Interface& on, Time now);
   // RFC 8966 A.2 with RFC 9616 4.2, before any damping.
   Metric measured_cost(const Interface& on, Time now) const;
 };

@@ -27,6 +27,7 @@ class SendWindow {
   bool has_room(bool urgent) const {
     return flights_.size() < size_ + (urgent ? limits::kUrgentAllowance : 0);
   }
+  bool idle() const { return flights_.empty(); }
   uint16_t next_opaque() { return ++last_opaque_; }
   void launch(Flight flight) { flights_.push_back(std::move(flight)); }
 

@@ -5,8 +5,8 @@
 
 namespace shinar {
 
-// One interface's turn to send what keeps its adjacencies alive: challenges, acknowledgements,
-// requests, Hellos and IHUs.
+// One interface's turn to send what keeps its adjacencies alive: Hellos, IHUs, and whatever waits
+// for single neighbours.
 class HelloSender {
  public:
   HelloSender(Node& node, const Rib& rib, Interface& interface, PacketStream& stream, Time now)
@@ -14,20 +14,17 @@ class HelloSender {
 
   // `dumping`: a full dump follows at once.
   void send(bool dumping);
-  // RFC 8966 3.4.1: a Hello that promises the next one only after `interval`.
-  void send_hello(Duration interval);
+  // RFC 8966 3.4.1: Hellos and IHUs that promise the next ones only after `hellos.patience`.
+  void send_last_hellos();
   Time deadline() const;
 
  private:
-  void send_challenges(Neighbour& neighbour);
-  void send_unicast(Neighbour& neighbour);
-  void send_requests(Neighbour& neighbour);
+  void serve_neighbours();
+  void send_hello();
   void send_ihus(bool all);
   void send_farewell();
   bool take_scheduled_hello();
   bool take_extra_hello();
-  std::optional<wire::Ihu> make_ihu(Neighbour& neighbour);
-  std::optional<uint32_t> timestamp() const;
 
   Node& node_;
   const Rib& rib_;

@@ -52,6 +52,11 @@ void PacketStream::to_everybody() {
   address(interface_.settings.unicast ? std::nullopt : std::optional(node_.settings.group));
 }
 
+wire::Retraction PacketStream::retraction(const RouteKey& key) const {
+  return {key, node_.seqno, interface_.settings.update_interval, node_.id,
+          key.destination.family() == Family::ipv4 ? interface_.link->ipv4 : std::nullopt};
+}
+
 void PacketStream::send_to(const Address& destination) {
   const LinkState& link = *interface_.link;
   const Endpoints endpoints{link.link_local.front(), destination, node_.settings.port};

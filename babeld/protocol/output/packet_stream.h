@@ -40,6 +40,9 @@ class PacketStream {
     return encoder_.add(message);
   }
 
+  // A retraction in the form that every known router takes.
+  wire::Retraction retraction(const RouteKey& key) const;
+
   bool empty() const { return encoder_.empty(); }
   void pad_to_mtu() { probe_ = true; }
   void flush();

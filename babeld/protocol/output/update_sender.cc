@@ -4,11 +4,8 @@ namespace shinar {
 namespace {
 
 constexpr Duration kRepeatGap = 100ms;
-// Stock neighbours wait about half of this before they answer.
-constexpr Duration kAckInterval = 10ms;
 constexpr size_t kUpdatesPerPacket = 30;  // at least
 constexpr size_t kMostRepeats = 1024;
-constexpr size_t kExaminedPerTurn = 4 * limits::kPrefixesPerTurn;
 
 // The table is refreshed in `steps` parts, each a share of the eight bytes of a bitmap word.
 uint64_t refresh_lanes(uint32_t step, uint32_t steps) {
@@ -107,6 +104,9 @@ void UpdateSender::retransmit_overdue() {
 void UpdateSender::receive_ack(Node& node, Neighbour& from, uint16_t opaque, Time now) {
   Outbox& outbox = node.links.interface(from.interface).outbox;
   from.ack_timeouts = 0;
+  if (from.probe.opaque == opaque) {
+    from.probe = {};
+  }
   const auto flight = outbox.window.acknowledge(opaque, from.id, now);
   if (!flight) {
     return;
@@ -125,35 +125,43 @@ std::optional<wire::Update> UpdateSender::update_for(Slot slot, bool requested) 
   const InterfaceSettings& settings = interface_.settings;
   const LinkState& link = *interface_.link;
   const auto announcement = node_.announcement(node_.table[slot]);
-  if (!announcement ||
-      (settings.split_horizon && announcement->learnt_on == interface_.id && !requested)) {
+  if (!announcement || (interface_.behind_horizon(announcement->learnt_on) && !requested)) {
     return std::nullopt;
   }
   const RouteKey key = node_.table.key(node_.table[slot]);
   const bool ipv4 = key.destination.family() == Family::ipv4;
-  const Metric metric =
-      announcement->metric +
-      node_.settings.filters
-          .decide(FilterChain::out, {key, announcement->router_id, std::nullopt, interface_.name})
-          .metric;
+  const Metric metric = announcement->metric +
+                        node_.settings.filters
+                            .decide(FilterChain::out, {key, announcement->router_id, std::nullopt,
+                                                       interface_.name, interface_.other_names()})
+                            .metric;
   if (!metric.finite() || (ipv4 && !link.ipv4 && !settings.v4_via_v6) ||
       (key.source_specific() && settings.rfc6126_compatible)) {
     return std::nullopt;
   }
   // RFC 9229 2.1: an IPv4 next hop where there is one.
-  return wire::Update{
-      key,    announcement->router_id,  announcement->seqno,
-      metric, settings.update_interval, ipv4 && link.ipv4 ? *link.ipv4 : link.link_local.front()};
+  return wire::Update{key,
+                      announcement->router_id,
+                      announcement->seqno,
+                      metric,
+                      std::max(settings.update_interval, interface_.hellos.patience),
+                      ipv4 && link.ipv4 ? *link.ipv4 : link.link_local.front()};
 }
 
 UpdateSender::Outcome UpdateSender::write(Slot slot, Urgency urgency) {
   ++examined_;
+  slice_.allows_step();
   if (!node_.table.contains(slot)) {
     outbox_.requested.erase(slot);
     return Outcome::nothing_to_say;
   }
-  const Destination& destination = node_.table[slot];
+  Destination& destination = node_.table[slot];
   const bool requested = outbox_.requested.contains(slot);
+  // Neither an update nor a retraction is known to be true yet.
+  if (destination.tentative || destination.inherited) {
+    destination.owed = true;
+    return Outcome::nothing_to_say;
+  }
   if (const auto update = update_for(slot, requested)) {
     if (!stream_.put_if_room(*update)) {
       return Outcome::no_room;
@@ -161,16 +169,16 @@ UpdateSender::Outcome UpdateSender::write(Slot slot, Urgency urgency) {
     outbox_.announced.insert(slot);
     outbox_.retracted.erase(slot);
   } else if (requested || outbox_.announced.contains(slot)) {
-    const bool ipv4 = destination.prefix.family() == Family::ipv4;
-    if (!stream_.put_if_room(wire::Retraction{node_.table.key(destination), node_.seqno,
-                                              interface_.settings.update_interval, node_.id,
-                                              ipv4 ? interface_.link->ipv4 : std::nullopt})) {
+    if (!stream_.put_if_room(stream_.retraction(node_.table.key(destination)))) {
       return Outcome::no_room;
     }
     outbox_.announced.insert(slot);
     outbox_.retracted.insert(slot);
-    // With no acknowledgement to end it, a retraction is repeated once more after its hold.
-    if (urgency == Urgency::periodic && !destination.held) {
+    // With no acknowledgement to end it, a retraction is repeated while a neighbour may still have
+    // our update, which is as long as we keep its distance. Behind the horizon once more will do.
+    const bool remembered =
+        destination.sources != kNoSlot && destination.announced_source == kNoSlot;
+    if (urgency == Urgency::periodic && !destination.held && !remembered) {
       outbox_.announced.erase(slot);
       outbox_.retracted.erase(slot);
     }
@@ -185,7 +193,7 @@ UpdateSender::Outcome UpdateSender::write(Slot slot, Urgency urgency) {
 // Returns whether the set is now empty.
 bool UpdateSender::drain(Urgency urgency, std::vector<Slot>* record) {
   SlotSet& dirty = outbox_[urgency];
-  while (!dirty.empty() && examined_ < kExaminedPerTurn) {
+  while (!dirty.empty() && has_time()) {
     const Slot slot = dirty.front();
     const Outcome outcome = write(slot, urgency);
     if (outcome == Outcome::no_room) {
@@ -244,8 +252,7 @@ void UpdateSender::fill(Flight& flight, bool acknowledged) {
   outbox_.urgent_due = kNever;
   for (auto& unknown = outbox_.requested_unknown; !unknown.empty();
        unknown.pop_back(), ++written_) {
-    if (!stream_.put_if_room(
-            wire::Retraction{unknown.back(), node_.seqno, interface_.settings.update_interval})) {
+    if (!stream_.put_if_room(stream_.retraction(unknown.back()))) {
       return;
     }
   }
@@ -265,12 +272,15 @@ void UpdateSender::launch(Flight flight) {
   // A silent neighbour is still asked, so that it can come back.
   if (needs_ack && !interface_.crowded() && !interface_.neighbours.empty()) {
     flight.opaque = outbox_.window.next_opaque();
-    stream_.put(wire::AckRequest{flight.opaque, kAckInterval});
+    stream_.put(wire::AckRequest{flight.opaque, limits::kAckInterval});
   }
   if (acknowledged) {
     if (needs_ack) {
-      std::ranges::copy_if(flight.destinations, std::back_inserter(flight.retractions),
-                           [&](Slot slot) { return outbox_.retracted.contains(slot); });
+      // A neighbour that has yet to pass authentication may be routing through us all the same.
+      const bool everybody = flight.awaited.size() == interface_.neighbours.size();
+      std::ranges::copy_if(
+          flight.destinations, std::back_inserter(flight.retractions),
+          [&](Slot slot) { return everybody && outbox_.retracted.contains(slot); });
       outbox_.window.launch(std::move(flight));
     }
     return;
@@ -287,8 +297,7 @@ void UpdateSender::launch(Flight flight) {
 void UpdateSender::send() {
   start_dumps();
   retransmit_overdue();
-  for (size_t packets = 0; packets < limits::kPacketsPerTurn && examined_ < kExaminedPerTurn;
-       ++packets) {
+  for (size_t packets = 0; packets < limits::kPacketsPerTurn && has_time(); ++packets) {
     const auto urgency = work_due();
     if (!urgency) {
       return;

@@ -7,8 +7,14 @@ namespace shinar {
 // One interface's turn to send updates (RFC 8966 3.7): urgent ones first, dumps last, all paced.
 class UpdateSender {
  public:
-  UpdateSender(Node& node, Interface& interface, PacketStream& stream, Time now)
-      : node_(node), interface_(interface), outbox_(interface.outbox), stream_(stream), now_(now) {}
+  // `share` is how long send() may take.
+  UpdateSender(Node& node, Interface& interface, PacketStream& stream, Duration share, Time now)
+      : node_(node),
+        interface_(interface),
+        outbox_(interface.outbox),
+        stream_(stream),
+        slice_(node.stopwatch, share),
+        now_(now) {}
 
   bool dump_due() const;
   void send();
@@ -18,6 +24,7 @@ class UpdateSender {
 
  private:
   enum class Outcome : uint8_t { written, nothing_to_say, no_room };
+  static constexpr size_t kExaminedPerTurn = 4 * limits::kPrefixesPerTurn;
 
   void start_dumps();
   void retransmit_overdue();
@@ -29,11 +36,13 @@ class UpdateSender {
   void launch(Flight flight);
   std::optional<wire::Update> update_for(Slot slot, bool requested) const;
   Outcome write(Slot slot, Urgency urgency);
+  bool has_time() const { return examined_ < kExaminedPerTurn && !slice_.over(); }
 
   Node& node_;
   Interface& interface_;
   Outbox& outbox_;
   PacketStream& stream_;
+  WorkSlice slice_;
   Time now_;
   size_t written_ = 0;  // into the open packet
   size_t examined_ = 0;

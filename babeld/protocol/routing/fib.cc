@@ -17,6 +17,17 @@ Forwarding Fib::placement(const Destination& destination, const FilterAction& ac
           .table = action.table.value_or(node_.settings.export_table)};
 }
 
+// A hold keeps packets from a less specific route (RFC 8966 3.5.4). Unless that is one of ours, an
+// unreachable default route would only hide the uplink, or the tables that come after ours.
+bool Fib::worth_holding(const Destination& destination) const {
+  if (destination.prefix.length() > 0) {
+    return true;
+  }
+  const Slot plain = node_.table.find({destination.prefix});
+  return destination.source_prefix != kNoSlot && plain != kNoSlot &&
+         node_.table[plain].installed != kNoSlot;
+}
+
 std::optional<Forwarding> Fib::desired(const Destination& destination) const {
   const RouteTable& table = node_.table;
   const Route* selected = table.selected(destination);
@@ -25,9 +36,13 @@ std::optional<Forwarding> Fib::desired(const Destination& destination) const {
       return std::nullopt;
     }
     const Forwarding& installed = table.installed[destination.installed];
-    return destination.adopted
-               ? installed
-               : Forwarding{installed.source, installed.table, kUnreachablePriority, true};
+    if (destination.adopted) {
+      return installed;
+    }
+    if (!worth_holding(destination)) {
+      return std::nullopt;
+    }
+    return Forwarding{installed.source, installed.table, kUnreachablePriority, true};
   }
   const FilterAction& action = node_.decide(FilterChain::install, destination, *selected);
   Forwarding forwarding = placement(destination, action);
@@ -59,9 +74,11 @@ std::vector<RouteChange> Fib::take(size_t most) {
   if (!changes.empty()) {
     return changes;
   }
+  repair_unseen();
   review_stand_ins(most);
   RouteTable& table = node_.table;
-  while (changes.size() < most && !node_.kernel_dirty.empty()) {
+  WorkSlice slice(node_.stopwatch, limits::kWorkSlice);
+  while (changes.size() < most && !node_.kernel_dirty.empty() && slice.allows_step()) {
     const Slot slot = node_.kernel_dirty.pop();
     const bool doubtful = doubtful_.erase(slot);
     if (!table.contains(slot)) {
@@ -69,10 +86,10 @@ std::vector<RouteChange> Fib::take(size_t most) {
     }
     Destination& destination = table[slot];
     auto after = stand_in(slot);
-    if (after) {
-      destination.adopted = false;
-    } else {
+    if (!after) {
       after = desired(destination);
+    } else if (destination.inherited) {
+      rib_.inheritance().settle(slot, false);
     }
     const Forwarding* before =
         destination.installed == kNoSlot ? nullptr : &table.installed[destination.installed];
@@ -80,6 +97,8 @@ std::vector<RouteChange> Fib::take(size_t most) {
       changes.push_back({slot, destination.prefix,
                          before == nullptr ? std::nullopt : std::optional(*before),
                          std::move(after)});
+    } else {
+      rib_.confirm(slot);
     }
   }
   return changes;
@@ -89,6 +108,12 @@ void Fib::set_installed(Slot slot, const std::optional<Forwarding>& forwarding) 
   RouteTable& table = node_.table;
   Destination& destination = table[slot];
   track_source(slot, forwarding);
+  held_defaults_.erase(slot);
+  if (destination.prefix.length() == 0 && forwarding && forwarding->unreachable) {
+    held_defaults_.insert(slot);
+  } else if (destination.prefix.length() == 0 && destination.source_prefix == kNoSlot) {
+    node_.kernel_dirty.merge(held_defaults_);
+  }
   if (destination.installed != kNoSlot) {
     --installed_count_;
     if (!renamed_.empty()) {
@@ -125,6 +150,7 @@ void Fib::commit(const std::vector<RouteChange>& changes, Time now) {
     destination.shadowed = change.error == EEXIST;
     if (change.error == 0 || change.error == EEXIST) {
       set_installed(change.tag, change.error == 0 ? change.after : std::nullopt);
+      rib_.confirm(change.tag);
       continue;
     }
     ++errors_;
@@ -144,14 +170,13 @@ bool Fib::in_our_tables(const KernelRoute& route) const {
   const uint32_t table = route.forwarding.table;
   return route.protocol == kBabelProtocol &&
          (table == node_.settings.export_table ||
-          std::ranges::any_of(node_.settings.filters[FilterChain::install],
-                              [&](const FilterRule& rule) { return rule.action.table == table; }));
+          node_.settings.filters[FilterChain::install].names_table(table));
 }
 
 bool Fib::on_our_interfaces(const KernelRoute& route) const {
   const auto& hops = route.forwarding.next_hops;
   return !hops.empty() && std::ranges::all_of(hops, [&](const NextHop& hop) {
-    return node_.links.by_ifindex(hop.ifindex) != nullptr;
+    return node_.links.speaks_on(hop.ifindex) || node_.links.lacks_carrier(hop.ifindex);
   });
 }
 
@@ -187,33 +212,38 @@ void Fib::adopt(const KernelRoute& route, Time end, Time now) {
   if (!in_our_tables(route) || !(route.forwarding.unreachable || on_our_interfaces(route))) {
     return;
   }
+  // It forwards nothing, and would stand in the way of the route that replaces it.
+  if (!std::ranges::all_of(route.forwarding.next_hops, [&](const NextHop& hop) {
+        return node_.links.speaks_on(hop.ifindex);
+      })) {
+    discard(route);
+    return;
+  }
   // An install filter may have given the route its source prefix.
-  const bool renamed = std::ranges::any_of(
-      node_.settings.filters[FilterChain::install], [&](const FilterRule& rule) {
-        return rule.action.source_prefix == route.forwarding.source &&
-               rule.destination.matches(route.destination);
-      });
-  const Slot slot = route.forwarding.unreachable
-                        ? kNoSlot
-                        : node_.find_or_insert(renamed ? RouteKey{route.destination} : route.key());
-  if (slot == kNoSlot || node_.table[slot].installed != kNoSlot) {
+  const auto given =
+      node_.settings.filters[FilterChain::install].source_prefixes_for(route.destination);
+  const bool renamed = std::ranges::count(given, route.forwarding.source) > 0;
+  const RouteKey key = renamed ? RouteKey{route.destination} : route.key();
+  const bool hold = route.forwarding.unreachable;
+  const Slot slot = hold ? node_.table.find(key) : node_.find_or_insert(key);
+  if (slot == kNoSlot || node_.table[slot].installed != kNoSlot ||
+      node_.table[slot].announced_source != kNoSlot || (hold && !node_.table[slot].inherited)) {
     discard(route);
     return;
   }
   set_installed(slot, route.forwarding);
-  node_.table[slot].adopted = true;
-  node_.table[slot].hold_until = ShortTime(end);
-  rib_.review(slot, now);
-}
-
-void Fib::release_adopted() {
-  const SlotSet& slots = node_.table.slots();
-  for (Slot slot = slots.next(0); slot != kNoSlot; slot = slots.next(slot + 1)) {
-    if (node_.table[slot].adopted) {
-      node_.table[slot].adopted = false;
-      node_.kernel_dirty.insert(slot);
-    }
+  Destination& destination = node_.table[slot];
+  if (hold) {
+    rib_.disinherit(slot, now);
+  } else {
+    rib_.inheritance().inherit(slot, now);
+    destination.adopted = true;
+    destination.held = false;
+    destination.hold_until = ShortTime(end);
+    destination.announced_interface =
+        node_.links.by_ifindex(route.forwarding.next_hops.front().ifindex)->id;
   }
+  rib_.review(slot, now);
 }
 
 bool Fib::route_added(const KernelRoute& route) {
@@ -250,6 +280,7 @@ void Fib::route_removed(const KernelRoute& route) {
 }
 
 void Fib::begin_audit() {
+  audit_ended_ = false;
   unseen_.merge(node_.table.slots());
 }
 
@@ -261,8 +292,9 @@ void Fib::audit(const KernelRoute& route) {
   }
 }
 
-void Fib::end_audit() {
-  while (!unseen_.empty()) {
+void Fib::repair_unseen() {
+  for (size_t work = 0; audit_ended_ && !unseen_.empty() && work < limits::kPrefixesPerTurn;
+       ++work) {
     const Slot slot = unseen_.pop();
     if (!node_.table.contains(slot)) {
       continue;
@@ -274,6 +306,7 @@ void Fib::end_audit() {
       node_.kernel_dirty.insert(slot);
     }
   }
+  audit_ended_ = audit_ended_ && !unseen_.empty();
 }
 
 }  // namespace shinar

@@ -9,8 +9,9 @@ NextHop Node::next_hop(const Route& route) const {
 
 FilterSubject Node::subject(FilterChain chain, const RouteKey& key, const RouterId& origin,
                             const Neighbour& neighbour) const {
+  const Interface& interface = links.interface(neighbour.interface);
   return {key, origin, chain == FilterChain::in ? std::optional(neighbour.address) : std::nullopt,
-          links.interface(neighbour.interface).name};
+          interface.name, interface.other_names()};
 }
 
 const FilterAction& Node::decide(FilterChain chain, const Destination& destination,

@@ -2,6 +2,7 @@
 
 #include "babeld/protocol/link/links.h"
 #include "babeld/protocol/routing/route_table.h"
+#include "babeld/protocol/work_slice.h"
 
 namespace shinar {
 
@@ -23,6 +24,7 @@ struct Node {
   RouterSettings settings;
   Log& log;
   Entropy entropy;
+  Stopwatch stopwatch;
   Links links{entropy, log};
   RouteTable table{entropy};
 

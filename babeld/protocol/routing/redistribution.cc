@@ -33,8 +33,9 @@ KernelRoute as_route(const Address& address, uint32_t ifindex) {
 bool Redistribution::imported(const KernelRoute& route) const {
   const auto& tables = node_.settings.import_tables;
   const uint32_t table = route.forwarding.table;
-  // A default route of such a priority is a placeholder for "no route".
-  const bool placeholder = route.destination.length() == 0 && route.forwarding.priority >= 0xffff;
+  // An IPv6 default route of such a priority is the kernel's placeholder for "no route".
+  const bool placeholder =
+      route.destination == Prefix::everything(Family::ipv6) && route.forwarding.priority >= 0xffff;
   return route.protocol != kBabelProtocol && !placeholder &&
          (tables.empty() ? table == kMainTable : std::ranges::count(tables, table) > 0);
 }
@@ -47,8 +48,8 @@ void Redistribution::add(const KernelRoute& route, int protocol, Time now) {
   for (const NextHop& hop : hops_of(route)) {
     const FilterAction& action = node_.settings.filters.decide(
         FilterChain::redistribute,
-        {.key = route.key(), .interface = names_(hop.ifindex), .protocol = protocol});
-    if (action.allows()) {
+        {.key = route.key(), .other_names = names_(hop.ifindex), .protocol = protocol});
+    if (action.allows() && !std::ranges::binary_search(route.dead_hops, hop)) {
       add_origin(route, hop, action, now);
     }
   }
@@ -126,10 +127,9 @@ void Redistribution::remove(const KernelRoute& route, bool whole_place) {
   };
   // Its interface may be gone, so the rule that once matched cannot be found again.
   remove_under(route.forwarding.source);
-  for (const FilterRule& rule : node_.settings.filters[FilterChain::redistribute]) {
-    if (rule.action.source_prefix) {
-      remove_under(*rule.action.source_prefix);
-    }
+  const RuleChain& rules = node_.settings.filters[FilterChain::redistribute];
+  for (const Prefix& source : rules.source_prefixes_for(route.destination)) {
+    remove_under(source);
   }
 }
 
@@ -137,9 +137,15 @@ void Redistribution::route_added(const KernelRoute& route, bool replaces, Time n
   if (replaces) {
     remove(route, true);
   }
-  if (imported(route)) {
-    add(route, route.protocol, now);
+  if (!imported(route)) {
+    return;
   }
+  if (!route.dead_hops.empty()) {
+    KernelRoute dead = route;
+    dead.forwarding.next_hops = route.dead_hops;
+    remove(dead, false);
+  }
+  add(route, route.protocol, now);
 }
 
 void Redistribution::route_removed(const KernelRoute& route) {

@@ -7,12 +7,14 @@ namespace shinar {
 // Turns the kernel's routes and addresses into routes of our own, as the filters say.
 class Redistribution {
  public:
-  using InterfaceNames = std::function<std::string_view(uint32_t ifindex)>;
+  // A link's name and altnames, sorted.
+  using InterfaceNames = std::function<std::span<const std::string>(uint32_t ifindex)>;
 
   Redistribution(Node& node, Rib& rib) : node_(node), rib_(rib) {}
   void set_interface_names(InterfaceNames names) { names_ = std::move(names); }
 
-  // `replaces`: it takes the place of whatever had its table and priority.
+  // `replaces`: it takes the place of whatever had its table and priority. Its dead next hops
+  // count as removed.
   void route_added(const KernelRoute& route, bool replaces, Time now);
   void route_removed(const KernelRoute& route);
   void address_added(const Address& address, uint32_t ifindex, Time now);
@@ -44,7 +46,7 @@ class Redistribution {
 
   Node& node_;
   Rib& rib_;
-  InterfaceNames names_ = [](uint32_t /*ifindex*/) { return std::string_view(); };
+  InterfaceNames names_ = [](uint32_t /*ifindex*/) { return std::span<const std::string>(); };
   uint16_t scan_ = 0;
   std::optional<Reservation> reservation_;
   std::optional<Prefix> digest_;

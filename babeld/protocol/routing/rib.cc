@@ -4,7 +4,11 @@
 namespace shinar {
 namespace {
 
-constexpr Duration kHysteresisPoll = 1s;
+// For what changes with no event: hysteresis, and the chances of an inherited destination.
+constexpr Duration kPoll = 1s;
+// With no feasibility distance nothing is selected during a hold, so it is only long enough for
+// the retraction to be repeated.
+constexpr Duration kBlindHold = 2s;
 constexpr int kSmallestSignificantChange = 64;
 
 Time expiry(const Route& route, Time now) {
@@ -23,9 +27,11 @@ void Rib::refresh_routes(Slot slot, Time now) {
   RouteTable& table = node_.table;
   Destination& destination = table[slot];
   const auto refusal = refusals_.find(slot);
-  const bool retry = refusal != refusals_.end() && refusal->second.retry <= now;
+  const bool retry = refusal != refusals_.end() &&
+                     (refusal->second.retry <= now || refusal->second.round != retry_round_);
   if (retry) {
     refusals_.erase(refusal);
+    refused_.erase(slot);
   }
   chain_remove_if(table.routes, destination.routes, [&](Route& route) {
     Neighbour& neighbour = node_.links.neighbour(route.neighbour);
@@ -60,7 +66,8 @@ void Rib::refresh_routes(Slot slot, Time now) {
   });
 }
 
-// RFC 8966 3.7.3, done on selection: never later than the first update that needs it.
+// RFC 8966 3.7.3, done once the kernel has the route: never later than the first update that needs
+// it, and never for a route that we turn out not to use.
 Slot Rib::record_distance(Destination& destination, const Announcement& announcement, Time now) {
   Pool<Source>& sources = node_.table.sources;
   size_t count = 0;
@@ -107,6 +114,33 @@ bool Rib::metric_moved(const Destination& destination, Metric metric, Time now) 
   return metric.distance(before) >= std::max(kSmallestSignificantChange, noisy ? lower : lower / 8);
 }
 
+// babeld, BIRD and FRR ignore an update under their own id. When we switch to a neighbour's origin,
+// it would keep our route to the old one, and fall back on that when its own route goes. No
+// neighbour says which id is its own, but nobody announces a lower metric than the origin.
+void Rib::retract_from_origin(Slot slot, const Announcement& announcement, Time now) {
+  const Destination& destination = node_.table[slot];
+  if (node_.table.sources[destination.sources].next == kNoSlot) {
+    return;  // we have announced no other
+  }
+  const auto routes = node_.table.routes_of(destination);
+  Metric lowest = kInfinity;
+  for (const Route& route : routes) {
+    if (route.router_id == announcement.router_id) {
+      lowest = std::min(lowest, route.advertised);
+    }
+  }
+  for (const Route& route : routes) {
+    Neighbour& neighbour = node_.links.neighbour(route.neighbour);
+    const Interface& interface = node_.links.interface(neighbour.interface);
+    if (route.router_id == announcement.router_id && route.advertised == lowest &&
+        !interface.behind_horizon(announcement.learnt_on) &&
+        interface.outbox.announced.contains(slot)) {
+      neighbour.retractions.insert(slot);
+      node_.links.wake(interface, now);
+    }
+  }
+}
+
 void Rib::trigger_updates(Slot slot, const std::optional<Announcement>& announcement, Time now) {
   Destination& destination = node_.table[slot];
   const Slot before = destination.announced_source;
@@ -115,9 +149,7 @@ void Rib::trigger_updates(Slot slot, const std::optional<Announcement>& announce
   const Slot was_learnt_on = std::exchange(destination.announced_interface, learnt_on);
   destination.announced_source = after;
   if (before != after && before != kNoSlot) {
-    // The distance must outlive whatever neighbours remember of our updates.
-    node_.table.sources[before].expiry =
-        ShortTime(now + std::max(limits::kSourceLifetime, hold_time() * 2));
+    node_.table.sources[before].expiry = ShortTime(distance_expiry(now));
     if (!announcement && was_learnt_on != kNoSlot) {
       destination.held = true;
       destination.hold_until = ShortTime(now + hold_time());
@@ -126,6 +158,9 @@ void Rib::trigger_updates(Slot slot, const std::optional<Announcement>& announce
         route.seqno_asked = false;
       }
     }
+  }
+  if (before != after && announcement) {
+    retract_from_origin(slot, *announcement, now);
   }
   const bool everywhere =
       before != after || (announcement && metric_moved(destination, announcement->metric, now));
@@ -136,9 +171,8 @@ void Rib::trigger_updates(Slot slot, const std::optional<Announcement>& announce
   }
   const Urgency urgency = before != after && before != kNoSlot ? Urgency::urgent : Urgency::changed;
   for (Interface* interface : node_.links.interfaces()) {
-    const bool behind_horizon = interface->settings.split_horizon && interface->id == learnt_on;
-    const bool crossed_horizon =
-        behind_horizon != (interface->settings.split_horizon && interface->id == was_learnt_on);
+    const bool behind_horizon = interface->behind_horizon(learnt_on);
+    const bool crossed_horizon = behind_horizon != interface->behind_horizon(was_learnt_on);
     const bool has_news =
         (announcement && !behind_horizon) || interface->outbox.announced.contains(slot);
     if (interface->speaks() && has_news && (everywhere || crossed_horizon)) {
@@ -148,11 +182,12 @@ void Rib::trigger_updates(Slot slot, const std::optional<Announcement>& announce
 }
 
 Duration Rib::hold_time() const {
-  Duration longest{};
-  for (const Interface* interface : node_.links.interfaces()) {
-    longest = std::max(longest, interface->settings.update_interval);
-  }
-  return limits::hold_time(longest);
+  return limits::hold_time(node_.links.longest_update_interval());
+}
+
+// A distance must outlive whatever neighbours remember of our updates.
+Time Rib::distance_expiry(Time now) const {
+  return now + std::max(limits::kSourceLifetime, hold_time() * 2);
 }
 
 // RFC 8966 3.5.4: whether a neighbour may not yet know of our retraction.
@@ -166,7 +201,7 @@ bool Rib::collect(Slot slot) {
   RouteTable& table = node_.table;
   const Destination& destination = table[slot];
   if (destination.routes != kNoSlot || destination.sources != kNoSlot ||
-      destination.installed != kNoSlot || destination.held) {
+      destination.installed != kNoSlot || destination.held || destination.inherited) {
     return false;
   }
   for (Interface* interface : node_.links.interfaces()) {
@@ -181,8 +216,36 @@ bool Rib::collect(Slot slot) {
   }
   requests_.forget(slot);
   refusals_.erase(slot);
+  refused_.erase(slot);
   table.erase(slot);
   return true;
+}
+
+void Rib::review_hold(Slot slot, Time now) {
+  Destination& destination = node_.table[slot];
+  destination.held = destination.held && now < destination.hold_until.near(now) && still_used(slot);
+}
+
+void Rib::release_updates(Slot slot, Time now) {
+  node_.table[slot].owed = false;
+  for (Interface* interface : node_.links.interfaces()) {
+    if (interface->speaks()) {
+      node_.links.schedule_update(*interface, slot, Urgency::changed, now);
+    }
+  }
+}
+
+void Rib::disinherit(Slot slot, Time now) {
+  Destination& destination = node_.table[slot];
+  inheritance_.settle(slot, true);
+  destination.held = true;
+  destination.hold_until =
+      ShortTime(now + (destination.sources == kNoSlot ? kBlindHold : hold_time()));
+  for (Interface* interface : node_.links.interfaces()) {
+    if (interface->speaks() && interface->outbox.announced.contains(slot)) {
+      node_.links.schedule_update(*interface, slot, Urgency::urgent, now);
+    }
+  }
 }
 
 void Rib::review(Slot slot, Time now) {
@@ -190,16 +253,34 @@ void Rib::review(Slot slot, Time now) {
   node_.changed.insert(slot);
   node_.kernel_dirty.insert(slot);
   refresh_routes(slot, now);
+  review_hold(slot, now);
   const Route* selected = selection_.choose(destination, now);
+  if (destination.inherited && !node_.announcement(destination) &&
+      !inheritance_.stands(slot, now)) {
+    disinherit(slot, now);
+    selected = selection_.choose(destination, now);
+  }
+  // The kernel may have refused any of the next hops, so they are then tried one by one.
+  selection_.choose_parallel(destination, refused_.contains(slot) ? nullptr : selected, now);
+  destination.tentative = selected != nullptr && !selected->forwards;
+  if (destination.tentative) {
+    return;  // confirm() or refuse() follows
+  }
   const auto announcement = node_.announcement(destination);
-  trigger_updates(slot, announcement, now);
-  selection_.choose_parallel(destination, selected, now);
-  const bool over = announcement || destination.hold_until.near(now) <= now;
-  destination.adopted = destination.adopted && !over;
-  destination.held = destination.held && !over && still_used(slot);
+  if (destination.inherited && announcement) {
+    inheritance_.settle(slot, neighbours_remember_);
+  }
+  if (!destination.inherited) {
+    trigger_updates(slot, announcement, now);
+  }
+  if (destination.owed) {
+    release_updates(slot, now);
+  }
+  destination.held = destination.held && !announcement;
+  review_hold(slot, now);
   requests_.review(slot, now);
   if (!collect(slot)) {
-    const Time poll = destination.unsettled ? now + kHysteresisPoll : kNever;
+    const Time poll = destination.unsettled || destination.inherited ? now + kPoll : kNever;
     timers_.wake_by(slot / kTimerBlock, std::min(deadline(slot, now), poll));
   }
 }
@@ -219,24 +300,15 @@ Time Rib::deadline(Slot slot, Time now) const {
   if (destination.held || destination.adopted) {
     earliest = std::min(earliest, destination.hold_until.near(now));
   }
-  if (destination.adopted && now < selection_.pinned_until()) {
-    earliest = std::min(earliest, selection_.pinned_until());
-  }
   if (const auto refusal = refusals_.find(slot); refusal != refusals_.end()) {
     earliest = std::min(earliest, refusal->second.retry);
   }
   return earliest;
 }
 
-void Rib::run(Time now) {
+void Rib::run_timers(WorkSlice& slice, Time now) {
   const RouteTable& table = node_.table;
-  SlotSet& affected = node_.links.affected();
-  for (size_t work = 0; work < limits::kPrefixesPerTurn && !affected.empty(); ++work) {
-    if (const Slot slot = affected.pop(); table.contains(slot)) {
-      review(slot, now);
-    }
-  }
-  for (size_t work = 0; work < limits::kPrefixesPerTurn && timers_.next() <= now;
+  for (size_t work = 0; work < limits::kPrefixesPerTurn && timers_.next() <= now && !slice.over();
        work += kTimerBlock) {
     const Slot block = timers_.pop_due(now);
     for (Slot slot = block * kTimerBlock; slot < (block + 1) * kTimerBlock; ++slot) {
@@ -244,17 +316,45 @@ void Rib::run(Time now) {
         continue;
       }
       const Time due = deadline(slot, now);
-      if (due <= now || table[slot].unsettled || table[slot].adopted) {
+      if (due > now && !table[slot].unsettled && !table[slot].inherited) {
+        timers_.wake_by(block, due);
+      } else if (slice.allows_step()) {
         review(slot, now);
       } else {
-        timers_.wake_by(block, due);
+        review_later(slot);
       }
     }
+    slice.allows_step();
   }
 }
 
+void Rib::run(Time now) {
+  for (SlotSet* waiting : {&confirmed_, &node_.links.affected()}) {
+    WorkSlice slice(node_.stopwatch, limits::kWorkSlice);
+    for (size_t work = 0;
+         work < limits::kPrefixesPerTurn && !waiting->empty() && slice.allows_step(); ++work) {
+      if (const Slot slot = waiting->pop(); node_.table.contains(slot)) {
+        review(slot, now);
+      }
+    }
+  }
+  WorkSlice slice(node_.stopwatch, limits::kWorkSlice);
+  run_timers(slice, now);
+}
+
 Time Rib::next_deadline(Time now) const {
-  return node_.links.affected().empty() ? timers_.next() : now;
+  return node_.links.affected().empty() && confirmed_.empty() ? timers_.next() : now;
+}
+
+void Rib::restore(const RouteKey& key, const Announcement& distance, Time now) {
+  const Slot slot = node_.find_or_insert(key);
+  if (slot == kNoSlot) {
+    return;
+  }
+  const Slot source = record_distance(node_.table[slot], distance, now);
+  node_.table.sources[source].expiry = ShortTime(distance_expiry(now));
+  inheritance_.inherit(slot, now);
+  review_later(slot);
 }
 
 void Rib::drop_origins_before(uint16_t scan) {
@@ -264,19 +364,31 @@ void Rib::drop_origins_before(uint16_t scan) {
   }
 }
 
-void Rib::refuse(Slot slot, int error, Time now) {
-  for (Route& route : node_.table.routes_of(node_.table[slot])) {
-    route.kernel_refused = route.kernel_refused || route.selected;
+void Rib::confirm(Slot slot) {
+  Destination& destination = node_.table[slot];
+  if (!destination.tentative) {
+    return;
   }
-  refusals_[slot] = {error, now + limits::kInstallRetry};
+  for (Route& route : node_.table.routes_of(destination)) {
+    route.forwards = route.selected;
+  }
+  confirmed_.insert(slot);
+}
+
+void Rib::refuse(Slot slot, int error, Time now) {
+  const auto routes = node_.table.routes_of(node_.table[slot]);
+  const bool multipath = routes.find([](const Route& route) { return route.parallel; }) != nullptr;
+  for (Route& route : routes) {
+    route.kernel_refused = route.kernel_refused || (route.selected && !multipath);
+  }
+  refusals_[slot] = {error, now + limits::kInstallRetry, retry_round_};
+  refused_.insert(slot);
   review(slot, now);
 }
 
-void Rib::retry_refused(Time now) {
-  for (auto& [slot, refusal] : refusals_) {
-    refusal.retry = now;
-    review_later(slot);
-  }
+void Rib::retry_refused() {
+  ++retry_round_;
+  node_.links.affected().merge(refused_);
 }
 
 std::optional<int> Rib::kernel_error(Slot slot) const {

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "babeld/protocol/routing/inheritance.h"
 #include "babeld/protocol/routing/seqno_requests.h"
 
 namespace shinar {
@@ -25,12 +26,22 @@ class Rib {
 
   // Origins that no scan since `scan` has seen are gone from the kernel.
   void drop_origins_before(uint16_t scan);
-  // Takes the selected routes out of service for a while, since the kernel will not have them.
+  // The kernel has what was last selected. Only now may that be announced.
+  void confirm(Slot slot);
+  // Takes the selected route out of service for a while, since the kernel will not have it.
   void refuse(Slot slot, int error, Time now);
-  void retry_refused(Time now);
+  void retry_refused();
   std::optional<int> kernel_error(Slot slot) const;
   size_t refused_count() const { return refusals_.size(); }
 
+  // Takes over an earlier daemon's feasibility distance.
+  void restore(const RouteKey& key, const Announcement& distance, Time now);
+  // Neighbours may be using whatever is inherited, also once it has been relearnt.
+  void note_graceful_restart() { neighbours_remember_ = true; }
+  // Retracts an inherited destination.
+  void disinherit(Slot slot, Time now);
+
+  Inheritance& inheritance() { return inheritance_; }
   Selection& selection() { return selection_; }
   const Selection& selection() const { return selection_; }
   const SeqnoRequests& requests() const { return requests_; }
@@ -39,6 +50,7 @@ class Rib {
   struct KernelRefusal {
     int error;
     Time retry;
+    uint32_t round;  // of retry_refused()
   };
   // Destinations share a timer in blocks, which costs nothing for each route.
   static constexpr Slot kTimerBlock = 64;
@@ -49,18 +61,28 @@ class Rib {
                    Metric metric, Time now) const;
   void refresh_routes(Slot slot, Time now);
   Slot record_distance(Destination& destination, const Announcement& announcement, Time now);
+  void retract_from_origin(Slot slot, const Announcement& announcement, Time now);
   void trigger_updates(Slot slot, const std::optional<Announcement>& announcement, Time now);
   bool metric_moved(const Destination& destination, Metric metric, Time now) const;
   bool still_used(Slot slot) const;
   Duration hold_time() const;
+  Time distance_expiry(Time now) const;
+  void review_hold(Slot slot, Time now);
+  void release_updates(Slot slot, Time now);
+  void run_timers(WorkSlice& slice, Time now);
   bool collect(Slot slot);
   Time deadline(Slot slot, Time now) const;
 
   Node& node_;
   Selection selection_{node_};
   SeqnoRequests requests_{node_, selection_};
+  Inheritance inheritance_{node_};
+  bool neighbours_remember_ = false;
   DeadlineQueue timers_;
+  SlotSet confirmed_;
   std::map<Slot, KernelRefusal> refusals_;
+  SlotSet refused_;
+  uint32_t retry_round_ = 0;
   uint16_t oldest_valid_scan_ = 0;
 };
 

@@ -56,6 +56,7 @@ bool Rib::better_kept(const Destination& destination, const Route& route,
 void Rib::receive(Neighbour& from, const wire::Update& update, Time now) {
   RouteTable& table = node_.table;
   const RouteKey& key = update.key;
+  from.next_hops[static_cast<size_t>(update.next_hop.family())] = update.next_hop;
   // RFC 9079 4: Linux has source-specific routes for IPv6 only.
   const bool forwardable = !key.source_specific() || (node_.settings.ipv6_subtrees &&
                                                       key.destination.family() == Family::ipv6);
@@ -66,7 +67,9 @@ void Rib::receive(Neighbour& from, const wire::Update& update, Time now) {
       node_.settings.filters
           .decide(FilterChain::in, node_.subject(FilterChain::in, key, update.router_id, from))
           .metric;
-  if (!surcharge.finite() || update.router_id == node_.id) {
+  const bool via_v6 = key.destination.family() == Family::ipv4 && !update.next_hop.is_v4();
+  if (!surcharge.finite() || update.router_id == node_.id ||
+      (via_v6 && !node_.links.interface(from.interface).settings.accept_v4_via_v6)) {
     receive(from, wire::Retraction{key}, now);
     return;
   }
@@ -103,16 +106,21 @@ void Rib::receive(Neighbour& from, const wire::Update& update, Time now) {
       static_cast<uint16_t>(std::chrono::floor<Centiseconds>(update.interval).count());
   route->epoch = from.epoch;
   route->outdated = false;
+  route->forwards = route->forwards && table.next_hops[route->next_hop] == update.next_hop;
   table.next_hops.assign(route->next_hop, update.next_hop);
   review(slot, now);
 }
 
 void Rib::receive(Neighbour& from, const wire::Retraction& retraction, Time now) {
   if (!retraction.key) {
+    inheritance_.note_retraction(from, kNoSlot);
     node_.links.void_routes(from);
     return;
   }
   const Slot slot = node_.table.find(*retraction.key);
+  if (slot != kNoSlot) {
+    inheritance_.note_retraction(from, slot);
+  }
   if (Route* route = find_route(slot, from)) {
     route->advertised = kInfinity;
     review(slot, now);
@@ -131,11 +139,8 @@ void Rib::receive(Neighbour& from, const wire::RouteRequest& request, Time now) 
   }
   Outbox& outbox = interface.outbox;
   if (const Slot slot = node_.table.find(*request.key); slot != kNoSlot) {
-    // An adopted route still forwards, so a retraction would be untrue.
-    if (!node_.table[slot].adopted) {
-      outbox.requested.insert(slot);
-      node_.links.schedule_update(interface, slot, Urgency::changed, now);
-    }
+    outbox.requested.insert(slot);
+    node_.links.schedule_update(interface, slot, Urgency::changed, now);
   } else if (outbox.requested_unknown.size() < limits::kQueuedUnknownPrefixes) {
     outbox.requested_unknown.push_back(*request.key);
     node_.links.wake(interface, now);

@@ -72,10 +72,12 @@ Slot RouteTable::longest_match(const Prefix& to, const Address& from) const {
       }
     };
     consider({prefix});
-    // Of the prefixes around one address, the longer sort later.
-    for (const auto& [source, handle] : source_prefixes_.all()) {
-      if (source.contains(Prefix::host(from))) {
-        consider({prefix, source});
+    const unsigned longest = source_prefixes_.all().empty() || from.family() != to.family()
+                                 ? 0
+                                 : address_bits(from.family());
+    for (unsigned source_length = 1; source_length <= longest; ++source_length) {
+      if (with_source_length_[source_length] > 0) {
+        consider({prefix, Prefix(from, source_length)});
       }
     }
     if (best != kNoSlot) {
@@ -87,6 +89,7 @@ Slot RouteTable::longest_match(const Prefix& to, const Address& from) const {
 
 Slot RouteTable::insert(const RouteKey& key) {
   ++with_length_[key.destination.length()];
+  ++with_source_length_[key.source.length()];
   if (size() >= buckets_.size()) {
     const size_t parent = buckets_.size() - std::bit_floor(buckets_.size());
     buckets_.push_back(kNoSlot);
@@ -111,6 +114,7 @@ void RouteTable::erase(Slot slot) {
   }
   *link = destination.next;
   --with_length_[destination.prefix.length()];
+  --with_source_length_[key(destination).source.length()];
   source_prefixes_.release(destination.source_prefix);
   destinations_.remove(slot);
   while (buckets_.size() > 2 * size() + 1) {

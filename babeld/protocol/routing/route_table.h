@@ -21,6 +21,7 @@ struct Route {
   uint16_t epoch = 0;
   uint8_t refreshes_asked = 0;
   bool selected : 1 = false;
+  bool forwards : 1 = false;     // selected, and the kernel has taken it
   bool parallel : 1 = false;     // a further next hop of a multipath route
   bool outdated : 1 = false;     // kept although its last update was unfeasible
   bool seqno_asked : 1 = false;  // the pending seqno request has gone this way
@@ -54,6 +55,9 @@ struct Origin {
 struct Destination {
   Prefix prefix;
   bool held : 1 = false;       // unreachable until no neighbour uses us (RFC 8966 3.5.4)
+  bool inherited : 1 = false;  // an earlier daemon may have announced it, and we have not
+  bool tentative : 1 = false;  // the selected route waits for the kernel
+  bool owed : 1 = false;       // an update was held back meanwhile
   bool adopted : 1 = false;    // the kernel's route is an earlier daemon's
   bool unsettled : 1 = false;  // a better route waits for hysteresis
   bool shadowed : 1 = false;   // another program's kernel route is in the place of ours
@@ -121,6 +125,7 @@ class RouteTable {
   std::vector<Slot> buckets_{kNoSlot};
   std::array<uint64_t, 10> hash_key_{};
   std::array<uint32_t, 129> with_length_{};
+  std::array<uint32_t, 129> with_source_length_{};
 };
 
 }  // namespace shinar

@@ -2,6 +2,17 @@
 
 namespace shinar {
 
+// Where an earlier daemon's feasibility distance is lost, any route but the one in use could lead
+// back to us, until neighbours have had our retraction.
+bool Selection::pinned(const Destination& destination, const Route& route, Time now) const {
+  const bool blind = destination.sources == kNoSlot;
+  if (!destination.adopted) {
+    return blind && destination.held;
+  }
+  const auto& hops = node_.table.installed[destination.installed].next_hops;
+  return (blind || now < pinned_until_) && std::ranges::count(hops, node_.next_hop(route)) == 0;
+}
+
 Obstacle Selection::obstacle(const Destination& destination, const Route& route, Time now) const {
   const RouteTable& table = node_.table;
   if (!route.metric.value().finite()) {
@@ -19,9 +30,7 @@ Obstacle Selection::obstacle(const Destination& destination, const Route& route,
       return Obstacle::local_route;
     }
   }
-  if (destination.adopted && now < pinned_until_ &&
-      std::ranges::count(table.installed[destination.installed].next_hops, node_.next_hop(route)) ==
-          0) {
+  if (pinned(destination, route, now)) {
     return Obstacle::pinned;
   }
   return table.feasible(destination, route) ? Obstacle::none : Obstacle::unfeasible;
@@ -55,6 +64,9 @@ Route* Selection::choose(Destination& destination, Time now) {
       best = &route;
     }
   }
+  for (Route& route : routes) {
+    route.forwards = route.forwards && &route == best;
+  }
   destination.unsettled = false;
   if (best != nullptr) {
     best->selected = true;
@@ -69,9 +81,11 @@ void Selection::choose_parallel(Destination& destination, const Route* selected,
   size_t width = 1;
   for (Route& route : node_.table.routes_of(destination)) {
     // Each is feasible for the same source, so their union has no loop either (RFC 8966 2.4).
+    // The seqnos are compared because the distance may have yet to follow the selected route.
     route.parallel = node_.settings.multipath && selected != nullptr && &route != selected &&
                      width < limits::kMultipathWidth && route.router_id == selected->router_id &&
                      route.metric.value() == selected->metric.value() &&
+                     !selected->seqno.newer_than(route.seqno) &&
                      obstacle(destination, route, now) == Obstacle::none &&
                      node_.decide(FilterChain::install, destination, route) ==
                          node_.decide(FilterChain::install, destination, *selected);

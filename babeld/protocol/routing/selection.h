@@ -20,8 +20,7 @@ class Selection {
  public:
   explicit Selection(Node& node) : node_(node) {}
 
-  // Until then an adopted destination keeps its next hop. An earlier daemon's feasibility
-  // distances are lost, so any other could lead back to us.
+  // Until then an adopted destination keeps its next hop, whoever is heard from first.
   void pin_adopted_until(Time end) { pinned_until_ = end; }
   Time pinned_until() const { return pinned_until_; }
 
@@ -30,10 +29,12 @@ class Selection {
   bool displaces(const Route& rival, const Route& current, Time now) const;
   // Sets `selected` on at most one route, and returns it.
   Route* choose(Destination& destination, Time now);
-  // Marks the further next hops of a multipath route. The feasibility distance must be current.
+  // Marks the further next hops of a multipath route.
   void choose_parallel(Destination& destination, const Route* selected, Time now);
 
  private:
+  bool pinned(const Destination& destination, const Route& route, Time now) const;
+
   Node& node_;
   Time pinned_until_{};
 };

@@ -50,7 +50,8 @@ void SeqnoRecovery::announce(Time now) {
 }
 
 void SeqnoRecovery::advance(Time now) {
-  if (waiting_for_neighbour_ && !reachable_neighbours().empty()) {
+  if (waiting_for_neighbour_ && node_.links.neighbour_count() > 0 &&
+      !reachable_neighbours().empty()) {
     waiting_for_neighbour_ = false;
     second_guess_due_ = now + kListeningTime;
     announce(now);

@@ -32,6 +32,9 @@ void SeqnoRequests::receive(Slot slot, const Neighbour& from, const wire::SeqnoR
   if (request.router_id == node_.id && announcement && !satisfied) {
     node_.seqno = node_.seqno.plus(1);
   }
+  if (satisfied && just_answered(slot, from, request, now)) {
+    return;
+  }
   if (satisfied || (request.router_id == node_.id && announcement)) {
     Interface& interface = node_.links.interface(from.interface);
     interface.outbox.requested.insert(slot);  // an answer is owed across the split horizon too
@@ -42,19 +45,52 @@ void SeqnoRequests::receive(Slot slot, const Neighbour& from, const wire::SeqnoR
   if (request.router_id == node_.id || request.hop_count < 2 || route == nullptr) {
     return;
   }
-  const auto known = pending_.find(slot);
-  const bool redundant = known != pending_.end() &&
-                         known->second.covers(request.router_id, request.seqno) &&
-                         now < known->second.sent + limits::kRequestTimeout / 2;
-  Pending& pending = redundant ? known->second : start(slot, request.router_id, request.seqno, now);
-  if (!redundant) {
-    pending.hop_count = static_cast<uint8_t>(request.hop_count - 1);
-    pending.resends = limits::kRequestResends;  // resending is the originator's job
-    send_along(slot, *route, now);
-  }
+  Pending& pending = forward(slot, *route, request, now);
   if (std::ranges::count(pending.waiting_interfaces, from.interface) == 0) {
     pending.waiting_interfaces.push_back(from.interface);
   }
+}
+
+// A request of our own does not make a neighbour's redundant: ours follow unfeasible routes, which
+// may lead nowhere, and their timer may well be in step with the neighbour's.
+SeqnoRequests::Pending& SeqnoRequests::forward(Slot slot, Route& route,
+                                               const wire::SeqnoRequest& request, Time now) {
+  const auto known = pending_.find(slot);
+  const bool covered =
+      known != pending_.end() && known->second.covers(request.router_id, request.seqno);
+  if (covered && route.seqno_asked && now < known->second.redundant_until) {
+    return known->second;
+  }
+  // Resending is the originator's job, so it goes on only if we are one too.
+  const bool ours = known != pending_.end() && known->second.router_id == request.router_id &&
+                    known->second.resends < limits::kRequestResends;
+  Pending& pending =
+      ours && covered ? known->second : start(slot, request.router_id, request.seqno, now);
+  if (!ours) {
+    pending.hop_count = static_cast<uint8_t>(request.hop_count - 1);
+    pending.resends = limits::kRequestResends;
+  }
+  pending.redundant_until = now + limits::kRequestTimeout / 2;
+  send_along(slot, route, now);
+  return pending;
+}
+
+// BIRD before 2.13 takes a seqno that has wrapped for an old one, and meets each of our answers
+// with the same request again.
+bool SeqnoRequests::just_answered(Slot slot, const Neighbour& from,
+                                  const wire::SeqnoRequest& request, Time now) {
+  if (now >= answered_until_) {
+    answered_.clear();
+    answered_until_ = now + limits::kRequestTimeout / 2;
+  }
+  const std::tuple answer(slot, from.serial, request.router_id, request.seqno.value);
+  if (answered_.contains(answer)) {
+    return true;
+  }
+  if (answered_.size() < limits::kRememberedAnswers) {
+    answered_.insert(answer);
+  }
+  return false;
 }
 
 SeqnoRequests::Pending& SeqnoRequests::start(Slot slot, const RouterId& id, Seqno seqno, Time now) {
@@ -108,8 +144,10 @@ void SeqnoRequests::review_pending(Slot slot, Pending& pending, Time now) {
   }
   const Route* selected = node_.table.selected(destination);
   for (Route& route : routes) {
-    // If the route that a forwarded request took has failed, its successor gets one of ours.
-    const bool succeeds = route.selected && !unanswered && !route.seqno_asked;
+    // If the route that a forwarded request took has failed or been replaced, its successor gets
+    // one.
+    const bool succeeds =
+        route.selected && !route.seqno_asked && !pending.waiting_interfaces.empty();
     if (succeeds ||
         (resend && route.seqno_asked && worth_asking(destination, route, selected, now))) {
       send_along(slot, route, now);
@@ -158,9 +196,7 @@ void SeqnoRequests::ask(Slot slot, Route& route, bool starving, Time now) {
 }
 
 void SeqnoRequests::forget(Slot slot) {
-  if (pending_.erase(slot) > 0 && pending_.empty()) {
-    pending_.rehash(0);
-  }
+  pending_.erase(slot);
 }
 
 std::optional<wire::SeqnoRequest> SeqnoRequests::message(Slot slot) const {

@@ -1,6 +1,7 @@
 #pragma once
 
-#include <unordered_map>
+#include <map>
+#include <set>
 
 #include "babeld/protocol/routing/selection.h"
 
@@ -30,6 +31,7 @@ class SeqnoRequests {
     int resends = 0;
     Time sent{};
     std::vector<Slot> waiting_interfaces;
+    Time redundant_until{};  // after one has been forwarded
 
     Time deadline() const { return sent + limits::kRequestTimeout * (1 << resends); }
     bool covers(const RouterId& id, Seqno wanted) const {
@@ -41,13 +43,18 @@ class SeqnoRequests {
                     Time now) const;
   Route* forwarding_route(Destination& destination, const Neighbour& requester);
   Pending& start(Slot slot, const RouterId& id, Seqno seqno, Time now);
+  Pending& forward(Slot slot, Route& route, const wire::SeqnoRequest& request, Time now);
+  bool just_answered(Slot slot, const Neighbour& from, const wire::SeqnoRequest& request, Time now);
   void review_pending(Slot slot, Pending& pending, Time now);
   void ask(Slot slot, Route& route, bool starving, Time now);
   void send_along(Slot slot, Route& route, Time now);
 
   Node& node_;
   const Selection& selection_;
-  std::unordered_map<Slot, Pending> pending_;
+  std::map<Slot, Pending> pending_;  // a hash table would hold the loop up as it grows
+  // The requests that were answered within the last second, each with the neighbour's serial.
+  std::set<std::tuple<Slot, uint32_t, RouterId, uint16_t>> answered_;
+  Time answered_until_{};
 };
 
 }  // namespace shinar

@@ -174,6 +174,7 @@ class Decoder {
     reader.u8();
     if (const auto address = read_address(reader, encoding)) {
       (address->is_v4() ? ipv4_next_hop_ : ipv6_next_hop_) = address;
+      result_.ipv4_next_hop = ipv4_next_hop_;
     } else if (encoding == kIpv6) {
       ipv6_next_hop_.reset();  // of no use, but it still replaces the one before
     }
@@ -294,6 +295,7 @@ class Decoder {
 
 bool decode(ByteView body, const Address& sender, Body& result) {
   result.messages.clear();
+  result.ipv4_next_hop.reset();
   result.replies.clear();
   result.counter.reset();
   result.challenge.reset();

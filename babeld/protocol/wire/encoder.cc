@@ -163,7 +163,7 @@ bool Encoder::add(const Retraction& retraction) {
   if (retraction.next_hop) {
     use_next_hop(*retraction.next_hop);
   }
-  if (retraction.any_router_id && !state_.router_id) {
+  if (retraction.any_router_id && retraction.any_router_id != state_.router_id) {
     use_router_id(*retraction.any_router_id);
   }
   append_update(retraction.key ? plain_encoding(key.destination.family()) : kWildcard, 0,

@@ -60,6 +60,7 @@ struct Retraction {
   Seqno seqno;
   Duration interval{};
   // For sending only. RFC 8966 4.6.9 needs neither, but FRR ignores a retraction without them.
+  // The id must be the sender's: babeld, BIRD and FRR ignore any Update that comes under their own.
   std::optional<RouterId> any_router_id;
   std::optional<Address> next_hop;
   bool operator==(const Retraction&) const = default;
@@ -96,6 +97,7 @@ struct ChallengeReply {
 
 struct Body {
   std::vector<Message> messages;
+  std::optional<Address> ipv4_next_hop;  // the last, even if only retractions follow it
   // RFC 8967 4.3: the first counter and the last challenge count.
   std::optional<PacketCounter> counter;
   std::optional<ChallengeRequest> challenge;
