@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from lab.daemons import Babeld
-from packaged.debs import assemble_shinar, repack_babeld
+from packaged.debs import assemble_shinar, obtain_babeld
 from packaged.scratch_root import ScratchRoot
 
 
@@ -27,7 +27,7 @@ def debs(tmp_path_factory):
     babeld = folder / "babeld.deb"
     with open(folder / "debs.lock", "w") as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)
-        for package, make in (shinar, assemble_shinar), (babeld, repack_babeld):
+        for package, make in (shinar, assemble_shinar), (babeld, obtain_babeld):
             if not package.exists():
                 make(package)
     return shinar, babeld
@@ -37,8 +37,13 @@ def debs(tmp_path_factory):
 def debian(root, debs):
     """A root with Debian's babeld enabled, in runlevel 2, and both packages in /tmp."""
     root.run(f"mv {root.take(debs[0])} /tmp/new.deb; mv {root.take(debs[1])} /tmp/stock.deb")
+    # The machine itself may have either package, or neither.
+    root.write("/usr/sbin/policy-rc.d", "#!/bin/sh", "exit 101")
+    root.run("chmod +x /usr/sbin/policy-rc.d;"
+             " rm -rf /etc/dpkg/dpkg.cfg.d /var/lib/man-db/auto-update;"
+             " dpkg --purge shinar babeld; dpkg --install /tmp/stock.deb")
     root.write("/usr/sbin/policy-rc.d", "#!/bin/sh", "exit 0")
     root.write("/usr/sbin/runlevel.new", "#!/bin/sh", "echo N 2")
-    root.run("cd /usr/sbin; chmod +x policy-rc.d runlevel.new; mv runlevel.new /sbin/runlevel;"
-             " rm -rf /etc/dpkg/dpkg.cfg.d /var/lib/man-db/auto-update; update-rc.d babeld enable")
+    root.run("cd /usr/sbin; chmod +x runlevel.new; mv runlevel.new /sbin/runlevel;"
+             " update-rc.d babeld enable")
     return root

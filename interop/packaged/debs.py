@@ -4,6 +4,7 @@ import shutil
 import subprocess
 from pathlib import Path
 
+from lab import peers
 from lab.daemons import PROGRAMS, ROOT
 
 
@@ -28,8 +29,11 @@ def assemble_shinar(package: Path) -> None:
     next(package.parent.glob("shinar_*.deb")).rename(package)
 
 
-def repack_babeld(package: Path) -> None:
-    """Debian's babeld, from what is installed."""
+def obtain_babeld(package: Path) -> None:
+    """Debian's babeld as it was downloaded, or else packed again from what is installed."""
+    if (downloaded := peers.UNPACKED / "babeld.deb").exists():
+        shutil.copy(downloaded, package)
+        return
     tree = package.parent / "babeld"
     (tree / "DEBIAN").mkdir(parents=True)
     for name in map(Path, _run("dpkg-query", "--listfiles", "babeld").splitlines()):

@@ -12,7 +12,11 @@ def test_it_replaces_babeld_and_gives_way_again(debian):
 
 def test_the_service_outlives_a_purge_of_babeld_and_an_upgrade(debian):
     configure(debian)
-    debian.run(f"echo 4000 >/var/lib/babeld/state; {INSTALL}; dpkg --purge babeld")
+    postrm = "cat /var/lib/dpkg/info/babeld.postrm"
+    script = debian.run(postrm)
+    debian.run(f"echo 4000 >/var/lib/babeld/state; {INSTALL}")
+    assert debian.run(postrm) == script
+    debian.run("dpkg --purge babeld; test ! -L /var/lib/babeld; test ! -e /var/lib/shinar")
     assert_configuration_kept(debian)
     assert debian.holds(STARTS_AT_BOOT)
     assert 4000 < int(debian.run("cat /var/lib/babeld/state")) < 4100
@@ -22,9 +26,14 @@ def test_the_service_outlives_a_purge_of_babeld_and_an_upgrade(debian):
     assert_configuration_kept(debian)
     await_routing(debian, "shinar")
 
-    debian.run("dpkg --purge shinar")
+    debian.run("logrotate --force /etc/logrotate.d/babeld; dpkg --purge shinar")
     assert not debian.node.route(debian.peer.node.prefix)
-    assert debian.run("find /etc /var/lib /usr/libexec -maxdepth 4 -name 'babeld*'") == ""
+    assert debian.run("find /etc /var/lib /var/log /usr/libexec -maxdepth 4 -name 'babeld*'") == ""
+
+
+def test_a_disabled_service_stays_so_through_a_purge_of_babeld(debian):
+    debian.run(f"{INSTALL}; update-rc.d babeld disable; dpkg --purge babeld")
+    assert debian.holds("test -L /etc/rc2.d/K??babeld") and not debian.holds(STARTS_AT_BOOT)
 
 
 def test_a_first_install_and_the_init_script(debian):
@@ -49,7 +58,7 @@ def test_a_first_install_and_the_init_script(debian):
     debian.run("/etc/init.d/babeld reload")
     eventually(lambda: not debian.node.route(prefix))
     configure(debian, socket)
-    debian.run("/etc/init.d/babeld reload")
+    debian.run("/etc/init.d/babeld force-reload")
     await_routing(debian, "shinar")
     configure(debian, socket, "no-such-statement")
     assert not debian.holds("/etc/init.d/babeld reload")
@@ -59,6 +68,7 @@ def test_a_first_install_and_the_init_script(debian):
     assert "reloaded" in debian.run("zcat /var/log/babeld.log.1.gz")
     assert "stopping" in debian.run("cat /var/log/babeld.log")
     assert not debian.node.route(prefix)
+    debian.run("/etc/init.d/babeld force-reload")
     assert debian.attempt("/etc/init.d/babeld status").returncode == 3
 
     assert debian.run("systemd-analyze verify --man=no babeld.service") == ""
