@@ -2,9 +2,25 @@ import os
 
 import pytest
 
+from lab import labels
 from lab.network import Lab
 
 pytest.register_assert_rewrite("traced.support", "protected.support", "packaged.support")
+
+
+def pytest_configure(config):
+    for label in labels.every_label():
+        config.addinivalue_line("markers", f"{label}: see tests/labels")
+
+
+def pytest_itemcollected(item):
+    for label in labels.labels_of(item.nodeid):
+        item.add_marker(label)
+
+
+def pytest_collection_modifyitems(items):
+    # Or the run would end with one worker busy and the rest waiting.
+    items.sort(key=lambda item: not item.get_closest_marker("long"))
 
 
 @pytest.hookimpl(hookwrapper=True)

@@ -8,8 +8,9 @@ import time
 
 import pytest
 
+from lab.announcer import Announcer, id_of
 from lab.client import Client
-from lab.daemons import CAP, PROGRAMS, Shinar, capped
+from lab.daemons import PROGRAMS, Shinar, capped
 from lab.tracing import await_tunnel, enrolled, is_users, member
 from lab.waiting import eventually, throughout
 from lab.watch import SO_RCVBUFFORCE, Tap
@@ -18,37 +19,6 @@ from traced.test_keys import Caller
 
 SO_SNDBUFFORCE = 32
 KEY_REQUEST = struct.pack("!BBIQ", 1, 1, 8, 1)
-
-
-def id_of(number):
-    return bytes([2, 0, 0, 0, 0, 0, 0, number])
-
-
-class Announcer:
-    """A neighbour of the daemon's that has the locators of made-up routers behind it."""
-
-    def __init__(self, node, daemon):
-        self.daemon = daemon
-        self.socket = node.socket(socket.AF_INET6, socket.SOCK_DGRAM)
-        self.socket.bind(("::", 6696))
-        self.target = "fe80::1", 6696, 0, node.ifindex("to1")
-        node.ip("route add blackhole fd77:1:2::/48",
-                "route add fd77:1:2:200::1:0/112 via fe80::1 dev to1")
-        eventually(lambda: daemon.show("interfaces")[0]["up"])
-        hellos = b"".join(struct.pack("!BBHHH", 4, 6, 0, seqno, 60000) for seqno in (1, 2))
-        self.send(hellos + struct.pack("!BBBBHH", 5, 6, 0, 0, 96, 60000))
-
-    def send(self, body):
-        self.socket.sendto(struct.pack("!BBH", 42, 2, len(body)) + body, self.target)
-
-    def announce(self, routers, digests=False):
-        for number in routers:
-            prefix = bytes.fromhex("fd7700010002") + (
-                bytes([number]) * 10 if digests else id_of(number))
-            self.send(struct.pack("!BBH", 6, 10, 0) + id_of(number) + struct.pack(
-                "!BBBBBBHHH", 8, 10 + len(prefix), 2, 0, 8 * len(prefix), 0, 60000, 1, 96) + prefix)
-        last = socket.inet_ntop(socket.AF_INET6, prefix.ljust(16, b"\0"))
-        eventually(lambda: self.daemon.node.route(f"{last}/{8 * len(prefix)}"))
 
 
 def callers_addresses(server, node, numbers):
@@ -121,7 +91,35 @@ def test_clients_that_do_not_read_cost_no_more_than_their_buffers(lab):
     assert len(clients) * sum(len(line) for answer in answers for line in answer) > 2 * (64 << 20)
 
 
-def test_babelctl_takes_lines_of_one_mebibyte(lab):
+def test_a_domain_has_8192_other_routers(lab):
+    a, b = lab.chain(2)
+    ours = capped(a, *member(a), "interface to2", bare=True)
+    announcer = Announcer(b, ours)
+    announcer.announce(range(2, 8194))
+    eventually(lambda: len(ours.show("ioam")["egresses"]) == 8192)
+    announcer.announce([9000])
+    eventually(lambda: ours.show("ioam")["locators_ignored"] == 1)
+    assert "02:00:00:00:00:00:23:28 is ignored" in ours.log()
+    announcer.retract([2])
+    eventually(lambda: ours.show("ioam")["locators_ignored"] == 0)
+    egresses = ours.show("ioam")["egresses"]
+    assert len(egresses) == 8192 and egresses[-1]["router_id"] == id_of(9000).hex(":")
+
+
+def test_made_up_routers_cannot_keep_out_one_with_a_key(lab):
+    a, b = lab.chain(2)
+    friend = id_of(9000).hex(":")
+    ours = capped(a, *member(a), f"ioam-key router {friend} type aes-cmac value {'11' * 16}",
+                  "interface to2", bare=True)
+    announcer = Announcer(b, ours)
+    announcer.announce(range(2, 8194))
+    eventually(lambda: len(ours.show("ioam")["egresses"]) == 8192)
+    announcer.announce([9000])
+    eventually(lambda: ours.show("ioam")["locators_ignored"] == 1)
+    assert ours.show("ioam")["egresses"][-1]["router_id"] == friend
+
+
+def test_babelctl_takes_lines_of_16_mebibytes(lab):
     a, = lab.add(1)
     path = a.folder / "mock"
 
@@ -134,15 +132,16 @@ def test_babelctl_takes_lines_of_one_mebibyte(lab):
     def ask(size):
         thread = threading.Thread(target=serve, args=[size])
         thread.start()
-        result = a.run(*CAP, PROGRAMS / "babelctl", "-s", path, "config")
+        result = a.run("prlimit", f"--data={128 << 20}", PROGRAMS / "babelctl", "-s", path,
+                       "config")
         thread.join()
         return result
     with socket.socket(socket.AF_UNIX) as listener:
         listener.bind(str(path))
         listener.listen()
         listener.settimeout(30)
-        assert ask(1 << 20).stdout == "x" * (1 << 20) + "\n"
-        assert "sends a line of more than 1 MiB" in ask((1 << 20) + 1).stderr
+        assert ask(16 << 20).stdout == "x" * (16 << 20) + "\n"
+        assert "sends a line of more than 16 MiB" in ask((16 << 20) + 1).stderr
 
 
 class Flow:

@@ -115,7 +115,7 @@ def test_a_link_that_leaves_and_returns_during_an_overrun_is_heard_again(lab):
              "link set to2 addrgenmode none", "addr add fe80::1/64 dev to2", "link set to2 up")
         b.ip("link set to1 up")
         eventually(lambda: "state UP" in a.ip("link show to2"))
-    eventually(lambda: "ff02::1:6" in a.ip("maddr show dev to2"), 10)
+    eventually(lambda: "ff02::1:6" in a.ip("maddr show dev to2"))
     assert ours.show("status")["netlink_overruns"] > 0
     assert a.sysctl("ipv4/conf/to2/rp_filter") == "0"
 

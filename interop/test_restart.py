@@ -25,9 +25,10 @@ def test_an_upgrade_between_stock_peers_loses_no_packet(lab, keys):
         c.ip("addr del fd00:99::1/128 dev lo")
         assert throughout(lambda: b.route("fd00:99::1"), 2)
         ours.start()
-        eventually(lambda: not b.route("fd00:99::1"), 40)
-        assert [each["installed"] for each in ours.dump("route")].count("yes") == 2
-    assert pinger.sent > 1000 and not pinger.lost
+        eventually(lambda: not b.route("fd00:99::1"), 15)
+        eventually(lambda: [each["installed"] for each in ours.dump("route")].count("yes") == 2)
+        eventually(lambda: pinger.sent > 2000, 60)  # past every timer that the restart has set
+    assert not pinger.lost
     assert watches[1].lost() == 1 and watches[2].lost() == 0
     assert ours.show("status")["router_id"] == identity
 

@@ -17,7 +17,7 @@ FLAGS = ("--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--d
 
 def installed(program: str) -> str:
     path = shutil.which(program)
-    assert path, f"{program} is not on PATH: run scripts/install-packages test"
+    assert path, f"{program} is not on PATH: run scripts/install-packages browser"
     return path
 
 

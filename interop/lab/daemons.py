@@ -7,6 +7,7 @@ import subprocess
 from pathlib import Path
 from typing import Any, Iterator, NamedTuple, Optional, Sequence
 
+from . import peers
 from .client import Client, fields
 from .network import Node
 from .waiting import eventually
@@ -92,7 +93,8 @@ class Daemon:
 
 class Babeld(Daemon):
     """Debian's babeld."""
-    program = Path("/usr/sbin/babeld")
+    program = peers.path("usr/sbin/babeld")
+    link_detect = "link-detect true"
 
     def __init__(self, node: Node, *lines: str, keys: Sequence[Key] = (), hello: float = 4,
                  flags: Sequence[object] = (), wrapper: Sequence[object] = (),
@@ -108,13 +110,14 @@ class Babeld(Daemon):
 
     def configure(self, *lines: str) -> None:
         keys = "".join(f" key {key.name}" for key in self.keys)
-        usual = [*(key.statement() for key in self.keys), "link-detect true",
+        usual = [*(key.statement() for key in self.keys), self.link_detect,
                  f"default type wired hello-interval {self.hello}{keys}", *lines, *ANNOUNCE,
                  *(f"interface {name}" for name in self.node.interfaces)]
         self.conf.write_text("\n".join(lines if self.bare else usual) + "\n")
 
     def start(self) -> None:
         if self.program == Babeld.program:
+            peers.require_stock_babeld(self.program)
             self.socket.unlink(missing_ok=True)
         self.process = self.node.spawn([*self.wrapper, self.program, "-c", self.conf, "-I", "",
                                         "-S", self.state, "-G", self.socket, *self.flags])
@@ -141,12 +144,20 @@ class Babeld(Daemon):
 
 class Shinar(Babeld):
     program = PROGRAMS / "babeld"
+    link_detect = "# A lost carrier counts with no statement."
+    reports_passed_on: frozenset[tuple[object, ...]] = frozenset()
 
     def ctl(self, *words: object) -> subprocess.CompletedProcess[str]:
         self.connect().close()
         return self.node.run(PROGRAMS / "babelctl", "-s", self.socket, *words)
 
     def show(self, *words: object) -> Any:
+        """What `babelctl --json` prints. Starting it is most of what a lab's polling costs, so
+        a report that it only passes on is read from the socket the second time."""
+        if words in self.reports_passed_on:
+            return json.loads(self.ask(f"show {words[0]}")[0])
+        if words in (("status",), ("ioam",), ("verdicts",), ("protection",)):
+            self.reports_passed_on |= {words}
         return json.loads(self.ctl("--json", *words).stdout)
 
     def reload(self, *lines: str) -> None:
@@ -193,13 +204,14 @@ protocol babel {{
 """)
 
     def start(self) -> None:
-        self.process = self.node.spawn(["/usr/sbin/bird", "-f", "-c", self.conf, "-s", self.socket])
+        self.process = self.node.spawn([peers.path("usr/sbin/bird"), "-f", "-c", self.conf,
+                                        "-s", self.socket])
 
     def reload(self, permissive: bool = False) -> None:
         self.configure(permissive)
-        eventually(lambda: self.node.run("/usr/sbin/birdc", "-s", self.socket, "show",
-                                         "status").returncode == 0)
-        answer = self.node.run("/usr/sbin/birdc", "-s", self.socket, "configure").stdout
+        birdc = peers.path("usr/sbin/birdc"), "-s", self.socket
+        eventually(lambda: self.node.run(*birdc, "show", "status").returncode == 0)
+        answer = self.node.run(*birdc, "configure").stdout
         assert "Reconfigured" in answer, answer
 
 
@@ -216,16 +228,21 @@ class Frr(Daemon):
         self.run_folder = node.folder / "run"
         self.run_folder.mkdir()
         os.chmod(self.run_folder, 0o777)
+        (self.run_folder / "passwd").write_text("root:x:0:0::/:\nfrr:x:900:900::/:\n")
+        (self.run_folder / "group").write_text("root:x:0:\nfrr:x:900:\nfrrvty:x:901:frr\n")
+        (self.run_folder / "vtysh.conf").write_text("username root nopassword\n")
         self._spawn("zebra", Path("/dev/null"))
         eventually((self.run_folder / "frr/zserv.api").exists)
         self.start()
 
     def _spawn(self, name: str, conf: Path) -> subprocess.Popen[bytes]:
-        # FRR's paths are fixed, so it gets a /run and a /var/tmp of its own.
+        # FRR's paths and groups are fixed, so it gets a /run, a /var/tmp and users of its own.
         script = ('mount --bind "$0" /run && mount -t tmpfs none /var/tmp && '
+                  'mount --bind /run/passwd /etc/passwd && mount --bind /run/group /etc/group && '
                   'install -d -o frr -g frr /run/frr && exec "$@"')
         return self.node.spawn(["unshare", "--mount", "sh", "-c", script, self.run_folder,
-                                f"/usr/lib/frr/{name}", "-f", conf, "-P", "0", "--log", "stdout"])
+                                *peers.frr(f"usr/lib/frr/{name}"), "-f", conf, "-P", "0",
+                                "--log", "stdout"])
 
     def start(self) -> None:
         self.process = self._spawn("babeld", self.conf)
@@ -235,5 +252,5 @@ class Frr(Daemon):
 
     def _configure(self, *commands: str) -> subprocess.CompletedProcess[str]:
         words = [word for command in ("configure terminal", *commands) for word in ("-c", command)]
-        return self.node.run("vtysh", "--vty_socket", self.run_folder / "frr", "-d", "babeld",
-                             *words)
+        return self.node.run(*peers.frr("usr/bin/vtysh"), "--config_dir", self.run_folder,
+                             "--vty_socket", self.run_folder / "frr", "-d", "babeld", *words)

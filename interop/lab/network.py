@@ -63,8 +63,9 @@ class Node:
             return path.read_text().strip()
 
     def ip(self, *commands: str) -> str:
-        return subprocess.run(["ip", "-n", self.namespace, "-batch", "-"], text=True, check=True,
-                              input="\n".join(commands), stdout=subprocess.PIPE).stdout
+        with self.inside():
+            return subprocess.run(["ip", "-batch", "-"], text=True, check=True,
+                                  input="\n".join(commands), stdout=subprocess.PIPE).stdout
 
     def run(self, *words: object, timeout: float = 60) -> subprocess.CompletedProcess[str]:
         with self.inside():
@@ -78,17 +79,19 @@ class Node:
         self.processes.append(process)
         return process
 
-    def routes(self, *selectors: str) -> list[dict[str, Any]]:
+    def routes(self, *selectors: str, families: str = "46") -> list[dict[str, Any]]:
         """Kernel routes as `ip -json route show` gives them, of both families."""
         found: list[dict[str, Any]] = []
-        for family in "-4", "-6":
-            shown = self.run("ip", "-json", "-N", family, "route", "show", *selectors)
+        for family in families:
+            shown = self.run("ip", "-json", "-N", f"-{family}", "route", "show", *selectors)
             found += json.loads(shown.stdout) if shown.returncode == 0 and shown.stdout else []
         return found
 
     def route(self, prefix: str, table: str = "main") -> Optional[dict[str, Any]]:
         """A routing daemon's usable route to exactly that prefix."""
-        return next((route for route in self.routes("table", table, "exact", prefix)
+        families = "6" if ":" in prefix else "4" if "." in prefix else "46"
+        return next((route for route in self.routes("table", table, "exact", prefix,
+                                                    families=families)
                      if route.get("protocol") in ("12", "42") and "type" not in route), None)
 
     def pings(self, other: "Node", ipv4: bool = False) -> bool:

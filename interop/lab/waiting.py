@@ -23,7 +23,8 @@ def eventually(condition: Callable[[], Optional[T]], patience: float = 30) -> T:
         if time.monotonic() - start > patience:
             code = condition.__code__
             raise TimeoutError(f"{code.co_filename}:{code.co_firstlineno}: not in {patience} s")
-        time.sleep(0.05)
+        # A look often starts a program, so the longer it has taken, the less often we look.
+        time.sleep(min(max((time.monotonic() - start) / 8, 0.05), 0.25))
     return value
 
 

@@ -8,7 +8,7 @@ from typing import Callable, Collection
 from .grid import BIRDS, EXCLUDED, STEERED, STOCK, WITNESSES, Grid, Traffic
 from .tables import Tables
 
-LONGEST_LOOP, PATIENCE = 5, 90
+LONGEST_LOOP, SLOW_RECOVERY, PATIENCE = 5, 20, 90
 # A router that has just restarted, or has just come onto a path, has no keys yet.
 EXCUSES = {"unsigned": {"kill", "flap", "loss"}, "unknown-key": {"kill", "flap", "loss"},
            "replayed": {"kill"}, "unconfirmed": {"kill", "flap", "loss"},
@@ -68,7 +68,11 @@ class Judge:
 
     def _await(self, complaints: Callable[[], list[str]], patience: float = PATIENCE) -> None:
         deadline = time.monotonic() + patience
+        next_report = time.monotonic() + SLOW_RECOVERY
         while found := complaints():
+            if time.monotonic() >= next_report:
+                next_report += SLOW_RECOVERY
+                print(f"still waiting: {'; '.join(found[:8])}", flush=True)
             require(time.monotonic() < deadline, f"after {patience} s: {'; '.join(found[:8])}")
             self.watch(0.5)
 

@@ -133,7 +133,7 @@ def test_the_page_follows_changes_and_outages_and_keeps_real_names_as_text(lab, 
     browser.get(web.url)
     browser.script("window.neverReloaded = true")
     eventually(lambda: browser.text("#pulse") == "Live")
-    assert browser.each("#host") == [SPELT_OUT.replace("\\u001b", "\\x1b")]
+    assert browser.each("#host") == [SPELT_OUT.replace(r"\u001b\u202e", r"\x1b\xe2\x80\xae")]
     browser.press("#tab-links")
     assert "<i>\"'\\u202e" in browser.each("#links code")
     assert browser.each("img, #links i") == [] and len(browser.each(".router")) == 1

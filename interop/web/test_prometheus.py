@@ -81,7 +81,7 @@ def test_prometheus_scrapes_a_router_across_the_mesh_and_raises_alerts(lab, serv
     for selector in re.findall(r"\b(?:babel_\w+|up)(?:{.*?})?", " ".join(RULES.values())):
         eventually(lambda: query(selector))
     assert {each["metric"]["interface"] for each in query("babel_interface_up")} == {
-        "to2", '<b>"\\{,\u202e'}
+        "to2", r'<b>"\{,\xe2\x80\xae'}
     assert [each["metric"]["policy"] for each in query("babel_policy_path_up")] == ['a"} 1']
     assert [each["value"][1] for each in query("babel_neighbour_cost")] == ["96"]
     (three.folder / "metrics").write_text(web.get("/metrics").text)
