@@ -12,7 +12,8 @@ KINDS: dict[str, scenarios.Kind] = {"shinar": Shinar, "babeld": Babeld, "bird": 
 ROWS = [
     ("first_route", "start: first route, with MAC", "{:.3f} s"),
     ("private", "start: private memory", "{:.2f} MiB"),
-    ("outage", "failover: traffic lost", "{:.3f} s"),
+    ("outage", "failover: traffic lost when the carrier goes", "{:.3f} s"),
+    ("silent_outage", "silent: traffic lost when the link falls silent", "{:.1f} s"),
     ("converged", "grid of 64: converged", "{:.2f} s"),
     ("steady", "grid of 64: steady bytes per router and second", "{:.0f}"),
     ("load", "table: load", "{:.2f} s"),
@@ -24,6 +25,7 @@ ROWS = [
     ("hold_lost", "table: routes lost while holding", "{:.0f}"),
     ("hold_cpu", "table: processor while holding", "{:.2f}%"),
     ("peak", "table: peak memory in transit", "{:.1f} MiB"),
+    ("longest_turn", "table: longest turn of the loop", "{:.0f} ms"),
 ]
 
 
@@ -32,8 +34,8 @@ def main() -> None:
     parser.add_argument("--daemons", nargs="+", choices=KINDS, default=list(KINDS))
     parser.add_argument("--routes", type=int, default=100_000)
     available: dict[str, Callable[[scenarios.Kind], scenarios.Figures]] = {
-        "start": scenarios.start, "failover": scenarios.failover, "grid": scenarios.grid,
-        "table": lambda kind: scenarios.table(kind, options.routes)}
+        "start": scenarios.start, "failover": scenarios.failover, "silent": scenarios.silent,
+        "grid": scenarios.grid, "table": lambda kind: scenarios.table(kind, options.routes)}
     parser.add_argument("--scenarios", nargs="+", choices=available, default=list(available))
     options: argparse.Namespace = parser.parse_args()
     gc.disable()  # or sweeps over our own copy of a large table would count against the daemon
@@ -46,7 +48,8 @@ def main() -> None:
     print(f"| | {' | '.join(results)} |\n|---|{'---|' * len(results)}")
     for field, title, form in ROWS:
         if any(field in figures for figures in results.values()):
-            cells = ["unfinished" if (value := figures.get(field)) is None else form.format(value)
+            cells = ["" if field not in figures else
+                     "unfinished" if (value := figures[field]) is None else form.format(value)
                      for figures in results.values()]
             print(f"| {title} | {' | '.join(cells)} |")
     if "table" in options.scenarios:

@@ -7,7 +7,7 @@ import time
 from pathlib import Path
 from typing import Callable, Optional
 
-from lab.daemons import HMAC, Daemon
+from lab.daemons import HMAC, Daemon, Shinar
 from lab.network import Lab, Node
 from lab.waiting import seconds_until
 from lab.watch import RouteWatch
@@ -34,8 +34,8 @@ def start(kind: Kind) -> Figures:
                 "private": int(daemons[0].status("RssAnon")) / 1024}
 
 
-def failover(kind: Kind) -> Figures:
-    """In a ring of five, the far link of the short way goes down."""
+def outage(kind: Kind, fail: Callable[[Node, Node], object]) -> Optional[float]:
+    """In a ring of five, the far link of the short way fails."""
     with Lab() as lab:
         ring = lab.ring(5)
         source, middle, target = ring[:3]
@@ -57,11 +57,23 @@ def failover(kind: Kind) -> Figures:
         seconds_until(lambda: all(watch.count() == 4 for watch in watches), PATIENCE)
         time.sleep(SETTLE)
         if not delivered() or (source.route(target.prefix) or {}).get("dev") != "to2":
-            return {"outage": None}
-        # From before `ip` starts: a daemon may have recovered by the time that it has exited.
+            return None
+        # From before the command starts: a daemon may have recovered by the time that it exits.
         began = time.monotonic()
-        middle.ip("link set to3 down")
-        return {"outage": since(began, delivered, step=0.0005)}
+        fail(middle, target)
+        return since(began, delivered, step=0.0005)
+
+
+def failover(kind: Kind) -> Figures:
+    return {"outage": outage(kind, lambda middle, _: middle.ip("link set to3 down"))}
+
+
+def silent(kind: Kind) -> Figures:
+    """The link keeps its carrier and passes nothing."""
+    def deafen(middle: Node, target: Node) -> None:
+        target.drop('iifname "to2"')
+        middle.drop('iifname "to3"')
+    return {"silent_outage": outage(kind, deafen)}
 
 
 def sent_bytes(daemon: Daemon) -> int:
@@ -131,4 +143,7 @@ def table(kind: Kind, routes: int) -> Figures:
             figures["one_more"] = phase(additions[:1], routes + 3)[1]
             withdrawal = phase(removals, 2)[1]
             figures["withdrawal_ratio"] = withdrawal and withdrawal / kernel
+        if turns := [each.show("status")["longest_turn_ms"] for each in daemons
+                     if isinstance(each, Shinar)]:
+            figures["longest_turn"] = max(turns)
         return figures
