@@ -201,6 +201,25 @@ def test_the_map_draws_only_what_is_recent_and_few_unproven_claims(mock, serve, 
     assert links(browser, ".link:not(.dim)") == {(1, 3)}
 
 
+def test_a_selection_does_not_repaint_a_verdict(mock, serve, browser):
+    mock.grow(4)
+    mock.reports["status"][0]["policy"] = True
+    mock.reports["steering"] = [{"paths": [{
+        "policy": "trusted", "egress": router(2), "hops": [{"router_id": router(2)}], "cost": 96,
+        "sent": 1, "confirmed": 1, "moves": 0}]}]
+    mock.reports["policy"] = [{"router_id": router(3), "qualifies": False, "reason": "unknown"},
+                              {"router_id": router(4), "qualifies": True, "reason": "complies"}]
+    mock.traces.put(trace([2, 3, 1], failed_hop=1))
+    mock.traces.put(trace([2, 4, 1], failed_hop=1, verdict="unknown-key"))
+    browser.get(serve(mock.path, node=browser.node).url)
+    eventually(lambda: routers(browser, ".blamed") == {router(3), router(4)})
+    browser.press(".course .head")
+    eventually(lambda: routers(browser, ".router.good") == {router(4)})
+    assert routers(browser, ".router.doubt") == {router(3)}
+    assert is_red(browser, f'.router[data-key="{router(3)}"] .dot', "fill")
+    assert not is_red(browser, f'.router[data-key="{router(4)}"] .dot', "fill")
+
+
 def check_a_pinch(browser, frame):
     def spread():
         return math.dist(*(box[:2] for box in browser.each(".self .dot, .blamed .dot", BOX)))

@@ -141,8 +141,9 @@ class Drawing {
   router(router) {
     const { x, y } = this.at(router.id);
     const radius = this.radius(router);
-    const tone = this.mesh.focus?.tones.get(router) ??
-      (router.verdict && verdictTone(router.verdict));
+    // A selection colours the ring alone, so that it cannot hide a forgery.
+    const blame = router.verdict && verdictTone(router.verdict);
+    const tone = this.mesh.focus?.tones.get(router) ?? blame;
     return svg('g', {
       class: ['router', router.standing, router.verdict && 'blamed', tone,
         this.isDim(router) && 'dim'],
@@ -153,7 +154,7 @@ class Drawing {
     svg('title', {}, router.id),
     svg('circle', { class: 'target', r: rounded(Math.min(22, radius + 14 * this.scale)) }),
     (tone || router.standing === 'self') && svg('circle', { class: 'ring', r: radius + 4 }),
-    svg('circle', { class: 'dot', r: radius }));
+    svg('circle', { class: ['dot', blame], r: radius }));
   }
 
   // Puts the text at the first of the `spots` that is free, or at the first if it must appear.
