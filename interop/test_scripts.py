@@ -1,11 +1,11 @@
-"""The scripts that choose tests and install packages."""
+"""The scripts that choose tests and install packages, and the labs' limit on namespaces."""
 import re
 import shutil
 import subprocess
 
 import pytest
 
-from lab import labels, peers
+from lab import labels, network, peers
 from lab.daemons import ROOT, Shinar
 
 OTHER_LABELS = {"asan", "tsan", "large", "long", "unsorted"}
@@ -65,6 +65,28 @@ END
 def test_shinar_is_not_taken_for_stock_babeld():
     with pytest.raises(AssertionError, match="is Shinar"):
         peers.require_stock_babeld(Shinar.program)
+
+
+@pytest.fixture
+def pretend_namespaces(tmp_path, monkeypatch):
+    monkeypatch.setattr(network, "NAMESPACES", tmp_path)
+    monkeypatch.setattr(network, "LOCK_FILE", tmp_path / "lock")
+
+    def make(count):
+        for number in range(count):
+            (tmp_path / f"shinar-{number}").touch()
+    return make
+
+
+@pytest.mark.parametrize("used, largest, refusal", [
+    (0, 64, "over the limit of 64"), (1, 51, "no room for 52"), (43, 9, "no room for 10")])
+def test_a_lab_starts_only_if_its_namespaces_fit(pretend_namespaces, used, largest, refusal):
+    pretend_namespaces(used)
+    with network.room_for(largest, timeout=0):
+        pass
+    with pytest.raises((ValueError, TimeoutError), match=refusal):
+        with network.room_for(largest + 1, timeout=0):
+            pass
 
 
 @pytest.fixture

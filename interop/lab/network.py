@@ -1,6 +1,7 @@
 """Namespaces and the links between them. Everything is removed when the lab closes."""
 import contextlib
 import ctypes
+import fcntl
 import json
 import os
 import shutil
@@ -10,13 +11,40 @@ import tempfile
 from pathlib import Path
 from typing import Any, Iterator, Optional, Sequence
 
+from .waiting import seconds_until
+
 CLONE_NEWNET = 0x40000000
+NAMESPACES = Path("/run/netns")
+LOCK_FILE = Path("/run/shinar-labs.lock")
+NAME_PREFIX = "shinar"
+# For all labs together. Some hundreds have brought a small machine down.
+MAX_NAMESPACES = 64
+# Left free for running labs, which may add a host or two without waiting.
+SPARE_NAMESPACES = 12
 _libc = ctypes.CDLL(None, use_errno=True)
 
 
 def _enter(descriptor: int) -> None:
     if _libc.setns(descriptor, CLONE_NEWNET):
         raise OSError(ctypes.get_errno(), "setns")
+
+
+def _fits(count: int) -> bool:
+    used = len(list(NAMESPACES.glob(f"{NAME_PREFIX}*")))
+    return used == 0 or used + count <= MAX_NAMESPACES - SPARE_NAMESPACES
+
+
+@contextlib.contextmanager
+def room_for(count: int, timeout: float = 300) -> Iterator[None]:
+    """Waits until that many more namespaces fit, and keeps other labs out while they are made."""
+    if count > MAX_NAMESPACES:
+        raise ValueError(f"a lab of {count} is over the limit of {MAX_NAMESPACES} namespaces")
+    with open(LOCK_FILE, "w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        if seconds_until(lambda: _fits(count), timeout, step=0.1) is None:
+            raise TimeoutError(f"no room for {count} more namespaces: if no other lab is running,"
+                               f" `ip netns del` those whose names start with {NAME_PREFIX}")
+        yield
 
 
 class Node:
@@ -40,7 +68,7 @@ class Node:
     @contextlib.contextmanager
     def inside(self) -> Iterator[None]:
         with open("/proc/thread-self/ns/net") as home:
-            with open(f"/run/netns/{self.namespace}") as there:
+            with open(NAMESPACES / self.namespace) as there:
                 _enter(there.fileno())
             try:
                 yield
@@ -112,14 +140,16 @@ class Node:
 
 class Lab(contextlib.AbstractContextManager["Lab"]):
     def __init__(self) -> None:
-        self.folder = Path(tempfile.mkdtemp(prefix="shinar"))
+        self.folder = Path(tempfile.mkdtemp(prefix=NAME_PREFIX))
         os.chmod(self.folder, 0o755)
         self.nodes: list[Node] = []
         self.keep_files = False
 
     def add(self, count: int) -> list[Node]:
-        for _ in range(count):
-            self.nodes.append(Node(self, len(self.nodes) + 1))
+        # Only a lab with no nodes waits, so no two can wait for each other.
+        with contextlib.nullcontext() if self.nodes else room_for(count):
+            for _ in range(count):
+                self.nodes.append(Node(self, len(self.nodes) + 1))
         return self.nodes[-count:]
 
     def link(self, a: Node, b: Node, ipv4: bool = False) -> None:

@@ -28,8 +28,8 @@ class Mesh:
     def __init__(self, lab: Lab, policy: str = TRUSTED,
                  lines: Optional[dict[int, list[str]]] = None) -> None:
         """`lines` takes the place of a router's attributes."""
-        self.node = dict(enumerate(lab.add(7), 1))
-        self.left, self.right = lab.add(2)
+        *routers, self.left, self.right = lab.add(9)
+        self.node = dict(enumerate(routers, 1))
         for near, far in (1, 2), (2, 5), (1, 3), (3, 4), (4, 5), (3, 6), (6, 5), (3, 7), (7, 4):
             lab.link(self.node[near], self.node[far], ipv4=True)
         for host, router in (self.left, self.node[1]), (self.right, self.node[5]):
