@@ -156,6 +156,17 @@ def test_redistribution_follows_the_kernel(pair):
         eventually(lambda: metric() == expected and bool(b.route("10.5.0.0/16")) == bool(expected))
 
 
+@pytest.mark.parametrize("kind", [Shinar, Babeld])
+def test_of_default_routes_with_a_huge_metric_only_the_ipv6_one_is_skipped(pair, kind):
+    a, _ = pair
+    a.ip("route add 0.0.0.0/0 via 10.1.2.2 proto static metric 100000",
+         "route add ::/0 via fe80::2 dev to2 proto static metric 100000",
+         "route add 2001:db8::/32 via fe80::2 dev to2 proto static metric 100000")
+    daemon = kind(a, "redistribute proto 4", "redistribute local deny")
+    eventually(lambda: {each["prefix"] for each in daemon.dump("xroute")} == {
+        "0.0.0.0/0", "2001:db8::/32"}, 10)
+
+
 def test_allow_duplicates_installs_over_a_floating_route(pair):
     a, b = pair
     for node in pair:
