@@ -1,5 +1,6 @@
 """Nothing that surrounds the daemon can hold up its routing: readers, files, limits or entropy."""
 import contextlib
+import json
 import os
 import pty
 import re
@@ -220,9 +221,18 @@ def test_other_clients_are_answered_during_a_long_reload(node):
     ours = Shinar(node)
     with contextlib.closing(ours.connect()) as client, contextlib.closing(ours.connect()) as other:
         ours.configure("\n" * 300_000)
-        client.socket.sendall(b"reload\n")
-        assert [other.ask("show status")[0].count('"reloads":0') for _ in range(2)] == [1, 1]
-        assert client.line() == "ok"
+
+        def reloads():
+            return json.loads(other.ask("show status")[0])["reloads"]
+
+        # The first answer may come before the reload has begun. On a busy machine both may be late.
+        def answered_twice():
+            before = reloads()
+            client.socket.sendall(b"reload\n")
+            during = [reloads(), reloads()]
+            assert client.line() == "ok" and reloads() == before + 1
+            return during == [before, before]
+        eventually(answered_twice)
 
 
 def test_the_longest_turn_is_kept_as_a_metric(node):

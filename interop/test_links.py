@@ -214,6 +214,8 @@ def test_a_link_that_is_renamed_keeps_the_interface_of_its_altname(named):
     eventually(lambda: a.route(b.prefix))
     if a.run("ip", "link", "set", "to2", "name", "wan").returncode:
         pytest.skip("before Linux 6.2 a link that is up cannot be renamed")
+    # The daemon writes the sysctl when it hears of the new name, which must not cross our write.
+    ours.show("status")
     a.sysctl("ipv4/conf/wan/rp_filter", 1)
     eventually(lambda: a.sysctl("ipv4/conf/wan/rp_filter") == "0", 10)
     assert "interface down" not in ours.log()
