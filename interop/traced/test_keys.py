@@ -134,7 +134,7 @@ def test_the_service_gives_a_router_its_own_drkey_and_is_bounded(lab):
     caller.identity = a.folder / "identity"  # another router's, from this one's address
     assert caller.ask(request) == b""
     silent = [caller.connect() for _ in range(5)]
-    assert server.show("ioam")["key_requests_refused"] >= 3
+    eventually(lambda: server.show("ioam")["key_requests_refused"] >= 3)
     assert [each.recv(1) for each in silent] == [b""] * 5
     caller.identity, crowd = b.folder / "identity", []
     b.ip(*(f"addr add fd77:1:2:200::{100 + each:x}:1/128 dev lo nodad" for each in range(50)))
