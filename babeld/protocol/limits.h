@@ -62,6 +62,9 @@ inline constexpr Rate kWirelessPackets{10ms, 8};
 inline constexpr Rate kRequestPackets{5ms, 32};
 
 inline constexpr Duration kUnicastTimeout = 300ms;
+// How far multicast may trail unicast: babeld holds it for 1.6 s, and an access point for some
+// hundreds of milliseconds more (RFC 9467 1).
+inline constexpr Duration kMulticastLag = 2s;
 
 inline constexpr Duration kInstallRetry = 30s;
 

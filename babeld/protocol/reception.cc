@@ -82,7 +82,7 @@ Neighbour* Reception::admit(Interface& interface, const IncomingPacket& packet, 
   return neighbour;
 }
 
-void Reception::apply(Interface& interface, Neighbour& neighbour, Time now) {
+void Reception::apply(Interface& interface, Neighbour& neighbour, bool to_group, Time now) {
   Links& links = node_.links;
   std::optional<uint32_t> timestamp;
   std::optional<wire::TimestampEcho> echo;
@@ -107,8 +107,7 @@ void Reception::apply(Interface& interface, Neighbour& neighbour, Time now) {
       [&](const wire::Ihu& ihu) {
         if (is_ours(*interface.link, ihu.address)) {
           echo = ihu.echo;
-          neighbour.txcost = ihu.rxcost;
-          neighbour.ihu_expiry = now + limits::hold_time(ihu.interval);
+          neighbour.receive_ihu(ihu, to_group, now);
           links.review(neighbour, now);
         }
       },
@@ -140,7 +139,7 @@ void Reception::receive(const IncomingPacket& packet, Time now) {
     neighbour->wants_dump_request = !interface->crowded() || !interface->hellos.newcomer;
     node_.links.greet(*interface, now);
   }
-  apply(*interface, *neighbour, now);
+  apply(*interface, *neighbour, packet.destination.is_v6_multicast(), now);
 }
 
 }  // namespace shinar

@@ -22,7 +22,7 @@ class Reception {
  private:
   Neighbour* admit(Interface& interface, const IncomingPacket& packet, Time now);
   void refuse(Interface& interface, const Address& source, Refusal cause);
-  void apply(Interface& interface, Neighbour& neighbour, Time now);
+  void apply(Interface& interface, Neighbour& neighbour, bool to_group, Time now);
 
   Node& node_;
   Rib& rib_;

@@ -194,6 +194,24 @@ TEST_P(Beside, ASeqnoRequestCrossesALinkThatPassesOnlyMulticast) {
   EXPECT_TRUE(mesh_.run_until([&] { return mesh_.reaches(0, 2); }, 4s));
 }
 
+// babeld queues an IHU for the group before it has heard two Hellos, and a later one overtakes it.
+TEST_P(Beside, ANewNeighbourThatHearsUsIsNotTakenForDeaf) {
+  for (uint32_t seed = 1; seed <= 50; ++seed) {
+    Mesh pair(2, seed);
+    pair.host(1).implementation = GetParam();
+    pair.connect({0, 1}, {}, {.jitter = 1ms});
+    pair.start(seed % 2);
+    pair.run_for(std::chrono::microseconds(pair.random()() % 2000));
+    pair.start(1 - seed % 2);
+    const auto hears_us = [&] {
+      const Neighbour* neighbour = pair.neighbour(0, 0, 1);
+      return neighbour != nullptr && neighbour->txcost.finite();
+    };
+    ASSERT_TRUE(pair.run_until(hears_us, 20s)) << "seed " << seed;
+    ASSERT_FALSE(pair.run_until([&] { return !hears_us(); }, 3s)) << "seed " << seed;
+  }
+}
+
 INSTANTIATE_TEST_SUITE_P(Each, Beside,
                          testing::Values(Implementation::shinar, Implementation::babeld,
                                          Implementation::bird, Implementation::frr),

@@ -46,8 +46,8 @@ void Stage::run_for(Duration duration) {
   }
 }
 
-void Stage::send_body(size_t peer, ByteView body) {
-  Capture packet{peer - 1, peer, Mesh::address_of(peer), Mesh::address_of(0), {}};
+void Stage::send_body(size_t peer, ByteView body, const Address& destination) {
+  Capture packet{peer - 1, peer, Mesh::address_of(peer), destination, {}};
   packet.bytes.reserve(4 + body.size());
   Writer(packet.bytes).u8(wire::kMagic).u8(wire::kVersion).u16(body.size()).bytes(body);
   mesh.inject(0, packet);

@@ -17,7 +17,13 @@ class Stage {
     (encoder.add(messages), ...);
     send_body(peer, encoder.body());
   }
-  void send_body(size_t peer, ByteView body);
+  template <class Message>
+  void send_to_group(size_t peer, const Message& message) {
+    wire::Encoder encoder(1400, Mesh::address_of(peer));
+    encoder.add(message);
+    send_body(peer, encoder.body(), RouterSettings().group);
+  }
+  void send_body(size_t peer, ByteView body, const Address& destination = Mesh::address_of(0));
   // Makes the peer a neighbour of cost 96 for the next quarter of an hour.
   void befriend(size_t peer);
   static wire::Update update(size_t peer, const RouteKey& route, Seqno seqno, uint16_t metric,

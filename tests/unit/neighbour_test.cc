@@ -56,6 +56,34 @@ TEST(Neighbour, AnIhuCountsOnlyIfItIsOursAndRecent) {
   EXPECT_EQ(cost(stage), kInfinity);
 }
 
+TEST(Neighbour, AnInfiniteMulticastIhuIsDoubtedJustAfterAUnicastOne) {
+  for (const auto& [interval, doubt] : {std::pair{12s, 2000ms}, {3s, 1000ms}}) {
+    Stage stage(1);
+    stage.befriend(1);
+    const wire::Ihu deaf{std::nullopt, kInfinity, interval};
+    stage.send(1, wire::Ihu{std::nullopt, {96}, interval});
+    stage.run_for(doubt - 10ms);
+    stage.send_to_group(1, deaf);
+    EXPECT_EQ(cost(stage), Metric{96});
+    stage.run_for(20ms);
+    stage.send_to_group(1, deaf);
+    EXPECT_EQ(cost(stage), kInfinity);
+  }
+}
+
+TEST(Neighbour, EveryOtherIhuCountsAtOnce) {
+  Stage stage(1);
+  stage.befriend(1);
+  const wire::Ihu deaf{std::nullopt, kInfinity, 12s};
+  stage.send_to_group(1, wire::Ihu{std::nullopt, {200}, 12s});
+  EXPECT_EQ(cost(stage), Metric{200});
+  stage.send(1, deaf);
+  EXPECT_EQ(cost(stage), kInfinity);
+  stage.send_to_group(1, wire::Ihu{std::nullopt, {96}, 12s});
+  stage.send_to_group(1, deaf);
+  EXPECT_EQ(cost(stage), kInfinity);
+}
+
 TEST(Neighbour, EtxMultipliesBothDirections) {
   Stage stage(1, wireless());
   for (uint16_t seqno = 0; seqno < 200; seqno += 2) {

@@ -13,6 +13,19 @@ Metric Neighbour::rxcost(const Interface& on, Time now) const {
   return ratio > 0 ? Metric::clamped(std::llround(settings.rxcost.value / ratio)) : kInfinity;
 }
 
+// RFC 8966 3.4.2 believes the last IHU to arrive, but one that waited for a multicast packet may be
+// from before the neighbour heard us. If it is deaf indeed, its next IHU says so again.
+void Neighbour::receive_ihu(const wire::Ihu& ihu, bool to_group, Time now) {
+  if (!to_group) {
+    const Duration lag = std::min(ihu.interval / limits::kHellosPerIhu, limits::kMulticastLag);
+    overtaken_until = ihu.rxcost.finite() ? now + lag : Time{};
+  } else if (!ihu.rxcost.finite() && now < overtaken_until) {
+    return;
+  }
+  txcost = ihu.rxcost;
+  ihu_expiry = now + limits::hold_time(ihu.interval);
+}
+
 std::optional<wire::Ihu> Neighbour::make_ihu(Interface& on, Time now) {
   const Metric receiving = rxcost(on, now);
   wants_ihu = false;

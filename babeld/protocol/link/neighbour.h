@@ -22,6 +22,7 @@ struct Neighbour {
   Time kept_until{};  // with no Hello at all
   Metric txcost = kInfinity;
   Time ihu_expiry = kNever;
+  Time overtaken_until{};  // a multicast IHU may be older than its last unicast one
   RttEstimator rtt;
   FlapDamper flaps;
   Metric cost = kInfinity;
@@ -58,6 +59,7 @@ struct Neighbour {
     return !route_requests.empty() || !seqno_requests.empty() || !retractions.empty();
   }
   Metric rxcost(const Interface& on, Time now) const;
+  void receive_ihu(const wire::Ihu& ihu, bool to_group, Time now);
   // Notes it as sent. There is none for a neighbour that we have never heard.
   std::optional<wire::Ihu> make_ihu(Interface& on, Time now);
   // RFC 8966 A.2 with RFC 9616 4.2, before any damping.
