@@ -24,7 +24,7 @@ def test_routes_go_both_ways_and_are_withdrawn(lab, peer, keys):
         Shinar(node, keys=keys or [])
     peer(other, hello=0.5, **({"keys": keys} if keys else {}))
     eventually(lambda: connected(far, other) and connected(far, other, ipv4=True))
-    assert near.route(other.ipv4)["gateway"] == "10.2.3.3"
+    assert eventually(lambda: near.route(other.ipv4))["gateway"] == "10.2.3.3"
     for loser, observer in (far, other), (other, far):
         loser.ip(f"addr del {loser.prefix} dev lo", f"addr del {loser.ipv4}/32 dev lo")
         eventually(lambda: not observer.route(loser.prefix) and not observer.route(loser.ipv4))
@@ -135,7 +135,7 @@ def test_ipv4_over_links_with_no_ipv4(lab):
     ours = Shinar(b)
     Babeld(c, hello=0.5)
     eventually(lambda: connected(a, c, ipv4=True))
-    assert b.route(c.ipv4)["via"] == {"family": "inet6", "host": "fe80::3"}
+    assert eventually(lambda: b.route(c.ipv4))["via"] == {"family": "inet6", "host": "fe80::3"}
     ours.tell("interface to3 v4-via-v6 false")
     eventually(lambda: not c.route(a.ipv4))
 
