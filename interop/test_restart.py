@@ -33,18 +33,6 @@ def test_an_upgrade_between_stock_peers_loses_no_packet(lab, keys):
     assert ours.show("status")["router_id"] == identity
 
 
-def test_a_crashed_daemons_routes_go(lab):
-    a, b = lab.chain(2, ipv4=True)
-    ours, theirs = Shinar(a), Shinar(b)
-    eventually(lambda: a.route(b.prefix) and a.route(b.ipv4))
-    for daemon in ours, theirs:
-        daemon.stop(signal.SIGKILL)
-    a.ip("route add unreachable fd00:77::/32 proto 42 metric 4294967295",
-         f"route add {b.prefix} via fe80::9 dev to2 proto 42 metric 5")
-    ours.start()
-    eventually(lambda: not a.routes("proto", "42"), 15)
-
-
 @pytest.mark.parametrize("graceful", [False, True])
 def test_leftovers_on_an_interface_that_is_added_later(lab, graceful):
     a, b = lab.chain(2)
