@@ -12,6 +12,7 @@ from lab.announcer import id_of
 from lab.daemons import Shinar
 from lab.network import Lab
 from lab.tracing import enrolled
+from lab.waiting import eventually
 
 CHAINS = "in", "out", "redistribute", "install"
 
@@ -46,9 +47,10 @@ def swid_tag(path: Path) -> str:
 
 
 def measure(title: str, requests: list[str], configured: Sequence[str] = (),
-            reloaded: Optional[Sequence[str]] = None, in_a_domain: bool = False) -> None:
+            reloaded: Optional[Sequence[str]] = None, in_a_domain: bool = False,
+            routes: int = 0) -> None:
     with Lab() as lab:
-        node = lab.chain(2)[0]
+        node, peer = lab.chain(2)
         common = ["interface to2", *(enrolled(node) if in_a_domain else ())]
 
         def files(lines: Sequence[str]) -> list[str]:
@@ -59,6 +61,10 @@ def measure(title: str, requests: list[str], configured: Sequence[str] = (),
             return [f"-c{node.folder}/part{part}" for part in range(4)]
 
         ours = Shinar(node, *common, flags=files(configured), bare=True)
+        if routes:
+            peer.ip(*(f"route add fd01:{number:x}::/32 dev to1 proto 4" for number in range(routes)))
+            Shinar(peer)
+            eventually(lambda: ours.show("status")["installed_routes"] > routes)
         with contextlib.closing(ours.connect()) as client:
             files(configured if reloaded is None else reloaded)
             text = "".join(request + "\n" for request in requests).encode()
@@ -66,8 +72,9 @@ def measure(title: str, requests: list[str], configured: Sequence[str] = (),
             threading.Thread(target=client.socket.sendall, args=[text]).start()
             for _ in requests:
                 assert client.answer()[-1] == "ok"
+            # After the answer an old configuration is freed, and the routes are reviewed.
+            time.sleep(2)
             total = ours.cpu_seconds() - start
-            time.sleep(2)  # an old configuration is freed after the answer
             longest = json.loads(client.ask("show status")[0])["longest_turn_ms"]
     print(f"| {title} | {total:.2f} s | {longest:.0f} ms |", flush=True)
 
@@ -82,6 +89,9 @@ def main() -> None:
     measure("10,000 keys by the socket", keys(10_000))
     every_rule = [rule for chain in CHAINS for rule in rules(chain, 65_536)]
     measure("A reload of 65,536 rules in each chain", ["reload"], every_rule)
+    measure("A reload with 10,000 `install` rules that move 10,000 of 20,000 routes", ["reload"],
+            reloaded=[f"install ip fd01:{number:x}::/32 table 10" for number in range(10_000)],
+            routes=20_000)
     measure("A reload of 65,536 keys", ["reload"], keys(65_536))
     measure("A reload of both", ["reload"], every_rule + keys(65_536))
     measure("`show config` of both", ["show config"], every_rule + keys(65_536))

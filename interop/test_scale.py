@@ -64,6 +64,18 @@ def test_no_hello_is_late_while_a_large_table_comes_and_goes(lab):
     eventually(lambda: installed(2))
 
 
+def test_no_hello_is_late_while_a_reload_applies_many_rules_to_many_routes(lab):
+    a, b = lab.chain(2)
+    b.ip(*(f"route add fd01:{n:x}::/32 dev to1 proto 4" for n in range(20_000)))
+    ours, theirs = (Shinar(node, "default update-interval 16", hello=1) for node in (a, b))
+    eventually(lambda: ours.show("status")["installed_routes"] == 20_001)
+    ours.reload("default update-interval 16",
+                *(f"install ip fd01:{n:x}::/32 table 10" for n in range(10_000)))
+    eventually(lambda: len(a.routes("table", "10")) == 10_000)
+    assert len(a.routes("proto", "42")) == 10_001
+    assert "0" not in theirs.show("neighbours")[0]["history"].lstrip("0")
+
+
 def test_the_table_is_repaired_after_a_netlink_overrun(lab):
     a, b = lab.chain(2)
     a.ip("route add 2001:db9::/32 dev to2 proto 4")
