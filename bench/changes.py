@@ -62,7 +62,7 @@ def measure(title: str, requests: list[str], configured: Sequence[str] = (),
 
         ours = Shinar(node, *common, flags=files(configured), bare=True)
         if routes:
-            peer.ip(*(f"route add fd01:{number:x}::/32 dev to1 proto 4" for number in range(routes)))
+            peer.ip(*(f"route add fd01:{n:x}::/32 dev to1 proto 4" for n in range(routes)))
             Shinar(peer)
             eventually(lambda: ours.show("status")["installed_routes"] > routes)
         with contextlib.closing(ours.connect()) as client:
