@@ -64,7 +64,7 @@ def measure(title: str, requests: list[str], configured: Sequence[str] = (),
         if routes:
             peer.ip(*(f"route add fd01:{n:x}::/32 dev to1 proto 4" for n in range(routes)))
             Shinar(peer)
-            eventually(lambda: ours.show("status")["installed_routes"] > routes)
+            eventually(lambda: int(ours.show("status")["installed_routes"]) > routes)
         with contextlib.closing(ours.connect()) as client:
             files(configured if reloaded is None else reloaded)
             text = "".join(request + "\n" for request in requests).encode()
