@@ -1,4 +1,5 @@
 """Large tables, many interfaces and long churn. Speed is the benchmark's business."""
+import contextlib
 import random
 
 import pytest
@@ -16,6 +17,11 @@ def add_routes(node, count=ROUTES, verb="add"):
     link = node.interfaces[0]
     node.ip(*(f"route {verb} 2001:db8:{n >> 8:x}:{n & 255:x}00::/56 dev {link} proto 4"
               for n in numbers))
+
+
+def has_heard_every_hello(daemon):
+    """A late Hello mends the history when it comes (RFC 8966 A.1), so ask all along."""
+    return all("0" not in each["history"].lstrip("0") for each in daemon.show("neighbours"))
 
 
 def receive_buffer_drops(node):
@@ -55,8 +61,7 @@ def test_no_hello_is_late_while_a_large_table_comes_and_goes(lab):
     eventually(lambda: a.pings(c))
 
     def installed(count):
-        assert all("0" not in each["history"].lstrip("0")
-                   for daemon in daemons for each in daemon.show("neighbours"))
+        assert all(has_heard_every_hello(daemon) for daemon in daemons)
         return [daemon.show("status")["installed_routes"] for daemon in daemons[1:]] == [count] * 2
     add_routes(a)
     eventually(lambda: installed(ROUTES + 2))
@@ -66,14 +71,21 @@ def test_no_hello_is_late_while_a_large_table_comes_and_goes(lab):
 
 def test_no_hello_is_late_while_a_reload_applies_many_rules_to_many_routes(lab):
     a, b = lab.chain(2)
-    b.ip(*(f"route add fd01:{n:x}::/32 dev to1 proto 4" for n in range(20_000)))
+    b.ip(*(f"route add fd01:{n:x}::/32 dev to1 proto 4" for n in range(10_000)))
+    add_routes(b, 50_000)  # no rule matches these, so a search in order would read them all
     ours, theirs = (Shinar(node, "default update-interval 16", hello=1) for node in (a, b))
-    eventually(lambda: ours.show("status")["installed_routes"] == 20_001)
-    ours.reload("default update-interval 16",
-                *(f"install ip fd01:{n:x}::/32 table 10" for n in range(10_000)))
-    eventually(lambda: len(a.routes("table", "10")) == 10_000)
-    assert len(a.routes("proto", "42")) == 10_001
-    assert "0" not in theirs.show("neighbours")[0]["history"].lstrip("0")
+    eventually(lambda: ours.show("status")["installed_routes"] == 60_001)
+    ours.configure("default update-interval 16",
+                   *(f"install ip fd01:{n:x}::/32 table 10" for n in range(10_000)))
+
+    def moved():
+        assert has_heard_every_hello(theirs)
+        return len(a.routes("table", "10")) == 10_000
+    with contextlib.closing(ours.connect()) as client:
+        client.socket.sendall(b"reload\n")
+        eventually(moved)
+        assert client.line() == "ok"
+    assert len(a.routes("proto", "42")) == 50_001
 
 
 def test_the_table_is_repaired_after_a_netlink_overrun(lab):
