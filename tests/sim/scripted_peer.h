@@ -13,15 +13,11 @@ class Stage {
 
   template <class... Messages>
   void send(size_t peer, const Messages&... messages) {
-    wire::Encoder encoder(1400, Mesh::address_of(peer));
-    (encoder.add(messages), ...);
-    send_body(peer, encoder.body());
+    send_to(Mesh::address_of(0), peer, messages...);
   }
-  template <class Message>
-  void send_to_group(size_t peer, const Message& message) {
-    wire::Encoder encoder(1400, Mesh::address_of(peer));
-    encoder.add(message);
-    send_body(peer, encoder.body(), RouterSettings().group);
+  template <class... Messages>
+  void send_to_group(size_t peer, const Messages&... messages) {
+    send_to(RouterSettings().group, peer, messages...);
   }
   void send_body(size_t peer, ByteView body, const Address& destination = Mesh::address_of(0));
   // Makes the peer a neighbour of cost 96 for the next quarter of an hour.
@@ -53,6 +49,13 @@ class Stage {
   void run_for(Duration duration);
 
  private:
+  template <class... Messages>
+  void send_to(const Address& destination, size_t peer, const Messages&... messages) {
+    wire::Encoder encoder(1400, Mesh::address_of(peer));
+    (encoder.add(messages), ...);
+    send_body(peer, encoder.body(), destination);
+  }
+
   std::vector<std::pair<size_t, wire::Message>> messages_;
   std::vector<std::pair<size_t, uint16_t>> unacknowledged_;
 };
