@@ -11,7 +11,9 @@ namespace {
 enum KeyType : uint8_t { kLevel1, kAsHost, kHostAs, kHostHost };
 
 Key for_host(const Key& parent, KeyType type, uint16_t protocol, const Host& host) {
-  Bytes input{type};
+  Bytes input;
+  input.reserve(4 + host.bytes.size());  // or GCC 13 sees an overflow in the vector's growth
+  Writer(input).u8(type);
   if (protocol > kScmp && type != kHostHost) {
     Writer(input).u16(protocol);
   }
