@@ -60,6 +60,11 @@ bool parse_distance(const std::vector<std::string_view>& words, Metric metric, H
 }
 
 bool parse_handover_line(const std::vector<std::string_view>& words, Handover& handover) {
+  if (words.size() == 2 && words[0] == "uplink") {
+    const auto digest = parse_unsigned(words[1]);
+    handover.uplinks.push_back(static_cast<uint32_t>(digest.value_or(0)));
+    return digest && *digest <= UINT32_MAX;
+  }
   const auto last = words.size() >= 3 ? parse_u16(words.back()) : std::nullopt;
   if (!last) {
     return false;
@@ -99,6 +104,9 @@ std::string format_handover(const Handover& handover) {
       text += fmt::format("neighbour {} {} {} {}\n", peer.address.text(), peer.history,
                           peer.hello_interval / Centiseconds(1), peer.txcost.value);
     }
+  }
+  for (const uint32_t digest : handover.uplinks) {
+    text += fmt::format("uplink {}\n", digest);
   }
   constexpr size_t kLongestLine = 160;
   for (const Handover::Distance& each : handover.distances) {
@@ -184,6 +192,7 @@ std::optional<Handover> StateFile::take_handover() {
   // Neighbours have forgotten those updates, and an origin may have lost its seqno since.
   if (handover && !recent) {
     handover->distances.clear();
+    handover->uplinks.clear();
   }
   if (!handover && !text.empty()) {
     log_->write(Level::warning, handover_path(), "cannot be read; neighbours will see a restart");

@@ -38,6 +38,7 @@ struct Handover {
   Seqno seqno;
   std::vector<Link> links;
   std::vector<Distance> distances;  // those of our own routes first
+  std::vector<uint32_t> uplinks;    // digests of the routes whose check passes
   bool operator==(const Handover&) const = default;
 };
 
