@@ -252,7 +252,8 @@ void put_route(nlmsghdr* message, const Prefix& destination, const Forwarding& f
   if (forwarding.next_hops.size() > 1) {
     put_multipath(message, family, forwarding.next_hops);
   } else if (!forwarding.next_hops.empty()) {
-    header.rtm_flags = removal ? 0 : RTNH_F_ONLINK;
+    // Linux refuses the flag on a route with no gateway.
+    header.rtm_flags = removal || !forwarding.next_hops.front().gateway ? 0 : RTNH_F_ONLINK;
     mnl_attr_put_u32(message, RTA_OIF, forwarding.next_hops.front().ifindex);
     put_gateway(message, family, forwarding.next_hops.front());
   }
