@@ -40,6 +40,7 @@ constexpr std::array kStatus{
     Family{"log_lines_dropped", "log_lines_dropped_total", "Log lines that could not be written."},
     Family{"longest_turn_ms", "longest_turn_seconds",
            "The longest that the routing loop has been busy at once.", nullptr, 0.001},
+    Family{"uplinks_down", "uplinks_down", "Routes that a check keeps from being announced."},
     Family{"reloads", "reloads_total", "Successful reloads."},
 };
 
@@ -61,6 +62,13 @@ constexpr std::array kNeighbour{
     Family{"rtt_ms", "neighbour_rtt_seconds", "The smoothed round-trip time.", nullptr, 0.001},
     Family{"routes", "neighbour_routes", "Routes learnt from the neighbour."},
     Family{"refused", "neighbour_refused_total", "Its packets and TLVs refused.", "cause"},
+};
+
+constexpr std::array kUplink{
+    Family{"up", "uplink_up", "Whether the route passes its check, and so is announced."},
+    Family{"echoes", "uplink_echoes_total", "Rounds of echoes through the route."},
+    Family{"answers", "uplink_answers_total", "Those that any address answered."},
+    Family{"failures", "uplink_failures_total", "Times that the answers stopped."},
 };
 
 constexpr std::array kIoam{
@@ -213,12 +221,24 @@ std::string metrics_text(const Overview& overview) {
   std::string out = liveness_metric(true);
   Json status = overview.status;
   status["info"] = 1;
+  const Json uplinks = status.value("uplinks", Json::array());
+  status["uplinks_down"] = std::count_if(
+      uplinks.begin(), uplinks.end(), [](const Json& uplink) { return uplink.at("up") == false; });
   write_families(out, std::array{Family{"info", "info", "The daemon's version and router-id."}},
                  Json::array({status}), {{"version", "version"}, {"router_id", "router_id"}});
   write_report(out, kStatus, status);
   write_families(out, kInterface, overview.interfaces, {{"interface", "name"}});
   write_families(out, kNeighbour, overview.neighbours,
                  {{"interface", "interface"}, {"neighbour", "address"}});
+  if (!uplinks.empty()) {
+    write_families(out, kUplink, uplinks,
+                   {{"prefix", "prefix"},
+                    {"from", "from"},
+                    {"interface", "interface"},
+                    {"via", "via"},
+                    {"table", "table"},
+                    {"priority", "priority"}});
+  }
   const bool tracing = !overview.ioam.is_null();
   if (status.value("ioam", "off") != "off") {
     write_report(out,

@@ -89,7 +89,9 @@ bool wins(const Json& candidate) {
 
 Row why_row(const Json& candidate) {
   const Json& verdict = candidate.at("verdict");
-  const Tone loss = verdict == "worse" || verdict == "not-announced" ? Tone::plain : Tone::doubtful;
+  const bool ordinary =
+      verdict == "worse" || verdict == "not-announced" || verdict == "check-passed";
+  const Tone loss = ordinary ? Tone::plain : Tone::doubtful;
   return {prefix_cell(candidate),
           cell(candidate, "via"),
           cell(candidate, "interface"),
@@ -140,6 +142,12 @@ int status(const Invocation& invocation) {
              {fmt::format("{} writes, {} errors, {} repairs", text("kernel_writes"),
                           text("kernel_errors"), text("kernel_repairs")),
               report.at("uninstallable_routes") == 0 ? Tone::plain : Tone::bad}});
+  for (const Json& uplink : report.value("uplinks", Json::array())) {
+    table.add({{"Uplink"},
+               {fmt::format("{} on {} is {}", prefix_cell(uplink).text,
+                            cell(uplink, "interface").text, cell(uplink, "reason").text),
+                uplink.at("up") == true ? Tone::plain : Tone::bad}});
+  }
   if (text("ioam") != "off") {
     table.add({{"IOAM"}, {text("ioam"), text("ioam") == "on" ? Tone::plain : Tone::bad}});
   }

@@ -1,5 +1,6 @@
 #include "conf/filter_rule.h"
 
+#include "babeld/protocol/uplink/limits.h"
 #include "conf/global_options.h"
 #include "conf/interface_name.h"
 
@@ -82,11 +83,37 @@ std::string print_term(std::string_view name, const std::optional<T>& value) {
   return value ? fmt::format(" {} {}", name, value->text()) : "";
 }
 
-}  // namespace
+void add_check(FilterRule& rule, const Address& address, const Words& words) {
+  const Prefix host = Prefix::host(address);
+  const auto refuse = [&](std::string_view expected) {
+    words.fail("expected {} after 'check', found {}", expected, address.text());
+  };
+  if (is_martian(host)) {
+    refuse("a unicast address that can be routed");
+  }
+  if (rule.family && rule.family != address.family()) {
+    refuse(address.is_v4() ? "an IPv6 address, like the rule's,"
+                           : "an IPv4 address, like the rule's,");
+  }
+  if (const auto& within = rule.destination.within; within && !within->contains(host)) {
+    refuse("an address inside " + within->text());
+  }
+  rule.family = address.family();
+  if (std::ranges::count(rule.checks, address) == 0) {
+    rule.checks.push_back(address);
+  }
+}
 
-FilterRule parse_filter_rule(Configuration& configuration, Words& words,
-                             std::span<const std::string_view> more_words,
-                             const std::function<void(std::string_view)>& more) {
+// As in babeld, a rule that limits lengths and names no address is for IPv6.
+void settle_family(FilterRule& rule) {
+  if (!rule.family && (rule.destination.limits_length() || rule.source.limits_length())) {
+    rule.family = Family::ipv6;
+  }
+}
+
+FilterRule parse_terms(Configuration& configuration, Words& words,
+                       std::span<const std::string_view> more_words,
+                       const std::function<void(std::string_view)>& more) {
   std::vector<std::string_view> names(kTerms.size());
   std::ranges::transform(kTerms, names.begin(), &Term::name);
   names.insert(names.end(), more_words.begin(), more_words.end());
@@ -95,10 +122,38 @@ FilterRule parse_filter_rule(Configuration& configuration, Words& words,
     const size_t choice = words.keyword(names, "a filter selector or action");
     choice < kTerms.size() ? kTerms[choice].parse(context) : more(names[choice]);
   }
-  FilterRule& rule = context.rule;
-  if (!rule.family && (rule.destination.limits_length() || rule.source.limits_length())) {
-    rule.family = Family::ipv6;
+  return context.rule;
+}
+
+}  // namespace
+
+FilterRule parse_filter_rule(Configuration& configuration, Words& words,
+                             std::span<const std::string_view> more_words,
+                             const std::function<void(std::string_view)>& more) {
+  FilterRule rule = parse_terms(configuration, words, more_words, more);
+  settle_family(rule);
+  return rule;
+}
+
+FilterRule parse_chain_rule(Configuration& configuration, Words& words, FilterChain chain) {
+  static constexpr std::array<std::string_view, 1> kCheck{"check"};
+  std::vector<Address> checks;
+  FilterRule rule = parse_terms(configuration, words, kCheck, [&](std::string_view /*word*/) {
+    if (chain != FilterChain::redistribute) {
+      words.fail("'check' is only for 'redistribute'");
+    }
+    checks.push_back(words.address());
+  });
+  if (checks.size() > limits::kChecksPerRule) {
+    words.fail("expected 'check' at most {} times in one rule", limits::kChecksPerRule);
   }
+  if (!checks.empty() && (!rule.action.allows() || rule.protocol == kLocalAddressProtocol)) {
+    words.fail("'check' is for routes that are announced, and cannot go with 'deny' or 'local'");
+  }
+  for (const Address& address : checks) {
+    add_check(rule, address, words);
+  }
+  settle_family(rule);
   return rule;
 }
 
@@ -119,6 +174,9 @@ std::string print_selectors(const FilterRule& rule) {
 std::string print_filter_rule(FilterChain chain, const FilterRule& rule) {
   std::string result(kFilterChainNames[static_cast<size_t>(chain)]);
   result += print_selectors(rule);
+  for (const Address& address : rule.checks) {
+    result += " check " + address.text();
+  }
   const FilterAction& action = rule.action;
   result += print_term("src-prefix", action.source_prefix);
   result += print_term("pref-src", action.preferred_source);

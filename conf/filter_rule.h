@@ -10,6 +10,8 @@ namespace shinar::conf {
 FilterRule parse_filter_rule(Configuration& configuration, Words& words,
                              std::span<const std::string_view> more_words = {},
                              const std::function<void(std::string_view)>& more = nullptr);
+// The same for a rule of `chain`, with the words that only some chains have.
+FilterRule parse_chain_rule(Configuration& configuration, Words& words, FilterChain chain);
 std::string print_filter_rule(FilterChain chain, const FilterRule& rule);
 // Each selector with a space before it.
 std::string print_selectors(const FilterRule& rule);

@@ -21,9 +21,9 @@ void add_rule(Configuration& configuration, Words& words, FilterChain chain, boo
     words.fail("expected at most {} rules in one chain", kMaxRulesPerChain);
   }
   if (first) {
-    rules.push_front(parse_filter_rule(configuration, words));
+    rules.push_front(parse_chain_rule(configuration, words, chain));
   } else {
-    rules.push_back(parse_filter_rule(configuration, words));
+    rules.push_back(parse_chain_rule(configuration, words, chain));
   }
 }
 
@@ -45,8 +45,9 @@ void flush(Configuration& configuration, Words& words) {
   const size_t kind = words.keyword(kKinds);
   size_t removed = 0;
   if (kind < kFilterChainNames.size()) {
-    const FilterRule rule = parse_filter_rule(configuration, words);
-    removed = configuration.router.filters[static_cast<FilterChain>(kind)].erase(rule);
+    const auto chain = static_cast<FilterChain>(kind);
+    removed =
+        configuration.router.filters[chain].erase(parse_chain_rule(configuration, words, chain));
   } else if (const std::string name(words.take("a name")); kKinds[kind] == "key") {
     removed = configuration.keys.erase(name);
   } else {

@@ -32,6 +32,8 @@ Daemon::Daemon(const conf::CommandLine& command_line, conf::Configuration config
       state_(configuration_.state_file, log_),
       identity_(find_identity()),
       router_(identity_.id, identity_.seqno, random_without_waiting, log_),
+      checker_(loop_, router_.redistribution(), monitor_, log_),
+      bypass_(router_.node(), router_.fib(), router_.redistribution().uplinks()),
       interfaces_(configuration_, monitor_, router_.links(), socket_, sysctls_, log_),
       telemetry_({loop_, router_, configuration_, interfaces_, state_, log_}),
       server_(
@@ -63,6 +65,7 @@ Daemon::Daemon(const conf::CommandLine& command_line, conf::Configuration config
   }
   telemetry_.acquire();
   if (!configuration_.user.empty()) {
+    checker_.open_sockets();
     drop_privileges(configuration_.user);
   }
   start_routing(monotonic_now());
@@ -124,6 +127,9 @@ void Daemon::start_routing(Time now) {
   if (graceful) {
     router_.resume(identity_.handover.value_or(Handover()), now);
   }
+  if (identity_.handover) {
+    router_.redistribution().resume_checks(std::move(identity_.handover->uplinks));
+  }
   monitor_.observe(kernel_observer());
   adopt_until_ = now + (graceful ? configuration_.graceful_restart_time : kAdoptionWindow);
   adopted_until_ = graceful ? adopt_until_ : now + limits::kLeftoverLifetime;
@@ -133,6 +139,10 @@ void Daemon::start_routing(Time now) {
 void Daemon::route_event(const KernelRoute& route, kernel::RouteEvent event) {
   using kernel::RouteEvent;
   const Time now = monotonic_now();
+  if (Bypass::is_half(route)) {
+    event == RouteEvent::removed ? bypass_.half_removed(route) : bypass_.half_seen(route);
+    return;
+  }
   if (event == RouteEvent::removed) {
     router_.fib().route_removed(route);
     router_.redistribution().route_removed(route);
@@ -184,6 +194,7 @@ kernel::Monitor::Observer Daemon::kernel_observer() {
           .scan_began =
               [this] {
                 router_.fib().begin_audit();
+                bypass_.begin_audit();
                 router_.redistribution().begin_scan(monotonic_now());
               },
           .scan_ended =
@@ -194,6 +205,7 @@ kernel::Monitor::Observer Daemon::kernel_observer() {
                   telemetry_.doubt_locator();
                 }
                 router_.fib().end_audit();
+                bypass_.end_audit();
                 router_.redistribution().end_scan(exact);
                 const Duration interval = configuration_.kernel_check_interval;
                 next_kernel_check_ = interval > 0s ? monotonic_now() + interval : kNever;
@@ -218,9 +230,7 @@ int Daemon::send_packet(const OutgoingPacket& packet) {
   return socket_.send(packet);
 }
 
-void Daemon::write_kernel_batch(Time now) {
-  Fib& fib = router_.fib();
-  std::vector<RouteChange> changes = fib.take(kernel::RouteWriter::kBatch);
+void Daemon::write_kernel(std::vector<RouteChange>& changes, Time now) {
   if (!writer_.write(changes, monitor_.dead_routes())) {
     log_.write(Level::error, "kernel", "a route change failed; checking the whole table");
     monitor_.request_scan(now + 1s);
@@ -233,7 +243,27 @@ void Daemon::write_kernel_batch(Time now) {
                           [](const RouteChange& each) { return each.before.has_value(); })) {
     monitor_.note_own_removals();
   }
+}
+
+void Daemon::write_kernel_batch(Time now) {
+  Fib& fib = router_.fib();
+  std::vector<RouteChange> changes = fib.take(kernel::RouteWriter::kBatch);
+  write_kernel(changes, now);
   fib.commit(changes, now);
+}
+
+void Daemon::write_bypass(Time now) {
+  if (std::vector<RouteChange> changes = bypass_.take(); !changes.empty()) {
+    write_kernel(changes, now);
+    bypass_.commit(changes);
+  }
+}
+
+Time Daemon::check_uplinks(Time now) {
+  if (router_.redistribution().take_scan_request()) {
+    monitor_.request_scan(now);
+  }
+  return checker_.advance(configuration_.skip_kernel_setup ? nullptr : &sysctls_, now);
 }
 
 // A route goes from selection to the kernel and back before it is announced, all in one turn
@@ -281,7 +311,9 @@ Time Daemon::turn() {
   if (std::exchange(refusals_outdated_, false)) {
     router_.rib().retry_refused();
   }
+  const Time echo = check_uplinks(now);
   route(now);
+  write_bypass(now);
   const SlotSet changed = router_.take_changed();
   // Before the locator is announced, so that packets for it find the kernel ready.
   const Time telemetry = telemetry_.advance(changed, now);
@@ -301,12 +333,14 @@ Time Daemon::turn() {
   }
   return std::min({router_.next_deadline(now), monitor_.deadline(), interfaces_.deadline(),
                    sysctls_.deadline(), notice, bus, reload, telemetry, next_kernel_check_,
-                   trim_due_, hand_over_by_, log_output_.advance(now)});
+                   trim_due_, hand_over_by_, echo, log_output_.advance(now)});
 }
 
 void Daemon::hand_over(Time now) {
   telemetry_.leave_in_place();
-  state_.store_handover(router_.hand_over(sink_, patience(), now));
+  Handover handover = router_.hand_over(sink_, patience(), now);
+  handover.uplinks = router_.redistribution().passing_checks();
+  state_.store_handover(handover);
   loop_.stop();
 }
 
@@ -326,6 +360,7 @@ void Daemon::stop() {
   stopping_ = true;
   interfaces_.close(now);
   router_.fib().release_adopted();
+  bypass_.close();
 }
 
 void Daemon::run() {

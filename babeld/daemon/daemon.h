@@ -7,6 +7,8 @@
 #include "babeld/daemon/reloader.h"
 #include "babeld/daemon/state_file.h"
 #include "babeld/daemon/ubus/connection.h"
+#include "babeld/daemon/uplink/uplink_checker.h"
+#include "babeld/protocol/uplink/bypass.h"
 #include "conf/command_line.h"
 #include "kernel/route_writer.h"
 #ifdef SHINAR_ROUTING_ONLY
@@ -39,6 +41,9 @@ class Daemon {
   void start_routing(Time now);
   Time turn();
   void route(Time now);
+  Time check_uplinks(Time now);
+  void write_bypass(Time now);
+  void write_kernel(std::vector<RouteChange>& changes, Time now);
   void write_kernel_batch(Time now);
   void receive_packet(const IncomingPacket& packet, Time now);
   int send_packet(const OutgoingPacket& packet);
@@ -72,6 +77,8 @@ class Daemon {
   StateFile state_;
   Identity identity_;
   Router router_;
+  UplinkChecker checker_;
+  Bypass bypass_;
   InterfaceManager interfaces_;
   Telemetry telemetry_;
   LocalServer server_;

@@ -3,6 +3,7 @@
 #include "babeld/daemon/early_random.h"
 #include "babeld/daemon/local/config_listing.h"
 #include "babeld/daemon/local/reports.h"
+#include "babeld/daemon/uplink/uplink_report.h"
 #include "conf/grammar.h"
 
 namespace shinar {
@@ -57,6 +58,7 @@ Reply Daemon::show(conf::Words& words) {
                      .add("reloads", reloader_.reloads())
                      .add("ioam", telemetry_.state())
                      .add("policy", telemetry_.has_policy())
+                     .add("uplinks", uplink_rows(bypass_, monitor_))
                      .add("pid", getpid())
                      .add("uptime", (now - started_) / 1s)
                      .text() +
@@ -75,7 +77,10 @@ Reply Daemon::show(conf::Words& words) {
   if (topic == "config") {
     return {config_listing(configuration_)};
   }
-  return {topic == "why" ? why_report(router_, interfaces_, *prefix) : routes_report(node, prefix)};
+  if (topic == "why") {
+    return {why_report(router_, interfaces_, bypass_, monitor_, *prefix)};
+  }
+  return {routes_report(node, prefix)};
 }
 
 Reply Daemon::change(conf::Words& words) {

@@ -21,6 +21,8 @@ struct Filters {
   const FilterRule* first_match(FilterChain chain, const FilterSubject& subject) const;
   // With no matching rule everything is allowed, except redistributing a kernel route.
   const FilterAction& decide(FilterChain chain, const FilterSubject& subject) const;
+  // The same, given what first_match() has found.
+  static const FilterAction& action_of(const FilterRule* rule, FilterChain chain, int protocol);
   bool operator==(const Filters&) const = default;
 };
 

@@ -3,6 +3,7 @@
 #include <optional>
 #include <span>
 #include <string>
+#include <vector>
 
 #include "babeld/protocol/types.h"
 #include "base/address.h"
@@ -62,6 +63,8 @@ struct FilterRule {
   std::optional<std::string> interface;
   int protocol = 0;
   FilterAction action;
+  // For `redistribute`: one of these must answer ICMP echo through the route.
+  std::vector<Address> checks;
   Provenance provenance;
 
   bool matches(const FilterSubject& subject) const;

@@ -123,6 +123,8 @@ config filter
     option proto '3'
     option src_ip 'fd00::/8'
     option src_ge '48'
+    list check '2001:db8::53'
+    list check '2001:db8::54'
     option action 'metric 128'
 """)
     assert router.run(f"{SERVICE} start") == ""
@@ -133,7 +135,8 @@ config filter
         "default hello-interval 2", "interface mesh0-1_17 type wireless key a key b",
         "interface br-lan", "interface b*", "install table 7  pref-src 2001:db8::1",
         "redistribute local if br-lan",
-        "redistribute ip ::/0 le 0 src-ip fd00::/8 src-ge 48 proto 3 metric 128"]
+        "redistribute ip ::/0 le 0 src-ip fd00::/8 src-ge 48 proto 3"
+        " check 2001:db8::53 check 2001:db8::54 metric 128"]
     assert router.run(f"stat -c %a {GENERATED}") == "600"
     procd = told(router)
     assert procd["command"][-4:] == ["-c", "/etc/other.conf", "-c", GENERATED]

@@ -20,6 +20,7 @@ STORIES = {
     "BabelDaemonRestarting": ("babel_uptime_seconds", "900+60x10 0+60x19", "9+60x7 " * 4),
     "BabelRouterIsolated": ("babel_neighbours_reachable", "1x30", "0x30"),
     "BabelInterfaceDown": ("babel_interface_up", "1x25 0x4", "0x30"),
+    "BabelUplinkDown": ("babel_uplinks_down", "0x27 1 1 1", "1x30"),
     "BabelNeighbourUnreachable": ("babel_neighbour_cost", "65534x30", "65535x30"),
     "BabelMacFailures": ('babel_interface_refused_total{cause="bad_mac"}', "7x30", "0+15x30"),
     "BabelTableFull": ('babel_neighbour_refused_total{cause="route_limit"}', "7x30", "0+1x30"),

@@ -41,6 +41,14 @@ groups:
           summary: '{{ $labels.interface }} on {{ $labels.instance }} is down'
           description: babelctl interfaces gives the reason.
 
+      - alert: BabelUplinkDown
+        expr: babel_uplinks_down > 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: 'An uplink of {{ $labels.instance }} fails its check'
+          description: babelctl status says which, and where its traffic goes meanwhile.
+
       - alert: BabelNeighbourUnreachable
         expr: babel_neighbour_cost == 65535
         for: 10m

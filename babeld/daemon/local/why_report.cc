@@ -1,6 +1,7 @@
 #include "babeld/daemon/event_loop.h"
 #include "babeld/daemon/local/reports.h"
 #include "babeld/daemon/local/slices.h"
+#include "babeld/daemon/uplink/uplink_report.h"
 #include "base/error.h"
 #include "conf/filter_rule.h"
 
@@ -195,12 +196,18 @@ class Explainer {
 };
 
 // A prefix is taken as it is; an address stands for the route that packets to it would follow.
-Prefix subject_of(const RouteTable& table, const Prefix& prefix) {
+Prefix subject_of(const RouteTable& table, const Uplinks& uplinks, const Prefix& prefix) {
   if (prefix != Prefix::host(prefix.address())) {
     return prefix;
   }
   for (unsigned length = prefix.length() + 1; length-- > 0;) {
-    const Slot slot = table.find({Prefix(prefix.address(), length)});
+    const Prefix around(prefix.address(), length);
+    for (const Uplink& uplink : uplinks) {
+      if (uplink.route.destination == around) {
+        return around;
+      }
+    }
+    const Slot slot = table.find({around});
     if (slot != kNoSlot && (table[slot].routes != kNoSlot || table[slot].origins != kNoSlot ||
                             table[slot].installed != kNoSlot)) {
       return table[slot].prefix;
@@ -225,13 +232,19 @@ Answer absences(const Router& router, const InterfaceManager& manager, const Pre
 
 }  // namespace
 
-Answer why_report(const Router& router, const InterfaceManager& manager, const Prefix& prefix) {
+Answer why_report(const Router& router, const InterfaceManager& manager, const Bypass& bypass,
+                  const kernel::Monitor& monitor, const Prefix& prefix) {
   const RouteTable& table = router.node().table;
-  const Prefix subject = subject_of(table, prefix);
+  const Prefix subject = subject_of(table, bypass.uplinks(), prefix);
+  std::string checks;
+  for (const JsonObject& row : uplink_rows(bypass, monitor, &subject)) {
+    checks += row.text() + "\n";
+  }
   const auto candidates = [&router, &table](const DestinationPart& part, std::string& out) {
     Explainer(router, table.key(table[part.slot]), out).explain_candidates(part);
   };
   std::vector<Answer> parts{
+      answer_at_once(std::move(checks)),
       for_each_destination(table, candidates,
                            [subject](const Prefix& each) { return each == subject; }),
       absences(router, manager, subject)};

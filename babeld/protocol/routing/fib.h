@@ -32,6 +32,9 @@ class Fib {
   void audit(const KernelRoute& route);
   void end_audit() { audit_ended_ = true; }
 
+  // What the kernel should have for `destination`.
+  std::optional<Forwarding> desired(const Destination& destination) const;
+
   uint64_t writes() const { return writes_; }
   uint64_t errors() const { return errors_; }
   uint64_t repairs() const { return repairs_; }
@@ -39,7 +42,6 @@ class Fib {
 
  private:
   bool worth_holding(const Destination& destination) const;
-  std::optional<Forwarding> desired(const Destination& destination) const;
   Forwarding placement(const Destination& destination, const FilterAction& action) const;
   const Forwarding* hidden_route(const Prefix& prefix) const;
   std::optional<Forwarding> stand_in(Slot slot) const;

@@ -3,15 +3,15 @@
 namespace shinar {
 namespace {
 
+size_t address_hash(const Address& address) {
+  return std::hash<std::string_view>()(text_of(address.mapped()));
+}
+
 uint32_t fingerprint(const KernelRoute& route, const NextHop& hop) {
-  const auto digest = [](const Address& address) {
-    return std::hash<std::string_view>()(
-        {reinterpret_cast<const char*>(address.mapped().data()), address.mapped().size()});
-  };
   const Prefix& source = route.forwarding.source;
   size_t sum = size_t{hop.ifindex} * 131 + source.length();
-  sum = sum * 131 + (hop.gateway ? digest(*hop.gateway) : 0);
-  sum = sum * 131 + (source.length() > 0 ? digest(source.address()) : 0);
+  sum = sum * 131 + (hop.gateway ? address_hash(*hop.gateway) : 0);
+  sum = sum * 131 + (source.length() > 0 ? address_hash(source.address()) : 0);
   return static_cast<uint32_t>(sum);
 }
 
@@ -46,13 +46,39 @@ void Redistribution::add(const KernelRoute& route, int protocol, Time now) {
     return;
   }
   for (const NextHop& hop : hops_of(route)) {
-    const FilterAction& action = node_.settings.filters.decide(
+    if (std::ranges::binary_search(route.dead_hops, hop)) {
+      continue;
+    }
+    const FilterRule* rule = node_.settings.filters.first_match(
         FilterChain::redistribute,
         {.key = route.key(), .other_names = names_(hop.ifindex), .protocol = protocol});
-    if (action.allows() && !std::ranges::binary_search(route.dead_hops, hop)) {
+    const FilterAction& action = Filters::action_of(rule, FilterChain::redistribute, protocol);
+    if (note_uplink(route, hop, rule) && action.allows()) {
       add_origin(route, hop, action, now);
     }
   }
+}
+
+Origin* Redistribution::find_origin(Slot slot, const KernelRoute& route, const NextHop& hop) {
+  const uint32_t print = fingerprint(route, hop);
+  return Chain(node_.table.origins, node_.table[slot].origins).find([&](const Origin& known) {
+    return known.table == route.forwarding.table && known.priority == route.forwarding.priority &&
+           known.fingerprint == print;
+  });
+}
+
+bool Redistribution::announces(const Uplink& uplink) {
+  const KernelRoute& route = uplink.route;
+  const Slot slot = node_.table.find(
+      {route.destination, uplink.action.source_prefix.value_or(route.forwarding.source)});
+  return slot != kNoSlot && find_origin(slot, route, uplink.hop()) != nullptr;
+}
+
+uint32_t Redistribution::digest_of(const Uplink& uplink) {
+  const KernelRoute& route = uplink.route;
+  size_t sum = address_hash(route.destination.address()) * 131 + route.destination.length();
+  sum = (sum * 131 + route.forwarding.table) * 131 + route.forwarding.priority;
+  return static_cast<uint32_t>(sum * 131 + fingerprint(route, uplink.hop()));
 }
 
 void Redistribution::add_origin(const KernelRoute& route, const NextHop& hop,
@@ -67,10 +93,7 @@ void Redistribution::add_origin(const KernelRoute& route, const NextHop& hop,
     return;
   }
   const uint32_t print = fingerprint(route, hop);
-  Origin* origin = Chain(table.origins, table[slot].origins).find([&](const Origin& known) {
-    return known.table == route.forwarding.table && known.priority == route.forwarding.priority &&
-           known.fingerprint == print;
-  });
+  Origin* origin = find_origin(slot, route, hop);
   const bool news = origin == nullptr || origin->metric != action.metric;
   if (origin == nullptr) {
     origin = &chain_prepend(table.origins, table[slot].origins);
@@ -136,21 +159,27 @@ void Redistribution::remove(const KernelRoute& route, bool whole_place) {
 void Redistribution::route_added(const KernelRoute& route, bool replaces, Time now) {
   if (replaces) {
     remove(route, true);
+    mark_uplinks_gone(route, true);
   }
   if (!imported(route)) {
+    drop_gone_uplinks();
     return;
   }
   if (!route.dead_hops.empty()) {
     KernelRoute dead = route;
     dead.forwarding.next_hops = route.dead_hops;
     remove(dead, false);
+    mark_uplinks_gone(dead, false);
   }
   add(route, route.protocol, now);
+  drop_gone_uplinks();
 }
 
 void Redistribution::route_removed(const KernelRoute& route) {
   if (imported(route)) {
     remove(route, false);
+    mark_uplinks_gone(route, false);
+    drop_gone_uplinks();
   }
 }
 
@@ -159,11 +188,20 @@ void Redistribution::address_added(const Address& address, uint32_t ifindex, Tim
 }
 
 void Redistribution::address_removed(const Address& address, uint32_t ifindex) {
-  remove(as_route(address, ifindex), false);
+  const KernelRoute route = as_route(address, ifindex);
+  remove(route, false);
+  mark_uplinks_gone(route, false);
+  drop_gone_uplinks();
 }
 
 void Redistribution::end_scan(bool exact) {
-  rib_.drop_origins_before(Seqno{scan_}.plus(exact ? 0 : -1).value);
+  const Seqno oldest_valid = Seqno{scan_}.plus(exact ? 0 : -1);
+  rib_.drop_origins_before(oldest_valid.value);
+  for (Uplink& uplink : uplinks_) {
+    uplink.gone = oldest_valid.newer_than({uplink.scan});
+  }
+  drop_gone_uplinks();
+  passed_before_.clear();
 }
 
 }  // namespace shinar

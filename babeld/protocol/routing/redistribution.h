@@ -1,6 +1,7 @@
 #pragma once
 
 #include "babeld/protocol/routing/rib.h"
+#include "babeld/protocol/uplink/uplink.h"
 
 namespace shinar {
 
@@ -36,6 +37,15 @@ class Redistribution {
   // A second prefix of that kind.
   void announce_digest(const std::optional<Prefix>& prefix, Time now);
 
+  // Whoever runs the checks calls check_changed() when one begins to pass or to fail.
+  Uplinks& uplinks() { return uplinks_; }
+  void check_changed(const Uplink& uplink, Time now);
+  // Whether uplinks() may be incomplete until the next scan. Asking resets it.
+  bool take_scan_request() { return std::exchange(wants_scan_, false); }
+  // Across a graceful restart: these routes are announced at once if the first scan finds them.
+  std::vector<uint32_t> passing_checks() const;
+  void resume_checks(std::vector<uint32_t> passing) { passed_before_ = std::move(passing); }
+
  private:
   void replace_own(const std::optional<Prefix>& old, const std::optional<Prefix>& fresh, Time now);
   bool imported(const KernelRoute& route) const;
@@ -43,6 +53,17 @@ class Redistribution {
   void add_origin(const KernelRoute& route, const NextHop& hop, const FilterAction& action,
                   Time now);
   void remove(const KernelRoute& route, bool whole_place);
+  Origin* find_origin(Slot slot, const KernelRoute& route, const NextHop& hop);
+  bool announces(const Uplink& uplink);
+  static uint32_t digest_of(const Uplink& uplink);
+
+  // uplink/checked_routes.cc
+  bool has_check(const Prefix& destination) const;
+  Uplink* find_or_add_uplink(const KernelRoute& route, const NextHop& hop, bool checked);
+  // Returns false if a check keeps the route from being announced.
+  bool note_uplink(const KernelRoute& route, const NextHop& hop, const FilterRule* rule);
+  void mark_uplinks_gone(const KernelRoute& route, bool whole_place);
+  void drop_gone_uplinks();
 
   Node& node_;
   Rib& rib_;
@@ -50,6 +71,9 @@ class Redistribution {
   uint16_t scan_ = 0;
   std::optional<Reservation> reservation_;
   std::optional<Prefix> digest_;
+  Uplinks uplinks_;
+  std::vector<uint32_t> passed_before_;
+  bool wants_scan_ = false;
 };
 
 }  // namespace shinar
