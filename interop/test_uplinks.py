@@ -54,7 +54,7 @@ def test_traffic_goes_through_the_mesh_while_the_uplink_is_dead(lab):
     ours = Shinar(home, "user nobody", hello=0.3)
     for rule in CHECKED:
         ours.tell(f"prepend {rule}")
-    Babeld(stock, hello=0.3)
+    Babeld(stock, "smoothing-half-life 0", hello=0.3)
     Shinar(other, *(rule.replace("allow", "metric 500") for rule in CHECKED), hello=0.3)
     eventually(lambda: exits(stock) == ["to1", "to1"])
 
