@@ -92,8 +92,7 @@ void add_check(FilterRule& rule, const Address& address, const Words& words) {
     refuse("a unicast address that can be routed");
   }
   if (rule.family && rule.family != address.family()) {
-    refuse(address.is_v4() ? "an IPv6 address, like the rule's,"
-                           : "an IPv4 address, like the rule's,");
+    refuse(address.is_v4() ? "an IPv6 address" : "an IPv4 address");
   }
   if (const auto& within = rule.destination.within; within && !within->contains(host)) {
     refuse("an address inside " + within->text());
@@ -142,7 +141,8 @@ FilterRule parse_chain_rule(Configuration& configuration, Words& words, FilterCh
     if (chain != FilterChain::redistribute) {
       words.fail("'check' is only for 'redistribute'");
     }
-    checks.push_back(words.address());
+    const Address address = words.address();
+    checks.push_back(address);
   });
   if (checks.size() > limits::kChecksPerRule) {
     words.fail("expected 'check' at most {} times in one rule", limits::kChecksPerRule);

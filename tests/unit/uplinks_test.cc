@@ -198,6 +198,16 @@ TEST_F(CheckedRoutes, AreNotBypassedByAStaticRouteIntoTheMesh) {
   EXPECT_EQ(halves(), "");
 }
 
+TEST_F(CheckedRoutes, ThatAreOnLinkAreNotBypassed) {
+  configure("redistribute check 192.0.2.1");
+  KernelRoute subnet = route(sim::key("192.0.2.0/24"), 7);
+  subnet.protocol = 2;
+  add(subnet);
+  mesh.originate(1, subnet.key());
+  settle(7, false);
+  EXPECT_EQ(halves(), "");
+}
+
 TEST(CheckedRoutesInAHandover, AreReadBack) {
   const Handover handover{.router_id = sim::Mesh::id_of(0), .uplinks = {0, UINT32_MAX}};
   EXPECT_EQ(parse_handover(format_handover(handover)), handover);

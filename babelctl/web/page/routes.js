@@ -1,7 +1,7 @@
 // The list of routes, a page at a time, and why each was chosen.
 
 const WINNING_VERDICTS = ['selected', 'multipath', 'local'];
-const PLAIN_VERDICTS = ['worse', 'not-announced'];
+const PLAIN_VERDICTS = ['worse', 'not-announced', 'check-passed'];
 const ROUTE_TONES = { installed: 'good', local: 'good', shadowed: 'doubt', unused: 'doubt' };
 
 const routeKey = (route) =>

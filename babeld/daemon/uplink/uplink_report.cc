@@ -26,9 +26,9 @@ std::string check_summary(const Uplink& uplink, Time now) {
     return fmt::format("announced: {} answers", targets);
   }
   if (uplink.check.state() == EchoCheck::State::recovering) {
-    const auto left = std::chrono::ceil<std::chrono::seconds>(uplink.check.back_at() - now);
-    return fmt::format("not announced for {} s more: {} answers again",
-                       std::max<int64_t>(left.count(), 1), targets);
+    const auto left = static_cast<int>((uplink.check.back_at() - now) / 1s);
+    return fmt::format("not announced for {} s more: {} answers again", std::max(left, 0) + 1,
+                       targets);
   }
   if (uplink.send_error != 0) {
     return fmt::format("not announced: cannot send to {}: {}", targets,

@@ -10,6 +10,8 @@ namespace {
 constexpr uint32_t kEchoesWhileRelearning = 25;
 // IPv6 puts blackhole and prohibit routes on the loopback, and IPv4 on no interface.
 constexpr uint32_t kFirstRealIfindex = 2;
+// That of the route which comes with an address.
+constexpr uint8_t kKernelProtocol = 2;
 
 bool divisible(const Prefix& prefix) {
   return prefix.length() < address_bits(prefix.family());
@@ -59,7 +61,8 @@ bool Bypass::covers(const Half& half, const Uplink& uplink) const {
 // A failed route that the kernel does not use must not cost the one that it does use its traffic.
 bool Bypass::needs_halves(const Uplink& uplink) const {
   const KernelRoute& route = uplink.route;
-  if (closed_ || !uplink.failed() || half_of(uplink, false) == route.key()) {
+  const bool on_link = route.protocol == kKernelProtocol && !uplink.hop().gateway;
+  if (closed_ || !uplink.failed() || on_link || half_of(uplink, false) == route.key()) {
     return false;
   }
   for (const Uplink& other : uplinks_) {
@@ -86,7 +89,10 @@ std::optional<Forwarding> Bypass::through_mesh(const Uplink& failed) const {
     if (node_.table.selected(destination) != nullptr) {
       // An install filter may have kept the route for other sources.
       auto forwarding = fib_.desired(destination);
-      return forwarding && forwarding->source.contains(source) ? forwarding : std::nullopt;
+      if (forwarding && forwarding->source.contains(source)) {
+        return forwarding;
+      }
+      break;
     }
     // Neighbours may be sending these packets to us (RFC 8966 3.5.4).
     if (destination.held || destination.origins != kNoSlot) {
@@ -96,7 +102,7 @@ std::optional<Forwarding> Bypass::through_mesh(const Uplink& failed) const {
   return std::nullopt;
 }
 
-std::optional<Forwarding> Bypass::through_other_uplink(const Uplink& failed) const {
+const Forwarding* Bypass::through_other_uplink(const Uplink& failed) const {
   const Forwarding& dead = failed.route.forwarding;
   const Forwarding* best = nullptr;
   for (const Uplink& other : uplinks_) {
@@ -111,7 +117,7 @@ std::optional<Forwarding> Bypass::through_other_uplink(const Uplink& failed) con
       best = &candidate;
     }
   }
-  return best != nullptr ? std::optional(*best) : std::nullopt;
+  return best;
 }
 
 // After a restart it takes a while to find that the route still fails, and to relearn the mesh's.
@@ -142,21 +148,20 @@ std::vector<RouteChange> Bypass::take() {
     if (!needs_halves(uplink)) {
       continue;
     }
-    auto wanted = through_mesh(uplink);
-    if (!wanted) {
-      wanted = through_other_uplink(uplink);
-    }
-    if (!wanted) {
+    const std::optional<Forwarding> learnt = through_mesh(uplink);
+    const Forwarding* way = learnt ? &*learnt : through_other_uplink(uplink);
+    if (way == nullptr) {
       continue;
     }
-    wanted->table = uplink.route.forwarding.table;
-    wanted->priority = kPriority;
+    Forwarding wanted = *way;
+    wanted.table = uplink.route.forwarding.table;
+    wanted.priority = kPriority;
     for (const bool upper : {false, true}) {
       const RouteKey key = half_of(uplink, upper);
-      wanted->source = key.source;
-      Half& half = entry(key.destination, *wanted);
+      wanted.source = key.source;
+      Half& half = entry(key.destination, wanted);
       // The place is ours alone, so even a new half is written as a replacement.
-      if (!half.wanted && half.forwarding != *wanted) {
+      if (!half.wanted && half.forwarding != wanted) {
         changes.push_back({kNoSlot, half.destination, half.forwarding, wanted});
       }
       half.wanted = true;

@@ -50,7 +50,7 @@ class Bypass {
   bool covers(const Half& half, const Uplink& uplink) const;
   bool needs_halves(const Uplink& uplink) const;
   std::optional<Forwarding> through_mesh(const Uplink& failed) const;
-  std::optional<Forwarding> through_other_uplink(const Uplink& failed) const;
+  const Forwarding* through_other_uplink(const Uplink& failed) const;
   bool awaits_verdict(const Half& half) const;
   Half& entry(const Prefix& destination, const Forwarding& place);
 

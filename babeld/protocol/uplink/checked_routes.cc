@@ -54,10 +54,11 @@ bool Redistribution::note_uplink(const KernelRoute& route, const NextHop& hop,
     }
     return !checked;
   }
-  uplink->route = route;
+  uplink->route.destination = route.destination;
+  uplink->route.protocol = route.protocol;
+  uplink->route.forwarding = route.forwarding;
   uplink->route.forwarding.next_hops.clear();
   uplink->route.forwarding.next_hops.push_back(hop);
-  uplink->route.dead_hops.clear();
   uplink->action = rule != nullptr ? rule->action : FilterAction{.metric = kInfinity};
   uplink->scan = scan_;
   uplink->gone = false;
