@@ -62,8 +62,9 @@ bool parse_distance(const std::vector<std::string_view>& words, Metric metric, H
 bool parse_handover_line(const std::vector<std::string_view>& words, Handover& handover) {
   if (words.size() == 2 && words[0] == "uplink") {
     const auto digest = parse_unsigned(words[1]);
-    handover.uplinks.push_back(static_cast<uint32_t>(digest.value_or(0)));
-    return digest && *digest <= UINT32_MAX;
+    const auto value = static_cast<uint32_t>(digest.value_or(0));
+    handover.uplinks.push_back(value);
+    return digest == value;
   }
   const auto last = words.size() >= 3 ? parse_u16(words.back()) : std::nullopt;
   if (!last) {

@@ -8,15 +8,15 @@
 namespace shinar {
 namespace {
 
-conf::Configuration with_rules(const std::string& text) {
+conf::Configuration with_check_rules(const std::string& text) {
   conf::Configuration configuration;
   conf::apply_text(configuration, text, "f");
   return configuration;
 }
 
-std::string refusal_of(const std::string& text) {
+std::string check_refusal(const std::string& text) {
   try {
-    with_rules(text);
+    with_check_rules(text);
   } catch (const Error& error) {
     return error.what();
   }
@@ -27,8 +27,8 @@ TEST(CheckStatement, PrintsBack) {
   for (const std::string line :
        {"redistribute ip 0.0.0.0/0 eq 0 check 192.0.2.1 check 192.0.2.2 metric 5",
         "redistribute eq 0 if wan check 192.0.2.1 allow", "redistribute check 2001:db8::1 allow"}) {
-    EXPECT_EQ(conf::print(with_rules(line)), std::vector{line});
-    EXPECT_TRUE(conf::print(with_rules(line + "\nflush " + line)).empty());
+    EXPECT_EQ(conf::print(with_check_rules(line)), std::vector{line});
+    EXPECT_TRUE(conf::print(with_check_rules(fmt::format("{0}\nflush {0}", line))).empty());
   }
 }
 
@@ -43,14 +43,14 @@ TEST(CheckStatement, MistakesAreExplained) {
       {"redistribute check ff02::1", "a unicast address"},
       {"redistribute check example.net", "found 'example.net'"}};
   for (const auto& [text, part] : cases) {
-    EXPECT_NE(refusal_of(text).find(part), std::string::npos) << refusal_of(text);
+    EXPECT_NE(check_refusal(text).find(part), std::string::npos) << check_refusal(text);
   }
 }
 
 TEST(CheckStatement, ARuleHasFourAddresses) {
   const std::string four = "redistribute check 1.0.0.1 check 1.0.0.2 check 1.0.0.3 check 1.0.0.4";
-  EXPECT_EQ(refusal_of(four), "no error");
-  EXPECT_EQ(refusal_of(four + " check 1.0.0.5"),
+  EXPECT_EQ(check_refusal(four), "no error");
+  EXPECT_EQ(check_refusal(four + " check 1.0.0.5"),
             "f:1: expected 'check' at most 4 times in one rule");
 }
 
@@ -66,7 +66,7 @@ class CheckedRoutes : public testing::Test {
   }
 
   void configure(const std::string& rules) {
-    mesh.host(0).settings.filters = with_rules(rules).router.filters;
+    mesh.host(0).settings.filters = with_check_rules(rules).router.filters;
     mesh.reconfigure(0);
   }
   static KernelRoute route(const RouteKey& key, uint32_t ifindex, uint32_t priority = 0) {

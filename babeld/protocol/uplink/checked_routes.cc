@@ -48,9 +48,10 @@ bool Redistribution::note_uplink(const KernelRoute& route, const NextHop& hop,
   Uplink* uplink = uncovered ? nullptr : find_or_add_uplink(route, hop, checked);
   if (uplink == nullptr) {
     if (checked) {
-      node_.log.write(
-          Level::warning, rule->provenance.text, "{} is not announced: {}", route.key().text(),
-          uncovered ? "it covers no address of 'check'" : "too many routes are checked");
+      const std::string reason =
+          uncovered ? "it covers no address of 'check'" : "too many routes are checked";
+      node_.log.write(Level::warning, rule->provenance.text, "{} is not announced: {}",
+                      route.key().text(), reason);
     }
     return !checked;
   }
@@ -112,7 +113,8 @@ std::vector<uint32_t> Redistribution::passing_checks() const {
   std::vector<uint32_t> digests;
   for (const Uplink& uplink : uplinks_) {
     if (uplink.checked() && uplink.passes()) {
-      digests.push_back(digest_of(uplink));
+      const uint32_t digest = digest_of(uplink);
+      digests.push_back(digest);
     }
   }
   return digests;
