@@ -1,6 +1,5 @@
 # SHINAR_SMALL: programs that need only what a stock OpenWrt image has, in few bytes.
 # scripts/sizes shows what a change here is worth.
-find_library(EV_LIBRARY libev.a REQUIRED)
 find_path(FMT_HEADERS fmt/format.h REQUIRED)
 add_library(fmt::fmt INTERFACE IMPORTED)
 target_include_directories(fmt::fmt INTERFACE ${FMT_HEADERS})

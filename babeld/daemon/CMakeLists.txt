@@ -1,4 +1,4 @@
-shinar_library(shinar_daemon USES shinar_protocol shinar_kernel shinar_conf ${EV_LIBRARY}
+shinar_library(shinar_daemon USES shinar_protocol shinar_kernel shinar_conf
                BEYOND_ROUTING "ioam/|keys/|policy/|worker")
 if(NOT SHINAR_ROUTING_ONLY)
   find_package(Threads REQUIRED)

@@ -1,15 +1,44 @@
 #pragma once
 
-#include <ev.h>
+#include <sys/epoll.h>
 
+#include <csignal>
 #include <functional>
 #include <list>
+#include <optional>
+#include <vector>
 
 #include "base/clock.h"
+#include "base/file_descriptor.h"
 
 namespace shinar {
 
-// libev, with callbacks that are C++ functions. They must not throw.
+class EventLoop;
+
+// Calls `ready` in each turn of the loop for as long as a descriptor is ready, and now and then
+// when it is not. The descriptor must be non-blocking, outlive the watcher, and have no other.
+class IoWatcher {
+ public:
+  IoWatcher(EventLoop& loop, int descriptor, std::function<void()> ready);
+  ~IoWatcher();
+  IoWatcher(const IoWatcher&) = delete;
+  IoWatcher& operator=(const IoWatcher&) = delete;
+
+  // A new watcher waits for input.
+  void wait_for(bool input, bool output);
+
+ private:
+  friend class EventLoop;
+
+  EventLoop& loop_;
+  int descriptor_;
+  std::function<void()> ready_;
+  uint32_t events_ = 0;
+  bool in_epoll_ = false;
+};
+
+// Sleeps in epoll until a descriptor is ready, a signal comes or a deadline passes. Callbacks must
+// not throw. They may make, change and destroy watchers.
 class EventLoop {
  public:
   // `turn` runs before every sleep, and returns when it next wants to.
@@ -18,51 +47,46 @@ class EventLoop {
   EventLoop(const EventLoop&) = delete;
   EventLoop& operator=(const EventLoop&) = delete;
 
+  // The signal is blocked in this thread, and every other thread must block it too.
   void on_signal(int number, std::function<void()> action);
   // While events pour in, a short nap before each poll lets them be handled in batches.
-  void set_batching(bool on) { ev_set_io_collect_interval(loop_, on ? kBatchingSeconds : 0); }
-  void run();
+  void set_batching(bool on) { batching_ = on; }
+  void run() noexcept;
+  // One turn, one sleep that ends by `latest`, and the callbacks of what is then ready.
+  void run_once(Time latest = kNever) noexcept;
   // The longest time from a wake-up to the next sleep, during which nothing else was heard.
   Duration longest_turn() const { return longest_turn_; }
-  void stop() { ev_break(loop_, EVBREAK_ALL); }
-  struct ev_loop* native() {
-    return loop_;
-  }
+  void stop() { stopped_ = true; }
 
  private:
-  static constexpr double kBatchingSeconds = 0.002;
+  friend class IoWatcher;
+
   struct Signal {
-    ev_signal watcher{};
+    int number;
     std::function<void()> action;
   };
 
-  void prepare_to_sleep();
+  void update(IoWatcher& watcher);
+  void sleep_until(Time deadline);
+  void retry_refused();
+  void read_signals();
 
-  struct ev_loop* loop_;
+  FileDescriptor epoll_;
   std::function<Time()> turn_;
-  ev_prepare prepare_{};
-  ev_check check_{};
+  size_t watcher_count_ = 0;
+  // What the last sleep found. A watcher that has changed since then is null here.
+  std::vector<epoll_event> ready_;
+  // The kernel had no memory to watch these, so they are polled until it has.
+  std::vector<IoWatcher*> refused_;
+  bool batching_ = false;
+  bool stopped_ = false;
   Time woken_{};
   Duration longest_turn_{};
-  ev_timer timer_{};
+
   std::list<Signal> signals_;
-};
-
-class IoWatcher {
- public:
-  IoWatcher(EventLoop& loop, int descriptor, std::function<void()> ready);
-  ~IoWatcher() { ev_io_stop(loop_, &watcher_); }
-  IoWatcher(const IoWatcher&) = delete;
-  IoWatcher& operator=(const IoWatcher&) = delete;
-
-  // A new watcher waits for input.
-  void wait_for(bool input, bool output);
-
- private:
-  struct ev_loop* loop_;
-  std::function<void()> ready_;
-  ev_io watcher_{};
-  int events_ = 0;
+  sigset_t signal_set_{};
+  FileDescriptor signal_queue_;
+  std::optional<IoWatcher> signal_watcher_;
 };
 
 }  // namespace shinar

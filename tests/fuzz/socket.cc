@@ -41,7 +41,7 @@ class Session {
   const Node& node() { return stage_.mesh.router(0).node(); }
 
   void turn() {
-    ev_run(loop_.native(), EVRUN_NOWAIT);
+    loop_.run_once(monotonic_now());
     client_->note_changes(node().table.slots());
     if (client_->due()) {
       client_->serve(kNever);

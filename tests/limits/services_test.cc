@@ -88,7 +88,7 @@ class OnALoop : public testing::Test {
   // All that the tests wait for is ready at once, so turns stand in for time.
   void run_loop() {
     for (int turn = 0; turn < 200; ++turn) {
-      ev_run(loop_.native(), EVRUN_NOWAIT);
+      loop_.run_once(monotonic_now());
     }
   }
 
@@ -277,7 +277,7 @@ TEST_F(KeyExchange, WaitingMcElieceJobs) {
   EXPECT_EQ(waiting, 64);
   released.set_value();
   while (done < waiting) {
-    ev_run(loop_.native(), EVRUN_ONCE);
+    loop_.run_once();
   }
 }
 
@@ -304,7 +304,7 @@ TEST_F(KeyExchange, AJobThatFailsIsLoggedAndTheNextOneRuns) {
   worker_.add([]() -> Worker::Sequel { throw Error("no memory"); });
   worker_.add([&] { return [&] { done = true; }; });
   while (!done) {
-    ev_run(loop_.native(), EVRUN_ONCE);
+    loop_.run_once();
   }
   EXPECT_EQ(kept_.last, "worker: a job failed: no memory");
 }

@@ -154,11 +154,11 @@ TEST(LocalServer, BusyClientsTakeTurns) {
     const int client = clients.emplace_back(socket(AF_UNIX, SOCK_STREAM, 0)).get();
     ASSERT_EQ(connect(client, reinterpret_cast<const sockaddr*>(&address), sizeof address), 0);
     ASSERT_EQ(write(client, requests.data(), requests.size()), 4);
-    ev_run(loop.native(), EVRUN_NOWAIT);
+    loop.run_once(monotonic_now());
   }
   for (int turn = 0; turn < 100 && served.size() < 6; ++turn) {
     const size_t before = served.size();
-    ev_run(loop.native(), EVRUN_NOWAIT);
+    loop.run_once(monotonic_now());
     server.advance({}, monotonic_now());
     EXPECT_LE(served.size(), before + 1);
   }

@@ -8,7 +8,7 @@ PKG_VERSION:=0.1.0
 PKG_RELEASE:=1
 PKG_LICENSE:=MIT
 # Headers and static libraries, which leave nothing to install on the router.
-PKG_BUILD_DEPENDS:=libb2 libev libfmt nlohmannjson
+PKG_BUILD_DEPENDS:=libb2 libfmt nlohmannjson
 PKG_CONFIG_DEPENDS:= \
   CONFIG_PACKAGE_babelctl CONFIG_PACKAGE_babelctl-full CONFIG_SHINAR_DECODE CONFIG_SHINAR_WEB
 
@@ -67,7 +67,7 @@ define Package/shinar-full
   $(call Package/shinar/common)
   TITLE:=Babel daemon (with traces and policies)
   VARIANT:=full
-  DEPENDS:=@IPV6 +libev +libfmt +libmnl +libnftnl +libopenssl +libstdcpp \
+  DEPENDS:=@IPV6 +libfmt +libmnl +libnftnl +libopenssl +libstdcpp \
     +kmod-nft-queue +kmod-nf-conntrack-netlink \
     +kmod-ipsec +kmod-ipsec6 +kmod-crypto-sha256 \
     +kmod-ip6-tunnel \
