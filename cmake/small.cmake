@@ -12,6 +12,10 @@ add_compile_options(-include ${PROJECT_SOURCE_DIR}/base/small/fmt_settings.h)
 set(small_code -Os -flto -fno-rtti -fexceptions -fno-asynchronous-unwind-tables -fno-unwind-tables
                -fno-dwarf2-cfi-asm)
 add_compile_options(${small_code})
+if(SHINAR_ROUTING_ONLY)
+  # These programs have one thread.
+  add_compile_options(-fno-threadsafe-statics)
+endif()
 add_link_options(${small_code} -flto-partition=one -static-libstdc++ -Wl,--exclude-libs,ALL)
 if(CMAKE_SYSTEM_PROCESSOR MATCHES "^mips(el)?$")
   # The linker would pad the file for pages of 64 KiB, which no such router has.
