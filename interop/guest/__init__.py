@@ -1,0 +1,1 @@
+"""Checks that run inside the guest, and what only they need."""
