@@ -14,6 +14,8 @@ namespace {
 // Stock neighbours take a seqno more than 100 away from theirs for a lost one.
 constexpr int kLead = 64;
 constexpr std::string_view kHandoverHeader = "shinar-restart 2";
+// Written only where there are any, so that other routers can still go back a version.
+constexpr std::string_view kHeaderWithUplinks = "shinar-restart 3";
 constexpr std::string_view kHeaderWithoutDistances = "shinar-restart 1";
 constexpr size_t kLargestFile = 2 << 20;
 
@@ -97,8 +99,9 @@ bool parse_handover_line(const std::vector<std::string_view>& words, Handover& h
 }  // namespace
 
 std::string format_handover(const Handover& handover) {
-  std::string text = fmt::format("{}\nrouter {} {}\n", kHandoverHeader, handover.router_id.text(),
-                                 handover.seqno.value);
+  std::string text = fmt::format("{}\nrouter {} {}\n",
+                                 handover.uplinks.empty() ? kHandoverHeader : kHeaderWithUplinks,
+                                 handover.router_id.text(), handover.seqno.value);
   for (const Handover::Link& link : handover.links) {
     text += fmt::format("interface {} {}\n", link.name, link.hello_seqno.value);
     for (const Handover::Peer& peer : link.peers) {
@@ -124,7 +127,8 @@ std::string format_handover(const Handover& handover) {
 std::optional<Handover> parse_handover(const std::string& text) {
   const auto lines = split(text, '\n');
   if (lines.size() < 3 || lines.back() != "end" ||
-      (lines.front() != kHandoverHeader && lines.front() != kHeaderWithoutDistances)) {
+      (lines.front() != kHandoverHeader && lines.front() != kHeaderWithUplinks &&
+       lines.front() != kHeaderWithoutDistances)) {
     return std::nullopt;
   }
   Handover handover;
