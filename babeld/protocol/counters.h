@@ -38,6 +38,8 @@ struct TrafficCounts {
   uint64_t bytes_sent = 0;
   uint64_t send_errors = 0;
   uint64_t retransmissions = 0;
+  uint64_t probes = 0;
+  uint64_t suspicions = 0;
 };
 
 }  // namespace shinar

@@ -2,6 +2,7 @@
 
 #include <cstddef>
 
+#include "babeld/protocol/types.h"
 #include "base/rate_limit.h"
 
 // Every bound and time constant of the protocol. docs/limits.md explains them to operators.
@@ -29,6 +30,9 @@ inline constexpr int kHellosPerIhu = 3;
 inline constexpr Duration kRequestTimeout = 2s;
 inline constexpr int kRequestResends = 3;
 inline constexpr uint8_t kRequestHopCount = 127;
+// A request for a destination that has no working route starts higher, as BIRD's all do. That is
+// how the routers on its way know that it is worth a probe.
+inline constexpr uint8_t kUrgentHopCount = 255;
 inline constexpr size_t kRequestFanOut = 4;
 inline constexpr Duration kUrgentTimeout = 200ms;
 inline constexpr Duration kSourceLifetime = 3min;
@@ -65,6 +69,40 @@ inline constexpr Duration kUnicastTimeout = 300ms;
 // How far multicast may trail unicast: babeld holds it for 1.6 s, and an access point for some
 // hundreds of milliseconds more (RFC 9467 1).
 inline constexpr Duration kMulticastLag = 2s;
+
+// Liveness: how often a next hop that carries traffic is probed, unless the interface says.
+inline constexpr Duration kWiredLivenessInterval = 100ms;
+inline constexpr Duration kTunnelLivenessInterval = 250ms;
+inline constexpr Duration kWirelessLivenessInterval = 500ms;
+inline constexpr Duration kMinLivenessInterval = 20ms;
+inline constexpr Duration kMaxLivenessInterval = 60s;
+inline constexpr int kProbesSavedByRadio = 16;
+// Together these let a neighbour on a perfect link stall for a third of a second.
+inline constexpr Duration kProbeRetryGap = 30ms;
+inline constexpr int kMinProbesUntilSuspect = 12;
+inline constexpr int kMaxProbesUntilSuspect = 100;
+inline constexpr Duration kMaxLearntSilence = 5s;
+// The probes of a suspect neighbour slow down from the one to the other.
+inline constexpr Duration kSuspectProbeGap = 250ms;
+inline constexpr Duration kMaxProbeGap = 4s;
+inline constexpr Rate kProbesPerInterface{5ms, 32};
+// Opaque values from here up are those of liveness probes.
+inline constexpr uint16_t kLivenessOpaque = 0x8000;
+// Idle interfaces' counters are read this often, and with many of them at that spacing.
+inline constexpr Duration kIdleReadingGap = 1s;
+inline constexpr Duration kReadingSpacing = 10ms;
+// What a suspect link costs more: enough to lose to any detour, and little enough to stay finite.
+inline constexpr Metric kSuspectPenalty{16384};
+// A route that is this much worse than before, or than another, is given no time to recover.
+inline constexpr int kMetricLeap = kSuspectPenalty.value / 2;
+
+// Unicast quality. A station that is expected to carry so many kbit/s has the nominal cost.
+inline constexpr uint32_t kFullSpeed = 20'000;
+inline constexpr Rate kFullSizedProbesPerInterface{50ms, 4};
+
+// Joining. On a link with more neighbours, we wait for what they send by themselves.
+inline constexpr size_t kIntroducedNeighbours = 16;
+inline constexpr size_t kPrefixesAskedByName = 32;
 
 inline constexpr Duration kInstallRetry = 30s;
 

@@ -1,5 +1,6 @@
 #include "babeld/protocol/reception.h"
 
+#include "babeld/protocol/output/probe_sender.h"
 #include "babeld/protocol/output/update_sender.h"
 #include "babeld/protocol/wire/decoder.h"
 
@@ -96,7 +97,9 @@ void Reception::apply(Interface& interface, Neighbour& neighbour, bool to_group,
         links.wake(interface, now);
       },
       [&](const wire::Ack& ack) {
-        UpdateSender::receive_ack(node_, neighbour, ack.opaque, now);
+        if (!ProbeSender::receive_ack(node_, neighbour, ack.opaque, now)) {
+          UpdateSender::receive_ack(node_, neighbour, ack.opaque, now);
+        }
         links.wake(interface, now);
       },
       [&](const wire::Hello& hello) {
@@ -116,6 +119,10 @@ void Reception::apply(Interface& interface, Neighbour& neighbour, bool to_group,
     neighbour.next_hops[static_cast<size_t>(Family::ipv4)] = body_.ipv4_next_hop;
   }
   for (const wire::Message& message : body_.messages) {
+    if (!to_group && (std::holds_alternative<wire::RouteRequest>(message) ||
+                      std::holds_alternative<wire::SeqnoRequest>(message))) {
+      neighbour.last_request = now;
+    }
     std::visit(handle, message);
   }
   if (timestamp && interface.settings.timestamps) {
@@ -140,6 +147,10 @@ void Reception::receive(const IncomingPacket& packet, Time now) {
     node_.links.greet(*interface, now);
   }
   apply(*interface, *neighbour, packet.destination.is_v6_multicast(), now);
+  // Challenges and their replies go by unicast.
+  if (!neighbour->liveness.unicast_passes() && neighbour->guard.authenticated(now)) {
+    node_.links.confirm_unicast(*neighbour, now);
+  }
 }
 
 }  // namespace shinar

@@ -35,11 +35,30 @@ void Router::configure(RouterSettings settings, Time now) {
   }
 }
 
+void Router::ask_for(uint32_t ifindex, const Address& address, Time now) {
+  Interface* interface = node_.links.by_ifindex(ifindex);
+  if (interface == nullptr || interface->neighbours.size() > limits::kIntroducedNeighbours) {
+    return;
+  }
+  for (const auto& [link_local, id] : interface->neighbours) {
+    Introduction& introduction = node_.links.neighbour(id).introduction;
+    // The address itself, its LAN, and the usual sizes of a delegation.
+    for (const unsigned length : {128U, 64U, 60U, 56U, 48U}) {
+      if (introduction.wants_prefixes(now) &&
+          introduction.wanted.size() < limits::kPrefixesAskedByName) {
+        introduction.wanted.emplace_back(address, length);
+      }
+    }
+  }
+  node_.links.wake(*interface, now);
+}
+
 void Router::advance(Time now) {
   if (!unresumed_.empty()) {
     resume_interfaces(now);
   }
   node_.links.run_timers(now);
+  sensing_.advance(now);
   recovery_.advance(now);
   rib_.run(now);
 }
@@ -82,7 +101,7 @@ void Router::transmit(const PacketSink& sink, Time now) {
 
 Time Router::next_deadline(Time now) const {
   return std::min({node_.links.next_timer(), node_.links.senders().next(), rib_.next_deadline(now),
-                   recovery_.deadline(), fib_.in_sync() ? kNever : now});
+                   recovery_.deadline(), sensing_.deadline(), fib_.in_sync() ? kNever : now});
 }
 
 }  // namespace shinar

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "babeld/protocol/handover.h"
+#include "babeld/protocol/link/link_sensing.h"
 #include "babeld/protocol/output/packet_stream.h"
 #include "babeld/protocol/reception.h"
 #include "babeld/protocol/routing/fib.h"
@@ -25,6 +26,13 @@ class Router {
   void configure(RouterSettings settings, Time now);
   // With a stopwatch, no call works for much longer than a few limits::kWorkSlice.
   void use_stopwatch(Stopwatch stopwatch) { node_.stopwatch = std::move(stopwatch); }
+  // Without sensors, only a neighbour that is sent a seqno request is probed.
+  void use_sensors(LinkSensors sensors) { node_.sensors = std::move(sensors); }
+  void report(uint32_t ifindex, const Address& link_local, LinkEvent event, Time now) {
+    sensing_.report(ifindex, link_local, event, now);
+  }
+  // A router on that link has this address. New neighbours there are asked for routes to it.
+  void ask_for(uint32_t ifindex, const Address& address, Time now);
   void receive(const IncomingPacket& packet, Time now) { reception_.receive(packet, now); }
   void advance(Time now);
   void transmit(const PacketSink& sink, Time now);
@@ -62,6 +70,7 @@ class Router {
   Redistribution redistribution_{node_, rib_};
   Reception reception_{node_, rib_};
   SeqnoRecovery recovery_{node_};
+  LinkSensing sensing_{node_.links, node_.sensors};
   std::map<std::string, Handover::Link> unresumed_;
   std::optional<Time> first_turn_;  // after resume()
 };

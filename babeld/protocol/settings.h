@@ -25,6 +25,8 @@ struct InterfaceSettings {
   bool v4_via_v6 = true;
   bool accept_v4_via_v6 = true;  // whether the kernel can install such routes
   bool probe_mtu = false;
+  Duration liveness_interval = limits::kWiredLivenessInterval;  // zero: off
+  bool unicast_quality = false;
 
   bool timestamps = false;
   unsigned rtt_decay = 42;

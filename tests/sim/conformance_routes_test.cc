@@ -129,7 +129,7 @@ TEST_F(RouteRules, StarvationAsksAgainWhereAnEarlierRequestWentUnanswered) {
   stage_.forget();
   retract(1, plain_);
   EXPECT_EQ(requests(2), (std::vector{wire::SeqnoRequest{plain_, Mesh::id_of(99), kSeqno.plus(1),
-                                                         limits::kRequestHopCount}}));
+                                                         limits::kUrgentHopCount}}));
 }
 
 TEST_F(RouteRules, AWildcardRetractionTakesSourceSpecificRoutesToo) {

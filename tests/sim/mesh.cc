@@ -4,7 +4,6 @@ namespace shinar::sim {
 namespace {
 
 constexpr size_t kMostTurnsWithoutSleep = 500;
-constexpr size_t kHeaderBytes = 14 + 48;
 
 }  // namespace
 
@@ -18,11 +17,17 @@ std::shared_ptr<const MacKey> mac_key(uint8_t fill, MacAlgorithm algorithm) {
 }
 
 InterfaceSettings wireless() {
-  return {.rxcost = {256}, .link_quality = true, .split_horizon = false};
+  return {.rxcost = {256},
+          .link_quality = true,
+          .split_horizon = false,
+          .liveness_interval = limits::kWirelessLivenessInterval};
 }
 
 InterfaceSettings tunnel() {
-  return {.split_horizon = false, .timestamps = true, .max_rtt_penalty = {96}};
+  return {.split_horizon = false,
+          .liveness_interval = limits::kTunnelLivenessInterval,
+          .timestamps = true,
+          .max_rtt_penalty = {96}};
 }
 
 Mesh::Mesh(size_t routers, uint32_t seed)
@@ -108,32 +113,6 @@ void Mesh::inject(size_t router, const Capture& packet, uint16_t port) {
   wake(router);
 }
 
-PacketSink Mesh::sink(size_t router) {
-  return [this, router](const OutgoingPacket& packet) {
-    const auto capture = std::make_shared<const Capture>(
-        Capture{packet.ifindex - 1, router, packet.source, packet.destination,
-                Bytes(packet.bytes.begin(), packet.bytes.end())});
-    const Link& link = links_[capture->link];
-    hosts_[router].sent_bytes += packet.bytes.size() + kHeaderBytes;
-    if (packet.bytes.size() + 48 > link.medium.mtu) {
-      fault_ = "a packet exceeds the MTU";
-    }
-    notify(&MeshObserver::sent, *capture);
-    if ((tap && !tap(*capture)) || !link.carrier) {
-      return 0;
-    }
-    for (const size_t other : link.routers) {
-      const bool addressed = packet.destination.is_v6_multicast() ||
-                             (link.medium.unicast && packet.destination == address_of(other));
-      if (other != router && addressed && !std::bernoulli_distribution(link.medium.loss)(random_)) {
-        const Duration jitter(random_() % static_cast<uint64_t>(link.medium.jitter.count() + 1));
-        deliveries_.emplace(now_ + link.medium.delay + jitter, Delivery{other, capture});
-      }
-    }
-    return 0;
-  };
-}
-
 void Mesh::write_kernel(size_t router, RouteChange& change) {
   Host& host = hosts_[router];
   ++host.kernel_writes;
@@ -191,6 +170,10 @@ void Mesh::turn(size_t router) {
   if (!hosts_[router].running()) {
     return;
   }
+  if (now_ < hosts_[router].stalled_until) {
+    wakeups_.wake_by(static_cast<Slot>(router), hosts_[router].stalled_until);
+    return;
+  }
   const Time next = hosts_[router].stock ? hosts_[router].stock->advance() : turn_shinar(router);
   notify(&MeshObserver::turn_ended);
   size_t& busy = hosts_[router].turns_without_sleep;
@@ -208,7 +191,11 @@ void Mesh::run_for(Duration duration) {
     now_ = std::min({arrival, wakeups_.next(), end});
     if (arrival == now_) {
       const Delivery delivery = deliveries_.extract(deliveries_.begin()).mapped();
-      inject(delivery.router, *delivery.packet);
+      if (const Time awake = hosts_[delivery.router].stalled_until; now_ < awake) {
+        deliveries_.emplace(awake, delivery);
+      } else {
+        inject(delivery.router, *delivery.packet);
+      }
     } else if (const Slot router = wakeups_.pop_due(now_); router != kNoSlot) {
       turn(router);
     } else {

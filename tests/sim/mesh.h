@@ -21,8 +21,26 @@ struct Medium {
   Duration delay = 1ms;
   Duration jitter{};  // reorders packets
   size_t mtu = 1500;
-  bool unicast = true;  // whether Babel's unicast packets pass; forwarded traffic always does
-  bool ipv4 = false;    // whether the routers have IPv4 addresses on it
+  bool unicast = true;    // whether Babel's unicast packets pass; forwarded traffic always does
+  bool ipv4 = false;      // whether the routers have IPv4 addresses on it
+  double large_loss = 0;  // further loss of packets of over 1,000 bytes
+  int unicast_tries = 1;  // the link layer's
+
+  // If there are any, only these pairs hear each other, the second so much of what the first sends.
+  std::map<std::pair<size_t, size_t>, double> quality;
+  bool reports_stations = false;  // as 802.11 does
+  std::map<std::pair<size_t, size_t>, uint32_t> kbit_per_second;
+
+  // The share of packets that gets through, in one try and in all.
+  double multicast_delivery(size_t from, size_t to) const;
+  double unicast_delivery(size_t from, size_t to) const;
+};
+
+// What became of a packet of the users'.
+struct Journey {
+  enum class End : uint8_t { arrived, lost, looped };
+  End end = End::lost;
+  double delivery = 0;  // its chance of having survived every link
 };
 
 struct Capture {
@@ -63,6 +81,10 @@ class Mesh {
     uint64_t kernel_writes = 0;
     uint64_t sent_bytes = 0;
     size_t turns_without_sleep = 0;
+    Time stalled_until{};
+    // What its kernel counts: by link, and by link and the router at the far end.
+    std::map<size_t, uint32_t> sent_packets;
+    std::map<std::pair<size_t, size_t>, StationCounters> stations;
 
     bool is_shinar() const { return implementation == Implementation::shinar; }
     bool running() const { return router || stock; }
@@ -97,6 +119,13 @@ class Mesh {
   void withdraw(size_t router, const RouteKey& route);
   void inject(size_t router, const Capture& packet, uint16_t port = 6696);
 
+  // The daemon does nothing for so long, and then reads what has arrived.
+  void stall(size_t router, Duration length) { hosts_[router].stalled_until = now_ + length; }
+  // Lets daemons that start from now on read their kernels' counters.
+  void provide_sensors() { has_sensors_ = true; }
+  // Forwards a packet of the users' by the kernels' routes, at once.
+  Journey send_data(size_t from, size_t to);
+
   void run_for(Duration duration);
   // How long it took, or nothing if `done` did not hold in time.
   std::optional<Duration> run_until(const std::function<bool()>& done, Duration patience,
@@ -126,6 +155,8 @@ class Mesh {
   // A forwarding loop, wrong kernel write or busy wait after any event; empty if there was none.
   const std::string& fault() const { return fault_; }
   uint64_t sent_bytes() const;
+  // Each of the link layer's tries counts.
+  uint64_t bytes_on(size_t link) const { return links_[link].bytes; }
   uint64_t kernel_writes() const;
 
   // Sees every packet as it is sent; returning false loses it.
@@ -141,6 +172,7 @@ class Mesh {
     Medium medium;
     bool carrier = true;
     bool in_grace = false;
+    uint64_t bytes = 0;
   };
   struct Delivery {
     size_t router;
@@ -163,6 +195,11 @@ class Mesh {
   }
   void write_kernel(size_t router, RouteChange& change);
   PacketSink sink(size_t router);
+  void broadcast(const std::shared_ptr<const Capture>& packet);
+  // Sends a unicast frame until it arrives, and counts it. Returns the tries, or 0 if all failed.
+  int send_frame(size_t link, size_t from, size_t to, double further_loss);
+  void deliver_later(size_t router, const std::shared_ptr<const Capture>& packet);
+  LinkSensors sensors(size_t router);
   bool loops(size_t start, const RouteKey& route) const;
   std::vector<int> distances_to(size_t target) const;
 
@@ -174,6 +211,7 @@ class Mesh {
   std::multimap<Time, Delivery> deliveries_;
   DeadlineQueue wakeups_;
   std::string fault_;
+  bool has_sensors_ = false;
 };
 
 }  // namespace shinar::sim

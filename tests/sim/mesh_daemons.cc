@@ -74,6 +74,9 @@ void Mesh::boot(size_t router) {
       std::ranges::generate(bytes, [this] { return static_cast<uint8_t>(random_()); });
     };
     host.router = std::make_unique<Router>(id_of(router), host.seqno, fill, log_);
+    if (has_sensors_) {
+      host.router->use_sensors(sensors(router));
+    }
     for (const auto& [link, settings] : host.links) {
       host.router->links().add_interface(fmt::format("if{}", link));
     }

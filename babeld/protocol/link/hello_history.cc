@@ -94,15 +94,19 @@ int HelloHistory::last_gap() const {
   return bits_ > 1 ? std::countr_zero(static_cast<unsigned>(bits_ >> 1)) : 0;
 }
 
+bool HelloHistory::fell_silent() const {
+  return std::countr_zero(bits_) >= kMissesOfADeadLink;
+}
+
 double HelloHistory::delivery_ratio(double link_loss, Time now) const {
-  const int misses = std::countr_zero(bits_);
-  if (misses >= kMissesOfADeadLink) {
+  if (empty()) {
     return 0;
   }
+  const int misses = std::countr_zero(bits_);
   // A burst of Hellos says little about a radio link, so only time lifts this ceiling.
   const auto watched = static_cast<double>(
       std::min<int64_t>((now - first_heard_ + interval_ / 8) / interval_, kProbationIntervals));
-  const double ceiling = (watched + 2) / (kProbationIntervals + 2);
+  const double ceiling = kFirstRatio + (1 - kFirstRatio) * watched / kProbationIntervals;
   // The long average is steady but slow. Once a run of misses is too long to be this link's
   // usual bad luck, each of them halves it.
   const double usual_loss =

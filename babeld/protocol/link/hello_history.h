@@ -8,6 +8,9 @@ namespace shinar {
 // The last 16 Hellos of one kind from one neighbour (RFC 8966 A.1). Bit 0 is the newest.
 class HelloHistory {
  public:
+  // The highest delivery_ratio() of a link that has only just been heard.
+  static constexpr double kFirstRatio = 1. / 3;
+
   // Whether `seqno` is so far off that the sender must have restarted.
   bool discontinuous(Seqno seqno) const;
   // `interval` is the promise in the Hello; zero leaves the timer running.
@@ -27,6 +30,8 @@ class HelloHistory {
   int last_gap() const;
   // The estimate of RFC 8966 A.2.2, from 0 to 1. `link_loss` is what all neighbours there suffer.
   double delivery_ratio(double link_loss, Time now) const;
+  // Whether so many in a row have been missed that the link is presumably dead.
+  bool fell_silent() const;
 
  private:
   void record(bool heard);

@@ -7,6 +7,7 @@
 #include "babeld/protocol/link/flap_damper.h"
 #include "babeld/protocol/link/rtt_estimator.h"
 #include "babeld/protocol/link/send_window.h"
+#include "babeld/protocol/link/traffic_meter.h"
 
 namespace shinar {
 
@@ -71,6 +72,9 @@ struct Interface {
   size_t references = 0;  // by neighbours, gone ones too
   FlapDamper flaps;
   double hello_loss = 0;  // the recent share, over all neighbours that were heard again
+  TrafficMeter meter;
+  Time last_traffic{};
+  bool stations_read = false;
 
   Seqno hello_seqno;
   HelloSchedule hellos;
@@ -80,6 +84,8 @@ struct Interface {
   RateLimit challenges;
   RateLimit dumps;
   RateLimit extra_hellos;
+  RateLimit probes;
+  RateLimit full_sized_probes;
 
   TrafficCounts traffic;
   RefusalCounts refusals;

@@ -6,6 +6,7 @@ namespace shinar {
 namespace {
 
 constexpr int kFarewells = 3;
+constexpr uint16_t kEnoughHellos = 0b111111;
 constexpr double kLossMemory = 31. / 32;
 // The least time between two bursts of triggered updates, so that packets fill up under load.
 constexpr Duration kUrgentCoalescing = 1ms;
@@ -47,6 +48,8 @@ void Links::configure(Interface& interface, InterfaceSettings settings, Time now
   update_intervals_.extract(interface.settings.update_interval);
   update_intervals_.insert(settings.update_interval);
   interface.settings = std::move(settings);
+  interface.stations_read = false;
+  readings_.wake_by(interface.id, now);
   if (interface.speaks()) {
     // RFC 8966 3.4.1: new intervals are announced at once.
     interface.hellos.next = now;
@@ -146,6 +149,8 @@ Neighbour* Links::add_neighbour(Interface& interface, const Address& address, Ti
   neighbour.kept_until = now + limits::kChallengeLifetime;
   interface.neighbours.emplace(address, id);
   ++interface.references;
+  interface.stations_read = false;
+  readings_.wake_by(interface.id, now + limits::kIdleReadingGap);
   timers_.wake_by(id, neighbour.kept_until);
   return &neighbour;
 }
@@ -164,6 +169,12 @@ void Links::receive_hello(Neighbour& neighbour, const wire::Hello& hello, Time n
     void_routes(neighbour);
     greet(interface, now);
   }
+  if (!hello.unicast && hello.interval > 0s) {
+    // The last words before a restart are repeated, so only a later Hello ends the pause.
+    const bool repeated = neighbour.restarting && hello.interval == history.interval() &&
+                          now < history.deadline() - hello.interval * 5 / 4;
+    neighbour.restarting = repeated || (!history.empty() && hello.interval > history.interval());
+  }
   // Without a promise there is no timer, and such a history would never run out.
   if (hello.interval > 0s || !history.empty()) {
     history.receive(hello.seqno, hello.interval, now);
@@ -173,20 +184,72 @@ void Links::receive_hello(Neighbour& neighbour, const wire::Hello& hello, Time n
   }
 }
 
+bool Links::may_probe(const Neighbour& neighbour) const {
+  return interfaces_[neighbour.interface].settings.liveness_interval > 0s && !neighbour.restarting;
+}
+
+bool Links::probe(Neighbour& neighbour, Duration spacing, Time now) {
+  if (!may_probe(neighbour) || !neighbour.cost.finite()) {
+    return false;
+  }
+  if (!neighbour.multicast.lossy() && neighbour.multicast.bits() >= kEnoughHellos) {
+    neighbour.liveness.presume_lossless();
+  }
+  neighbour.liveness.request(spacing, now);
+  wake(interfaces_[neighbour.interface], neighbour.liveness.deadline());
+  return true;
+}
+
+void Links::confirm_unicast(Neighbour& neighbour, Time now) {
+  neighbour.unicast_confirmed = now;
+  neighbour.liveness.confirm_unicast();
+  neighbour.introduction.begin(now);
+  review(neighbour, now);
+}
+
+void Links::update_suspicion(Neighbour& neighbour, bool reachable, Time now) {
+  Interface& interface = interfaces_[neighbour.interface];
+  if (!reachable || !may_probe(neighbour)) {
+    neighbour.liveness.rest();
+    neighbour.unconfirmed_requests.clear();
+  }
+  const bool suspect = neighbour.liveness.suspect();
+  if (std::exchange(neighbour.suspect, suspect) == suspect || !reachable) {
+    return;
+  }
+  if (suspect) {
+    ++interface.traffic.suspicions;
+    neighbour.flaps.went_down(now);
+  } else {
+    neighbour.flaps.came_up(now);
+  }
+  log_.write(Level::info, interface.name, "neighbour {} {}", neighbour.address.text(),
+             std::string_view(suspect ? "does not answer probes" : "is no longer suspect"));
+}
+
 void Links::update_cost(Neighbour& neighbour, Time now) {
   const Interface& interface = interfaces_[neighbour.interface];
+  if (!interface.settings.unicast_quality) {
+    neighbour.quality = {};
+  }
   Metric cost = neighbour.measured_cost(interface, now);
+  const bool was_suspect = neighbour.suspect;
+  update_suspicion(neighbour, cost.finite(), now);
   if (cost.finite() != neighbour.cost.finite()) {
     log_.write(Level::info, interface.name, "neighbour {} is {}", neighbour.address.text(),
                cost.finite() ? "reachable" : "unreachable");
     if (cost.finite()) {
       neighbour.flaps.came_up(now);
-    } else {
+    } else if (!was_suspect) {
       neighbour.flaps.went_down(now);
     }
   }
   if (interface.leaving || interface.flaps.suspect(now) || neighbour.flaps.suspect(now)) {
     cost = cost + FlapDamper::kPenalty;
+  }
+  // Only Hellos can end the adjacency, so a suspect link keeps the traffic that has no other way.
+  if (neighbour.suspect) {
+    cost = Metric::clamped(std::min(cost.value + limits::kSuspectPenalty.value, UINT16_MAX - 1));
   }
   if (cost != neighbour.cost) {
     neighbour.cost = cost;
@@ -203,11 +266,12 @@ void Links::review(Neighbour& neighbour, Time now) {
     neighbour.wants_ihu = true;
     wake(interface, now);
   }
+  const Time first_hello = neighbour.introduction.hello_overdue();
   timers_.wake_by(
       neighbour.id,
-      std::min({neighbour.multicast.deadline(), neighbour.unicast.deadline(), neighbour.ihu_expiry,
-                neighbour.flaps.deadline(now), interface.flaps.deadline(now),
-                neighbour.heard() ? kNever : neighbour.kept_until}));
+      std::min({first_hello > now ? first_hello : kNever, neighbour.multicast.deadline(),
+                neighbour.unicast.deadline(), neighbour.ihu_expiry, neighbour.flaps.deadline(now),
+                interface.flaps.deadline(now), neighbour.heard() ? kNever : neighbour.kept_until}));
 }
 
 void Links::review_all(Interface& interface, Time now) {
@@ -224,6 +288,8 @@ void Links::run_timers(Time now) {
     Neighbour& neighbour = neighbours_[id];
     neighbour.multicast.expire(now);
     neighbour.unicast.expire(now);
+    neighbour.kept_until =
+        std::max(neighbour.kept_until, neighbour.alive_until(interfaces_[neighbour.interface]));
     if (neighbour.ihu_expiry <= now) {
       neighbour.txcost = kInfinity;
       neighbour.ihu_expiry = kNever;

@@ -5,6 +5,7 @@
 
 #include "babeld/protocol/link/interface.h"
 #include "babeld/protocol/link/neighbour.h"
+#include "babeld/protocol/link/sensors.h"
 #include "base/deadline_queue.h"
 #include "base/log.h"
 #include "base/pool.h"
@@ -48,6 +49,10 @@ class Links {
   void receive_hello(Neighbour& neighbour, const wire::Hello& hello, Time now);
   // Call after anything that may have changed the cost or the timers.
   void review(Neighbour& neighbour, Time now);
+  // The neighbour has answered a unicast packet of ours.
+  void confirm_unicast(Neighbour& neighbour, Time now);
+  // Has it probed, no sooner than `spacing` after the last time. Returns false if it is not to be.
+  bool probe(Neighbour& neighbour, Duration spacing, Time now);
   void void_routes(Neighbour& neighbour);
   // The neighbour no longer has a route to `destination`; a gone one is freed with its last.
   void forget_route(Neighbour& neighbour, Slot destination);
@@ -62,12 +67,16 @@ class Links {
   Time next_timer() const { return timers_.next(); }
   DeadlineQueue& senders() { return senders_; }
   const DeadlineQueue& senders() const { return senders_; }
+  // When to read each interface's counters.
+  DeadlineQueue& readings() { return readings_; }
   // Destinations whose routes are affected by a change in here, for the route table to review.
   SlotSet& affected() { return affected_; }
   const SlotSet& affected() const { return affected_; }
 
  private:
   void review_all(Interface& interface, Time now);
+  bool may_probe(const Neighbour& neighbour) const;
+  void update_suspicion(Neighbour& neighbour, bool reachable, Time now);
   void update_cost(Neighbour& neighbour, Time now);
   void drop(Neighbour& neighbour);
   void collect(Neighbour& neighbour);
@@ -83,6 +92,7 @@ class Links {
   uint32_t last_serial_ = 0;
   DeadlineQueue timers_;
   DeadlineQueue senders_;
+  DeadlineQueue readings_;
   SlotSet affected_;
 };
 

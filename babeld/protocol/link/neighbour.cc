@@ -3,14 +3,49 @@
 #include <cmath>
 
 namespace shinar {
+namespace {
 
-Metric Neighbour::rxcost(const Interface& on, Time now) const {
+constexpr double kLeastRatioOfALiveLink = 1. / 16;
+constexpr Duration kAnswerLifetime = 20s;
+
+}  // namespace
+
+// RFC 8966 3.4.3 waits for Hellos, which babeld sends only on its schedule. An answer to a packet
+// of ours is better proof of the link, and serves until the first of them is overdue or missed.
+Metric Neighbour::hello_cost(const Interface& on, Time now) const {
   const InterfaceSettings& settings = on.settings;
+  const Time overdue = introduction.hello_overdue();
+  const bool introduced =
+      multicast.empty() ? now < overdue
+                        : multicast.bits() == 1 && now < overdue + multicast.interval() * 3 / 2;
   if (!settings.link_quality) {
-    return multicast.two_out_of_three() || unicast.two_out_of_three() ? settings.rxcost : kInfinity;
+    return multicast.two_out_of_three() || unicast.two_out_of_three() || introduced
+               ? settings.rxcost
+               : kInfinity;
   }
-  const double ratio = multicast.delivery_ratio(on.hello_loss, now);
+  double ratio = multicast.delivery_ratio(on.hello_loss, now);
+  if (multicast.empty() && introduced) {
+    ratio = HelloHistory::kFirstRatio;
+  } else if (now < alive_until(on)) {
+    ratio = std::max(ratio, kLeastRatioOfALiveLink);
+  } else if (multicast.fell_silent()) {
+    ratio = 0;
+  }
   return ratio > 0 ? Metric::clamped(std::llround(settings.rxcost.value / ratio)) : kInfinity;
+}
+
+Time Neighbour::alive_until(const Interface& on) const {
+  return on.settings.link_quality ? liveness.last_answer() + kAnswerLifetime : Time();
+}
+
+bool Neighbour::misses_multicast(const Interface& on) const {
+  return on.settings.link_quality && !on.settings.unicast && liveness.unicast_passes() &&
+         !suspect && txcost.finite() && txcost.value > 2 * on.settings.rxcost.value;
+}
+
+// A stock neighbour cannot measure unicast, so it is told what we have found.
+Metric Neighbour::rxcost(const Interface& on, Time now) const {
+  return std::max(hello_cost(on, now), quality.cost(on.settings.rxcost));
 }
 
 // RFC 8966 3.4.2 believes the last IHU to arrive, but one that waited for a multicast packet may be
@@ -23,6 +58,7 @@ void Neighbour::receive_ihu(const wire::Ihu& ihu, bool to_group, Time now) {
     return;
   }
   txcost = ihu.rxcost;
+  introduction.expect_hello_within(ihu.interval / limits::kHellosPerIhu * 3 / 2);
   ihu_expiry = now + limits::hold_time(ihu.interval);
 }
 
@@ -42,7 +78,7 @@ std::optional<wire::Ihu> Neighbour::make_ihu(Interface& on, Time now) {
 
 Metric Neighbour::measured_cost(const Interface& on, Time now) const {
   const InterfaceSettings& settings = on.settings;
-  const Metric receiving = rxcost(on, now);
+  const Metric receiving = hello_cost(on, now);
   if (!receiving.finite() || !txcost.finite() || (on.link && !on.link->carrier)) {
     return kInfinity;
   }
@@ -52,6 +88,10 @@ Metric Neighbour::measured_cost(const Interface& on, Time now) const {
     base = Metric::clamped(
         (std::max<int64_t>(txcost.value, 256) * std::max<int64_t>(receiving.value, 256) + 128) /
         256);
+  }
+  // Both measures see the same losses, so the worse one counts and not their product.
+  if (const Metric measured = quality.cost(settings.rxcost); measured > settings.rxcost) {
+    base = std::max(base, measured);
   }
   return base + rtt.penalty(settings, now);
 }

@@ -28,7 +28,7 @@ class SendWindow {
     return flights_.size() < size_ + (urgent ? limits::kUrgentAllowance : 0);
   }
   bool idle() const { return flights_.empty(); }
-  uint16_t next_opaque() { return ++last_opaque_; }
+  uint16_t next_opaque() { return ++last_opaque_ % limits::kLivenessOpaque; }
   void launch(Flight flight) { flights_.push_back(std::move(flight)); }
 
   // Returns the flight if this was the last acknowledgement that it waited for.

@@ -31,7 +31,8 @@ void HelloSender::send_ihus(bool all) {
     Neighbour& neighbour = node_.links.neighbour(id);
     const bool due = all || neighbour.multicast.lossy() || !neighbour.txcost.finite() ||
                      neighbour.rxcost(interface_, now_) != neighbour.announced_rxcost;
-    if (due && interface_.settings.unicast) {
+    if ((due && interface_.settings.unicast) ||
+        (neighbour.selected_routes > 0 && neighbour.misses_multicast(interface_))) {
       neighbour.wants_ihu = true;
     } else if (const auto ihu = due ? neighbour.make_ihu(interface_, now_) : std::nullopt;
                ihu && !stream_.put_if_room(*ihu)) {
@@ -116,9 +117,7 @@ void HelloSender::send(bool dumping) {
       stream_.put(wire::RouteRequest{});
     }
     send_ihus(scheduled && interface_.hellos.count++ % interface_.hellos_per_ihu() == 0);
-    if (interface_.settings.unicast) {
-      serve_neighbours();
-    }
+    serve_neighbours();
   }
 }
 

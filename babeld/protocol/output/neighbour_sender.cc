@@ -1,9 +1,12 @@
 #include "babeld/protocol/output/neighbour_sender.h"
 
+#include "babeld/protocol/output/probe_sender.h"
+
 namespace shinar {
 namespace {
 
 constexpr int kRequestsPerPacket = 24;  // of the largest kind, at the smallest MTU
+constexpr Duration kConfirmationLifetime = 60s;
 
 }  // namespace
 
@@ -22,9 +25,13 @@ void NeighbourSender::send_challenges() {
   }
 }
 
-// Challenges go by unicast, so a link that requires them passes it.
+// Challenges go by unicast, so a link that requires them passes it. On a radio, where each
+// acknowledgment takes airtime, a recent one will do.
 bool NeighbourSender::doubts_unicast() const {
   const InterfaceSettings& settings = interface_.settings;
+  if (settings.link_quality && now_ < neighbour_.unicast_confirmed + kConfirmationLifetime) {
+    return false;
+  }
   return !settings.unicast && !neighbour_.guard.authenticated(now_) &&
          (settings.keys.empty() || settings.accept_bad_signatures);
 }
@@ -116,6 +123,32 @@ void NeighbourSender::send_request() {
   }
 }
 
+// babeld answers a wildcard request with an IHU, which leaves at once if an Ack does. It answers a
+// seqno request at once too, unlike a route request, with any route that is not ours (RFC 8966
+// 3.8.1.2), and a hop count of 1 keeps the request from going further.
+void NeighbourSender::introduce() {
+  Introduction& introduction = neighbour_.introduction;
+  const bool greeted = neighbour_.multicast.two_out_of_three() || !neighbour_.destinations.empty();
+  if (introduction.next_step() <= now_ && introduction.take_step(greeted) &&
+      interface_.neighbours.size() <= limits::kIntroducedNeighbours) {
+    if (!neighbour_.txcost.finite()) {
+      stream_.put(wire::AckRequest{interface_.outbox.window.next_opaque(), limits::kAckInterval});
+      stream_.put(wire::RouteRequest{});
+    }
+    for (const Family family : {Family::ipv6, Family::ipv4}) {
+      introduction.wanted.push_back(Prefix::everything(family));
+    }
+    if (node_.sensors.query_addresses) {
+      node_.sensors.query_addresses(interface_.link->ifindex);
+    }
+  }
+  for (const Prefix& prefix : std::exchange(introduction.wanted, {})) {
+    if (!neighbour_.destinations.contains(node_.table.find({prefix}))) {
+      stream_.put(wire::SeqnoRequest{{prefix}, node_.id, node_.seqno, 1});
+    }
+  }
+}
+
 void NeighbourSender::send() {
   stream_.to_neighbour(neighbour_.address);
   send_challenges();
@@ -125,6 +158,14 @@ void NeighbourSender::send() {
   if (neighbour_.probe.overdue <= now_) {
     give_up_on_unicast();
   }
+  introduce();
+  ProbeSender probes(node_, neighbour_, stream_, now_);
+  probes.send_liveness_probe();
+  send_requests();
+  probes.send_full_sized_probe();
+}
+
+void NeighbourSender::send_requests() {
   RateLimit& packets = interface_.outbox.request_packets;
   const auto may_ask = [&] {
     return neighbour_.has_requests() && packets.next_allowed(limits::kRequestPackets) <= now_;
@@ -151,7 +192,9 @@ Time NeighbourSender::deadline(const Interface& interface, const Neighbour& neig
   const Time challenges = interface.challenges.next_allowed(limits::kChallengesPerInterface);
   const Time requests = interface.outbox.request_packets.next_allowed(limits::kRequestPackets);
   return std::min({neighbour.guard.reply_due(), neighbour.has_requests() ? requests : kNever,
-                   std::max(neighbour.guard.challenge_due(), challenges), neighbour.probe.overdue});
+                   std::max(neighbour.guard.challenge_due(), challenges), neighbour.probe.overdue,
+                   neighbour.introduction.next_step(),
+                   ProbeSender::deadline(interface, neighbour)});
 }
 
 }  // namespace shinar

@@ -21,6 +21,8 @@ class NeighbourSender {
 
  private:
   void send_challenges();
+  void introduce();
+  void send_requests();
   bool doubts_unicast() const;
   void give_up_on_unicast();
   void choose_audience(bool with_ihu);

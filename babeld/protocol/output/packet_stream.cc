@@ -8,6 +8,7 @@ namespace {
 constexpr size_t kSmallestMtu = 1280;
 // Windows and rates count packets, so packets stay at the size they were chosen for.
 constexpr size_t kLargestUsedMtu = 1500;
+constexpr Duration kCopyTime = 500ms;
 constexpr size_t kLargestProbe = 65535;
 
 size_t packet_size(const Interface& interface, size_t largest) {
@@ -34,9 +35,10 @@ PacketStream::PacketStream(Node& node, Interface& interface, const PacketSink& s
           interface.link->link_local.front()) {}
 
 void PacketStream::address(const std::optional<Address>& audience) {
-  if (audience != audience_) {
+  if (audience != audience_ || !copies_.empty()) {
     flush();
     audience_ = audience;
+    copies_.clear();
   }
 }
 
@@ -48,8 +50,16 @@ void PacketStream::to_neighbour(const Address& address) {
   this->address(address);
 }
 
-void PacketStream::to_everybody() {
+void PacketStream::to_everybody(Time now) {
   address(interface_.settings.unicast ? std::nullopt : std::optional(node_.settings.group));
+  for (const auto& [address, id] : interface_.neighbours) {
+    if (const Neighbour& neighbour = node_.links.neighbour(id);
+        neighbour.misses_multicast(interface_) && now < neighbour.last_request + kCopyTime) {
+      // The copy of a Hello would make the link look better than it is.
+      flush();
+      copies_.push_back(address);
+    }
+  }
 }
 
 wire::Retraction PacketStream::retraction(const RouteKey& key) const {
@@ -72,6 +82,9 @@ void PacketStream::send_to(const Address& destination) {
                     error_text(error));
     return;
   }
+  if (Neighbour* neighbour = node_.links.find_neighbour(interface_, destination)) {
+    ++neighbour->unicast_packets;
+  }
   ++traffic.packets_sent;
   traffic.bytes_sent += packet_.size();
 }
@@ -82,6 +95,9 @@ void PacketStream::flush() {
   }
   if (audience_) {
     send_to(*audience_);
+    for (const Address& address : copies_) {
+      send_to(address);
+    }
   } else {
     for (const auto& [address, id] : interface_.neighbours) {
       send_to(address);

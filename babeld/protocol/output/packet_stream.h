@@ -24,8 +24,10 @@ class PacketStream {
   // Each of these first sends what was meant for another audience.
   void to_group();
   void to_neighbour(const Address& address);
-  // The group, or each neighbour in turn where the interface is set to unicast.
-  void to_everybody();
+  // The group, or each neighbour in turn where the interface is set to unicast. A neighbour that
+  // has just asked us something, and misses most multicasts, gets a copy by unicast, which a radio
+  // sends again until it arrives.
+  void to_everybody(Time now);
 
   // Starts a new packet if this one is full.
   template <class Message>
@@ -56,6 +58,7 @@ class PacketStream {
   const PacketSink& sink_;
   wire::Encoder encoder_;
   std::optional<Address> audience_;  // none: each neighbour
+  std::vector<Address> copies_;
   bool probe_ = false;
   Bytes packet_;
 };

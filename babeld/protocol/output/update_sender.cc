@@ -112,6 +112,7 @@ void UpdateSender::receive_ack(Node& node, Neighbour& from, uint16_t opaque, Tim
   from.ack_timeouts = 0;
   if (from.probe.opaque == opaque) {
     from.probe = {};
+    node.links.confirm_unicast(from, now);
   }
   const auto flight = outbox.window.acknowledge(opaque, from.id, now);
   if (!flight) {
@@ -314,7 +315,7 @@ void UpdateSender::send() {
                      : outbox_.packets.next_allowed(packet_rate()) > now_) {
       return;
     }
-    stream_.to_everybody();
+    stream_.to_everybody(now_);
     written_ = 0;
     fill(flight, acknowledged);
     if (written_ > 0) {

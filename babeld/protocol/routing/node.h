@@ -25,6 +25,7 @@ struct Node {
   Log& log;
   Entropy entropy;
   Stopwatch stopwatch;
+  LinkSensors sensors;
   Links links{entropy, log};
   RouteTable table{entropy};
 

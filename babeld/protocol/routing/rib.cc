@@ -10,6 +10,7 @@ constexpr Duration kPoll = 1s;
 // the retraction to be repeated.
 constexpr Duration kBlindHold = 2s;
 constexpr int kSmallestSignificantChange = 64;
+constexpr int kSmallestChangeOnRadio = 384;
 
 Time expiry(const Route& route, Time now) {
   return route.refreshed.near(now) + limits::hold_time(route.interval());
@@ -41,10 +42,11 @@ void Rib::refresh_routes(Slot slot, Time now) {
     if (route.epoch != neighbour.epoch || !route.advertised.finite() || !surcharge.finite() ||
         expiry(route, now) <= now || unforwardable) {
       table.next_hops.release(route.next_hop);
+      neighbour.selected_routes -= route.counted ? 1 : 0;
       node_.links.forget_route(neighbour, slot);
       return true;
     }
-    route.metric.set(route.advertised + neighbour.cost + surcharge,
+    route.metric.set(route.advertised + route.ignored_rise + neighbour.cost + surcharge,
                      node_.settings.smoothing_half_life, now);
     route.install_denied = !node_.decide(FilterChain::install, destination, route).allows();
     route.kernel_refused = route.kernel_refused && !retry;
@@ -101,17 +103,21 @@ Slot Rib::record_distance(Destination& destination, const Announcement& announce
 }
 
 // RFC 8966 3.7.2: small changes wait for the periodic update, and so does a radio link's noise.
-bool Rib::metric_moved(const Destination& destination, Metric metric, Time now) const {
+// Where the update would take airtime, more counts as small.
+bool Rib::metric_moved(const Destination& destination, Metric metric, bool on_radio,
+                       Time now) const {
   const Metric before = destination.announced_metric;
   const Route* route = node_.table.selected(destination);
   if (route == nullptr) {
     return metric != before;
   }
-  const Interface& interface = node_.interface_of(*route);
   const int lower = std::min(metric, before).value;
-  const bool noisy = interface.settings.link_quality &&
+  const bool noisy = (on_radio || node_.interface_of(*route).settings.link_quality) &&
                      route->metric.restless(node_.settings.smoothing_half_life, now);
-  return metric.distance(before) >= std::max(kSmallestSignificantChange, noisy ? lower : lower / 8);
+  const int significant = on_radio ? std::max(kSmallestChangeOnRadio, lower / 4)
+                                   : std::max(kSmallestSignificantChange, lower / 8);
+  return metric.distance(before) >=
+         std::min(std::max(significant, noisy ? lower : 0), limits::kMetricLeap);
 }
 
 // babeld, BIRD and FRR ignore an update under their own id. When we switch to a neighbour's origin,
@@ -153,29 +159,41 @@ void Rib::trigger_updates(Slot slot, const std::optional<Announcement>& announce
     if (!announcement && was_learnt_on != kNoSlot) {
       destination.held = true;
       destination.hold_until = ShortTime(now + hold_time());
-      // RFC 8966 3.8.2.1: starvation calls for a request, whatever was asked before.
-      for (Route& route : node_.table.routes_of(destination)) {
-        route.seqno_asked = false;
-      }
+    }
+  }
+  const int rise =
+      announcement ? announcement->metric.value - destination.announced_metric.value : 0;
+  // RFC 8966 3.8.2.1: starvation calls for a request, whatever was asked before.
+  if (before != kNoSlot && was_learnt_on != kNoSlot &&
+      (!announcement || rise >= limits::kMetricLeap)) {
+    for (Route& route : node_.table.routes_of(destination)) {
+      route.seqno_asked = false;
     }
   }
   if (before != after && announcement) {
     retract_from_origin(slot, *announcement, now);
   }
-  const bool everywhere =
-      before != after || (announcement && metric_moved(destination, announcement->metric, now));
-  if (everywhere) {
+  const auto changed = [&](bool on_radio) {
+    return before != after ||
+           (announcement && metric_moved(destination, announcement->metric, on_radio, now));
+  };
+  const bool for_wires = changed(false);
+  const bool for_radios = for_wires && changed(true);
+  if (for_wires) {
     destination.announced_metric = announcement ? announcement->metric : kInfinity;
   } else if (learnt_on == was_learnt_on) {
     return;
   }
-  const Urgency urgency = before != after && before != kNoSlot ? Urgency::urgent : Urgency::changed;
+  const Urgency urgency = (before != after || rise >= limits::kMetricLeap) && before != kNoSlot
+                              ? Urgency::urgent
+                              : Urgency::changed;
   for (Interface* interface : node_.links.interfaces()) {
     const bool behind_horizon = interface->behind_horizon(learnt_on);
     const bool crossed_horizon = behind_horizon != interface->behind_horizon(was_learnt_on);
     const bool has_news =
         (announcement && !behind_horizon) || interface->outbox.announced.contains(slot);
-    if (interface->speaks() && has_news && (everywhere || crossed_horizon)) {
+    const bool moved = interface->settings.link_quality ? for_radios : for_wires;
+    if (interface->speaks() && has_news && (moved || crossed_horizon)) {
       node_.links.schedule_update(*interface, slot, urgency, now);
     }
   }
@@ -248,6 +266,16 @@ void Rib::disinherit(Slot slot, Time now) {
   }
 }
 
+void Rib::count_next_hops(Destination& destination) {
+  for (Route& route : node_.table.routes_of(destination)) {
+    if (const bool used = route.selected || route.parallel; used != route.counted) {
+      route.counted = used;
+      uint32_t& count = node_.links.neighbour(route.neighbour).selected_routes;
+      count = used ? count + 1 : count - 1;
+    }
+  }
+}
+
 void Rib::review(Slot slot, Time now) {
   Destination& destination = node_.table[slot];
   node_.changed.insert(slot);
@@ -262,6 +290,7 @@ void Rib::review(Slot slot, Time now) {
   }
   // The kernel may have refused any of the next hops, so they are then tried one by one.
   selection_.choose_parallel(destination, refused_.contains(slot) ? nullptr : selected, now);
+  count_next_hops(destination);
   destination.tentative = selected != nullptr && !selected->forwards;
   if (destination.tentative) {
     return;  // confirm() or refuse() follows

@@ -63,10 +63,11 @@ class Rib {
   Slot record_distance(Destination& destination, const Announcement& announcement, Time now);
   void retract_from_origin(Slot slot, const Announcement& announcement, Time now);
   void trigger_updates(Slot slot, const std::optional<Announcement>& announcement, Time now);
-  bool metric_moved(const Destination& destination, Metric metric, Time now) const;
+  bool metric_moved(const Destination& destination, Metric metric, bool on_radio, Time now) const;
   bool still_used(Slot slot) const;
   Duration hold_time() const;
   Time distance_expiry(Time now) const;
+  void count_next_hops(Destination& destination);
   void review_hold(Slot slot, Time now);
   void release_updates(Slot slot, Time now);
   void run_timers(WorkSlice& slice, Time now);

@@ -87,6 +87,11 @@ void Rib::receive(Neighbour& from, const wire::Update& update, Time now) {
   if (current &&
       better_kept(table[slot], *route, update, update.metric + from.cost + surcharge, now)) {
     route->outdated = true;
+    // The route keeps its feasibility, but those behind us must learn of a failure ahead.
+    if (!route->seqno.newer_than(update.seqno)) {
+      const int rise = update.metric.value - route->advertised.value;
+      route->ignored_rise = Metric::clamped(rise >= limits::kMetricLeap ? rise : 0);
+    }
     review(slot, now);
     return;
   }
@@ -106,6 +111,7 @@ void Rib::receive(Neighbour& from, const wire::Update& update, Time now) {
       static_cast<uint16_t>(std::chrono::floor<Centiseconds>(update.interval).count());
   route->epoch = from.epoch;
   route->outdated = false;
+  route->ignored_rise = {};
   route->forwards = route->forwards && table.next_hops[route->next_hop] == update.next_hop;
   table.next_hops.assign(route->next_hop, update.next_hop);
   review(slot, now);

@@ -15,6 +15,7 @@ struct Route {
   RouterId router_id;
   Seqno seqno;
   Metric advertised;
+  Metric ignored_rise;  // by which an outdated route has been said to be worse
   SmoothedMetric metric;
   ShortTime refreshed;
   uint16_t interval_centiseconds = 0;
@@ -28,6 +29,7 @@ struct Route {
 
   bool install_denied : 1 = false;
   bool kernel_refused : 1 = false;
+  bool counted : 1 = false;  // in its neighbour's selected_routes
 
   Duration interval() const { return Centiseconds(interval_centiseconds); }
 };

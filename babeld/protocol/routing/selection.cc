@@ -40,6 +40,9 @@ bool Selection::displaces(const Route& rival, const Route& current, Time now) co
   if (rival.metric.value() >= current.metric.value()) {
     return false;
   }
+  if (current.metric.value().distance(rival.metric.value()) >= limits::kMetricLeap) {
+    return true;
+  }
   const Duration half_life = node_.settings.smoothing_half_life;
   // Between routes that go up and down, a small lead is only noise.
   const bool noisy =

@@ -10,9 +10,10 @@ bool satisfies(const std::optional<Announcement>& announcement, const RouterId& 
 }  // namespace
 
 Route* SeqnoRequests::forwarding_route(Destination& destination, const Neighbour& requester) {
+  // A request that followed a route over a suspect link would most likely be lost there.
   const auto rank = [&](const Route& route) {
-    return std::tuple(!route.selected, !node_.table.feasible(destination, route),
-                      route.metric.value());
+    return std::tuple(route.metric.value() >= limits::kSuspectPenalty, !route.selected,
+                      !node_.table.feasible(destination, route), route.metric.value());
   };
   Route* best = nullptr;
   for (Route& route : node_.table.routes_of(destination)) {
@@ -58,7 +59,9 @@ SeqnoRequests::Pending& SeqnoRequests::forward(Slot slot, Route& route,
   const auto known = pending_.find(slot);
   const bool covered =
       known != pending_.end() && known->second.covers(request.router_id, request.seqno);
-  if (covered && route.seqno_asked && now < known->second.redundant_until) {
+  const bool escalates = covered && request.hop_count - 1 > limits::kRequestHopCount &&
+                         known->second.hop_count <= limits::kRequestHopCount;
+  if (covered && !escalates && route.seqno_asked && now < known->second.redundant_until) {
     return known->second;
   }
   // Resending is the originator's job, so it goes on only if we are one too.
@@ -69,6 +72,8 @@ SeqnoRequests::Pending& SeqnoRequests::forward(Slot slot, Route& route,
   if (!ours) {
     pending.hop_count = static_cast<uint8_t>(request.hop_count - 1);
     pending.resends = limits::kRequestResends;
+  } else if (escalates) {
+    pending.hop_count = request.hop_count;
   }
   pending.redundant_until = now + limits::kRequestTimeout / 2;
   send_along(slot, route, now);
@@ -102,6 +107,18 @@ SeqnoRequests::Pending& SeqnoRequests::start(Slot slot, const RouterId& id, Seqn
 void SeqnoRequests::send_along(Slot slot, Route& route, Time now) {
   Neighbour& neighbour = node_.links.neighbour(route.neighbour);
   route.seqno_asked = true;
+  // RFC 8966 3.8.1.2 leaves a lost request to its originator, which waits for seconds. With a
+  // probe, each hop repeats it at once, and finds out if the neighbour is gone.
+  Pending& pending = pending_[slot];
+  const Route* selected = node_.table.selected(node_.table[slot]);
+  const bool cut_off = selected == nullptr || selected->metric.value() >= limits::kSuspectPenalty;
+  if (cut_off && pending.resends < limits::kRequestResends) {
+    pending.hop_count = limits::kUrgentHopCount;
+  }
+  if ((cut_off || pending.hop_count > limits::kRequestHopCount) &&
+      neighbour.liveness.unicast_passes() && node_.links.probe(neighbour, 0s, now)) {
+    neighbour.unconfirmed_requests.insert(slot);
+  }
   neighbour.seqno_requests.insert(slot);
   node_.links.wake(node_.links.interface(neighbour.interface), now);
 }
@@ -109,7 +126,11 @@ void SeqnoRequests::send_along(Slot slot, Route& route, Time now) {
 bool SeqnoRequests::worth_asking(const Destination& destination, const Route& route,
                                  const Route* selected, Time now) const {
   if (&route == selected) {
-    return route.outdated;
+    // A radio's costs waver, so the next periodic update may well be feasible again.
+    const bool may_wait = node_.interface_of(route).settings.link_quality &&
+                          route.ignored_rise == Metric{} &&
+                          now < route.refreshed.near(now) + route.interval() * 3 / 2;
+    return route.outdated && !may_wait;
   }
   const bool useful =
       selected == nullptr || selection_.displaces(route, *selected, now) ||

@@ -67,6 +67,36 @@ bool BabeldNeighbour::check(Time now) {
   return multicast_.bits != 0;
 }
 
+// neighbour_rxcost: each Hello weighs twice the one before it, but the last three weigh the same.
+// So one miss adds a third to the cost, and two double it.
+Metric BabeldNeighbour::rxcost(const InterfaceSettings& settings, Time now) const {
+  if (!settings.link_quality) {
+    return heard() ? settings.rxcost : kInfinity;
+  }
+  if (history_is(0, 12)) {
+    return kInfinity;
+  }
+  int64_t weight = 1;
+  for (int age = 0; age < 16; ++age) {
+    weight += (multicast_.bits >> age & 1) << (15 - std::max(age, 2));
+  }
+  return Metric::clamped(int64_t{0x8000} * settings.rxcost.value / weight *
+                         std::max<Duration>(now - multicast_.time - 20s, 20s) / 20s);
+}
+
+// neighbour_cost.
+Metric BabeldNeighbour::cost(const InterfaceSettings& settings, Time now) const {
+  const Metric receiving = rxcost(settings, now);
+  if (!receiving.finite() || !txcost_.finite()) {
+    return kInfinity;
+  }
+  if (!settings.link_quality || std::max(receiving, txcost_).value < 256) {
+    return txcost_;
+  }
+  return Metric::clamped(std::max<int64_t>(receiving.value, 256) *
+                         std::max<int64_t>(txcost_.value, 256) / 256);
+}
+
 Duration BabeldNeighbour::shortest_interval(Duration limit) const {
   for (const Duration interval : {multicast_.interval, unicast_.interval, ihu_interval_}) {
     if (interval > 0s) {

@@ -1,10 +1,11 @@
 #pragma once
 
+#include "babeld/protocol/settings.h"
 #include "babeld/protocol/wire/messages.h"
 
 namespace shinar::sim {
 
-// How babeld and FRR sense a neighbour on a wired link (neighbour.c in both).
+// How babeld and FRR sense a neighbour (neighbour.c in both).
 class BabeldNeighbour {
  public:
   explicit BabeldNeighbour(Time now) : ihu_time_(now) {}
@@ -17,7 +18,8 @@ class BabeldNeighbour {
   Duration shortest_interval(Duration limit) const;
 
   bool heard() const { return multicast_.two_out_of_three() || unicast_.two_out_of_three(); }
-  Metric cost() const { return heard() ? txcost_ : kInfinity; }
+  Metric rxcost(const InterfaceSettings& settings, Time now) const;
+  Metric cost(const InterfaceSettings& settings, Time now) const;
   // send_marginal_ihu: such a neighbour gets an IHU with every Hello.
   bool marginal() const { return txcost_.value >= 384 || !history_is(0b1111, 4); }
   // Compares the last `count` multicast Hellos; the lowest bit is the latest.

@@ -4,7 +4,8 @@ namespace shinar::sim {
 
 Metric BabeldSpeaker::cost(const NeighbourKey& neighbour) const {
   const auto found = neighbours_.find(neighbour);
-  return found == neighbours_.end() ? kInfinity : found->second.cost();
+  return found == neighbours_.end() ? kInfinity
+                                    : found->second.cost(settings(neighbour.first), now());
 }
 
 Duration BabeldSpeaker::packet_delay(uint32_t ifindex) {
@@ -71,7 +72,7 @@ void BabeldSpeaker::send_hello(uint32_t ifindex) {
 // send_ihu: by multicast, unless a unicast packet for that neighbour is waiting.
 void BabeldSpeaker::send_ihu(const NeighbourKey& to) {
   const InterfaceSettings& own = settings(to.first);
-  const Metric rxcost = neighbours_.at(to).heard() ? own.rxcost : kInfinity;
+  const Metric rxcost = neighbours_.at(to).rxcost(own, now());
   send(due(to) != kNever ? to : group(to.first),
        wire::Ihu{to.second, rxcost, own.hello_interval * 3}, packet_delay(to.first));
 }
@@ -187,14 +188,14 @@ void BabeldSpeaker::check_neighbours() {
   Duration interval = 50s;
   for (auto each = neighbours_.begin(); each != neighbours_.end();) {
     const NeighbourKey key = each->first;
-    const Metric before = each->second.cost();
+    const Metric before = cost(key);
     if (!each->second.check(now())) {
       each = neighbours_.erase(each);
       neighbour_gone(key);
       continue;
     }
     interval = each->second.shortest_interval(interval);
-    if (each->second.cost() != before) {
+    if (cost(key) != before) {
       cost_changed(key);
     }
     ++each;

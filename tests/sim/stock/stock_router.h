@@ -16,7 +16,7 @@ std::string_view name_of(Implementation implementation);
 // A neighbour's interface and address.
 using NeighbourKey = std::pair<uint32_t, Address>;
 
-// A model of another implementation of Babel on wired links, at the version in Debian 12. It shares
+// A model of another implementation of Babel, at the version in Debian 12. It shares
 // no protocol logic with Shinar. This class holds the interfaces and the packets that wait to be
 // sent; what a model does differently from RFC 8966 is noted with the peer's function that does it.
 class StockRouter {
@@ -33,7 +33,8 @@ class StockRouter {
   explicit StockRouter(Host host) : host_(std::move(host)) {}
   virtual ~StockRouter() = default;
 
-  // Of the settings, a model uses the two intervals, the rxcost and split horizon.
+  // Of the settings, a model uses the two intervals, the rxcost and split horizon. That of
+  // babeld also knows link-quality.
   void set_link(uint32_t ifindex, const InterfaceSettings& settings,
                 const std::optional<LinkState>& link);
   void receive(uint32_t ifindex, const Address& source, ByteView packet);

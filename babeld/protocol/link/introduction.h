@@ -1,0 +1,42 @@
+#pragma once
+
+#include <array>
+#include <vector>
+
+#include "base/address.h"
+#include "base/time.h"
+
+namespace shinar {
+
+// The first seconds with a neighbour that has answered us by unicast. Stock babeld does nothing for
+// a newcomer: its Hellos and updates keep to their schedule, and it ignores a wildcard request. So
+// the answer stands in for the Hellos, and we ask in steps for what it does tell.
+class Introduction {
+ public:
+  void begin(Time now) { began_ = std::min(began_, now); }
+  // Its first Hello must come within so long.
+  void expect_hello_within(Duration limit) { hello_limit_ = limit; }
+  Time hello_overdue() const { return began_ == kNever ? Time() : began_ + hello_limit_; }
+
+  Time next_step() const {
+    return began_ == kNever || steps_ == kSteps.size() ? kNever : began_ + kSteps[steps_];
+  }
+  // Returns whether to ask, which is so if it had not greeted us by the first step.
+  bool take_step(bool greeted) {
+    reticent_ = steps_++ == 0 ? !greeted : reticent_;
+    return reticent_;
+  }
+  bool wants_prefixes(Time now) const { return reticent_ && now < began_ + kSteps.back() * 2; }
+
+  std::vector<Prefix> wanted;  // to be asked for by name
+
+ private:
+  static constexpr std::array<Duration, 5> kSteps{50ms, 250ms, 750ms, 1500ms, 3s};
+
+  Time began_ = kNever;
+  Duration hello_limit_ = 6s;
+  size_t steps_ = 0;
+  bool reticent_ = false;
+};
+
+}  // namespace shinar

@@ -1,0 +1,86 @@
+#include "babeld/protocol/output/probe_sender.h"
+
+namespace shinar {
+namespace {
+
+// So many of the probes that follow a seqno request repeat it.
+constexpr int kRequestRepeats = 6;
+// A full-sized packet may wait longer than a small one.
+constexpr Duration kFullSizeAllowance = 200ms;
+
+// Silence must be the link's doing, and not that of a neighbour which ignores probes.
+bool wants_full_sized_probes(const Interface& interface, const Neighbour& neighbour) {
+  return interface.settings.unicast_quality && neighbour.cost.finite() &&
+         neighbour.liveness.unicast_passes() && !neighbour.liveness.suspect() &&
+         !neighbour.restarting;
+}
+
+}  // namespace
+
+void ProbeSender::send_liveness_probe() {
+  Liveness& liveness = neighbour_.liveness;
+  if (liveness.advance(now_)) {
+    node_.links.review(neighbour_, now_);
+  }
+  if (liveness.deadline() > now_ || !interface_.probes.take(limits::kProbesPerInterface, now_)) {
+    return;
+  }
+  ++interface_.traffic.probes;
+  stream_.put(wire::AckRequest{liveness.send(now_), limits::kAckInterval});
+  if (liveness.unanswered() > kRequestRepeats + 1) {
+    neighbour_.unconfirmed_requests.clear();
+  } else if (liveness.unanswered() > 1) {
+    neighbour_.seqno_requests.merge(neighbour_.unconfirmed_requests);
+  }
+}
+
+void ProbeSender::send_full_sized_probe() {
+  UnicastQuality& quality = neighbour_.quality;
+  if (!wants_full_sized_probes(interface_, neighbour_)) {
+    quality.discard_probe();
+    return;
+  }
+  if (quality.advance(interface_.settings.hello_interval, now_)) {
+    node_.links.review(neighbour_, now_);
+  }
+  if (quality.deadline() > now_ ||
+      !interface_.full_sized_probes.take(limits::kFullSizedProbesPerInterface, now_)) {
+    return;
+  }
+  if (!neighbour_.liveness.knows_round_trip()) {
+    node_.links.probe(neighbour_, 0s, now_);
+  }
+  const uint16_t opaque = interface_.outbox.window.next_opaque();
+  quality.send(opaque, 2 * neighbour_.liveness.timeout() + kFullSizeAllowance, now_);
+  ++interface_.traffic.probes;
+  stream_.to_neighbour(neighbour_.address);
+  stream_.flush();
+  stream_.put(wire::AckRequest{opaque, limits::kAckInterval});
+  stream_.pad_to_mtu();
+  stream_.flush();
+}
+
+Time ProbeSender::deadline(const Interface& interface, const Neighbour& neighbour) {
+  const Time small = std::max(neighbour.liveness.deadline(),
+                              interface.probes.next_allowed(limits::kProbesPerInterface));
+  if (!wants_full_sized_probes(interface, neighbour)) {
+    return small;
+  }
+  return std::min(
+      small, std::max(neighbour.quality.deadline(), interface.full_sized_probes.next_allowed(
+                                                        limits::kFullSizedProbesPerInterface)));
+}
+
+bool ProbeSender::receive_ack(Node& node, Neighbour& from, uint16_t opaque, Time now) {
+  const Duration interval = node.links.interface(from.interface).settings.hello_interval;
+  if (from.liveness.acknowledge(opaque, now)) {
+    from.unconfirmed_requests.clear();
+  } else if (!from.quality.acknowledge(opaque, interval, now)) {
+    from.liveness.note_other_answer();
+    return false;
+  }
+  node.links.confirm_unicast(from, now);
+  return true;
+}
+
+}  // namespace shinar
