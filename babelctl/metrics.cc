@@ -52,6 +52,8 @@ constexpr std::array kInterface{
     Family{"bytes_sent", "interface_sent_bytes_total", "Babel bytes sent."},
     Family{"send_errors", "interface_send_errors_total", "Packets that could not be sent."},
     Family{"retransmissions", "interface_retransmissions_total", "Update packets sent again."},
+    Family{"probes", "interface_probes_total", "Liveness probes and full-sized probes sent."},
+    Family{"suspicions", "interface_suspicions_total", "Times that a neighbour became suspect."},
     Family{"refused", "interface_refused_total", "Packets and TLVs refused.", "cause"},
 };
 
@@ -59,6 +61,10 @@ constexpr std::array kNeighbour{
     Family{"cost", "neighbour_cost", "The link's cost; 65535 is unreachable."},
     Family{"rxcost", "neighbour_rxcost", "The cost of receiving from the neighbour."},
     Family{"txcost", "neighbour_txcost", "The cost of sending to the neighbour."},
+    Family{"suspect", "neighbour_suspect", "Whether it has stopped answering probes."},
+    Family{"unicast_loss", "neighbour_unicast_loss_ratio", "The share of full-sized probes lost."},
+    Family{"throughput_kbps", "neighbour_throughput_bytes_per_second",
+           "What the 802.11 driver expects.", nullptr, 125},
     Family{"rtt_ms", "neighbour_rtt_seconds", "The smoothed round-trip time.", nullptr, 0.001},
     Family{"routes", "neighbour_routes", "Routes learnt from the neighbour."},
     Family{"refused", "neighbour_refused_total", "Its packets and TLVs refused.", "cause"},

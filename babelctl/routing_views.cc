@@ -48,7 +48,9 @@ Row interface_row(const Json& interface) {
 
 Row neighbour_row(const Json& neighbour) {
   Cell cost = cost_cell(neighbour, "cost");
-  if (neighbour.at("damped") == true) {
+  if (neighbour.value("suspect", false) == true) {
+    cost = {cost.text + " (suspect)", Tone::bad};
+  } else if (neighbour.at("damped") == true) {
     cost = {cost.text + " (flapping)", Tone::doubtful};
   }
   const Json& mac = neighbour.at("mac");

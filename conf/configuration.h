@@ -26,6 +26,7 @@ struct InterfaceOptions {
   std::optional<bool> rfc6126_compatible;
   std::optional<bool> v4_via_v6;
   std::optional<bool> probe_mtu;
+  std::optional<bool> unicast_quality;
   std::optional<bool> accept_bad_signatures;
   std::optional<bool> ioam;
   std::optional<uint32_t> ioam_id;
@@ -34,6 +35,7 @@ struct InterfaceOptions {
   std::optional<uint32_t> max_rtt_penalty;
   std::optional<Duration> hello_interval;
   std::optional<Duration> update_interval;
+  std::optional<Duration> liveness_interval;  // zero: off
   std::optional<Duration> rtt_min;
   std::optional<Duration> rtt_max;
   std::optional<std::vector<std::string>> keys;

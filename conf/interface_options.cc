@@ -60,6 +60,19 @@ std::string print_type(const O& from) {
   return from.type ? std::string(kTypeNames[static_cast<size_t>(*from.type)]) : "";
 }
 
+void parse_liveness(O& to, Words& words) {
+  to.liveness_interval = words.accept("off") ? 0s
+                                             : words.duration(1s, limits::kMinLivenessInterval,
+                                                              limits::kMaxLivenessInterval);
+}
+
+std::string print_liveness(const O& from) {
+  if (!from.liveness_interval) {
+    return "";
+  }
+  return *from.liveness_interval == 0s ? "off" : decimal(*from.liveness_interval, 1s);
+}
+
 void parse_key(O& to, Words& words) {
   const std::string id(words.take("the id of a key"));
   std::vector<std::string>& ids = to.keys ? *to.keys : to.keys.emplace();
@@ -103,6 +116,8 @@ constexpr std::array kInterfaceOptions{
     interface_flag<&O::rfc6126_compatible>("rfc6126-compatible"),
     interface_flag<&O::v4_via_v6>("v4-via-v6"),
     interface_flag<&O::probe_mtu>("probe-mtu"),
+    Option{"liveness-interval", parse_liveness, print_liveness, overlay<&O::liveness_interval>},
+    interface_flag<&O::unicast_quality>("unicast-quality"),
     interface_flag<&O::ioam>("ioam"),
     interface_number<&O::ioam_id, 0, UINT16_MAX - 1>("ioam-id"),
     Option{"key", parse_key, print_keys, overlay_keys},
@@ -208,6 +223,11 @@ InterfaceSettings resolve_options(const Configuration& configuration, const O& o
   settings.rfc6126_compatible = options.rfc6126_compatible.value_or(false);
   settings.v4_via_v6 = options.v4_via_v6.value_or(true);
   settings.probe_mtu = options.probe_mtu.value_or(false);
+  settings.liveness_interval =
+      options.liveness_interval.value_or(wireless ? limits::kWirelessLivenessInterval
+                                         : tunnel ? limits::kTunnelLivenessInterval
+                                                  : limits::kWiredLivenessInterval);
+  settings.unicast_quality = options.unicast_quality.value_or(false);
   settings.accept_bad_signatures = options.accept_bad_signatures.value_or(false);
   for (const std::string& id : options.keys.value_or(std::vector<std::string>())) {
     // Only `none` gets past validation without being defined.

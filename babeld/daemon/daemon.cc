@@ -32,6 +32,8 @@ Daemon::Daemon(const conf::CommandLine& command_line, conf::Configuration config
       state_(configuration_.state_file, log_),
       identity_(find_identity()),
       router_(identity_.id, identity_.seqno, random_without_waiting, log_),
+      sensors_(loop_, router_),
+      address_query_(loop_, router_, monitor_),
       checker_(loop_, router_.redistribution(), monitor_, log_),
       bypass_(router_.node(), router_.fib(), router_.redistribution().uplinks()),
       interfaces_(configuration_, monitor_, router_.links(), socket_, sysctls_, log_),
@@ -66,6 +68,7 @@ Daemon::Daemon(const conf::CommandLine& command_line, conf::Configuration config
   telemetry_.acquire();
   if (!configuration_.user.empty()) {
     checker_.open_sockets();
+    address_query_.open_socket();
     drop_privileges(configuration_.user);
   }
   start_routing(monotonic_now());
@@ -100,6 +103,9 @@ Daemon::Identity Daemon::find_identity() {
 
 void Daemon::start_routing(Time now) {
   router_.use_stopwatch(monotonic_now);
+  LinkSensors sensors = sensors_.sensors();
+  sensors.query_addresses = [this](uint32_t ifindex) { address_query_.send(ifindex); };
+  router_.use_sensors(std::move(sensors));
   router_.redistribution().set_interface_names([this](uint32_t ifindex) {
     const kernel::Link* link = monitor_.find(ifindex);
     return link != nullptr ? std::span(link->names) : std::span<const std::string>();

@@ -1,7 +1,9 @@
 #pragma once
 
+#include "babeld/daemon/address_query.h"
 #include "babeld/daemon/babel_input.h"
 #include "babeld/daemon/interface_manager.h"
+#include "babeld/daemon/kernel_sensors.h"
 #include "babeld/daemon/local/server.h"
 #include "babeld/daemon/log_output.h"
 #include "babeld/daemon/reloader.h"
@@ -77,6 +79,8 @@ class Daemon {
   StateFile state_;
   Identity identity_;
   Router router_;
+  KernelSensors sensors_;
+  AddressQuery address_query_;
   UplinkChecker checker_;
   Bypass bypass_;
   InterfaceManager interfaces_;

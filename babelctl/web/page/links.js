@@ -1,5 +1,11 @@
 // The list of our own links: neighbours and interfaces.
 
+function neighbourBadge({ reachable, suspect, damped, cost }) {
+  if (!reachable) return badge('unreachable', 'bad');
+  if (suspect) return badge('does not answer probes', 'bad');
+  return badge(`cost ${cost}${damped ? ', flapping' : ''}`, damped ? 'doubt' : 'good');
+}
+
 function neighbourItem(neighbour, { mesh, selection }) {
   const key = neighbourKey(neighbour);
   const identity = mesh.identities.get(key);
@@ -8,10 +14,7 @@ function neighbourItem(neighbour, { mesh, selection }) {
     kind: 'neighbour',
     key,
     title: code(key),
-    mark: neighbour.reachable
-      ? badge(`cost ${neighbour.cost}${neighbour.damped ? ', flapping' : ''}`,
-        neighbour.damped ? 'doubt' : 'good')
-      : badge('unreachable', 'bad'),
+    mark: neighbourBadge(neighbour),
     note: [identity && mesh.nameOf(identity), counted(neighbour.routes, 'route'),
       rtt && `round trip ${rtt}`, `MAC ${neighbour.mac}`].filter(Boolean).join(' · '),
     detail: () => facts([

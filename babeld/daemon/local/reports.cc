@@ -51,6 +51,8 @@ JsonObject interface_report(const Interface& interface, const std::string& troub
       .add("rxcost", settings.rxcost.value)
       .add("hello_interval", to_seconds(settings.hello_interval))
       .add("update_interval", to_seconds(settings.update_interval))
+      .add("liveness_interval", to_seconds(settings.liveness_interval))
+      .add("unicast_quality", settings.unicast_quality)
       .add("mac", authentication_mode(settings))
       .add("keys", settings.keys.size())
       .add("neighbours", interface.neighbours.size())
@@ -60,11 +62,14 @@ JsonObject interface_report(const Interface& interface, const std::string& troub
       .add("bytes_sent", traffic.bytes_sent)
       .add("send_errors", traffic.send_errors)
       .add("retransmissions", traffic.retransmissions)
+      .add("probes", traffic.probes)
+      .add("suspicions", traffic.suspicions)
       .add("refused", refusals_of(interface.refusals));
 }
 
 JsonObject neighbour_report(const Interface& interface, const Neighbour& neighbour, Time now) {
   const auto rtt = neighbour.rtt.rtt(now);
+  const uint32_t throughput = neighbour.quality.kbit_per_second();
   return JsonObject()
       .add("address", neighbour.address.text())
       .add("interface", interface.name)
@@ -74,6 +79,9 @@ JsonObject neighbour_report(const Interface& interface, const Neighbour& neighbo
       .add("txcost", neighbour.txcost.value)
       .add("cost", neighbour.cost.value)
       .add("damped", interface.flaps.suspect(now) || neighbour.flaps.suspect(now))
+      .add("suspect", neighbour.suspect)
+      .add("unicast_loss", neighbour.quality.loss())
+      .add("throughput_kbps", throughput > 0 ? std::optional(throughput) : std::nullopt)
       .add("rtt_ms", rtt ? std::optional(static_cast<double>(rtt->count()) / 1000) : std::nullopt)
       .add("routes", neighbour.destinations.size())
       .add("mac", mac_state(interface.settings, neighbour.guard, now))

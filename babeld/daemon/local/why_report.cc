@@ -139,6 +139,12 @@ class Explainer {
   }
 
   Verdict judge_usable(const Destination& destination, const Route& route) const {
+    if (node_.links.neighbour(route.neighbour).suspect) {
+      return route.selected
+                 ? Verdict{"selected",
+                           "the neighbour does not answer probes, but no route is better"}
+                 : Verdict{"suspect", "the neighbour does not answer probes"};
+    }
     if (route.selected || route.parallel) {
       return {route.selected ? "selected" : "multipath",
               destination.shadowed

@@ -1,0 +1,81 @@
+#include "babeld/daemon/kernel_sensors.h"
+
+#include <linux/rtnetlink.h>
+
+namespace shinar {
+namespace {
+
+constexpr Rate kFamilySearches{30s, 1};
+// Some drivers wait for their firmware while they list stations. They get a twentieth of our time.
+constexpr int kStationRestFactor = 20;
+constexpr Duration kStationCredit = 500ms;
+
+}  // namespace
+
+KernelSensors::KernelSensors(EventLoop& loop, Router& router)
+    : router_(router),
+      neighbour_events_(NETLINK_ROUTE, RTMGRP_NEIGH, 256, 8),
+      wifi_watcher_(loop, wifi_.descriptor(),
+                    [this] {
+                      wifi_.read_events(
+                          [this](const kernel::StationInfo& station) { station_event(station); });
+                    }),
+      neighbour_watcher_(loop, neighbour_events_.descriptor(),
+                         [this] { read_neighbour_events(); }) {}
+
+LinkSensors KernelSensors::sensors() {
+  return {.sent_packets = [this](uint32_t ifindex) { return queries_.sent_packets(ifindex); },
+          .stations =
+              [this](uint32_t ifindex, const LinkSensors::StationVisitor& visit) {
+                list_stations(ifindex, visit);
+              }};
+}
+
+void KernelSensors::list_stations(uint32_t ifindex, const LinkSensors::StationVisitor& visit) {
+  const Time began = monotonic_now();
+  if (stations_paid_until_ > began + kStationCredit ||
+      !(wifi_.found() || (family_searches_.take(kFamilySearches, began) && wifi_.find_family()))) {
+    return;
+  }
+  std::vector<kernel::CachedNeighbour> cache;
+  bool cache_read = false;
+  wifi_.list_stations(ifindex, [&](const kernel::StationInfo& station) {
+    if (!std::exchange(cache_read, true)) {
+      cache = queries_.neighbours(ifindex);
+    }
+    for (const kernel::CachedNeighbour& neighbour : cache) {
+      if (neighbour.mac == station.mac && station.sent) {
+        visit(neighbour.address,
+              {*station.sent, station.failed, station.kbit_per_second, station.inactive});
+      }
+    }
+  });
+  stations_paid_until_ =
+      std::max(stations_paid_until_, began) + (monotonic_now() - began) * kStationRestFactor;
+}
+
+void KernelSensors::station_event(const kernel::StationInfo& station) {
+  if (!(station.removed() || station.losing_packets()) ||
+      !router_.links().speaks_on(station.ifindex)) {
+    return;
+  }
+  for (const kernel::CachedNeighbour& neighbour : queries_.neighbours(station.ifindex)) {
+    if (neighbour.mac == station.mac) {
+      router_.report(station.ifindex, neighbour.address,
+                     station.removed() ? LinkEvent::station_gone : LinkEvent::losing_packets,
+                     monotonic_now());
+    }
+  }
+}
+
+void KernelSensors::read_neighbour_events() {
+  neighbour_events_.receive([this](const nlmsghdr& message) {
+    const auto neighbour = kernel::parse_neighbour(kernel::payload(message));
+    if (message.nlmsg_type == RTM_NEWNEIGH && neighbour && neighbour->failed) {
+      router_.report(neighbour->ifindex, neighbour->address, LinkEvent::losing_packets,
+                     monotonic_now());
+    }
+  });
+}
+
+}  // namespace shinar

@@ -1,0 +1,33 @@
+#pragma once
+
+#include "babeld/daemon/event_loop.h"
+#include "babeld/protocol/router.h"
+#include "kernel/link_queries.h"
+
+namespace shinar {
+
+// Tells the router what the kernel knows of its links: their counters, 802.11 stations, and
+// neighbours that have stopped answering. Whatever cannot be read is left out, and then probes or
+// Hellos find the failure.
+class KernelSensors {
+ public:
+  KernelSensors(EventLoop& loop, Router& router);
+
+  LinkSensors sensors();
+
+ private:
+  void list_stations(uint32_t ifindex, const LinkSensors::StationVisitor& visit);
+  void station_event(const kernel::StationInfo& station);
+  void read_neighbour_events();
+
+  Router& router_;
+  kernel::LinkQueries queries_;
+  kernel::Nl80211 wifi_;
+  kernel::NetlinkSocket neighbour_events_;
+  IoWatcher wifi_watcher_;
+  IoWatcher neighbour_watcher_;
+  RateLimit family_searches_;
+  Time stations_paid_until_{};
+};
+
+}  // namespace shinar
