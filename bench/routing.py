@@ -12,8 +12,9 @@ KINDS: dict[str, scenarios.Kind] = {"shinar": Shinar, "babeld": Babeld, "bird": 
 ROWS = [
     ("first_route", "start: first route, with MAC", "{:.3f} s"),
     ("private", "start: private memory", "{:.2f} MiB"),
+    ("joined", "join: routes both ways, beside a running babeld", "{:.2f} s"),
     ("outage", "failover: traffic lost when the carrier goes", "{:.3f} s"),
-    ("silent_outage", "silent: traffic lost when the link falls silent", "{:.1f} s"),
+    ("silent_outage", "silent: traffic lost when the link falls silent", "{:.2f} s"),
     ("converged", "grid of 64: converged", "{:.2f} s"),
     ("steady", "grid of 64: steady bytes per router and second", "{:.0f}"),
     ("load", "table: load", "{:.2f} s"),
@@ -34,8 +35,9 @@ def main() -> None:
     parser.add_argument("--daemons", nargs="+", choices=KINDS, default=list(KINDS))
     parser.add_argument("--routes", type=int, default=100_000)
     available: dict[str, Callable[[scenarios.Kind], scenarios.Figures]] = {
-        "start": scenarios.start, "failover": scenarios.failover, "silent": scenarios.silent,
-        "grid": scenarios.grid, "table": lambda kind: scenarios.table(kind, options.routes)}
+        "start": scenarios.start, "join": scenarios.join, "failover": scenarios.failover,
+        "silent": scenarios.silent, "grid": scenarios.grid,
+        "table": lambda kind: scenarios.table(kind, options.routes)}
     parser.add_argument("--scenarios", nargs="+", choices=available, default=list(available))
     options: argparse.Namespace = parser.parse_args()
     gc.disable()  # or sweeps over our own copy of a large table would count against the daemon

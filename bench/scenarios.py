@@ -7,7 +7,7 @@ import time
 from pathlib import Path
 from typing import Callable, Optional
 
-from lab.daemons import HMAC, Daemon, Shinar
+from lab.daemons import HMAC, Babeld, Daemon, Shinar
 from lab.network import Lab, Node
 from lab.waiting import seconds_until
 from lab.watch import RouteWatch
@@ -16,6 +16,7 @@ Figures = dict[str, Optional[float]]
 Kind = Callable[..., Daemon]
 PATIENCE = 90
 SETTLE = 20
+TRAFFIC = 3  # seconds of it before a failure
 HOLD = 32  # two update intervals
 
 
@@ -32,6 +33,18 @@ def start(kind: Kind) -> Figures:
         daemons = [kind(node, keys=[HMAC]) for node in nodes]
         return {"first_route": since(began, lambda: all(watch.count() for watch in watches)),
                 "private": int(daemons[0].status("RssAnon")) / 1024}
+
+
+def join(kind: Kind) -> Figures:
+    """A router boots beside stock babeld, at some point of its cycle of updates."""
+    with Lab() as lab:
+        newcomer, stock = nodes = lab.chain(2)
+        watches = [RouteWatch(node) for node in nodes]
+        Babeld(stock, keys=[HMAC])
+        time.sleep(SETTLE + 4 * random.random())
+        began = time.monotonic()
+        kind(newcomer, keys=[HMAC])
+        return {"joined": since(began, lambda: all(watch.count() for watch in watches))}
 
 
 def outage(kind: Kind, fail: Callable[[Node, Node], object]) -> Optional[float]:
@@ -58,6 +71,7 @@ def outage(kind: Kind, fail: Callable[[Node, Node], object]) -> Optional[float]:
         time.sleep(SETTLE)
         if not delivered() or (source.route(target.prefix) or {}).get("dev") != "to2":
             return None
+        seconds_until(lambda: not delivered(), TRAFFIC + random.random(), step=0.01)
         # From before the command starts: a daemon may have recovered by the time that it exits.
         began = time.monotonic()
         fail(middle, target)
