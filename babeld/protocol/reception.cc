@@ -15,7 +15,7 @@ template <class... Handlers>
 Overloaded(Handlers...) -> Overloaded<Handlers...>;
 
 bool is_ours(const LinkState& link, const std::optional<Address>& address) {
-  return !address || address == link.ipv4 || std::ranges::count(link.link_local, *address) > 0;
+  return !address || address == link.ipv4 || link.has_link_local(*address);
 }
 
 }  // namespace

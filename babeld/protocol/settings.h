@@ -68,6 +68,9 @@ struct LinkState {
   // Without it nothing is routed here, but neighbours and their routes are remembered.
   bool carrier = true;
 
+  bool has_link_local(const Address& address) const {
+    return std::ranges::count(link_local, address) > 0;
+  }
   bool operator==(const LinkState&) const = default;
 };
 

@@ -68,8 +68,10 @@ void Rib::receive(Neighbour& from, const wire::Update& update, Time now) {
           .decide(FilterChain::in, node_.subject(FilterChain::in, key, update.router_id, from))
           .metric;
   const bool via_v6 = key.destination.family() == Family::ipv4 && !update.next_hop.is_v4();
+  const Interface& interface = node_.links.interface(from.interface);
   if (!surcharge.finite() || update.router_id == node_.id ||
-      (via_v6 && !node_.links.interface(from.interface).settings.accept_v4_via_v6)) {
+      interface.link->has_link_local(update.next_hop) ||
+      (via_v6 && !interface.settings.accept_v4_via_v6)) {
     receive(from, wire::Retraction{key}, now);
     return;
   }
