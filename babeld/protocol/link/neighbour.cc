@@ -16,8 +16,8 @@ Metric Neighbour::hello_cost(const Interface& on, Time now) const {
   const InterfaceSettings& settings = on.settings;
   const Time overdue = introduction.hello_overdue();
   const bool introduced =
-      multicast.empty() ? now < overdue
-                        : multicast.bits() == 1 && now < overdue + multicast.interval() * 3 / 2;
+      !heard() ? now < overdue
+               : multicast.bits() == 1 && now < overdue + multicast.interval() * 3 / 2;
   if (!settings.link_quality) {
     return multicast.two_out_of_three() || unicast.two_out_of_three() || introduced
                ? settings.rxcost
