@@ -139,12 +139,6 @@ class Explainer {
   }
 
   Verdict judge_usable(const Destination& destination, const Route& route) const {
-    if (node_.links.neighbour(route.neighbour).suspect) {
-      return route.selected
-                 ? Verdict{"selected",
-                           "the neighbour does not answer probes, but no route is better"}
-                 : Verdict{"suspect", "the neighbour does not answer probes"};
-    }
     if (route.selected || route.parallel) {
       return {route.selected ? "selected" : "multipath",
               destination.shadowed
@@ -162,6 +156,12 @@ class Explainer {
   Verdict judge(Slot slot, const Route& route) const {
     const Destination& destination = node_.table[slot];
     const Neighbour& neighbour = node_.links.neighbour(route.neighbour);
+    if (neighbour.suspect && route.selected) {
+      return {"selected", "the neighbour does not answer probes, but no route is better"};
+    }
+    if (neighbour.suspect) {
+      return {"suspect", "the neighbour does not answer probes"};
+    }
     switch (router_.rib().selection().obstacle(destination, route, now_)) {
       case Obstacle::infinite_metric:
         return link_fault(node_.interface_of(route), neighbour)
