@@ -54,6 +54,13 @@ TEST_F(RouteRules, AMetricGrowsWithEveryHopAndAnInfiniteOneIsNotSelected) {
   EXPECT_EQ(stage_.via(key("fd98::/64")), -1);
 }
 
+TEST_F(RouteRules, ANextHopThatIsOurOwnAddressIsNoRoute) {
+  wire::Update update = Stage::update(1, plain_, kSeqno, 10);
+  update.next_hop = Mesh::address_of(0);
+  stage_.send(1, update);
+  EXPECT_EQ(stage_.via(plain_), -1);
+}
+
 TEST_F(RouteRules, AnUnfeasibleUpdateFromAnotherOriginUnselectsAtOnce) {
   announce(1, plain_, 10, 98);
   announce(1, plain_, 10);

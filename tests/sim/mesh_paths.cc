@@ -15,7 +15,8 @@ std::vector<size_t> Mesh::next_routers(size_t router, const RouteKey& route) con
   const auto& kernel = hosts_[router].kernel;
   if (const auto found = kernel.find(route); found != kernel.end()) {
     for (const NextHop& hop : found->second.next_hops) {
-      if (const size_t next = router_at(*hop.gateway); next < size()) {
+      const size_t next = router_at(*hop.gateway);
+      if (next < size() && (hop.gateway->is_v4() || hop.gateway == address_of(next))) {
         result.push_back(next);
       }
     }
