@@ -72,11 +72,11 @@ TEST_F(Requests, TheyReturnToUnicastOnceItPassesAgain) {
   EXPECT_EQ(by_multicast(), (std::vector{true, false}));
 }
 
-// Challenges have shown that unicast passes.
+// Challenges have shown that unicast passes, and no probe shows otherwise.
 TEST(RequestsWithKeys, NeverFallBackToTheGroup) {
   Mesh mesh(3);
   const size_t direct = mesh.connect({0, 2});
-  const size_t with_keys = mesh.connect({0, 1}, {.keys = {mac_key(1)}});
+  const size_t with_keys = mesh.connect({0, 1}, {.liveness_interval = 0s, .keys = {mac_key(1)}});
   mesh.connect({1, 2});
   mesh.start_all();
   mesh.run_for(30s);

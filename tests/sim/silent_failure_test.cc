@@ -96,16 +96,36 @@ TEST(SilentFailure, ADetourThroughTheSameDeadRouterIsFoundOut) {
 }
 
 TEST(SilentFailure, ASuspectLinkKeepsTrafficThatHasNoOtherWay) {
-  Mesh mesh(3);
-  mesh.provide_sensors();
-  mesh.connect({0, 1});
-  mesh.connect({1, 2});
-  mesh.start_all();
-  const Flow flow{mesh, 0, 2};
-  flow.run_for(10s);
-  mesh.medium(1).unicast = false;
-  EXPECT_EQ(flow.run_for(300s), 0s);
-  EXPECT_TRUE(mesh.neighbour(1, 1, 2)->suspect);
+  for (const InterfaceSettings& settings :
+       {InterfaceSettings(), wireless(), InterfaceSettings{.keys = {mac_key(1)}}}) {
+    Mesh mesh(3);
+    mesh.provide_sensors();
+    mesh.connect({0, 1}, settings);
+    mesh.connect({1, 2}, settings);
+    mesh.start_all();
+    const Flow flow{mesh, 0, 2};
+    flow.run_for(30s);
+    mesh.medium(1).unicast = false;
+    EXPECT_EQ(flow.run_for(300s), 0s);
+    EXPECT_TRUE(mesh.neighbour(1, 1, 2)->suspect);
+  }
+}
+
+TEST(SilentFailure, PenaltiesNeverAddUpToInfinity) {
+  for (const uint16_t rxcost : {uint16_t{96}, uint16_t{7000}}) {
+    Mesh mesh(7);
+    mesh.provide_sensors();
+    for (size_t router = 0; router < 6; ++router) {
+      mesh.connect({router, router + 1}, {.rxcost = {rxcost}});
+    }
+    mesh.start_all();
+    const Flow flow{mesh, 0, 6};
+    flow.run_for(30s);
+    for (size_t link = 0; link < 6; ++link) {
+      mesh.medium(link).unicast = false;
+    }
+    EXPECT_EQ(flow.run_for(300s), 0s) << rxcost;
+  }
 }
 
 TEST(SilentFailure, TrafficReturnsOnceTheLinkAnswersAgain) {

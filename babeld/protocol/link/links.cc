@@ -247,10 +247,8 @@ void Links::update_cost(Neighbour& neighbour, Time now) {
   if (interface.leaving || interface.flaps.suspect(now) || neighbour.flaps.suspect(now)) {
     cost = cost + FlapDamper::kPenalty;
   }
-  // Only Hellos can end the adjacency, so a suspect link keeps the traffic that has no other way.
-  if (neighbour.suspect) {
-    cost = Metric::clamped(std::min(cost.value + limits::kSuspectPenalty.value, UINT16_MAX - 1));
-  }
+  neighbour.usual_cost = cost;
+  cost = neighbour.metric_through(Metric{0});
   if (cost != neighbour.cost) {
     neighbour.cost = cost;
     affected_.merge(neighbour.destinations);
@@ -310,7 +308,7 @@ void Links::void_routes(Neighbour& neighbour) {
 void Links::drop(Neighbour& neighbour) {
   interfaces_[neighbour.interface].neighbours.erase(neighbour.address);
   neighbour.gone = true;
-  neighbour.cost = kInfinity;
+  neighbour.cost = neighbour.usual_cost = kInfinity;
   void_routes(neighbour);
   collect(neighbour);
 }

@@ -47,7 +47,8 @@ struct Neighbour {
   bool restarting = false;
   bool suspect = false;  // as its cost has it
   Metric cost = kInfinity;
-  Time reviewed{};  // when the cost was worked out
+  Metric usual_cost = kInfinity;  // without the penalty of a suspect link
+  Time reviewed{};                // when the cost was worked out
 
   ReplayGuard guard;
   RefusalCounts refusals;
@@ -93,6 +94,8 @@ struct Neighbour {
   void receive_ihu(const wire::Ihu& ihu, bool to_group, Time now);
   // Notes it as sent. There is none for a neighbour that we have never heard.
   std::optional<wire::Ihu> make_ihu(Interface& on, Time now);
+  // The metric of a route that it announces with `advertised` (RFC 8966 3.5.2).
+  Metric metric_through(Metric advertised) const;
   // RFC 8966 A.2 with RFC 9616 4.2, before any damping.
   Metric measured_cost(const Interface& on, Time now) const;
 };

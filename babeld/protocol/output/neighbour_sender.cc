@@ -29,6 +29,10 @@ void NeighbourSender::send_challenges() {
 // acknowledgment takes airtime, a recent one will do.
 bool NeighbourSender::doubts_unicast() const {
   const InterfaceSettings& settings = interface_.settings;
+  // The routers behind a suspect link keep its routes only if their seqno requests cross it.
+  if (neighbour_.suspect) {
+    return !settings.unicast;
+  }
   if (settings.link_quality && now_ < neighbour_.unicast_confirmed + kConfirmationLifetime) {
     return false;
   }

@@ -46,7 +46,7 @@ void Rib::refresh_routes(Slot slot, Time now) {
       node_.links.forget_route(neighbour, slot);
       return true;
     }
-    route.metric.set(route.advertised + route.ignored_rise + neighbour.cost + surcharge,
+    route.metric.set(neighbour.metric_through(route.advertised + route.ignored_rise + surcharge),
                      node_.settings.smoothing_half_life, now);
     route.install_denied = !node_.decide(FilterChain::install, destination, route).allows();
     route.kernel_refused = route.kernel_refused && !retry;

@@ -86,8 +86,8 @@ void Rib::receive(Neighbour& from, const wire::Update& update, Time now) {
   }
   route->seqno_asked =
       route->seqno_asked && requests_.pending(slot) && route->seqno == update.seqno;
-  if (current &&
-      better_kept(table[slot], *route, update, update.metric + from.cost + surcharge, now)) {
+  if (current && better_kept(table[slot], *route, update,
+                             from.metric_through(update.metric + surcharge), now)) {
     route->outdated = true;
     // The route keeps its feasibility, but those behind us must learn of a failure ahead.
     if (!route->seqno.newer_than(update.seqno)) {
