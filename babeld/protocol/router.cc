@@ -44,10 +44,7 @@ void Router::ask_for(uint32_t ifindex, const Address& address, Time now) {
     Introduction& introduction = node_.links.neighbour(id).introduction;
     // The address itself, its LAN, and the usual sizes of a delegation.
     for (const unsigned length : {128U, 64U, 60U, 56U, 48U}) {
-      if (introduction.wants_prefixes(now) &&
-          introduction.wanted.size() < limits::kPrefixesAskedByName) {
-        introduction.wanted.emplace_back(address, length);
-      }
+      introduction.want(Prefix(address, length), now);
     }
   }
   node_.links.wake(*interface, now);

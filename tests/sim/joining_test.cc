@@ -66,14 +66,13 @@ TEST(Joining, AnIhuAloneMakesNoNeighbour) {
 TEST(Joining, OnlySoManyPrefixesAreAskedFor) {
   Stage stage(1);
   stage.send(1, wire::Ihu{std::nullopt, {96}, 12s});
-  stage.run_for(100ms);
-  stage.forget();
-  for (size_t router = 1; router < 100; ++router) {
-    stage.mesh.router(0).ask_for(1, Mesh::prefix_of(router).destination.address(),
-                                 stage.mesh.now());
+  for (size_t router = 1; router < 1000; ++router) {
+    const Address address = Mesh::prefix_of(router).destination.address();
+    stage.mesh.router(0).ask_for(1, address, stage.mesh.now());
+    stage.send(1, wire::Ack{});
+    stage.run_for(10ms);
   }
-  stage.send(1, wire::Ack{});
-  EXPECT_EQ(stage.heard<wire::SeqnoRequest>(1).size(), limits::kPrefixesAskedByName);
+  EXPECT_EQ(stage.heard<wire::SeqnoRequest>(1).size(), 5 * limits::kPrefixesAskedByName);
 }
 
 TEST(Joining, InACrowdNothingIsAskedByName) {

@@ -1,8 +1,10 @@
 #pragma once
 
 #include <array>
+#include <utility>
 #include <vector>
 
+#include "babeld/protocol/limits.h"
 #include "base/address.h"
 #include "base/time.h"
 
@@ -23,12 +25,19 @@ class Introduction {
   }
   // Returns whether to ask, which is so if it had not greeted us by the first step.
   bool take_step(bool greeted) {
+    allowance_ = limits::kPrefixesAskedByName;
     reticent_ = steps_++ == 0 ? !greeted : reticent_;
     return reticent_;
   }
-  bool wants_prefixes(Time now) const { return reticent_ && now < began_ + kSteps.back() * 2; }
-
-  std::vector<Prefix> wanted;  // to be asked for by name
+  // Anybody on the link can suggest prefixes, so each step takes only so many.
+  void want(const Prefix& prefix, Time now) {
+    if (reticent_ && now < began_ + kSteps.back() * 2 && allowance_ > 0) {
+      --allowance_;
+      wanted_.push_back(prefix);
+    }
+  }
+  // The prefixes to ask for by name.
+  std::vector<Prefix> take_wanted() { return std::exchange(wanted_, {}); }
 
  private:
   static constexpr std::array<Duration, 5> kSteps{50ms, 250ms, 750ms, 1500ms, 3s};
@@ -37,6 +46,8 @@ class Introduction {
   Duration hello_limit_ = 6s;
   size_t steps_ = 0;
   bool reticent_ = false;
+  size_t allowance_ = 0;
+  std::vector<Prefix> wanted_;
 };
 
 }  // namespace shinar

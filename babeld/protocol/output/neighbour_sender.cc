@@ -140,13 +140,13 @@ void NeighbourSender::introduce() {
       stream_.put(wire::RouteRequest{});
     }
     for (const Family family : {Family::ipv6, Family::ipv4}) {
-      introduction.wanted.push_back(Prefix::everything(family));
+      introduction.want(Prefix::everything(family), now_);
     }
     if (node_.sensors.query_addresses) {
       node_.sensors.query_addresses(interface_.link->ifindex);
     }
   }
-  for (const Prefix& prefix : std::exchange(introduction.wanted, {})) {
+  for (const Prefix& prefix : introduction.take_wanted()) {
     if (!neighbour_.destinations.contains(node_.table.find({prefix}))) {
       stream_.put(wire::SeqnoRequest{{prefix}, node_.id, node_.seqno, 1});
     }
