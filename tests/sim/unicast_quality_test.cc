@@ -49,6 +49,23 @@ TEST(UnicastQuality, IsOffUnlessAskedFor) {
   EXPECT_EQ(mesh.interface(0, 0).traffic.probes, 0U);
 }
 
+TEST(UnicastQuality, NeedsNoOtherUnicastToStart) {
+  Mesh mesh(2);
+  mesh.connect({0, 1}, {.unicast = true, .liveness_interval = 0s, .unicast_quality = true},
+               {.large_loss = 0.55});
+  mesh.start_all();
+  mesh.run_for(120s);
+  EXPECT_GT(mesh.neighbour(0, 0, 1)->cost, Metric{192});
+}
+
+TEST(UnicastQuality, DoesNotBlameALinkThatPassesOnlyMulticast) {
+  Mesh mesh(2);
+  mesh.connect({0, 1}, kMeasured, {.unicast = false});
+  mesh.start_all();
+  mesh.run_for(600s);
+  EXPECT_EQ(mesh.neighbour(0, 0, 1)->cost, Metric{96});
+}
+
 TEST(UnicastQuality, EndsWithAReload) {
   Mesh mesh(2);
   mesh.connect({0, 1}, {}, {.large_loss = 1});

@@ -8,11 +8,9 @@ constexpr int kRequestRepeats = 6;
 // A full-sized packet may wait longer than a small one.
 constexpr Duration kFullSizeAllowance = 200ms;
 
-// Silence must be the link's doing, and not that of a neighbour which ignores probes.
 bool wants_full_sized_probes(const Interface& interface, const Neighbour& neighbour) {
   return interface.settings.unicast_quality && neighbour.cost.finite() &&
-         neighbour.liveness.unicast_passes() && !neighbour.liveness.suspect() &&
-         !neighbour.restarting;
+         !neighbour.liveness.suspect() && !neighbour.restarting;
 }
 
 }  // namespace
@@ -40,23 +38,30 @@ void ProbeSender::send_full_sized_probe() {
     quality.discard_probe();
     return;
   }
-  if (quality.advance(interface_.settings.hello_interval, now_)) {
+  // Loss must be the link's doing, so probes stay small until the neighbour has answered one.
+  const bool full_sized = neighbour_.liveness.unicast_passes();
+  if (full_sized && quality.advance(interface_.settings.hello_interval, now_)) {
     node_.links.review(neighbour_, now_);
   }
   if (quality.deadline() > now_ ||
       !interface_.full_sized_probes.take(limits::kFullSizedProbesPerInterface, now_)) {
     return;
   }
-  if (!neighbour_.liveness.knows_round_trip()) {
+  if (full_sized && !neighbour_.liveness.knows_round_trip()) {
     node_.links.probe(neighbour_, 0s, now_);
   }
   const uint16_t opaque = interface_.outbox.window.next_opaque();
-  quality.send(opaque, 2 * neighbour_.liveness.timeout() + kFullSizeAllowance, now_);
+  quality.send(opaque,
+               full_sized ? 2 * neighbour_.liveness.timeout() + kFullSizeAllowance
+                          : interface_.settings.hello_interval,
+               now_);
   ++interface_.traffic.probes;
   stream_.to_neighbour(neighbour_.address);
   stream_.flush();
   stream_.put(wire::AckRequest{opaque, limits::kAckInterval});
-  stream_.pad_to_mtu();
+  if (full_sized) {
+    stream_.pad_to_mtu();
+  }
   stream_.flush();
 }
 
