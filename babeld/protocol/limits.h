@@ -61,6 +61,7 @@ inline constexpr size_t kLargestWindow = 32;
 inline constexpr size_t kUrgentAllowance = 4;
 inline constexpr int kCopies = 5;  // RFC 8966 3.7.2
 inline constexpr int kTimeoutsUntilSilent = 5;
+inline constexpr size_t kUnicastCopies = 4;  // of one packet, for neighbours that miss multicast
 inline constexpr Rate kWiredPackets{2ms, 16};
 inline constexpr Rate kWirelessPackets{10ms, 8};
 inline constexpr Rate kRequestPackets{5ms, 32};

@@ -193,6 +193,17 @@ TEST(SilentFailure, AGracefulRestartIsBorne) {
   EXPECT_LE(flow.run_for(5s), 500ms);
 }
 
+TEST(SilentFailure, AGracefulRestartIsBorneWhereHellosAreRare) {
+  Mesh mesh(3);
+  connect_triangle(mesh, {.hello_interval = 20s, .update_interval = 80s});
+  mesh.start_all();
+  const Flow flow{mesh, 0, 1};
+  flow.run_for(60s);
+  mesh.stop(1);
+  flow.run_for(10s);
+  EXPECT_EQ(mesh.interface(0, 0).traffic.suspicions, 0U);
+}
+
 TEST(SilentFailure, AStallOfOurOwnMakesNobodySuspect) {
   Mesh mesh(5);
   const Flow flow = start_ring(mesh);
@@ -280,6 +291,24 @@ TEST(PoorRadioLink, KeepsCarryingTraffic) {
     flow.run_for(300s);
     EXPECT_LE(flow.run_for(1800s), 36s) << seed;
   }
+}
+
+TEST(PoorRadioLink, KeepsItsRoundTripTime) {
+  Mesh mesh(2);
+  InterfaceSettings settings = wireless();
+  settings.timestamps = true;
+  mesh.connect({0, 1}, settings, {.unicast_tries = 4, .quality = {{{0, 1}, 0.35}, {{1, 0}, 1}}});
+  mesh.start_all();
+  mesh.run_for(300s);
+  const auto lacks_rtt = [&] {
+    const Neighbour* neighbour = mesh.neighbour(1, 0, 0);
+    return neighbour != nullptr && neighbour->cost.finite() && !neighbour->rtt.rtt(mesh.now());
+  };
+  int seconds_without = 0;
+  for (int second = 0; second < 1800; ++second, mesh.run_for(1s)) {
+    seconds_without += lacks_rtt() ? 1 : 0;
+  }
+  EXPECT_LT(seconds_without, 180);
 }
 
 // Everybody on a crowded link talks to everybody, and then most packets are lost.

@@ -14,8 +14,11 @@ constexpr Duration kFarewellGap = 50ms;
 
 // None is unscheduled (RFC 8966 3.4.1): BIRD takes an interval of zero for the neighbour's end.
 void HelloSender::send_hello() {
-  const Duration interval =
-      std::max(interface_.settings.hello_interval, interface_.hellos.patience);
+  Duration interval = interface_.settings.hello_interval;
+  // Neighbours that probe us know a graceful restart by an interval that has grown.
+  if (const Duration patience = interface_.hellos.patience; patience > 0s) {
+    interval = std::max<Duration>(interval + Centiseconds(1), patience);
+  }
   stream_.to_group();
   stream_.flush();
   interface_.hello_seqno = interface_.hello_seqno.plus(1);
@@ -31,8 +34,7 @@ void HelloSender::send_ihus(bool all) {
     Neighbour& neighbour = node_.links.neighbour(id);
     const bool due = all || neighbour.multicast.lossy() || !neighbour.txcost.finite() ||
                      neighbour.rxcost(interface_, now_) != neighbour.announced_rxcost;
-    if ((due && interface_.settings.unicast) ||
-        (neighbour.selected_routes > 0 && neighbour.misses_multicast(interface_))) {
+    if (due && interface_.settings.unicast) {
       neighbour.wants_ihu = true;
     } else if (const auto ihu = due ? neighbour.make_ihu(interface_, now_) : std::nullopt;
                ihu && !stream_.put_if_room(*ihu)) {
@@ -42,6 +44,7 @@ void HelloSender::send_ihus(bool all) {
       }
       stream_.put(*ihu);
     }
+    neighbour.wants_ihu |= neighbour.selected_routes > 0 && neighbour.misses_multicast(interface_);
   }
 }
 

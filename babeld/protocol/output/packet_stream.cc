@@ -54,7 +54,8 @@ void PacketStream::to_everybody(Time now) {
   address(interface_.settings.unicast ? std::nullopt : std::optional(node_.settings.group));
   for (const auto& [address, id] : interface_.neighbours) {
     if (const Neighbour& neighbour = node_.links.neighbour(id);
-        neighbour.misses_multicast(interface_) && now < neighbour.last_request + kCopyTime) {
+        copies_.size() < limits::kUnicastCopies && neighbour.misses_multicast(interface_) &&
+        now < neighbour.last_request + kCopyTime) {
       // The copy of a Hello would make the link look better than it is.
       flush();
       copies_.push_back(address);
