@@ -32,7 +32,7 @@ Daemon::Daemon(const conf::CommandLine& command_line, conf::Configuration config
       state_(configuration_.state_file, log_),
       identity_(find_identity()),
       router_(identity_.id, identity_.seqno, random_without_waiting, log_),
-      sensors_(loop_, router_),
+      sensors_(loop_, router_, monitor_),
       address_query_(loop_, router_, monitor_),
       checker_(loop_, router_.redistribution(), monitor_, log_),
       bypass_(router_.node(), router_.fib(), router_.redistribution().uplinks()),

@@ -9,11 +9,16 @@ constexpr Rate kFamilySearches{30s, 1};
 // Some drivers wait for their firmware while they list stations. They get a twentieth of our time.
 constexpr int kStationRestFactor = 20;
 constexpr Duration kStationCredit = 500ms;
+// One reading of the counters serves all links, for so many times as long as it took.
+constexpr int kCounterRestFactor = 50;
+constexpr Duration kMinCounterLifetime = 10ms;
+constexpr Duration kMaxCounterLifetime = 1s;
 
 }  // namespace
 
-KernelSensors::KernelSensors(EventLoop& loop, Router& router)
+KernelSensors::KernelSensors(EventLoop& loop, Router& router, const kernel::Monitor& monitor)
     : router_(router),
+      monitor_(monitor),
       neighbour_events_(NETLINK_ROUTE, RTMGRP_NEIGH, 256, 8),
       wifi_watcher_(loop, wifi_.descriptor(),
                     [this] {
@@ -24,11 +29,26 @@ KernelSensors::KernelSensors(EventLoop& loop, Router& router)
                          [this] { read_neighbour_events(); }) {}
 
 LinkSensors KernelSensors::sensors() {
-  return {.sent_packets = [this](uint32_t ifindex) { return queries_.sent_packets(ifindex); },
+  return {.sent_packets = [this](uint32_t ifindex) { return sent_packets(ifindex); },
           .stations =
               [this](uint32_t ifindex, const LinkSensors::StationVisitor& visit) {
                 list_stations(ifindex, visit);
               }};
+}
+
+std::optional<uint32_t> KernelSensors::sent_packets(uint32_t ifindex) {
+  if (const Time began = monotonic_now(); began >= counters_fresh_until_) {
+    sent_packets_.clear();
+    counters_.read([this](const kernel::LinkCounter& counter) {
+      if (const kernel::Link* link = monitor_.find(std::string(counter.name))) {
+        sent_packets_[link->ifindex] = counter.sent_packets;
+      }
+    });
+    counters_fresh_until_ = began + std::clamp((monotonic_now() - began) * kCounterRestFactor,
+                                               kMinCounterLifetime, kMaxCounterLifetime);
+  }
+  const auto found = sent_packets_.find(ifindex);
+  return found == sent_packets_.end() ? std::nullopt : std::optional(found->second);
 }
 
 void KernelSensors::list_stations(uint32_t ifindex, const LinkSensors::StationVisitor& visit) {
@@ -41,7 +61,7 @@ void KernelSensors::list_stations(uint32_t ifindex, const LinkSensors::StationVi
   bool cache_read = false;
   wifi_.list_stations(ifindex, [&](const kernel::StationInfo& station) {
     if (!std::exchange(cache_read, true)) {
-      cache = queries_.neighbours(ifindex);
+      cache = neighbours_.list(ifindex);
     }
     for (const kernel::CachedNeighbour& neighbour : cache) {
       if (neighbour.mac == station.mac && station.sent) {
@@ -59,7 +79,7 @@ void KernelSensors::station_event(const kernel::StationInfo& station) {
       !router_.links().speaks_on(station.ifindex)) {
     return;
   }
-  for (const kernel::CachedNeighbour& neighbour : queries_.neighbours(station.ifindex)) {
+  for (const kernel::CachedNeighbour& neighbour : neighbours_.list(station.ifindex)) {
     if (neighbour.mac == station.mac) {
       router_.report(station.ifindex, neighbour.address,
                      station.removed() ? LinkEvent::station_gone : LinkEvent::losing_packets,

@@ -2,7 +2,9 @@
 
 #include "babeld/daemon/event_loop.h"
 #include "babeld/protocol/router.h"
-#include "kernel/link_queries.h"
+#include "kernel/link_counters.h"
+#include "kernel/monitor.h"
+#include "kernel/neighbour_cache.h"
 
 namespace shinar {
 
@@ -11,17 +13,22 @@ namespace shinar {
 // Hellos find the failure.
 class KernelSensors {
  public:
-  KernelSensors(EventLoop& loop, Router& router);
+  KernelSensors(EventLoop& loop, Router& router, const kernel::Monitor& monitor);
 
   LinkSensors sensors();
 
  private:
+  std::optional<uint32_t> sent_packets(uint32_t ifindex);
   void list_stations(uint32_t ifindex, const LinkSensors::StationVisitor& visit);
   void station_event(const kernel::StationInfo& station);
   void read_neighbour_events();
 
   Router& router_;
-  kernel::LinkQueries queries_;
+  const kernel::Monitor& monitor_;
+  kernel::LinkCounters counters_;
+  std::map<uint32_t, uint32_t> sent_packets_;  // by ifindex
+  Time counters_fresh_until_{};
+  kernel::NeighbourCache neighbours_;
   kernel::Nl80211 wifi_;
   kernel::NetlinkSocket neighbour_events_;
   IoWatcher wifi_watcher_;

@@ -6,7 +6,8 @@
 
 #include "conf/grammar.h"
 #include "conf/interface_options.h"
-#include "kernel/link_queries.h"
+#include "kernel/link_counters.h"
+#include "kernel/neighbour_cache.h"
 #include "tests/sim/mesh.h"
 
 namespace shinar {
@@ -79,6 +80,15 @@ TEST(Nl80211, AStationIsReadFromAnyPartOfItsMessage) {
   for (size_t size = 0; size < bytes.size(); ++size) {
     // The address ends two bytes before its padding does.
     EXPECT_EQ(kernel::parse_station(bytes.first(size)).has_value(), size >= named - 2) << size;
+  }
+}
+
+TEST(LinkCounters, TheTenthFigureIsThePacketsSent) {
+  const std::string_view line = "  wg-7:1 2  3 4 5 6 7     8 9 4294967303 11 12 13 14 15 16";
+  EXPECT_EQ(kernel::parse_link_counter(line)->name, "wg-7");
+  EXPECT_EQ(kernel::parse_link_counter(line)->sent_packets, 7U);
+  for (size_t size = 0; size <= line.find("429"); ++size) {
+    EXPECT_FALSE(kernel::parse_link_counter(line.substr(0, size))) << size;
   }
 }
 

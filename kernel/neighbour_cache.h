@@ -15,14 +15,12 @@ struct CachedNeighbour {
 // Takes a message's payload, and returns nothing for any other kind of entry.
 std::optional<CachedNeighbour> parse_neighbour(ByteView message);
 
-// Questions about one link, which the kernel answers at once.
-class LinkQueries {
+// Reads the kernel's neighbour cache.
+class NeighbourCache {
  public:
-  LinkQueries();
+  NeighbourCache();
 
-  // The low bits of its count of packets sent.
-  std::optional<uint32_t> sent_packets(uint32_t ifindex);
-  std::vector<CachedNeighbour> neighbours(uint32_t ifindex);
+  std::vector<CachedNeighbour> list(uint32_t ifindex);
 
  private:
   NetlinkSocket socket_;

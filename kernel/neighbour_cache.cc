@@ -1,6 +1,5 @@
-#include "kernel/link_queries.h"
+#include "kernel/neighbour_cache.h"
 
-#include <linux/if_link.h>
 #include <linux/neighbour.h>
 #include <linux/rtnetlink.h>
 #include <netinet/in.h>
@@ -24,26 +23,9 @@ std::optional<CachedNeighbour> parse_neighbour(ByteView message) {
   return neighbour.address.is_link_local() ? std::optional(neighbour) : std::nullopt;
 }
 
-LinkQueries::LinkQueries() : socket_(NETLINK_ROUTE, 0, 8192, 1) {}
+NeighbourCache::NeighbourCache() : socket_(NETLINK_ROUTE, 0, 8192, 1) {}
 
-std::optional<uint32_t> LinkQueries::sent_packets(uint32_t ifindex) {
-  Requests request;
-  put_header<if_stats_msg>(request.add(RTM_GETSTATS, 0)) = {
-      .ifindex = ifindex, .filter_mask = IFLA_STATS_FILTER_BIT(IFLA_STATS_LINK_64)};
-  std::optional<uint32_t> count;
-  socket_.call(request.bytes(), [&](const nlmsghdr& answer) {
-    for_each_attribute(after(payload(answer), sizeof(if_stats_msg)), [&](int type, ByteView value) {
-      // The structure has grown over the years, so only the field is read.
-      const auto sent = native<uint64_t>(after(value, offsetof(rtnl_link_stats64, tx_packets)));
-      if (type == IFLA_STATS_LINK_64 && sent) {
-        count = static_cast<uint32_t>(*sent);
-      }
-    });
-  });
-  return count;
-}
-
-std::vector<CachedNeighbour> LinkQueries::neighbours(uint32_t ifindex) {
+std::vector<CachedNeighbour> NeighbourCache::list(uint32_t ifindex) {
   Requests request;
   nlmsghdr* message = request.add(RTM_GETNEIGH, NLM_F_DUMP);
   put_header<ndmsg>(message).ndm_family = AF_INET6;
