@@ -293,6 +293,29 @@ TEST(PoorRadioLink, KeepsCarryingTraffic) {
   }
 }
 
+TEST(PoorRadioLink, OnlySoManyNeighboursGetCopies) {
+  Mesh mesh(9);
+  InterfaceSettings settings = wireless();
+  settings.keys = {mac_key(1)};
+  mesh.connect({0, 1, 2, 3, 4, 5, 6, 7, 8}, settings);
+  size_t copies = 0;
+  size_t most_copies = 0;
+  mesh.tap = [&](const Capture& packet) {
+    const auto tlvs = read_packet(packet.bytes, packet.source);
+    if (packet.sender == 0 && std::ranges::any_of(tlvs, [](const auto& tlv) {
+          return std::holds_alternative<UpdateTlv>(tlv);
+        })) {
+      copies = packet.destination.is_v6_multicast() ? 0 : copies + 1;
+      most_copies = std::max(most_copies, copies);
+    }
+    return true;
+  };
+  // New neighbours all count as poor, and all ask for a dump.
+  mesh.start_all();
+  mesh.run_for(10s);
+  EXPECT_EQ(most_copies, limits::kUnicastCopies);
+}
+
 TEST(PoorRadioLink, KeepsItsRoundTripTime) {
   Mesh mesh(2);
   InterfaceSettings settings = wireless();

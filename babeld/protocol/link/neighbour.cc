@@ -76,12 +76,11 @@ std::optional<wire::Ihu> Neighbour::make_ihu(Interface& on, Time now) {
                    on.settings.timestamps ? rtt.echo() : std::nullopt};
 }
 
-// Only Hellos can end the adjacency, so penalties must never add up to infinity: a suspect link
-// keeps the traffic that has no other way.
+// Only Hellos can end the adjacency, so a route gets the penalty once at most and stays finite: a
+// suspect link keeps the traffic that has no other way.
 Metric Neighbour::metric_through(Metric advertised) const {
   const Metric usual = advertised + usual_cost;
-  const bool has_room = usual < limits::kSuspectPenalty + limits::kSuspectPenalty;
-  return suspect && has_room ? usual + limits::kSuspectPenalty : usual;
+  return suspect && usual < limits::kSuspectPenalty ? usual + limits::kSuspectPenalty : usual;
 }
 
 Metric Neighbour::measured_cost(const Interface& on, Time now) const {
