@@ -132,8 +132,8 @@ def predict(name: str, links: list[Link]) -> float:
         file.writelines(f"{a} {b} radio {there} {back}\n" for a, b, there, back in links)
         file.flush()
         table = subprocess.run(
-            [str(PROGRAMS / "bench_map"), file.name, "--only", name, "--plain-links", "--seeds", "5",
-             "--pairs", "120", "--failures", "1", "--victim", str(VICTIM)],
+            [str(PROGRAMS / "bench_map"), file.name, "--only", name, "--plain-links",
+             "--seeds", "5", "--pairs", "120", "--failures", "1", "--victim", str(VICTIM)],
             check=True, text=True, stdout=subprocess.PIPE).stdout
     return float(table.splitlines()[-1].split("|")[3].split()[0])
 
