@@ -55,6 +55,13 @@ TEST(Joining, AnAnswerStandsInForHellosOnlyUntilTheFirstIsOverdue) {
   EXPECT_EQ(stage.mesh.neighbour(0, 0, 1)->cost, kInfinity);
 }
 
+TEST(Joining, AFirstHelloMayBeLateForAShortInterval) {
+  Stage stage(1);
+  stage.send(1, wire::Ihu{std::nullopt, {96}, 1500ms});
+  stage.run_for(2s);
+  EXPECT_EQ(stage.mesh.neighbour(0, 0, 1)->cost, Metric{96});
+}
+
 TEST(Joining, AnIhuAloneMakesNoNeighbour) {
   Stage stage(1);
   stage.peers_acknowledge = false;

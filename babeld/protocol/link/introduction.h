@@ -16,8 +16,8 @@ namespace shinar {
 class Introduction {
  public:
   void begin(Time now) { began_ = std::min(began_, now); }
-  // Its first Hello must come within so long.
-  void expect_hello_within(Duration limit) { hello_limit_ = limit; }
+  // Its first Hello may take so long. BIRD 2.0 can be a second late with it, whatever its interval.
+  void expect_hello_within(Duration limit) { hello_limit_ = std::max(limit, kUsualHelloLimit); }
   Time hello_overdue() const { return began_ == kNever ? Time() : began_ + hello_limit_; }
 
   Time next_step() const {
@@ -40,10 +40,11 @@ class Introduction {
   std::vector<Prefix> take_wanted() { return std::exchange(wanted_, {}); }
 
  private:
+  static constexpr Duration kUsualHelloLimit = 6s;
   static constexpr std::array<Duration, 5> kSteps{50ms, 250ms, 750ms, 1500ms, 3s};
 
   Time began_ = kNever;
-  Duration hello_limit_ = 6s;
+  Duration hello_limit_ = kUsualHelloLimit;
   size_t steps_ = 0;
   bool reticent_ = false;
   size_t allowance_ = 0;
