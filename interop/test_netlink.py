@@ -121,13 +121,13 @@ def test_a_link_that_leaves_and_returns_during_an_overrun_is_heard_again(lab):
 
 
 def test_only_the_kernel_is_believed(lab):
-    new_route, static, unicast, destination = 24, 4, 1, 1
+    new_route, static, unicast, destination, ipv4_route_group = 24, 4, 1, 1, 0x40
     a, = lab.add(1)
     ours = Shinar(a)
     at_rest(ours, a.prefix)
     with a.inside(), open("/proc/thread-self/net/netlink") as table:
         port, = (int(row[2]) for row in map(str.split, table)
-                 if row[1] == "0" and int(row[3], 16))
+                 if row[1] == "0" and int(row[3], 16) & ipv4_route_group)
     route = struct.pack("8BIHH4B", socket.AF_INET, 16, 0, 0, 254, static, 0, unicast, 0,
                         8, destination, 10, 5, 0, 0)
     with a.socket(socket.AF_NETLINK, socket.SOCK_RAW) as sender:
