@@ -58,6 +58,29 @@ TEST(StationCounters, SaveProbesOnlyIfTheyShowDelivery) {
   EXPECT_GT(probes_of_a_station({.failed = 0, .inactive = 2s}), 100U);
 }
 
+TEST(StationCounters, ThatStopAsTheStationFallsSilentBringAProbe) {
+  sim::Mesh mesh(2);
+  mesh.connect({0, 1}, sim::wireless());
+  mesh.start_all();
+  uint32_t offered = 0;
+  StationCounters counters{.failed = 0};
+  bool silent = false;
+  mesh.router(0).use_sensors({[&](uint32_t) { return std::optional(offered += 100); },
+                              [&](uint32_t, const LinkSensors::StationVisitor& visit) {
+                                counters.sent += silent ? 0 : 100;
+                                counters.inactive = silent ? 600ms : 0ms;
+                                visit(sim::Mesh::address_of(1), counters);
+                              }});
+  mesh.run_for(60s);
+  const TrafficCounts& traffic = mesh.interface(0, 0).traffic;
+  const uint64_t before = traffic.probes;
+  mesh.run_until([&] { return traffic.probes > before; }, 10s);
+  silent = true;
+  mesh.medium(0).loss = 1;
+  mesh.run_for(2s);
+  EXPECT_TRUE(mesh.neighbour(0, 0, 1)->suspect);
+}
+
 TEST(Nl80211, AStationIsReadFromAnyPartOfItsMessage) {
   kernel::Requests requests;
   nlmsghdr* message = requests.add(30, 0);

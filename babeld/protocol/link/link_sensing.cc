@@ -26,10 +26,13 @@ void LinkSensing::read_stations(Interface& interface, Time now) {
     }
     Station& station = neighbour->station;
     station.listed = true;
-    station.in_use = station.meter.read(counters.sent, neighbour->unicast_packets, now);
     // Not every driver counts failures, and some that seem to never count any.
     station.delivering = std::exchange(station.failed, counters.failed) == counters.failed &&
                          counters.failed && counters.inactive < settings.liveness_interval;
+    // 802.11s holds the frames for a peer that it has lost, so the traffic seems to end.
+    const bool had_traffic = std::exchange(
+        station.has_traffic, station.meter.read(counters.sent, neighbour->unicast_packets, now));
+    station.in_use = station.has_traffic || (had_traffic && !station.delivering);
     if (settings.unicast_quality && counters.kbit_per_second > 0) {
       neighbour->quality.note_throughput(counters.kbit_per_second);
       links_.review(*neighbour, now);

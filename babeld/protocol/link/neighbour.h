@@ -17,6 +17,7 @@ struct Station {
   std::optional<uint32_t> failed;
   bool listed = false;  // in the last report
   // Since the report before.
+  bool has_traffic = false;
   bool in_use = false;
   bool delivering = false;
 };
