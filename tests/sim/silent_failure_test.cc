@@ -225,6 +225,29 @@ TEST(SilentFailure, ANeighbourThatKeepsStallingIsGivenMoreTime) {
   EXPECT_LE(mesh.interface(1, 1).traffic.suspicions, 4U);
 }
 
+TEST(SilentFailure, RandomSilencesMakeNoLoop) {
+  for (uint32_t seed = 1; seed <= 12; ++seed) {
+    Mesh mesh(8, seed);
+    mesh.provide_sensors();
+    mesh.connect_randomly(5, {.split_horizon = seed % 2 == 0}, {.jitter = 5ms});
+    mesh.start_all();
+    const auto any = [&](size_t count) { return mesh.random()() % count; };
+    for (int step = 0; step < 1200; ++step, mesh.run_for(50ms)) {
+      if (any(20) == 0) {
+        mesh.medium(any(mesh.link_count())).loss = any(3) == 0 ? 1 : 0;
+      }
+      for (size_t router = 0; router < mesh.size(); ++router) {
+        mesh.send_data(router, any(mesh.size()));
+      }
+    }
+    for (size_t link = 0; link < mesh.link_count(); ++link) {
+      mesh.medium(link).loss = 0;
+    }
+    mesh.run_for(240s);
+    EXPECT_EQ(mesh.first_detour() + mesh.fault(), "") << seed;
+  }
+}
+
 class RadioNeighbour : public testing::Test {
  protected:
   RadioNeighbour() {
