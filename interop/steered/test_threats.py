@@ -68,7 +68,9 @@ def test_a_prefix_announced_in_the_name_of_a_compliant_router_gets_nothing(lab):
     tap = Tap(c, "to2")
     eventually(lambda: not a.pings(c) and any(
         path["faults"]["not_the_egress"] for path in ingress.show("policy", "paths")["paths"]))
-    assert not [frame for frame in tap.frames() if frame[20] == 58 and frame[54] == 128]
+    # A router may ping the Babel group as it joins.
+    assert not [frame for frame in tap.frames()
+                if frame[20] == 58 and frame[54] == 128 and frame[38] != 0xff]
 
 
 def test_a_forged_statement_is_ignored(lab):
