@@ -2,6 +2,8 @@
 
 #include <linux/rtnetlink.h>
 
+#include "base/error.h"
+
 namespace shinar {
 namespace {
 
@@ -17,14 +19,10 @@ constexpr Duration kMaxCounterLifetime = 1s;
 }  // namespace
 
 KernelSensors::KernelSensors(EventLoop& loop, Router& router, const kernel::Monitor& monitor)
-    : router_(router),
+    : loop_(loop),
+      router_(router),
       monitor_(monitor),
       neighbour_events_(NETLINK_ROUTE, RTMGRP_NEIGH, 256, 8),
-      wifi_watcher_(loop, wifi_.descriptor(),
-                    [this] {
-                      wifi_.read_events(
-                          [this](const kernel::StationInfo& station) { station_event(station); });
-                    }),
       neighbour_watcher_(loop, neighbour_events_.descriptor(),
                          [this] { read_neighbour_events(); }) {}
 
@@ -51,15 +49,30 @@ std::optional<uint32_t> KernelSensors::sent_packets(uint32_t ifindex) {
   return found == sent_packets_.end() ? std::nullopt : std::optional(found->second);
 }
 
+// Most routers have no radio, and its driver may be loaded after we start.
+bool KernelSensors::has_wifi(Time now) {
+  if (wifi_ || !family_searches_.take(kFamilySearches, now)) {
+    return wifi_.has_value();
+  }
+  try {
+    wifi_.emplace();
+  } catch (const Error&) {
+    return false;
+  }
+  wifi_watcher_.emplace(loop_, wifi_->descriptor(), [this] {
+    wifi_->read_events([this](const kernel::StationInfo& station) { station_event(station); });
+  });
+  return true;
+}
+
 void KernelSensors::list_stations(uint32_t ifindex, const LinkSensors::StationVisitor& visit) {
   const Time began = monotonic_now();
-  if (stations_paid_until_ > began + kStationCredit ||
-      !(wifi_.found() || (family_searches_.take(kFamilySearches, began) && wifi_.find_family()))) {
+  if (stations_paid_until_ > began + kStationCredit || !has_wifi(began)) {
     return;
   }
   std::vector<kernel::CachedNeighbour> cache;
   bool cache_read = false;
-  wifi_.list_stations(ifindex, [&](const kernel::StationInfo& station) {
+  wifi_->list_stations(ifindex, [&](const kernel::StationInfo& station) {
     if (!std::exchange(cache_read, true)) {
       cache = neighbours_.list(ifindex);
     }

@@ -19,19 +19,21 @@ class KernelSensors {
 
  private:
   std::optional<uint32_t> sent_packets(uint32_t ifindex);
+  bool has_wifi(Time now);
   void list_stations(uint32_t ifindex, const LinkSensors::StationVisitor& visit);
   void station_event(const kernel::StationInfo& station);
   void read_neighbour_events();
 
+  EventLoop& loop_;
   Router& router_;
   const kernel::Monitor& monitor_;
   kernel::LinkCounters counters_;
   std::map<uint32_t, uint32_t> sent_packets_;  // by ifindex
   Time counters_fresh_until_{};
   kernel::NeighbourCache neighbours_;
-  kernel::Nl80211 wifi_;
+  std::optional<kernel::Nl80211> wifi_;
   kernel::NetlinkSocket neighbour_events_;
-  IoWatcher wifi_watcher_;
+  std::optional<IoWatcher> wifi_watcher_;
   IoWatcher neighbour_watcher_;
   RateLimit family_searches_;
   Time stations_paid_until_{};

@@ -3,6 +3,8 @@
 #include <linux/genetlink.h>
 #include <linux/nl80211.h>
 
+#include "base/error.h"
+
 namespace shinar::kernel {
 namespace {
 
@@ -78,10 +80,15 @@ std::optional<StationInfo> parse_station(ByteView message) {
 
 Nl80211::Nl80211()
     : requests_(NETLINK_GENERIC, 0, kGenericDatagram, 1),
-      events_(NETLINK_GENERIC, 0, kGenericDatagram, 1) {}
+      events_(NETLINK_GENERIC, 0, kGenericDatagram, 1) {
+  find_family();
+  if (family_ == 0) {
+    throw Error("this kernel has no nl80211");
+  }
+}
 
 // Asking for the family by name would make the kernel run modprobe, and us wait for it.
-bool Nl80211::find_family() {
+void Nl80211::find_family() {
   Requests request;
   put_header<genlmsghdr>(request.add(GENL_ID_CTRL, NLM_F_DUMP)) = {CTRL_CMD_GETFAMILY, 1, 0};
   requests_.call(request.bytes(), [&](const nlmsghdr& answer) {
@@ -102,7 +109,6 @@ bool Nl80211::find_family() {
       events_.set_option(NETLINK_ADD_MEMBERSHIP, group);
     }
   });
-  return family_ != 0;
 }
 
 NetlinkSocket::Handler Nl80211::station_handler(const Visitor& visit) const {

@@ -30,18 +30,16 @@ class Nl80211 {
  public:
   using Visitor = std::function<void(const StationInfo&)>;
 
-  // Throws if there is no socket to be had.
+  // Throws if the kernel has no nl80211. No module is loaded for it.
   Nl80211();
 
-  bool found() const { return family_ != 0; }
-  // Whether the kernel has nl80211 by now. No module is loaded for it.
-  bool find_family();
   void list_stations(uint32_t ifindex, const Visitor& visit);
   // Readable when there are events.
   int descriptor() const { return events_.descriptor(); }
   void read_events(const Visitor& visit);
 
  private:
+  void find_family();
   NetlinkSocket::Handler station_handler(const Visitor& visit) const;
 
   NetlinkSocket requests_;
