@@ -89,6 +89,10 @@ class Conversations:
                      if (sender.number, receiver.number, turn) in self.arrived),
                     len(self.times) - 1) - first
 
+    def all_served_since(self, first: int) -> bool:
+        served = {(sender, receiver) for sender, receiver, turn in self.arrived if turn >= first}
+        return len(served) == len(self.sockets) * (len(self.sockets) - 1)
+
     def outages(self, failure: int) -> list[float]:
         """For each pair that was served until that round and not then, the longer way's outage."""
         found = []
@@ -121,7 +125,10 @@ def measure(kind: type[Babeld], links: list[Link]) -> list[float]:
                                     for name in victim.interfaces)).check_returncode()
         daemons[VICTIM - 1].stop(signal.SIGKILL)
         failure = len(conversations.times)
-        conversations.talk(DOWNTIME)
+        end = time.monotonic() + DOWNTIME
+        conversations.talk(5)
+        while time.monotonic() < end and not conversations.all_served_since(failure):
+            conversations.talk(5)
         return conversations.outages(failure)
 
 
