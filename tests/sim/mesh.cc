@@ -62,7 +62,7 @@ size_t Mesh::router_at(const Address& address) {
 }
 
 size_t Mesh::connect(const std::vector<size_t>& routers, const InterfaceSettings& settings,
-                     Medium medium) {
+                     const Medium& medium) {
   for (const size_t router : routers) {
     hosts_[router].links[links_.size()] = settings;
   }
@@ -70,7 +70,7 @@ size_t Mesh::connect(const std::vector<size_t>& routers, const InterfaceSettings
   return links_.size() - 1;
 }
 
-void Mesh::connect_randomly(size_t extra_links, InterfaceSettings settings, Medium medium) {
+void Mesh::connect_randomly(size_t extra_links, InterfaceSettings settings, const Medium& medium) {
   for (size_t count = 1; count < size() + extra_links; ++count) {
     const size_t near = count < size() ? count : 1 + random_() % (size() - 1);
     settings.rxcost = {static_cast<uint16_t>(32 + random_() % 200)};

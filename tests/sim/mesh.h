@@ -93,9 +93,10 @@ class Mesh {
   explicit Mesh(size_t routers, uint32_t seed = 1);
 
   size_t connect(const std::vector<size_t>& routers, const InterfaceSettings& settings = {},
-                 Medium medium = {});
+                 const Medium& medium = {});
   // A random connected graph of two-router links with random costs.
-  void connect_randomly(size_t extra_links, InterfaceSettings settings = {}, Medium medium = {});
+  void connect_randomly(size_t extra_links, InterfaceSettings settings = {},
+                        const Medium& medium = {});
   void connect_grid(size_t side, const InterfaceSettings& settings = {});
 
   void start(size_t router);

@@ -1,6 +1,8 @@
 // Links that keep their carrier and pass nothing.
 #include <gtest/gtest.h>
 
+#include <numeric>
+
 #include "tests/sim/traffic.h"
 
 namespace shinar::sim {
@@ -361,10 +363,8 @@ TEST(PoorRadioLink, KeepsItsRoundTripTime) {
 TEST(ProbeStorm, StaysWithinTheInterfacesRate) {
   Mesh mesh(20);
   mesh.provide_sensors();
-  std::vector<size_t> everybody;
-  for (size_t router = 0; router < mesh.size(); ++router) {
-    everybody.push_back(router);
-  }
+  std::vector<size_t> everybody(mesh.size());
+  std::iota(everybody.begin(), everybody.end(), 0);
   mesh.connect(everybody, {.keys = {mac_key(1)}});
   mesh.start_all();
   const auto probes_in = [&](Duration length) {

@@ -60,9 +60,9 @@ void Liveness::presume_lossless() {
 int Liveness::probes_until_suspect() const {
   const double loss = (sent_ - answered_ + 2.0) / (sent_ + 3);
   int probes = 0;
-  for (double chance = 1; chance > kFalseAlarm && probes < limits::kMaxProbesUntilSuspect;
-       chance *= loss) {
-    ++probes;
+  double chance = 1;
+  for (; probes < limits::kMaxProbesUntilSuspect && chance > kFalseAlarm; ++probes) {
+    chance *= loss;
   }
   return std::max(probes, limits::kMinProbesUntilSuspect);
 }
