@@ -150,7 +150,7 @@ Neighbour* Links::add_neighbour(Interface& interface, const Address& address, Ti
   interface.neighbours.emplace(address, id);
   ++interface.references;
   interface.stations_read = false;
-  readings_.wake_by(interface.id, now + limits::kIdleReadingGap);
+  readings_.wake_by(interface.id, now);
   timers_.wake_by(id, neighbour.kept_until);
   return &neighbour;
 }
