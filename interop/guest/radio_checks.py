@@ -58,7 +58,8 @@ def test_a_stations_event_tells_of_a_failure(radios, event):
     if event == "station removed":
         radios.remove_station(a, c)
     else:
-        radios.exercise(a, c, frames=60)
+        # Linux reports the loss of 50 frames once a second has passed with no acknowledgment.
+        radios.exercise(a, c, frames=150)
     eventually(lambda: neighbour(ours, c)["suspect"], 30)
     eventually(lambda: next_hop(a, c) == "fe80::2", 30)
 
