@@ -182,6 +182,9 @@ class PowerLossRun {
   }
 
   void fail(size_t victim) {
+    // Routers read their counters on whole fractions of a second, and power goes at any moment.
+    mesh_.run_for(Duration(mesh_.random()() % 50'000));
+    talk(kPacketGap * static_cast<int>(mesh_.random()() % 20));
     std::vector<Pair*> served;
     for (Pair& pair : pairs_) {
       if (exchange_packets(pair)) {
