@@ -96,17 +96,24 @@ def test_only_a_link_in_use_is_probed_unless_it_is_metered(lab):
     a, b, c = lab.chain(3)
     daemons = [Shinar(a, "default liveness-interval off", hello=0.2),
                Shinar(b, hello=0.2), Shinar(c, hello=0.2)]
-    eventually(lambda: a.pings(c))
-    with download(a, b):
-        eventually(lambda: interface(daemons[1], "to1")["probes"] > 20)
-    assert interface(daemons[0], "to2")["probes"] == 0
-    assert interface(daemons[1], "to3")["probes"] == 0
-    assert "liveness-interval off" in daemons[0].ctl("config").stdout
 
-    def falls_quiet():
-        probes = interface(daemons[1], "to1")["probes"]
-        return throughout(lambda: interface(daemons[1], "to1")["probes"] == probes, 2)
-    eventually(falls_quiet)
+    def probes(name):
+        return interface(daemons[1], name)["probes"]
+
+    def falls_quiet(name):
+        count = probes(name)
+        return throughout(lambda: probes(name) == count, 2)
+
+    # These pings are traffic too, so the idle link may get probes for them.
+    eventually(lambda: a.pings(c))
+    eventually(lambda: falls_quiet("to3"))
+    idle = probes("to3")
+    with download(a, b):
+        eventually(lambda: probes("to1") > 20)
+    assert probes("to3") == idle
+    assert interface(daemons[0], "to2")["probes"] == 0
+    assert "liveness-interval off" in daemons[0].ctl("config").stdout
+    eventually(lambda: falls_quiet("to1"))
 
 
 def test_a_failure_in_the_neighbour_cache_has_an_idle_link_probed(lab):
