@@ -88,7 +88,8 @@ void add_check(FilterRule& rule, const Address& address, const Words& words) {
   const auto refuse = [&](std::string_view expected) {
     words.fail("expected {} after 'check', found {}", expected, address.text());
   };
-  if (is_martian(host)) {
+  const Address broadcast(Family::ipv4, std::array<uint8_t, 4>{255, 255, 255, 255});
+  if (is_martian(host) || address == broadcast) {
     refuse("a unicast address that can be routed");
   }
   if (rule.family && rule.family != address.family()) {

@@ -41,6 +41,7 @@ TEST(CheckStatement, MistakesAreExplained) {
       {"redistribute check 192.0.2.1 check 2001:db8::1", "expected an IPv4 address"},
       {"redistribute ip 10.0.0.0/8 check 192.0.2.1", "an address inside 10.0.0.0/8"},
       {"redistribute check ff02::1", "a unicast address"},
+      {"redistribute check 255.255.255.255", "a unicast address"},
       {"redistribute check example.net", "found 'example.net'"}};
   for (const auto& [text, part] : cases) {
     EXPECT_NE(check_refusal(text).find(part), std::string::npos) << check_refusal(text);
