@@ -37,8 +37,8 @@ class Words {
   // Nothing for `auto` and `default`.
   std::optional<bool> boolean();
   uint32_t integer(uint32_t least, uint32_t most);
-  // A decimal number of `unit`s, to a thousandth.
-  Duration duration(Duration unit, Duration least, Duration most);
+  // A decimal number of `unit`s, to a thousandth. An error adds `otherwise` to what it expected.
+  Duration duration(Duration unit, Duration least, Duration most, std::string_view otherwise = {});
   Address address();
   Prefix prefix();
   RouterId router_id();

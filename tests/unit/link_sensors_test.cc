@@ -146,7 +146,14 @@ TEST(LivenessStatement, HasARange) {
   EXPECT_EQ(liveness_interval_of("interface a liveness-interval 0.02"), 20ms);
   EXPECT_EQ(liveness_interval_of("interface a liveness-interval 60"), 60s);
   for (const std::string value : {"0", "0.019", "60.1", "never", ""}) {
-    EXPECT_THROW(liveness_interval_of("interface a liveness-interval " + value), Error) << value;
+    try {
+      liveness_interval_of("interface a liveness-interval " + value);
+      ADD_FAILURE() << "accepted " << value;
+    } catch (const Error& error) {
+      EXPECT_NE(std::string_view(error.what()).find("seconds from 0.02 to 60, or 'off'"),
+                std::string_view::npos)
+          << error.what();
+    }
   }
 }
 
