@@ -74,6 +74,9 @@ def test_traffic_goes_through_the_mesh_while_the_uplink_is_dead(lab):
     eventually(lambda: exits(stock) == ["to1", "to1"])
     assert exits(home) == ["wan", "wan"] and not halves(home)
 
+    internet.cut(1)
+    eventually(lambda: exits(home) == ["to2", "to2"] and exits(stock) == ["to3", "to3"])
+
 
 def test_two_dead_gateways_do_not_send_to_each_other(lab):
     gateways = lab.chain(2, ipv4=True)
