@@ -61,9 +61,10 @@ std::string print_type(const O& from) {
 }
 
 void parse_liveness(O& to, Words& words) {
-  to.liveness_interval = words.accept("off") ? 0s
-                                             : words.duration(1s, limits::kMinLivenessInterval,
-                                                              limits::kMaxLivenessInterval, ", or 'off'");
+  to.liveness_interval = words.accept("off")
+                             ? 0s
+                             : words.duration(1s, limits::kMinLivenessInterval,
+                                              limits::kMaxLivenessInterval, ", or 'off'");
 }
 
 std::string print_liveness(const O& from) {

@@ -162,8 +162,9 @@ uint32_t Words::integer(uint32_t least, uint32_t most) {
 }
 
 Duration Words::duration(Duration unit, Duration least, Duration most, std::string_view otherwise) {
-  const std::string what = fmt::format("{} from {} to {}{}", unit == 1s ? "seconds" : "milliseconds",
-                                       decimal(least, unit), decimal(most, unit), otherwise);
+  const std::string what =
+      fmt::format("{} from {} to {}{}", unit == 1s ? "seconds" : "milliseconds",
+                  decimal(least, unit), decimal(most, unit), otherwise);
   return parsed(what, [&](std::string_view word) -> std::optional<Duration> {
     const size_t point = std::min(word.find('.'), word.size());
     const std::string_view fraction = word.substr(std::min(point + 1, word.size()));
