@@ -68,6 +68,7 @@ void Router::serve(Interface& interface, const PacketSink& sink, Duration share,
   // Without a carrier updates wait, since a retraction that is lost may never be sent again.
   if (interface.speaks() && interface.link->carrier) {
     updates.send();
+    hellos.send_repeated_ihus();
     node_.links.wake(interface, updates.deadline());
   }
   stream.flush();

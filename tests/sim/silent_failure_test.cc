@@ -153,6 +153,20 @@ TEST(SilentFailure, IdleLinksGetNoProbes) {
   EXPECT_EQ(probes_on(mesh, 1, 1), before);
 }
 
+// Updates and IHUs travel in the packet of a Hello.
+TEST(SilentFailure, AnIdleLinkGetsOnePacketForEachHello) {
+  for (const InterfaceSettings& settings : {InterfaceSettings(), wireless(), tunnel()}) {
+    Mesh mesh(5);
+    start_ring(mesh, settings);
+    mesh.run_for(60s);
+    const Interface& interface = mesh.interface(1, 1);
+    const uint64_t packets = interface.traffic.packets_sent;
+    const uint64_t hellos = interface.hellos.count;
+    mesh.run_for(600s);
+    EXPECT_EQ(interface.traffic.packets_sent - packets, interface.hellos.count - hellos);
+  }
+}
+
 TEST(SilentFailure, AMeteredLinkGetsNoProbes) {
   Mesh mesh(5);
   const Flow flow = start_ring(mesh, {.liveness_interval = 0s});

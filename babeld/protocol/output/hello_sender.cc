@@ -120,7 +120,17 @@ void HelloSender::send(bool dumping) {
       stream_.put(wire::RouteRequest{});
     }
     send_ihus(scheduled && interface_.hellos.count++ % interface_.hellos_per_ihu() == 0);
-    serve_neighbours();
+    if (interface_.settings.unicast) {
+      serve_neighbours();
+    }
+  }
+}
+
+void HelloSender::send_repeated_ihus() {
+  for (const auto& [address, id] : interface_.neighbours) {
+    if (Neighbour& neighbour = node_.links.neighbour(id); neighbour.wants_ihu) {
+      NeighbourSender(node_, rib_, neighbour, stream_, now_).send();
+    }
   }
 }
 

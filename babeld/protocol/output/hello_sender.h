@@ -14,6 +14,9 @@ class HelloSender {
 
   // `dumping`: a full dump follows at once.
   void send(bool dumping);
+  // By unicast, for neighbours that miss multicast. This ends the packet of the Hello, so call it
+  // once the updates are in that.
+  void send_repeated_ihus();
   // RFC 8966 3.4.1: Hellos and IHUs that promise the next ones only after `hellos.patience`.
   void send_last_hellos();
   Time deadline() const;
