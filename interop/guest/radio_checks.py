@@ -47,10 +47,10 @@ def test_a_slow_station_loses_to_two_fast_ones(radios):
 
 @pytest.mark.parametrize("event", ["packet loss", "station removed"])
 def test_a_stations_event_tells_of_a_failure(radios, event):
-    """The counters are read too seldom here to tell of it, and Hellos make nobody suspect."""
+    """The counters are read too seldom here to tell of it, and no Hello is missed meanwhile."""
     a, b, c = radios.nodes
     ours, *_ = [Shinar(node, f"interface {INTERFACE} type wireless liveness-interval 60",
-                       keys=[HMAC]) for node in radios.nodes]
+                       keys=[HMAC], hello=100) for node in radios.nodes]
     eventually(lambda: next_hop(a, c) == "fe80::3" and next_hop(b, c) and a.pings(c), 60)
     # Or the neighbour cache would report the failure too.
     a.ip(f"neigh replace fe80::3 dev {INTERFACE} lladdr {mac_address(c)} nud permanent")
@@ -66,7 +66,7 @@ def test_a_stations_event_tells_of_a_failure(radios, event):
 
 def test_only_the_station_that_carries_traffic_is_watched(radios):
     a, b, c = radios.nodes
-    ours, *_ = [Shinar(node, f"interface {INTERFACE} type wireless", keys=[HMAC])
+    ours, *_ = [Shinar(node, f"interface {INTERFACE} type wireless", keys=[HMAC], hello=100)
                 for node in radios.nodes]
     eventually(lambda: next_hop(a, b) and next_hop(a, c) == "fe80::3" and a.pings(c), 60)
     a.ip(*(f"neigh replace fe80::{far.number} dev {INTERFACE} lladdr {mac_address(far)}"
