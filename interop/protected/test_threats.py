@@ -168,8 +168,9 @@ def test_nothing_gets_through_bare_while_a_daemon_is_dead(lab, number):
         daemon.configure()
         daemon.start()
     eventually(lambda: mesh.left.pings(mesh.right))
-    assert "babeld" not in one.run("nft", "list tables").stdout + five.run(
-        "nft", "list tables").stdout
+    # The routes outlive a killed daemon, so traffic flows before its successor has tidied up.
+    for node in one, five:
+        eventually(lambda: "babeld" not in node.run("nft", "list tables").stdout)
 
 
 def test_the_guard_comes_back_and_no_routing_header_gets_round_it(lab):
