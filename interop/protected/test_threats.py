@@ -83,6 +83,7 @@ def test_a_replay_is_refused_after_either_end_restarts(mesh):
             daemon.start()
             eventually(lambda: [meddler.send(each) for each in captured]
                        and mesh.left.pings(mesh.right), 60)
+            mesh.await_return(daemon)
             before = sum(mesh.refused().values())
             for each in captured:
                 meddler.send(each)

@@ -46,6 +46,22 @@ class Mesh:
     def trace(self, *rules):
         self.ingress.reload(*self.lines(self.nodes[0]), *rules)
 
+    def await_return(self, restarted):
+        """A killed daemon's routes go on working until its neighbours notice the new one, and
+        are then retracted for a moment. Its new seqno travels behind those retractions."""
+        def seqno_at(daemon, node):
+            return next((route["seqno"] for route in daemon.show("routes")
+                         if route["prefix"] == node.prefix and route["selected"]), None)
+
+        def known_everywhere():
+            seqno = restarted.show("status")["seqno"]
+            return all(seqno_at(daemon, restarted.node) == seqno
+                       for daemon in (self.ingress, *self.transit, self.egress))
+        eventually(known_everywhere, 60)
+        eventually(lambda: None not in (seqno_at(restarted, self.left),
+                                        seqno_at(restarted, self.right)))
+        eventually(lambda: self.left.pings(self.right))
+
     def ping(self, count, *options, source=None, ipv4=False):
         source = source or self.left
         ends = (source.ipv4, self.right.ipv4) if ipv4 else (source.address, self.right.address)

@@ -155,6 +155,7 @@ def test_the_ratchet_starts_again_after_a_router_on_the_way_restarts(lab):
                and state_of(mesh.egress, mesh.nodes[1])["ratchet_from"])
     mesh.transit[0].stop(signal.SIGKILL)
     mesh.transit[0].start()
+    mesh.await_return(mesh.transit[0])
     eventually(lambda: mesh.left.pings(mesh.right)
                and state_of(mesh.transit[0], mesh.nodes[4]).get("ratchet_to"))
     await_tunnel(mesh.ingress, mesh.nodes[4])

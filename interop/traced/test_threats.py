@@ -114,6 +114,7 @@ def test_a_replay_is_caught_after_either_end_restarts(mesh):
             assert throughout(lambda: mesh.egress.show("verdicts"), 0.3)
             daemon.stop(signal.SIGKILL)
             daemon.start()
+            mesh.await_return(daemon)
             eventually(ready, 60)
             assert throughout(lambda: mesh.egress.show("verdicts"), 0.3)
             mesh.expect(lambda: [meddler.send(each) for each in captured * 2], replayed=2)
