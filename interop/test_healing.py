@@ -6,7 +6,7 @@ import threading
 
 import pytest
 
-from lab.daemons import HMAC, Babeld, Bird, Shinar
+from lab.daemons import HMAC, ROOT, Babeld, Bird, Shinar
 from lab.waiting import eventually, throughout
 
 PEERS = pytest.mark.parametrize("peer", [Shinar, Babeld, Bird])
@@ -153,3 +153,13 @@ def test_two_good_hops_beat_one_that_loses_large_packets(lab, peer):
     eventually(lambda: device(a, b) == "to3", 60)
     assert neighbour(ours, "to2")["rxcost"] > 192
     assert neighbour(ours, "to3")["cost"] == 96
+
+
+@pytest.mark.parametrize("name", ["home-router.conf", "home-gateway.conf"])
+def test_the_wireless_examples_measure_unicast_loss(lab, name):
+    a, b = lab.chain(2)
+    example = (ROOT / "conf/examples" / name).read_text().splitlines()
+    radio = next(line for line in example if line.startswith("interface wlan0"))
+    ours = Shinar(a, radio.replace("wlan0", "to2"), hello=0.5)
+    Babeld(b, hello=0.5)
+    eventually(lambda: neighbour(ours, "to2").get("unicast_loss") == 0)

@@ -7,6 +7,7 @@ import pytest
 from lab import ubus
 from lab.daemons import BLAKE, HMAC, Babeld, Bird, Shinar
 from lab.tracing import DOMAIN
+from lab.uplinks import TARGET4, Internet
 from lab.waiting import eventually
 
 
@@ -61,6 +62,42 @@ def test_it_costs_a_radio_link_in_floating_point(lab):
     ours = Shinar(a, "default type wireless", hello=0.5)
     Babeld(b, "default type wireless", hello=0.5)
     eventually(lambda: [each["rxcost"] for each in ours.show("neighbours")] == [256])
+
+
+def test_it_notices_a_busy_link_fall_silent(lab):
+    a, b = lab.chain(2)
+    ours = Shinar(a, hello=0.5)
+    Babeld(b, hello=0.5)
+    eventually(lambda: a.pings(b))
+    a.spawn(["ping", "-q", "-i0.01", "-w60", "-I", a.address, b.address])
+    eventually(lambda: ours.show("interfaces")[0]["probes"] > 10)
+    eventually(lambda: not ours.show("neighbours")[0]["suspect"])
+    b.drop("ip6 daddr fe80::2 udp dport 6696")
+    eventually(lambda: ours.show("neighbours")[0]["suspect"])
+
+
+def test_it_counts_the_loss_of_large_packets(lab):
+    a, b = lab.chain(2)
+    ours = Shinar(a, "default unicast-quality true", hello=0.5)
+    Babeld(b, hello=0.5)
+    eventually(lambda: [each.get("unicast_loss") for each in ours.show("neighbours")] == [0])
+    b.drop("meta length > 1000 numgen inc mod 20 < 11")
+    eventually(lambda: ours.show("neighbours")[0]["unicast_loss"] > 0, 60)
+
+
+def test_it_retracts_a_dead_uplink(lab):
+    """In IPv4 only, since qemu-user does not know IPV6_HDRINCL."""
+    def announced():
+        return any(each["prefix"] == "0.0.0.0/0" for each in ours.dump("xroute"))
+
+    gateway, far = lab.add(2)
+    internet = Internet(far)
+    internet.connect(gateway, 1)
+    gateway.ip("route add default via 100.64.1.1 proto static")
+    ours = Shinar(gateway, f"redistribute ip 0.0.0.0/0 le 0 check {TARGET4} allow")
+    eventually(announced)
+    internet.cut(1)
+    eventually(lambda: not announced())
 
 
 def test_it_answers_on_ubus(lab):
