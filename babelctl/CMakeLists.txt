@@ -1,8 +1,8 @@
 # OpenWrt's package of it has no files for find_package().
 find_path(JSON_HEADERS nlohmann/json.hpp REQUIRED)
 shinar_library(shinar_babelctl OWN_HEADERS USES shinar_crypto
-               BEYOND_ROUTING "domain|ioam_views|policy_views"
-               OPTIONAL "attest|tpm|decode|spao_check|web/")
+               BEYOND_ROUTING "commands/(domain|ioam_views|policy_views)"
+               OPTIONAL "commands/(attest|tpm|decode|spao_check)|web/")
 target_include_directories(shinar_babelctl SYSTEM PUBLIC ${JSON_HEADERS})
 if(NOT CMAKE_UNITY_BUILD)
   target_precompile_headers(shinar_babelctl PRIVATE <nlohmann/json.hpp>)
@@ -13,16 +13,16 @@ target_compile_definitions(babelctl PRIVATE SHINAR_DATA_PLANE=$<NOT:$<BOOL:${SHI
   SHINAR_WEB=$<BOOL:${SHINAR_WEB}>)
 
 if(NOT SHINAR_ROUTING_ONLY)
-  target_link_libraries(shinar_babelctl PUBLIC shinar_ioam shinar_trust shinar_policy)
+  target_link_libraries(shinar_babelctl PUBLIC shinar_protect shinar_policy)
 endif()
 if(SHINAR_TPM)
   pkg_check_modules(TSS REQUIRED IMPORTED_TARGET tss2-esys tss2-mu tss2-rc tss2-tctildr)
-  target_sources(shinar_babelctl PRIVATE attest.cc tpm.cc)
+  target_sources(shinar_babelctl PRIVATE commands/attest.cc commands/tpm.cc)
   target_link_libraries(shinar_babelctl PUBLIC PkgConfig::TSS)
 endif()
 if(SHINAR_DECODE)
   pkg_check_modules(PCAP REQUIRED IMPORTED_TARGET libpcap)
-  target_sources(shinar_babelctl PRIVATE decode.cc spao_check.cc)
+  target_sources(shinar_babelctl PRIVATE commands/decode.cc commands/spao_check.cc)
   target_link_libraries(shinar_babelctl PUBLIC PkgConfig::PCAP)
 endif()
 if(SHINAR_WEB)

@@ -3,7 +3,7 @@
 
 #include "base/error.h"
 #include "bench/stopwatch.h"
-#include "tests/sim/policy_world.h"
+#include "tests/support/policy_world.h"
 
 namespace shinar::bench {
 namespace {
@@ -31,8 +31,7 @@ double nanoseconds_per_packet(size_t ingresses, bool as_egress) {
   }
   hop.set_offers(offers);
   Bytes cargo;
-  ioam::write_ipv6_header(cargo, {*Address::parse("fd00::1"), *Address::parse("fd00::2")}, 17,
-                          1000);
+  net::write_ipv6_header(cargo, {*Address::parse("fd00::1"), *Address::parse("fd00::2")}, 17, 1000);
   cargo.resize(cargo.size() + 1000);
   std::mt19937 random(1);
   Moment now = kSomeMoment;

@@ -5,10 +5,10 @@
 
 #include "base/error.h"
 #include "bench/stopwatch.h"
+#include "dataplane/wrapper.h"
 #include "ioam/sign/signer.h"
 #include "ioam/verify/freshness.h"
 #include "ioam/verify/verifier.h"
-#include "ioam/wrapper.h"
 
 namespace shinar::bench {
 
@@ -16,12 +16,12 @@ namespace shinar::bench {
 class Traffic {
  public:
   struct Router {
-    Router(size_t number, const ioam::Environment& environment)
+    Router(size_t number, const Environment& environment)
         : directory({*Prefix::parse("fd77::/48")}, id_of(number)),
           signer(keyring, node, environment) {}
 
-    ioam::Directory directory;
-    ioam::Keyring keyring{directory};
+    trust::Directory directory;
+    trust::Keyring keyring{directory};
     ioam::NodeSettings node;
     ioam::Signer signer;
     uint64_t counter = 0;
@@ -29,7 +29,7 @@ class Traffic {
 
   explicit Traffic(size_t count) : egress(0, environment_) {
     const auto epoch = [](std::optional<RouterId> holder) {
-      return ioam::EpochKeys{
+      return trust::EpochKeys{
           kKeyId, {}, {}, {}, kNever, kNever, [holder](const RouterId& other, auto) {
             return Secret<16>{truncated(Sha256().of({holder.value_or(other).bytes}))};
           }};
@@ -39,9 +39,9 @@ class Traffic {
     for (size_t number = 1; number <= count; ++number) {
       Router& router = routers_.emplace_back(number, environment_);
       router.keyring.identity = identity;
-      router.keyring.peers[id_of(0)] = {{}, {}, {epoch(id_of(number))}, ioam::RatchetSender({})};
+      router.keyring.peers[id_of(0)] = {{}, {}, {epoch(id_of(number))}, trust::RatchetSender({})};
       egress.keyring.peers[id_of(number)] = {
-          identity, {}, {}, {}, {std::make_shared<ioam::RatchetReceiver>(ioam::RatchetSeed())}};
+          identity, {}, {}, {}, {std::make_shared<trust::RatchetReceiver>(trust::RatchetSeed())}};
     }
     verifier_.emplace(egress.keyring);
   }
@@ -53,24 +53,24 @@ class Traffic {
   }
 
   // Replaces the packets, and returns the time that signing in transit took for each hop.
-  double make(size_t count, size_t hops, const ioam::TracePlan& plan, size_t inner_size) {
+  double make(size_t count, size_t hops, const dataplane::TracePlan& plan, size_t inner_size) {
     packets.clear();
     double signing = 0;
     Bytes entry;
     Bytes wrapped;
     while (packets.size() < count) {
       Router& ingress = routers_[random_() % routers_.size()];
-      ioam::Stamp stamp{
+      dataplane::Stamp stamp{
           {2, plan.method, plan.mac, kKeyId, ingress.directory.self.number(), ++ingress.counter}};
       store(stamp.nonce, ingress.counter);
-      ioam::Wrapper wrapper(ingress.directory, ingress.node);
+      dataplane::Wrapper wrapper(ingress.directory, ingress.node);
       wrapper.wrap(wrapped, {Bytes(inner_size, 0x60), {}, id_of(0), {1, 2}}, plan, stamp, 1s);
       ingress.signer.sign_first(wrapped);
       Bytes& packet = packets.emplace_back(wrapped);
       for (size_t hop = 1; hop < hops; ++hop) {
         Router& router = routers_[(ingress.counter + hop + index_of(ingress) * (1 + 10 * hop)) %
                                   routers_.size()];
-        if (plan.method != ioam::Method::gmac) {
+        if (plan.method != trust::Method::gmac) {
           const ByteView data = ioam::parse_packet(packet)->options()[0].data;
           write_own_entry(entry, router.directory, router.node, plan.fields, {});
           add_entry({&packet[static_cast<size_t>(data.data() - packet.data())], data.size()},
@@ -129,8 +129,8 @@ class Traffic {
   }
 
   std::mt19937_64 random_{1};
-  ioam::Environment environment_{nullptr, std::ref(random_)};
-  ioam::Environment constant_{[](ByteView) { return true; }, [] { return 1; }};
+  Environment environment_{nullptr, std::ref(random_)};
+  Environment constant_{[](ByteView) { return true; }, [] { return 1; }};
   std::deque<Router> routers_;
 
  public:

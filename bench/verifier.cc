@@ -9,8 +9,8 @@
 namespace shinar::bench {
 namespace {
 
-using ioam::HopMac;
-using ioam::Method;
+using trust::HopMac;
+using trust::Method;
 
 constexpr size_t kPackets = 16384;
 constexpr size_t kInnerSize = 64;
@@ -24,11 +24,11 @@ class Peers {
     init_mb_mgr_auto(manager_.get(), nullptr);
     std::map<uint32_t, RouterId> routers;
     for (const auto& [router, peer] : traffic.egress.keyring.peers) {
-      routers[ioam::derived_node_id(router)] = router;
+      routers[trust::derived_node_id(router)] = router;
     }
     for (const Bytes& bytes : traffic.packets) {
       const ioam::Packet packet = *ioam::parse_packet(bytes);
-      const ioam::SignedTrace found(packet, 0, ioam::kDefaultIntegrityType);
+      const ioam::SignedTrace found(packet, 0, trust::kDefaultIntegrityType);
       Seed& seed = seeds_.emplace_back();
       seed.size = found.write_covered(seed.text.data());
       Tag tag = found.seed(Sha256());
@@ -199,7 +199,7 @@ void compare(HopMac mac, size_t hops, size_t routers, const lanes::Kernel* kerne
 void cost_of(Method method, HopMac mac) {
   constexpr size_t kHops = 5;
   Traffic traffic(10);
-  const ioam::TracePlan plan{.method = method, .mac = mac};
+  const dataplane::TracePlan plan{.method = method, .mac = mac};
   const size_t packets = method == Method::signature ? 64 : 1024;
   const auto times = medians({[&] { return traffic.make(packets, kHops, plan, kInnerSize); },
                               [&] { return traffic.verify() / kHops; }},
@@ -241,8 +241,8 @@ void run() {
 int main(int count, char** words) try {
   using namespace shinar;
   if (count == 4) {
-    bench::compare(words[1] == name(ioam::HopMac::aes_cmac) ? ioam::HopMac::aes_cmac
-                                                            : ioam::HopMac::hmac_sha256,
+    bench::compare(words[1] == name(trust::HopMac::aes_cmac) ? trust::HopMac::aes_cmac
+                                                             : trust::HopMac::hmac_sha256,
                    std::stoul(words[2]), std::stoul(words[3]), fastest_kernel());
   } else {
     bench::run();

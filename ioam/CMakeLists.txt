@@ -1,1 +1,1 @@
-shinar_library(shinar_ioam USES shinar_base shinar_crypto)
+shinar_library(shinar_ioam USES shinar_trust)

@@ -1,5 +1,7 @@
-shinar_library(shinar_kernel USES shinar_base PkgConfig::MNL BEYOND_ROUTING ioam/)
+shinar_library(shinar_kernel USES shinar_base PkgConfig::MNL
+               BEYOND_ROUTING "netfilter/|offload/|packet/|io/worker|route/route_query")
 if(NOT SHINAR_ROUTING_ONLY)
   pkg_check_modules(NFTNL REQUIRED IMPORTED_TARGET libnftnl)
-  target_link_libraries(shinar_kernel PUBLIC PkgConfig::NFTNL)
+  find_package(Threads REQUIRED)
+  target_link_libraries(shinar_kernel PUBLIC PkgConfig::NFTNL Threads::Threads)
 endif()

@@ -1,4 +1,4 @@
-shinar_library(shinar_policy USES shinar_ioam shinar_trust)
+shinar_library(shinar_policy USES shinar_trust)
 if(SHINAR_SWID)
   pkg_check_modules(PUGIXML REQUIRED IMPORTED_TARGET pugixml)
   target_link_libraries(shinar_policy PUBLIC PkgConfig::PUGIXML)

@@ -15,7 +15,7 @@ constexpr uint32_t kDoubtedCost = 1 << 24;  // more than any path's
 
 }  // namespace
 
-Pilot::Pilot(const ioam::Keyring& keyring, const Statement& own, Atlas& atlas, Transmit transmit,
+Pilot::Pilot(const trust::Keyring& keyring, const Statement& own, Atlas& atlas, Transmit transmit,
              Log& log)
     : keyring_(keyring),
       own_(own),

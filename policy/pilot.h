@@ -33,7 +33,7 @@ class Pilot {
     std::string last_fault;
   };
 
-  Pilot(const ioam::Keyring& keyring, const Statement& own, Atlas& atlas, Transmit transmit,
+  Pilot(const trust::Keyring& keyring, const Statement& own, Atlas& atlas, Transmit transmit,
         Log& log);
 
   // Null past the limit.
@@ -87,7 +87,7 @@ class Pilot {
   void doubt(Course& course, size_t hop, bool bar, std::string_view why, Time now);
   Time watch(Course& course, WorkBudget& budget, const Moment& now);
 
-  const ioam::Keyring& keyring_;
+  const trust::Keyring& keyring_;
   const Statement& own_;
   Atlas& atlas_;
   Transmit transmit_;

@@ -1,7 +1,7 @@
 #include "babelctl/web/site.h"
 
+#include "babelctl/commands/metrics.h"
 #include "babelctl/failure.h"
-#include "babelctl/metrics.h"
 #include "babelctl/web/page.h"
 #include "base/text.h"
 

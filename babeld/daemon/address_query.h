@@ -2,7 +2,7 @@
 
 #include "babeld/daemon/uplink/echo_socket.h"
 #include "babeld/protocol/router.h"
-#include "kernel/monitor.h"
+#include "kernel/route/monitor.h"
 
 namespace shinar {
 

@@ -1,8 +1,8 @@
 #pragma once
 
 #include "babeld/daemon/babel_socket.h"
-#include "babeld/daemon/event_loop.h"
 #include "base/log.h"
+#include "kernel/io/event_loop.h"
 
 namespace shinar {
 

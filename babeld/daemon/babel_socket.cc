@@ -2,10 +2,10 @@
 
 #include <netinet/in.h>
 
-#include "babeld/daemon/event_loop.h"
 #include "base/error.h"
 #include "conf/configuration.h"
-#include "kernel/netlink.h"
+#include "kernel/io/event_loop.h"
+#include "kernel/netlink/socket.h"
 
 namespace shinar {
 namespace {

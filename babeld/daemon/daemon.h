@@ -1,22 +1,22 @@
 #pragma once
 
+#include "babeld/control/local/server.h"
+#include "babeld/control/ubus/connection.h"
 #include "babeld/daemon/address_query.h"
 #include "babeld/daemon/babel_input.h"
 #include "babeld/daemon/interface_manager.h"
 #include "babeld/daemon/kernel_sensors.h"
-#include "babeld/daemon/local/server.h"
 #include "babeld/daemon/log_output.h"
 #include "babeld/daemon/reloader.h"
 #include "babeld/daemon/state_file.h"
-#include "babeld/daemon/ubus/connection.h"
 #include "babeld/daemon/uplink/uplink_checker.h"
 #include "babeld/protocol/uplink/bypass.h"
 #include "conf/command_line.h"
-#include "kernel/route_writer.h"
+#include "kernel/route/route_writer.h"
 #ifdef SHINAR_ROUTING_ONLY
 #include "babeld/daemon/no_telemetry.h"
 #else
-#include "babeld/daemon/ioam/telemetry.h"
+#include "babeld/datapath/telemetry.h"
 #endif
 
 namespace shinar {

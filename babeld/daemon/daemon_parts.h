@@ -1,10 +1,10 @@
 #pragma once
 
-#include "babeld/daemon/event_loop.h"
 #include "babeld/daemon/interface_manager.h"
 #include "babeld/daemon/state_file.h"
 #include "babeld/protocol/router.h"
 #include "conf/configuration.h"
+#include "kernel/io/event_loop.h"
 
 namespace shinar {
 

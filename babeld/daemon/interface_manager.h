@@ -5,7 +5,7 @@
 
 #include "babeld/daemon/babel_socket.h"
 #include "babeld/daemon/interface_statements.h"
-#include "kernel/monitor.h"
+#include "kernel/route/monitor.h"
 #include "kernel/sysctls.h"
 #include "kernel/version.h"
 

@@ -3,7 +3,7 @@
 #include <unordered_map>
 
 #include "conf/configuration.h"
-#include "kernel/rtnetlink.h"
+#include "kernel/route/rtnetlink.h"
 
 namespace shinar {
 

@@ -1,10 +1,10 @@
 #pragma once
 
-#include "babeld/daemon/event_loop.h"
 #include "babeld/protocol/router.h"
+#include "kernel/io/event_loop.h"
 #include "kernel/link_counters.h"
-#include "kernel/monitor.h"
-#include "kernel/neighbour_cache.h"
+#include "kernel/route/monitor.h"
+#include "kernel/route/neighbour_cache.h"
 
 namespace shinar {
 

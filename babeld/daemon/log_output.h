@@ -1,6 +1,6 @@
 #pragma once
 
-#include "babeld/daemon/local/answer.h"
+#include "babeld/control/local/answer.h"
 #include "babeld/daemon/log_queue.h"
 #include "babeld/daemon/log_writers.h"
 #include "conf/configuration.h"

@@ -3,8 +3,8 @@
 #include <csignal>
 #include <cstdio>
 
+#include "babeld/control/local/reload_client.h"
 #include "babeld/daemon/daemon.h"
-#include "babeld/daemon/local/reload_client.h"
 #include "babeld/daemon/process.h"
 #include "base/standard_streams.h"
 #include "base/text.h"

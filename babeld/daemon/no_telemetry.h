@@ -1,7 +1,7 @@
 #pragma once
 
+#include "babeld/control/local/client.h"
 #include "babeld/daemon/daemon_parts.h"
-#include "babeld/daemon/local/client.h"
 
 namespace shinar {
 

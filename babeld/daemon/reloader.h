@@ -1,6 +1,6 @@
 #pragma once
 
-#include "babeld/daemon/local/client.h"
+#include "babeld/control/local/client.h"
 #include "conf/loader.h"
 
 namespace shinar {

@@ -1,9 +1,9 @@
 // What clients of the local socket can ask of the daemon, and changes of its configuration.
+#include "babeld/control/local/config_listing.h"
+#include "babeld/control/local/reports.h"
+#include "babeld/control/local/uplink_report.h"
 #include "babeld/daemon/daemon.h"
 #include "babeld/daemon/early_random.h"
-#include "babeld/daemon/local/config_listing.h"
-#include "babeld/daemon/local/reports.h"
-#include "babeld/daemon/uplink/uplink_report.h"
 #include "conf/grammar.h"
 
 namespace shinar {
@@ -68,8 +68,9 @@ Reply Daemon::show(conf::Words& words) {
       topic == "protection" || topic == "steering") {
     return {telemetry_.report(topic, now)};
   }
+  const InterfaceTrouble trouble = std::bind_front(&InterfaceManager::trouble, &interfaces_);
   if (topic == "interfaces") {
-    return {interfaces_report(node, interfaces_)};
+    return {interfaces_report(node, trouble)};
   }
   if (topic == "neighbours") {
     return {neighbours_report(node)};
@@ -78,7 +79,7 @@ Reply Daemon::show(conf::Words& words) {
     return {config_listing(configuration_)};
   }
   if (topic == "why") {
-    return {why_report(router_, interfaces_, bypass_, monitor_, *prefix)};
+    return {why_report(router_, trouble, bypass_, monitor_, *prefix)};
   }
   return {routes_report(node, prefix)};
 }

@@ -2,8 +2,8 @@
 
 #include "conf/ioam/policy_settings.h"
 #include "conf/key_table.h"
+#include "dataplane/plan.h"
 #include "ioam/export/export_record.h"
-#include "ioam/plan.h"
 #include "trust/identity.h"
 #include "trust/issuer.h"
 
@@ -14,7 +14,7 @@ struct TraceRule {
   // about the route that carries it.
   FilterRule selector;
   uint32_t sample = 1;
-  ioam::TracePlan plan;
+  dataplane::TracePlan plan;
 
   bool operator==(const TraceRule&) const = default;
 };
@@ -25,7 +25,7 @@ struct ProtectRule {
   uint8_t options = 0;
   uint32_t sample = 1;  // for Direct Export
   ioam::SpaoAlgorithm algorithm = ioam::SpaoAlgorithm::aes_cmac;
-  ioam::KeyChoice key;
+  dataplane::KeyChoice key;
   bool transit = false;  // also what comes in by a Babel interface
 
   bool operator==(const ProtectRule&) const = default;
@@ -56,11 +56,11 @@ struct IdentitySettings {
 };
 
 struct IoamSettings {
-  std::optional<ioam::Domain> domain;
+  std::optional<trust::Domain> domain;
   uint16_t queue = 6696;
   bool kernel_encapsulation = true;
   ioam::NodeSettings node;
-  ioam::NodeIds node_ids;
+  trust::NodeIds node_ids;
   KeyTable<RouterId> keys;
   std::optional<IdentitySettings> identity;
   SharedTable<RouterId> revoked;
@@ -68,7 +68,7 @@ struct IoamSettings {
   std::optional<ExportSettings> exports;
 
   bool kernel_ah = true;
-  Duration spao_window = ioam::kDefaultSpaoWindow;
+  Duration spao_window = dataplane::kDefaultSpaoWindow;
   KeyTable<std::pair<RouterId, RouterId>> pair_keys;
   std::vector<ProtectRule> protect;
   std::vector<FilterRule> required;

@@ -30,11 +30,11 @@ TraceRule read_trace_rule(Configuration& configuration, Words& words) {
     if (word == "sample") {
       rule.sample = words.integer(1, 1'000'000);
     } else if (word == "integrity") {
-      rule.plan.method = static_cast<ioam::Method>(words.keyword(ioam::kMethodNames));
+      rule.plan.method = static_cast<trust::Method>(words.keyword(trust::kMethodNames));
     } else if (word == "options") {
       rule.plan.options = parse_option_list(words, false);
     } else if (word == "mac") {
-      rule.plan.mac = static_cast<ioam::HopMac>(words.keyword(ioam::kHopMacNames));
+      rule.plan.mac = static_cast<trust::HopMac>(words.keyword(trust::kHopMacNames));
     } else if (word == "fields") {
       rule.plan.fields = parse_fields(words);
     } else {
@@ -48,16 +48,16 @@ TraceRule read_trace_rule(Configuration& configuration, Words& words) {
   if (action != FilterAction{} && action != FilterAction{kInfinity}) {
     words.fail("expected no action but allow or deny in ioam-trace");
   }
-  const ioam::Method method = rule.plan.method;
-  if (method != ioam::Method::hop_mac && rule.plan.mac != ioam::HopMac::hmac_sha256 &&
-      (method != ioam::Method::chained_mac || rule.plan.mac != ioam::HopMac::aes_cmac)) {
+  const trust::Method method = rule.plan.method;
+  if (method != trust::Method::hop_mac && rule.plan.mac != trust::HopMac::hmac_sha256 &&
+      (method != trust::Method::chained_mac || rule.plan.mac != trust::HopMac::aes_cmac)) {
     words.fail("'mac {}' does not go with 'integrity {}'", name(rule.plan.mac), name(method));
   }
-  if (!rule.plan.has(ioam::kWithTrace) &&
-      (needs_identity(method) || method == ioam::Method::hop_mac)) {
+  if (!rule.plan.has(dataplane::kWithTrace) &&
+      (needs_identity(method) || method == trust::Method::hop_mac)) {
     words.fail("with no trace, expected integrity chained-mac, gmac or none");
   }
-  if (method == ioam::Method::ratchet && !trust::built_with_mceliece()) {
+  if (method == trust::Method::ratchet && !trust::built_with_mceliece()) {
     words.fail("the ratchet needs a daemon that is built with -DSHINAR_MCELIECE=ON");
   }
   return rule;
@@ -69,10 +69,10 @@ std::string print_trace_rule(const TraceRule& rule) {
     return text + " deny";
   }
   text += fmt::format(" sample {} integrity {}", rule.sample, name(rule.plan.method));
-  if (rule.plan.mac != ioam::HopMac::hmac_sha256) {
+  if (rule.plan.mac != trust::HopMac::hmac_sha256) {
     text += fmt::format(" mac {}", name(rule.plan.mac));
   }
-  text += rule.plan.options != ioam::kWithTrace ? print_option_list(rule.plan.options) : "";
+  text += rule.plan.options != dataplane::kWithTrace ? print_option_list(rule.plan.options) : "";
   text += fmt::format(" hops {}", rule.plan.hops);
   const char* separator = " fields ";
   for (const ioam::TraceField& field : ioam::kTraceFields) {
@@ -96,11 +96,11 @@ void parse_ioam_domain(Configuration& configuration, Words& words) {
       "queue",     "data",        "kernel-encapsulation"};
   const auto prefix = Prefix::parse(words.peek());
   if (!prefix || prefix->family() != Family::ipv6 ||
-      prefix->length() != ioam::Domain::kPrefixLength || is_martian(*prefix)) {
+      prefix->length() != trust::Domain::kPrefixLength || is_martian(*prefix)) {
     words.expected("an IPv6 /48 such as fd77:1:2::/48");
   }
   IoamSettings& settings = configuration.ioam;
-  ioam::Domain& domain = settings.domain.emplace(ioam::Domain{words.prefix()});
+  trust::Domain& domain = settings.domain.emplace(trust::Domain{words.prefix()});
   while (!words.empty()) {
     const std::string_view field = kFields[words.keyword(kFields)];
     if (field == "namespace") {
@@ -179,7 +179,7 @@ void flush_ioam(Configuration& configuration, Words& words) {
 
 void require_own_key(const IoamSettings& settings, const RouterId& own_id) {
   for (const TraceRule& rule : settings.rules) {
-    if (rule.selector.action.allows() && rule.plan.method != ioam::Method::none &&
+    if (rule.selector.action.allows() && rule.plan.method != trust::Method::none &&
         !settings.keys.contains(own_id) && !settings.identity) {
       throw Error("{}: expected an ioam-key for this router, {}, an identity, or 'integrity none'",
                   rule.selector.provenance.text, own_id.text());
@@ -199,14 +199,14 @@ void validate_ioam(const Configuration& configuration) {
     if (needs_identity(rule.plan.method) && !settings.identity) {
       throw Error("{}: 'integrity {}' needs an identity statement", where, name(rule.plan.method));
     }
-    if (rule.plan.method == ioam::Method::gmac &&
+    if (rule.plan.method == trust::Method::gmac &&
         (settings.domain->integrity_type == ioam::kProtectedTrace ||
          settings.domain->integrity_type == ioam::kProtectedEdgeToEdge)) {
       throw Error("{}: gmac has Option-Types 64 and 67 itself; choose another option-type", where);
     }
   }
-  const auto routers = ioam::index_by_node_id(settings.node_ids, settings.keys.entries());
-  if (const auto first = std::ranges::adjacent_find(routers, {}, &ioam::NumberedRouter::first);
+  const auto routers = trust::index_by_node_id(settings.node_ids, settings.keys.entries());
+  if (const auto first = std::ranges::adjacent_find(routers, {}, &trust::NumberedRouter::first);
       first != routers.end()) {
     const RouterId& second = std::next(first)->second;
     throw Error("{}: routers {} and {} both have node id {}; give one another with ioam-node",
@@ -227,7 +227,7 @@ void print_ioam(const IoamSettings& settings, Listing& lines) {
         node.namespace_data ? fmt::format(" data {}", *node.namespace_data) : "",
         settings.kernel_encapsulation ? "" : " kernel-encapsulation false");
     line += settings.kernel_ah ? "" : " kernel-ah false";
-    if (settings.spao_window != ioam::kDefaultSpaoWindow) {
+    if (settings.spao_window != dataplane::kDefaultSpaoWindow) {
       line += " spao-window " + decimal(settings.spao_window, 1s);
     }
     lines.add(line);

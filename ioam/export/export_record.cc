@@ -19,7 +19,7 @@ uint64_t ntp_time(Duration since_1970) {
 
 }  // namespace
 
-std::string as_json(const ExportRecord& record, const Directory& directory) {
+std::string as_json(const ExportRecord& record, const trust::Directory& directory) {
   const auto router = [&](const Address& address) {
     const auto id = directory.domain.router_at(address);
     return id ? id->text() : address.text();
@@ -39,7 +39,7 @@ std::string as_json(const ExportRecord& record, const Directory& directory) {
       .text();
 }
 
-Bytes as_ipfix(const ExportRecord& record, const Directory& directory, uint32_t sequence) {
+Bytes as_ipfix(const ExportRecord& record, const trust::Directory& directory, uint32_t sequence) {
   Bytes layout;
   Bytes data;
   // IANA's Information Elements.

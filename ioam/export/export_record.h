@@ -1,8 +1,9 @@
 #pragma once
 
 #include "base/json.h"
-#include "ioam/domain.h"
 #include "ioam/wire/edge_options.h"
+#include "ioam/wire/trace.h"
+#include "trust/domain.h"
 
 namespace shinar::ioam {
 
@@ -19,8 +20,8 @@ struct ExportRecord {
 };
 
 // With the fields that the option asks for.
-std::string as_json(const ExportRecord& record, const Directory& directory);
+std::string as_json(const ExportRecord& record, const trust::Directory& directory);
 // An IPFIX message (RFC 7011) with its template. `sequence` counts the records before it.
-Bytes as_ipfix(const ExportRecord& record, const Directory& directory, uint32_t sequence);
+Bytes as_ipfix(const ExportRecord& record, const trust::Directory& directory, uint32_t sequence);
 
 }  // namespace shinar::ioam

@@ -3,7 +3,8 @@
 namespace shinar::ioam {
 
 const GmacStreams::Stream* GmacStreams::admit(const Integrity& integrity, const Gmac::Nonce& nonce,
-                                              const RootKey& root, const RouterId& validator) {
+                                              const trust::RootKey& root,
+                                              const RouterId& validator) {
   Reader reader(nonce);
   const std::tuple name(validator, integrity.index, integrity.key_id, reader.u32());
   const uint64_t counter = reader.u64();

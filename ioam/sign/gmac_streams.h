@@ -3,8 +3,8 @@
 #include <map>
 
 #include "base/replay_window.h"
-#include "ioam/keys/root_key.h"
 #include "ioam/wire/signed_trace.h"
+#include "trust/keys/root_key.h"
 
 namespace shinar::ioam {
 
@@ -24,8 +24,8 @@ class GmacStreams {
   explicit GmacStreams(uint64_t random) : next_salt_(random) {}
 
   // The key for this packet's nonce, which counts as used from now on. Null if it is a replay.
-  const Stream* admit(const Integrity& integrity, const Gmac::Nonce& nonce, const RootKey& root,
-                      const RouterId& validator);
+  const Stream* admit(const Integrity& integrity, const Gmac::Nonce& nonce,
+                      const trust::RootKey& root, const RouterId& validator);
   void clear() { streams_.clear(); }
 
  private:

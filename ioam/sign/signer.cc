@@ -6,7 +6,7 @@ namespace shinar::ioam {
 
 // One packet that is being signed.
 struct Signer::Work : SignedTrace {
-  Work(std::span<uint8_t> whole, const Packet& parsed, const Domain& domain)
+  Work(std::span<uint8_t> whole, const Packet& parsed, const trust::Domain& domain)
       : SignedTrace(parsed, domain.namespace_id, domain.integrity_type),
         bytes(whole),
         validator(domain.router_at(parsed.destination).value_or(RouterId())) {}
@@ -19,19 +19,19 @@ struct Signer::Work : SignedTrace {
   RouterId validator;
 };
 
-Signer::Signer(Keyring& keyring, const NodeSettings& node, const Environment& environment)
+Signer::Signer(trust::Keyring& keyring, const NodeSettings& node, const Environment& environment)
     : keyring_(keyring),
       directory_(keyring.directory),
       node_(node),
       streams_(environment.random()),
       boot_(environment.random()) {}
 
-std::optional<uint32_t> Signer::key_id_for(Method method, const RouterId& egress, Time now) {
-  if ((needs_identity(method) && !keyring_.identity) ||
-      (method == Method::ratchet && keyring_.ratchet_for(egress) == nullptr)) {
+std::optional<uint32_t> Signer::key_id_for(trust::Method method, const RouterId& egress, Time now) {
+  if ((trust::needs_identity(method) && !keyring_.identity) ||
+      (method == trust::Method::ratchet && keyring_.ratchet_for(egress) == nullptr)) {
     return std::nullopt;
   }
-  return method == Method::none ? kFixedKeys : keyring_.key_id_for(egress, now);
+  return method == trust::Method::none ? trust::kFixedKeys : keyring_.key_id_for(egress, now);
 }
 
 Signing Signer::sign_slot(Work& work, size_t hop, ByteView entry, std::span<uint8_t> slot) {
@@ -44,18 +44,18 @@ Signing Signer::sign_slot(Work& work, size_t hop, ByteView entry, std::span<uint
       HopMessage::for_slot(hop == 0 ? ByteView(work.seed(hash_))
                                     : work.slot(static_cast<size_t>(std::bit_width(earlier)) - 1),
                            hop, entry);
-  if (integrity.method == Method::signature) {
+  if (integrity.method == trust::Method::signature) {
     if (!keyring_.identity) {
       return Signing::no_key;
     }
     std::ranges::copy(keyring_.identity->sign(message.bytes()), slot.begin());
     return Signing::done;
   }
-  const RootKey* key = keyring_.signing_key(work.validator, integrity.key_id);
+  const trust::RootKey* key = keyring_.signing_key(work.validator, integrity.key_id);
   if (key == nullptr) {
     return Signing::no_key;
   }
-  if (integrity.mac == HopMac::poly1305_aes) {
+  if (integrity.mac == trust::HopMac::poly1305_aes) {
     store(slot.first(8), boot_);
     store(slot.subspan(8, 8), ++nonces_);
   }
@@ -66,7 +66,7 @@ Signing Signer::sign_slot(Work& work, size_t hop, ByteView entry, std::span<uint
 // The gmac draft, "Encapsulating Node" and "Transit Node".
 Signing Signer::sign_with_gmac(Work& work, size_t hop, ByteView entry, std::span<uint8_t> slot) {
   Integrity& integrity = *work.integrity;
-  const RootKey* key = keyring_.signing_key(work.validator, integrity.key_id);
+  const trust::RootKey* key = keyring_.signing_key(work.validator, integrity.key_id);
   if (key == nullptr) {
     return Signing::no_key;
   }
@@ -117,22 +117,22 @@ Signing Signer::sign(Work& work, size_t hop, ByteView entry) {
     return HopMessage(hop == 0 ? work.seed(hash_) : integrity.tag, hop, entry);
   };
   Signing outcome = Signing::done;
-  if (integrity.method == Method::chained_mac) {
-    const RootKey* key = keyring_.signing_key(work.validator, integrity.key_id);
+  if (integrity.method == trust::Method::chained_mac) {
+    const trust::RootKey* key = keyring_.signing_key(work.validator, integrity.key_id);
     if (key == nullptr) {
       return Signing::no_key;
     }
     const MacKey& mac = integrity.version == 1 ? key->itself() : key->mac(integrity.mac);
     integrity.tag = mac.tag({link().bytes()});
-  } else if (integrity.method == Method::ratchet) {
-    RatchetSender* ratchet = keyring_.ratchet_for(work.validator);
+  } else if (integrity.method == trust::Method::ratchet) {
+    trust::RatchetSender* ratchet = keyring_.ratchet_for(work.validator);
     if (ratchet == nullptr) {
       return Signing::no_key;
     }
     integrity.tag = ratchet->sign(link().bytes(), slot, hash_);
   } else {
-    outcome = integrity.method == Method::gmac ? sign_with_gmac(work, hop, entry, slot)
-                                               : sign_slot(work, hop, entry, slot);
+    outcome = integrity.method == trust::Method::gmac ? sign_with_gmac(work, hop, entry, slot)
+                                                      : sign_slot(work, hop, entry, slot);
   }
   if (outcome == Signing::done) {
     integrity.signers |= 1U << hop;

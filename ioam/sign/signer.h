@@ -1,8 +1,9 @@
 #pragma once
 
-#include "ioam/keys/keyring.h"
-#include "ioam/own_entry.h"
+#include "base/environment.h"
 #include "ioam/sign/gmac_streams.h"
+#include "ioam/sign/own_entry.h"
+#include "trust/keys/keyring.h"
 
 namespace shinar::ioam {
 
@@ -16,10 +17,10 @@ constexpr bool changes_packet(Signing outcome) {
 // Signs this router's entry in a trace, by whichever method the ingress has chosen.
 class Signer {
  public:
-  Signer(Keyring& keyring, const NodeSettings& node, const Environment& environment);
+  Signer(trust::Keyring& keyring, const NodeSettings& node, const Environment& environment);
 
   // The keys to start a trace with, if we have all that the method takes.
-  std::optional<uint32_t> key_id_for(Method method, const RouterId& egress, Time now);
+  std::optional<uint32_t> key_id_for(trust::Method method, const RouterId& egress, Time now);
   // Hop 0 of a packet that we have just wrapped with those keys.
   Signing sign_first(std::span<uint8_t> bytes);
   // Signs the entry that our kernel has just written; for gmac, writes it too. The caller vouches
@@ -34,8 +35,8 @@ class Signer {
   Signing sign_with_gmac(Work& work, size_t hop, ByteView entry, std::span<uint8_t> slot);
   Signing fill_and_sign(Work& work, const Passage& passage, Duration since_1970);
 
-  Keyring& keyring_;
-  const Directory& directory_;
+  trust::Keyring& keyring_;
+  const trust::Directory& directory_;
   const NodeSettings& node_;
   Sha256 hash_;
   GmacStreams streams_;

@@ -23,7 +23,7 @@ void keep_trace(const SignedTrace& found, Record& record) {
 
 void keep_signatures(const SignedTrace& found, const Sha256& hash, Evidence& evidence) {
   const Integrity& integrity = *found.integrity;
-  const bool later = integrity.method == Method::chained_mac &&
+  const bool later = integrity.method == trust::Method::chained_mac &&
                      found.packet.bytes.size() <= Evidence::kStorageSize;
   evidence.text_size = later ? found.write_covered(evidence.storage.data()) : 0;
   if (later) {
@@ -69,7 +69,7 @@ void keep_stand_in(uint32_t node_id, Evidence& evidence) {
 }  // namespace
 
 void Examiner::examine(const Packet& packet, const Arrival& arrival, Evidence& evidence) {
-  const Directory& directory = keyring_.directory;
+  const trust::Directory& directory = keyring_.directory;
   const SignedTrace found(packet, directory.domain.namespace_id, directory.domain.integrity_type);
   Record& record = evidence.record;
   record.start(arrival.ingress, arrival.time);

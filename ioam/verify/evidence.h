@@ -1,10 +1,10 @@
 #pragma once
 
 #include "crypto/batch/lanes.h"
-#include "ioam/keys/keyring.h"
-#include "ioam/own_entry.h"
+#include "ioam/sign/own_entry.h"
 #include "ioam/verify/record.h"
 #include "ioam/wire/shield.h"
+#include "trust/keys/keyring.h"
 
 namespace shinar::ioam {
 
@@ -50,12 +50,13 @@ struct Arrival {
 // Turns packets for our locator into evidence, and judges what takes no key.
 class Examiner {
  public:
-  Examiner(const Keyring& keyring, const NodeSettings& node) : keyring_(keyring), node_(node) {}
+  Examiner(const trust::Keyring& keyring, const NodeSettings& node)
+      : keyring_(keyring), node_(node) {}
 
   void examine(const Packet& packet, const Arrival& arrival, Evidence& evidence);
 
  private:
-  const Keyring& keyring_;
+  const trust::Keyring& keyring_;
   const NodeSettings& node_;
   Sha256 hash_;
   Bytes entry_;

@@ -2,10 +2,11 @@
 
 #include <unordered_map>
 
+#include "base/environment.h"
 #include "base/rate_limit.h"
 #include "base/replay_window.h"
-#include "ioam/domain.h"
 #include "ioam/verify/record.h"
+#include "trust/domain.h"
 
 namespace shinar::ioam {
 
@@ -23,7 +24,8 @@ class Freshness {
     uint64_t reordered = 0;
   };
 
-  Freshness(const Directory& directory, const Environment& environment, Outcome outcome, Time now)
+  Freshness(const trust::Directory& directory, const Environment& environment, Outcome outcome,
+            Time now)
       : directory_(directory),
         environment_(environment),
         outcome_(std::move(outcome)),
@@ -71,7 +73,7 @@ class Freshness {
   void confirm(Session& session, const Record& proof);
   void settle(Session& session, Record& record);
 
-  const Directory& directory_;
+  const trust::Directory& directory_;
   const Environment& environment_;
   Outcome outcome_;
   Time started_;

@@ -16,9 +16,9 @@ SignerTable::Signer* Verifier::signer_of(Evidence& evidence, size_t hop) {
   return signer;
 }
 
-const RootKey* Verifier::key_of(Evidence& evidence, size_t hop) {
+const trust::RootKey* Verifier::key_of(Evidence& evidence, size_t hop) {
   SignerTable::Signer* signer = signer_of(evidence, hop);
-  const RootKey* key =
+  const trust::RootKey* key =
       signer != nullptr ? signers_.root_key(*signer, evidence.record.integrity->key_id) : nullptr;
   if (signer != nullptr && key == nullptr) {
     evidence.record.lack_key(hop);
@@ -38,13 +38,13 @@ void Verifier::verify_slots(Evidence& evidence) {
     const HopMessage message = HopMessage::for_slot(previous, hop, evidence.entry(hop));
     const ByteView slot = previous = evidence.slot(hop);
     bool good = false;
-    if (integrity.method == Method::signature) {
+    if (integrity.method == trust::Method::signature) {
       const SignerTable::Signer* signer = signer_of(evidence, hop);
       if (signer != nullptr && !signer->public_key) {
         record.lack_key(hop);
       }
       good = !record.verdict && signer->public_key->verifies(message.bytes(), slot);
-    } else if (const RootKey* key = key_of(evidence, hop)) {
+    } else if (const trust::RootKey* key = key_of(evidence, hop)) {
       std::array<uint8_t, MacKey::kMaxTagSize> storage{};
       const auto expected = std::span(storage).first(slot.size());
       std::ranges::copy(slot, expected.begin());
@@ -65,7 +65,7 @@ void Verifier::verify_slots(Evidence& evidence) {
 // Method 4.
 void Verifier::verify_ratchets(Evidence& evidence) {
   Record& record = evidence.record;
-  std::array<std::pair<RatchetReceiver*, uint32_t>, Integrity::kMostHops> used;
+  std::array<std::pair<trust::RatchetReceiver*, uint32_t>, Integrity::kMostHops> used;
   size_t count = 0;
   Tag tag = evidence.seed;
   for (size_t hop = 0; hop < evidence.hops && !record.verdict; ++hop) {
@@ -75,7 +75,8 @@ void Verifier::verify_ratchets(Evidence& evidence) {
       continue;
     }
     Reader key_id(evidence.slot(hop));
-    const auto ratchet = std::ranges::find(signer->ratchets, key_id.u32(), &RatchetReceiver::id);
+    const auto ratchet =
+        std::ranges::find(signer->ratchets, key_id.u32(), &trust::RatchetReceiver::id);
     const uint32_t packet = key_id.u32();
     const auto key =
         ratchet != signer->ratchets.end() ? (*ratchet)->key(packet, hash_) : std::nullopt;
@@ -105,7 +106,7 @@ void Verifier::verify_gmac(Evidence& evidence) {
   bool good = integrity.signers + uint64_t{1} == uint64_t{1} << evidence.hops;
   Tag icv{};
   for (size_t hop = 0; hop < evidence.hops && good; ++hop) {
-    const RootKey* root = key_of(evidence, hop);
+    const trust::RootKey* root = key_of(evidence, hop);
     if (root == nullptr) {
       return;
     }

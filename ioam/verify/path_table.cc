@@ -22,7 +22,7 @@ std::optional<int64_t> microseconds_between(const NodeData& before, const NodeDa
                               *before.fraction);
 }
 
-std::optional<std::string> router_text(const Directory& directory,
+std::optional<std::string> router_text(const trust::Directory& directory,
                                        std::optional<uint64_t> node_id) {
   const auto router = node_id ? directory.router(static_cast<uint32_t>(*node_id)) : std::nullopt;
   return router ? std::optional(router->text()) : std::nullopt;
@@ -30,7 +30,7 @@ std::optional<std::string> router_text(const Directory& directory,
 
 }  // namespace
 
-std::vector<JsonObject> describe_hops(const Trace& trace, const Directory& directory) {
+std::vector<JsonObject> describe_hops(const Trace& trace, const trust::Directory& directory) {
   std::vector<JsonObject> hops;
   NodeData before;
   for (size_t hop = 0; hop < trace.count; ++hop) {

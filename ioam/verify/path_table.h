@@ -1,21 +1,21 @@
 #pragma once
 
 #include "base/json_rows.h"
-#include "ioam/domain.h"
 #include "ioam/verify/delay.h"
 #include "ioam/verify/freshness.h"
+#include "trust/domain.h"
 
 namespace shinar::ioam {
 
 // One trace as JSON: each hop's fields, its router, and the routers before it that wrote nothing.
-std::vector<JsonObject> describe_hops(const Trace& trace, const Directory& directory);
+std::vector<JsonObject> describe_hops(const Trace& trace, const trust::Directory& directory);
 
 // Statistics for each path by which traces have come.
 class PathTable {
  public:
   static constexpr size_t kMostPaths = 1024;
 
-  explicit PathTable(const Directory& directory) : directory_(directory) {}
+  explicit PathTable(const trust::Directory& directory) : directory_(directory) {}
 
   void add(const Record& record);
   JsonRows rows(const Freshness& freshness, Time now) const;
@@ -48,7 +48,7 @@ class PathTable {
   void evict_one();
   JsonObject describe(const Key& key, const Path& path, size_t hop) const;
 
-  const Directory& directory_;
+  const trust::Directory& directory_;
   std::map<Key, Path> paths_;
   std::map<std::pair<RouterId, bool>, const Path*> current_;
   Key scratch_;

@@ -9,7 +9,7 @@ constexpr size_t kPlacesPerSigner = 4;
 
 }  // namespace
 
-SignerTable::SignerTable(const Keyring& keyring, const lanes::Kernel* kernel)
+SignerTable::SignerTable(const trust::Keyring& keyring, const lanes::Kernel* kernel)
     : kernel_(kernel),
       issued_(keyring.issued),
       fixed_(keyring.directory.keys()),
@@ -28,7 +28,7 @@ SignerTable::SignerTable(const Keyring& keyring, const lanes::Kernel* kernel)
 }
 
 SignerTable::Place& SignerTable::add_fixed_keys(uint32_t node_id) {
-  for (const auto& [same_id, router] : with_node_id(*keyed_, node_id)) {
+  for (const auto& [same_id, router] : trust::with_node_id(*keyed_, node_id)) {
     if (Signer* signer = add(router, node_id)) {
       signer->fixed = fixed_.find(router)->second.key;
     }
@@ -82,16 +82,17 @@ SignerTable::Derived* SignerTable::derive(Signer& signer, uint32_t key_id) {
       return known.get();
     }
   }
-  const auto epoch = std::ranges::find(issued_, key_id, &EpochKeys::id);
-  if (key_id == kFixedKeys ? !signer.fixed : epoch == issued_.end() || !signer.public_key) {
+  const auto epoch = std::ranges::find(issued_, key_id, &trust::EpochKeys::id);
+  if (key_id == trust::kFixedKeys ? !signer.fixed : epoch == issued_.end() || !signer.public_key) {
     return nullptr;
   }
-  RootKey root = key_id == kFixedKeys ? RootKey(*signer.fixed)
-                                      : RootKey(epoch->derive(signer.router, kForTraces));
+  trust::RootKey root = key_id == trust::kFixedKeys
+                            ? trust::RootKey(*signer.fixed)
+                            : trust::RootKey(epoch->derive(signer.router, trust::kForTraces));
   return signer.derived.emplace_back(new Derived{key_id, std::move(root)}).get();
 }
 
-const RootKey* SignerTable::root_key(Signer& signer, uint32_t key_id) {
+const trust::RootKey* SignerTable::root_key(Signer& signer, uint32_t key_id) {
   const Derived* derived = derive(signer, key_id);
   return derived != nullptr ? &derived->root : nullptr;
 }

@@ -4,7 +4,7 @@
 #include <memory_resource>
 
 #include "crypto/batch/mac_batch.h"
-#include "ioam/keys/keyring.h"
+#include "trust/keys/keyring.h"
 
 namespace shinar::ioam {
 
@@ -14,18 +14,18 @@ class SignerTable {
  public:
   struct Derived {
     uint32_t key_id;
-    RootKey root;
+    trust::RootKey root;
     std::array<const BatchKey*, 3> batched{};  // by HopMac; last, the root itself
   };
   struct Signer {
     RouterId router;
     std::shared_ptr<const MacKey> fixed;
     std::optional<Ed25519> public_key;
-    std::vector<std::shared_ptr<RatchetReceiver>> ratchets;
+    std::vector<std::shared_ptr<trust::RatchetReceiver>> ratchets;
     std::vector<std::unique_ptr<Derived>> derived;
   };
 
-  SignerTable(const Keyring& keyring, const lanes::Kernel* kernel);
+  SignerTable(const trust::Keyring& keyring, const lanes::Kernel* kernel);
 
   // The node id must be a signer's.
   const RouterId& router(uint32_t node_id) { return filled_place_of(node_id).router; }
@@ -34,7 +34,7 @@ class SignerTable {
     const Place& place = filled_place_of(node_id);
     return place.signer < kAmbiguous ? &signers_[place.signer] : nullptr;
   }
-  const RootKey* root_key(Signer& signer, uint32_t key_id);
+  const trust::RootKey* root_key(Signer& signer, uint32_t key_id);
   const BatchKey* chain_key(uint32_t node_id, const Integrity& integrity) {
     const Place& place = places_[home_of(node_id) & mask_];
     return place.choice == choice(node_id, integrity) ? place.key : choose(node_id, integrity);
@@ -84,10 +84,10 @@ class SignerTable {
   const BatchKey* expand(Signer& signer, const Integrity& integrity);
 
   const lanes::Kernel* kernel_;
-  std::vector<EpochKeys> issued_;
+  std::vector<trust::EpochKeys> issued_;
   // The running configuration shares these, and changes only its own copies.
-  FixedKeys fixed_;
-  std::shared_ptr<const std::vector<NumberedRouter>> keyed_;
+  trust::FixedKeys fixed_;
+  std::shared_ptr<const std::vector<trust::NumberedRouter>> keyed_;
   SharedTable<RouterId> revoked_;
   std::deque<Signer> signers_;
   std::pmr::monotonic_buffer_resource memory_;

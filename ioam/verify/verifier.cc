@@ -7,7 +7,7 @@
 
 namespace shinar::ioam {
 
-Verifier::Verifier(const Keyring& keyring, const lanes::Kernel* kernel)
+Verifier::Verifier(const trust::Keyring& keyring, const lanes::Kernel* kernel)
     : self_(keyring.directory.self),
       signers_(keyring, kernel),
       macs_(kernel),
@@ -83,12 +83,12 @@ void Verifier::verify(std::span<Evidence> batch, const std::atomic<bool>& stop) 
     if (evidence.record.verdict || stop.load(std::memory_order_relaxed)) {
       continue;
     }
-    const Method method = evidence.record.integrity->method;
-    if (method == Method::chained_mac) {
+    const trust::Method method = evidence.record.integrity->method;
+    if (method == trust::Method::chained_mac) {
       count += begin_chain(evidence, chains_[count]) ? 1 : 0;
-    } else if (method == Method::ratchet) {
+    } else if (method == trust::Method::ratchet) {
       verify_ratchets(evidence);
-    } else if (method == Method::gmac) {
+    } else if (method == trust::Method::gmac) {
       verify_gmac(evidence);
     } else {
       verify_slots(evidence);

@@ -10,7 +10,7 @@ namespace shinar::ioam {
 // Checks signatures. It has its own copies of the keys, so it can run on a thread of its own.
 class Verifier {
  public:
-  explicit Verifier(const Keyring& keyring, const lanes::Kernel* kernel = fastest_kernel());
+  explicit Verifier(const trust::Keyring& keyring, const lanes::Kernel* kernel = fastest_kernel());
 
   // Leaves records that are already judged as they are, and the rest of the batch once `stop` is
   // set.
@@ -33,7 +33,7 @@ class Verifier {
 
   // hop_by_hop.cc: the other methods, one packet at a time. These judge a record that lacks a key.
   SignerTable::Signer* signer_of(Evidence& evidence, size_t hop);
-  const RootKey* key_of(Evidence& evidence, size_t hop);
+  const trust::RootKey* key_of(Evidence& evidence, size_t hop);
   void verify_slots(Evidence& evidence);
   void verify_ratchets(Evidence& evidence);
   void verify_gmac(Evidence& evidence);
@@ -44,7 +44,7 @@ class Verifier {
   std::array<Chain, kSideBySide> chains_;
   Sha256 hash_;
   MacKey ratchet_key_;
-  std::map<std::pair<const RootKey*, uint64_t>, Gmac> gmac_keys_;  // by salt
+  std::map<std::pair<const trust::RootKey*, uint64_t>, Gmac> gmac_keys_;  // by salt
 };
 
 }  // namespace shinar::ioam

@@ -4,8 +4,8 @@ namespace shinar::ioam {
 
 Bytes control_packet(const Address& source, const Address& destination, const Control& control) {
   Bytes packet;
-  write_ipv6_header(packet, {source, destination, 64}, kControlProtocol,
-                    Control::kHeaderSize + control.rest.size());
+  net::write_ipv6_header(packet, {source, destination, 64}, net::kControlProtocol,
+                         Control::kHeaderSize + control.rest.size());
   Writer writer(packet);
   writer.u8(Control::kVersion).u8(static_cast<uint8_t>(control.type)).u16(control.value);
   writer.u16(control.flags).u16(0).u64(control.nonce).bytes(control.rest);
@@ -14,7 +14,7 @@ Bytes control_packet(const Address& source, const Address& destination, const Co
 
 std::optional<Control> parse_control(const Packet& packet) {
   Reader reader(packet.payload);
-  if (packet.protocol != kControlProtocol || reader.u8() != Control::kVersion) {
+  if (packet.protocol != net::kControlProtocol || reader.u8() != Control::kVersion) {
     return std::nullopt;
   }
   Control control{static_cast<ControlType>(reader.u8()), reader.u16(), reader.u16()};
@@ -26,8 +26,8 @@ std::optional<Control> parse_control(const Packet& packet) {
 
 std::optional<Control> wrapped_control(const Packet& packet, const Address& locator) {
   const ByteView payload = packet.payload;
-  if (packet.protocol != kIpv6Inside || payload.size() < kIpv6HeaderSize ||
-      payload[6] != kControlProtocol) {
+  if (packet.protocol != net::kIpv6Inside || payload.size() < net::kIpv6HeaderSize ||
+      payload[6] != net::kControlProtocol) {
     return std::nullopt;
   }
   const auto inner = parse_packet(payload);

@@ -1,15 +1,12 @@
 #pragma once
 
 #include "crypto/aes.h"
-#include "ioam/wire/method.h"
 #include "ioam/wire/packet.h"
+#include "trust/domain.h"
+#include "trust/keys/method.h"
 
 // The options that carry a trace's signatures. The formats are in docs/ioam-formats.md.
 namespace shinar::ioam {
-
-inline constexpr uint8_t kDefaultIntegrityType = 126;
-// The key id of the keys in `ioam-key` statements.
-inline constexpr uint32_t kFixedKeys = 0;
 
 struct Integrity {
   // `signers` and `tag`, which routers change, come last.
@@ -17,9 +14,9 @@ struct Integrity {
   static constexpr size_t kMostHops = 32;
 
   uint8_t version = 2;
-  Method method = Method::chained_mac;
-  HopMac mac = HopMac::hmac_sha256;
-  uint32_t key_id = kFixedKeys;
+  trust::Method method = trust::Method::chained_mac;
+  trust::HopMac mac = trust::HopMac::hmac_sha256;
+  uint32_t key_id = trust::kFixedKeys;
   uint64_t index = 0;    // drawn whenever the counter starts again
   uint64_t counter = 0;  // for each egress
   uint32_t milliseconds = 0;
@@ -27,7 +24,7 @@ struct Integrity {
   Tag tag{};
 
   size_t size() const { return version == 1 ? 44 : 52; }
-  size_t slot_size() const { return ioam::slot_size(method, mac); }
+  size_t slot_size() const { return trust::slot_size(method, mac); }
   bool signed_by(size_t hop) const { return hop < kMostHops && (signers >> hop & 1) != 0; }
 };
 

@@ -25,29 +25,30 @@ void Packet::read_options(ByteView area, bool hop_by_hop) {
 }
 
 Packet::Packet(ByteView whole)
-    : bytes(whole.first(std::min(kIpv6HeaderSize + Reader(whole.subspan(4)).u16(), whole.size()))),
+    : bytes(whole.first(
+          std::min(net::kIpv6HeaderSize + Reader(whole.subspan(4)).u16(), whole.size()))),
       source(whole.subspan<8, 16>()),
       destination(whole.subspan<24, 16>()),
       hop_limit(whole[7]),
       protocol(whole[6]) {
-  Reader reader(bytes.subspan(kIpv6HeaderSize));
+  Reader reader(bytes.subspan(net::kIpv6HeaderSize));
   for (bool first = true; !malformed; first = false) {
     const uint8_t header = protocol;
-    const bool with_options = header == kHopByHop || header == kDestinationOptions;
-    if (!with_options && header != kRoutingHeader && header != kAuthenticationHeader) {
+    const bool with_options = header == net::kHopByHop || header == net::kDestinationOptions;
+    if (!with_options && header != net::kRoutingHeader && header != net::kAuthenticationHeader) {
       break;
     }
     const ByteView start = reader.rest();
     protocol = reader.u8();
-    const ByteView area =
-        reader.take(reader.u8() * (header == kAuthenticationHeader ? size_t{4} : size_t{8}) + 6);
-    malformed = !reader.ok() || (header == kHopByHop && !first);
+    const ByteView area = reader.take(
+        reader.u8() * (header == net::kAuthenticationHeader ? size_t{4} : size_t{8}) + 6);
+    malformed = !reader.ok() || (header == net::kHopByHop && !first);
     if (malformed) {
       break;
     }
     if (with_options) {
-      read_options(area, header == kHopByHop);
-    } else if (ByteView& kept = header == kRoutingHeader ? routing : ah; kept.empty()) {
+      read_options(area, header == net::kHopByHop);
+    } else if (ByteView& kept = header == net::kRoutingHeader ? routing : ah; kept.empty()) {
       kept = start.first(2 + area.size());
     }
   }
@@ -55,19 +56,9 @@ Packet::Packet(ByteView whole)
 }
 
 std::optional<Packet> parse_packet(ByteView bytes) {
-  return bytes.size() < kIpv6HeaderSize || bytes[0] >> 4 != 6
+  return bytes.size() < net::kIpv6HeaderSize || bytes[0] >> 4 != 6
              ? std::nullopt
              : std::optional<Packet>(std::in_place, bytes);
-}
-
-void write_ipv6_header(Bytes& out, const Inner& header, uint8_t protocol, size_t payload_size) {
-  Writer(out)
-      .u32(6U << 28 | uint32_t{header.traffic_class} << 20 | header.flow_label)
-      .u16(payload_size)
-      .u8(protocol)
-      .u8(header.hop_limit)
-      .bytes(header.source.mapped())
-      .bytes(header.destination.mapped());
 }
 
 }  // namespace shinar::ioam

@@ -2,31 +2,15 @@
 
 #include <optional>
 
-#include "ioam/wire/inner.h"
+#include "base/net/ip.h"
 
 // An IPv6 packet, read as far as its IOAM options (RFC 9486).
 namespace shinar::ioam {
-
-inline constexpr size_t kIpv6HeaderSize = 40;
-
-enum Protocol : uint8_t {
-  kHopByHop = 0,
-  kIpv4Inside = 4,
-  kIpv6Inside = 41,
-  kRoutingHeader = 43,
-  kFragmentHeader = 44,
-  kAuthenticationHeader = 51,
-  kIcmpv6 = 58,
-  kDestinationOptions = 60,
-  kControlProtocol = 253,  // RFC 3692
-  kHeartbeatProtocol = 254,
-};
 
 inline constexpr uint8_t kMutableIoamOption = 0x31;
 inline constexpr uint8_t kImmutableIoamOption = 0x11;
 inline constexpr uint8_t kSpaoOption =
     0x1e;  // RFC 4727: experimental, immutable, skipped if unknown
-inline constexpr uint8_t kSegmentRouting = 4;
 inline constexpr size_t kOneSegmentSize = 24;
 
 // RFC 9197 7.1, RFC 9326, and those that the gmac draft suggests.
@@ -93,7 +77,5 @@ struct Packet {
 
 // Returns nothing if there is not even an IPv6 header.
 std::optional<Packet> parse_packet(ByteView bytes);
-
-void write_ipv6_header(Bytes& out, const Inner& header, uint8_t protocol, size_t payload_size);
 
 }  // namespace shinar::ioam

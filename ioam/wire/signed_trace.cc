@@ -12,7 +12,7 @@ void clear_mutable_bits(uint8_t* trace_header) {
 }
 
 size_t end_of_hop_by_hop(const Packet& packet) {
-  return kIpv6HeaderSize + 8 * (packet.bytes[kIpv6HeaderSize + 1] + size_t{1});
+  return net::kIpv6HeaderSize + 8 * (packet.bytes[net::kIpv6HeaderSize + 1] + size_t{1});
 }
 
 }  // namespace
@@ -24,7 +24,7 @@ SignedTrace::SignedTrace(const Packet& whole, uint16_t namespace_id, uint8_t int
       trace(trace_option != nullptr ? parse_trace(trace_option->data) : std::nullopt),
       integrity(integrity_option != nullptr ? parse_integrity(integrity_option->data)
                                             : std::nullopt) {
-  if (!integrity || integrity->method != Method::gmac) {
+  if (!integrity || integrity->method != trust::Method::gmac) {
     return;
   }
   trace_option = packet.find(kProtectedTrace, namespace_id);
@@ -107,7 +107,7 @@ size_t SignedTrace::write_covered(uint8_t* text) const {
 }
 
 Tag SignedTrace::seed(const Sha256& hash) const {
-  std::array<uint8_t, kIpv6HeaderSize + Packet::kMostOptions * 256> text;
+  std::array<uint8_t, net::kIpv6HeaderSize + Packet::kMostOptions * 256> text;
   const size_t size =
       integrity->version == 1 ? write_whole_headers(text.data()) : write_options(text.data());
   return truncated(hash.of({ByteView(text).first(size), covered_rest()}));

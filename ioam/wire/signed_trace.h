@@ -25,7 +25,8 @@ struct SignedTrace {
   // A packet with other IOAM options may be signed with no trace, by its ingress alone.
   bool signed_without_trace() const {
     return trace_option == nullptr && integrity->version > 1 &&
-           (integrity->method == Method::chained_mac || integrity->method == Method::gmac) &&
+           (integrity->method == trust::Method::chained_mac ||
+            integrity->method == trust::Method::gmac) &&
            std::ranges::count(packet.options(), false, &Option::may_change) > 0;
   }
   // Empty if the packet has no room for that hop.

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "base/time.h"
-#include "kernel/netlink.h"
+#include "kernel/netlink/socket.h"
 
 namespace shinar::kernel {
 

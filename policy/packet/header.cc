@@ -12,7 +12,7 @@ constexpr uint8_t kPaddingTlv = 4;
 
 }  // namespace
 
-Address segment_of(const ioam::Domain& domain, const RouterId& router, uint16_t function) {
+Address segment_of(const trust::Domain& domain, const RouterId& router, uint16_t function) {
   std::array<uint8_t, 16> bytes = domain.locator(router).mapped();
   store(std::span(bytes).last(2), function);
   return Address(bytes);
@@ -23,8 +23,8 @@ size_t Routed::overhead(size_t hops) {
 }
 
 std::optional<Routed> Routed::parse(std::span<uint8_t> bytes) {
-  if (bytes.size() < kSegmentsAt || bytes[0] >> 4 != 6 || bytes[6] != ioam::kRoutingHeader ||
-      bytes[42] != ioam::kSegmentRouting) {
+  if (bytes.size() < kSegmentsAt || bytes[0] >> 4 != 6 || bytes[6] != net::kRoutingHeader ||
+      bytes[42] != net::kSegmentRouting) {
     return std::nullopt;
   }
   Routed packet{bytes};
@@ -50,18 +50,18 @@ std::optional<Routed> Routed::parse(std::span<uint8_t> bytes) {
                                                                 : std::nullopt;
 }
 
-Routed Routed::write(Bytes& out, const ioam::Inner& header, std::span<const Address> segments,
+Routed Routed::write(Bytes& out, const net::IpHeader& header, std::span<const Address> segments,
                      uint8_t protocol, ByteView payload) {
   const size_t hops = segments.size();
-  const bool reply = protocol == ioam::kControlProtocol;
+  const bool reply = protocol == net::kControlProtocol;
   const size_t size = reply ? kSegmentsAt + 16 * hops : overhead(hops);
   out.clear();
-  ioam::write_ipv6_header(
+  net::write_ipv6_header(
       out,
       {header.source, segments.back(), kFirstHopLimit, header.traffic_class, header.flow_label},
-      ioam::kRoutingHeader, size - ioam::kIpv6HeaderSize + payload.size());
+      net::kRoutingHeader, size - net::kIpv6HeaderSize + payload.size());
   Writer writer(out);
-  writer.u8(protocol).u8((size - kSegmentsAt) / 8).u8(ioam::kSegmentRouting);
+  writer.u8(protocol).u8((size - kSegmentsAt) / 8).u8(net::kSegmentRouting);
   writer.u8(hops - 1).u8(hops - 1).zeros(3);
   for (const Address& segment : segments) {
     writer.bytes(segment.mapped());

@@ -1,7 +1,7 @@
 #pragma once
 
-#include "ioam/domain.h"
-#include "ioam/wire/packet.h"
+#include "base/net/ip.h"
+#include "trust/domain.h"
 
 // A steered packet, and the replies that retrace its path. The formats are in
 // docs/policy-formats.md.
@@ -16,7 +16,7 @@ inline constexpr uint8_t kFirstHopLimit = 64;
 inline constexpr uint8_t kProbe = 59;  // as the next header: there is none
 inline constexpr size_t kProofSize = 4;
 
-Address segment_of(const ioam::Domain& domain, const RouterId& router, uint16_t function);
+Address segment_of(const trust::Domain& domain, const RouterId& router, uint16_t function);
 
 // A view of an IPv6 header and a Segment Routing Header (RFC 8754). Segments count down to 0.
 class Routed {
@@ -28,11 +28,11 @@ class Routed {
   // Replies need no TLV.
   static std::optional<Routed> parse(std::span<uint8_t> bytes);
   // The TLV is left blank. `header.destination` is not used.
-  static Routed write(Bytes& out, const ioam::Inner& header, std::span<const Address> segments,
+  static Routed write(Bytes& out, const net::IpHeader& header, std::span<const Address> segments,
                       uint8_t protocol, ByteView payload);
   static size_t overhead(size_t hops);
 
-  bool is_reply() const { return protocol() == ioam::kControlProtocol; }
+  bool is_reply() const { return protocol() == net::kControlProtocol; }
   uint8_t protocol() const { return bytes[40]; }
   uint8_t hop_limit() const { return bytes[7]; }
   size_t left() const { return bytes[43]; }

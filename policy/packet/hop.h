@@ -1,7 +1,7 @@
 #pragma once
 
+#include "base/duplicate_filter.h"
 #include "base/forwarding.h"
-#include "ioam/protect/duplicate_filter.h"
 #include "policy/packet/hop_key.h"
 #include "policy/statement.h"
 
@@ -40,7 +40,7 @@ class Hop {
     uint32_t key_id = 0;
     uint16_t arrival = 0;  // our link by which its last packet came
     uint64_t revision = 0;
-    ioam::DuplicateFilter duplicates;
+    DuplicateFilter duplicates;
   };
 
  public:
@@ -63,7 +63,7 @@ class Hop {
   };
 
   // We cannot know what was accepted before `started`.
-  Hop(const ioam::Keyring& keyring, Duration started) : keys_(keyring, true), started_(started) {}
+  Hop(const trust::Keyring& keyring, Duration started) : keys_(keyring, true), started_(started) {}
 
   void set_links(std::vector<OwnLink> links);
   void set_offers(std::vector<Offer> offers);

@@ -78,7 +78,7 @@ const HopKey* HopKeys::find(const RouterId& other, uint32_t id) {
     }
   }
   const auto epochs = keyring_.epochs_shared_with(other, ours_);
-  const auto epoch = std::ranges::find(epochs, id, &ioam::EpochKeys::id);
+  const auto epoch = std::ranges::find(epochs, id, &trust::EpochKeys::id);
   if (epoch == epochs.end()) {
     return nullptr;
   }

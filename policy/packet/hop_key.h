@@ -3,12 +3,12 @@
 #include <unordered_map>
 
 #include "crypto/batch/mac_batch.h"
-#include "ioam/keys/keyring.h"
 #include "policy/packet/header.h"
+#include "trust/keys/keyring.h"
 
 namespace shinar::policy {
 
-inline constexpr ioam::KeyUse kForPaths{6699};
+inline constexpr trust::KeyUse kForPaths{6699};
 
 // The DRKey that a router on the path has issued to the ingress, and all that is computed with it.
 // Results are there after the batch's finish().
@@ -33,7 +33,7 @@ class HopKey {
 class HopKeys {
  public:
   // `ours`: those that we have issued.
-  HopKeys(const ioam::Keyring& keyring, bool ours) : keyring_(keyring), ours_(ours) {}
+  HopKeys(const trust::Keyring& keyring, bool ours) : keyring_(keyring), ours_(ours) {}
 
   const HopKey* find(const RouterId& other, uint32_t id);
   // Not while a batch is using them.
@@ -41,7 +41,7 @@ class HopKeys {
   uint64_t revision() const { return revision_; }
 
  private:
-  const ioam::Keyring& keyring_;
+  const trust::Keyring& keyring_;
   bool ours_;
   uint64_t revision_ = 0;
   std::unordered_map<uint64_t, std::vector<std::pair<uint32_t, std::unique_ptr<HopKey>>>> keys_;

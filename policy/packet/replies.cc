@@ -26,7 +26,7 @@ void Replies::send(Draft& draft) {
     batch_.finish();
     Writer(draft.body).bytes(tag);
     Bytes packet;
-    transmit_(Routed::write(packet, {directory_.locator}, draft.segments, ioam::kControlProtocol,
+    transmit_(Routed::write(packet, {directory_.locator}, draft.segments, net::kControlProtocol,
                             draft.body),
               0);
   }

@@ -17,7 +17,7 @@ class Replies {
  public:
   static constexpr Duration kConfirmationDelay = 40ms;
 
-  Replies(const ioam::Keyring& keyring, Transmit transmit)
+  Replies(const trust::Keyring& keyring, Transmit transmit)
       : directory_(keyring.directory), keys_(keyring, true), transmit_(std::move(transmit)) {}
 
   // Call before the packet's segments change.
@@ -35,7 +35,7 @@ class Replies {
   Draft draft(const Routed& packet, Outcome outcome) const;
   void send(Draft& draft);
 
-  const ioam::Directory& directory_;
+  const trust::Directory& directory_;
   HopKeys keys_;
   Transmit transmit_;
   MacBatch batch_;

@@ -26,10 +26,10 @@ std::optional<Routed> Sender::wrap(std::span<const Step> steps, const Cargo& car
     segments[segment] = segment_of(keyring_.directory.domain, router,
                                    segment == 0 ? kDeliver : steps[hops - segment].arrival);
   }
-  ioam::Inner header = ioam::parse_inner(cargo.packet).value_or(ioam::Inner());
+  net::IpHeader header = net::parse_ip(cargo.packet).value_or(net::IpHeader());
   const uint8_t protocol = cargo.packet.empty()         ? kProbe
-                           : header.destination.is_v4() ? uint8_t{ioam::kIpv4Inside}
-                                                        : uint8_t{ioam::kIpv6Inside};
+                           : header.destination.is_v4() ? uint8_t{net::kIpv4Inside}
+                                                        : uint8_t{net::kIpv6Inside};
   header.source = keyring_.directory.locator;
   header.traffic_class &= 0xfc;  // RFC 6040 4.1: Linux would not carry a congestion mark inwards
   const Routed packet =

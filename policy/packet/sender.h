@@ -25,7 +25,7 @@ class Sender {
     size_t hop = 0;     // where it went wrong
   };
 
-  explicit Sender(const ioam::Keyring& keyring) : keyring_(keyring), keys_(keyring, false) {}
+  explicit Sender(const trust::Keyring& keyring) : keyring_(keyring), keys_(keyring, false) {}
 
   // Nothing if a key is missing; else valid until the next call.
   std::optional<Routed> wrap(std::span<const Step> steps, const Cargo& cargo, uint64_t ticket,
@@ -52,7 +52,7 @@ class Sender {
   std::optional<Receipt> settle(Reader& entries, const RouterId& from, Outcome outcome, size_t hops,
                                 Time now);
 
-  const ioam::Keyring& keyring_;
+  const trust::Keyring& keyring_;
   HopKeys keys_;
   MacBatch batch_;
   Bytes packet_;

@@ -1,7 +1,7 @@
 // A router with two authenticated neighbours, who say what the input tells them to. The input is a
 // byte of settings, and then steps: an action, a length and that many bytes.
-#include "babeld/daemon/local/classic_lines.h"
-#include "babeld/daemon/local/reports.h"
+#include "babeld/control/local/classic_lines.h"
+#include "babeld/control/local/reports.h"
 #include "babeld/protocol/wire/decoder.h"
 #include "tests/fuzz/target.h"
 #include "tests/sim/scripted_peer.h"

@@ -1,10 +1,13 @@
 // A packet with IOAM options, or a user's packet, or a control message. The input is a byte that
 // says where it turns up, a byte for the plan by which the ingress wraps, and the packet.
-#include "ioam/export/exporter.h"
-#include "ioam/trace_result.h"
+#include "babeld/datapath/husk.h"
+#include "base/net/fragments.h"
+#include "base/net/icmp.h"
+#include "dataplane/exporter.h"
+#include "ioam/verify/trace_result.h"
 #include "ioam/wire/describe.h"
 #include "tests/fuzz/target.h"
-#include "tests/sim/trace_path.h"
+#include "tests/support/trace_path.h"
 
 namespace shinar::fuzz {
 namespace {
@@ -14,41 +17,44 @@ using namespace ioam;
 enum Place : uint8_t { kParsers, kTransit, kEgress, kIngress };
 constexpr uint8_t kPlans = 36;
 
-TracePlan plan_from(uint8_t number) {
-  TracePlan plan{.hops = 3, .method = static_cast<Method>(number % kMethodNames.size())};
-  const size_t rest = number % kPlans / kMethodNames.size();
-  plan.mac = plan.method == Method::hop_mac ? static_cast<HopMac>(rest % 3) : plan.mac;
-  plan.options |= rest >= 3 ? kWithEdgeToEdge | kWithDirectExport : 0;
+dataplane::TracePlan plan_from(uint8_t number) {
+  dataplane::TracePlan plan{
+      .hops = 3, .method = static_cast<trust::Method>(number % trust::kMethodNames.size())};
+  const size_t rest = number % kPlans / trust::kMethodNames.size();
+  plan.mac =
+      plan.method == trust::Method::hop_mac ? static_cast<trust::HopMac>(rest % 3) : plan.mac;
+  plan.options |= rest >= 3 ? dataplane::kWithEdgeToEdge | dataplane::kWithDirectExport : 0;
   return plan;
 }
 
 bool with_identities(uint8_t number) {
-  return needs_identity(plan_from(number).method) || number / kMethodNames.size() % 2 == 1;
+  return trust::needs_identity(plan_from(number).method) ||
+         number / trust::kMethodNames.size() % 2 == 1;
 }
 
 void read_as_a_users_packet(ByteView bytes, size_t room) {
-  if (!parse_inner(bytes)) {
+  if (!net::parse_ip(bytes)) {
     return;
   }
-  transport_of(bytes);
-  icmp_error(bytes, Address(), room);
-  for (const Bytes& fragment : Oversize(bytes, room, 1500, 1).fragments) {
-    require(fragment.size() <= room && parse_inner(fragment), "a fragment is a packet, and fits");
+  net::transport_of(bytes);
+  net::icmp_error(bytes, Address(), room);
+  for (const Bytes& fragment : net::Oversize(bytes, room, 1500, 1).fragments) {
+    require(fragment.size() <= room && net::parse_ip(fragment), "a fragment is a packet, and fits");
   }
   Bytes own = copy_of(bytes);
-  mark_congestion(own);
+  net::mark_congestion(own);
   const ByteView husk = reduce_to_husk(own);
-  require(parse_inner(husk).has_value(), "a husk is a packet");
+  require(net::parse_ip(husk).has_value(), "a husk is a packet");
 }
 
-void read_options(const Packet& packet) {
-  for (const Option& option : packet.options()) {
-    describe(option, Domain().integrity_type).text();
+void read_options(const ioam::Packet& packet) {
+  for (const ioam::Option& option : packet.options()) {
+    describe(option, trust::Domain().integrity_type).text();
   }
 }
 
-void export_it(const sim::TracePath& path, const Packet& packet) {
-  Exporter exporter(path.keyrings[1], path.node);
+void export_it(const sim::TracePath& path, const ioam::Packet& packet) {
+  dataplane::Exporter exporter(path.keyrings[1], path.node);
   exporter.set_rate(10);
   if (const auto record = exporter.in_transit(packet, {}, path.now)) {
     as_json(*record, path.directories[1]);
@@ -70,7 +76,7 @@ void run_ioam(ByteView input) {
     return;
   }
   sim::TracePath path(3, with_identities(number));
-  const TracePlan plan = plan_from(number);
+  const dataplane::TracePlan plan = plan_from(number);
   const Bytes genuine = path.wrap(plan);
   if (const auto control = parse_control(*packet); control && place == kIngress) {
     path.ingress->receive(sim::Mesh::id_of(2), *control, path.moment());
@@ -82,8 +88,8 @@ void run_ioam(ByteView input) {
   }
   export_it(path, *packet);
   if (path.deliver(place == kTransit ? path.carry(copy_of(bytes)) : copy_of(bytes)) ==
-      Verdict::valid) {
-    require(!genuine.empty() && std::ranges::equal(packet->payload, Packet(genuine).payload),
+      ioam::Verdict::valid) {
+    require(!genuine.empty() && std::ranges::equal(packet->payload, ioam::Packet(genuine).payload),
             "only what the ingress signed is valid");
   }
   sim::lines_of(path.egress->paths().rows(path.egress->freshness(), path.now));
@@ -98,13 +104,14 @@ std::vector<Bytes> ioam_seeds() {
     sim::TracePath path(3, with_identities(number));
     const Bytes wrapped = path.wrap(plan_from(number));
     const Bytes carried = path.carry(wrapped);
-    require(path.deliver(carried) == Verdict::valid || plan_from(number).method == Method::none,
+    require(path.deliver(carried) == ioam::Verdict::valid ||
+                plan_from(number).method == trust::Method::none,
             "a seed gets as far as a verdict");
     seeds.push_back(joined({kParsers, number}, carried));
     seeds.push_back(joined({kTransit, number}, wrapped));
     seeds.push_back(joined({kEgress, number}, carried));
     if (number < 8) {
-      const Control control{static_cast<ControlType>(number), 1280, 0, 1, wrapped};
+      const ioam::Control control{static_cast<ioam::ControlType>(number), 1280, 0, 1, wrapped};
       seeds.push_back(joined(
           {kIngress, number},
           control_packet(path.directories[2].locator, path.directories[0].locator, control)));

@@ -1,12 +1,11 @@
 // The payload of a netlink message, given to each of our readers.
-#include "kernel/netlink.h"
-
 #include <linux/netfilter/nfnetlink.h>
 #include <linux/netfilter/nfnetlink_queue.h>
 #include <linux/rtnetlink.h>
 
-#include "kernel/ioam/packet_queue.h"
-#include "kernel/rtnetlink.h"
+#include "kernel/netfilter/packet_queue.h"
+#include "kernel/netlink/socket.h"
+#include "kernel/route/rtnetlink.h"
 #include "tests/fuzz/target.h"
 
 namespace shinar::fuzz {

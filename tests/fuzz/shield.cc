@@ -1,9 +1,9 @@
 // A packet with AH or SPAO, a message about an association, or a SCION packet. The first byte of
 // the input says which, and how the channel is protected.
-#include "ioam/protect/ah.h"
-#include "ioam/protect/scion.h"
+#include "protect/ah.h"
+#include "protect/scion.h"
 #include "tests/fuzz/target.h"
-#include "tests/sim/protected_ends.h"
+#include "tests/support/protected_ends.h"
 
 namespace shinar::fuzz {
 namespace {
@@ -13,18 +13,19 @@ using namespace ioam;
 constexpr uint8_t kChannels = 12;  // and from there on, SCION
 
 void open_channel(Ends& ends, uint8_t number) {
-  ends.plan.shield = number / 2 == 0 ? Shield::ah : Shield::spao;
-  ends.plan.algorithm = static_cast<SpaoAlgorithm>(number / 2 % 2);
+  ends.plan.shield = number / 2 == 0 ? ioam::Shield::ah : ioam::Shield::spao;
+  ends.plan.algorithm = static_cast<ioam::SpaoAlgorithm>(number / 2 % 2);
   ends.choice = {(number & 4) != 0, (number & 8) != 0};
   ends.run_for(1100ms);
 }
 
 void read_scion(ByteView bytes) {
-  const auto packet = parse_scion(bytes);
-  if (const auto spao = packet ? Spao::parse(packet->spao) : std::nullopt) {
+  const auto packet = protect::parse_scion(bytes);
+  if (const auto spao = packet ? ioam::Spao::parse(packet->spao) : std::nullopt) {
     MacBatch batch;
-    SpaoAuthenticator().verifies(batch, SpaoKey(Bytes(16)), *spao, packet->covered);
-    isd_as_text(packet->covered.source_as);
+    protect::SpaoAuthenticator().verifies(batch, protect::SpaoKey(Bytes(16)), *spao,
+                                          packet->covered);
+    protect::isd_as_text(packet->covered.source_as);
   }
 }
 
@@ -42,19 +43,20 @@ void run_shield(ByteView input) {
   Ends ends(number % 2 == 1);
   open_channel(ends, number);
   const Bytes genuine = ends.send();
-  if (const auto control = parse_control(*packet); control && AssociationMessage::parse(*control)) {
+  if (const auto control = parse_control(*packet);
+      control && protect::AssociationMessage::parse(*control)) {
     ends.hand_over(bytes);
     ends.run_for(20ms);
     require(!ends.receive(ends.send()), "a message from outside does not close a channel");
   } else if (!ends.receive(bytes)) {
-    require(std::ranges::equal(packet->payload, Packet(genuine).payload),
+    require(std::ranges::equal(packet->payload, ioam::Packet(genuine).payload),
             "only what the sender sealed is accepted");
-    require(ends.receive(bytes) == ioam::Refusal::replayed, "and only once");
+    require(ends.receive(bytes) == protect::Refusal::replayed, "and only once");
     if (!packet->ah.empty()) {
       Bytes copy = bytes;
-      const Packet shorter(rewrap(copy, Packet(copy), 1));
+      const ioam::Packet shorter(protect::rewrap(copy, ioam::Packet(copy), 1));
       require(std::ranges::equal(shorter.payload, packet->payload), "a copy has the same inside");
-      replace_ah(bytes, *packet);
+      protect::replace_ah(bytes, *packet);
     }
   }
 }
@@ -65,20 +67,20 @@ Bytes scion_seed(uint8_t path_type, uint32_t path_head, size_t path_size) {
   Writer out(seed);
   out.u32(1).u8(201).u8((36 + path_size) / 4).u16(36).u8(path_type).zeros(3 + 16 + 8);
   if (path_size > 0) {
-    const size_t epic = path_type == ScionPacket::kEpic ? 16 : 0;
+    const size_t epic = path_type == protect::ScionPacket::kEpic ? 16 : 0;
     out.zeros(epic).u32(path_head).zeros(path_size - epic - 4);
   }
   out.u8(17).u8(7).u8(2).u8(28).u32(1).zeros(8 + 16 + 4);
-  require(parse_scion(ByteView(seed).subspan(1)).has_value(), "a seed is a SCION packet");
+  require(protect::parse_scion(ByteView(seed).subspan(1)).has_value(), "a seed is a SCION packet");
   return seed;
 }
 
 std::vector<Bytes> shield_seeds() {
   constexpr uint32_t kOneSegmentOfTwoHops = 2 << 12;
-  std::vector<Bytes> seeds{scion_seed(ScionPacket::kEmpty, 0, 0),
-                           scion_seed(ScionPacket::kScion, kOneSegmentOfTwoHops, 36),
-                           scion_seed(ScionPacket::kOneHop, 0, 32),
-                           scion_seed(ScionPacket::kEpic, kOneSegmentOfTwoHops, 52)};
+  std::vector<Bytes> seeds{scion_seed(protect::ScionPacket::kEmpty, 0, 0),
+                           scion_seed(protect::ScionPacket::kScion, kOneSegmentOfTwoHops, 36),
+                           scion_seed(protect::ScionPacket::kOneHop, 0, 32),
+                           scion_seed(protect::ScionPacket::kEpic, kOneSegmentOfTwoHops, 52)};
   for (uint8_t number = 0; number < kChannels; ++number) {
     Ends ends(number % 2 == 1);
     open_channel(ends, number);

@@ -1,8 +1,8 @@
 // A client of the local socket, whose bytes come in pieces. Its statements reach a running router.
 #include <sys/socket.h>
 
-#include "babeld/daemon/local/client.h"
-#include "babeld/daemon/local/reports.h"
+#include "babeld/control/local/client.h"
+#include "babeld/control/local/reports.h"
 #include "conf/grammar.h"
 #include "tests/fuzz/target.h"
 #include "tests/sim/scripted_peer.h"

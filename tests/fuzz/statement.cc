@@ -3,7 +3,7 @@
 #include "base/error.h"
 #include "base/text.h"
 #include "tests/fuzz/target.h"
-#include "tests/sim/policy_world.h"
+#include "tests/support/policy_world.h"
 #include "trust/key_messages.h"
 
 namespace shinar::fuzz {

@@ -1,6 +1,6 @@
 // A steered packet on its way along three routers, or a reply on its way back.
 #include "tests/fuzz/target.h"
-#include "tests/sim/line_of_hops.h"
+#include "tests/support/line_of_hops.h"
 
 namespace shinar::fuzz {
 namespace {

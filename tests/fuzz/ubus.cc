@@ -1,10 +1,10 @@
 // What the bus sends once the object is registered, in pieces. Its calls reach a running router.
-#include "babeld/daemon/local/reports.h"
-#include "babeld/daemon/ubus/session.h"
+#include "babeld/control/local/reports.h"
+#include "babeld/control/ubus/session.h"
 #include "conf/grammar.h"
 #include "tests/fuzz/target.h"
 #include "tests/sim/scripted_peer.h"
-#include "tests/sim/ubus_messages.h"
+#include "tests/support/ubus_messages.h"
 
 namespace shinar::fuzz {
 namespace {

@@ -3,7 +3,7 @@
 #include "conf/grammar.h"
 #include "conf/text_file.h"
 #include "tests/limits/support.h"
-#include "tests/sim/policy_world.h"
+#include "tests/support/policy_world.h"
 #include "trust/files.h"
 
 namespace shinar::sim {

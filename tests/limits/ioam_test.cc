@@ -1,8 +1,8 @@
 // The tables, windows and rates of traces and of protection.
-#include "babeld/daemon/ioam/verifier_thread.h"
-#include "ioam/export/exporter.h"
+#include "babeld/datapath/verifier_thread.h"
+#include "dataplane/exporter.h"
 #include "tests/limits/support.h"
-#include "tests/sim/protected_ends.h"
+#include "tests/support/protected_ends.h"
 
 namespace shinar::ioam {
 namespace {
@@ -12,10 +12,11 @@ using sim::Mesh;
 using sim::TracePath;
 
 TEST(Traces, HopsInOnePacket) {
-  const std::vector<std::pair<TracePlan, size_t>> cases{{{.hops = 32}, 12},
-                                                        {{kNodeIdField, 32, Method::signature}, 12},
-                                                        {{kNodeIdField, 32, Method::hop_mac}, 24},
-                                                        {{kNodeIdField, 32}, 32}};
+  const std::vector<std::pair<dataplane::TracePlan, size_t>> cases{
+      {{.hops = 32}, 12},
+      {{kNodeIdField, 32, trust::Method::signature}, 12},
+      {{kNodeIdField, 32, trust::Method::hop_mac}, 24},
+      {{kNodeIdField, 32}, 32}};
   for (const auto& [plan, hops] : cases) {
     for (const size_t routers : {hops, hops + 1}) {
       TracePath path(routers, true);
@@ -30,8 +31,8 @@ TEST(Traces, HopsInOnePacket) {
 TEST(Traces, OptionsInOnePacket) {
   for (const size_t options : {16, 17}) {
     Bytes bytes;
-    write_ipv6_header(bytes, {Mesh::address_of(1), Mesh::address_of(2)}, kHopByHop,
-                      8 + 8 * options);
+    net::write_ipv6_header(bytes, {Mesh::address_of(1), Mesh::address_of(2)}, net::kHopByHop,
+                           8 + 8 * options);
     Writer(bytes).u8(59).u8(options).zeros(2);
     for (size_t count = 0; count < options; ++count) {
       Writer(bytes).u8(kMutableIoamOption).u8(6).zeros(6);
@@ -110,7 +111,7 @@ TEST(Traces, EarlierStartsOfAnIngress) {
 
 TEST(Traces, ReorderingUnderARatchet) {
   const Sha256 hash;
-  RatchetReceiver receiver({5, 1, {{1}}});
+  trust::RatchetReceiver receiver({5, 1, {{1}}});
   receiver.spend(4096, hash);
   EXPECT_FALSE(receiver.key(0, hash));
   EXPECT_TRUE(receiver.key(1, hash));
@@ -129,7 +130,7 @@ TEST(Ratchet, GapsCostBoundedMemory) {
 
 TEST(Traces, GmacStreams) {
   GmacStreams streams(0);
-  const RootKey root(*sim::mac_key(1));
+  const trust::RootKey root(*sim::mac_key(1));
   // The salt of the key that signs it; empty for a replay.
   const auto salt = [&](uint64_t stream, uint64_t counter) {
     Gmac::Nonce nonce{};
@@ -154,7 +155,7 @@ TEST(Traces, GmacKeysAtTheVerifier) {
   TracePath path(3, true);
   for (int count = 0; count < 1100; ++count) {
     path.restart_signer(1);  // which takes a new key
-    ASSERT_EQ(path.deliver(path.carry(path.wrap({.method = Method::gmac}))), Verdict::valid);
+    ASSERT_EQ(path.deliver(path.carry(path.wrap({.method = trust::Method::gmac}))), Verdict::valid);
   }
 }
 
@@ -165,7 +166,7 @@ TEST(Paths, MadeUpOnesCannotPushOutVerifiedOnes) {
   path.deliver(path.wrap());
   for (size_t count = 2; count <= 1025; ++count) {
     ASSERT_EQ(paths.evicted(), 0);
-    Bytes packet = path.wrap({.hops = 2, .method = Method::none});
+    Bytes packet = path.wrap({.hops = 2, .method = trust::Method::none});
     store(std::span(packet).subspan(kFirstNodeIdAt, 3), 500'000 + count);
     path.deliver(packet);
   }
@@ -230,12 +231,13 @@ class Controls : public testing::Test {
                              return true;
                            },
                            [] { return 7; }};
-  AssociationObserver observer_ = [](Association& /*association*/, bool /*present*/) {};
-  Ingress ingress_{path_.keyrings[0], *path_.signers[0], path_.node, environment_};
+  protect::AssociationObserver observer_ = [](protect::Association& /*association*/,
+                                              bool /*present*/) {};
+  dataplane::Ingress ingress_{path_.keyrings[0], *path_.signers[0], path_.node, environment_};
 };
 
 TEST_F(Controls, AnswersToProbes) {
-  Egress egress(path_.keyrings[0], path_.node, environment_, now_);
+  dataplane::Egress egress(path_.keyrings[0], path_.node, environment_, now_);
   expect_rate(1000, 1ms, now_, [&](Time now) {
     return sends(ControlType::probe_answer,
                  [&] { egress.receive_probe(other_, {ControlType::probe}, false, now); });
@@ -280,7 +282,7 @@ TEST_F(Controls, EgressesThatAreProbedWithNoTraffic) {
 }
 
 TEST_F(Controls, NoticesOfUnknownAssociations) {
-  Inbound inbound(path_.keyrings[0], environment_, observer_);
+  protect::Inbound inbound(path_.keyrings[0], environment_, observer_);
   expect_rate(32, 10ms, now_, [&](Time now) {
     return sends(ControlType::unknown_association, [&] {
       inbound.find({other_, Mesh::id_of(0), Shield::ah}, 1, now);
@@ -288,7 +290,7 @@ TEST_F(Controls, NoticesOfUnknownAssociations) {
   });
 
   path_.keyrings[0].pair_keys.put({{Mesh::id_of(0), other_}, {sim::mac_key(1)}});
-  Outbound outbound(path_.keyrings[0], environment_, observer_);
+  protect::Outbound outbound(path_.keyrings[0], environment_, observer_);
   outbound.find({Mesh::id_of(0), other_, Shield::ah}, now_);
   expect_rate(4, 100ms, now_, [&](Time now) {
     outbound.advance(now);
@@ -321,7 +323,7 @@ TEST(Protection, Reordering) {
         ASSERT_EQ(ends.receive(ends.send()), std::nullopt);
       }
       EXPECT_EQ(ends.receive(second), std::nullopt);
-      EXPECT_EQ(ends.receive(first), Refusal::replayed);
+      EXPECT_EQ(ends.receive(first), protect::Refusal::replayed);
       EXPECT_EQ(ends.receive(ends.send()), std::nullopt);
     }
   }
@@ -331,7 +333,7 @@ TEST(Protection, AssociationsFromOneRouter) {
   ReadyEnds ends(Shield::ah, true);
   std::vector<Bytes> packets(3);
   std::ranges::generate(packets, [&] { return ends.change_association(); });
-  EXPECT_EQ(ends.receive(packets[0]), Refusal::unknown_key);
+  EXPECT_EQ(ends.receive(packets[0]), protect::Refusal::unknown_key);
   for (const Bytes& packet : {packets[1], packets[2], ends.send()}) {
     EXPECT_EQ(ends.receive(packet), std::nullopt);
   }
@@ -340,7 +342,7 @@ TEST(Protection, AssociationsFromOneRouter) {
 TEST(Protection, PacketsOfOneAssociation) {
   ReadyEnds ends(Shield::ah, true);
   const auto spi_after = [&](uint64_t packets) {
-    const Channel channel{Mesh::id_of(0), Mesh::id_of(2), Shield::ah};
+    const protect::Channel channel{Mesh::id_of(0), Mesh::id_of(2), Shield::ah};
     ends.outbound->find(channel, ends.path.now)->sequence = packets;
     ends.run_for(6s);  // past the next keep-alive
     return ends.outbound->find(channel, ends.path.now)->spi;
@@ -357,14 +359,14 @@ TEST(Protection, KeysTriedForAWrongClock) {
   const Bytes early = ends.send(5s);
   expect_rate(64, 1ms, ends.path.now, [&](Time now) {
     ends.path.now = now;
-    EXPECT_EQ(ends.receive(early), Refusal::clock);
+    EXPECT_EQ(ends.receive(early), protect::Refusal::clock);
     return ends.last.clock_error.has_value();
   });
 }
 
 TEST(Exports, Rate) {
   ReadyEnds ends(Shield::ah, true);
-  Exporter exporter(ends.path.keyrings[1], ends.path.node);
+  dataplane::Exporter exporter(ends.path.keyrings[1], ends.path.node);
   exporter.set_rate(100);
   expect_rate(100, 10ms, ends.path.now, [&](Time now) {
     return exporter.in_transit(Packet(ends.send()), {}, now).has_value();
@@ -375,7 +377,7 @@ TEST(Exports, Rate) {
 TEST(Exports, AssociationsCheckedInTransit) {
   ReadyEnds ends(Shield::ah, true);
   ends.set_key(1, 1);
-  Exporter exporter(ends.path.keyrings[1], ends.path.node);
+  dataplane::Exporter exporter(ends.path.keyrings[1], ends.path.node);
   exporter.set_rate(1000);
   const auto exported = [&](const Bytes& packet) {
     return exporter.in_transit(Packet(packet), {}, ends.path.now).has_value();

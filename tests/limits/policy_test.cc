@@ -1,6 +1,6 @@
 // The bounds on formulas, on the work that they cause, and on statements and steered packets.
 #include "tests/limits/support.h"
-#include "tests/sim/line_of_hops.h"
+#include "tests/support/line_of_hops.h"
 
 namespace shinar::policy {
 namespace {

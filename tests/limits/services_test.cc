@@ -4,13 +4,13 @@
 
 #include <future>
 
-#include "babeld/daemon/keys/key_fetcher.h"
-#include "babeld/daemon/local/followers.h"
-#include "babeld/daemon/policy/announcer.h"
-#include "babeld/daemon/policy/statement_fetcher.h"
+#include "babeld/control/local/followers.h"
+#include "babeld/keys/announcer.h"
+#include "babeld/keys/key_fetcher.h"
+#include "babeld/keys/statement_fetcher.h"
 #include "tests/limits/support.h"
-#include "tests/sim/policy_world.h"
 #include "tests/sim/scripted_peer.h"
+#include "tests/support/policy_world.h"
 
 namespace shinar::sim {
 namespace {
@@ -173,8 +173,8 @@ class KeyExchange : public OnALoop {
 
   const Time now_ = kSomeMoment.steady;
   KeptLog kept_;
-  ioam::Directory directory_{{*Prefix::parse("ff0e:77::/48")}, Mesh::id_of(0)};
-  ioam::Keyring keyring_{directory_};
+  trust::Directory directory_{{*Prefix::parse("ff0e:77::/48")}, Mesh::id_of(0)};
+  trust::Keyring keyring_{directory_};
   std::shared_ptr<const trust::Identity> identity_ = identity_for(directory_.self);
   KeyParts parts_{loop_,
                   kept_.log,
@@ -253,7 +253,7 @@ TEST_F(KeyExchange, FetchesOnDemand) {
   }
   expect_rate(3, 1s, last + 10s, [&](Time now) {
     const int before = failures;
-    fetcher.want(numbered(1), ioam::Keyring::Need::keys);
+    fetcher.want(numbered(1), trust::Keyring::Need::keys);
     fetcher.advance(now);
     return failures > before;
   });
@@ -327,8 +327,8 @@ TEST_F(StatementExchange, NewStatementsOfOurs) {
 }
 
 TEST_F(StatementExchange, LinksInOurStatement) {
-  const ioam::Directory directory({*Prefix::parse("fd77::/48")}, directory_.self);
-  ioam::Keyring keyring(directory);
+  const trust::Directory directory({*Prefix::parse("fd77::/48")}, directory_.self);
+  trust::Keyring keyring(directory);
   KeyParts parts{loop_, kept_.log, keyring, parts_.settings, parts_.tls, parts_.issuer};
   Announcer announcer(stage_.mesh.router(0), parts, settings_);
   std::set<Slot> locators;

@@ -1,8 +1,8 @@
 #pragma once
 
-#include "babeld/daemon/event_loop.h"
 #include "babeld/protocol/uplink/echo_packet.h"
 #include "base/file_descriptor.h"
+#include "kernel/io/event_loop.h"
 
 namespace shinar {
 

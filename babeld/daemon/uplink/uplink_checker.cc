@@ -1,7 +1,7 @@
 #include "babeld/daemon/uplink/uplink_checker.h"
 
+#include "babeld/control/local/uplink_report.h"
 #include "babeld/daemon/early_random.h"
-#include "babeld/daemon/uplink/uplink_report.h"
 
 namespace shinar {
 namespace {

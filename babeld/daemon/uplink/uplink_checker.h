@@ -2,7 +2,7 @@
 
 #include "babeld/daemon/uplink/echo_socket.h"
 #include "babeld/protocol/routing/redistribution.h"
-#include "kernel/monitor.h"
+#include "kernel/route/monitor.h"
 #include "kernel/sysctls.h"
 
 namespace shinar {

@@ -1,0 +1,381 @@
+#include "babeld/datapath/plumbing.h"
+
+#include <fcntl.h>
+
+#include "base/clock.h"
+#include "base/error.h"
+#include "base/text.h"
+#include "kernel/offload/wide_node_id.h"
+
+namespace shinar {
+namespace {
+
+constexpr std::string_view kJournalHeader = "shinar-ioam 1";
+constexpr std::string_view kInterfaceSysctls = "ipv6/conf/";
+constexpr std::array kSettingsOfAMember{"ioam6_id", "ioam6_id_wide", "ioam6_enabled",
+                                        "seg6_enabled"};
+constexpr unsigned kLocatorLength = trust::Domain::kLocatorLength;
+
+std::string sysctl_of(std::string_view interface, std::string_view setting) {
+  return fmt::format("{}{}/{}", kInterfaceSysctls, interface, setting);
+}
+
+void require(int error, std::string_view what) {
+  if (error != 0 && error != EEXIST) {
+    throw Error("cannot set up {}: {}", what, error_text(error));
+  }
+}
+
+}  // namespace
+
+Plumbing::Plumbing(StateFile& state, Log& log) : state_(state), log_(log), sysctls_(log) {
+  read_journal();
+}
+
+Plumbing::~Plumbing() {
+  if (keep_) {
+    if (sysctls_journalled_ != sysctls_.revision()) {
+      write_journal();
+    }
+    return;
+  }
+  for (const auto& [mark, encapsulation] : encapsulations_) {
+    tunnelling_.remove(mark, encapsulation.destination);
+  }
+  if (unwrapper_) {
+    tunnelling_.remove_unwrapper();
+  }
+  remove_return_paths();
+  if (owns_qdisc_) {
+    return_path_.remove_qdisc();
+  }
+  // The guards go last.
+  sysctls_.restore_all();
+  remove_node();
+  if (locator_) {
+    tunnelling_.remove_locator(*locator_, kLocatorLength);
+  }
+  steering_.remove();
+  state_.store_journal("");
+}
+
+void Plumbing::read_journal() {
+  const std::string text = state_.read_journal();
+  const auto lines = split(text, '\n');
+  if (lines.empty() || lines.front() != kJournalHeader) {
+    return;
+  }
+  for (const std::string_view line : lines) {
+    auto words = split(line, ' ');
+    words.resize(3);
+    const auto number = static_cast<uint32_t>(parse_unsigned(words[1]).value_or(0));
+    if (words[0] == "namespace") {
+      namespace_id_ = number;
+    } else if (words[0] == "schema") {
+      schema_ = number;
+    } else if (words[0] == "locator") {
+      locator_ = Address::parse(words[1]);
+    } else if (const auto segment = Address::parse(words[1]); segment && words[0] == "segment") {
+      tunnelling_.remove_segment(*segment);
+    } else if (words[0] == "xfrm") {
+      xfrm();
+    } else if (words[0] == "filters") {
+      return_path_.remove_filters();
+    } else if (words[0] == "qdisc") {
+      owns_qdisc_ = true;
+    } else if (words[0] == "unwrapper") {
+      unwrapper_ = true;
+    } else if (const auto prefix = Prefix::parse(words[2]); words[0] == "encapsulation" && prefix) {
+      tunnelling_.remove(number, *prefix);
+    } else if (words[0] == "sysctl" && words[1].starts_with("ipv6/") &&
+               words[1].find("/../") == std::string_view::npos) {
+      sysctls_.inherit(std::string(words[1]), std::string(words[2]));
+    }
+  }
+}
+
+void Plumbing::write_journal() {
+  sysctls_journalled_ = sysctls_.revision();
+  std::string text = fmt::format("{}\n", kJournalHeader);
+  text += namespace_id_ ? fmt::format("namespace {}\n", *namespace_id_) : "";
+  text += schema_ ? fmt::format("schema {}\n", *schema_) : "";
+  text += locator_ ? fmt::format("locator {}\n", locator_->text()) : "";
+  text += unwrapper_ ? "unwrapper\n" : "";
+  text += owns_qdisc_ ? "qdisc\n" : "";
+  text += has_filters_ ? "filters\n" : "";
+  text += xfrm_ ? "xfrm\n" : "";
+  for (const Address& segment : segments_) {
+    text += fmt::format("segment {}\n", segment.text());
+  }
+  for (const auto& [mark, encapsulation] : encapsulations_) {
+    text += fmt::format("encapsulation {} {}\n", mark, encapsulation.destination.text());
+  }
+  for (const auto& [name, original] : sysctls_.originals()) {
+    text += fmt::format("sysctl {} {}\n", name, original);
+  }
+  state_.store_journal(text);
+}
+
+void Plumbing::remove_node() {
+  if (schema_) {
+    ioam6_.remove_schema(*schema_);
+  }
+  if (namespace_id_) {
+    ioam6_.remove_namespace(*namespace_id_);
+  }
+}
+
+void Plumbing::mend(const trust::Directory& directory, const ioam::NodeSettings& node) {
+  const uint16_t id = directory.domain.namespace_id;
+  const int error = ioam6_.add_namespace(id, node.namespace_data, directory.self.number());
+  require(error, "the IOAM namespace");
+  if (error == 0 && node.schema) {
+    require(ioam6_.add_schema(id, *node.schema, node.snapshot), "the IOAM schema");
+  }
+  // Asking takes the kernel's one lock for links, which a driver may hold for longer than a
+  // heartbeat.
+  if (locator_doubtful_) {
+    require(tunnelling_.add_locator(directory.locator, kLocatorLength), "the locator");
+    locator_doubtful_ = false;
+  }
+  if (unwrapper_held_ && if_nametoindex(kernel::kUnwrapper) == 0) {
+    unwrapper_held_ = false;
+    hold_unwrapper();
+  }
+  sysctls_.check(kernel::rp_filter_of(kernel::kUnwrapper));
+}
+
+// No verdict depends on the wide node id, so the data plane runs whether the kernel takes it or
+// not.
+void Plumbing::set_wide_node_id(uint64_t id) {
+  const std::string shown = kernel::read_sysctl(kernel::kWideNodeIdSysctl).value_or("");
+  if (const auto value = kernel::wide_node_id_value(id, shown)) {
+    sysctls_.set(kernel::kWideNodeIdSysctl, *value);
+  } else if (!std::exchange(told_of_wide_node_id_, true)) {
+    log_.write(Level::info, "ioam",
+               "this kernel cannot take a wide node id, so its entries leave node-id-wide empty");
+  }
+}
+
+void Plumbing::set_node(const trust::Directory& directory, const ioam::NodeSettings& node) {
+  if (locator_ && locator_ != directory.locator) {
+    set_unwrapper(false);
+    tunnelling_.remove_locator(*locator_, kLocatorLength);
+  }
+  locator_doubtful_ |= std::exchange(locator_, directory.locator) != directory.locator;
+  if (node_ != node) {
+    // The kernel cannot change either in place; they may also be there with no journal.
+    remove_node();
+    namespace_id_ = directory.domain.namespace_id;
+    schema_ = node.schema;
+    remove_node();
+    node_ = node;
+  }
+  sysctls_.check_all();
+  set_wide_node_id(trust::wide_node_id(directory.self));
+  const bool set =
+      sysctls_.set("ipv6/ioam6_id", std::to_string(directory.node_id(directory.self))) &&
+      sysctls_.set(sysctl_of("all", "seg6_enabled"), "1");
+  write_journal();
+  if (!set) {
+    throw Error("cannot set the sysctls for IOAM; the log says which");
+  }
+  mend(directory, node);
+}
+
+void Plumbing::steer(const kernel::SteeringPlan& plan) {
+  require(steering_.install(plan), "the nftables rules");
+}
+
+void Plumbing::release_inherited(const Members& members) {
+  std::set<std::string_view> names{"all"};
+  for (const auto& [ifindex, member] : members) {
+    names.insert(member.name);
+  }
+  for (const auto& [name, original] : sysctls_.originals()) {
+    const auto parts = split(name, '/');
+    if (name.starts_with(kInterfaceSysctls) && parts.size() > 2 && !names.contains(parts[2])) {
+      sysctls_.restore_later(name);
+    }
+  }
+}
+
+void Plumbing::set_members(Members members) {
+  if (std::exchange(inherited_, false)) {
+    release_inherited(members);
+  }
+  for (const auto& [ifindex, old] : members_) {
+    const auto kept = members.find(ifindex);
+    for (const std::string_view setting : kSettingsOfAMember) {
+      if (kept == members.end()) {
+        sysctls_.restore_later(sysctl_of(old.name, setting));
+      } else if (kept->second.name != old.name) {
+        sysctls_.rename(sysctl_of(old.name, setting), sysctl_of(kept->second.name, setting));
+      }
+    }
+  }
+  for (const auto& [ifindex, wanted] : members) {
+    if (member(ifindex) != wanted) {
+      unprepared_.insert(ifindex);
+    }
+  }
+  if (!std::ranges::all_of(returning_, [&](uint32_t each) { return members.contains(each); })) {
+    remove_return_paths();
+  }
+  members_ = std::move(members);
+  switches_.clear();
+  advance(monotonic_now());
+}
+
+void Plumbing::prepare_some_members() {
+  constexpr size_t kMembersPerTurn = 256;
+  for (size_t count = 0; count < kMembersPerTurn && !unprepared_.empty(); ++count) {
+    const auto member = members_.find(unprepared_.extract(unprepared_.begin()).value());
+    if (member == members_.end()) {
+      continue;
+    }
+    const Member& wanted = member->second;
+    for (const std::string_view setting : kSettingsOfAMember) {
+      sysctls_.set_later(sysctl_of(wanted.name, setting),
+                         setting.ends_with("enabled") ? "1" : std::to_string(*wanted.id));
+    }
+  }
+}
+
+Time Plumbing::advance(Time now) {
+  prepare_some_members();
+  sysctls_.advance(now);
+  if (!unprepared_.empty()) {
+    return now;
+  }
+  // Once for a whole run of slices, as the journal grows with the number of interfaces.
+  if (sysctls_.deadline() > now && sysctls_journalled_ != sysctls_.revision()) {
+    write_journal();
+  }
+  return sysctls_.deadline();
+}
+
+bool Plumbing::ioam_enabled(uint32_t ifindex) {
+  constexpr size_t kMostOpenFiles = 64;
+  const auto member = members_.find(ifindex);
+  if (member == members_.end()) {
+    return false;
+  }
+  if (!switches_.contains(ifindex) && switches_.size() >= kMostOpenFiles) {
+    switches_.clear();
+  }
+  FileDescriptor& file = switches_[ifindex];
+  if (!file) {
+    const std::string path = "/proc/sys/net/" + sysctl_of(member->second.name, "ioam6_enabled");
+    file = FileDescriptor(open(path.c_str(), O_RDONLY | O_CLOEXEC));
+  }
+  char value = 0;
+  return pread(file.get(), &value, 1, 0) == 1 && value == '1';
+}
+
+void Plumbing::leave_a_journal(StateFile& state) {
+  state.prepare_journal();
+  if (state.read_journal().empty()) {
+    state.store_journal(fmt::format("{}\n", kJournalHeader));
+  }
+}
+
+kernel::Xfrm* Plumbing::xfrm() try {
+  return xfrm_ ? &*xfrm_ : &xfrm_.emplace();
+} catch (const Error&) {
+  return nullptr;
+}
+
+bool Plumbing::hold_unwrapper() {
+  // One that an earlier daemon has left may take IPv6 only.
+  set_unwrapper(false);
+  unwrapper_held_ = set_unwrapper(true);
+  // It has no address and no route, so any filter would refuse its IPv4.
+  const std::string filter = kernel::rp_filter_of(kernel::kUnwrapper);
+  sysctls_.forget(filter);
+  if (unwrapper_held_) {
+    sysctls_.set(filter, "0");
+  }
+  write_journal();
+  return unwrapper_held_;
+}
+
+bool Plumbing::set_unwrapper(bool wanted) {
+  if (wanted != unwrapper_ && !unwrapper_held_) {
+    const int error =
+        wanted ? tunnelling_.add_unwrapper(*locator_) : tunnelling_.remove_unwrapper();
+    unwrapper_ = wanted && (error == 0 || error == EEXIST);
+    write_journal();
+  }
+  unwrapper_index_ = if_nametoindex(kernel::kUnwrapper);
+  return unwrapper_;
+}
+
+void Plumbing::set_segments(const std::map<Address, NextHop>& wanted) {
+  const std::set<Address> before = segments_;
+  for (const Address& segment : before) {
+    if (!wanted.contains(segment)) {
+      tunnelling_.remove_segment(segment);
+      segments_.erase(segment);
+    }
+  }
+  for (const auto& [segment, link] : wanted) {
+    if (!segments_.contains(segment) && tunnelling_.add_segment(segment, link) == 0) {
+      segments_.insert(segment);
+    }
+  }
+  if (segments_ != before) {
+    write_journal();
+  }
+}
+
+int Plumbing::add_return_path(uint32_t ifindex) {
+  int error = return_path_.add_qdisc();
+  if (error != 0 && error != EEXIST) {
+    return error;
+  }
+  if (!has_filters_) {
+    return_path_.remove_filters();  // they may be there with no journal
+  }
+  if (!has_filters_ || (error == 0 && !owns_qdisc_)) {
+    owns_qdisc_ |= error == 0;
+    has_filters_ = true;
+    write_journal();
+  }
+  error = return_path_.add_filter(*locator_, ifindex);
+  if (error == 0) {
+    returning_.insert(ifindex);
+  }
+  return error;
+}
+
+void Plumbing::remove_return_paths() {
+  if (!returning_.empty()) {
+    return_path_.remove_filters();
+    returning_.clear();
+  }
+}
+
+bool Plumbing::set_encapsulation(uint32_t mark,
+                                 const std::optional<kernel::Encapsulation>& wanted) {
+  const auto installed = encapsulations_.find(mark);
+  if (installed == encapsulations_.end() ? !wanted : installed->second == wanted) {
+    return wanted.has_value();
+  }
+  if (installed != encapsulations_.end()) {
+    tunnelling_.remove(mark, installed->second.destination);
+    encapsulations_.erase(installed);
+  }
+  if (wanted) {
+    tunnelling_.remove(mark, wanted->destination);
+    if (tunnelling_.add(*wanted) == 0) {
+      encapsulations_[mark] = *wanted;
+    } else {
+      tunnelling_.remove(mark, wanted->destination);
+    }
+  }
+  write_journal();
+  return encapsulations_.contains(mark);
+}
+
+}  // namespace shinar

@@ -1,0 +1,1 @@
+shinar_library(shinar_keys USES shinar_kernel shinar_conf)

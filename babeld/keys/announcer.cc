@@ -1,0 +1,237 @@
+#include "babeld/keys/announcer.h"
+
+#include "base/time_slice.h"
+#include "policy/endorsement.h"
+#include "policy/language/evaluation.h"
+#include "trust/files.h"
+
+namespace shinar {
+namespace {
+
+constexpr Rate kSignings{500ms, 8};
+constexpr Duration kAfterCostChange = 30s;
+constexpr uint16_t kUnnamedInterface = UINT16_MAX;
+
+bool same_but_for_cost(policy::Link one, const policy::Link& other) {
+  one.cost = other.cost;
+  return one == other;
+}
+
+bool close_in_cost(const policy::Link& one, const policy::Link& other) {
+  return 4 * std::abs(one.cost - other.cost) <= one.cost;
+}
+
+}  // namespace
+
+Announcer::~Announcer() {
+  router_.redistribution().announce_digest(std::nullopt, monotonic_now());
+  keys_.statement.clear();
+}
+
+void Announcer::configure() {
+  interfaces_.clear();
+  for (const conf::OfferRule& offer : settings_.offers) {
+    interfaces_[offer.from];
+    interfaces_[offer.to];
+  }
+  interfaces_[""];
+  for (uint16_t next = policy::kAnyInterface; auto& [name, number] : interfaces_) {
+    number = next++;
+  }
+  statement_.router = router_.node().id;
+  statement_.setup = settings_.private_attributes ? policy::Setup() : settings_.setup;
+  offers_stale_ = true;
+  next_reading_ = {};
+}
+
+uint16_t Announcer::interface_number(const std::string& name) const {
+  const auto named = interfaces_.find(name);
+  return named != interfaces_.end() ? named->second : kUnnamedInterface;
+}
+
+uint16_t Announcer::interface_number(const LinkState& link) const {
+  const auto named = std::ranges::find_if(
+      link.names, [&](const std::string& name) { return interfaces_.contains(name); });
+  return named != link.names.end() ? interface_number(*named) : kUnnamedInterface;
+}
+
+uint16_t Announcer::link_number(const NextHop& way) {
+  if (const auto known = std::ranges::find(links_, way, &policy::OwnLink::way);
+      known != links_.end()) {
+    return known->number;
+  }
+  do {
+    last_link_ = std::max(static_cast<uint16_t>(last_link_ + 1), policy::kFirstLink);
+  } while (std::ranges::count(links_, last_link_, &policy::Link::number) > 0);
+  return last_link_;
+}
+
+// Babel does not name a neighbour, but only a locator's own router announces it with metric 0.
+std::vector<policy::OwnLink> Announcer::find_links(const std::set<Slot>& locators) {
+  const Node& node = router_.node();
+  std::map<NextHop, policy::OwnLink> found;
+  for (const Slot slot : locators) {
+    // While a long change is being followed, a slot may be empty or hold another prefix.
+    if (!node.table.contains(slot) ||
+        node.table[slot].prefix.length() != trust::Domain::kLocatorLength) {
+      continue;
+    }
+    for (const Route& route : node.table.routes_of(node.table[slot])) {
+      const Neighbour& neighbour = node.links.neighbour(route.neighbour);
+      if (route.advertised.value != 0 || route.epoch != neighbour.epoch || neighbour.gone ||
+          !neighbour.cost.finite() || found.size() == policy::kMostLinks ||
+          keys_.keyring.directory.domain.router_at(node.table[slot].prefix.address()) !=
+              route.router_id) {
+        continue;
+      }
+      const Interface& interface = node.interface_of(route);
+      if (!interface.link) {
+        continue;
+      }
+      const auto tail = [](const Address& address) {
+        return Reader(address.bytes().last(8)).u64();
+      };
+      const NextHop way{interface.link->ifindex, neighbour.address};
+      found[way] = {{link_number(way), interface_number(*interface.link), route.router_id,
+                     neighbour.cost.value,
+                     static_cast<uint16_t>(std::min<size_t>(interface.link->mtu, UINT16_MAX)),
+                     tail(neighbour.address) ^ tail(interface.link->link_local.front())},
+                    way};
+    }
+  }
+  std::vector<policy::OwnLink> links;
+  links.reserve(found.size());
+  for (const auto& [way, link] : found) {
+    links.push_back(link);
+  }
+  return links;
+}
+
+void Announcer::read_endorsement() {
+  const std::string& path = settings_.endorsement_file;
+  std::string text;
+  try {
+    text = path.empty() ? "" : text_of(trust::read_file(path, policy::Endorsement::kFileFormat));
+    if (!path.empty() && text != statement_.endorsement) {
+      const auto word = policy::Endorsement::open(text, keys_.settings.identity->authority);
+      if (text.size() > policy::Endorsement::kLargest || !word ||
+          word->router != statement_.router) {
+        throw Error("{}: no member of the domain has signed it for this router", path);
+      }
+    }
+    complaint_.clear();
+  } catch (const Error& error) {
+    text.clear();
+    if (std::exchange(complaint_, error.what()) != error.what()) {
+      keys_.log.write(Level::warning, "policy", "no endorsement: {}", error.what());
+    }
+  }
+  offers_stale_ |= std::exchange(statement_.endorsement, text) != text;
+}
+
+// FABRID 4.2 and 4.3. A reload knows only the offers before it, and not those withdrawn earlier.
+bool Announcer::breaks_a_promise(const conf::OfferRule& offer) const {
+  const auto promise = promises_.find(offer.index);
+  const auto defined = offer.id.registered ? defined_.end() : defined_.find(offer.id.number);
+  return (promise != promises_.end() && promise->second.id != offer.id) ||
+         (defined != defined_.end() &&
+          defined->second != policy::digest_of(bytes_of(settings_.text_of(offer))));
+}
+
+void Announcer::note_promises(Time now) {
+  for (const auto& [index, id] : statement_.meanings) {
+    Promise& promise = promises_[index];
+    promise = {id, std::max(promise.until, now + settings_.lifetime)};
+  }
+  for (const auto& [id, text] : statement_.definitions) {
+    defined_.try_emplace(id, policy::digest_of(bytes_of(text)));
+  }
+}
+
+// Only what our own attributes satisfy. Whether we are attested is for others to check.
+void Announcer::consider(const conf::OfferRule& offer, policy::Statement& chosen) {
+  if (breaks_a_promise(offer)) {
+    keys_.log.write(Level::warning, "policy",
+                    "{}: not offered: its index or id has stood for another policy; take new ones",
+                    offer.where);
+    return;
+  }
+  const std::string& text = settings_.text_of(offer);
+  const auto [truth, clause, steps] =
+      evaluate(policy::Policy(text), settings_.setup, !statement_.endorsement.empty());
+  if (truth != policy::Truth::yes) {
+    keys_.log.write(Level::warning, "policy", "{}: not offered: our attributes do not show {}",
+                    offer.where, clause);
+    return;
+  }
+  chosen.offers.push_back({offer.index, interface_number(offer.from), interface_number(offer.to)});
+  chosen.meanings[offer.index] = offer.id;
+  if (!offer.id.registered) {
+    chosen.definitions[offer.id.number] = text;
+  }
+}
+
+bool Announcer::choose_offers() {
+  const TimeSlice slice;
+  auto& [next, chosen] = *choice_;
+  while (next < settings_.offers.size()) {
+    consider(settings_.offers[next++], chosen);
+    if (next < settings_.offers.size() && slice.spent()) {
+      return false;
+    }
+  }
+  statement_.offers = std::move(chosen.offers);
+  statement_.meanings = std::move(chosen.meanings);
+  statement_.definitions = std::move(chosen.definitions);
+  choice_.reset();
+  return true;
+}
+
+bool Announcer::survey(const std::set<Slot>& locators, Time now) {
+  if (next_reading_ <= now) {
+    next_reading_ = now + 1s;
+    read_endorsement();
+    offers_stale_ |=
+        std::erase_if(promises_, [&](const auto& each) { return each.second.until <= now; }) > 0;
+  }
+  if (std::exchange(offers_stale_, false)) {
+    choice_ = Choice();
+  }
+  const bool offers_changed = choice_.has_value();
+  if (offers_changed && !choose_offers()) {
+    return false;
+  }
+  std::vector<policy::OwnLink> links = find_links(locators);
+  if (links == links_ && !offers_changed) {
+    return false;
+  }
+  links_ = std::move(links);
+  statement_.links.assign(links_.begin(), links_.end());
+  news_ |=
+      offers_changed || !std::ranges::equal(statement_.links, announced_links_, same_but_for_cost);
+  return true;
+}
+
+Time Announcer::advance(const Moment& now) {
+  if (choosing()) {
+    return kNever;
+  }
+  const Duration age = now.since_1970 - statement_.validity.from;
+  news_ |= age < 0s || age >= settings_.lifetime / 2 ||
+           (age >= kAfterCostChange &&
+            !std::ranges::equal(statement_.links, announced_links_, close_in_cost));
+  if (news_ && signings_.take(kSignings, now.steady)) {
+    news_ = false;
+    announced_links_ = statement_.links;
+    note_promises(now.steady);
+    statement_.validity = {now.since_1970, now.since_1970 + settings_.lifetime};
+    keys_.statement = statement_.sign(keys_.settings.identity->key);
+    std::array<uint8_t, 16> address = keys_.keyring.directory.domain.prefix.address().mapped();
+    copy_bytes(policy::digest_of(keys_.statement), &address[trust::Domain::kPrefixLength / 8]);
+    router_.redistribution().announce_digest(Prefix::host(Address(address)), now.steady);
+    return now.steady;
+  }
+  return news_ ? signings_.next_allowed(kSignings) : kNever;
+}
+
+}  // namespace shinar

@@ -1,0 +1,72 @@
+#pragma once
+
+#include "babeld/keys/key_parts.h"
+#include "babeld/protocol/router.h"
+#include "policy/packet/hop.h"
+
+namespace shinar {
+
+// Keeps our statement true and fresh, and its digest in Babel.
+class Announcer {
+ public:
+  Announcer(Router& router, KeyParts& keys, const conf::PolicySettings& settings)
+      : router_(router), keys_(keys), settings_(settings) {}
+  ~Announcer();
+  Announcer(const Announcer&) = delete;
+  Announcer& operator=(const Announcer&) = delete;
+
+  // After the settings have changed.
+  void configure();
+  // Returns whether the links or the offers have changed.
+  bool survey(const std::set<Slot>& locators, Time now);
+  // The offers are being chosen, a slice in each survey, and nothing is announced meanwhile.
+  bool choosing() const { return choice_.has_value(); }
+  Time advance(const Moment& now);
+
+  const std::vector<policy::OwnLink>& links() const { return links_; }
+  // As things are, which may not have been announced yet.
+  const policy::Statement& statement() const { return statement_; }
+
+ private:
+  // What an index stands for in the statements that are still valid.
+  struct Promise {
+    policy::PolicyId id;
+    Time until;
+  };
+
+  // The offers so far, which replace those of the statement once all have been judged.
+  struct Choice {
+    size_t next = 0;
+    policy::Statement chosen;
+  };
+
+  uint16_t interface_number(const std::string& name) const;
+  uint16_t interface_number(const LinkState& link) const;
+  uint16_t link_number(const NextHop& way);
+  std::vector<policy::OwnLink> find_links(const std::set<Slot>& locators);
+  void read_endorsement();
+  bool breaks_a_promise(const conf::OfferRule& offer) const;
+  void consider(const conf::OfferRule& offer, policy::Statement& chosen);
+  // Returns whether it has finished.
+  bool choose_offers();
+  void note_promises(Time now);
+
+  Router& router_;
+  KeyParts& keys_;
+  const conf::PolicySettings& settings_;
+  policy::Statement statement_;
+  std::vector<policy::OwnLink> links_;
+  std::vector<policy::Link> announced_links_;
+  std::map<std::string, uint16_t> interfaces_;  // those that offers name
+  std::map<uint16_t, Promise> promises_;
+  std::map<uint32_t, policy::Digest> defined_;  // every local id that we have announced
+  uint16_t last_link_ = 0;
+  std::optional<Choice> choice_;
+  bool offers_stale_ = true;
+  bool news_ = true;
+  RateLimit signings_;
+  Time next_reading_{};
+  std::string complaint_;
+};
+
+}  // namespace shinar

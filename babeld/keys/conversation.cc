@@ -1,0 +1,132 @@
+#include "babeld/keys/conversation.h"
+
+#include <netinet/in.h>
+#include <netinet/tcp.h>
+
+#include "base/error.h"
+#include "kernel/io/socket_address.h"
+
+namespace shinar {
+namespace {
+
+using trust::Frame;
+
+constexpr Duration kTimeToFirstMessage = 5s;
+// A small router takes its time over a McEliece key.
+constexpr Duration kLongestLife = 2min;
+constexpr int kMostMessages = 4;
+constexpr int kBacklog = 64;
+
+FileDescriptor bound_socket(const Address& own, uint16_t port) {
+  FileDescriptor result(socket(AF_INET6, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0));
+  const auto set = [&](int level, int option, int value) {
+    setsockopt(result.get(), level, option, &value, sizeof value);
+  };
+  set(SOL_SOCKET, SO_REUSEADDR, port != 0 ? 1 : 0);
+  set(IPPROTO_IP, IP_FREEBIND, 1);
+  set(IPPROTO_TCP, TCP_NODELAY, 1);
+  set(IPPROTO_TCP, TCP_MAXSEG, 1220);  // fits any IPv6 path, also one that loses ICMP
+  const SocketAddress address(own, port);
+  if (!result || bind(result.get(), address.get(), address.size()) != 0) {
+    throw Error("cannot use TCP port {} of {}: {}", port, own.text(), error_text());
+  }
+  return result;
+}
+
+}  // namespace
+
+FileDescriptor listen_on(const Address& own, uint16_t port) {
+  FileDescriptor result = bound_socket(own, port);
+  if (listen(result.get(), kBacklog) != 0) {
+    throw Error("cannot use TCP port {} of {}: {}", port, own.text(), error_text());
+  }
+  return result;
+}
+
+FileDescriptor connect_from(const Address& own, const Address& to, uint16_t port) {
+  FileDescriptor result = bound_socket(own, 0);
+  const SocketAddress address(to, port);
+  if (connect(result.get(), address.get(), address.size()) != 0 && errno != EINPROGRESS) {
+    throw Error("{}", error_text());
+  }
+  return result;
+}
+
+Conversation::Conversation(EventLoop& loop, FileDescriptor socket, const trust::TlsContext& tls,
+                           Side side, const RouterId& with, Handler handler)
+    : peer(with),
+      socket_(std::move(socket)),
+      stream_(tls, socket_.get(), side, with),
+      largest_body_(side == Side::server ? Frame::kLargestRequest : Frame::kLargestAnswer),
+      handler_(std::move(handler)),
+      watcher_(loop, socket_.get(), [this] { serve(); }) {}
+
+void Conversation::send(trust::MessageType type, ByteView body) {
+  if (!ended_) {
+    std::array<uint8_t, Frame::kHeaderSize> header{Frame::kVersion, static_cast<uint8_t>(type)};
+    store(std::span(header).last(4), body.size());
+    output_.insert(output_.end(), header.begin(), header.end());
+    output_.insert(output_.end(), body.begin(), body.end());
+    watcher_.wait_for(true, true);
+  }
+}
+
+void Conversation::end(std::string reason) {
+  if (!std::exchange(ended_, true)) {
+    failure_ = std::move(reason);
+    watcher_.wait_for(false, false);
+  }
+}
+
+Time Conversation::deadline() const {
+  return ended_ ? Time() : started_ + (messages_ == 0 ? kTimeToFirstMessage : kLongestLife);
+}
+
+bool Conversation::over(Time now) {
+  if (deadline() <= now) {
+    end("it does not answer");
+  }
+  return ended_;
+}
+
+// Reads no further than the end of one message, and returns whether it got anywhere.
+bool Conversation::receive_more() {
+  constexpr size_t kChunk = 16 << 10;
+  Reader header(input_);
+  const uint8_t version = header.u8();
+  const auto type = static_cast<trust::MessageType>(header.u8());
+  const size_t body = header.u32();
+  if (header.ok() &&
+      (version != Frame::kVersion || body > largest_body_ || messages_ == kMostMessages)) {
+    end("it sends what we do not understand");
+    return false;
+  }
+  const size_t have = input_.size();
+  if (have == Frame::kHeaderSize + body) {
+    ++messages_;
+    handler_(*this, type, header.rest());
+    input_ = SecretBytes();
+    return true;
+  }
+  input_.resize(std::min(Frame::kHeaderSize + body, have + kChunk));
+  input_.resize(have + stream_.read(std::span(input_).subspan(have)));
+  return input_.size() > have;
+}
+
+void Conversation::serve() {
+  while (!ended_ && receive_more()) {
+  }
+  for (size_t count = 1; !ended_ && count > 0 && sent_ < output_.size(); sent_ += count) {
+    count = stream_.write(ByteView(output_).subspan(sent_));
+  }
+  if (sent_ == output_.size()) {
+    output_ = SecretBytes();
+    sent_ = 0;
+  }
+  if (!stream_.failure().empty()) {
+    end(stream_.failure());
+  }
+  watcher_.wait_for(!ended_, !ended_ && stream_.wants_output());
+}
+
+}  // namespace shinar

@@ -1,0 +1,54 @@
+#pragma once
+
+#include "base/file_descriptor.h"
+#include "kernel/io/event_loop.h"
+#include "trust/key_messages.h"
+#include "trust/tls.h"
+
+namespace shinar {
+
+// Both throw. Each socket is bound to `own`, which need not be assigned yet.
+FileDescriptor listen_on(const Address& own, uint16_t port);
+FileDescriptor connect_from(const Address& own, const Address& to, uint16_t port);
+
+// A few framed messages over one TLS connection. It never blocks, and is bounded in size and time.
+class Conversation {
+ public:
+  using Side = trust::TlsStream::Side;
+  using Handler = std::function<void(Conversation&, trust::MessageType, ByteView)>;
+
+  Conversation(EventLoop& loop, FileDescriptor socket, const trust::TlsContext& tls, Side side,
+               const RouterId& with, Handler handler);
+
+  void send(trust::MessageType type, ByteView body = {});
+  // With no reason, it has gone well.
+  void end(std::string reason = "");
+  // Its owner is to destroy it then, and asks no later than the deadline.
+  bool over(Time now);
+  Time deadline() const;
+  const std::string& failure() const { return failure_; }
+  bool heard() const { return messages_ > 0; }
+  // Once a message has come.
+  const trust::Certificate& certificate() const { return stream_.peer_certificate(); }
+
+  const RouterId peer;
+
+ private:
+  void serve();
+  bool receive_more();
+
+  FileDescriptor socket_;
+  trust::TlsStream stream_;
+  size_t largest_body_;
+  Handler handler_;
+  IoWatcher watcher_;
+  Time started_ = monotonic_now();
+  SecretBytes input_;
+  SecretBytes output_;
+  size_t sent_ = 0;
+  int messages_ = 0;
+  bool ended_ = false;
+  std::string failure_;
+};
+
+}  // namespace shinar

@@ -1,0 +1,205 @@
+#include "babeld/keys/key_fetcher.h"
+
+#include "base/error.h"
+#include "crypto/random.h"
+#include "trust/mceliece.h"
+
+namespace shinar {
+namespace {
+
+using trust::MessageType;
+
+constexpr Rate kStarts{20ms, 16};
+constexpr Rate kDemands{1s, 3};
+constexpr Duration kLongestRetry = 5min;
+constexpr Duration kAfterRefusal = 30s;
+
+}  // namespace
+
+trust::EpochKeys epoch_keys(const trust::EpochKey& key, const trust::Directory& directory,
+                            bool issuer) {
+  const auto derive = [secret = key.key, domain = directory.domain, own = directory.locator,
+                       issuer](const RouterId& other, trust::KeyUse use) {
+    const Address theirs = domain.locator(other);
+    const drkey::Key level1 = issuer ? drkey::level1(secret, other.number()) : secret;
+    const drkey::Host holder(issuer ? theirs : own);
+    return use.host_to_host
+               ? drkey::host_host(level1, use.protocol, drkey::Host(issuer ? own : theirs), holder)
+               : drkey::as_host(level1, use.protocol, holder);
+  };
+  return {key.id,
+          1s * key.epoch.begin,
+          1s * (key.epoch.end - key.epoch.begin),
+          key.starts,
+          key.ends,
+          key.expires,
+          derive};
+}
+
+bool KeyFetcher::wanted(const RouterId& router) const {
+  return parts_.keyring.directory.reachable(router) && !parts_.keyring.revoked.contains(router);
+}
+
+void KeyFetcher::reconsider(const RouterId& router) {
+  if (wanted(router)) {
+    Source& source = sources_[router];
+    // A new path may work where the old one did not. Keys that we have are still good.
+    source.due = source.retries.count > 0 ? Time() : source.due;
+    next_due_ = std::min(next_due_, source.due);
+    return;
+  }
+  if (!parts_.keyring.peers.contains(router)) {
+    sources_.erase(router);
+  } else if (conversations_.contains(router)) {
+    sources_.at(router).due = {};
+  }
+  conversations_.erase(router);
+  next_due_ = {};
+}
+
+void KeyFetcher::want(const RouterId& router, trust::Keyring::Need need) {
+  const auto known = sources_.find(router);
+  if (known == sources_.end()) {
+    return;
+  }
+  Source& source = known->second;
+  source.wants_seed |= need == trust::Keyring::Need::seed && trust::built_with_mceliece();
+  if (!source.urgent && (need == trust::Keyring::Need::keys || source.wants_seed)) {
+    source.urgent = true;
+    source.due =
+        std::min(source.due, std::max(source.demands.next_allowed(kDemands), source.quiet_until));
+    next_due_ = std::min(next_due_, source.due);
+  }
+}
+
+void KeyFetcher::fail(const RouterId& router, Source& source, const std::string& reason, Time now) {
+  if (source.retries.note(reason)) {
+    parts_.log.write(Level::warning, "keys", "cannot fetch from router {}: {}", router.text(),
+                     reason);
+  }
+  source.urgent = false;
+  source.seed.reset();
+  source.due = std::max(now + source.retries.pause(kLongestRetry), source.quiet_until);
+}
+
+void KeyFetcher::start(const RouterId& router, Source& source, Time now) {
+  source.demands.take(kDemands, now);
+  source.due = kNever;
+  try {
+    auto conversation = parts_.call(router, std::bind_front(&KeyFetcher::hear, this));
+    std::array<uint8_t, sizeof(uint64_t)> boot{};
+    store(boot, parts_.boot(router));
+    conversation->send(MessageType::key_request, boot);
+    conversations_[router] = std::move(conversation);
+  } catch (const Error& error) {
+    fail(router, source, error.what(), now);
+  }
+}
+
+void KeyFetcher::take_keys(Conversation& conversation, Source& source, ByteView body) {
+  const Time now = monotonic_now();
+  const auto message = trust::decode_keys(body, now);
+  if (!message) {
+    return conversation.end("its keys do not parse");
+  }
+  parts_.met(conversation, message->boot);
+  trust::Keyring& keyring = parts_.keyring;
+  std::vector<trust::EpochKeys>& held = keyring.peers.at(conversation.peer).held;
+  held.clear();
+  Duration shortest = trust::Issuer::kLongestLength;
+  for (const trust::EpochKey& key : message->epochs) {
+    shortest =
+        std::min(shortest, held.emplace_back(epoch_keys(key, keyring.directory, false)).length);
+  }
+  keyring.note_held_change();
+  // So we have each key half an epoch before anybody uses it, and not all routers ask at once.
+  const auto quarter = static_cast<uint64_t>((shortest / 4).count());
+  source.due = now + Duration(quarter + system_random_number() % quarter);
+  source.urgent = source.wants_seed;
+  source.retries = {};
+  source.wants_seed ? conversation.send(MessageType::public_key_request) : conversation.end();
+  fetched(conversation.peer);
+}
+
+void KeyFetcher::seal_seed(Conversation& conversation, ByteView public_key) {
+  const std::weak_ptr<Conversation> weak = conversations_.at(conversation.peer);
+  const auto job = [this, weak, key = Bytes(public_key.begin(), public_key.end())] {
+    return [this, weak, sealed = trust::seal_seed(key)] {
+      const auto still = weak.lock();
+      if (still && !sealed) {
+        still->end("its McEliece key has the wrong size");
+      } else if (still) {
+        sources_.at(still->peer).seed = {0, parts_.settings.ratchet_every, sealed->seed};
+        Bytes body(4);
+        store(body, parts_.settings.ratchet_every);
+        std::ranges::copy(sealed->ciphertext, std::back_inserter(body));
+        still->send(MessageType::sealed_seed, body);
+      }
+    };
+  };
+  if (!worker_.add(job)) {
+    conversation.end("we are too busy");
+  }
+}
+
+void KeyFetcher::hear(Conversation& conversation, MessageType type, ByteView body) {
+  Source& source = sources_.at(conversation.peer);
+  const auto peer = parts_.keyring.peers.find(conversation.peer);
+  if (type == MessageType::keys) {
+    take_keys(conversation, source, body);
+  } else if (type == MessageType::public_key && source.wants_seed) {
+    seal_seed(conversation, body);
+  } else if (type == MessageType::seed_id && source.seed && peer != parts_.keyring.peers.end()) {
+    source.seed->id = Reader(body).u32();
+    peer->second.sender.emplace(*source.seed);
+    source.seed.reset();
+    source.wants_seed = source.urgent = false;
+    conversation.end();
+    fetched(conversation.peer);
+  } else {
+    source.wants_seed = false;
+    source.quiet_until = monotonic_now() + kAfterRefusal;
+    source.retries.count = std::max(source.retries.count, 1);
+    conversation.end("it refuses a ratchet; it may be built without McEliece");
+  }
+}
+
+void KeyFetcher::start_those_due(Time now) {
+  next_due_ = kNever;
+  for (const bool urgent : {true, false}) {
+    for (auto& [router, source] : sources_) {
+      if (source.urgent != urgent || conversations_.contains(router) || !wanted(router)) {
+        continue;
+      }
+      if (conversations_.size() == kMostConnections) {
+        return;  // until one ends
+      }
+      if (source.due <= now && starts_.take(kStarts, now)) {
+        start(router, source, now);
+      }
+      next_due_ = std::min(next_due_, std::max(source.due, starts_.next_allowed(kStarts)));
+    }
+  }
+}
+
+Time KeyFetcher::advance(Time now) {
+  std::erase_if(conversations_, [&](const auto& entry) {
+    const auto& [router, conversation] = entry;
+    const bool over = conversation->over(now);
+    if (over && !conversation->failure().empty()) {
+      fail(router, sources_.at(router), conversation->failure(), now);
+    }
+    next_due_ = over ? now : next_due_;
+    return over;
+  });
+  if (next_due_ <= now) {
+    start_those_due(now);
+  }
+  Time deadline = next_due_;
+  for (const auto& [router, conversation] : conversations_) {
+    deadline = std::min(deadline, conversation->deadline());
+  }
+  return deadline;
+}
+
+}  // namespace shinar

@@ -1,0 +1,55 @@
+#pragma once
+
+#include "babeld/keys/key_parts.h"
+#include "babeld/keys/retries.h"
+
+namespace shinar {
+
+// Keeps our key towards every router that we can reach, and agrees on ratchets' seeds on demand.
+class KeyFetcher {
+ public:
+  static constexpr size_t kMostConnections = 16;
+
+  struct Source {
+    Time due{};
+    Time quiet_until{};  // not even demand brings it forward before then
+    bool urgent = false;
+    bool wants_seed = false;
+    Retries retries;
+    RateLimit demands;
+    std::optional<trust::RatchetSeed> seed;  // sent, and not yet confirmed
+  };
+
+  KeyFetcher(KeyParts& parts, Worker& worker) : parts_(parts), worker_(worker) {}
+
+  // Its locator has come or gone, or it has been revoked or pardoned.
+  void reconsider(const RouterId& router);
+  void want(const RouterId& router, trust::Keyring::Need need);
+  Time advance(Time now);
+
+  // Told when keys or a seed have come.
+  std::function<void(const RouterId&)> fetched;
+  const std::map<RouterId, Source>& sources() const { return sources_; }
+
+ private:
+  bool wanted(const RouterId& router) const;
+  void start_those_due(Time now);
+  void start(const RouterId& router, Source& source, Time now);
+  void fail(const RouterId& router, Source& source, const std::string& reason, Time now);
+  void hear(Conversation& conversation, trust::MessageType type, ByteView body);
+  void take_keys(Conversation& conversation, Source& source, ByteView body);
+  void seal_seed(Conversation& conversation, ByteView public_key);
+
+  KeyParts& parts_;
+  Worker& worker_;
+  std::map<RouterId, Source> sources_;
+  std::map<RouterId, std::shared_ptr<Conversation>> conversations_;
+  RateLimit starts_;
+  Time next_due_ = kNever;
+};
+
+// `key` is a secret value if we are the issuer, and a level-1 key if not.
+trust::EpochKeys epoch_keys(const trust::EpochKey& key, const trust::Directory& directory,
+                            bool issuer);
+
+}  // namespace shinar

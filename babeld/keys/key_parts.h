@@ -1,0 +1,35 @@
+#pragma once
+
+#include "babeld/keys/conversation.h"
+#include "base/log.h"
+#include "conf/configuration.h"
+#include "kernel/io/worker.h"
+#include "trust/keys/keyring.h"
+
+namespace shinar {
+
+// What the two sides of the key service share.
+struct KeyParts {
+  // Connects to that router's key service, or throws.
+  template <class Listener>
+  std::unique_ptr<Conversation> call(const RouterId& router, Listener listener) {
+    const trust::Directory& directory = keyring.directory;
+    return std::make_unique<Conversation>(
+        loop, connect_from(directory.locator, directory.domain.locator(router), settings.port), tls,
+        Conversation::Side::client, router, std::move(listener));
+  }
+
+  EventLoop& loop;
+  Log& log;
+  trust::Keyring& keyring;
+  conf::IdentitySettings settings;
+  trust::TlsContext tls;
+  trust::Issuer issuer;
+  // A number that changes when we forget that router's seeds: at a start, and when it is revoked.
+  std::function<uint64_t(const RouterId&)> boot;
+  // A router has shown its certificate, and the number that it drew when it started.
+  std::function<void(const Conversation&, uint64_t boot)> met;
+  Bytes statement;  // ours, signed; empty if we make none
+};
+
+}  // namespace shinar

@@ -1,0 +1,154 @@
+#include "babeld/keys/key_service.h"
+
+#include "crypto/random.h"
+
+namespace shinar {
+namespace {
+
+// Nothing else tells us that the clock has been set.
+constexpr Duration kTendingInterval = 1s;
+
+}  // namespace
+
+KeyService::KeyService(EventLoop& loop, Log& log, trust::Keyring& keyring,
+                       const conf::IdentitySettings& settings, Observer observer)
+    : parts_{loop,
+             log,
+             keyring,
+             settings,
+             trust::TlsContext(*settings.identity),
+             trust::Issuer(settings.identity->master),
+             [this, boot = system_random_number()](const RouterId& router) {
+               const auto known = revocations_.find(router);
+               return boot + (known != revocations_.end() ? known->second : 0);
+             },
+             std::bind_front(&KeyService::meet, this)},
+      observer_(std::move(observer)),
+      worker_(loop, log),
+      server_(parts_, worker_),
+      fetcher_(parts_, worker_) {
+  fetcher_.fetched = [this](const RouterId& router) { observer_(router, false); };
+  keyring.want = std::bind_front(&KeyFetcher::want, &fetcher_);
+  keyring.identity = settings.identity->key;
+  tend_epochs();
+}
+
+void KeyService::configure(const conf::IdentitySettings& settings) {
+  if (settings.ratchet_every != parts_.settings.ratchet_every) {
+    for (auto& [router, peer] : parts_.keyring.peers) {
+      if (peer.sender) {
+        fetcher_.want(router, trust::Keyring::Need::seed);
+      }
+    }
+  }
+  parts_.settings = settings;
+  tend_epochs();
+}
+
+void KeyService::reconsider(const RouterId& router) {
+  if (parts_.keyring.revoked.contains(router)) {
+    ++revocations_[router];
+    parts_.keyring.peers.erase(router);
+    parts_.keyring.note_change();
+    server_.hang_up_on(router);
+  }
+  fetcher_.reconsider(router);
+}
+
+void KeyService::follow_revocations(const SharedTable<RouterId>& before) {
+  const trust::Keyring& keyring = parts_.keyring;
+  std::vector<RouterId> affected;
+  std::ranges::set_symmetric_difference(before, keyring.revoked, std::back_inserter(affected));
+  for (const RouterId& router : affected) {
+    // A list may name tens of thousands that we have never had to do with.
+    if (keyring.directory.reachable(router) || boots_.contains(router)) {
+      reconsider(router);
+    } else if (keyring.revoked.contains(router)) {
+      server_.hang_up_on(router);
+    }
+  }
+}
+
+void KeyService::meet(const Conversation& conversation, uint64_t boot) {
+  trust::Keyring::Peer& peer = parts_.keyring.peers[conversation.peer];
+  const Ed25519 key = conversation.certificate().key();
+  const bool first = !peer.public_key;
+  if (first || peer.public_key->public_bytes() != key.public_bytes()) {
+    peer.public_key = key;
+    parts_.keyring.note_change();
+  }
+  peer.met = first ? monotonic_now() : peer.met;
+  const bool restarted = std::exchange(boots_[conversation.peer], boot) != boot && !first;
+  if (restarted) {
+    peer.sender.reset();
+    observer_(conversation.peer, true);
+  }
+  if (restarted || peer.held.empty()) {
+    fetcher_.want(conversation.peer, trust::Keyring::Need::keys);
+  }
+}
+
+void KeyService::tend_epochs() {
+  const Moment now = present_moment();
+  trust::Keyring& keyring = parts_.keyring;
+  if (parts_.issuer.advance(parts_.settings.epoch, now)) {
+    keyring.issued.clear();
+    for (const trust::EpochKey& key : parts_.issuer.epochs()) {
+      keyring.issued.push_back(epoch_keys(key, keyring.directory, true));
+    }
+    keyring.note_change();
+  }
+  for (auto& [router, peer] : keyring.peers) {
+    if (std::erase_if(peer.held, [&](const auto& each) { return each.expires <= now.steady; }) >
+        0) {
+      keyring.note_held_change();
+    }
+  }
+  next_tending_ = std::min(parts_.issuer.deadline(), now.steady + kTendingInterval);
+}
+
+Time KeyService::advance(Time now) {
+  if (next_tending_ <= now) {
+    tend_epochs();
+  }
+  return std::min({next_tending_, server_.advance(now), fetcher_.advance(now)});
+}
+
+std::vector<RouterId> KeyService::routers() const {
+  std::vector<RouterId> sources;
+  for (const auto& [router, source] : fetcher_.sources()) {
+    sources.push_back(router);
+  }
+  std::vector<RouterId> all;
+  std::ranges::set_union(sources, parts_.keyring.revoked, std::back_inserter(all));
+  return all;
+}
+
+JsonObject KeyService::report(const RouterId& router, Time now) const {
+  const trust::Keyring& keyring = parts_.keyring;
+  JsonObject row;
+  row.add("router_id", router.text()).add("revoked", keyring.revoked.contains(router));
+  const auto found = keyring.peers.find(router);
+  const trust::Keyring::Peer stranger;
+  const trust::Keyring::Peer& peer = found != keyring.peers.end() ? found->second : stranger;
+  Time ends = now;
+  for (const trust::EpochKeys& epoch : peer.held) {
+    ends = std::max(ends, epoch.ends);
+  }
+  row.add("certified", peer.public_key.has_value()).add("epochs", peer.held.size());
+  row.add("good_for", (ends - now) / 1s).add("ratchet_to", peer.sender.has_value());
+  row.add("ratchet_from", !peer.receivers.empty());
+  const auto source = fetcher_.sources().find(router);
+  const bool failing = source != fetcher_.sources().end() && !source->second.retries.reason.empty();
+  row.add("error", failing ? std::optional(source->second.retries.reason) : std::nullopt);
+  return row;
+}
+
+void KeyService::add_summary(JsonObject& report) const {
+  const auto failing = [](const auto& entry) { return !entry.second.retries.reason.empty(); };
+  report.add("routers_certified", parts_.keyring.peers.size())
+      .add("routers_failing", std::ranges::count_if(fetcher_.sources(), failing))
+      .add("key_requests_refused", server_.refused());
+}
+
+}  // namespace shinar

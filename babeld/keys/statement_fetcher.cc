@@ -1,0 +1,154 @@
+#include "babeld/keys/statement_fetcher.h"
+
+#include "base/error.h"
+#include "base/time_slice.h"
+
+namespace shinar {
+namespace {
+
+constexpr size_t kMostFetches = 16;
+constexpr size_t kMostDigests = 65536;
+constexpr Rate kFetchesPerRouter{500ms, 8};
+constexpr Duration kLongestRefetch = 1min;
+
+}  // namespace
+
+void StatementFetcher::follow(Slot slot, const RouterId* origin, const Address& digest) {
+  if (const auto known = heard_.find(slot); known != heard_.end()) {
+    if (origin != nullptr && known->second == std::pair(*origin, digest)) {
+      return;
+    }
+    const auto source = sources_.find(known->second.first);
+    source->second.digests.erase(slot);
+    if (source->second.digests.empty()) {
+      waiting_.erase(source->first);
+      running_.erase(source->first);
+      // A router must not renew its allowance by retracting its digest. Strangers can take new
+      // router-ids anyway, and would fill the table.
+      if (keys_.keyring.peers.contains(source->first)) {
+        source->second = {.starts = source->second.starts};
+      } else {
+        sources_.erase(source);
+      }
+    }
+    heard_.erase(known);
+  }
+  if (origin == nullptr || heard_.size() == kMostDigests) {
+    return;
+  }
+  heard_[slot] = {*origin, digest};
+  Source& source = sources_[*origin];
+  source.digests.insert(slot);
+  const auto held = atlas_.entries().find(*origin);
+  if (held == atlas_.entries().end() ||
+      !std::ranges::equal(held->second.digest, digest.bytes().last(sizeof(policy::Digest)))) {
+    source.wanted = true;
+    source.due = {};
+    if (!source.conversation) {
+      waiting_.insert(*origin);
+    }
+  }
+}
+
+void StatementFetcher::fail(const RouterId& router, Source& source, const std::string& reason,
+                            Time now) {
+  if (source.retries.note(reason)) {
+    keys_.log.write(Level::warning, "policy", "no statement from router {}: {}", router.text(),
+                    reason);
+  }
+  source.wanted = true;
+  source.due = now + source.retries.pause(kLongestRefetch);
+}
+
+void StatementFetcher::hear(Conversation& conversation, trust::MessageType type, ByteView body) {
+  try {
+    if (type != trust::MessageType::statement) {
+      throw Error("it has none");
+    }
+    atlas_.accept(conversation.peer, conversation.certificate().key(), body,
+                  present_moment().since_1970);
+    sources_.at(conversation.peer).retries = {};
+    conversation.end();
+  } catch (const Error& error) {
+    conversation.end(error.what());
+  }
+}
+
+void StatementFetcher::start(const RouterId& router, Source& source, Time now) {
+  source.wanted = false;
+  try {
+    source.conversation = keys_.call(router, std::bind_front(&StatementFetcher::hear, this));
+    source.conversation->send(trust::MessageType::statement_request);
+  } catch (const Error& error) {
+    fail(router, source, error.what(), now);
+  }
+}
+
+void StatementFetcher::collect_finished(Time now) {
+  std::erase_if(running_, [&](const RouterId& router) {
+    Source& source = sources_.at(router);
+    if (!source.conversation->over(now)) {
+      return false;
+    }
+    if (!source.conversation->failure().empty()) {
+      fail(router, source, source.conversation->failure(), now);
+    }
+    source.conversation.reset();
+    if (source.wanted) {
+      waiting_.insert(router);
+    }
+    return true;
+  });
+}
+
+Time StatementFetcher::start_if_due(const RouterId& router, Time now) {
+  if (!keys_.keyring.directory.reachable(router) || keys_.keyring.revoked.contains(router)) {
+    return kNever;
+  }
+  Source& source = sources_.at(router);
+  if (source.due <= now && source.starts.take(kFetchesPerRouter, now)) {
+    start(router, source, now);
+  }
+  if (!source.conversation) {
+    return std::max(source.due, source.starts.next_allowed(kFetchesPerRouter));
+  }
+  waiting_.erase(router);
+  running_.insert(router);
+  return kNever;
+}
+
+// Anybody can announce digests, but only members have shown a certificate.
+Time StatementFetcher::start_those_due(Time now) {
+  constexpr size_t kRoutersPerReading = 64;  // of the clock
+  const TimeSlice slice;
+  auto next = waiting_.lower_bound(round_.next);
+  for (size_t count = 1;; ++count) {
+    const size_t most = round_.members ? kMostFetches : kMostFetches / 2;
+    if (next == waiting_.end() || running_.size() >= most) {
+      if (!std::exchange(round_.members, false)) {
+        return std::exchange(round_, Round()).deadline;
+      }
+      next = waiting_.begin();
+      continue;
+    }
+    const RouterId router = *next++;
+    if (count % kRoutersPerReading == 0 && slice.spent()) {
+      round_.next = router;
+      return now;
+    }
+    if (keys_.keyring.peers.contains(router) == round_.members) {
+      round_.deadline = std::min(round_.deadline, start_if_due(router, now));
+    }
+  }
+}
+
+Time StatementFetcher::advance(bool needed, Time now) {
+  collect_finished(now);
+  Time deadline = needed && !waiting_.empty() ? start_those_due(now) : kNever;
+  for (const RouterId& router : running_) {
+    deadline = std::min(deadline, sources_.at(router).conversation->deadline());
+  }
+  return deadline;
+}
+
+}  // namespace shinar

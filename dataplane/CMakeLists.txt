@@ -1,0 +1,1 @@
+shinar_library(shinar_dataplane USES shinar_ioam shinar_protect shinar_policy)

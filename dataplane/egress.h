@@ -1,0 +1,64 @@
+#pragma once
+
+#include "dataplane/wrapper.h"
+#include "ioam/verify/evidence.h"
+#include "ioam/verify/flow_table.h"
+#include "ioam/verify/path_table.h"
+
+namespace shinar::dataplane {
+
+// The receiving end of traces: it answers probes, and keeps the verdicts and the paths.
+class Egress {
+ public:
+  Egress(const trust::Keyring& keyring, const ioam::NodeSettings& node,
+         const Environment& environment, Time now);
+
+  // Takes a wrapped packet for our locator. `slot` is where its evidence goes, if there is room;
+  // the result says whether it was used, and whether the packet is still to be unwrapped.
+  struct Reception {
+    bool recorded = false;
+    bool unwrap = true;
+  };
+  Reception receive_wrapped(const ioam::Packet& packet, const ioam::Arrival& arrival,
+                            ioam::Evidence* slot);
+  // A probe that our kernel has unwrapped.
+  void receive_probe(const RouterId& ingress, const ioam::Control& probe, bool unwraps_plain,
+                     Time now);
+  // Takes a record back from the verifier.
+  void conclude(ioam::Record& record, Time now);
+
+  void advance(Time now);
+  Time deadline() const { return openings_.empty() ? freshness_.deadline() : Time(); }
+
+  // Sees every verdict that is counted.
+  std::function<void(const ioam::Record&)> observer;
+
+  const std::array<uint64_t, ioam::kVerdictNames.size()>& verdicts() const { return verdicts_; }
+  uint64_t skipped() const { return skipped_; }
+  uint64_t unconfirmed() const { return freshness_.unconfirmed() + too_early_; }
+  const ioam::Freshness& freshness() const { return freshness_; }
+  const ioam::PathTable& paths() const { return paths_; }
+  const ioam::FlowTable& flows() const { return flows_; }
+
+ private:
+  bool too_early(const ioam::Record& record) const;
+  void finish(const ioam::Record& record);
+  bool may_answer(const RouterId& ingress, Time now);
+
+  const trust::Keyring& keyring_;
+  const trust::Directory& directory_;
+  const Environment& environment_;
+  Time started_;
+  Wrapper wrapper_;
+  ioam::Examiner examiner_;
+  ioam::Freshness freshness_;
+  ioam::PathTable paths_;
+  ioam::FlowTable flows_;
+  std::array<uint64_t, ioam::kVerdictNames.size()> verdicts_{};
+  uint64_t skipped_ = 0;
+  uint64_t too_early_ = 0;
+  std::set<RouterId> openings_;
+  RateLimit answers_;
+};
+
+}  // namespace shinar::dataplane

@@ -1,0 +1,143 @@
+#pragma once
+
+#include "base/rate_limit.h"
+#include "dataplane/wrapper.h"
+#include "ioam/sign/signer.h"
+#include "ioam/wire/control.h"
+
+namespace shinar::dataplane {
+
+// Why a sampled packet went on as it was.
+enum class Untraced : uint8_t {
+  no_egress,
+  unproven,
+  too_big,
+  new_connection,
+  hop_limit,
+  send_failed,
+  no_key,
+  an_export
+};
+inline constexpr std::array<std::string_view, 8> kUntracedNames{
+    "no_egress", "unproven",    "too_big", "new_connection",
+    "hop_limit", "send_failed", "no_key",  "an_export"};
+// The whole way to the egress counts as one hop, which would confuse a traceroute.
+inline constexpr uint8_t kLowestHopLimit = 32;
+
+// The sending end of traces. It wraps a user's packet only towards an egress that has lately
+// unwrapped a probe at least as large, so that tracing cannot cost traffic.
+class Ingress {
+ public:
+  struct Tunnel {
+    size_t mtu = 0;  // proven; 0 if nothing is
+    // The best that is known, for traffic that cannot wait for a proof.
+    size_t likely_mtu = SIZE_MAX;
+    bool fell_short = false;
+    size_t reported_mtu = 0;  // by ICMP
+    bool unwraps_plain = false;
+    uint64_t index = 0;
+    uint64_t counter = 0;
+    uint64_t traced = 0;
+    std::array<uint64_t, ioam::kAssuranceNames.size()> sequences{};
+    uint32_t export_sequence = 0;
+    // The gmac draft counts from 0 for each key.
+    uint32_t gmac_keys = trust::kFixedKeys;
+    uint8_t gmac_key_id = 0;
+    uint64_t gmac_counter = 0;
+
+    // Until a rehearsal is valid, or has been given up, routers on the way may be fetching keys.
+    bool rehearsed = false;
+    trust::Method rehearsing = trust::Method::none;
+    uint64_t rehearsal_nonce = 0;
+    Time next_rehearsal = kNever;
+    Time last_rehearsal = kNever;
+
+    uint64_t nonce = 0;
+    size_t best_answer = 0;
+    Time round_ends = kNever;
+    Time next_round = kNever;
+    int rounds = 0;
+    int failures = 0;
+    Time last_used{};
+    Time forgotten_at = kNever;  // once the egress is unreachable
+    RateLimit proofs;
+    RateLimit doubts;
+
+    Time deadline() const {
+      return std::min({round_ends, next_round, next_rehearsal, forgotten_at});
+    }
+    void rehearse_afresh() {
+      rehearsed = false;
+      last_rehearsal = kNever;
+    }
+  };
+
+  Ingress(const trust::Keyring& keyring, ioam::Signer& signer, const ioam::NodeSettings& node,
+          const Environment& environment);
+
+  // The method to rehearse: of those in use, the one that takes the most from the key service.
+  void set_rehearsal(trust::Method method, Time now);
+  // That router has given us keys; or it has restarted, and the others must fetch theirs again.
+  void keys_changed(const RouterId& egress, bool restarted, Time now);
+
+  // `largest_mtu` is that of our links; 0 says that no rule needs probes.
+  void set_largest_mtu(size_t largest_mtu, Time now);
+  // The route to the router's locator has come, changed or gone.
+  void route_changed(const RouterId& egress, Time now);
+  // An ICMP error quoted one of our packets to it.
+  void doubt(const RouterId& egress, Time now);
+  // A link on the way to it takes no more than that.
+  void note_narrow_link(const RouterId& egress, size_t mtu, Time now);
+
+  std::optional<Untraced> trace(const Cargo& cargo, const TracePlan& plan, const Moment& now);
+  // The parts of that, for packets that are protected too. The last two need a reachable egress;
+  // wrap() fails for want of a key.
+  std::optional<Untraced> hindrance(const Cargo& cargo, const TracePlan& plan, Time now);
+  const Tunnel& use(const RouterId& egress, Time now);
+  bool wrap(Bytes& out, const Cargo& cargo, const TracePlan& plan, const Moment& now);
+  // Sees each packet that trace() has sent.
+  std::function<void(ByteView, const ioam::Passage&, const Moment&)> observer =
+      [](ByteView, const ioam::Passage&, const Moment&) {};
+  // Returns whether it was sent.
+  bool request_trace(const RouterId& egress, uint64_t nonce, const ioam::Passage& passage,
+                     const Moment& now);
+  void receive(const RouterId& from, const ioam::Control& control, const Moment& now);
+
+  bool ready(const Tunnel& tunnel) const { return tunnel.mtu > 0 && rehearsed(tunnel, rehearsal_); }
+
+  void advance(Time now);
+  Time deadline() const { return deadline_; }
+  const std::map<RouterId, Tunnel>& tunnels() const { return tunnels_; }
+
+ private:
+  // ingress.cc
+  std::optional<Untraced> send_traced(const Cargo& cargo, const TracePlan& plan, const Moment& now);
+  Gmac::Nonce next_nonce(Tunnel& tunnel, uint32_t key_id) const;
+  bool send_signed(const RouterId& egress, const ioam::Control& control, trust::Method method,
+                   const ioam::Passage& passage, const Moment& now);
+  Stamp next_stamp(Tunnel& tunnel, const TracePlan& plan, uint32_t key_id, Time now) const;
+  // probing.cc
+  bool rehearsed(const Tunnel& tunnel, trust::Method method) const;
+  void rehearse_by(Tunnel& tunnel, Time when);
+  void rehearse(const RouterId& egress, Tunnel& tunnel, Time now);
+  void probe_by(Tunnel& tunnel, Time when);
+  void start_round(const RouterId& egress, Tunnel& tunnel, Time now);
+  void end_round(Tunnel& tunnel, Time now);
+  bool serve(const RouterId& egress, Tunnel& tunnel, Time now);
+
+  const trust::Keyring& keyring_;
+  const trust::Directory& directory_;
+  ioam::Signer& signer_;
+  const ioam::NodeSettings& node_;
+  const Environment& environment_;
+  Wrapper wrapper_;
+  Bytes buffer_;
+
+  size_t largest_mtu_ = 0;
+  trust::Method rehearsal_ = trust::Method::none;
+  std::map<RouterId, Tunnel> tunnels_;
+  RouterId last_served_;
+  Time deadline_ = kNever;
+};
+
+}  // namespace shinar::dataplane

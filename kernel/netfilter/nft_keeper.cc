@@ -1,0 +1,105 @@
+#include "kernel/netfilter/nft_keeper.h"
+
+#include <linux/netfilter/nf_tables.h>
+#include <linux/netfilter/nfnetlink.h>
+
+namespace shinar::kernel {
+namespace {
+
+ByteView nft_attributes(const nlmsghdr& answer) {
+  return after(payload(answer), sizeof(nfgenmsg));
+}
+
+ByteView nft_attribute(ByteView attributes, int wanted) {
+  ByteView found;
+  for_each_attribute(attributes,
+                     [&](int type, ByteView value) { found = type == wanted ? value : found; });
+  return found;
+}
+
+}  // namespace
+
+NftKeeper::NftKeeper(const char* table) : table_(table), socket_(NETLINK_NETFILTER, 0, 8192, 4) {
+  enlarge_send_buffer(socket_.descriptor(), 2 << 20);
+}
+
+NftKeeper::Rules NftKeeper::read_rules(const char* chain) {
+  Requests request;
+  nlmsghdr* message = put_nft_request(request, NFT_MSG_GETRULE, NLM_F_DUMP);
+  mnl_attr_put_strz(message, NFTA_RULE_TABLE, table_);
+  if (chain != nullptr) {
+    mnl_attr_put_strz(message, NFTA_RULE_CHAIN, chain);
+  }
+  Rules rules;
+  const auto absorb = [&](ByteView bytes) {
+    rules.digest = 131 * rules.digest + std::hash<std::string_view>()(text_of(bytes));
+  };
+  const auto take_expression = [&](int /*type*/, ByteView expression) {
+    if (text_of(nft_attribute(expression, NFTA_EXPR_NAME)).starts_with("counter")) {
+      const ByteView counter = nft_attribute(expression, NFTA_EXPR_DATA);
+      rules.packets = Reader(nft_attribute(counter, NFTA_COUNTER_PACKETS)).u64();
+    } else {
+      absorb(expression);
+    }
+  };
+  socket_.call(request.bytes(), [&](const nlmsghdr& answer) {
+    if (answer.nlmsg_type != NLMSG_DONE) {
+      const ByteView rule = nft_attributes(answer);
+      ++rules.count;
+      absorb(nft_attribute(rule, NFTA_RULE_CHAIN));
+      for_each_attribute(nft_attribute(rule, NFTA_RULE_EXPRESSIONS), take_expression);
+    }
+  });
+  return rules;
+}
+
+std::optional<uint32_t> NftKeeper::read_number(Requests& request, int attribute) {
+  std::optional<uint32_t> number;
+  socket_.call(request.bytes(), [&](const nlmsghdr& answer) {
+    number = Reader(nft_attribute(nft_attributes(answer), attribute)).u32();
+  });
+  return number;
+}
+
+bool NftKeeper::dormant() {
+  Requests request;
+  mnl_attr_put_strz(put_nft_request(request, NFT_MSG_GETTABLE, 0), NFTA_TABLE_NAME, table_);
+  return (read_number(request, NFTA_TABLE_FLAGS).value_or(0) & NFT_TABLE_F_DORMANT) != 0;
+}
+
+int NftKeeper::fill(NftTransaction& transaction) {
+  if (const int error = commit(transaction)) {
+    return error;
+  }
+  written_ = read_rules();
+  written_->count = transaction.rules();  // a flush may have come in between
+  intact_in_.reset();
+  // Linux refuses to wake a table in a transaction that adds a base chain to it.
+  if (dormant()) {
+    NftTransaction waking(table_);
+    waking.wake_table();
+    commit(waking);
+  }
+  return 0;
+}
+
+bool NftKeeper::altered() {
+  Requests request;
+  put_nft_request(request, NFT_MSG_GETGEN, 0);
+  const auto generation = read_number(request, NFTA_GEN_ID);
+  if (!written_ || (generation && generation == intact_in_)) {
+    return false;
+  }
+  const Rules rules = read_rules();
+  if (rules.count != written_->count || rules.digest != written_->digest || dormant()) {
+    return true;
+  }
+  intact_in_ = generation;
+  return false;
+}
+
+std::optional<uint64_t> NftKeeper::counted(const char* chain) {
+  return read_rules(chain).packets;
+}
+
+}  // namespace shinar::kernel

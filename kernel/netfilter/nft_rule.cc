@@ -1,0 +1,294 @@
+#include "kernel/netfilter/nft_rule.h"
+
+#include <arpa/inet.h>
+#include <libnftnl/expr.h>
+#include <libnftnl/rule.h>
+#include <linux/netfilter.h>
+#include <linux/netfilter/nf_tables.h>
+#include <linux/netfilter/xt_NFQUEUE.h>
+
+#include <cstdlib>
+
+#include "kernel/netfilter/connection_count.h"
+
+namespace shinar::kernel {
+namespace {
+
+template <class T>
+ByteView bytes_of(const T& value) {
+  return {reinterpret_cast<const uint8_t*>(&value), sizeof value};
+}
+
+uint32_t offset_of(Field field, Family family) {
+  const bool ipv4 = family == Family::ipv4;
+  return field == Field::source ? (ipv4 ? 12 : 8) : (ipv4 ? 16 : 24);
+}
+
+uint32_t equality(bool equal) {
+  return equal ? NFT_CMP_EQ : NFT_CMP_NEQ;
+}
+
+void set_bytes(nftnl_expr* expression, uint16_t attribute, ByteView bytes) {
+  nftnl_expr_set(expression, attribute, bytes.data(), static_cast<uint32_t>(bytes.size()));
+}
+
+}  // namespace
+
+NftRule::NftRule(const char* table, const char* chain)
+    : rule_(nftnl_rule_alloc(), nftnl_rule_free) {
+  if (!rule_) {
+    throw std::bad_alloc();
+  }
+  nftnl_rule_set_str(rule_.get(), NFTNL_RULE_TABLE, table);
+  nftnl_rule_set_str(rule_.get(), NFTNL_RULE_CHAIN, chain);
+}
+
+nftnl_expr* NftRule::add(const char* name) {
+  nftnl_expr* expression = nftnl_expr_alloc(name);
+  if (expression == nullptr) {
+    throw std::bad_alloc();
+  }
+  nftnl_rule_add_expr(rule_.get(), expression);
+  return expression;
+}
+
+NftRule& NftRule::load_meta(uint32_t key) {
+  nftnl_expr* meta = add("meta");
+  nftnl_expr_set_u32(meta, NFTNL_EXPR_META_KEY, key);
+  nftnl_expr_set_u32(meta, NFTNL_EXPR_META_DREG, NFT_REG_1);
+  return *this;
+}
+
+NftRule& NftRule::load_header(uint32_t offset, size_t size) {
+  nftnl_expr* payload = add("payload");
+  nftnl_expr_set_u32(payload, NFTNL_EXPR_PAYLOAD_BASE, NFT_PAYLOAD_NETWORK_HEADER);
+  nftnl_expr_set_u32(payload, NFTNL_EXPR_PAYLOAD_OFFSET, offset);
+  nftnl_expr_set_u32(payload, NFTNL_EXPR_PAYLOAD_LEN, static_cast<uint32_t>(size));
+  nftnl_expr_set_u32(payload, NFTNL_EXPR_PAYLOAD_DREG, NFT_REG_1);
+  return *this;
+}
+
+NftRule& NftRule::load_constant(uint32_t value) {
+  nftnl_expr* immediate = add("immediate");
+  nftnl_expr_set_u32(immediate, NFTNL_EXPR_IMM_DREG, NFT_REG_1);
+  nftnl_expr_set_u32(immediate, NFTNL_EXPR_IMM_DATA, value);
+  return *this;
+}
+
+NftRule& NftRule::compare(uint32_t operation, ByteView value) {
+  nftnl_expr* comparison = add("cmp");
+  nftnl_expr_set_u32(comparison, NFTNL_EXPR_CMP_SREG, NFT_REG_1);
+  nftnl_expr_set_u32(comparison, NFTNL_EXPR_CMP_OP, operation);
+  set_bytes(comparison, NFTNL_EXPR_CMP_DATA, value);
+  return *this;
+}
+
+NftRule& NftRule::look_up(const char* set, bool member) {
+  nftnl_expr* lookup = add("lookup");
+  nftnl_expr_set_u32(lookup, NFTNL_EXPR_LOOKUP_SREG, NFT_REG_1);
+  nftnl_expr_set_str(lookup, NFTNL_EXPR_LOOKUP_SET, set);
+  nftnl_expr_set_u32(lookup, NFTNL_EXPR_LOOKUP_FLAGS, member ? 0 : NFT_LOOKUP_F_INV);
+  return *this;
+}
+
+NftRule& NftRule::family(Family family) {
+  const uint8_t number = family == Family::ipv4 ? NFPROTO_IPV4 : NFPROTO_IPV6;
+  return load_meta(NFT_META_NFPROTO).compare(NFT_CMP_EQ, bytes_of(number));
+}
+
+NftRule& NftRule::glance_at(Field field, const Prefix& prefix) {
+  const uint32_t whole_words = prefix.length() / 16;
+  if (whole_words == 0) {
+    return *this;
+  }
+  const uint32_t last = 2 * (whole_words - 1);
+  return load_header(offset_of(field, prefix.family()) + last, 2)
+      .compare(NFT_CMP_EQ, prefix.significant_bytes().subspan(last, 2));
+}
+
+NftRule& NftRule::address(Field field, const Prefix& prefix, bool inside) {
+  const ByteView wanted = prefix.significant_bytes();
+  if (wanted.empty()) {
+    return *this;
+  }
+  load_header(offset_of(field, prefix.family()), wanted.size());
+  if (prefix.length() % 8 != 0) {
+    Bytes bits(wanted.size(), 0xff);
+    bits.back() = static_cast<uint8_t>(0xff00 >> prefix.length() % 8);
+    mask(bits);
+  }
+  return compare(equality(inside), wanted);
+}
+
+NftRule& NftRule::mask(ByteView bits) {
+  nftnl_expr* bitwise = add("bitwise");
+  nftnl_expr_set_u32(bitwise, NFTNL_EXPR_BITWISE_SREG, NFT_REG_1);
+  nftnl_expr_set_u32(bitwise, NFTNL_EXPR_BITWISE_DREG, NFT_REG_1);
+  nftnl_expr_set_u32(bitwise, NFTNL_EXPR_BITWISE_LEN, static_cast<uint32_t>(bits.size()));
+  set_bytes(bitwise, NFTNL_EXPR_BITWISE_MASK, bits);
+  set_bytes(bitwise, NFTNL_EXPR_BITWISE_XOR, Bytes(bits.size()));
+  return *this;
+}
+
+NftRule& NftRule::needed_by_conntrack() {
+  nftnl_expr* connection = add("ct");
+  nftnl_expr_set_u32(connection, NFTNL_EXPR_CT_KEY, NFT_CT_STATUS);
+  nftnl_expr_set_u32(connection, NFTNL_EXPR_CT_DREG, NFT_REG_1);
+  return mask(bytes_of(kTellingStatus)).compare(NFT_CMP_NEQ, bytes_of(kSettledStatus));
+}
+
+NftRule& NftRule::next_header(uint8_t protocol, bool equal) {
+  return load_header(6, 1).compare(equality(equal), bytes_of(protocol));
+}
+
+NftRule& NftRule::hop_limit_at_least(uint8_t limit) {
+  return load_header(7, 1).compare(NFT_CMP_GTE, bytes_of(limit));
+}
+
+NftRule& NftRule::routing_byte_is_not(uint32_t offset, uint8_t value) {
+  return load_extension(IPPROTO_ROUTING, 0, offset).compare(NFT_CMP_NEQ, bytes_of(value));
+}
+
+NftRule& NftRule::has_header(uint8_t protocol) {
+  return load_extension(protocol, NFT_EXTHDR_F_PRESENT).compare(NFT_CMP_EQ, bytes_of(uint8_t{1}));
+}
+
+NftRule& NftRule::fragment_of(uint8_t next_header) {
+  return load_extension(IPPROTO_FRAGMENT, 0).compare(NFT_CMP_EQ, bytes_of(next_header));
+}
+
+NftRule& NftRule::load_extension(uint8_t type, uint32_t flags, uint32_t offset) {
+  nftnl_expr* header = add("exthdr");
+  nftnl_expr_set_u32(header, NFTNL_EXPR_EXTHDR_DREG, NFT_REG_1);
+  nftnl_expr_set_u8(header, NFTNL_EXPR_EXTHDR_TYPE, type);
+  nftnl_expr_set_u32(header, NFTNL_EXPR_EXTHDR_OFFSET, offset);
+  nftnl_expr_set_u32(header, NFTNL_EXPR_EXTHDR_LEN, 1);
+  nftnl_expr_set_u32(header, NFTNL_EXPR_EXTHDR_FLAGS, flags);
+  return *this;
+}
+
+NftRule& NftRule::transport(uint8_t protocol) {
+  return load_meta(NFT_META_L4PROTO).compare(NFT_CMP_EQ, bytes_of(protocol));
+}
+
+NftRule& NftRule::came_by(uint32_t ifindex) {
+  return load_meta(NFT_META_IIF).compare(NFT_CMP_EQ, bytes_of(ifindex));
+}
+
+NftRule& NftRule::interface_named(bool incoming, const std::string& name, bool only_its_start) {
+  std::array<char, 16> padded{};
+  const size_t size = name.copy(padded.data(), padded.size());
+  if (size == 0) {
+    return *this;
+  }
+  const bool whole = !only_its_start || name.back() == 0;
+  return load_meta(incoming ? NFT_META_IIFNAME : NFT_META_OIFNAME)
+      .compare(NFT_CMP_EQ, bytes_of(padded).first(whole ? padded.size() : size));
+}
+
+NftRule& NftRule::count() {
+  add("counter");
+  return *this;
+}
+
+NftRule& NftRule::interface_in(bool incoming, const char* set, bool member) {
+  return load_meta(incoming ? NFT_META_IIF : NFT_META_OIF).look_up(set, member);
+}
+
+NftRule& NftRule::marked(uint32_t mark, bool equal) {
+  return load_meta(NFT_META_MARK).compare(equality(equal), bytes_of(mark));
+}
+
+NftRule& NftRule::with_priority(uint32_t priority) {
+  return load_meta(NFT_META_PRIORITY).compare(NFT_CMP_EQ, bytes_of(priority));
+}
+
+NftRule& NftRule::no_longer_than(uint32_t length) {
+  load_meta(NFT_META_LEN);
+  // Comparisons go byte by byte, so the number has to be big-endian.
+  nftnl_expr* order = add("byteorder");
+  nftnl_expr_set_u32(order, NFTNL_EXPR_BYTEORDER_SREG, NFT_REG_1);
+  nftnl_expr_set_u32(order, NFTNL_EXPR_BYTEORDER_DREG, NFT_REG_1);
+  nftnl_expr_set_u32(order, NFTNL_EXPR_BYTEORDER_OP, NFT_BYTEORDER_HTON);
+  nftnl_expr_set_u32(order, NFTNL_EXPR_BYTEORDER_LEN, 4);
+  nftnl_expr_set_u32(order, NFTNL_EXPR_BYTEORDER_SIZE, 4);
+  return compare(NFT_CMP_LTE, bytes_of(htonl(length)));
+}
+
+NftRule& NftRule::one_in(uint32_t count) {
+  if (count == 1) {
+    return *this;
+  }
+  nftnl_expr* counter = add("numgen");
+  nftnl_expr_set_u32(counter, NFTNL_EXPR_NG_DREG, NFT_REG_1);
+  nftnl_expr_set_u32(counter, NFTNL_EXPR_NG_MODULUS, count);
+  nftnl_expr_set_u32(counter, NFTNL_EXPR_NG_TYPE, NFT_NG_INCREMENTAL);
+  return compare(NFT_CMP_EQ, bytes_of(uint32_t{0}));
+}
+
+// Always zero. A constant would do, but `nft` could not read its own listing of that.
+NftRule& NftRule::load_flag_key() {
+  return load_meta(NFT_META_MARK).mask(bytes_of(uint32_t{0}));
+}
+
+NftRule& NftRule::flag(const char* set) {
+  return load_flag_key().look_up(set, true);
+}
+
+NftRule& NftRule::raise_flag(const char* set, uint64_t milliseconds) {
+  nftnl_expr* update = load_flag_key().add("dynset");
+  nftnl_expr_set_u32(update, NFTNL_EXPR_DYNSET_SREG_KEY, NFT_REG_1);
+  nftnl_expr_set_u32(update, NFTNL_EXPR_DYNSET_OP, NFT_DYNSET_OP_UPDATE);
+  nftnl_expr_set_u64(update, NFTNL_EXPR_DYNSET_TIMEOUT, milliseconds);
+  nftnl_expr_set_str(update, NFTNL_EXPR_DYNSET_SET_NAME, set);
+  return *this;
+}
+
+NftRule& NftRule::set_mark(uint32_t mark) {
+  return set_meta(NFT_META_MARK, mark);
+}
+
+NftRule& NftRule::set_priority(uint32_t priority) {
+  return set_meta(NFT_META_PRIORITY, priority);
+}
+
+NftRule& NftRule::set_meta(uint32_t key, uint32_t value) {
+  nftnl_expr* meta = load_constant(value).add("meta");
+  nftnl_expr_set_u32(meta, NFTNL_EXPR_META_KEY, key);
+  nftnl_expr_set_u32(meta, NFTNL_EXPR_META_SREG, NFT_REG_1);
+  return *this;
+}
+
+NftRule& NftRule::verdict(int code, const char* chain) {
+  nftnl_expr* immediate = add("immediate");
+  nftnl_expr_set_u32(immediate, NFTNL_EXPR_IMM_DREG, NFT_REG_VERDICT);
+  nftnl_expr_set_u32(immediate, NFTNL_EXPR_IMM_VERDICT, static_cast<uint32_t>(code));
+  if (chain != nullptr) {
+    nftnl_expr_set_str(immediate, NFTNL_EXPR_IMM_CHAIN, chain);
+  }
+  return *this;
+}
+
+NftRule& NftRule::queue(uint16_t number, bool legacy, bool bypass) {
+  if (!legacy) {
+    nftnl_expr* queue = add("queue");
+    nftnl_expr_set_u16(queue, NFTNL_EXPR_QUEUE_NUM, number);
+    nftnl_expr_set_u16(queue, NFTNL_EXPR_QUEUE_TOTAL, 1);
+    nftnl_expr_set_u16(queue, NFTNL_EXPR_QUEUE_FLAGS, bypass ? NFT_QUEUE_FLAG_BYPASS : 0);
+    return *this;
+  }
+  constexpr size_t kAlignedSize = 8;
+  nftnl_expr* target = add("target");
+  nftnl_expr_set_str(target, NFTNL_EXPR_TG_NAME, "NFQUEUE");
+  nftnl_expr_set_u32(target, NFTNL_EXPR_TG_REV, 3);
+  void* info = std::calloc(1, kAlignedSize);  // libnftnl frees it
+  if (info == nullptr) {
+    throw std::bad_alloc();
+  }
+  *static_cast<xt_NFQ_info_v3*>(info) = {number, 1,
+                                         static_cast<uint16_t>(bypass ? NFQ_FLAG_BYPASS : 0)};
+  nftnl_expr_set(target, NFTNL_EXPR_TG_INFO, info, kAlignedSize);
+  return *this;
+}
+
+}  // namespace shinar::kernel

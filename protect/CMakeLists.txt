@@ -1,0 +1,1 @@
+shinar_library(shinar_protect USES shinar_ioam)

@@ -1,0 +1,111 @@
+#include "protect/inbound.h"
+
+#include "protect/outbound.h"
+
+namespace shinar::protect {
+namespace {
+
+constexpr Rate kHints{10ms, 32};
+// The one in use, its successor, and one for packets that are still on their way.
+constexpr size_t kAssociationsPerChannel = 3;
+
+}  // namespace
+
+uint32_t Inbound::draw_spi() const {
+  // Clear of the SPIs that AH reserves, and of those that SPAO takes for DRKey.
+  return static_cast<uint32_t>(environment_.random()) | 1U << 31;
+}
+
+Association* Inbound::find(const Channel& channel, uint32_t spi, Time now) {
+  if (const auto known = states_.find(channel); known != states_.end()) {
+    for (const auto& association : known->second.taken) {
+      if (association->spi == spi) {
+        return association.get();
+      }
+    }
+  }
+  const trust::Directory& directory = keyring_.directory;
+  if (directory.reachable(channel.from) && hints_.take(kHints, now)) {
+    environment_.send(ioam::control_packet(directory.locator,
+                                           directory.domain.locator(channel.from),
+                                           {ioam::ControlType::unknown_association}));
+  }
+  return nullptr;
+}
+
+bool Inbound::receive(const RouterId& from, const AssociationMessage& request, Time now) {
+  const Channel channel{from, keyring_.directory.self, request.shield()};
+  const auto root = root_of(keyring_, channel, request.key_id);
+  if (!root || !request.authentic(channel, *root)) {
+    return false;
+  }
+  State& state = states_[channel];
+  auto& taken = state.taken;
+  state.offer = state.offer != 0 ? state.offer : draw_spi();
+  if (request.spi == state.offer) {
+    if (taken.size() == kAssociationsPerChannel) {
+      observer_(*taken.front(), false);
+      taken.erase(taken.begin());
+    }
+    taken.push_back(
+        std::make_unique<Association>(channel, std::exchange(state.offer, draw_spi()), *root));
+    taken.back()->nonce = request.control.nonce;
+    observer_(*taken.back(), true);
+  }
+  const auto theirs = std::ranges::find_if(taken, [&](const auto& each) {
+    return each->spi == request.spi && each->nonce == request.control.nonce &&
+           equal_in_constant_time(each->secret, Association::secret_of(channel, each->spi, *root));
+  });
+  AssociationMessage answer = request;
+  answer.control.type = ioam::ControlType::association_answer;
+  answer.control.flags = theirs != taken.end() ? AssociationMessage::kTaken : 0;
+  if (theirs != taken.end()) {
+    (*theirs)->expires = now + Outbound::kLifetime + 1min;
+  } else {
+    answer.spi = state.offer;
+  }
+  environment_.send(answer.packet(keyring_.directory, channel, *root));
+  return true;
+}
+
+void Inbound::tidy(Time now) {
+  left_to_tidy_ = states_.size();
+  advance(now);
+}
+
+void Inbound::advance(Time now) {
+  if (!tidying()) {
+    return;
+  }
+  auto next = states_.lower_bound(next_to_tidy_);
+  for (size_t count = 0; count < kChannelsPerTurn && tidying(); ++count, ++next, --left_to_tidy_) {
+    next = next != states_.end() ? next : states_.begin();
+    std::erase_if(next->second.taken, [&](const auto& each) {
+      const bool over = each->expires <= now || !keyring_.may_protect(each->channel.from);
+      if (over) {
+        observer_(*each, false);
+      }
+      return over;
+    });
+  }
+  next_to_tidy_ = next != states_.end() ? next->first : Channel();
+}
+
+JsonRows Inbound::rows(DescribeAssociation describe) const {
+  return rows_of(states_, [describe = std::move(describe)](const Channel& /*channel*/,
+                                                           const State& state, auto& rows) {
+    for (const auto& association : state.taken) {
+      rows.push_back(describe(*association));
+    }
+  });
+}
+
+void Inbound::for_each(const std::function<void(Association&)>& visit) {
+  for (auto& [channel, state] : states_) {
+    for (const auto& association : state.taken) {
+      visit(*association);
+    }
+  }
+}
+
+}  // namespace shinar::protect

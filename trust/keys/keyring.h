@@ -1,0 +1,89 @@
+#pragma once
+
+#include "crypto/ed25519.h"
+#include "trust/domain.h"
+#include "trust/keys/ratchets.h"
+#include "trust/keys/root_key.h"
+
+namespace shinar::trust {
+
+// Which of DRKey's host keys is meant. The hosts are the two routers' locators.
+struct KeyUse {
+  uint16_t protocol = 0;
+  bool host_to_host = false;
+
+  auto operator<=>(const KeyUse&) const = default;
+};
+inline constexpr KeyUse kForTraces{6696};
+
+// The keys of one epoch of one issuer.
+struct EpochKeys {
+  uint32_t id = 0;
+  Duration begin{};  // since 1970, by the issuer's clock
+  Duration length{};
+  Time starts{};
+  Time ends{};
+  Time expires{};
+  // The key that we share with that router. Any thread may call it.
+  std::function<Secret<16>(const RouterId&, KeyUse)> derive;
+};
+
+// The keys that we sign and verify with: the fixed ones in the directory, and what the key service
+// has brought.
+class Keyring {
+ public:
+  // A router that has shown a certificate of the domain.
+  struct Peer {
+    std::optional<Ed25519> public_key;
+    Time met{};                   // for the first time since we started
+    std::vector<EpochKeys> held;  // it has issued these to us, the oldest promise first
+    std::optional<RatchetSender> sender;
+    // They belong to the verifier's thread.
+    std::vector<std::shared_ptr<RatchetReceiver>> receivers;
+  };
+  enum class Need : uint8_t { keys, seed };
+
+  explicit Keyring(const Directory& own_directory) : directory(own_directory) {}
+
+  // Call after any change to the fields or to the directory's keys; the second is enough for
+  // `held`.
+  void note_change();
+  void note_held_change();
+  // The second also counts changes to `held`.
+  uint64_t changes() const { return changes_; }
+  uint64_t revision() const { return revision_; }
+
+  // With no key at all, a router cannot ask for signatures.
+  bool empty() const { return !identity && directory.keys().empty(); }
+  bool signs() const { return identity || signs_with_fixed_key(); }
+  bool signs_with_fixed_key() const { return directory.key(directory.self) != nullptr; }
+  bool knows(const RouterId& router) const;
+
+  const MacKey* pair_key(const RouterId& one, const RouterId& other) const;
+  bool may_protect(const RouterId& router) const;
+  // Those that we have issued, or that it has. None unless it has shown its certificate.
+  std::span<const EpochKeys> epochs_shared_with(const RouterId& router, bool ours) const;
+
+  // These ask for what is missing. The first two choose the keys for something new.
+  std::optional<uint32_t> issued_key_id(const RouterId& issuer, Time now) const;
+  std::optional<uint32_t> key_id_for(const RouterId& validator, Time now) const;
+  const RootKey* signing_key(const RouterId& validator, uint32_t key_id) const;
+  RatchetSender* ratchet_for(const RouterId& validator);
+  // The key with which that router signs for us.
+  std::optional<RootKey> key_of(const RouterId& router, uint32_t key_id) const;
+
+  const Directory& directory;
+  std::optional<Ed25519> identity;
+  std::vector<EpochKeys> issued;  // by us
+  std::map<RouterId, Peer> peers;
+  SharedTable<RouterId> revoked;
+  SharedTable<std::pair<RouterId, RouterId>, KeyEntry> pair_keys;  // lower first
+  std::function<void(const RouterId&, Need)> want = [](const RouterId&, Need) {};
+
+ private:
+  uint64_t changes_ = 0;
+  uint64_t revision_ = 0;
+  mutable std::map<std::pair<RouterId, uint32_t>, RootKey> signing_keys_;
+};
+
+}  // namespace shinar::trust
