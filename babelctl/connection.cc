@@ -14,11 +14,11 @@
 namespace shinar::ctl {
 namespace {
 
-constexpr size_t kLongestLine = 16 << 20;
+constexpr size_t kMaxLineSize = 16 << 20;
 
 }  // namespace
 
-Connection::Connection(std::string address, std::chrono::seconds patience)
+Connection::Connection(std::string address, std::chrono::seconds timeout)
     : address_(std::move(address)) {
   const auto port = parse_unsigned(address_);
   sockaddr_un path{.sun_family = AF_UNIX};
@@ -29,7 +29,7 @@ Connection::Connection(std::string address, std::chrono::seconds patience)
   const sockaddr_in6 loopback{AF_INET6, htons(static_cast<uint16_t>(port.value_or(0))), 0,
                               in6addr_loopback, 0};
   socket_ = FileDescriptor(socket(port ? AF_INET6 : AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0));
-  set_patience(patience);
+  set_timeout(timeout);
   const int result =
       port ? connect(socket_.get(), reinterpret_cast<const sockaddr*>(&loopback), sizeof loopback)
            : connect(socket_.get(), reinterpret_cast<const sockaddr*>(&path), sizeof path);
@@ -48,8 +48,8 @@ Connection::Connection(std::string address, std::chrono::seconds patience)
   });
 }
 
-void Connection::set_patience(std::chrono::seconds patience) {
-  const timeval limit{static_cast<time_t>(patience.count()), 0};
+void Connection::set_timeout(std::chrono::seconds timeout) {
+  const timeval limit{static_cast<time_t>(timeout.count()), 0};
   for (const int option : {SO_RCVTIMEO, SO_SNDTIMEO}) {
     setsockopt(socket_.get(), SOL_SOCKET, option, &limit, sizeof limit);
   }
@@ -59,7 +59,7 @@ std::string Connection::read_line() {
   size_t end = 0;
   size_t searched = 0;
   while ((end = buffer_.find('\n', searched)) == std::string::npos &&
-         buffer_.size() <= kLongestLine) {
+         buffer_.size() <= kMaxLineSize) {
     searched = buffer_.size();
     std::array<char, 4096> chunk{};
     const ssize_t count = read(socket_.get(), chunk.data(), chunk.size());
@@ -72,9 +72,9 @@ std::string Connection::read_line() {
     }
     buffer_.append(chunk.data(), static_cast<size_t>(count));
   }
-  if (end > kLongestLine) {
+  if (end > kMaxLineSize) {
     throw Failure(kUnreachable, "babeld at {} sends a line of more than {} MiB", address_,
-                  kLongestLine >> 20);
+                  kMaxLineSize >> 20);
   }
   // The line may be long, and what follows it is short.
   std::string line = std::exchange(buffer_, buffer_.substr(end + 1));
@@ -106,7 +106,7 @@ void Connection::ask(const std::string& request, const LineHandler& handler) {
 }
 
 void Connection::follow(const LineHandler& handler) {
-  set_patience({});
+  set_timeout({});
   while (true) {
     handler(read_line());
   }

@@ -14,9 +14,8 @@ class Connection {
  public:
   using LineHandler = std::function<void(const std::string&)>;
 
-  // `address` is a path, or a port on ::1. `patience` is how long the daemon may be silent.
-  explicit Connection(std::string address,
-                      std::chrono::seconds patience = std::chrono::seconds(15));
+  // `address` is a path, or a port on ::1. `timeout` is how long the daemon may be silent.
+  explicit Connection(std::string address, std::chrono::seconds timeout = std::chrono::seconds(15));
 
   // The name of the daemon's machine.
   const std::string& host() const { return host_; }
@@ -31,7 +30,7 @@ class Connection {
  private:
   std::string read_line();
   void read_answer(const LineHandler& handler);
-  void set_patience(std::chrono::seconds patience);
+  void set_timeout(std::chrono::seconds timeout);
 
   std::string address_;
   std::string host_;

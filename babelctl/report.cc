@@ -62,7 +62,7 @@ Cell counts_cell(const Json& counts) {
       text += fmt::format("{}{}={}", text.empty() ? "" : " ", name, count.dump());
     }
   }
-  return text.empty() ? Cell{"-"} : Cell{text, Tone::doubtful};
+  return text.empty() ? Cell{"-"} : Cell{text, Tone::warning};
 }
 
 std::string checked_prefix(const std::string& text) {

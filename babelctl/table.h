@@ -5,7 +5,7 @@
 
 namespace shinar::ctl {
 
-enum class Tone : uint8_t { plain, good, doubtful, bad, heading };
+enum class Tone : uint8_t { plain, good, warning, bad, heading };
 
 struct Cell {
   std::string text;

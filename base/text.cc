@@ -160,8 +160,8 @@ std::string printable(std::string_view text) {
 
 std::optional<std::string_view> closest_word(std::string_view word,
                                              std::span<const std::string_view> candidates) {
-  constexpr size_t kLongestWorthComparing = 40;
-  if (word.size() > kLongestWorthComparing) {
+  constexpr size_t kMaxComparedLength = 40;
+  if (word.size() > kMaxComparedLength) {
     return std::nullopt;
   }
   std::optional<std::string_view> closest;

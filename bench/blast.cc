@@ -22,7 +22,7 @@ using namespace shinar;
 
 constexpr Duration kRun = 50ms;
 constexpr size_t kBatch = 64;
-constexpr uint64_t kMostQueued = 512;
+constexpr uint64_t kMaxQueued = 512;
 
 uint64_t queued(const std::vector<FileDescriptor>& tables) {
   uint64_t total = 0;
@@ -72,7 +72,7 @@ int main(int count, char** arguments) {
     return std::chrono::steady_clock::now() - began;
   };
   while (elapsed() < kRun && next() < messages.size()) {
-    const bool room = queued(tables) < kMostQueued;
+    const bool room = queued(tables) < kMaxQueued;
     if (!room) {
       usleep(500);  // a daemon may want this core
     }

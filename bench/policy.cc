@@ -30,9 +30,10 @@ double nanoseconds_per_packet(size_t ingresses, bool as_egress) {
     offers.push_back({index, 2});
   }
   hop.set_offers(offers);
-  Bytes cargo;
-  net::write_ipv6_header(cargo, {*Address::parse("fd00::1"), *Address::parse("fd00::2")}, 17, 1000);
-  cargo.resize(cargo.size() + 1000);
+  Bytes inner_packet;
+  net::write_ipv6_header(inner_packet, {*Address::parse("fd00::1"), *Address::parse("fd00::2")}, 17,
+                         1000);
+  inner_packet.resize(inner_packet.size() + 1000);
   std::mt19937 random(1);
   Moment now = kSomeMoment;
   std::vector<Bytes> packets(kPackets);
@@ -44,8 +45,8 @@ double nanoseconds_per_packet(size_t ingresses, bool as_egress) {
           {{numbered(1)},
            {numbered(0), 0, static_cast<uint16_t>(1 + random() % kIndices)},
            {numbered(2), sim::link_towards(2).number}}};
-      const policy::Routed packet = *senders[random() % ingresses].wrap(
-          std::span(steps).first(as_egress ? 2 : 3), {cargo}, 0, now);
+      const policy::Routed packet = *senders[random() % ingresses].encapsulate(
+          std::span(steps).first(as_egress ? 2 : 3), {inner_packet}, 0, now);
       packet.step();
       bytes.assign(packet.bytes.begin(), packet.bytes.end());
     }
@@ -79,7 +80,7 @@ double milliseconds_per_path() {
   size_t found = 0;
   std::vector<double> times;
   for (size_t round = 0; round < 10 * kRounds; ++round) {
-    mesh.atlas.configure({}, kSomeMoment.since_1970);
+    mesh.database.configure({}, kSomeMoment.since_1970);
     times.push_back(
         nanoseconds_of([&] { found += sim::cheapest(mesh.graph(wish), ++egress) ? 1 : 0; }));
   }
@@ -94,20 +95,20 @@ void print_longest_turn(size_t routers, size_t links) {
   sim::StatementMesh mesh(routers, links, 1);
   const sim::KeyedRouter ingress(0, routers);
   Log log([](Level /*level*/, std::string_view /*line*/) {});
-  policy::Pilot pilot(
-      ingress.keyring, mesh.statements[0], mesh.atlas,
+  policy::PathManager paths(
+      ingress.keyring, mesh.statements[0], mesh.database,
       [](const policy::Routed& /*packet*/, uint16_t /*link*/) {}, log);
   const auto wish = std::make_shared<policy::Policy>("true");
   double longest =
-      nanoseconds_of([&] { pilot.course("", wish, numbered(routers), kSomeMoment.steady); });
+      nanoseconds_of([&] { paths.state("", wish, numbered(routers), kSomeMoment.steady); });
   double total = longest;
-  while (pilot.behind()) {
-    const double turn = nanoseconds_of([&] { pilot.advance(kSomeMoment); });
+  while (paths.behind()) {
+    const double turn = nanoseconds_of([&] { paths.advance(kSomeMoment); });
     longest = std::max(longest, turn);
     total += turn;
   }
   size_t bytes = 0;
-  for (const auto& [router, entry] : mesh.atlas.entries()) {
+  for (const auto& [router, entry] : mesh.database.entries()) {
     bytes += entry.size;
   }
   fmt::print(

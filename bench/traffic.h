@@ -5,7 +5,7 @@
 
 #include "base/error.h"
 #include "bench/stopwatch.h"
-#include "dataplane/wrapper.h"
+#include "dataplane/encapsulator.h"
 #include "ioam/sign/signer.h"
 #include "ioam/verify/freshness.h"
 #include "ioam/verify/verifier.h"
@@ -17,11 +17,11 @@ class Traffic {
  public:
   struct Router {
     Router(size_t number, const Environment& environment)
-        : directory({*Prefix::parse("fd77::/48")}, id_of(number)),
+        : locators({*Prefix::parse("fd77::/48")}, id_of(number)),
           signer(keyring, node, environment) {}
 
-    trust::Directory directory;
-    trust::Keyring keyring{directory};
+    trust::LocatorTable locators;
+    trust::Keyring keyring{locators};
     ioam::NodeSettings node;
     ioam::Signer signer;
     uint64_t counter = 0;
@@ -57,22 +57,23 @@ class Traffic {
     packets.clear();
     double signing = 0;
     Bytes entry;
-    Bytes wrapped;
+    Bytes encapsulated;
     while (packets.size() < count) {
       Router& ingress = routers_[random_() % routers_.size()];
       dataplane::Stamp stamp{
-          {2, plan.method, plan.mac, kKeyId, ingress.directory.self.number(), ++ingress.counter}};
+          {2, plan.method, plan.mac, kKeyId, ingress.locators.self.number(), ++ingress.counter}};
       store(stamp.nonce, ingress.counter);
-      dataplane::Wrapper wrapper(ingress.directory, ingress.node);
-      wrapper.wrap(wrapped, {Bytes(inner_size, 0x60), {}, id_of(0), {1, 2}}, plan, stamp, 1s);
-      ingress.signer.sign_first(wrapped);
-      Bytes& packet = packets.emplace_back(wrapped);
+      dataplane::Encapsulator wrapper(ingress.locators, ingress.node);
+      wrapper.encapsulate(encapsulated, {Bytes(inner_size, 0x60), {}, id_of(0), {1, 2}}, plan,
+                          stamp, 1s);
+      ingress.signer.sign_first(encapsulated);
+      Bytes& packet = packets.emplace_back(encapsulated);
       for (size_t hop = 1; hop < hops; ++hop) {
         Router& router = routers_[(ingress.counter + hop + index_of(ingress) * (1 + 10 * hop)) %
                                   routers_.size()];
         if (plan.method != trust::Method::gmac) {
           const ByteView data = ioam::parse_packet(packet)->options()[0].data;
-          write_own_entry(entry, router.directory, router.node, plan.fields, {});
+          write_own_entry(entry, router.locators, router.node, plan.fields, {});
           add_entry({&packet[static_cast<size_t>(data.data() - packet.data())], data.size()},
                     *ioam::parse_trace(data), entry);
         }
@@ -87,7 +88,7 @@ class Traffic {
   // All that the egress does from a packet's bytes to its verdict. Returns the time for each.
   double verify() {
     size_t valid = 0;
-    ioam::Freshness freshness(egress.directory, constant_,
+    ioam::Freshness freshness(egress.locators, constant_,
                               [&](const ioam::Record& record) {
                                 valid += record.verdict == ioam::Verdict::valid ? 1 : 0;
                               },
@@ -97,7 +98,7 @@ class Traffic {
         std::span(packets), kBatch, std::identity(), [&](std::span<Bytes> arrived) {
           for (size_t index = 0; index < kBatch; ++index) {
             const auto packet = ioam::parse_packet(arrived[index]);
-            examiner_.examine(*packet, {*egress.directory.domain.router_at(packet->source)},
+            examiner_.examine(*packet, {*egress.locators.domain.router_at(packet->source)},
                               batch_[index]);
           }
           verifier_->verify(batch_);
@@ -116,11 +117,11 @@ class Traffic {
   std::vector<Bytes> packets;  // a whole number of batches
 
  private:
-  static size_t index_of(const Router& router) { return router.directory.own_node_id(); }
+  static size_t index_of(const Router& router) { return router.locators.own_node_id(); }
 
   void answer_challenges(ioam::Freshness& freshness) const {
     for (const Router& router : routers_) {
-      const RouterId& id = router.directory.self;
+      const RouterId& id = router.locators.self;
       freshness.expect(id, id.number(), Time(1s));
       ioam::Record proof{
           id, {}, ioam::ControlType::proof, 1, ioam::Integrity{.index = id.number()}};

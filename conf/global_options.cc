@@ -61,11 +61,11 @@ constexpr GlobalOption endpoint(std::string_view name) {
   };
   return {name,
           [](C& to, Words& words) {
-            constexpr size_t kLongestPath = 107;
+            constexpr size_t kMaxPathLength = 107;
             LocalEndpoint added{.writable = Writable};
             if (!Path) {
               added.port = static_cast<uint16_t>(words.integer(1, UINT16_MAX));
-            } else if (words.peek().empty() || words.peek().size() > kLongestPath) {
+            } else if (words.peek().empty() || words.peek().size() > kMaxPathLength) {
               words.expected("a path of 1 to 107 bytes");
             } else {
               added.path = words.take("a path");

@@ -11,7 +11,7 @@ using O = InterfaceOptions;
 
 constexpr std::array<std::string_view, 5> kTypeNames{"wired", "wireless", "tunnel", "auto",
                                                      "default"};
-constexpr Duration kLongestInterval = 655'350ms;
+constexpr Duration kMaxInterval = 655'350ms;
 
 struct Option {
   std::string_view name;
@@ -45,7 +45,7 @@ template <auto Member, class Unit>
 constexpr Option span(std::string_view name) {
   return {name,
           [](O& to, Words& words) {
-            to.*Member = words.duration(Unit(1), Duration(Unit(1)) / 1000, kLongestInterval);
+            to.*Member = words.duration(Unit(1), Duration(Unit(1)) / 1000, kMaxInterval);
           },
           [](const O& from) { return from.*Member ? decimal(*(from.*Member), Unit(1)) : ""; },
           overlay<Member>};
@@ -204,9 +204,8 @@ InterfaceSettings resolve_options(const Configuration& configuration, const O& o
       options.hello_interval.value_or(wireless ? configuration.wireless_hello_interval
                                                : configuration.wired_hello_interval),
       Centiseconds(1));
-  settings.update_interval =
-      std::clamp<Duration>(options.update_interval.value_or(4 * settings.hello_interval),
-                           Centiseconds(1), kLongestInterval);
+  settings.update_interval = std::clamp<Duration>(
+      options.update_interval.value_or(4 * settings.hello_interval), Centiseconds(1), kMaxInterval);
   settings.rxcost = metric(options.rxcost.value_or(wireless ? 256 : 96));
   settings.link_quality = options.link_quality.value_or(wireless);
   // What merely does not look wireless may be a bridge to a radio (RFC 8966 3.7.4).

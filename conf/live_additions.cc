@@ -17,8 +17,8 @@ bool is_live_rule(const FilterRule& rule) {
 }  // namespace
 
 bool is_plain_interface_name(const std::string& name) {
-  constexpr size_t kLongestAltname = 127;
-  return name.size() <= kLongestAltname && is_possible_interface_name(name) &&
+  constexpr size_t kMaxAltnameLength = 127;
+  return name.size() <= kMaxAltnameLength && is_possible_interface_name(name) &&
          printable(name) == name && !InterfaceEntry{name}.is_pattern();
 }
 

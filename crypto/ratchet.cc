@@ -45,8 +45,8 @@ void Ratchet::erase(uint32_t number, const Sha256& hash) {
   const size_t end = number == UINT32_MAX ? subtrees_.size() : split_before(number + 1, hash);
   subtrees_.erase(subtrees_.begin() + static_cast<ptrdiff_t>(first),
                   subtrees_.begin() + static_cast<ptrdiff_t>(end));
-  if (subtrees_.size() > kMostSubtrees) {
-    subtrees_.erase(subtrees_.begin(), subtrees_.end() - kMostSubtrees);
+  if (subtrees_.size() > kMaxSubtrees) {
+    subtrees_.erase(subtrees_.begin(), subtrees_.end() - kMaxSubtrees);
   }
 }
 

@@ -10,7 +10,7 @@ std::optional<ioam::DirectExport> Exporter::request_in(const ioam::Packet& packe
     // RFC 8200 4: Destination Options are not for the routers on the way.
     if (records_ > 0 && !packet.malformed && !option.may_change &&
         option.type == ioam::kDirectExport && (option.hop_by_hop || at_an_end) &&
-        option.namespace_id() == keyring_.directory.domain.namespace_id) {
+        option.namespace_id() == keyring_.locators.domain.namespace_id) {
       return ioam::parse_direct_export(option.data);
     }
   }
@@ -28,7 +28,7 @@ ioam::ExportRecord Exporter::record(const ioam::Packet& packet, const ioam::Dire
                                     const ioam::Visit& visit, bool authenticated, Time now) {
   limit_.take(rate(), now);
   ++counts_.exported;
-  return {packet.source,    packet.destination, request, own_data(keyring_.directory, node_, visit),
+  return {packet.source,    packet.destination, request, own_data(keyring_.locators, node_, visit),
           visit.since_1970, authenticated};
 }
 
@@ -75,7 +75,7 @@ bool Exporter::authentic(const ioam::Packet& packet, const protect::Channel& cha
     return false;
   }
   if (fresh) {
-    if (watched_.size() == kMostWatched) {
+    if (watched_.size() == kMaxWatched) {
       watched_.erase(std::ranges::min_element(
           watched_, {}, [](const auto& entry) { return entry.second->expires; }));
     }
@@ -91,10 +91,10 @@ std::optional<ioam::ExportRecord> Exporter::in_transit(const ioam::Packet& packe
   if (!request || !admit(now)) {
     return std::nullopt;
   }
-  const trust::Domain& domain = keyring_.directory.domain;
+  const trust::Domain& domain = keyring_.locators.domain;
   const protect::Channel channel{domain.router_at(packet.source).value_or(RouterId()),
                                  domain.router_at(packet.destination).value_or(RouterId()),
-                                 ioam::Shield::ah};
+                                 ioam::AuthProtocol::ah};
   const bool can_check =
       !packet.ah.empty() && keyring_.pair_key(channel.from, channel.to) != nullptr;
   if (can_check && !authentic(packet, channel, now)) {

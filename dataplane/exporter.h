@@ -31,7 +31,7 @@ class Exporter {
   const Counts& counts() const { return counts_; }
 
  private:
-  static constexpr size_t kMostWatched = 256;
+  static constexpr size_t kMaxWatched = 256;
 
   std::optional<ioam::DirectExport> request_in(const ioam::Packet& packet, bool at_an_end) const;
   bool admit(Time now);

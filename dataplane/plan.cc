@@ -21,10 +21,10 @@ size_t padded(size_t size) {
 size_t TracePlan::area(const ioam::NodeSettings& node) const {
   const size_t slot = slot_size(method, mac);
   const size_t most = slot == 0
-                          ? ioam::Trace::kMostEntries
-                          : std::min(ioam::Slots::kMostBytes / slot, ioam::Integrity::kMostHops);
+                          ? ioam::Trace::kMaxEntries
+                          : std::min(ioam::Slots::kMaxBytes / slot, ioam::Integrity::kMaxHops);
   const size_t room =
-      std::min(ioam::kLargestTraceArea - protection_size(), most * entry_size(fields, {}));
+      std::min(ioam::kMaxTraceArea - protection_size(), most * entry_size(fields, {}));
   return entry_size(fields, node) * std::min(hops, room / entry_size(fields, node));
 }
 
@@ -42,7 +42,7 @@ size_t TracePlan::hop_by_hop_size(const ioam::NodeSettings& node, bool fixed_key
               ? kOptionHeaderSize + ioam::Integrity{version(fixed_keys)}.size()
               : 0;
   if (const size_t slot = slot_size(method, mac)) {
-    const size_t holders = (slots(node) - 1) / (ioam::Slots::kMostPerOption / slot) + 1;
+    const size_t holders = (slots(node) - 1) / (ioam::Slots::kMaxPerOption / slot) + 1;
     size += holders * (kOptionHeaderSize + ioam::Slots::kHeaderSize) + slots(node) * slot;
   }
   return size == 0 ? 0 : padded(4 + size);
@@ -53,13 +53,13 @@ size_t TracePlan::destination_options_size() const {
                           ? kOptionHeaderSize + ioam::EdgeToEdge::kHeaderSize + protection_size() +
                                 ioam::EdgeToEdge::kOurFieldsSize
                           : 0;
-  const size_t spao = shield == ioam::Shield::spao ? ioam::Spao::size(algorithm) : 0;
+  const size_t spao = auth == ioam::AuthProtocol::spao ? ioam::Spao::size(algorithm) : 0;
   return edge + spao == 0 ? 0 : padded(4 + spao + edge);
 }
 
 size_t TracePlan::overhead(const ioam::NodeSettings& node, bool fixed_keys) const {
   return net::kIpv6HeaderSize + hop_by_hop_size(node, fixed_keys) + destination_options_size() +
-         (shield == ioam::Shield::ah ? ioam::Ah::kSize : ioam::kOneSegmentSize);
+         (auth == ioam::AuthProtocol::ah ? ioam::Ah::kSize : ioam::kOneSegmentSize);
 }
 
 }  // namespace shinar::dataplane

@@ -1,8 +1,8 @@
 #pragma once
 
 #include "ioam/sign/own_entry.h"
+#include "ioam/wire/auth_headers.h"
 #include "ioam/wire/integrity.h"
-#include "ioam/wire/shield.h"
 
 namespace shinar::dataplane {
 
@@ -21,14 +21,14 @@ struct KeyChoice {
 
 inline constexpr Duration kDefaultSpaoWindow = 2s;
 
-// What a packet is wrapped in.
+// What a packet is encapsulated in.
 struct TracePlan {
   uint32_t fields = ioam::kDefaultTraceType;
   size_t hops = 8;  // room is made for this many, or for as many as fit
   trust::Method method = trust::Method::chained_mac;
   trust::HopMac mac = trust::HopMac::hmac_sha256;
   uint8_t options = kWithTrace;
-  ioam::Shield shield = ioam::Shield::none;
+  ioam::AuthProtocol auth = ioam::AuthProtocol::none;
   ioam::SpaoAlgorithm algorithm = ioam::SpaoAlgorithm::aes_cmac;
   bool ah_by_kernel = false;  // it adds the header too
 
@@ -38,14 +38,14 @@ struct TracePlan {
   // The integrity option's version. Routers that know only the first can go on using fixed keys.
   uint8_t version(bool fixed_keys) const {
     return method == trust::Method::chained_mac && fixed_keys && options == kWithTrace &&
-                   shield == ioam::Shield::none
+                   auth == ioam::AuthProtocol::none
                ? 1
                : 2;
   }
   // These are 0 if there is no such header.
   size_t hop_by_hop_size(const ioam::NodeSettings& node, bool fixed_keys) const;
   size_t destination_options_size() const;
-  // What wrapping adds to a packet.
+  // What encapsulation adds to a packet.
   size_t overhead(const ioam::NodeSettings& node, bool fixed_keys) const;
   size_t protection_size() const {
     return method == trust::Method::gmac ? ioam::ProtectionHeader::kSize : 0;

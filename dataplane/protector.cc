@@ -4,11 +4,11 @@
 
 namespace shinar::dataplane {
 
-Protector::Keying Protector::keying_for(const RouterId& egress, ioam::Shield shield,
+Protector::Keying Protector::keying_for(const RouterId& egress, ioam::AuthProtocol auth,
                                         KeyChoice choice, const Moment& now) {
-  const RouterId& self = keyring_.directory.self;
-  if (shield == ioam::Shield::ah || keyring_.pair_key(self, egress) != nullptr) {
-    protect::Association* association = outbound_.find({self, egress, shield}, now.steady);
+  const RouterId& self = keyring_.locators.self;
+  if (auth == ioam::AuthProtocol::ah || keyring_.pair_key(self, egress) != nullptr) {
+    protect::Association* association = outbound_.find({self, egress, auth}, now.steady);
     if (association == nullptr) {
       return {.failure = Unsent::no_key};
     }
@@ -33,10 +33,10 @@ Protector::Keying Protector::keying_for(const RouterId& egress, ioam::Shield shi
   return {.failure = epochs.empty() ? Unsent::no_key : Unsent::clock};
 }
 
-bool Protector::ready(const RouterId& egress, ioam::Shield shield, KeyChoice choice,
+bool Protector::ready(const RouterId& egress, ioam::AuthProtocol auth, KeyChoice choice,
                       const Moment& now) {
   spao_keys_.forget_stale();
-  return !keying_for(egress, shield, choice, now).failure;
+  return !keying_for(egress, auth, choice, now).failure;
 }
 
 void Protector::seal(Sealed& sealed, Keying& keying) {
@@ -67,12 +67,12 @@ void Protector::seal(Sealed& sealed, Keying& keying) {
   }
 }
 
-std::optional<Unsent> Protector::add(const Cargo& cargo, TracePlan plan, KeyChoice choice,
+std::optional<Unsent> Protector::add(const InnerPacket& inner, TracePlan plan, KeyChoice choice,
                                      const Moment& now) {
   if (count_ == 0) {
     spao_keys_.forget_stale();
   }
-  Keying keying = keying_for(cargo.egress, plan.shield, choice, now);
+  Keying keying = keying_for(inner.egress, plan.auth, choice, now);
   if (keying.failure) {
     return keying.failure;
   }
@@ -83,11 +83,11 @@ std::optional<Unsent> Protector::add(const Cargo& cargo, TracePlan plan, KeyChoi
   Sealed& sealed = sealed_[count_];
   sealed.ah_by_kernel = plan.ah_by_kernel =
       keying.association != nullptr && keying.association->in_kernel;
-  if (!ingress_.wrap(sealed.bytes, cargo, plan, now)) {
+  if (!tunnels_.encapsulate(sealed.bytes, inner, plan, now)) {
     return Unsent::no_key;
   }
   ++count_;
-  sealed.passage = cargo.passage;
+  sealed.interfaces = inner.interfaces;
   sealed.tag_at = 0;
   keying.spao.algorithm = plan.algorithm;
   if (keying.association != nullptr) {

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "dataplane/ingress.h"
+#include "dataplane/tunnels.h"
 #include "protect/outbound.h"
 #include "protect/spao_keys.h"
 
@@ -11,24 +11,24 @@ enum class Unsent : uint8_t { no_egress, no_key, clock, too_big, send_failed, fr
 inline constexpr std::array<std::string_view, 6> kUnsentNames{
     "no_egress", "no_key", "clock", "too_big", "send_failed", "from_the_mesh"};
 
-// Wraps packets in AH or SPAO, a batch at a time.
+// Encapsulates packets in AH or SPAO, a batch at a time.
 class Protector {
  public:
   struct Sealed {
     Bytes bytes;
     bool ah_by_kernel = false;
-    ioam::Passage passage;
+    ioam::InterfaceIds interfaces;
     // Where the tag belongs, once the batch has computed it; or 0.
     size_t tag_at = 0;
     Tag tag{};
   };
 
-  Protector(const trust::Keyring& keyring, Ingress& ingress, protect::Outbound& outbound)
-      : keyring_(keyring), ingress_(ingress), outbound_(outbound), spao_keys_(keyring) {}
+  Protector(const trust::Keyring& keyring, Tunnels& tunnels, protect::Outbound& outbound)
+      : keyring_(keyring), tunnels_(tunnels), outbound_(outbound), spao_keys_(keyring) {}
 
   // Whether the key is at hand. Asking for it keeps it so.
-  bool ready(const RouterId& egress, ioam::Shield shield, KeyChoice choice, const Moment& now);
-  std::optional<Unsent> add(const Cargo& cargo, TracePlan plan, KeyChoice choice,
+  bool ready(const RouterId& egress, ioam::AuthProtocol auth, KeyChoice choice, const Moment& now);
+  std::optional<Unsent> add(const InnerPacket& inner, TracePlan plan, KeyChoice choice,
                             const Moment& now);
   // The packets since the last call. Associations and keys must not have changed meanwhile.
   std::span<Sealed> finish();
@@ -42,12 +42,12 @@ class Protector {
     std::optional<Unsent> failure;
   };
 
-  Keying keying_for(const RouterId& egress, ioam::Shield shield, KeyChoice choice,
+  Keying keying_for(const RouterId& egress, ioam::AuthProtocol auth, KeyChoice choice,
                     const Moment& now);
   void seal(Sealed& sealed, Keying& keying);
 
   const trust::Keyring& keyring_;
-  Ingress& ingress_;
+  Tunnels& tunnels_;
   protect::Outbound& outbound_;
   protect::SpaoKeys spao_keys_;
   MacBatch macs_;

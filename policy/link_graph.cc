@@ -12,19 +12,20 @@ std::pair<RouterId, uint64_t> far_end(const Link& link) {
 
 }  // namespace
 
-LinkGraph::LinkGraph(const Statement& own, Atlas& atlas, const Policy& policy, Surcharge surcharge)
-    : LinkGraph(own, atlas, policy, std::move(surcharge), Path()) {
-  for (const auto& [router, entry] : atlas.entries()) {
+LinkGraph::LinkGraph(const Statement& own, StatementDatabase& database, const Policy& policy,
+                     Surcharge surcharge)
+    : LinkGraph(own, database, policy, std::move(surcharge), Path()) {
+  for (const auto& [router, entry] : database.entries()) {
     candidates_.push_back(router);
   }
 }
 
-LinkGraph::LinkGraph(const Statement& own, Atlas& atlas, const Policy& policy, Surcharge surcharge,
-                     const Path& path)
-    : atlas_(atlas), policy_(policy), surcharge_(std::move(surcharge)) {
+LinkGraph::LinkGraph(const Statement& own, StatementDatabase& database, const Policy& policy,
+                     Surcharge surcharge, const Path& path)
+    : database_(database), policy_(policy), surcharge_(std::move(surcharge)) {
   add_vertex(own, {});
   for (const Step& step : path.steps) {
-    if (atlas.entries().contains(step.router)) {
+    if (database.entries().contains(step.router)) {
       candidates_.push_back(step.router);
     }
   }
@@ -71,12 +72,12 @@ void LinkGraph::add_edges(Vertex& vertex) {
 bool LinkGraph::build(WorkBudget& budget) {
   for (; judged_ < candidates_.size(); ++judged_) {
     const RouterId& router = candidates_[judged_];
-    const Admission* admission = atlas_.admission(router, policy_, budget);
+    const Admission* admission = database_.admission(router, policy_, budget);
     if (admission == nullptr) {
       return false;
     }
     if (admission->somewhere()) {
-      const Statement& statement = atlas_.entries().at(router).statement;
+      const Statement& statement = database_.entries().at(router).statement;
       vertex_of_[router.number()] = static_cast<uint32_t>(vertices_.size());
       add_vertex(statement, *admission);
       budget.spend(kStepsPerLink * (statement.links.size() + admission->indices.size()));
@@ -117,7 +118,7 @@ std::optional<Path> LinkGraph::along(const std::vector<uint32_t>& edges) const {
       return std::nullopt;
     }
     path.steps.push_back({link.neighbour, link.number, *chosen,
-                          edition_of(atlas_.entries().at(link.neighbour).statement.setup)});
+                          edition_of(database_.entries().at(link.neighbour).statement.setup)});
     path.cost += link.cost;
     path.mtu = std::min<size_t>(path.mtu, link.mtu);
   }

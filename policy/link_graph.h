@@ -4,11 +4,11 @@
 #include <functional>
 #include <unordered_map>
 
-#include "policy/atlas.h"
+#include "policy/statement_database.h"
 
 namespace shinar::policy {
 
-inline constexpr size_t kMostHops = 16;
+inline constexpr size_t kMaxHops = 16;
 
 struct Step {
   RouterId router;
@@ -52,10 +52,11 @@ class LinkGraph {
   };
 
   // Among all routers.
-  LinkGraph(const Statement& own, Atlas& atlas, const Policy& policy, Surcharge surcharge);
+  LinkGraph(const Statement& own, StatementDatabase& database, const Policy& policy,
+            Surcharge surcharge);
   // Among those of one path, which is enough to confirm it.
-  LinkGraph(const Statement& own, Atlas& atlas, const Policy& policy, Surcharge surcharge,
-            const Path& path);
+  LinkGraph(const Statement& own, StatementDatabase& database, const Policy& policy,
+            Surcharge surcharge, const Path& path);
 
   LinkGraph(LinkGraph&&) = default;
   LinkGraph(const LinkGraph&) = delete;
@@ -79,7 +80,7 @@ class LinkGraph {
   void add_edges(Vertex& vertex);
   Range entrances_of(const Link& link, const RouterId& near, const Vertex& far) const;
 
-  Atlas& atlas_;
+  StatementDatabase& database_;
   const Policy& policy_;
   Surcharge surcharge_;
   std::vector<RouterId> candidates_;

@@ -45,7 +45,7 @@ void PathSearch::take_cheapest() {
   if (at.router == egress_ && graph_.index(in, kAnyInterface)) {
     path_ = graph_.along({trail_.rbegin(), trail_.rend()});
     pass_ = Pass::over;
-  } else if (trail_.size() < kMostHops) {
+  } else if (trail_.size() < kMaxHops) {
     untried_ = at.edges;
   }
 }

@@ -78,7 +78,7 @@ Statement Statement::open(ByteView bytes, const Ed25519& key) {
   Statement result;
   in.read(result.router.bytes);
   result.validity = Validity::read(in);
-  read_list(in, kMostLinks, [&] {
+  read_list(in, kMaxLinks, [&] {
     Link& link = result.links.emplace_back(Link{in.u16(), in.u16()});
     in.read(link.neighbour.bytes);
     link.cost = in.u16();
@@ -86,15 +86,15 @@ Statement Statement::open(ByteView bytes, const Ed25519& key) {
     link.pairing = in.u64();
   });
   result.setup = {read_text(in), read_text(in), read_text(in)};
-  read_list(in, kMostComponents, [&] {
+  read_list(in, kMaxComponents, [&] {
     result.setup.add({read_text(in), read_text(in), read_text(in), read_text(in)});
   });
-  read_list(in, kMostOffers, [&] { result.offers.push_back({in.u16(), in.u16(), in.u16()}); });
-  read_list(in, kMostOffers, [&] {
+  read_list(in, kMaxOffers, [&] { result.offers.push_back({in.u16(), in.u16(), in.u16()}); });
+  read_list(in, kMaxOffers, [&] {
     const uint16_t index = in.u16();
     result.meanings[index] = {in.u8() != 0, in.u32()};
   });
-  read_list(in, kMostOffers, [&] {
+  read_list(in, kMaxOffers, [&] {
     const uint32_t id = in.u32();
     result.definitions[id] = read_text(in);
   });

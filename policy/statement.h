@@ -11,9 +11,9 @@
 namespace shinar::policy {
 
 inline constexpr uint16_t kAnyInterface = 0;
-inline constexpr size_t kMostLinks = 1024;
-inline constexpr size_t kMostOffers = 4096;
-inline constexpr size_t kLargestStatement = 256 << 10;
+inline constexpr size_t kMaxLinks = 1024;
+inline constexpr size_t kMaxOffers = 4096;
+inline constexpr size_t kMaxStatementSize = 256 << 10;
 
 using Digest = std::array<uint8_t, 10>;
 

@@ -1,8 +1,8 @@
 #pragma once
 
 #include "crypto/batch/mac_batch.h"
+#include "ioam/wire/auth_headers.h"
 #include "ioam/wire/packet.h"
-#include "ioam/wire/shield.h"
 
 // The Authentication Header (RFC 4302), on a packet with no routing header.
 namespace shinar::protect {
@@ -19,7 +19,7 @@ inline uint64_t extend_sequence(uint64_t low, uint64_t highest, unsigned bits = 
   return ahead < span / 2 || highest + ahead < span ? highest + ahead : highest + ahead - span;
 }
 
-// Puts a Segment Routing Header of the same size in its place, by which the kernel unwraps it.
+// Puts a Segment Routing Header of the same size in its place, by which the kernel decapsulates it.
 void replace_ah(std::span<uint8_t> bytes, const ioam::Packet& packet);
 // The same with no other header, and with that flow label. Returns the shorter packet.
 std::span<uint8_t> rewrap(std::span<uint8_t> bytes, const ioam::Packet& packet,

@@ -15,12 +15,12 @@ Bytes context_of(const Channel& channel, uint32_t spi) {
 
 Secret<32> Association::secret_of(const Channel& channel, uint32_t spi,
                                   const trust::RootKey& root) {
-  return root.derive(name(channel.shield), context_of(channel, spi));
+  return root.derive(name(channel.auth), context_of(channel, spi));
 }
 
 Association::Association(const Channel& ends, uint32_t index, const trust::RootKey& root)
     : channel(ends), spi(index), secret(secret_of(ends, index, root)) {
-  if (channel.shield == ioam::Shield::ah) {
+  if (channel.auth == ioam::AuthProtocol::ah) {
     ah_key.emplace(MacAlgorithm::hmac_sha256, secret);
   } else {
     spao_key.emplace(ByteView(secret).first(16));
@@ -35,21 +35,21 @@ Tag AssociationMessage::tag(const Channel& channel, const trust::RootKey& root) 
   return MacKey(MacAlgorithm::hmac_sha256, {secret.begin(), secret.end()}).tag({text});
 }
 
-Bytes AssociationMessage::packet(const trust::Directory& directory, const Channel& channel,
+Bytes AssociationMessage::packet(const trust::LocatorTable& locators, const Channel& channel,
                                  const trust::RootKey& root) const {
   Bytes body;
   Writer(body).u32(key_id).u32(spi).bytes(tag(channel, root));
   ioam::Control whole = control;
   whole.rest = body;
-  const RouterId& other = channel.from == directory.self ? channel.to : channel.from;
-  return ioam::control_packet(directory.locator, directory.domain.locator(other), whole);
+  const RouterId& other = channel.from == locators.self ? channel.to : channel.from;
+  return ioam::control_packet(locators.locator, locators.domain.locator(other), whole);
 }
 
 std::optional<AssociationMessage> AssociationMessage::parse(const ioam::Control& control) {
   Reader reader(control.rest);
   const AssociationMessage message{control, reader.u32(), reader.u32()};
-  const bool known = control.value == static_cast<uint16_t>(ioam::Shield::ah) ||
-                     control.value == static_cast<uint16_t>(ioam::Shield::spao);
+  const bool known = control.value == static_cast<uint16_t>(ioam::AuthProtocol::ah) ||
+                     control.value == static_cast<uint16_t>(ioam::AuthProtocol::spao);
   return known && reader.rest().size() == sizeof(Tag) ? std::optional(message) : std::nullopt;
 }
 
@@ -66,7 +66,7 @@ std::optional<trust::RootKey> root_of(const trust::Keyring& keyring, const Chann
       key_id == trust::kFixedKeys) {
     return fixed != nullptr ? std::optional<trust::RootKey>(*fixed) : std::nullopt;
   }
-  const bool receiving = channel.to == keyring.directory.self;
+  const bool receiving = channel.to == keyring.locators.self;
   const RouterId& other = receiving ? channel.from : channel.to;
   const auto epochs = keyring.epochs_shared_with(other, receiving);
   const auto epoch = std::ranges::find(epochs, key_id, &trust::EpochKeys::id);

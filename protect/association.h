@@ -16,7 +16,7 @@ inline constexpr size_t kChannelsPerTurn = 64;
 struct Channel {
   RouterId from;
   RouterId to;
-  ioam::Shield shield = ioam::Shield::none;
+  ioam::AuthProtocol auth = ioam::AuthProtocol::none;
 
   auto operator<=>(const Channel&) const = default;
 };
@@ -54,11 +54,11 @@ struct AssociationMessage {
   uint32_t key_id = trust::kFixedKeys;
   uint32_t spi = 0;
 
-  Bytes packet(const trust::Directory& directory, const Channel& channel,
+  Bytes packet(const trust::LocatorTable& locators, const Channel& channel,
                const trust::RootKey& root) const;
   static std::optional<AssociationMessage> parse(const ioam::Control& control);
   bool authentic(const Channel& channel, const trust::RootKey& root) const;
-  ioam::Shield shield() const { return static_cast<ioam::Shield>(control.value); }
+  ioam::AuthProtocol auth() const { return static_cast<ioam::AuthProtocol>(control.value); }
 
  private:
   Tag tag(const Channel& channel, const trust::RootKey& root) const;

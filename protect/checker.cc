@@ -19,7 +19,7 @@ Duration ahead(int64_t sent, const Moment& now) {
 
 std::optional<Refusal> Checker::find_association(Item& item, uint32_t spi, uint64_t low,
                                                  unsigned bits, Time now) {
-  item.association = inbound_.find({item.sender, keyring_.directory.self, item.shield}, spi, now);
+  item.association = inbound_.find({item.sender, keyring_.locators.self, item.auth}, spi, now);
   if (item.association == nullptr) {
     return Refusal::unknown_key;
   }
@@ -137,16 +137,16 @@ void Checker::check(std::span<Item> items, const Moment& now) {
   spao_keys_.forget_stale();
   for (Item& item : items) {
     const ioam::Packet& packet = *item.packet;
-    item.shield = packet.ah.empty() ? ioam::Shield::spao : ioam::Shield::ah;
+    item.auth = packet.ah.empty() ? ioam::AuthProtocol::spao : ioam::AuthProtocol::ah;
     // A key may stand for the addresses, and then they must be the ones that it was derived for.
-    const trust::Directory& directory = keyring_.directory;
-    if (packet.malformed || packet.destination != directory.locator ||
-        packet.source != directory.domain.locator(item.sender) ||
+    const trust::LocatorTable& locators = keyring_.locators;
+    if (packet.malformed || packet.destination != locators.locator ||
+        packet.source != locators.domain.locator(item.sender) ||
         (packet.protocol != net::kIpv4Inside && packet.protocol != net::kIpv6Inside)) {
       item.refusal = Refusal::malformed;
     } else {
       item.refusal =
-          item.shield == ioam::Shield::ah ? begin_ah(item, now.steady) : begin_spao(item, now);
+          item.auth == ioam::AuthProtocol::ah ? begin_ah(item, now.steady) : begin_spao(item, now);
     }
   }
   macs_.finish();

@@ -29,7 +29,7 @@ class Checker {
     RouterId sender;
 
     // The result.
-    ioam::Shield shield = ioam::Shield::none;
+    ioam::AuthProtocol auth = ioam::AuthProtocol::none;
     std::optional<Refusal> refusal;
     // The kernel has the association, and is still to check the packet; we may not have.
     bool for_the_kernel = false;

@@ -24,17 +24,16 @@ Association* Inbound::find(const Channel& channel, uint32_t spi, Time now) {
       }
     }
   }
-  const trust::Directory& directory = keyring_.directory;
-  if (directory.reachable(channel.from) && hints_.take(kHints, now)) {
-    environment_.send(ioam::control_packet(directory.locator,
-                                           directory.domain.locator(channel.from),
+  const trust::LocatorTable& locators = keyring_.locators;
+  if (locators.reachable(channel.from) && hints_.take(kHints, now)) {
+    environment_.send(ioam::control_packet(locators.locator, locators.domain.locator(channel.from),
                                            {ioam::ControlType::unknown_association}));
   }
   return nullptr;
 }
 
 bool Inbound::receive(const RouterId& from, const AssociationMessage& request, Time now) {
-  const Channel channel{from, keyring_.directory.self, request.shield()};
+  const Channel channel{from, keyring_.locators.self, request.auth()};
   const auto root = root_of(keyring_, channel, request.key_id);
   if (!root || !request.authentic(channel, *root)) {
     return false;
@@ -64,7 +63,7 @@ bool Inbound::receive(const RouterId& from, const AssociationMessage& request, T
   } else {
     answer.spi = state.offer;
   }
-  environment_.send(answer.packet(keyring_.directory, channel, *root));
+  environment_.send(answer.packet(keyring_.locators, channel, *root));
   return true;
 }
 

@@ -19,7 +19,7 @@ Association* Outbound::find(const Channel& channel, Time now) {
 }
 
 void Outbound::review(const std::optional<RouterId>& router, Time now) {
-  auto next = router ? states_.lower_bound({keyring_.directory.self, *router}) : states_.begin();
+  auto next = router ? states_.lower_bound({keyring_.locators.self, *router}) : states_.begin();
   for (; next != states_.end() && (!router || next->first.to == *router); ++next) {
     if (State& state = next->second; !router || state.reviews.take(kReviews, now)) {
       state.due = deadline_ = now;
@@ -52,7 +52,7 @@ void Outbound::ask(const Channel& channel, State& state, Time now) {
   }
   const auto key_id = key_id_for(channel, now);
   const auto root = key_id ? root_of(keyring_, channel, *key_id) : std::nullopt;
-  if (!root || !keyring_.directory.reachable(channel.to)) {
+  if (!root || !keyring_.locators.reachable(channel.to)) {
     return;
   }
   const Association* current = state.current.get();
@@ -64,15 +64,15 @@ void Outbound::ask(const Channel& channel, State& state, Time now) {
     state.offered = 0;
   }
   const AssociationMessage request{
-      {ioam::ControlType::association_request, static_cast<uint16_t>(channel.shield), 0,
+      {ioam::ControlType::association_request, static_cast<uint16_t>(channel.auth), 0,
        state.attempt ? *state.attempt : current->nonce},
       *key_id,
       state.attempt ? state.offered : current->spi};
-  environment_.send(request.packet(keyring_.directory, channel, *root));
+  environment_.send(request.packet(keyring_.locators, channel, *root));
 }
 
 void Outbound::receive(const RouterId& from, const AssociationMessage& answer, Time now) {
-  const Channel channel{keyring_.directory.self, from, answer.shield()};
+  const Channel channel{keyring_.locators.self, from, answer.auth()};
   const auto known = states_.find(channel);
   const auto root =
       known != states_.end() ? root_of(keyring_, channel, answer.key_id) : std::nullopt;
@@ -111,9 +111,9 @@ void Outbound::receive(const RouterId& from, const AssociationMessage& answer, T
   state.due = now + kKeepAlive;
 }
 
-void Outbound::drop(ioam::Shield shield, Time now) {
+void Outbound::drop(ioam::AuthProtocol auth, Time now) {
   for (auto& [channel, state] : states_) {
-    if (channel.shield == shield) {
+    if (channel.auth == auth) {
       state.last_used = now - kLifetime;
       deadline_ = now;
     }

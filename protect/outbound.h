@@ -21,7 +21,7 @@ class Outbound {
   void review(const std::optional<RouterId>& router, Time now);
   void receive(const RouterId& from, const AssociationMessage& answer, Time now);
   // Ends those of a method that is no longer used.
-  void drop(ioam::Shield shield, Time now);
+  void drop(ioam::AuthProtocol auth, Time now);
   void advance(Time now);
   Time deadline() const { return deadline_; }
   void for_each(const std::function<void(Association&)>& visit);

@@ -2,8 +2,8 @@
 
 #include "crypto/aes.h"
 #include "crypto/batch/mac_batch.h"
+#include "ioam/wire/auth_headers.h"
 #include "ioam/wire/packet.h"
-#include "ioam/wire/shield.h"
 
 // The SCION Packet Authenticator Option: what it covers, and its two algorithms.
 namespace shinar::protect {

@@ -52,12 +52,12 @@ std::span<const NumberedRouter> with_node_id(std::span<const NumberedRouter> ind
           std::ranges::upper_bound(index, node_id, {}, &NumberedRouter::first)};
 }
 
-Directory::Directory(Domain own_domain, RouterId own_id)
+LocatorTable::LocatorTable(Domain own_domain, RouterId own_id)
     : domain(own_domain), self(own_id), locator(domain.locator(self)) {
   configure({}, {});
 }
 
-void Directory::configure(NodeIds node_ids, FixedKeys keys) {
+void LocatorTable::configure(NodeIds node_ids, FixedKeys keys) {
   given_node_ids_ = std::move(node_ids);
   keys_ = std::move(keys);
   keyed_ = std::make_shared<std::vector<NumberedRouter>>(index_by_node_id(given_node_ids_, keys_));
@@ -69,13 +69,13 @@ void Directory::configure(NodeIds node_ids, FixedKeys keys) {
   }
 }
 
-void Directory::note_unless_keyed(const RouterId& router) {
+void LocatorTable::note_unless_keyed(const RouterId& router) {
   if (!keys_.contains(router)) {
     unkeyed_.emplace(node_id(router), router);
   }
 }
 
-void Directory::set_reachable(const RouterId& router, bool reachable) {
+void LocatorTable::set_reachable(const RouterId& router, bool reachable) {
   if (reachable) {
     reachable_.insert(router);
     note_unless_keyed(router);
@@ -84,17 +84,17 @@ void Directory::set_reachable(const RouterId& router, bool reachable) {
   }
 }
 
-const MacKey* Directory::key(const RouterId& router) const {
+const MacKey* LocatorTable::key(const RouterId& router) const {
   const auto found = keys_.find(router);
   return found == keys_.end() ? nullptr : found->second.key.get();
 }
 
-uint32_t Directory::node_id(const RouterId& router) const {
+uint32_t LocatorTable::node_id(const RouterId& router) const {
   const auto given = given_node_ids_.find(router);
   return given == given_node_ids_.end() ? derived_node_id(router) : given->second;
 }
 
-std::optional<RouterId> Directory::router(uint32_t node_id) const {
+std::optional<RouterId> LocatorTable::router(uint32_t node_id) const {
   const auto keyed = with_node_id(*keyed_, node_id);
   const auto first = unkeyed_.lower_bound({node_id, {}});
   const auto end = unkeyed_.lower_bound({node_id + 1, {}});
@@ -104,7 +104,7 @@ std::optional<RouterId> Directory::router(uint32_t node_id) const {
   return keyed.empty() && std::next(first) == end ? std::optional(first->second) : std::nullopt;
 }
 
-std::vector<RouterId> Directory::namesakes(const RouterId& router, size_t max_count) const {
+std::vector<RouterId> LocatorTable::namesakes(const RouterId& router, size_t max_count) const {
   std::vector<RouterId> result;
   const uint32_t id = node_id(router);
   for (const auto& [same_id, other] : with_node_id(*keyed_, id)) {
@@ -117,7 +117,7 @@ std::vector<RouterId> Directory::namesakes(const RouterId& router, size_t max_co
   return result;
 }
 
-size_t Directory::collisions() const {
+size_t LocatorTable::collisions() const {
   std::vector<NumberedRouter> all;
   std::ranges::merge(*keyed_, unkeyed_, std::back_inserter(all));
   size_t count = 0;

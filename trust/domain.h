@@ -48,9 +48,9 @@ std::span<const NumberedRouter> with_node_id(std::span<const NumberedRouter> ind
                                              uint32_t node_id);
 
 // The routers of the domain: their node ids, their keys, and which of them can be reached.
-class Directory {
+class LocatorTable {
  public:
-  Directory(Domain own_domain, RouterId own_id);
+  LocatorTable(Domain own_domain, RouterId own_id);
 
   void configure(NodeIds node_ids, FixedKeys keys);
   void set_reachable(const RouterId& router, bool reachable);

@@ -12,7 +12,7 @@
 namespace shinar::trust {
 namespace {
 
-constexpr off_t kLargestFile = 1 << 20;
+constexpr off_t kMaxFile = 1 << 20;
 
 // A short write sets no errno; the next one names the cause.
 bool write_all(const FileDescriptor& file, ByteView bytes) {
@@ -28,7 +28,7 @@ bool write_all(const FileDescriptor& file, ByteView bytes) {
 
 SecretText read_saved_text(const std::string& path) {
   const auto require_regular = [&](const struct stat& status) {
-    if (!S_ISREG(status.st_mode) || status.st_size > kLargestFile) {
+    if (!S_ISREG(status.st_mode) || status.st_size > kMaxFile) {
       throw Error("{}: expected a regular file of at most 1 MiB", path);
     }
   };

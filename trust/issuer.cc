@@ -24,8 +24,8 @@ bool Issuer::promise(drkey::Epoch epoch, const Moment& now) {
       })) {
     return false;
   }
-  if (epochs_.size() == kMostEpochs) {
-    epochs_.erase(epochs_.begin() + kMostEpochs / 2);  // the oldest are the ones in use
+  if (epochs_.size() == kMaxEpochs) {
+    epochs_.erase(epochs_.begin() + kMaxEpochs / 2);  // the oldest are the ones in use
   }
   const drkey::Key secret = drkey::secret_value(master_, drkey::kGeneric, epoch);
   // No DRKey derivation starts with this byte.

@@ -23,12 +23,12 @@ std::optional<KeysMessage> decode_keys(ByteView body, Time now) {
   Reader reader(body);
   KeysMessage message{reader.u64()};
   const auto time = [&] { return now + 1ms * static_cast<int32_t>(reader.u32()); };
-  while (!reader.empty() && message.epochs.size() < Issuer::kMostEpochs) {
+  while (!reader.empty() && message.epochs.size() < Issuer::kMaxEpochs) {
     EpochKey& each = message.epochs.emplace_back(
         EpochKey{reader.u32(), {reader.u32(), reader.u32()}, time(), time(), time()});
     reader.read(each.key);
     const Duration length = 1s * (each.epoch.end - each.epoch.begin);
-    if (each.id == 0 || length < Issuer::kShortestLength || length > Issuer::kLongestLength) {
+    if (each.id == 0 || length < Issuer::kShortestLength || length > Issuer::kMaxLength) {
       return std::nullopt;
     }
   }

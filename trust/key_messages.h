@@ -22,8 +22,8 @@ enum class MessageType : uint8_t {
 struct Frame {
   static constexpr uint8_t kVersion = 1;
   static constexpr size_t kHeaderSize = 6;
-  static constexpr size_t kLargestRequest = 1024;
-  static constexpr size_t kLargestAnswer = 256 << 10;
+  static constexpr size_t kMaxRequestSize = 1024;
+  static constexpr size_t kMaxAnswerSize = 256 << 10;
 };
 
 struct KeysMessage {

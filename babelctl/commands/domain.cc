@@ -39,7 +39,7 @@ int keys(const Invocation& invocation) {
     const bool from = row.at("ratchet_from");
     const Cell state = row.at("revoked") == true    ? Cell{"revoked", Tone::bad}
                        : !row.at("error").is_null() ? cell(row, "error", Tone::bad)
-                       : row.at("epochs") == 0      ? Cell{"fetching", Tone::doubtful}
+                       : row.at("epochs") == 0      ? Cell{"fetching", Tone::warning}
                                                     : Cell{"ready", Tone::good};
     table.add({cell(row, "router_id"),
                {cell(row, "good_for").text + " s"},

@@ -21,25 +21,24 @@ void print_hops(const Json& trace, bool statistics) {
   int number = 0;
   for (const Json& hop : trace.at("hops")) {
     for (int silent = 0; silent < hop.at("silent_before"); ++silent) {
-      table.add({{fmt::format("  {}", ++number)}, {"(no IOAM)", Tone::doubtful}});
+      table.add({{fmt::format("  {}", ++number)}, {"(no IOAM)", Tone::warning}});
     }
     const bool timed = statistics ? hop.at("clocks_differ") == false
                                   : number == 0 || !hop.at("delay_us").is_null();
-    std::vector<Cell> row{
-        {fmt::format("  {}", ++number)},
-        hop.at("router_id").is_null() ? Cell{"node " + cell(hop, "node_id").text}
-                                      : cell(hop, "router_id"),
-        cell(hop, "ingress_interface"),
-        cell(hop, "egress_interface"),
-        timed ? time_cell(hop, "delay_us") : Cell{"clocks differ", Tone::doubtful},
-        cell(hop, "queue_depth")};
+    std::vector<Cell> row{{fmt::format("  {}", ++number)},
+                          hop.at("router_id").is_null() ? Cell{"node " + cell(hop, "node_id").text}
+                                                        : cell(hop, "router_id"),
+                          cell(hop, "ingress_interface"),
+                          cell(hop, "egress_interface"),
+                          timed ? time_cell(hop, "delay_us") : Cell{"clocks differ", Tone::warning},
+                          cell(hop, "queue_depth")};
     if (statistics) {
       row.insert(row.end(), {time_cell(hop, "wait_us"), time_cell(hop, "longest_wait_us")});
     }
     table.add(row);
   }
   if (trace.at("overflow") == true) {
-    table.add({{"  ..."}, {"(the trace is full)", Tone::doubtful}});
+    table.add({{"  ..."}, {"(the trace is full)", Tone::warning}});
   }
   table.print();
 }
@@ -49,7 +48,7 @@ void print_flow(const Json& flow) {
   Table line;
   line.add({{"From " + text("ingress") + ", edge to edge"},
             flow.at("verified") == true ? Cell{text("assurance"), Tone::good}
-                                        : Cell{"not verified", Tone::doubtful},
+                                        : Cell{"not verified", Tone::warning},
             {fmt::format("{} packets, {} lost, {} reordered, {} duplicated", text("packets"),
                          text("lost"), text("reordered"), text("duplicated"))},
             {"delay " +
@@ -130,7 +129,7 @@ int paths(const Invocation& invocation) {
     Table heading;
     heading.add({{"From " + text("ingress")},
                  path.at("verified") == true ? Cell{"verified", Tone::good}
-                                             : Cell{"not verified", Tone::doubtful},
+                                             : Cell{"not verified", Tone::warning},
                  {text("packets") + " packets"},
                  {path.at("current") == true ? fmt::format("current; {} lost, {} path changes",
                                                            text("lost"), text("path_changes"))

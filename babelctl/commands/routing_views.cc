@@ -51,10 +51,10 @@ Row neighbour_row(const Json& neighbour) {
   if (neighbour.value("suspect", false) == true) {
     cost = {cost.text + " (suspect)", Tone::bad};
   } else if (neighbour.at("damped") == true) {
-    cost = {cost.text + " (flapping)", Tone::doubtful};
+    cost = {cost.text + " (flapping)", Tone::warning};
   }
   const Json& mac = neighbour.at("mac");
-  const Tone secure = mac == "authenticated" ? Tone::good : Tone::doubtful;
+  const Tone secure = mac == "authenticated" ? Tone::good : Tone::warning;
   return {cell(neighbour, "address"),
           cell(neighbour, "interface"),
           cell(neighbour, "history"),
@@ -73,7 +73,7 @@ Cell route_state(const Json& route) {
   }
   if (route.at("selected") == true) {
     return route.at("installed") == true ? Cell{"installed", Tone::good}
-                                         : Cell{"shadowed", Tone::doubtful};
+                                         : Cell{"shadowed", Tone::warning};
   }
   return {route.at("feasible") == true ? "feasible" : "unfeasible"};
 }
@@ -93,7 +93,7 @@ Row why_row(const Json& candidate) {
   const Json& verdict = candidate.at("verdict");
   const bool ordinary =
       verdict == "worse" || verdict == "not-announced" || verdict == "check-passed";
-  const Tone loss = ordinary ? Tone::plain : Tone::doubtful;
+  const Tone loss = ordinary ? Tone::plain : Tone::warning;
   return {prefix_cell(candidate),
           cell(candidate, "via"),
           cell(candidate, "interface"),
@@ -126,7 +126,7 @@ int status(const Invocation& invocation) {
   const auto text = [&](const char* field) { return cell(report, field).text; };
   const auto share = [&](const char* part, const char* whole, const char* state) {
     return Cell{fmt::format("{} of {} {}", text(part), text(whole), state),
-                report.at(part) == report.at(whole) ? Tone::plain : Tone::doubtful};
+                report.at(part) == report.at(whole) ? Tone::plain : Tone::warning};
   };
   const int64_t uptime = report.at("uptime");
   Table table;

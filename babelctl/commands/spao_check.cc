@@ -85,7 +85,7 @@ JsonObject SpaoCheck::describe(ByteView option, const protect::SpaoCovered& cove
   JsonObject object;
   object.add("option", "spao");
   const auto spao = ioam::Spao::parse(option);
-  if (!spao || covered.payload.size() + covered.path.size() + 128 > MacBatch::kLargestMessage) {
+  if (!spao || covered.payload.size() + covered.path.size() + 128 > MacBatch::kMaxMessageSize) {
     found_fault_ |= key_ || !master_.empty();
     return object.add("malformed", true);
   }

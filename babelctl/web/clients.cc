@@ -15,7 +15,7 @@ void Clients::cut_off(std::vector<Client>::iterator client) {
 
 void Clients::arrive(int socket, Time now) {
   const std::lock_guard lock(mutex_);
-  if (clients_.size() == kMostClients) {
+  if (clients_.size() == kMaxClients) {
     const auto idle = std::ranges::find(clients_, false, &Client::asked);
     cut_off(idle != clients_.end() ? idle : clients_.begin());
   }

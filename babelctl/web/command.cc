@@ -12,7 +12,7 @@ namespace {
 // A daemon that is away may come, but a socket that cannot be one is the user's mistake.
 void check_the_daemon(const std::string& socket) {
   try {
-    const Connection connection(socket, web::kDaemonPatience);
+    const Connection connection(socket, web::kDaemonTimeout);
   } catch (const Failure& failure) {
     if (failure.code() == kUsage) {
       throw;

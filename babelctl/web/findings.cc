@@ -40,7 +40,7 @@ void Findings::run(const std::stop_token& stop) {
 
 // The daemon describes no trace for a reader that is behind, so reading slowly bounds its work.
 void Findings::follow(const std::stop_token& stop) {
-  Connection connection(daemon_, kDaemonPatience);
+  Connection connection(daemon_, kDaemonTimeout);
   connection.ask("traces", [](const std::string& /*none*/) {});
   RateLimit pace;
   while (!stop.stop_requested()) {
@@ -67,7 +67,7 @@ void Findings::add(const Json& trace) {
   }
   const std::string key = finding.dump();
   const std::lock_guard lock(mutex_);
-  if (tallies_.size() == kMostFindings && !tallies_.contains(key)) {
+  if (tallies_.size() == kMaxFindings && !tallies_.contains(key)) {
     // A router that has lost its keys must not sweep a forgery off the page.
     tallies_.erase(std::ranges::min_element(tallies_, {}, [](const auto& entry) {
       return std::pair(entry.second.forged, entry.second.last_seen);

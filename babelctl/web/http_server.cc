@@ -24,7 +24,7 @@ unsigned connection_limit() {
   rlimit files{.rlim_cur = RLIM_INFINITY};
   getrlimit(RLIMIT_NOFILE, &files);
   const rlim_t spare = std::max(files.rlim_cur, kOtherDescriptors + 1) - kOtherDescriptors;
-  return static_cast<unsigned>(std::min<rlim_t>(spare, 4 * kMostClients));
+  return static_cast<unsigned>(std::min<rlim_t>(spare, 4 * kMaxClients));
 }
 
 // The library closes the socket.
@@ -136,7 +136,7 @@ HttpServer::HttpServer(Options options, std::string security_policy, Handler han
                        MHD_OPTION_NOTIFY_CONNECTION, &Callbacks::connection, this,  //
                        MHD_OPTION_CONNECTION_LIMIT, connection_limit(),             //
                        MHD_OPTION_THREAD_STACK_SIZE, kStackSize,                    //
-                       MHD_OPTION_CONNECTION_MEMORY_LIMIT, 4 * kLongestRequest, MHD_OPTION_END));
+                       MHD_OPTION_CONNECTION_MEMORY_LIMIT, 4 * kMaxRequestLength, MHD_OPTION_END));
   if (!daemon_) {
     throw Failure(kNo, "cannot start the server on {}: {}", options_.endpoint(), error_text());
   }
@@ -148,9 +148,9 @@ Response HttpServer::answer(const Request& request, std::string_view method) con
   };
   const auto* info =
       MHD_get_connection_info(request.connection, MHD_CONNECTION_INFO_REQUEST_HEADER_SIZE);
-  if (info == nullptr || info->header_size > kLongestRequest) {
+  if (info == nullptr || info->header_size > kMaxRequestLength) {
     return {Status::headers_too_large,
-            fmt::format("a request may have {} bytes at most", kLongestRequest)};
+            fmt::format("a request may have {} bytes at most", kMaxRequestLength)};
   }
   if (header("Host").empty()) {
     return {Status::bad_request, "the request has no Host header"};

@@ -7,13 +7,13 @@
 // Every limit of the web server. docs/watching.md says what happens past each.
 namespace shinar::ctl::web {
 
-inline constexpr size_t kMostClients = 64;
+inline constexpr size_t kMaxClients = 64;
 inline constexpr Duration kClientLifetime = 10s;
-inline constexpr size_t kLongestRequest = 16384;
-inline constexpr size_t kLongestSearch = 100;
+inline constexpr size_t kMaxRequestLength = 16384;
+inline constexpr size_t kMaxSearchLength = 100;
 
 // Well within the 10 s that Prometheus gives a scrape, so that it learns of a frozen daemon.
-inline constexpr std::chrono::seconds kDaemonPatience = 3s;
+inline constexpr std::chrono::seconds kDaemonTimeout = 3s;
 // A report is fetched again only after this long, and after this many times the work that it took.
 inline constexpr Duration kLeastRest = 1s;
 inline constexpr int kRestPerWork = 10;
@@ -21,10 +21,10 @@ inline constexpr int kRestPerWork = 10;
 inline constexpr Rate kQuestionRate{200ms, 20};
 inline constexpr Rate kTraceRate{1ms, 1000};
 
-inline constexpr size_t kMostPrefixes = 250'000;
+inline constexpr size_t kMaxPrefixes = 250'000;
 inline constexpr size_t kRoutesPerPage = 50;
 // Of routers, neighbours, interfaces, paths and the like.
-inline constexpr size_t kMostRows = 1000;
-inline constexpr size_t kMostFindings = 64;
+inline constexpr size_t kMaxRows = 1000;
+inline constexpr size_t kMaxFindings = 64;
 
 }  // namespace shinar::ctl::web

@@ -75,7 +75,7 @@ void RouteIndex::add(const nlohmann::json& route) {
     note_identity(neighbour, origin, selected);
   }
   const bool first = std::exchange(last_key_, entry.key) != entry.key;
-  if (first && entries_.size() == kMostPrefixes) {
+  if (first && entries_.size() == kMaxPrefixes) {
     ++omitted_;
   }
   if (omitted_ > 0) {
@@ -121,7 +121,7 @@ Json RouteIndex::summarise_routers() const {
   }
   Json rows = Json::array();
   for (const auto& [metric, origin] : by_metric) {
-    if (rows.size() == kMostRows) {
+    if (rows.size() == kMaxRows) {
       break;
     }
     rows.push_back({{"router_id", origins_[origin.nearest->origin]},

@@ -9,7 +9,7 @@ namespace shinar::ctl::web {
 namespace {
 
 constexpr const char* kJsonType = "application/json";
-constexpr Duration kWaitForReport = kDaemonPatience + 2s;
+constexpr Duration kWaitForReport = kDaemonTimeout + 2s;
 // Long enough for a small table. A large one is searched as it was while it is read again.
 constexpr Duration kWaitForTable = 250ms;
 
@@ -19,7 +19,7 @@ std::string json_text(const Json& value) {
 
 // Returns how many rows were left out.
 size_t keep_first_rows(Json& rows) {
-  const size_t extra = rows.size() - std::min(rows.size(), kMostRows);
+  const size_t extra = rows.size() - std::min(rows.size(), kMaxRows);
   rows.erase(rows.end() - static_cast<ptrdiff_t>(extra), rows.end());
   return extra;
 }
@@ -35,12 +35,12 @@ Response unavailable(const Result& result) {
 Site::Site(std::string daemon, bool metrics_only)
     : daemon_(std::move(daemon)),
       metrics_([this](const std::stop_token& /*stop*/) {
-        Connection connection(daemon_, kDaemonPatience);
+        Connection connection(daemon_, kDaemonTimeout);
         return metrics_text(Overview(connection));
       }),
       state_([this](const std::stop_token& /*stop*/) { return fetch_state(); }),
       table_([this](const std::stop_token& stop) {
-        Connection connection(daemon_, kDaemonPatience);
+        Connection connection(daemon_, kDaemonTimeout);
         return RouteIndex(connection, stop);
       }) {
   if (!metrics_only) {
@@ -86,7 +86,7 @@ Response Site::metrics() {
 }
 
 Site::State Site::fetch_state() const {
-  Connection connection(daemon_, kDaemonPatience);
+  Connection connection(daemon_, kDaemonTimeout);
   Json all = Overview(connection).json();
   all["host"] = connection.host();
   all["findings"] = findings_->report();
@@ -135,11 +135,12 @@ Response Site::routes(const Request& request) {
   const std::string_view query = request.parameter("q");
   const auto skip =
       request.parameter("skip").empty() ? 0 : parse_unsigned(request.parameter("skip"));
-  if (query.size() > kLongestSearch) {
-    return {Status::bad_request, fmt::format("a search may have {} bytes at most", kLongestSearch)};
+  if (query.size() > kMaxSearchLength) {
+    return {Status::bad_request,
+            fmt::format("a search may have {} bytes at most", kMaxSearchLength)};
   }
-  if (!skip || *skip > kMostPrefixes) {
-    return {Status::bad_request, fmt::format("skip: expected a number up to {}", kMostPrefixes)};
+  if (!skip || *skip > kMaxPrefixes) {
+    return {Status::bad_request, fmt::format("skip: expected a number up to {}", kMaxPrefixes)};
   }
   return from_the_table(
       [&](const RouteIndex& table) { return table.search(query, static_cast<size_t>(*skip)); });
@@ -172,7 +173,7 @@ Response Site::put_question(const std::string& request) {
     return {Status::too_many_requests, "too many questions for the daemon; try again in a moment"};
   }
   try {
-    Connection connection(daemon_, kDaemonPatience);
+    Connection connection(daemon_, kDaemonTimeout);
     Json rows = fetch(connection, request);
     const size_t omitted = keep_first_rows(rows);
     return {Status::ok, json_text({{"rows", rows}, {"omitted", omitted}}), kJsonType};

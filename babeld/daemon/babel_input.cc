@@ -11,7 +11,7 @@
 namespace shinar {
 namespace {
 
-constexpr size_t kMostApart = 64;
+constexpr size_t kMaxApart = 64;
 // A shorter backlog is soon worked off, and may be just a neighbour's table in a small queue.
 constexpr uint32_t kMaxKeptBacklog = 4 << 20;
 constexpr Duration kCalm = 10s;
@@ -81,7 +81,7 @@ void BabelInput::read_shared() {
       },
       TimeSlice());
   const auto most = std::ranges::max_element(queued, {}, [](auto& each) { return each.second; });
-  if (most != queued.end() && !apart_.contains(most->first) && apart_.size() < kMostApart) {
+  if (most != queued.end() && !apart_.contains(most->first) && apart_.size() < kMaxApart) {
     set_apart(most->first);
   }
 }

@@ -172,7 +172,7 @@ bool BabelSocket::receive(int socket, const Handler& handler, const TimeSlice& s
   for (size_t packets = 0, bytes = 0; packets < kPacketsPerTurn && bytes < kBytesPerTurn;
        packets += kBatch) {
     for (size_t index = 0; index < kBatch; ++index) {
-      vectors[index] = {buffers_->packets[index].data(), kLargestPacket};
+      vectors[index] = {buffers_->packets[index].data(), kMaxPacketSize};
       msghdr& message = headers[index].msg_hdr;
       message.msg_name = &senders[index];
       message.msg_namelen = sizeof(sockaddr_in6);

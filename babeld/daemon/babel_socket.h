@@ -33,9 +33,9 @@ class BabelSocket {
 
  private:
   static constexpr size_t kBatch = 8;
-  static constexpr size_t kLargestPacket = 65536;
+  static constexpr size_t kMaxPacketSize = 65536;
   struct Buffers {
-    std::array<std::array<uint8_t, kLargestPacket>, kBatch> packets;
+    std::array<std::array<uint8_t, kMaxPacketSize>, kBatch> packets;
   };
 
   int membership(int socket, int option, uint32_t ifindex) const;

@@ -15,7 +15,7 @@ namespace {
 // After a crash, routes of ours that turn up this soon are the earlier daemon's, not strays.
 constexpr Duration kAdoptionWindow = 10s;
 // Supervisors kill a daemon that takes five seconds to stop.
-constexpr Duration kLongestHandOver = 2s;
+constexpr Duration kMaxHandOverTime = 2s;
 constexpr size_t kEventsThatMeanLoad = 16;
 constexpr size_t kEntriesWorthTrimming = 2000;
 
@@ -37,7 +37,7 @@ Daemon::Daemon(const conf::CommandLine& command_line, conf::Configuration config
       checker_(loop_, router_.redistribution(), monitor_, log_),
       bypass_(router_.node(), router_.fib(), router_.redistribution().uplinks()),
       interfaces_(configuration_, monitor_, router_.links(), socket_, sysctls_, log_),
-      telemetry_({loop_, router_, configuration_, interfaces_, state_, log_}),
+      datapath_({loop_, router_, configuration_, interfaces_, state_, log_}),
       server_(
           loop_, router_,
           [this](conf::Words& words, bool writable) { return handle_request(words, writable); }),
@@ -65,15 +65,15 @@ Daemon::Daemon(const conf::CommandLine& command_line, conf::Configuration config
   if (configuration_.graceful_restart) {
     state_.prepare_handover();
   }
-  telemetry_.acquire();
+  datapath_.acquire();
   if (!configuration_.user.empty()) {
     checker_.open_sockets();
     address_query_.open_socket();
     drop_privileges(configuration_.user);
   }
   start_routing(monotonic_now());
-  telemetry_.start();
-  telemetry_.configure(monotonic_now());
+  datapath_.start();
+  datapath_.configure(monotonic_now());
 }
 
 Daemon::Identity Daemon::find_identity() {
@@ -171,7 +171,7 @@ kernel::Monitor::Observer Daemon::kernel_observer() {
   return {.link =
               [this](const std::string& name) {
                 interfaces_.update(name, monotonic_now());
-                telemetry_.note_interfaces_changed();
+                datapath_.note_interfaces_changed();
               },
           .address =
               [this](const kernel::AddressInfo& info, bool present) {
@@ -179,7 +179,7 @@ kernel::Monitor::Observer Daemon::kernel_observer() {
                 if (!present) {
                   router_.redistribution().address_removed(info.address, info.ifindex);
                   if (info.ifindex == kernel::kLoopback) {
-                    telemetry_.doubt_locator();
+                    datapath_.invalidate_locator();
                   }
                   return;
                 }
@@ -208,7 +208,7 @@ kernel::Monitor::Observer Daemon::kernel_observer() {
                 if (after_overrun) {
                   interfaces_.prepare_again(monotonic_now());
                   sysctls_.check_all();
-                  telemetry_.doubt_locator();
+                  datapath_.invalidate_locator();
                 }
                 router_.fib().end_audit();
                 bypass_.end_audit();
@@ -322,7 +322,7 @@ Time Daemon::turn() {
   write_bypass(now);
   const SlotSet changed = router_.take_changed();
   // Before the locator is announced, so that packets for it find the kernel ready.
-  const Time telemetry = telemetry_.advance(changed, now);
+  const Time datapath = datapath_.advance(changed, now);
   state_.stay_ahead_of(router_.node().seqno);
   router_.transmit(sink_, monotonic_now());
   tend_memory(now);
@@ -338,13 +338,13 @@ Time Daemon::turn() {
     return now;
   }
   return std::min({router_.next_deadline(now), monitor_.deadline(), interfaces_.deadline(),
-                   sysctls_.deadline(), notice, bus, reload, telemetry, next_kernel_check_,
+                   sysctls_.deadline(), notice, bus, reload, datapath, next_kernel_check_,
                    trim_due_, hand_over_by_, echo, log_output_.advance(now)});
 }
 
 void Daemon::hand_over(Time now) {
-  telemetry_.leave_in_place();
-  Handover handover = router_.hand_over(sink_, patience(), now);
+  datapath_.leave_in_place();
+  Handover handover = router_.hand_over(sink_, grace_period(), now);
   handover.uplinks = router_.redistribution().passing_checks();
   state_.store_handover(handover);
   loop_.stop();
@@ -358,8 +358,8 @@ void Daemon::stop() {
   notify_supervisor("STOPPING=1");
   if (configuration_.graceful_restart) {
     log_.write(Level::info, "", "stopping; routes stay in the kernel for the next daemon");
-    router_.prepare_hand_over(patience(), now);
-    hand_over_by_ = now + kLongestHandOver;
+    router_.prepare_hand_over(grace_period(), now);
+    hand_over_by_ = now + kMaxHandOverTime;
     return;
   }
   log_.write(Level::info, "", "stopping");

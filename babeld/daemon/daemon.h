@@ -14,9 +14,9 @@
 #include "conf/command_line.h"
 #include "kernel/route/route_writer.h"
 #ifdef SHINAR_ROUTING_ONLY
-#include "babeld/daemon/no_telemetry.h"
+#include "babeld/daemon/no_datapath.h"
 #else
-#include "babeld/datapath/telemetry.h"
+#include "babeld/datapath/datapath.h"
 #endif
 
 namespace shinar {
@@ -53,7 +53,7 @@ class Daemon {
   void route_event(const KernelRoute& route, kernel::RouteEvent event);
   void tend_memory(Time now);
   void stop();
-  Duration patience() const { return configuration_.graceful_restart_time / 4; }
+  Duration grace_period() const { return configuration_.graceful_restart_time / 4; }
   void hand_over(Time now);
 
   // requests.cc
@@ -84,7 +84,7 @@ class Daemon {
   UplinkChecker checker_;
   Bypass bypass_;
   InterfaceManager interfaces_;
-  Telemetry telemetry_;
+  Datapath datapath_;
   LocalServer server_;
   Reloader reloader_;
   ubus::Connection ubus_;

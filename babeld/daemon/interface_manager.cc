@@ -143,7 +143,7 @@ bool InterfaceManager::prepare(Managed& managed, const kernel::Link& link) {
 
 void InterfaceManager::prepare_again(Time now) {
   for (auto& [name, managed] : managed_) {
-    managed.preparation_doubtful = true;
+    managed.preparation_invalid = true;
   }
   update_all(now);
 }
@@ -165,10 +165,10 @@ void InterfaceManager::unprepare(Managed& managed) {
 
 void InterfaceManager::bring_in_line(Managed& managed, const kernel::Link* link, Time now) {
   Interface& interface = *managed.interface;
-  const bool doubtful = std::exchange(managed.preparation_doubtful, false);
+  const bool invalidated = std::exchange(managed.preparation_invalid, false);
   if (link == nullptr || link->ifindex != managed.prepared) {
     unprepare(managed);
-  } else if (doubtful || link->name != managed.prepared_as) {
+  } else if (invalidated || link->name != managed.prepared_as) {
     sysctls_.rename(kernel::rp_filter_of(managed.prepared_as), kernel::rp_filter_of(link->name));
     managed.prepared_as = link->name;
     socket_.leave(link->ifindex);

@@ -64,7 +64,7 @@ class InterfaceManager {
     conf::InterfaceOptions options;
     uint32_t prepared = 0;    // the ifindex that has the group and the sysctl
     std::string prepared_as;  // the kernel's name for it
-    bool preparation_doubtful = false;
+    bool preparation_invalid = false;
     bool wireless = false;
     std::string trouble;
     Time carrier_lost = kNever;

@@ -17,12 +17,12 @@ constexpr std::string_view kHandoverHeader = "shinar-restart 2";
 // Written only where there are any, so that other routers can still go back a version.
 constexpr std::string_view kHeaderWithUplinks = "shinar-restart 3";
 constexpr std::string_view kHeaderWithoutDistances = "shinar-restart 1";
-constexpr size_t kLargestFile = 2 << 20;
+constexpr size_t kMaxFile = 2 << 20;
 
 std::string contents(const FileDescriptor& file) {
   std::string text;
   std::array<char, 1024> chunk{};
-  while (file && text.size() < kLargestFile) {
+  while (file && text.size() < kMaxFile) {
     const ssize_t count =
         pread(file.get(), chunk.data(), chunk.size(), static_cast<off_t>(text.size()));
     if (count <= 0) {
@@ -112,9 +112,9 @@ std::string format_handover(const Handover& handover) {
   for (const uint32_t digest : handover.uplinks) {
     text += fmt::format("uplink {}\n", digest);
   }
-  constexpr size_t kLongestLine = 160;
+  constexpr size_t kMaxLineSize = 160;
   for (const Handover::Distance& each : handover.distances) {
-    if (text.size() + kLongestLine > kLargestFile) {
+    if (text.size() + kMaxLineSize > kMaxFile) {
       break;
     }
     text += fmt::format("distance {} {} {} {} {}\n", each.key.destination.text(),

@@ -30,8 +30,7 @@ bool suits_a_route(const std::vector<conf::TraceRule>& rules, size_t index) {
 }
 
 // A ratchet takes all that a signature does, and that takes all that issued keys do.
-trust::Method method_to_rehearse(const conf::IoamSettings& settings,
-                                 const trust::Keyring& keyring) {
+trust::Method method_to_probe(const conf::IoamSettings& settings, const trust::Keyring& keyring) {
   using trust::Method;
   for (const Method method : {Method::ratchet, Method::signature}) {
     if (std::ranges::count(settings.rules, method,
@@ -49,28 +48,28 @@ bool same_key_tables(const conf::IoamSettings& one, const conf::IoamSettings& ot
 
 }  // namespace
 
-DataPlane::DataPlane(const DaemonParts& daemon, const kernel::RawSocket& raw, kernel::Guard& guard,
-                     const conf::IoamSettings& settings)
+DataPlane::DataPlane(const DaemonParts& daemon, const kernel::RawSocket& raw,
+                     kernel::EnforcementRuleset& guard, const conf::IoamSettings& settings)
     : daemon_(daemon),
       raw_(raw),
       guard_(guard),
       settings_(settings),
-      directory_(*settings.domain, daemon.router.node().id),
+      locators_(*settings.domain, daemon.router.node().id),
       environment_{[this](ByteView packet) { return send(packet); }, system_random_number},
-      keyring_(directory_),
+      keyring_(locators_),
       signer_(keyring_, settings_.node, environment_),
       ingress_(keyring_, signer_, settings_.node, environment_),
       egress_(keyring_, settings_.node, environment_, monotonic_now()),
-      plumbing_(daemon.state, daemon.log),
-      header_changes_(plumbing_, raw, daemon.log),
+      kernel_state_(daemon.state, daemon.log),
+      header_changes_(kernel_state_, raw, daemon.log),
       exports_(keyring_, settings_.node),
       protection_({daemon.router.node(), daemon.log, settings_, keyring_, environment_, ingress_,
-                   exports_, plumbing_, header_changes_, guard, raw},
+                   exports_, kernel_state_, header_changes_, guard, raw},
                   monotonic_now()),
       handler_(std::bind_front(&DataPlane::handle_batch, this)),
       queue_watcher_(daemon.loop, queue_.descriptor(), [this] { serve_queue(); }),
       verifier_watcher_(daemon.loop, verifier_.descriptor(), [this] { collect_verdicts(); }),
-      locators_(daemon.router.node(), keyring_, plumbing_.members()) {
+      locator_routes_(daemon.router.node(), keyring_, kernel_state_.members()) {
   if (settings.identity) {
     keys_.emplace(daemon.loop, daemon.log, keyring_, *settings.identity,
                   [this](const RouterId& router, bool restarted) {
@@ -81,15 +80,16 @@ DataPlane::DataPlane(const DaemonParts& daemon, const kernel::RawSocket& raw, ke
                     }
                   });
   }
-  ingress_.observer = [this](ByteView packet, const ioam::Passage& passage, const Moment& now) {
+  ingress_.observer = [this](ByteView packet, const ioam::InterfaceIds& interfaces,
+                             const Moment& now) {
     if (exports_.on()) {
-      exports_.at_an_end(ioam::Packet(packet), passage, false, now);
+      exports_.at_an_end(ioam::Packet(packet), interfaces, false, now);
     }
   };
   configure_keys(true, monotonic_now());  // packets may come as soon as a queue is bound
   prepare(settings);
   configure(settings, monotonic_now());
-  header_changes_.send_trial(directory_.locator);
+  header_changes_.send_trial(locators_.locator);
   serve_queue();
   serve_queue();  // for its second coming
   unfollowed_.merge(daemon_.router.node().table.slots());
@@ -99,12 +99,12 @@ DataPlane::DataPlane(const DaemonParts& daemon, const kernel::RawSocket& raw, ke
 DataPlane::~DataPlane() {
   trace_listener = nullptr;  // its owner may be gone
   exports_.observer = nullptr;
-  plumbing_.stop_queueing();
+  kernel_state_.stop_queueing();
   serve_queue();
 }
 
 void DataPlane::leave_in_place() {
-  plumbing_.leave_in_place();
+  kernel_state_.leave_in_place();
 }
 
 bool DataPlane::can_take(const conf::IoamSettings& settings) const {
@@ -136,7 +136,7 @@ void DataPlane::configure_policy() {
   }
   if (!policy_) {
     policy_.emplace(PolicyParts{daemon_.router, keys_->parts(), settings_, environment_,
-                                protection_, plumbing_, header_changes_, raw_});
+                                protection_, kernel_state_, header_changes_, raw_});
     unfollowed_.merge(daemon_.router.node().table.slots());
   }
   policy_->configure();
@@ -152,7 +152,7 @@ PolicyPlane& DataPlane::policy() {
 void DataPlane::configure_keys(bool tables_changed, Time now) {
   const SharedTable<RouterId> revoked_before = std::exchange(keyring_.revoked, settings_.revoked);
   if (tables_changed) {
-    directory_.configure(settings_.node_ids, settings_.keys.entries());
+    locators_.configure(settings_.node_ids, settings_.keys.entries());
     keyring_.pair_keys = settings_.pair_keys.entries();
     keyring_.note_change();
   }
@@ -161,7 +161,7 @@ void DataPlane::configure_keys(bool tables_changed, Time now) {
     keys_->follow_revocations(revoked_before);
   }
   update_verifier();  // so that the old configuration holds its keys last, and frees them in steps
-  ingress_.set_rehearsal(method_to_rehearse(settings_, keyring_), now);
+  ingress_.set_key_probe_method(method_to_probe(settings_, keyring_), now);
   protection_.configure(now);
 }
 
@@ -175,36 +175,36 @@ void DataPlane::configure(const conf::IoamSettings& as_written, Time now) {
   conf::IoamSettings settings = with_kernel_names(as_written, daemon_.interfaces);
   for (size_t rule = 0; rule < settings_.rules.size() && settings.rules != settings_.rules;
        ++rule) {
-    plumbing_.set_encapsulation(static_cast<uint32_t>(kFirstMark + rule), std::nullopt);
+    kernel_state_.set_encapsulation(static_cast<uint32_t>(kFirstMark + rule), std::nullopt);
   }
   const bool tables_changed = !same_key_tables(settings, settings_);
   settings_ = std::move(settings);
   configure_keys(tables_changed, now);
   configure_policy();
   exports_.configure(settings_.exports);
-  report_collisions(directory_.self);
-  plumbing_.set_node(directory_, settings_.node);
+  report_collisions(locators_.self);
+  kernel_state_.set_node(locators_, settings_.node);
   // The kernel's format has no signature, so it is no use to a router that requires one.
   const bool plain = settings_.kernel_encapsulation && keyring_.empty();
-  unwraps_plain_ = plumbing_.set_unwrapper(plain) && plain;
-  // A packet that a route has wrapped would pass the guard.
+  decapsulates_plain_ = kernel_state_.set_tunnel_device(plain) && plain;
+  // A packet that a route has encapsulated would pass the guard.
   const bool wants_kernel =
       settings_.kernel_encapsulation && settings_.protect.empty() &&
       settings_.policy.steer.empty() &&
       std::ranges::count(settings_.rules, trust::Method::none,
                          [](const conf::TraceRule& rule) { return rule.plan.method; }) > 0;
   const kernel::Encapsulation trial{kFirstMark - 1,
-                                    Prefix::host(directory_.locator),
+                                    Prefix::host(locators_.locator),
                                     0,
                                     kernel::kLoopback,
-                                    directory_.locator,
-                                    directory_.locator,
+                                    locators_.locator,
+                                    locators_.locator,
                                     0,
                                     ioam::kNodeIdField,
                                     4};
   kernel_can_wrap_ =
-      wants_kernel && (kernel_can_wrap_ || plumbing_.set_encapsulation(trial.mark, trial));
-  plumbing_.set_encapsulation(trial.mark, std::nullopt);
+      wants_kernel && (kernel_can_wrap_ || kernel_state_.set_encapsulation(trial.mark, trial));
+  kernel_state_.set_encapsulation(trial.mark, std::nullopt);
   members_stale_ = true;
   if (largest_mtu_ == 0 || daemon_.interfaces.settled()) {
     follow_interfaces(now);
@@ -217,7 +217,7 @@ void DataPlane::configure(const conf::IoamSettings& as_written, Time now) {
 void DataPlane::follow_interfaces(Time now) {
   const auto& interfaces = daemon_.router.node().links.interfaces();
   interfaces_followed_ = daemon_.interfaces.revision();
-  Plumbing::Members members;
+  KernelState::Members members;
   std::map<uint32_t, std::string> owners;
   largest_mtu_ = 0;
   interface_collisions_ = 0;
@@ -229,7 +229,7 @@ void DataPlane::follow_interfaces(Time now) {
     const uint32_t id = options.ioam_id.value_or(interface->link->ifindex % UINT16_MAX);
     members[interface->link->ifindex] = {
         daemon_.interfaces.kernel_name(interface->name), id,
-        std::clamp<size_t>(interface->link->mtu, 1280, kernel::PacketQueue::kLargestPacket)};
+        std::clamp<size_t>(interface->link->mtu, 1280, kernel::PacketQueue::kMaxPacketSize)};
     largest_mtu_ = std::max(largest_mtu_, interface->link->mtu);
     if (const auto [owner, fresh] = owners.try_emplace(id, interface->name); !fresh) {
       ++interface_collisions_;
@@ -238,10 +238,10 @@ void DataPlane::follow_interfaces(Time now) {
                         owner->second);
     }
   }
-  largest_mtu_ = std::clamp<size_t>(largest_mtu_, 1280, kernel::PacketQueue::kLargestPacket);
-  if (std::exchange(members_stale_, false) || members != plumbing_.members()) {
-    plumbing_.set_members(std::move(members));
-    locators_.follow_members();
+  largest_mtu_ = std::clamp<size_t>(largest_mtu_, 1280, kernel::PacketQueue::kMaxPacketSize);
+  if (std::exchange(members_stale_, false) || members != kernel_state_.members()) {
+    kernel_state_.set_members(std::move(members));
+    locator_routes_.follow_members();
   }
   ingress_.set_largest_mtu(settings_.rules.empty() && settings_.protect.empty() ? 0 : largest_mtu_,
                            now);
@@ -249,14 +249,14 @@ void DataPlane::follow_interfaces(Time now) {
 }
 
 void DataPlane::steer() {
-  kernel::SteeringPlan plan{directory_.domain.prefix,
-                            directory_.locator,
+  kernel::SteeringPlan plan{locators_.domain.prefix,
+                            locators_.locator,
                             {},
                             settings_.queue,
                             keyring_.signs() || exports_.on(),
                             net::kHeartbeatProtocol,
                             dataplane::kLowestHopLimit};
-  for (const auto& [ifindex, member] : plumbing_.members()) {
+  for (const auto& [ifindex, member] : kernel_state_.members()) {
     plan.interfaces.push_back(ifindex);
   }
   for (const conf::TraceRule& rule : settings_.rules) {
@@ -276,23 +276,23 @@ void DataPlane::steer() {
       tracks_connections_ && !plan.samplers.empty() && !queue_.sees_connections();
   guard_.tell_new_connections(tracks_connections_ && !queue_.sees_connections());
   if (plan != plan_) {
-    plumbing_.steer(plan);
+    kernel_state_.steer(plan);
     serve_queue();  // by the plan that queued them
     plan_ = std::move(plan);
     next_beat_ = {};
   }
 }
 
-// A wrapping route works before NAT and regardless of the packet's size, so it is used only
+// An encapsulation route works before NAT and regardless of the packet's size, so it is used only
 // where there is no connection tracking and the whole path takes the largest packet.
 std::optional<kernel::Encapsulation> DataPlane::encapsulation_for(size_t rule) const {
   const kernel::Sampler& sampler = plan_.samplers[rule];
   const Node& node = daemon_.router.node();
-  const auto [slot, route] = Way(node.table, *sampler.destination, Address());
+  const auto [slot, route] = RouteLookup(node.table, *sampler.destination, Address());
   const auto tunnel =
       route != nullptr ? ingress_.tunnels().find(route->router_id) : ingress_.tunnels().end();
-  if (tracks_connections_ || tunnel == ingress_.tunnels().end() || !tunnel->second.unwraps_plain ||
-      tunnel->second.mtu < largest_mtu_ ||
+  if (tracks_connections_ || tunnel == ingress_.tunnels().end() ||
+      !tunnel->second.decapsulates_plain || tunnel->second.mtu < largest_mtu_ ||
       node.table.installed[node.table[slot].installed].table != kMainTable) {
     return std::nullopt;
   }
@@ -301,9 +301,9 @@ std::optional<kernel::Encapsulation> DataPlane::encapsulation_for(size_t rule) c
                                *sampler.destination,
                                node.table[slot].prefix.length(),
                                node.next_hop(*route).ifindex,
-                               directory_.locator,
-                               directory_.domain.locator(route->router_id),
-                               directory_.domain.namespace_id,
+                               locators_.locator,
+                               locators_.domain.locator(route->router_id),
+                               locators_.domain.namespace_id,
                                plan.fields,
                                plan.area(settings_.node)};
 }
@@ -314,22 +314,22 @@ void DataPlane::follow_encapsulations() {
     const uint32_t mark = plan_.samplers[rule].mark;
     const auto wanted = mark != 0 ? encapsulation_for(rule) : std::nullopt;
     wrapping_in_kernel_ +=
-        plumbing_.set_encapsulation(static_cast<uint32_t>(kFirstMark + rule), wanted) ? 1 : 0;
+        kernel_state_.set_encapsulation(static_cast<uint32_t>(kFirstMark + rule), wanted) ? 1 : 0;
   }
 }
 
 void DataPlane::report_collisions(const RouterId& router) {
-  for (const RouterId& other : directory_.namesakes(router, kMaxCollisionsLogged)) {
+  for (const RouterId& other : locators_.namesakes(router, kMaxCollisionsLogged)) {
     if (other != router) {
       daemon_.log.write(Level::warning, "ioam",
                         "routers {} and {} both have node id {}; give one another with ioam-node",
-                        router.text(), other.text(), directory_.node_id(router));
+                        router.text(), other.text(), locators_.node_id(router));
     }
   }
 }
 
 void DataPlane::set_reachable(const RouterId& router, bool reachable, Time now) {
-  directory_.set_reachable(router, reachable);
+  locators_.set_reachable(router, reachable);
   ingress_.route_changed(router, now);
   protection_.keys_changed(router, now);
   if (keys_) {
@@ -338,7 +338,7 @@ void DataPlane::set_reachable(const RouterId& router, bool reachable, Time now) 
 }
 
 void DataPlane::follow_locator(Slot slot, Time now) {
-  const auto [lost, reached] = locators_.follow(slot);
+  const auto [lost, reached] = locator_routes_.follow(slot);
   if (lost) {
     set_reachable(*lost, false, now);
   }
@@ -346,7 +346,7 @@ void DataPlane::follow_locator(Slot slot, Time now) {
     set_reachable(*reached, true, now);
     report_collisions(*reached);
   }
-  if (const Slot ignored = locators_.take_ignored(); ignored != kNoSlot) {
+  if (const Slot ignored = locator_routes_.take_ignored(); ignored != kNoSlot) {
     unfollowed_.insert(ignored);
   }
 }
@@ -355,22 +355,22 @@ void DataPlane::follow_locator(Slot slot, Time now) {
 void DataPlane::beat(Time now) {
   next_beat_ = now + kernel::Steering::kHeartbeatInterval;
   Bytes packet;
-  net::write_ipv6_header(packet, {directory_.locator, directory_.locator, 1},
-                         net::kHeartbeatProtocol, 0);
-  if (raw_.send(packet) == 0 || plumbing_.rules_altered()) {
+  net::write_ipv6_header(packet, {locators_.locator, locators_.locator, 1}, net::kHeartbeatProtocol,
+                         0);
+  if (raw_.send(packet) == 0 || kernel_state_.rules_altered()) {
     daemon_.log.write(Level::warning, "ioam",
                       "the nftables rules were removed or changed; adding them again");
-    plumbing_.steer(plan_);
+    kernel_state_.steer(plan_);
     raw_.send(packet);
   }
-  header_changes_.send_trial(directory_.locator);  // the locator may have had no route at first
+  header_changes_.send_trial(locators_.locator);  // the locator may have had no route at first
   if (next_check_ <= now) {
     next_check_ = now + kCheckInterval;
     connections_.open();
     tracks_connections_ = connections_.any();
     steer();
-    header_changes_.mend();
-    plumbing_.mend(directory_, settings_.node);
+    header_changes_.reconcile();
+    kernel_state_.reconcile(locators_, settings_.node);
   }
 }
 
@@ -402,7 +402,7 @@ Time DataPlane::advance(const SlotSet& changed, Time now) {
   } catch (const Error& error) {
     daemon_.log.write(Level::error, "ioam", "{}", error.what());
   }
-  if (moderation_.deadline() <= now) {
+  if (coalescing_.deadline() <= now) {
     serve_queue();
   }
   ingress_.advance(now);
@@ -415,7 +415,7 @@ Time DataPlane::advance(const SlotSet& changed, Time now) {
   const Time paths = policy_ ? policy_->advance(present_moment()) : kNever;
   return std::min({next_beat_, keys, paths, protection_.advance(present_moment()),
                    ingress_.deadline(), egress_.deadline(), verifier_.submit(now),
-                   moderation_.deadline(), plumbing_.advance(now),
+                   coalescing_.deadline(), kernel_state_.advance(now),
                    unfollowed_.empty() ? kNever : now});
 }
 

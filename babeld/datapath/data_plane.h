@@ -1,14 +1,14 @@
 #pragma once
 
 #include "babeld/daemon/daemon_parts.h"
-#include "babeld/datapath/locator_table.h"
-#include "babeld/datapath/moderation.h"
+#include "babeld/datapath/locator_routes.h"
 #include "babeld/datapath/policy_plane.h"
+#include "babeld/datapath/poll_coalescing.h"
 #include "babeld/datapath/protection.h"
 #include "babeld/datapath/verifier_thread.h"
 #include "babeld/keys/key_service.h"
-#include "dataplane/egress.h"
-#include "dataplane/ingress.h"
+#include "dataplane/trace_receiver.h"
+#include "dataplane/tunnels.h"
 #include "ioam/verify/trace_result.h"
 #include "kernel/netfilter/connection_count.h"
 #include "kernel/netfilter/packet_queue.h"
@@ -24,8 +24,8 @@ class DataPlane {
   using TraceListener = std::function<void(uint64_t nonce, const ioam::TraceResult&)>;
 
   // Throws if the kernel cannot do it.
-  DataPlane(const DaemonParts& daemon, const kernel::RawSocket& raw, kernel::Guard& guard,
-            const conf::IoamSettings& settings);
+  DataPlane(const DaemonParts& daemon, const kernel::RawSocket& raw,
+            kernel::EnforcementRuleset& guard, const conf::IoamSettings& settings);
   ~DataPlane();
   DataPlane(const DataPlane&) = delete;
   DataPlane& operator=(const DataPlane&) = delete;
@@ -35,7 +35,7 @@ class DataPlane {
   // Does the part of configure() that can fail for want of a resource.
   void prepare(const conf::IoamSettings& settings);
   void configure(const conf::IoamSettings& as_written, Time now);
-  void doubt_locator() { plumbing_.doubt_locator(); }
+  void invalidate_locator() { kernel_state_.invalidate_locator(); }
   Time advance(const SlotSet& changed, Time now);
   void leave_in_place();
   // So that a report includes the packets that have only just arrived.
@@ -46,8 +46,8 @@ class DataPlane {
   TraceListener trace_listener;
 
   const conf::IoamSettings& settings() const { return settings_; }
-  const trust::Directory& directory() const { return directory_; }
-  dataplane::Egress& egress() { return egress_; }
+  const trust::LocatorTable& locators() const { return locators_; }
+  dataplane::TraceReceiver& egress() { return egress_; }
   Exports& exports() { return exports_; }
   Protection& protection() { return protection_; }
   bool has_policy() const { return policy_.has_value(); }
@@ -62,7 +62,7 @@ class DataPlane {
  private:
   struct Counts {
     uint64_t traced = 0;
-    std::array<uint64_t, dataplane::kUntracedNames.size()> untraced{};
+    std::array<uint64_t, dataplane::kSkipReasonNames.size()> untraced{};
     std::array<uint64_t, static_cast<size_t>(ioam::Signing::replayed) + 1> signing{};
     uint64_t ioam_off = 0;
     uint64_t refused = 0;
@@ -89,32 +89,32 @@ class DataPlane {
   void handle_batch(std::span<kernel::QueuedPacket> packets);
   void handle(kernel::QueuedPacket& packet);
   bool untold_connections(bool rule_tells);
-  std::optional<dataplane::Untraced> wrap(const kernel::QueuedPacket& packet,
-                                          const conf::TraceRule& rule);
+  std::optional<dataplane::SkipReason> encapsulate(const kernel::QueuedPacket& packet,
+                                                   const conf::TraceRule& rule);
   void forward(kernel::QueuedPacket& packet);
   kernel::Fate deliver(kernel::QueuedPacket& queued);
-  kernel::Fate take_wrapped(const ioam::Packet& packet, const RouterId& from, uint32_t ifindex,
-                            ioam::Shield shield);
+  kernel::Fate take_encapsulated(const ioam::Packet& packet, const RouterId& from, uint32_t ifindex,
+                                 ioam::AuthProtocol auth);
   void take_control(const RouterId& from, const ioam::Control& control);
   void take_icmp_error(ByteView message);
   bool ioam_was_on(uint32_t ifindex);
 
   DaemonParts daemon_;
   const kernel::RawSocket& raw_;
-  kernel::Guard& guard_;
+  kernel::EnforcementRuleset& guard_;
   conf::IoamSettings settings_;
-  trust::Directory directory_;
+  trust::LocatorTable locators_;
   Environment environment_;
   trust::Keyring keyring_;
   ioam::Signer signer_;
-  dataplane::Ingress ingress_;
-  dataplane::Egress egress_;
+  dataplane::Tunnels ingress_;
+  dataplane::TraceReceiver egress_;
   std::optional<KeyService> keys_;
   kernel::ConnectionCount connections_;
   kernel::RouteQuery routes_;
   kernel::PacketQueue queue_;
-  Moderation moderation_;
-  Plumbing plumbing_;
+  PollCoalescing coalescing_;
+  KernelState kernel_state_;
   HeaderChanges header_changes_;
   Exports exports_;
   Protection protection_;
@@ -125,7 +125,7 @@ class DataPlane {
   IoWatcher verifier_watcher_;
 
   SlotSet unfollowed_;  // destinations whose changes are yet to be looked at
-  LocatorTable locators_;
+  LocatorRoutes locator_routes_;
   kernel::SteeringPlan plan_;
   size_t largest_mtu_ = 0;
   std::optional<uint64_t> interfaces_followed_;  // their revision
@@ -133,7 +133,7 @@ class DataPlane {
   bool members_stale_ = true;
   bool kernel_can_wrap_ = false;
   size_t wrapping_in_kernel_ = 0;
-  bool unwraps_plain_ = false;
+  bool decapsulates_plain_ = false;
   bool tracks_connections_ = false;
 
   Time next_beat_{};

@@ -29,32 +29,31 @@ uint8_t Exports::fit_for(ByteView packet, uint8_t options) const {
   return exported ? options ^ dataplane::kWithDirectExport : options;
 }
 
-void Exports::at_an_end(const ioam::Packet& packet, const ioam::Passage& passage,
+void Exports::at_an_end(const ioam::Packet& packet, const ioam::InterfaceIds& interfaces,
                         bool authenticated, const Moment& now) {
   // Like Linux in a trace, the egress gives the hop limit as if it forwarded the packet.
   const auto hop_limit =
-      static_cast<uint8_t>(packet.hop_limit - (packet.source == directory_.locator ? 0 : 1));
-  publish(
-      exporter_.at_an_end(packet, {passage, hop_limit, now.since_1970}, authenticated, now.steady));
+      static_cast<uint8_t>(packet.hop_limit - (packet.source == locators_.locator ? 0 : 1));
+  publish(exporter_.at_an_end(packet, {interfaces, hop_limit, now.since_1970}, authenticated,
+                              now.steady));
 }
 
-void Exports::in_transit(const ioam::Packet& packet, const ioam::Passage& passage,
+void Exports::in_transit(const ioam::Packet& packet, const ioam::InterfaceIds& interfaces,
                          const Moment& now) {
-  publish(exporter_.in_transit(packet, {passage, packet.hop_limit, now.since_1970}, now.steady));
+  publish(exporter_.in_transit(packet, {interfaces, packet.hop_limit, now.since_1970}, now.steady));
 }
 
 void Exports::publish(const std::optional<ioam::ExportRecord>& record) {
   if (!record) {
     return;
   }
-  const auto line = [&] { return as_json(*record, directory_) + "\n"; };
+  const auto line = [&] { return as_json(*record, locators_) + "\n"; };
   if (observer) {
     observer(line);
   }
   if (settings_->collector) {
     const std::string message =
-        settings_->ipfix ? std::string(text_of(as_ipfix(*record, directory_, sequence_++)))
-                         : line();
+        settings_->ipfix ? std::string(text_of(as_ipfix(*record, locators_, sequence_++))) : line();
     const SocketAddress to(*settings_->collector, settings_->port);
     failed_ +=
         sendto(socket_.get(), message.data(), message.size(), 0, to.get(), to.size()) < 0 ? 1 : 0;

@@ -10,16 +10,17 @@ namespace shinar {
 class Exports {
  public:
   Exports(const trust::Keyring& keyring, const ioam::NodeSettings& node)
-      : directory_(keyring.directory), exporter_(keyring, node) {}
+      : locators_(keyring.locators), exporter_(keyring, node) {}
 
   void configure(const std::optional<conf::ExportSettings>& settings);
   bool on() const { return settings_.has_value(); }
   // The options, less Direct Export for a packet that is itself an export (RFC 9326 3.1.2).
   uint8_t fit_for(ByteView packet, uint8_t options) const;
 
-  void at_an_end(const ioam::Packet& packet, const ioam::Passage& passage, bool authenticated,
-                 const Moment& now);
-  void in_transit(const ioam::Packet& packet, const ioam::Passage& passage, const Moment& now);
+  void at_an_end(const ioam::Packet& packet, const ioam::InterfaceIds& interfaces,
+                 bool authenticated, const Moment& now);
+  void in_transit(const ioam::Packet& packet, const ioam::InterfaceIds& interfaces,
+                  const Moment& now);
   JsonObject counts() const;
 
   // Gets a function that makes the line, in case nobody wants it.
@@ -28,7 +29,7 @@ class Exports {
  private:
   void publish(const std::optional<ioam::ExportRecord>& record);
 
-  const trust::Directory& directory_;
+  const trust::LocatorTable& locators_;
   dataplane::Exporter exporter_;
   std::optional<conf::ExportSettings> settings_;
   FileDescriptor socket_;

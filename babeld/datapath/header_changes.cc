@@ -48,16 +48,16 @@ void HeaderChanges::forward(kernel::QueuedPacket& packet) {
 }
 
 bool HeaderChanges::has_return_path(uint32_t ifindex, Time now) {
-  if (!plumbing_.has_return_path(ifindex) && next_attempt_ <= now) {
-    if (const int error = plumbing_.add_return_path(ifindex)) {
+  if (!kernel_state_.has_return_path(ifindex) && next_attempt_ <= now) {
+    if (const int error = kernel_state_.add_return_path(ifindex)) {
       next_attempt_ = now + kReturnPathRetry;
       log_.write(Level::error, "protection",
                  "{}: packets with AH are lost: cannot add a tc filter to lo: {}; this kernel needs"
                  " sch_ingress, cls_u32 and act_mirred for them",
-                 plumbing_.member(ifindex).name, error_text(error));
+                 kernel_state_.member(ifindex).name, error_text(error));
     }
   }
-  return plumbing_.has_return_path(ifindex);
+  return kernel_state_.has_return_path(ifindex);
 }
 
 // The copy arrives where the original did, since a firewall's rules depend on the interface.
@@ -76,13 +76,13 @@ void HeaderChanges::unwrap_ah(kernel::QueuedPacket& queued, const ioam::Packet& 
   }
 }
 
-void HeaderChanges::mend() {
-  if (const uint64_t strays = plumbing_.take_strays()) {
+void HeaderChanges::reconcile() {
+  if (const uint64_t strays = kernel_state_.take_strays()) {
     undelivered_ += strays;
     log_.write(Level::warning, "protection",
                "packets with AH are lost: our tc filters on lo are gone, or another comes first;"
                " adding them again");
-    plumbing_.remove_return_paths();
+    kernel_state_.remove_return_paths();
   }
 }
 
@@ -98,7 +98,7 @@ void HeaderChanges::flush() {
     } else if (error != 0 && error != ENOBUFS) {  // a full link would drop the original too
       ++unchanged_;
       original.fate = kernel::Fate::pass;
-      log_.write(Level::warning, plumbing_.member(original.out).name,
+      log_.write(Level::warning, kernel_state_.member(original.out).name,
                  "a trace goes on unsigned: cannot send its signed copy: {}", error_text(error));
     }
   }

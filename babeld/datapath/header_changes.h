@@ -1,6 +1,6 @@
 #pragma once
 
-#include "babeld/datapath/plumbing.h"
+#include "babeld/datapath/kernel_state.h"
 #include "ioam/wire/packet.h"
 #include "kernel/packet/raw_socket.h"
 
@@ -10,8 +10,8 @@ namespace shinar {
 // 54f34607d184 drops such a packet without a word, so there a copy is sent in its place.
 class HeaderChanges {
  public:
-  HeaderChanges(Plumbing& plumbing, const kernel::RawSocket& raw, Log& log)
-      : plumbing_(plumbing), raw_(raw), log_(log) {}
+  HeaderChanges(KernelState& kernel_state, const kernel::RawSocket& raw, Log& log)
+      : kernel_state_(kernel_state), raw_(raw), log_(log) {}
 
   // Our rules queue this packet. It is changed, and comes a second time if the kernel allows that.
   // Nothing is sent once it has come.
@@ -25,7 +25,7 @@ class HeaderChanges {
   void unwrap_ah(kernel::QueuedPacket& queued, const ioam::Packet& packet, Time now);
   void flush();
   // Has the filters added again if copies have got past them.
-  void mend();
+  void reconcile();
 
   uint64_t unchanged() const { return unchanged_; }
   uint64_t undelivered() const { return undelivered_; }
@@ -33,7 +33,7 @@ class HeaderChanges {
  private:
   bool has_return_path(uint32_t ifindex, Time now);
 
-  Plumbing& plumbing_;
+  KernelState& kernel_state_;
   const kernel::RawSocket& raw_;
   Log& log_;
   bool tried_ = false;

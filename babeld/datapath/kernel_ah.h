@@ -1,16 +1,16 @@
 #pragma once
 
-#include "babeld/datapath/plumbing.h"
+#include "babeld/datapath/kernel_state.h"
 #include "kernel/offload/xfrm.h"
 #include "protect/association.h"
 
 namespace shinar {
 
-// Hands AH associations to the kernel, if it has AH and a tunnel device to unwrap with.
+// Hands AH associations to the kernel, if it has AH and a tunnel device to decapsulate with.
 class KernelAh {
  public:
-  KernelAh(const trust::Directory& directory, Plumbing& plumbing)
-      : directory_(directory), plumbing_(plumbing) {}
+  KernelAh(const trust::LocatorTable& locators, KernelState& kernel_state)
+      : locators_(locators), kernel_state_(kernel_state) {}
 
   // Associations that the kernel has stay there until they end.
   void allow(bool allowed) { allowed_ = allowed; }
@@ -29,8 +29,8 @@ class KernelAh {
   kernel::Xfrm::State state_of(const protect::Association& association) const;
   bool probe();
 
-  const trust::Directory& directory_;
-  Plumbing& plumbing_;
+  const trust::LocatorTable& locators_;
+  KernelState& kernel_state_;
   bool allowed_ = true;
   std::optional<bool> works_;
   kernel::Xfrm::Counts past_;

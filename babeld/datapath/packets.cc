@@ -5,7 +5,7 @@
 namespace shinar {
 namespace {
 
-using dataplane::Untraced;
+using dataplane::SkipReason;
 using kernel::Fate;
 
 // Then Babel has its turn.
@@ -18,10 +18,10 @@ constexpr size_t kIcmpHeaderSize = 8;
 
 // RFC 9486 5: IOAM does not leave the domain. Probes are held back too, so no path is proven.
 bool DataPlane::send(ByteView packet) {
-  if (!locators_.beyond_the_edge().empty()) {
+  if (!locator_routes_.beyond_the_edge().empty()) {
     const ioam::Packet parsed(packet);
-    const auto egress = directory_.domain.router_at(parsed.destination);
-    if (egress && locators_.beyond_the_edge().contains(*egress) &&
+    const auto egress = locators_.domain.router_at(parsed.destination);
+    if (egress && locator_routes_.beyond_the_edge().contains(*egress) &&
         (packet[6] == net::kHopByHop || parsed.option_count > 0)) {
       return false;
     }
@@ -35,8 +35,8 @@ void DataPlane::serve_queue() {
     more = queue_.serve(handler_);
     verifier_.submit(batch_time_.steady);
   }
-  moderation_.conclude(batch_time_.steady);
-  queue_watcher_.wait_for(more || !moderation_.polling(), false);
+  coalescing_.conclude(batch_time_.steady);
+  queue_watcher_.wait_for(more || !coalescing_.polling(), false);
 }
 
 void DataPlane::collect_verdicts() {
@@ -62,7 +62,7 @@ void DataPlane::handle_batch(std::span<kernel::QueuedPacket> packets) {
   }
   // Only now, since a control message may have replaced a key.
   protection_.check(batch_time_, [this](const protect::Checker::Item& item, const auto& queued) {
-    take_wrapped(*item.packet, item.sender, queued.in, item.shield);
+    take_encapsulated(*item.packet, item.sender, queued.in, item.auth);
   });
   header_changes_.flush();
   std::optional<bool> unsure;
@@ -70,7 +70,7 @@ void DataPlane::handle_batch(std::span<kernel::QueuedPacket> packets) {
     if (packet.queue < first_guarded) {
       continue;
     }
-    moderation_.note(false);
+    coalescing_.note(false);
     const size_t offset = packet.queue - size_t{settings_.queue};
     if (offset == conf::kSegmentQueueAt) {
       if (policy_) {
@@ -94,8 +94,8 @@ void DataPlane::handle_batch(std::span<kernel::QueuedPacket> packets) {
 
 void DataPlane::handle(kernel::QueuedPacket& packet) {
   const size_t rule = packet.queue - size_t{1} - settings_.queue;
-  moderation_.note(rule < settings_.rules.size() &&
-                   settings_.rules[rule].sample >= Moderation::kSparse);
+  coalescing_.note(rule < settings_.rules.size() &&
+                   settings_.rules[rule].sample >= PollCoalescing::kSparse);
   if (packet.queue == settings_.queue) {
     if (packet.in == kernel::kOwnPacket && packet.mark == kernel::kTrial) {
       header_changes_.take_trial(packet);
@@ -109,11 +109,11 @@ void DataPlane::handle(kernel::QueuedPacket& packet) {
   if (rule >= settings_.rules.size()) {
     return;
   }
-  if (const auto untraced = wrap(packet, settings_.rules[rule])) {
+  if (const auto untraced = encapsulate(packet, settings_.rules[rule])) {
     ++counts_.untraced[static_cast<size_t>(*untraced)];
   } else {
     ++counts_.traced;
-    packet.fate = Fate::drop;  // its wrapped copy is on the way
+    packet.fate = Fate::drop;  // its encapsulated copy is on the way
   }
 }
 
@@ -127,39 +127,39 @@ bool DataPlane::untold_connections(bool rule_tells) {
   return true;
 }
 
-std::optional<Untraced> DataPlane::wrap(const kernel::QueuedPacket& packet,
-                                        const conf::TraceRule& rule) {
+std::optional<SkipReason> DataPlane::encapsulate(const kernel::QueuedPacket& packet,
+                                                 const conf::TraceRule& rule) {
   // The original is dropped, and a firewall or NAT would then never learn of its connection.
   if (packet.still_needed_by_conntrack || untold_connections(plan_.spares_new_connections)) {
-    return Untraced::new_connection;
+    return SkipReason::new_connection;
   }
   const Node& node = daemon_.router.node();
   const auto inner = net::parse_ip(packet.bytes);
   if (!inner) {
-    return Untraced::no_egress;
+    return SkipReason::no_egress;
   }
-  const Way way(node.table, Prefix::host(inner->destination), inner->source);
+  const RouteLookup way(node.table, Prefix::host(inner->destination), inner->source);
   if (way.route == nullptr || !route_matches(rule.selector, node, way)) {
-    return Untraced::no_egress;
+    return SkipReason::no_egress;
   }
   // A default route also covers what must stay on the link, such as neighbour discovery.
   const bool routable = !is_martian(Prefix::host(inner->destination)) &&
                         !is_martian(Prefix::host(inner->source)) &&
-                        !directory_.domain.router_at(inner->destination);
+                        !locators_.domain.router_at(inner->destination);
   const auto& ways = node.table.installed[node.table[way.slot].installed].next_hops;
   const bool can_sign = rule.plan.method == trust::Method::none || keyring_.signs();
   if (!routable || !can_sign || std::ranges::count(ways, packet.out, &NextHop::ifindex) == 0 ||
       !routes_.takes_babel_route({inner->source, inner->destination, packet.in, packet.mark})) {
-    return Untraced::no_egress;
+    return SkipReason::no_egress;
   }
   dataplane::TracePlan plan = rule.plan;
   plan.options = exports_.fit_for(packet.bytes, plan.options);
   if (plan.options == 0) {
-    return Untraced::an_export;
+    return SkipReason::an_export;
   }
   return ingress_.trace(
-      {packet.bytes, *inner, way.route->router_id, plumbing_.passage(packet.in, packet.out)}, plan,
-      present_moment());
+      {packet.bytes, *inner, way.route->router_id, kernel_state_.interfaces(packet.in, packet.out)},
+      plan, present_moment());
 }
 
 bool DataPlane::ioam_was_on(uint32_t ifindex) {
@@ -168,11 +168,12 @@ bool DataPlane::ioam_was_on(uint32_t ifindex) {
       return on;
     }
   }
-  return batch_switches_.emplace_back(ifindex, plumbing_.ioam_enabled(ifindex)).second;
+  return batch_switches_.emplace_back(ifindex, kernel_state_.ioam_enabled(ifindex)).second;
 }
 
 void DataPlane::forward(kernel::QueuedPacket& packet) {
-  if (!plumbing_.members().contains(packet.in) || !plumbing_.members().contains(packet.out)) {
+  if (!kernel_state_.members().contains(packet.in) ||
+      !kernel_state_.members().contains(packet.out)) {
     const auto parsed = ioam::parse_packet(packet.bytes);
     const bool refused = !parsed || parsed->malformed || parsed->option_count > 0;
     counts_.refused += refused ? 1 : 0;
@@ -183,12 +184,12 @@ void DataPlane::forward(kernel::QueuedPacket& packet) {
     ++counts_.ioam_off;
     return;
   }
-  const ioam::Passage passage = plumbing_.passage(packet.in, packet.out);
+  const ioam::InterfaceIds interfaces = kernel_state_.interfaces(packet.in, packet.out);
   if (const auto parsed = exports_.on() ? ioam::parse_packet(packet.bytes) : std::nullopt) {
-    exports_.in_transit(*parsed, passage, batch_time_);
+    exports_.in_transit(*parsed, interfaces, batch_time_);
   }
   const ioam::Signing outcome =
-      signer_.sign_in_transit(packet.bytes, passage, batch_time_.since_1970);
+      signer_.sign_in_transit(packet.bytes, interfaces, batch_time_.since_1970);
   ++counts_.signing[static_cast<size_t>(outcome)];
   if (changes_packet(outcome)) {
     header_changes_.forward(packet);
@@ -200,7 +201,7 @@ void DataPlane::take_control(const RouterId& from, const ioam::Control& control)
     return;
   }
   if (control.type == ioam::ControlType::probe) {
-    egress_.receive_probe(from, control, unwraps_plain_ && !tracks_connections_,
+    egress_.receive_probe(from, control, decapsulates_plain_ && !tracks_connections_,
                           batch_time_.steady);
     return;
   }
@@ -214,34 +215,34 @@ void DataPlane::take_control(const RouterId& from, const ioam::Control& control)
 
 void DataPlane::take_icmp_error(ByteView message) {
   const auto quoted = ioam::parse_packet(message.subspan(kIcmpHeaderSize));
-  const auto egress = quoted ? directory_.domain.router_at(quoted->destination) : std::nullopt;
+  const auto egress = quoted ? locators_.domain.router_at(quoted->destination) : std::nullopt;
   if (egress && message[0] == kPacketTooBig) {
     ingress_.note_narrow_link(*egress, Reader(message.subspan(4)).u32(), batch_time_.steady);
   }
   // A probe may be too big; finding that out is what it is for.
   if (egress && quoted->option_count > 0) {
-    ingress_.doubt(*egress, batch_time_.steady);
+    ingress_.invalidate(*egress, batch_time_.steady);
   }
 }
 
-Fate DataPlane::take_wrapped(const ioam::Packet& packet, const RouterId& from, uint32_t ifindex,
-                             ioam::Shield shield) {
-  if (shield != ioam::Shield::none && packet.option_count == 0) {
+Fate DataPlane::take_encapsulated(const ioam::Packet& packet, const RouterId& from,
+                                  uint32_t ifindex, ioam::AuthProtocol auth) {
+  if (auth != ioam::AuthProtocol::none && packet.option_count == 0) {
     return Fate::pass;
   }
-  const auto interface = ioam_was_on(ifindex) ? plumbing_.member(ifindex).id : std::nullopt;
+  const auto interface = ioam_was_on(ifindex) ? kernel_state_.member(ifindex).id : std::nullopt;
   if (exports_.on()) {
-    exports_.at_an_end(packet, {interface}, shield != ioam::Shield::none, batch_time_);
+    exports_.at_an_end(packet, {interface}, auth != ioam::AuthProtocol::none, batch_time_);
   }
-  const auto reception =
-      egress_.receive_wrapped(packet, {from, batch_time_, interface, shield}, verifier_.vacancy());
+  const auto reception = egress_.receive_encapsulated(packet, {from, batch_time_, interface, auth},
+                                                      verifier_.vacancy());
   if (reception.recorded) {
     verifier_.push();
   }
-  if (reception.recorded && !reception.unwrap) {
+  if (reception.recorded && !reception.decapsulate) {
     verifier_.hurry();  // it is for us, and its sender waits
   }
-  return reception.unwrap ? Fate::pass : Fate::drop;
+  return reception.decapsulate ? Fate::pass : Fate::drop;
 }
 
 Fate DataPlane::deliver(kernel::QueuedPacket& queued) {
@@ -249,7 +250,7 @@ Fate DataPlane::deliver(kernel::QueuedPacket& queued) {
   if (!packet) {
     return Fate::pass;
   }
-  const auto from = directory_.domain.router_at(packet->source);
+  const auto from = locators_.domain.router_at(packet->source);
   if (from && protect::Checker::protects(*packet)) {
     protection_.receive(queued, *packet, *from);
     return Fate::pass;
@@ -263,31 +264,34 @@ Fate DataPlane::deliver(kernel::QueuedPacket& queued) {
     take_control(*from, *control);
     return Fate::drop;
   }
-  const bool wrapped = packet->protocol == net::kIpv4Inside || packet->protocol == net::kIpv6Inside;
-  if (!from || !(wrapped || packet->malformed)) {
+  const bool encapsulated =
+      packet->protocol == net::kIpv4Inside || packet->protocol == net::kIpv6Inside;
+  if (!from || !(encapsulated || packet->malformed)) {
     return Fate::pass;
   }
-  if (packet->routing.empty() && !plumbing_.has_unwrapper()) {
+  if (packet->routing.empty() && !kernel_state_.has_tunnel_device()) {
     protection_.note_stripped(*packet);
   }
-  return take_wrapped(*packet, *from, queued.in, ioam::Shield::none);
+  return take_encapsulated(*packet, *from, queued.in, ioam::AuthProtocol::none);
 }
 
 RouterId DataPlane::request_trace(const Address& address, uint64_t nonce) {
-  const Route* route = Way(daemon_.router.node().table, Prefix::host(address), Address()).route;
+  const Route* route =
+      RouteLookup(daemon_.router.node().table, Prefix::host(address), Address()).route;
   if (route == nullptr) {
     throw Error("no Babel route leads from here to {}", address.text());
   }
   const RouterId egress = route->router_id;
-  if (!directory_.reachable(egress)) {
+  if (!locators_.reachable(egress)) {
     throw Error("{} is behind router {}, which has no locator in {}", address.text(), egress.text(),
-                directory_.domain.prefix.text());
+                locators_.domain.prefix.text());
   }
-  if (locators_.beyond_the_edge().contains(egress)) {
+  if (locator_routes_.beyond_the_edge().contains(egress)) {
     throw Error("the way to router {} leaves by an interface with 'ioam false'", egress.text());
   }
-  const NextHop& way = locators_.way_to(egress);
-  if (!ingress_.request_trace(egress, nonce, plumbing_.passage(kernel::kOwnPacket, way.ifindex),
+  const NextHop& way = locator_routes_.way_to(egress);
+  if (!ingress_.request_trace(egress, nonce,
+                              kernel_state_.interfaces(kernel::kOwnPacket, way.ifindex),
                               present_moment())) {
     throw Error(
         "cannot send to router {}{}", egress.text(),

@@ -10,21 +10,21 @@ constexpr Duration kSurveyInterval = 100ms;
 
 PolicyPlane::PolicyPlane(const PolicyParts& parts)
     : parts_(parts),
-      directory_(parts.keys.keyring.directory),
+      locators_(parts.keys.keyring.locators),
       announcer_(parts.router, parts.keys, parts.settings.policy),
-      atlas_(parts.keys.settings.identity->authority),
-      fetcher_(parts.keys, atlas_),
+      database_(parts.keys.settings.identity->authority),
+      fetcher_(parts.keys, database_),
       hop_(parts.keys.keyring, present_moment().since_1970),
       replies_(parts.keys.keyring, std::bind_front(&PolicyPlane::transmit, this)),
-      pilot_(parts.keys.keyring, announcer_.statement(), atlas_,
+      paths_(parts.keys.keyring, announcer_.statement(), database_,
              std::bind_front(&PolicyPlane::transmit, this), parts.keys.log) {}
 
 void PolicyPlane::configure() {
   const conf::PolicySettings& settings = parts_.settings.policy;
   announcer_.configure();
-  atlas_.configure({settings.registry, settings.verifiers, parts_.settings.revoked},
-                   present_moment().since_1970);
-  pilot_.keep_only([&](const std::string& name, const policy::Policy& policy) {
+  database_.configure({settings.registry, settings.verifiers, parts_.settings.revoked},
+                      present_moment().since_1970);
+  paths_.keep_only([&](const std::string& name, const policy::Policy& policy) {
     return std::ranges::count(settings.steer, name, &conf::SteerRule::policy) > 0 &&
            settings.policies.at(name)->text == policy.text;
   });
@@ -33,7 +33,7 @@ void PolicyPlane::configure() {
 
 void PolicyPlane::follow(Slot slot) {
   const RouteTable& table = parts_.router.node().table;
-  const bool ours = table.contains(slot) && directory_.domain.prefix.contains(table[slot].prefix);
+  const bool ours = table.contains(slot) && locators_.domain.prefix.contains(table[slot].prefix);
   const Prefix prefix = ours ? table[slot].prefix : Prefix();
   // Only a neighbour's own locator, which it announces with metric 0, shows a link.
   bool of_a_neighbour = false;
@@ -42,11 +42,11 @@ void PolicyPlane::follow(Slot slot) {
       of_a_neighbour |= route.advertised.value == 0;
     }
   }
-  if (locators_.erase(slot) > 0 || of_a_neighbour) {
+  if (locator_routes_.erase(slot) > 0 || of_a_neighbour) {
     next_survey_ = {};
   }
-  if (of_a_neighbour && locators_.size() < trust::kMaxReachableRouters) {
-    locators_.insert(slot);
+  if (of_a_neighbour && locator_routes_.size() < trust::kMaxReachableRouters) {
+    locator_routes_.insert(slot);
   }
   const Route* route = prefix.length() == 128 ? table.selected(table[slot]) : nullptr;
   fetcher_.follow(slot, route != nullptr ? &route->router_id : nullptr, prefix.address());
@@ -57,7 +57,7 @@ void PolicyPlane::survey(Time now) {
   // Our proof has to be in the routing header before the kernel takes the packet on.
   const bool by_kernel =
       parts_.settings.kernel_encapsulation && parts_.header_changes.allowed_in_queue();
-  const bool changed = announcer_.survey(locators_, now);
+  const bool changed = announcer_.survey(locator_routes_, now);
   if (announcer_.choosing()) {
     next_survey_ = now;
     return;
@@ -68,34 +68,34 @@ void PolicyPlane::survey(Time now) {
   hop_.set_links(announcer_.links());
   hop_.set_edition(edition_of(announcer_.statement().setup));
   hop_.set_offers(announcer_.statement().offers);
-  pilot_.reconsider();
+  paths_.reconsider();
   std::map<Address, NextHop> segments;
   if (by_kernel) {
     for (const policy::OwnLink& link : announcer_.links()) {
-      segments[policy::segment_of(directory_.domain, directory_.self, link.number)] = link.way;
+      segments[policy::segment_of(locators_.domain, locators_.self, link.number)] = link.way;
     }
   }
-  parts_.plumbing.set_segments(segments);
+  parts_.kernel_state.set_segments(segments);
 }
 
-policy::Pilot::Course* PolicyPlane::course_for(const conf::SteerRule& rule, const Way& way,
-                                               Time now) {
+policy::PathManager::PathState* PolicyPlane::state_for(const conf::SteerRule& rule,
+                                                       const RouteLookup& way, Time now) {
   return way.route == nullptr
              ? nullptr
-             : pilot_.course(rule.policy, parts_.settings.policy.policies.at(rule.policy),
-                             way.route->router_id, now);
+             : paths_.state(rule.policy, parts_.settings.policy.policies.at(rule.policy),
+                            way.route->router_id, now);
 }
 
 Time PolicyPlane::advance(const Moment& now) {
   const bool surveying = next_survey_ <= now.steady;
   if (surveying) {
     survey(now.steady);
-    atlas_.advance(now.since_1970);
+    database_.advance(now.since_1970);
   }
-  if (surveying || next_watch_ <= now.steady || pilot_.behind()) {
-    next_watch_ = pilot_.advance(now);
+  if (surveying || next_watch_ <= now.steady || paths_.behind()) {
+    next_watch_ = paths_.advance(now);
   }
-  pilot_.begin_turn();
+  paths_.begin_turn();
   return std::min({next_survey_, next_watch_, announcer_.advance(now), replies_.advance(now.steady),
                    fetcher_.advance(!parts_.settings.policy.policies.empty(), now.steady)});
 }

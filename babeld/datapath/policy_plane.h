@@ -3,7 +3,7 @@
 #include "babeld/datapath/protection.h"
 #include "babeld/keys/announcer.h"
 #include "babeld/keys/statement_fetcher.h"
-#include "policy/pilot.h"
+#include "policy/path_manager.h"
 
 namespace shinar {
 
@@ -14,7 +14,7 @@ struct PolicyParts {
   const conf::IoamSettings& settings;
   const Environment& environment;
   Protection& protection;
-  Plumbing& plumbing;
+  KernelState& kernel_state;
   const HeaderChanges& header_changes;
   const kernel::RawSocket& raw;
 };
@@ -23,13 +23,13 @@ struct PolicyParts {
 class PolicyPlane {
  public:
   explicit PolicyPlane(const PolicyParts& parts);
-  ~PolicyPlane() { parts_.plumbing.set_segments({}); }
+  ~PolicyPlane() { parts_.kernel_state.set_segments({}); }
   PolicyPlane(const PolicyPlane&) = delete;
   PolicyPlane& operator=(const PolicyPlane&) = delete;
 
   // After the settings have changed.
   void configure();
-  void keys_changed() { pilot_.reconsider(); }
+  void keys_changed() { paths_.reconsider(); }
   void follow(Slot slot);
   Time advance(const Moment& now);
 
@@ -45,7 +45,7 @@ class PolicyPlane {
     policy::Judgement judgement;
   };
   JsonObject report(Time now);
-  const policy::Pilot& pilot() const { return pilot_; }
+  const policy::PathManager& paths() const { return paths_; }
   // Throws if it is neither a policy's name nor a formula.
   policy::Policy find_policy(const std::string& name_or_formula) const;
   // Whether the router qualifies under `wish`, and why. Nothing if it takes another call.
@@ -58,25 +58,27 @@ class PolicyPlane {
       "no_path", "best_effort", "no_key", "too_big", "from_the_mesh"};
 
   void survey(Time now);
-  policy::Pilot::Course* course_for(const conf::SteerRule& rule, const Way& way, Time now);
+  policy::PathManager::PathState* state_for(const conf::SteerRule& rule, const RouteLookup& way,
+                                            Time now);
 
   // steered_packets.cc
-  std::optional<Unsteered> send(policy::Pilot::Course& course, const kernel::QueuedPacket& packet,
-                                bool vouched, const Moment& now);
+  std::optional<Unsteered> send(policy::PathManager::PathState& state,
+                                const kernel::QueuedPacket& packet, bool authenticated,
+                                const Moment& now);
   void transmit(const policy::Routed& packet, uint16_t link);
   void relay_reply(const policy::Routed& reply, Time now);
   bool ends_here(const policy::Routed& packet) const;
   bool deliver(const policy::Hop::Item& item, kernel::QueuedPacket& queued) const;
 
   PolicyParts parts_;
-  const trust::Directory& directory_;
+  const trust::LocatorTable& locators_;
   Announcer announcer_;
-  policy::Atlas atlas_;
+  policy::StatementDatabase database_;
   StatementFetcher fetcher_;
   policy::Hop hop_;
   policy::Replies replies_;
-  policy::Pilot pilot_;
-  std::set<Slot> locators_;
+  policy::PathManager paths_;
+  std::set<Slot> locator_routes_;
   bool segments_by_kernel_ = false;
   Time next_survey_{};
   Time next_watch_{};

@@ -7,14 +7,14 @@ namespace shinar {
 JsonObject PolicyPlane::report(Time now) {
   for (const conf::SteerRule& rule : parts_.settings.policy.steer) {
     if (const auto& prefix = rule.selector.destination.within) {
-      course_for(rule, Way(parts_.router.node().table, *prefix, Address()), now);
+      state_for(rule, RouteLookup(parts_.router.node().table, *prefix, Address()), now);
     }
   }
   return JsonObject()
-      .add("segments", parts_.plumbing.segments() > 0 ? "kernel" : "daemon")
+      .add("segments", parts_.kernel_state.segments() > 0 ? "kernel" : "daemon")
       .add("links", announcer_.links().size())
       .add("offers", announcer_.statement().offers.size())
-      .add("statements", atlas_.entries().size())
+      .add("statements", database_.entries().size())
       .add("steered", steered_)
       .add("unsteered", counts_by_name(kUnsteeredNames, unsteered_))
       .add("as_a_hop", counts_by_name(policy::kOutcomeNames, outcomes_))
@@ -37,16 +37,16 @@ policy::Policy PolicyPlane::find_policy(const std::string& name_or_formula) cons
 std::optional<JsonObject> PolicyPlane::router_report(const RouterId& router,
                                                      const policy::Policy& wish,
                                                      ReportProgress& progress) {
-  const auto entry = atlas_.entries().find(router);
+  const auto entry = database_.entries().find(router);
   const auto source = fetcher_.sources().find(router);
-  const bool known = entry != atlas_.entries().end();
+  const bool known = entry != database_.entries().end();
   policy::Admission admission{.reason = "it has no statement"};
   if (known) {
     if (progress.statement != entry->second.digest) {
       progress = {entry->second.digest};
     }
     policy::WorkBudget budget(policy::WorkBudget::kOneTurn / 10);
-    if (!atlas_.judge(entry->second, wish, progress.judgement, budget)) {
+    if (!database_.judge(entry->second, wish, progress.judgement, budget)) {
       return std::nullopt;
     }
     admission = std::exchange(progress, {}).judgement.admission;

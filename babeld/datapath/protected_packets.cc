@@ -22,29 +22,29 @@ void Protection::complain(const kernel::QueuedPacket& packet, std::optional<size
     narrowed_until_ = now + kKernelRemembersMtu;
   }
   if (complaints_.take(kComplaints, now)) {
-    if (const Bytes error = net::icmp_error(packet.bytes, directory_.locator, mtu);
-        !error.empty()) {
+    if (const Bytes error = net::icmp_error(packet.bytes, locators_.locator, mtu); !error.empty()) {
       parts_.raw.send(error);
     }
   }
 }
 
 // What comes from the mesh could be anybody's forgery.
-bool Protection::may_vouch(const conf::ProtectRule& rule,
-                           const kernel::QueuedPacket& packet) const {
+bool Protection::may_authenticate(const conf::ProtectRule& rule,
+                                  const kernel::QueuedPacket& packet) const {
   return rule.transit || packet.in == kernel::kOwnPacket ||
-         (!parts_.node.links.speaks_on(packet.in) && packet.in != parts_.plumbing.unwrapper());
+         (!parts_.node.links.speaks_on(packet.in) &&
+          packet.in != parts_.kernel_state.tunnel_device());
 }
 
 // The kernel's samplers never see a protected packet.
 dataplane::TracePlan Protection::with_trace(const dataplane::TracePlan& plan,
-                                            const dataplane::Cargo& cargo,
-                                            const kernel::QueuedPacket& packet, const Way& way,
-                                            Time now) {
+                                            const dataplane::InnerPacket& cargo,
+                                            const kernel::QueuedPacket& packet,
+                                            const RouteLookup& way, Time now) {
   const auto& rules = parts_.settings.rules;
   const auto rule = std::ranges::find_if(rules, [&](const conf::TraceRule& each) {
-    return packet_matches(each.selector, packet, cargo.inner,
-                          parts_.plumbing.member(packet.out).name);
+    return packet_matches(each.selector, packet, cargo.header,
+                          parts_.kernel_state.member(packet.out).name);
   });
   if (rule == rules.end() || !rule->selector.action.allows() ||
       !route_matches(rule->selector, parts_.node, way) ||
@@ -52,42 +52,42 @@ dataplane::TracePlan Protection::with_trace(const dataplane::TracePlan& plan,
     return plan;
   }
   dataplane::TracePlan both = rule->plan;
-  both.options = parts_.exports.fit_for(cargo.packet, both.options | plan.options);
-  both.shield = plan.shield;
+  both.options = parts_.exports.fit_for(cargo.bytes, both.options | plan.options);
+  both.auth = plan.auth;
   both.algorithm = plan.algorithm;
   both.method = both.has(dataplane::kWithTrace) ? both.method : trust::Method::none;
-  return parts_.ingress.hindrance(cargo, both, now) ? plan : both;
+  return parts_.ingress.skip_reason(cargo, both, now) ? plan : both;
 }
 
-std::optional<dataplane::Unsent> Protection::send_whole_or_not(const dataplane::Cargo& cargo,
+std::optional<dataplane::Unsent> Protection::send_whole_or_not(const dataplane::InnerPacket& cargo,
                                                                const kernel::QueuedPacket& packet,
-                                                               size_t rule, const Way& way,
+                                                               size_t rule, const RouteLookup& way,
                                                                const Moment& now) {
   const conf::ProtectRule& chosen = parts_.settings.protect[rule];
   dataplane::TracePlan plan{.method = trust::Method::none,
                             .options = chosen.options,
-                            .shield = chosen.shield,
+                            .auth = chosen.auth,
                             .algorithm = chosen.algorithm};
   const size_t mtu = std::min(parts_.ingress.use(cargo.egress, now.steady).likely_mtu,
-                              parts_.plumbing.member(packet.out).mtu);
+                              parts_.kernel_state.member(packet.out).mtu);
   const size_t room = mtu - plan.overhead(parts_.settings.node, false);
-  const bool within_domain = cargo.passage.out.has_value();  // RFC 9486 5
-  plan.options = within_domain ? parts_.exports.fit_for(cargo.packet, plan.options) : 0;
+  const bool within_domain = cargo.interfaces.out.has_value();  // RFC 9486 5
+  plan.options = within_domain ? parts_.exports.fit_for(cargo.bytes, plan.options) : 0;
   if (plan.has(dataplane::kWithDirectExport) && !sampled(protected_[rule], chosen.sample)) {
     plan.options ^= dataplane::kWithDirectExport;
   }
-  if (cargo.packet.size() <= room) {
+  if (cargo.bytes.size() <= room) {
     const dataplane::TracePlan traced =
         within_domain ? with_trace(plan, cargo, packet, way, now.steady) : plan;
     const auto unsent = protector_.add(cargo, traced, chosen.key, now);
     return unsent && traced != plan ? protector_.add(cargo, plan, chosen.key, now) : unsent;
   }
   std::optional<dataplane::Unsent> unsent = dataplane::Unsent::too_big;
-  const net::Oversize oversize(cargo.packet, room, parts_.plumbing.member(packet.out).mtu,
+  const net::Oversize oversize(cargo.bytes, room, parts_.kernel_state.member(packet.out).mtu,
                                static_cast<uint32_t>(parts_.environment.random()));
   for (const Bytes& fragment : oversize.fragments) {
-    unsent =
-        protector_.add({fragment, cargo.inner, cargo.egress, cargo.passage}, plan, chosen.key, now);
+    unsent = protector_.add({fragment, cargo.header, cargo.egress, cargo.interfaces}, plan,
+                            chosen.key, now);
   }
   if (oversize.mtu) {
     complain(packet, oversize.mtu, now.steady);
@@ -97,10 +97,10 @@ std::optional<dataplane::Unsent> Protection::send_whole_or_not(const dataplane::
 
 // Changing a packet in the queue costs less than sending a new one, but keeps its family, its
 // next hop, and any lower MTU that we have told our own kernel.
-bool Protection::can_carry_its_wrapping(const kernel::QueuedPacket& packet, const Way& way,
+bool Protection::can_carry_its_wrapping(const kernel::QueuedPacket& packet, const RouteLookup& way,
                                         Time now) const {
   const RouteTable& table = parts_.node.table;
-  const Prefix locator(directory_.domain.locator(way.route->router_id),
+  const Prefix locator(locators_.domain.locator(way.route->router_id),
                        trust::Domain::kLocatorLength);
   const Slot slot = table.find({locator});
   return parts_.header_changes.allowed_in_queue() && packet.bytes[0] >> 4 == 6 &&
@@ -114,7 +114,8 @@ const conf::ProtectRule* Protection::rule_for(const kernel::QueuedPacket& packet
                                               const net::IpHeader& inner) const {
   const auto& rules = parts_.settings.protect;
   const size_t rule = first_match(rules, packet, inner);
-  return rule < rules.size() && rules[rule].shield != ioam::Shield::none ? &rules[rule] : nullptr;
+  return rule < rules.size() && rules[rule].auth != ioam::AuthProtocol::none ? &rules[rule]
+                                                                             : nullptr;
 }
 
 void Protection::send(kernel::QueuedPacket& packet, const Moment& now) {
@@ -127,18 +128,18 @@ void Protection::send(kernel::QueuedPacket& packet, const Moment& now) {
                                         : dataplane::Unsent::too_big)];
     return;
   }
-  const Way way(parts_.node.table, Prefix::host(inner->destination), inner->source);
-  if (rules[rule].shield == ioam::Shield::none ||
+  const RouteLookup way(parts_.node.table, Prefix::host(inner->destination), inner->source);
+  if (rules[rule].auth == ioam::AuthProtocol::none ||
       ours_to_deliver(rules[rule].selector, parts_.node, way, packet)) {
     packet.fate = kernel::Fate::pass;
     return;
   }
   std::optional<dataplane::Unsent> unsent = dataplane::Unsent::no_egress;
-  if (!may_vouch(rules[rule], packet)) {
+  if (!may_authenticate(rules[rule], packet)) {
     unsent = dataplane::Unsent::from_the_mesh;
-  } else if (way.route != nullptr && directory_.reachable(way.route->router_id)) {
+  } else if (way.route != nullptr && locators_.reachable(way.route->router_id)) {
     unsent = send_whole_or_not({packet.bytes, *inner, way.route->router_id,
-                                parts_.plumbing.passage(packet.in, packet.out)},
+                                parts_.kernel_state.interfaces(packet.in, packet.out)},
                                packet, rule, way, now);
   }
   if (unsent) {
@@ -174,7 +175,7 @@ void Protection::flush(const Moment& now) {
       departures_.push_back({sealed.bytes, sealed.ah_by_kernel ? kernel::Xfrm::kMark : 0});
     }
     if (parts_.exports.on()) {
-      parts_.exports.at_an_end(ioam::Packet(sealed.bytes), sealed.passage, true, now);
+      parts_.exports.at_an_end(ioam::Packet(sealed.bytes), sealed.interfaces, true, now);
     }
   }
   carriers_.clear();
@@ -235,8 +236,8 @@ void Protection::check(const Moment& now, const Accepted& accepted) {
     kernel::QueuedPacket& queued = *arrivals_[index];
     const ioam::Packet& packet = *item.packet;
     auto inner = net::parse_ip(packet.payload);
-    // A further wrapping would keep the mark, and we would not see what is in it.
-    inner = inner && directory_.domain.router_at(inner->destination) ? std::nullopt : inner;
+    // A further encapsulation would keep the mark, and we would not see what is in it.
+    inner = inner && locators_.domain.router_at(inner->destination) ? std::nullopt : inner;
     const auto allowed =
         inner && !item.refusal ? may_come_from(packet.payload, *inner, item.sender) : std::nullopt;
     if (item.refusal || !inner || allowed == false) {
@@ -254,7 +255,7 @@ void Protection::check(const Moment& now, const Accepted& accepted) {
     const bool congested =
         (packet.bytes[1] & 0x30) == 0x30 &&
         net::mark_congestion(queued.bytes.subspan(packet.offset_of(packet.payload)));
-    if (item.shield == ioam::Shield::ah) {
+    if (item.auth == ioam::AuthProtocol::ah) {
       parts_.header_changes.unwrap_ah(queued, packet, now.steady);
     } else {
       queued.fate = congested ? kernel::Fate::pass_changed : kernel::Fate::pass;

@@ -8,14 +8,14 @@ namespace {
 
 constexpr Duration kProtectionTending = 1s;
 // With more egresses than this, an association waits for the first packet.
-constexpr size_t kMostPrepared = 32;
+constexpr size_t kMaxPrepared = 32;
 
 }  // namespace
 
 Protection::Protection(const ProtectionParts& parts, Time now)
     : parts_(parts),
-      directory_(parts.keyring.directory),
-      kernel_(directory_, parts.plumbing),
+      locators_(parts.keyring.locators),
+      kernel_(locators_, parts.kernel_state),
       observer_(std::bind_front(&KernelAh::follow, &kernel_)),
       outbound_(parts.keyring, parts.environment, observer_),
       inbound_(parts.keyring, parts.environment, observer_),
@@ -28,9 +28,9 @@ void Protection::configure(Time now) {
   checker_.set_window(settings.spao_window);
   protected_.resize(settings.protect.size());
   traceable_.resize(settings.rules.size());
-  for (const ioam::Shield shield : {ioam::Shield::ah, ioam::Shield::spao}) {
-    if (std::ranges::count(settings.protect, shield, &conf::ProtectRule::shield) == 0) {
-      outbound_.drop(shield, now);
+  for (const ioam::AuthProtocol auth : {ioam::AuthProtocol::ah, ioam::AuthProtocol::spao}) {
+    if (std::ranges::count(settings.protect, auth, &conf::ProtectRule::auth) == 0) {
+      outbound_.drop(auth, now);
     }
   }
   inbound_.tidy(now);
@@ -64,14 +64,14 @@ bool Protection::take_control(const RouterId& from, const ioam::Control& control
 
 void Protection::prepare_keys(const Moment& now) {
   const auto& tunnels = parts_.ingress.tunnels();
-  if (tunnels.size() > kMostPrepared) {
+  if (tunnels.size() > kMaxPrepared) {
     return;
   }
   for (const conf::ProtectRule& rule : parts_.settings.protect) {
     for (const auto& [egress, tunnel] : tunnels) {
-      if (rule.shield != ioam::Shield::none && directory_.reachable(egress) &&
+      if (rule.auth != ioam::AuthProtocol::none && locators_.reachable(egress) &&
           parts_.keyring.may_protect(egress)) {
-        protector_.ready(egress, rule.shield, rule.key, now);
+        protector_.ready(egress, rule.auth, rule.key, now);
       }
     }
   }
@@ -103,8 +103,8 @@ Time Protection::advance(const Moment& now) {
     end_lost_associations(now.steady);
     inbound_.tidy(now.steady);
     if (!parts_.settings.required.empty() ||
-        std::ranges::count(parts_.settings.protect, ioam::Shield::ah, &conf::ProtectRule::shield) >
-            0) {
+        std::ranges::count(parts_.settings.protect, ioam::AuthProtocol::ah,
+                           &conf::ProtectRule::auth) > 0) {
       kernel_.usable();
     }
     prepare_keys(now);
@@ -118,13 +118,13 @@ JsonListing Protection::report(Time now) {
   using protect::Refusal;
   const auto by_kernel = std::make_shared<kernel::Xfrm::Counts>(kernel_.past_counts());
   const auto describe = [this, by_kernel, now](const protect::Association& each) {
-    if (each.channel.to == directory_.self) {
+    if (each.channel.to == locators_.self) {
       *by_kernel += kernel_.counts(each);
     }
     return JsonObject()
         .add("from", each.channel.from.text())
         .add("to", each.channel.to.text())
-        .add("method", name(each.channel.shield))
+        .add("method", name(each.channel.auth))
         .add("spi", each.spi)
         .add("by", each.in_kernel ? "kernel" : "daemon")
         .add("expires", (each.expires - now) / 1s);

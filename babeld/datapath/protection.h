@@ -18,11 +18,11 @@ struct ProtectionParts {
   const conf::IoamSettings& settings;
   const trust::Keyring& keyring;
   const Environment& environment;
-  dataplane::Ingress& ingress;
+  dataplane::Tunnels& ingress;
   Exports& exports;
-  Plumbing& plumbing;
+  KernelState& kernel_state;
   HeaderChanges& header_changes;
-  kernel::Guard& guard;
+  kernel::EnforcementRuleset& guard;
   const kernel::RawSocket& raw;
 };
 
@@ -46,13 +46,14 @@ class Protection {
   // The fate is set by check(), or with AH by the header changes' flush().
   void receive(kernel::QueuedPacket& queued, const ioam::Packet& packet, const RouterId& sender);
   void check(const Moment& now, const Accepted& accepted);
-  // A wrapped packet with no protection, which the kernel cannot unwrap and so would not count.
+  // An encapsulated packet with no protection, which the kernel cannot decapsulate and so would not
+  // count.
   void note_stripped(const ioam::Packet& packet);
 
   // Steered packets are authenticated too, and share these.
   const conf::ProtectRule* rule_for(const kernel::QueuedPacket& packet,
                                     const net::IpHeader& inner) const;
-  bool may_vouch(const conf::ProtectRule& rule, const kernel::QueuedPacket& packet) const;
+  bool may_authenticate(const conf::ProtectRule& rule, const kernel::QueuedPacket& packet) const;
   // Nothing if no rule requires protection for it.
   std::optional<bool> may_come_from(ByteView packet, const net::IpHeader& inner,
                                     const RouterId& sender) const;
@@ -67,17 +68,20 @@ class Protection {
   void prepare_keys(const Moment& now);
 
   // protected_packets.cc
-  std::optional<dataplane::Unsent> send_whole_or_not(const dataplane::Cargo& cargo,
+  std::optional<dataplane::Unsent> send_whole_or_not(const dataplane::InnerPacket& cargo,
                                                      const kernel::QueuedPacket& packet,
-                                                     size_t rule, const Way& way,
+                                                     size_t rule, const RouteLookup& way,
                                                      const Moment& now);
-  dataplane::TracePlan with_trace(const dataplane::TracePlan& plan, const dataplane::Cargo& cargo,
-                                  const kernel::QueuedPacket& packet, const Way& way, Time now);
-  bool can_carry_its_wrapping(const kernel::QueuedPacket& packet, const Way& way, Time now) const;
+  dataplane::TracePlan with_trace(const dataplane::TracePlan& plan,
+                                  const dataplane::InnerPacket& cargo,
+                                  const kernel::QueuedPacket& packet, const RouteLookup& way,
+                                  Time now);
+  bool can_carry_its_wrapping(const kernel::QueuedPacket& packet, const RouteLookup& way,
+                              Time now) const;
   void refuse(const protect::Checker::Item& item, protect::Refusal refusal);
 
   ProtectionParts parts_;
-  const trust::Directory& directory_;
+  const trust::LocatorTable& locators_;
   KernelAh kernel_;
   protect::AssociationObserver observer_;
   protect::Outbound outbound_;

@@ -13,34 +13,34 @@ JsonListing DataPlane::report() const {
     return counts_.signing[static_cast<size_t>(outcome)];
   };
   const auto describe = [this](const RouterId& router, const auto& tunnel, auto& rows) {
-    if (directory_.reachable(router)) {
+    if (locators_.reachable(router)) {
       rows.push_back(JsonObject()
                          .add("router_id", router.text())
-                         .add("node_id", directory_.node_id(router))
+                         .add("node_id", locators_.node_id(router))
                          .add("mtu", tunnel.mtu > 0 ? std::optional(tunnel.mtu) : std::nullopt)
                          .add("ready", ingress_.ready(tunnel))
                          .add("traced", tunnel.traced));
     }
   };
   std::vector<JsonObject> interfaces;
-  for (const auto& [ifindex, member] : plumbing_.members()) {
+  for (const auto& [ifindex, member] : kernel_state_.members()) {
     interfaces.push_back(JsonObject().add("name", member.name).add("id", member.id));
   }
   JsonObject report;
-  report.add("domain", directory_.domain.prefix.text())
-      .add("namespace", directory_.domain.namespace_id)
-      .add("locator", directory_.locator.text())
-      .add("node_id", directory_.node_id(directory_.self))
+  report.add("domain", locators_.domain.prefix.text())
+      .add("namespace", locators_.domain.namespace_id)
+      .add("locator", locators_.locator.text())
+      .add("node_id", locators_.node_id(locators_.self))
       .add("signs", keyring_.signs())
-      .add("keys", directory_.keys().size())
+      .add("keys", locators_.keys().size())
       .add("identity", keys_.has_value())
       .add("simd", fastest_kernel() != nullptr ? fastest_kernel()->name : "none")
-      .add("queue", plumbing_.uses_xtables() ? "xtables" : "nftables")
+      .add("queue", kernel_state_.uses_xtables() ? "xtables" : "nftables")
       .add("encapsulation", wrapping_in_kernel_ > 0 ? "kernel" : "daemon")
       .add("header_changes", header_changes_.allowed_in_queue() ? "queue" : "copy")
-      .add("collisions", directory_.collisions() + interface_collisions_)
+      .add("collisions", locators_.collisions() + interface_collisions_)
       .add("traced", counts_.traced)
-      .add("untraced", counts_by_name(dataplane::kUntracedNames, counts_.untraced))
+      .add("untraced", counts_by_name(dataplane::kSkipReasonNames, counts_.untraced))
       .add("signed", signing(Signing::done))
       .add("not_signed", JsonObject()
                              .add("trace_full", signing(Signing::trace_full))
@@ -57,7 +57,7 @@ JsonListing DataPlane::report() const {
       .add("unconfirmed", egress_.unconfirmed())
       .add("paths", egress_.paths().size())
       .add("paths_evicted", egress_.paths().evicted())
-      .add("locators_ignored", locators_.ignored())
+      .add("locators_ignored", locator_routes_.ignored())
       .add("interfaces", interfaces);
   if (keys_) {
     keys_->add_summary(report);
@@ -67,8 +67,8 @@ JsonListing DataPlane::report() const {
 
 JsonListing DataPlane::steering_report(Time now) {
   // A reload may end policy routing between two rows.
-  const auto paths = [this, last = std::optional<policy::Pilot::Name>()](auto& rows) mutable {
-    return policy_ && policy_->pilot().describe_next(last, rows);
+  const auto paths = [this, last = std::optional<policy::PathManager::Name>()](auto& rows) mutable {
+    return policy_ && policy_->paths().describe_next(last, rows);
   };
   return {policy().report(now), "paths", paths};
 }

@@ -57,8 +57,8 @@ kernel::Selector selector_for(const FilterRule& rule) {
           .exempt = !rule.action.allows()};
 }
 
-kernel::GuardPlan guard_plan_for(const conf::Configuration& configuration,
-                                 const InterfaceManager& interfaces) {
+kernel::EnforcementPlan guard_plan_for(const conf::Configuration& configuration,
+                                       const InterfaceManager& interfaces) {
   const conf::IoamSettings& settings = configuration.ioam;
   if (settings.protect.empty() && settings.required.empty() && settings.policy.steer.empty()) {
     return {};
@@ -69,25 +69,25 @@ kernel::GuardPlan guard_plan_for(const conf::Configuration& configuration,
     }
     return selector_for(rule);
   };
-  kernel::GuardPlan plan{.domain = settings.domain->prefix,
-                         .queue = settings.queue_at(conf::kGuardQueuesAt),
-                         .steering_queue = settings.queue_at(conf::kSteerQueuesAt),
-                         .mesh = {kernel::kUnwrapper}};
+  kernel::EnforcementPlan plan{.domain = settings.domain->prefix,
+                               .queue = settings.queue_at(conf::kGuardQueuesAt),
+                               .steering_queue = settings.queue_at(conf::kSteerQueuesAt),
+                               .mesh = {kernel::kTunnelDevice}};
   for (const conf::SteerRule& rule : settings.policy.steer) {
     plan.steered.push_back(resolved(rule.selector));
     plan.steered.back().passes_without_daemon = rule.best_effort && settings.protect.empty();
   }
   for (const conf::ProtectRule& rule : settings.protect) {
     plan.outgoing.push_back(resolved(rule.selector));
-    plan.outgoing.back().exempt = rule.shield == ioam::Shield::none;
+    plan.outgoing.back().exempt = rule.auth == ioam::AuthProtocol::none;
   }
   for (const FilterRule& rule : settings.required) {
     plan.incoming.push_back(resolved(rule));
     plan.incoming.back().incoming = true;
-    // What the kernel unwraps no longer tells where it came in.
-    if (kernel::Selector unwrapped = plan.incoming.back(); unwrapped.interface) {
-      unwrapped.interface = kernel::kUnwrapper;
-      plan.incoming.push_back(unwrapped);
+    // What the kernel decapsulates no longer tells where it came in.
+    if (kernel::Selector decapsulated = plan.incoming.back(); decapsulated.interface) {
+      decapsulated.interface = kernel::kTunnelDevice;
+      plan.incoming.push_back(decapsulated);
     }
   }
   // By name, so that it holds for an interface that comes while there is no daemon.
@@ -98,7 +98,7 @@ kernel::GuardPlan guard_plan_for(const conf::Configuration& configuration,
   return plan;
 }
 
-Way::Way(const RouteTable& table, const Prefix& to, const Address& from)
+RouteLookup::RouteLookup(const RouteTable& table, const Prefix& to, const Address& from)
     : slot(table.longest_match(to, from)) {
   if (slot != kNoSlot && table[slot].installed != kNoSlot) {
     route = table.selected(table[slot]);
@@ -122,7 +122,7 @@ bool packet_matches(const FilterRule& rule, const kernel::QueuedPacket& packet,
 }
 
 // A prefix that is shorter than the rule's, such as our default route, would take it elsewhere.
-bool ours_to_deliver(const FilterRule& rule, const Node& node, const Way& way,
+bool ours_to_deliver(const FilterRule& rule, const Node& node, const RouteLookup& way,
                      const kernel::QueuedPacket& packet) {
   if (way.route != nullptr || way.slot == kNoSlot || node.links.speaks_on(packet.out)) {
     return false;
@@ -132,7 +132,7 @@ bool ours_to_deliver(const FilterRule& rule, const Node& node, const Way& way,
          (!rule.destination.within || rule.destination.within->contains(own.prefix));
 }
 
-bool route_matches(const FilterRule& rule, const Node& node, const Way& way) {
+bool route_matches(const FilterRule& rule, const Node& node, const RouteLookup& way) {
   const auto fits = [](const PrefixSelector& lengths, const Prefix& prefix) {
     return prefix.length() >= lengths.shortest && prefix.length() <= lengths.longest;
   };

@@ -3,15 +3,15 @@
 #include "babeld/daemon/interface_manager.h"
 #include "babeld/protocol/router.h"
 #include "conf/configuration.h"
-#include "kernel/netfilter/guard.h"
+#include "kernel/netfilter/enforcement_ruleset.h"
 #include "kernel/netfilter/packet_queue.h"
 
 // Which packets and routes a statement is about, for the kernel and for the daemon.
 namespace shinar {
 
 kernel::Selector selector_for(const FilterRule& rule);
-kernel::GuardPlan guard_plan_for(const conf::Configuration& configuration,
-                                 const InterfaceManager& interfaces);
+kernel::EnforcementPlan guard_plan_for(const conf::Configuration& configuration,
+                                       const InterfaceManager& interfaces);
 
 // nftables knows a link only by its name, so that is put in the place of every altname.
 conf::IoamSettings with_kernel_names(conf::IoamSettings settings,
@@ -21,20 +21,20 @@ std::map<std::string, std::string> altnames_in(const conf::Configuration& config
                                                const InterfaceManager& interfaces);
 
 // What Babel knows of a packet's destination.
-struct Way {
+struct RouteLookup {
   Slot slot = kNoSlot;
   const Route* route = nullptr;  // null unless one is selected and installed
 
-  Way(const RouteTable& table, const Prefix& to, const Address& from);
+  RouteLookup(const RouteTable& table, const Prefix& to, const Address& from);
 };
 
 bool addresses_match(const FilterRule& rule, const net::IpHeader& inner);
 // As the kernel would decide.
 bool packet_matches(const FilterRule& rule, const kernel::QueuedPacket& packet,
                     const net::IpHeader& inner, std::string_view interface);
-bool route_matches(const FilterRule& rule, const Node& node, const Way& way);
+bool route_matches(const FilterRule& rule, const Node& node, const RouteLookup& way);
 // Whether a wide rule has caught a packet for one of our own prefixes.
-bool ours_to_deliver(const FilterRule& rule, const Node& node, const Way& way,
+bool ours_to_deliver(const FilterRule& rule, const Node& node, const RouteLookup& way,
                      const kernel::QueuedPacket& packet);
 
 // Of rules that name no interface. Past the end if none matches.

@@ -14,23 +14,23 @@ void PolicyPlane::transmit(const policy::Routed& packet, uint16_t link) {
   }
 }
 
-std::optional<PolicyPlane::Unsteered> PolicyPlane::send(policy::Pilot::Course& course,
+std::optional<PolicyPlane::Unsteered> PolicyPlane::send(policy::PathManager::PathState& state,
                                                         const kernel::QueuedPacket& packet,
-                                                        bool vouched, const Moment& now) {
-  const size_t mtu =
-      std::clamp<size_t>(course.path->mtu, 1280, kernel::PacketQueue::kLargestPacket);
-  const size_t room = mtu - policy::Routed::overhead(course.path->steps.size());
+                                                        bool authenticated, const Moment& now) {
+  const size_t mtu = std::clamp<size_t>(state.path->mtu, 1280, kernel::PacketQueue::kMaxPacketSize);
+  const size_t room = mtu - policy::Routed::overhead(state.path->steps.size());
   if (packet.bytes.size() <= room) {
-    return pilot_.send(course, {packet.bytes, vouched}, now) ? std::nullopt
-                                                             : std::optional(Unsteered::no_key);
+    return paths_.send(state, {packet.bytes, authenticated}, now)
+               ? std::nullopt
+               : std::optional(Unsteered::no_key);
   }
-  const net::Oversize oversize(packet.bytes, room, parts_.plumbing.member(packet.out).mtu,
+  const net::Oversize oversize(packet.bytes, room, parts_.kernel_state.member(packet.out).mtu,
                                static_cast<uint32_t>(parts_.environment.random()));
   if (oversize.mtu) {
     parts_.protection.complain(packet, oversize.mtu, now.steady);
   }
   for (const Bytes& fragment : oversize.fragments) {
-    if (!pilot_.send(course, {fragment, vouched}, now)) {
+    if (!paths_.send(state, {fragment, authenticated}, now)) {
       return Unsteered::no_key;
     }
   }
@@ -45,17 +45,17 @@ bool PolicyPlane::steer(kernel::QueuedPacket& packet, const Moment& now) {
     return false;
   }
   const Node& node = parts_.router.node();
-  const Way way(node.table, Prefix::host(inner->destination), inner->source);
+  const RouteLookup way(node.table, Prefix::host(inner->destination), inner->source);
   const conf::ProtectRule* protect = parts_.protection.rule_for(packet, *inner);
-  policy::Pilot::Course* course = course_for(rules[rule], way, now.steady);
+  policy::PathManager::PathState* state = state_for(rules[rule], way, now.steady);
   std::optional<Unsteered> unsteered;
-  if (course != nullptr && pilot_.undecided(*course)) {
+  if (state != nullptr && paths_.undecided(*state)) {
     // There may well be a path, so this is no time for an ICMP error, or for going unsteered.
     unsteered = Unsteered::no_path;
-  } else if (course != nullptr && course->path) {
-    unsteered = protect != nullptr && !parts_.protection.may_vouch(*protect, packet)
+  } else if (state != nullptr && state->path) {
+    unsteered = protect != nullptr && !parts_.protection.may_authenticate(*protect, packet)
                     ? Unsteered::from_the_mesh
-                    : send(*course, packet, protect != nullptr, now);
+                    : send(*state, packet, protect != nullptr, now);
   } else if (const bool ours = ours_to_deliver(rules[rule].selector, node, way, packet);
              ours || rules[rule].best_effort) {
     unsteered_[static_cast<size_t>(Unsteered::best_effort)] += ours ? 0 : 1;
@@ -75,7 +75,7 @@ bool PolicyPlane::steer(kernel::QueuedPacket& packet, const Moment& now) {
 
 void PolicyPlane::relay_reply(const policy::Routed& reply, Time now) {
   if (reply.left() == 0) {
-    bad_replies_ += pilot_.take_reply(reply, now) ? 0 : 1;
+    bad_replies_ += paths_.take_reply(reply, now) ? 0 : 1;
     next_watch_ = {};
   } else if (reply.hop_limit() > 1) {
     reply.step();
@@ -104,18 +104,19 @@ bool PolicyPlane::ends_here(const policy::Routed& packet) const {
   return packet.protocol() == policy::kProbe || (slot != kNoSlot && table[slot].origins != kNoSlot);
 }
 
-// The kernel unwraps what comes to the locator.
+// The kernel decapsulates what comes to the locator.
 bool PolicyPlane::deliver(const policy::Hop::Item& item, kernel::QueuedPacket& queued) const {
   const policy::Routed& packet = item.packet;
   const auto inner = net::parse_ip(packet.payload());
-  // A further wrapping would keep the mark.
-  if (!inner || directory_.domain.router_at(inner->destination)) {
+  // A further encapsulation would keep the mark.
+  if (!inner || locators_.domain.router_at(inner->destination)) {
     return false;
   }
-  copy_bytes(directory_.locator.bytes(), &packet.bytes[24]);
+  copy_bytes(locators_.locator.bytes(), &packet.bytes[24]);
   item.remove_proof();  // the kernel may refuse a routing header that has changed
-  const bool checked = packet.vouched() && parts_.protection.may_come_from(packet.payload(), *inner,
-                                                                           packet.sender()) == true;
+  const bool checked =
+      packet.authenticated() &&
+      parts_.protection.may_come_from(packet.payload(), *inner, packet.sender()) == true;
   queued.new_mark = checked ? kernel::kChecked : kernel::kSeen;
   return true;
 }
@@ -143,7 +144,7 @@ void PolicyPlane::flush(const Moment& now) {
       parts_.keys.log.write(Level::warning, policy::kOutcomeNames[outcome],
                             "a steered packet from router {} is dropped", packet.sender().text());
     } else if (item.link->number == packet.function(packet.left()) &&
-               parts_.plumbing.has_segment(Address(packet.bytes.subspan<24, 16>()))) {
+               parts_.kernel_state.has_segment(Address(packet.bytes.subspan<24, 16>()))) {
       queued.fate = kernel::Fate::pass_changed;
     } else {
       packet.step();

@@ -8,11 +8,11 @@
 namespace shinar {
 namespace {
 
-constexpr uint32_t kLargestBatch = 256;
+constexpr uint32_t kMaxBatchSize = 256;
 // Waking the thread costs more than checking a few chains does.
 constexpr uint32_t kSmallestBatch = 64;
-constexpr Duration kLongestWait = 10ms;
-constexpr Duration kLongestCatchUp = 20ms;
+constexpr Duration kMaxWait = 10ms;
+constexpr Duration kMaxCatchUpTime = 20ms;
 
 }  // namespace
 
@@ -45,7 +45,7 @@ ioam::Evidence* VerifierThread::vacancy() {
 
 Time VerifierThread::submit(Time now) {
   const uint32_t waiting = filled_ - submitted_.load(std::memory_order_relaxed);
-  due_ = waiting == 0 ? kNever : std::min(due_, now + kLongestWait);
+  due_ = waiting == 0 ? kNever : std::min(due_, now + kMaxWait);
   if (waiting >= kSmallestBatch || due_ <= now) {
     due_ = kNever;
     submitted_.store(filled_, std::memory_order_release);
@@ -57,7 +57,7 @@ Time VerifierThread::submit(Time now) {
 void VerifierThread::catch_up() {
   hurry();
   submit({});
-  const auto give_up = std::chrono::steady_clock::now() + kLongestCatchUp;
+  const auto give_up = std::chrono::steady_clock::now() + kMaxCatchUpTime;
   while (verified_.load(std::memory_order_acquire) != filled_ &&
          std::chrono::steady_clock::now() < give_up) {
     std::this_thread::yield();
@@ -81,7 +81,7 @@ void VerifierThread::run() {
       eventfd_read(work_signal_.get(), &ignored);
       continue;
     }
-    const uint32_t count = std::min({waiting, kLargestBatch, kRingSize - cursor % kRingSize});
+    const uint32_t count = std::min({waiting, kMaxBatchSize, kRingSize - cursor % kRingSize});
     const auto verifier = [this] {
       const std::lock_guard lock(verifier_mutex_);
       return verifier_;

@@ -67,10 +67,10 @@ uint16_t Announcer::link_number(const NextHop& way) {
 }
 
 // Babel does not name a neighbour, but only a locator's own router announces it with metric 0.
-std::vector<policy::OwnLink> Announcer::find_links(const std::set<Slot>& locators) {
+std::vector<policy::OwnLink> Announcer::find_links(const std::set<Slot>& locator_slots) {
   const Node& node = router_.node();
   std::map<NextHop, policy::OwnLink> found;
-  for (const Slot slot : locators) {
+  for (const Slot slot : locator_slots) {
     // While a long change is being followed, a slot may be empty or hold another prefix.
     if (!node.table.contains(slot) ||
         node.table[slot].prefix.length() != trust::Domain::kLocatorLength) {
@@ -79,8 +79,8 @@ std::vector<policy::OwnLink> Announcer::find_links(const std::set<Slot>& locator
     for (const Route& route : node.table.routes_of(node.table[slot])) {
       const Neighbour& neighbour = node.links.neighbour(route.neighbour);
       if (route.advertised.value != 0 || route.epoch != neighbour.epoch || neighbour.gone ||
-          !neighbour.cost.finite() || found.size() == policy::kMostLinks ||
-          keys_.keyring.directory.domain.router_at(node.table[slot].prefix.address()) !=
+          !neighbour.cost.finite() || found.size() == policy::kMaxLinks ||
+          keys_.keyring.locators.domain.router_at(node.table[slot].prefix.address()) !=
               route.router_id) {
         continue;
       }
@@ -114,7 +114,7 @@ void Announcer::read_endorsement() {
     text = path.empty() ? "" : text_of(trust::read_file(path, policy::Endorsement::kFileFormat));
     if (!path.empty() && text != statement_.endorsement) {
       const auto word = policy::Endorsement::open(text, keys_.settings.identity->authority);
-      if (text.size() > policy::Endorsement::kLargest || !word ||
+      if (text.size() > policy::Endorsement::kMaxSize || !word ||
           word->router != statement_.router) {
         throw Error("{}: no member of the domain has signed it for this router", path);
       }
@@ -187,7 +187,7 @@ bool Announcer::choose_offers() {
   return true;
 }
 
-bool Announcer::survey(const std::set<Slot>& locators, Time now) {
+bool Announcer::survey(const std::set<Slot>& locator_slots, Time now) {
   if (next_reading_ <= now) {
     next_reading_ = now + 1s;
     read_endorsement();
@@ -201,7 +201,7 @@ bool Announcer::survey(const std::set<Slot>& locators, Time now) {
   if (offers_changed && !choose_offers()) {
     return false;
   }
-  std::vector<policy::OwnLink> links = find_links(locators);
+  std::vector<policy::OwnLink> links = find_links(locator_slots);
   if (links == links_ && !offers_changed) {
     return false;
   }
@@ -226,7 +226,7 @@ Time Announcer::advance(const Moment& now) {
     note_promises(now.steady);
     statement_.validity = {now.since_1970, now.since_1970 + settings_.lifetime};
     keys_.statement = statement_.sign(keys_.settings.identity->key);
-    std::array<uint8_t, 16> address = keys_.keyring.directory.domain.prefix.address().mapped();
+    std::array<uint8_t, 16> address = keys_.keyring.locators.domain.prefix.address().mapped();
     copy_bytes(policy::digest_of(keys_.statement), &address[trust::Domain::kPrefixLength / 8]);
     router_.redistribution().announce_digest(Prefix::host(Address(address)), now.steady);
     return now.steady;

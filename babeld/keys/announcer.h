@@ -18,7 +18,7 @@ class Announcer {
   // After the settings have changed.
   void configure();
   // Returns whether the links or the offers have changed.
-  bool survey(const std::set<Slot>& locators, Time now);
+  bool survey(const std::set<Slot>& locator_slots, Time now);
   // The offers are being chosen, a slice in each survey, and nothing is announced meanwhile.
   bool choosing() const { return choice_.has_value(); }
   Time advance(const Moment& now);
@@ -43,7 +43,7 @@ class Announcer {
   uint16_t interface_number(const std::string& name) const;
   uint16_t interface_number(const LinkState& link) const;
   uint16_t link_number(const NextHop& way);
-  std::vector<policy::OwnLink> find_links(const std::set<Slot>& locators);
+  std::vector<policy::OwnLink> find_links(const std::set<Slot>& locator_slots);
   void read_endorsement();
   bool breaks_a_promise(const conf::OfferRule& offer) const;
   void consider(const conf::OfferRule& offer, policy::Statement& chosen);

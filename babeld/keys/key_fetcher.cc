@@ -11,15 +11,15 @@ using trust::MessageType;
 
 constexpr Rate kStarts{20ms, 16};
 constexpr Rate kDemands{1s, 3};
-constexpr Duration kLongestRetry = 5min;
+constexpr Duration kMaxRetryPause = 5min;
 constexpr Duration kAfterRefusal = 30s;
 
 }  // namespace
 
-trust::EpochKeys epoch_keys(const trust::EpochKey& key, const trust::Directory& directory,
+trust::EpochKeys epoch_keys(const trust::EpochKey& key, const trust::LocatorTable& locators,
                             bool issuer) {
-  const auto derive = [secret = key.key, domain = directory.domain, own = directory.locator,
-                       issuer](const RouterId& other, trust::KeyUse use) {
+  const auto derive = [secret = key.key, domain = locators.domain, own = locators.locator, issuer](
+                          const RouterId& other, trust::KeyUse use) {
     const Address theirs = domain.locator(other);
     const drkey::Key level1 = issuer ? drkey::level1(secret, other.number()) : secret;
     const drkey::Host holder(issuer ? theirs : own);
@@ -37,7 +37,7 @@ trust::EpochKeys epoch_keys(const trust::EpochKey& key, const trust::Directory& 
 }
 
 bool KeyFetcher::wanted(const RouterId& router) const {
-  return parts_.keyring.directory.reachable(router) && !parts_.keyring.revoked.contains(router);
+  return parts_.keyring.locators.reachable(router) && !parts_.keyring.revoked.contains(router);
 }
 
 void KeyFetcher::reconsider(const RouterId& router) {
@@ -50,10 +50,10 @@ void KeyFetcher::reconsider(const RouterId& router) {
   }
   if (!parts_.keyring.peers.contains(router)) {
     sources_.erase(router);
-  } else if (conversations_.contains(router)) {
+  } else if (sessions_.contains(router)) {
     sources_.at(router).due = {};
   }
-  conversations_.erase(router);
+  sessions_.erase(router);
   next_due_ = {};
 }
 
@@ -79,37 +79,37 @@ void KeyFetcher::fail(const RouterId& router, Source& source, const std::string&
   }
   source.urgent = false;
   source.seed.reset();
-  source.due = std::max(now + source.retries.pause(kLongestRetry), source.quiet_until);
+  source.due = std::max(now + source.retries.pause(kMaxRetryPause), source.quiet_until);
 }
 
 void KeyFetcher::start(const RouterId& router, Source& source, Time now) {
   source.demands.take(kDemands, now);
   source.due = kNever;
   try {
-    auto conversation = parts_.call(router, std::bind_front(&KeyFetcher::hear, this));
+    auto session = parts_.call(router, std::bind_front(&KeyFetcher::hear, this));
     std::array<uint8_t, sizeof(uint64_t)> boot{};
     store(boot, parts_.boot(router));
-    conversation->send(MessageType::key_request, boot);
-    conversations_[router] = std::move(conversation);
+    session->send(MessageType::key_request, boot);
+    sessions_[router] = std::move(session);
   } catch (const Error& error) {
     fail(router, source, error.what(), now);
   }
 }
 
-void KeyFetcher::take_keys(Conversation& conversation, Source& source, ByteView body) {
+void KeyFetcher::take_keys(TlsSession& session, Source& source, ByteView body) {
   const Time now = monotonic_now();
   const auto message = trust::decode_keys(body, now);
   if (!message) {
-    return conversation.end("its keys do not parse");
+    return session.end("its keys do not parse");
   }
-  parts_.met(conversation, message->boot);
+  parts_.met(session, message->boot);
   trust::Keyring& keyring = parts_.keyring;
-  std::vector<trust::EpochKeys>& held = keyring.peers.at(conversation.peer).held;
+  std::vector<trust::EpochKeys>& held = keyring.peers.at(session.peer).held;
   held.clear();
-  Duration shortest = trust::Issuer::kLongestLength;
+  Duration shortest = trust::Issuer::kMaxLength;
   for (const trust::EpochKey& key : message->epochs) {
     shortest =
-        std::min(shortest, held.emplace_back(epoch_keys(key, keyring.directory, false)).length);
+        std::min(shortest, held.emplace_back(epoch_keys(key, keyring.locators, false)).length);
   }
   keyring.note_held_change();
   // So we have each key half an epoch before anybody uses it, and not all routers ask at once.
@@ -117,12 +117,12 @@ void KeyFetcher::take_keys(Conversation& conversation, Source& source, ByteView 
   source.due = now + Duration(quarter + system_random_number() % quarter);
   source.urgent = source.wants_seed;
   source.retries = {};
-  source.wants_seed ? conversation.send(MessageType::public_key_request) : conversation.end();
-  fetched(conversation.peer);
+  source.wants_seed ? session.send(MessageType::public_key_request) : session.end();
+  fetched(session.peer);
 }
 
-void KeyFetcher::seal_seed(Conversation& conversation, ByteView public_key) {
-  const std::weak_ptr<Conversation> weak = conversations_.at(conversation.peer);
+void KeyFetcher::seal_seed(TlsSession& session, ByteView public_key) {
+  const std::weak_ptr<TlsSession> weak = sessions_.at(session.peer);
   const auto job = [this, weak, key = Bytes(public_key.begin(), public_key.end())] {
     return [this, weak, sealed = trust::seal_seed(key)] {
       const auto still = weak.lock();
@@ -138,29 +138,29 @@ void KeyFetcher::seal_seed(Conversation& conversation, ByteView public_key) {
     };
   };
   if (!worker_.add(job)) {
-    conversation.end("we are too busy");
+    session.end("we are too busy");
   }
 }
 
-void KeyFetcher::hear(Conversation& conversation, MessageType type, ByteView body) {
-  Source& source = sources_.at(conversation.peer);
-  const auto peer = parts_.keyring.peers.find(conversation.peer);
+void KeyFetcher::hear(TlsSession& session, MessageType type, ByteView body) {
+  Source& source = sources_.at(session.peer);
+  const auto peer = parts_.keyring.peers.find(session.peer);
   if (type == MessageType::keys) {
-    take_keys(conversation, source, body);
+    take_keys(session, source, body);
   } else if (type == MessageType::public_key && source.wants_seed) {
-    seal_seed(conversation, body);
+    seal_seed(session, body);
   } else if (type == MessageType::seed_id && source.seed && peer != parts_.keyring.peers.end()) {
     source.seed->id = Reader(body).u32();
     peer->second.sender.emplace(*source.seed);
     source.seed.reset();
     source.wants_seed = source.urgent = false;
-    conversation.end();
-    fetched(conversation.peer);
+    session.end();
+    fetched(session.peer);
   } else {
     source.wants_seed = false;
     source.quiet_until = monotonic_now() + kAfterRefusal;
     source.retries.count = std::max(source.retries.count, 1);
-    conversation.end("it refuses a ratchet; it may be built without McEliece");
+    session.end("it refuses a ratchet; it may be built without McEliece");
   }
 }
 
@@ -168,10 +168,10 @@ void KeyFetcher::start_those_due(Time now) {
   next_due_ = kNever;
   for (const bool urgent : {true, false}) {
     for (auto& [router, source] : sources_) {
-      if (source.urgent != urgent || conversations_.contains(router) || !wanted(router)) {
+      if (source.urgent != urgent || sessions_.contains(router) || !wanted(router)) {
         continue;
       }
-      if (conversations_.size() == kMostConnections) {
+      if (sessions_.size() == kMaxConnections) {
         return;  // until one ends
       }
       if (source.due <= now && starts_.take(kStarts, now)) {
@@ -183,11 +183,11 @@ void KeyFetcher::start_those_due(Time now) {
 }
 
 Time KeyFetcher::advance(Time now) {
-  std::erase_if(conversations_, [&](const auto& entry) {
-    const auto& [router, conversation] = entry;
-    const bool over = conversation->over(now);
-    if (over && !conversation->failure().empty()) {
-      fail(router, sources_.at(router), conversation->failure(), now);
+  std::erase_if(sessions_, [&](const auto& entry) {
+    const auto& [router, session] = entry;
+    const bool over = session->over(now);
+    if (over && !session->failure().empty()) {
+      fail(router, sources_.at(router), session->failure(), now);
     }
     next_due_ = over ? now : next_due_;
     return over;
@@ -196,8 +196,8 @@ Time KeyFetcher::advance(Time now) {
     start_those_due(now);
   }
   Time deadline = next_due_;
-  for (const auto& [router, conversation] : conversations_) {
-    deadline = std::min(deadline, conversation->deadline());
+  for (const auto& [router, session] : sessions_) {
+    deadline = std::min(deadline, session->deadline());
   }
   return deadline;
 }

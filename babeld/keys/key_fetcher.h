@@ -8,7 +8,7 @@ namespace shinar {
 // Keeps our key towards every router that we can reach, and agrees on ratchets' seeds on demand.
 class KeyFetcher {
  public:
-  static constexpr size_t kMostConnections = 16;
+  static constexpr size_t kMaxConnections = 16;
 
   struct Source {
     Time due{};
@@ -36,20 +36,20 @@ class KeyFetcher {
   void start_those_due(Time now);
   void start(const RouterId& router, Source& source, Time now);
   void fail(const RouterId& router, Source& source, const std::string& reason, Time now);
-  void hear(Conversation& conversation, trust::MessageType type, ByteView body);
-  void take_keys(Conversation& conversation, Source& source, ByteView body);
-  void seal_seed(Conversation& conversation, ByteView public_key);
+  void hear(TlsSession& session, trust::MessageType type, ByteView body);
+  void take_keys(TlsSession& session, Source& source, ByteView body);
+  void seal_seed(TlsSession& session, ByteView public_key);
 
   KeyParts& parts_;
   Worker& worker_;
   std::map<RouterId, Source> sources_;
-  std::map<RouterId, std::shared_ptr<Conversation>> conversations_;
+  std::map<RouterId, std::shared_ptr<TlsSession>> sessions_;
   RateLimit starts_;
   Time next_due_ = kNever;
 };
 
 // `key` is a secret value if we are the issuer, and a level-1 key if not.
-trust::EpochKeys epoch_keys(const trust::EpochKey& key, const trust::Directory& directory,
+trust::EpochKeys epoch_keys(const trust::EpochKey& key, const trust::LocatorTable& locators,
                             bool issuer);
 
 }  // namespace shinar

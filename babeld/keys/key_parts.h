@@ -1,6 +1,6 @@
 #pragma once
 
-#include "babeld/keys/conversation.h"
+#include "babeld/keys/tls_session.h"
 #include "base/log.h"
 #include "conf/configuration.h"
 #include "kernel/io/worker.h"
@@ -12,11 +12,11 @@ namespace shinar {
 struct KeyParts {
   // Connects to that router's key service, or throws.
   template <class Listener>
-  std::unique_ptr<Conversation> call(const RouterId& router, Listener listener) {
-    const trust::Directory& directory = keyring.directory;
-    return std::make_unique<Conversation>(
-        loop, connect_from(directory.locator, directory.domain.locator(router), settings.port), tls,
-        Conversation::Side::client, router, std::move(listener));
+  std::unique_ptr<TlsSession> call(const RouterId& router, Listener listener) {
+    const trust::LocatorTable& locators = keyring.locators;
+    return std::make_unique<TlsSession>(
+        loop, connect_from(locators.locator, locators.domain.locator(router), settings.port), tls,
+        TlsSession::Side::client, router, std::move(listener));
   }
 
   EventLoop& loop;
@@ -28,7 +28,7 @@ struct KeyParts {
   // A number that changes when we forget that router's seeds: at a start, and when it is revoked.
   std::function<uint64_t(const RouterId&)> boot;
   // A router has shown its certificate, and the number that it drew when it started.
-  std::function<void(const Conversation&, uint64_t boot)> met;
+  std::function<void(const TlsSession&, uint64_t boot)> met;
   Bytes statement;  // ours, signed; empty if we make none
 };
 

@@ -18,48 +18,48 @@ constexpr size_t kSeedsPerRouter = 2;
 KeyServer::KeyServer(KeyParts& parts, Worker& worker)
     : parts_(parts),
       worker_(worker),
-      acceptor_(parts.loop, listen_on(parts.keyring.directory.locator, parts.settings.port),
+      acceptor_(parts.loop, listen_on(parts.keyring.locators.locator, parts.settings.port),
                 parts.log, "keys", std::bind_front(&KeyServer::admit, this)),
       mceliece_(std::make_shared<std::optional<trust::McElieceKey>>()) {}
 
 // Those that have shown no certificate cannot keep the others out.
 bool KeyServer::make_room() {
-  const auto stranger = std::ranges::find(conversations_, false, &Conversation::heard);
-  if (conversations_.size() == kMostConnections && stranger != conversations_.end()) {
-    conversations_.erase(stranger);
+  const auto stranger = std::ranges::find(sessions_, false, &TlsSession::heard);
+  if (sessions_.size() == kMaxConnections && stranger != sessions_.end()) {
+    sessions_.erase(stranger);
     ++refused_;
   }
-  return conversations_.size() < kMostConnections;
+  return sessions_.size() < kMaxConnections;
 }
 
 void KeyServer::admit(FileDescriptor socket, const sockaddr_storage& peer) {
   const auto& from = reinterpret_cast<const sockaddr_in6&>(peer);
   const auto router =
-      parts_.keyring.directory.domain.router_at(Address(Family::ipv6, from.sin6_addr.s6_addr));
+      parts_.keyring.locators.domain.router_at(Address(Family::ipv6, from.sin6_addr.s6_addr));
   if (!router || parts_.keyring.revoked.contains(*router) ||
-      std::ranges::count(conversations_, *router, &Conversation::peer) == kMostPerRouter ||
+      std::ranges::count(sessions_, *router, &TlsSession::peer) == kMaxPerRouter ||
       !handshakes_.take(kHandshakes, monotonic_now()) || !make_room()) {
     ++refused_;
     return;
   }
-  conversations_.push_back(std::make_shared<Conversation>(
-      parts_.loop, std::move(socket), parts_.tls, Conversation::Side::server, *router,
-      std::bind_front(&KeyServer::answer, this)));
+  sessions_.push_back(std::make_shared<TlsSession>(parts_.loop, std::move(socket), parts_.tls,
+                                                   TlsSession::Side::server, *router,
+                                                   std::bind_front(&KeyServer::answer, this)));
 }
 
-void KeyServer::send_keys(Conversation& conversation) const {
-  trust::KeysMessage message{parts_.boot(conversation.peer), parts_.issuer.epochs()};
+void KeyServer::send_keys(TlsSession& session) const {
+  trust::KeysMessage message{parts_.boot(session.peer), parts_.issuer.epochs()};
   for (trust::EpochKey& epoch : message.epochs) {
-    epoch.key = drkey::level1(epoch.key, conversation.peer.number());
+    epoch.key = drkey::level1(epoch.key, session.peer.number());
   }
-  conversation.send(MessageType::keys, encode(message, monotonic_now()));
+  session.send(MessageType::keys, encode(message, monotonic_now()));
 }
 
 void KeyServer::with_key(
-    Conversation& conversation,
-    std::function<std::function<void(Conversation&)>(const trust::McElieceKey&)> job) {
-  const std::weak_ptr<Conversation> weak =
-      *std::ranges::find(conversations_, &conversation, &std::shared_ptr<Conversation>::get);
+    TlsSession& session,
+    std::function<std::function<void(TlsSession&)>(const trust::McElieceKey&)> job) {
+  const std::weak_ptr<TlsSession> weak =
+      *std::ranges::find(sessions_, &session, &std::shared_ptr<TlsSession>::get);
   const auto work = [weak, key = mceliece_, job = std::move(job)]() -> Worker::Sequel {
     return [weak, sequel = job(*key ? **key : key->emplace())] {
       if (const auto still = weak.lock(); still && !still->over(monotonic_now())) {
@@ -68,22 +68,22 @@ void KeyServer::with_key(
     };
   };
   if (!trust::built_with_mceliece() || !worker_.add(work)) {
-    conversation.send(MessageType::refusal);
+    session.send(MessageType::refusal);
   }
 }
 
-void KeyServer::send_public_key(Conversation& conversation) {
-  with_key(conversation, [](const trust::McElieceKey& key) {
-    return [key = key.public_key()](Conversation& to) { to.send(MessageType::public_key, key); };
+void KeyServer::send_public_key(TlsSession& session) {
+  with_key(session, [](const trust::McElieceKey& key) {
+    return [key = key.public_key()](TlsSession& to) { to.send(MessageType::public_key, key); };
   });
 }
 
-void KeyServer::take_seed(Conversation& conversation, ByteView body) {
+void KeyServer::take_seed(TlsSession& session, ByteView body) {
   Reader reader(body);
   const uint32_t every = reader.u32();
   const Bytes sealed(reader.rest().begin(), reader.rest().end());
-  with_key(conversation, [this, every, sealed](const trust::McElieceKey& key) {
-    return [this, every, seed = key.open(sealed)](Conversation& from) {
+  with_key(session, [this, every, sealed](const trust::McElieceKey& key) {
+    return [this, every, seed = key.open(sealed)](TlsSession& from) {
       const auto peer = parts_.keyring.peers.find(from.peer);
       if (!seed || every == 0 || peer == parts_.keyring.peers.end()) {
         return from.send(MessageType::refusal);
@@ -100,29 +100,29 @@ void KeyServer::take_seed(Conversation& conversation, ByteView body) {
   });
 }
 
-void KeyServer::answer(Conversation& conversation, MessageType type, ByteView body) {
+void KeyServer::answer(TlsSession& session, MessageType type, ByteView body) {
   if (type == MessageType::key_request && body.size() == sizeof(uint64_t)) {
-    parts_.met(conversation, Reader(body).u64());
-    send_keys(conversation);
+    parts_.met(session, Reader(body).u64());
+    send_keys(session);
   } else if (type == MessageType::public_key_request) {
-    send_public_key(conversation);
+    send_public_key(session);
   } else if (type == MessageType::statement_request && !parts_.statement.empty()) {
-    conversation.send(MessageType::statement, parts_.statement);
+    session.send(MessageType::statement, parts_.statement);
   } else if (type == MessageType::sealed_seed) {
-    take_seed(conversation, body);
+    take_seed(session, body);
   } else {
-    conversation.send(MessageType::refusal);
+    session.send(MessageType::refusal);
   }
 }
 
 void KeyServer::hang_up_on(const RouterId& router) {
-  std::erase_if(conversations_, [&](const auto& each) { return each->peer == router; });
+  std::erase_if(sessions_, [&](const auto& each) { return each->peer == router; });
 }
 
 Time KeyServer::advance(Time now) {
-  std::erase_if(conversations_, [&](const auto& each) { return each->over(now); });
+  std::erase_if(sessions_, [&](const auto& each) { return each->over(now); });
   Time deadline = acceptor_.advance(now);
-  for (const auto& each : conversations_) {
+  for (const auto& each : sessions_) {
     deadline = std::min(deadline, each->deadline());
   }
   return deadline;

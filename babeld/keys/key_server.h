@@ -9,8 +9,8 @@ namespace shinar {
 // Gives each router of the domain its own key towards us, and takes its ratchet's seed.
 class KeyServer {
  public:
-  static constexpr size_t kMostConnections = 32;
-  static constexpr ptrdiff_t kMostPerRouter = 2;
+  static constexpr size_t kMaxConnections = 32;
+  static constexpr ptrdiff_t kMaxPerRouter = 2;
 
   // Throws if the port is taken.
   KeyServer(KeyParts& parts, Worker& worker);
@@ -22,18 +22,18 @@ class KeyServer {
  private:
   bool make_room();
   void admit(FileDescriptor socket, const sockaddr_storage& peer);
-  void answer(Conversation& conversation, trust::MessageType type, ByteView body);
-  void send_keys(Conversation& conversation) const;
-  void send_public_key(Conversation& conversation);
-  void take_seed(Conversation& conversation, ByteView body);
-  // Runs `job` with our McEliece key, then what it returns if the conversation is still going on.
-  void with_key(Conversation& conversation,
-                std::function<std::function<void(Conversation&)>(const trust::McElieceKey&)> job);
+  void answer(TlsSession& session, trust::MessageType type, ByteView body);
+  void send_keys(TlsSession& session) const;
+  void send_public_key(TlsSession& session);
+  void take_seed(TlsSession& session, ByteView body);
+  // Runs `job` with our McEliece key, then what it returns if the session is still going on.
+  void with_key(TlsSession& session,
+                std::function<std::function<void(TlsSession&)>(const trust::McElieceKey&)> job);
 
   KeyParts& parts_;
   Worker& worker_;
   Acceptor acceptor_;
-  std::vector<std::shared_ptr<Conversation>> conversations_;
+  std::vector<std::shared_ptr<TlsSession>> sessions_;
   RateLimit handshakes_;
   uint64_t refused_ = 0;
   // It is made on the worker's thread when it is first needed, and stays there.

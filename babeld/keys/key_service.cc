@@ -61,7 +61,7 @@ void KeyService::follow_revocations(const SharedTable<RouterId>& before) {
   std::ranges::set_symmetric_difference(before, keyring.revoked, std::back_inserter(affected));
   for (const RouterId& router : affected) {
     // A list may name tens of thousands that we have never had to do with.
-    if (keyring.directory.reachable(router) || boots_.contains(router)) {
+    if (keyring.locators.reachable(router) || boots_.contains(router)) {
       reconsider(router);
     } else if (keyring.revoked.contains(router)) {
       server_.hang_up_on(router);
@@ -69,22 +69,22 @@ void KeyService::follow_revocations(const SharedTable<RouterId>& before) {
   }
 }
 
-void KeyService::meet(const Conversation& conversation, uint64_t boot) {
-  trust::Keyring::Peer& peer = parts_.keyring.peers[conversation.peer];
-  const Ed25519 key = conversation.certificate().key();
+void KeyService::meet(const TlsSession& session, uint64_t boot) {
+  trust::Keyring::Peer& peer = parts_.keyring.peers[session.peer];
+  const Ed25519 key = session.certificate().key();
   const bool first = !peer.public_key;
   if (first || peer.public_key->public_bytes() != key.public_bytes()) {
     peer.public_key = key;
     parts_.keyring.note_change();
   }
   peer.met = first ? monotonic_now() : peer.met;
-  const bool restarted = std::exchange(boots_[conversation.peer], boot) != boot && !first;
+  const bool restarted = std::exchange(boots_[session.peer], boot) != boot && !first;
   if (restarted) {
     peer.sender.reset();
-    observer_(conversation.peer, true);
+    observer_(session.peer, true);
   }
   if (restarted || peer.held.empty()) {
-    fetcher_.want(conversation.peer, trust::Keyring::Need::keys);
+    fetcher_.want(session.peer, trust::Keyring::Need::keys);
   }
 }
 
@@ -94,7 +94,7 @@ void KeyService::tend_epochs() {
   if (parts_.issuer.advance(parts_.settings.epoch, now)) {
     keyring.issued.clear();
     for (const trust::EpochKey& key : parts_.issuer.epochs()) {
-      keyring.issued.push_back(epoch_keys(key, keyring.directory, true));
+      keyring.issued.push_back(epoch_keys(key, keyring.locators, true));
     }
     keyring.note_change();
   }

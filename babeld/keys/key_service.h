@@ -32,7 +32,7 @@ class KeyService {
   void add_summary(JsonObject& report) const;
 
  private:
-  void meet(const Conversation& conversation, uint64_t boot);
+  void meet(const TlsSession& session, uint64_t boot);
   void tend_epochs();
 
   KeyParts parts_;

@@ -6,10 +6,10 @@
 namespace shinar {
 namespace {
 
-constexpr size_t kMostFetches = 16;
-constexpr size_t kMostDigests = 65536;
+constexpr size_t kMaxFetches = 16;
+constexpr size_t kMaxDigests = 65536;
 constexpr Rate kFetchesPerRouter{500ms, 8};
-constexpr Duration kLongestRefetch = 1min;
+constexpr Duration kMaxRefetchPause = 1min;
 
 }  // namespace
 
@@ -33,18 +33,18 @@ void StatementFetcher::follow(Slot slot, const RouterId* origin, const Address& 
     }
     heard_.erase(known);
   }
-  if (origin == nullptr || heard_.size() == kMostDigests) {
+  if (origin == nullptr || heard_.size() == kMaxDigests) {
     return;
   }
   heard_[slot] = {*origin, digest};
   Source& source = sources_[*origin];
   source.digests.insert(slot);
-  const auto held = atlas_.entries().find(*origin);
-  if (held == atlas_.entries().end() ||
+  const auto held = database_.entries().find(*origin);
+  if (held == database_.entries().end() ||
       !std::ranges::equal(held->second.digest, digest.bytes().last(sizeof(policy::Digest)))) {
     source.wanted = true;
     source.due = {};
-    if (!source.conversation) {
+    if (!source.session) {
       waiting_.insert(*origin);
     }
   }
@@ -57,28 +57,27 @@ void StatementFetcher::fail(const RouterId& router, Source& source, const std::s
                     reason);
   }
   source.wanted = true;
-  source.due = now + source.retries.pause(kLongestRefetch);
+  source.due = now + source.retries.pause(kMaxRefetchPause);
 }
 
-void StatementFetcher::hear(Conversation& conversation, trust::MessageType type, ByteView body) {
+void StatementFetcher::hear(TlsSession& session, trust::MessageType type, ByteView body) {
   try {
     if (type != trust::MessageType::statement) {
       throw Error("it has none");
     }
-    atlas_.accept(conversation.peer, conversation.certificate().key(), body,
-                  present_moment().since_1970);
-    sources_.at(conversation.peer).retries = {};
-    conversation.end();
+    database_.accept(session.peer, session.certificate().key(), body, present_moment().since_1970);
+    sources_.at(session.peer).retries = {};
+    session.end();
   } catch (const Error& error) {
-    conversation.end(error.what());
+    session.end(error.what());
   }
 }
 
 void StatementFetcher::start(const RouterId& router, Source& source, Time now) {
   source.wanted = false;
   try {
-    source.conversation = keys_.call(router, std::bind_front(&StatementFetcher::hear, this));
-    source.conversation->send(trust::MessageType::statement_request);
+    source.session = keys_.call(router, std::bind_front(&StatementFetcher::hear, this));
+    source.session->send(trust::MessageType::statement_request);
   } catch (const Error& error) {
     fail(router, source, error.what(), now);
   }
@@ -87,13 +86,13 @@ void StatementFetcher::start(const RouterId& router, Source& source, Time now) {
 void StatementFetcher::collect_finished(Time now) {
   std::erase_if(running_, [&](const RouterId& router) {
     Source& source = sources_.at(router);
-    if (!source.conversation->over(now)) {
+    if (!source.session->over(now)) {
       return false;
     }
-    if (!source.conversation->failure().empty()) {
-      fail(router, source, source.conversation->failure(), now);
+    if (!source.session->failure().empty()) {
+      fail(router, source, source.session->failure(), now);
     }
-    source.conversation.reset();
+    source.session.reset();
     if (source.wanted) {
       waiting_.insert(router);
     }
@@ -102,14 +101,14 @@ void StatementFetcher::collect_finished(Time now) {
 }
 
 Time StatementFetcher::start_if_due(const RouterId& router, Time now) {
-  if (!keys_.keyring.directory.reachable(router) || keys_.keyring.revoked.contains(router)) {
+  if (!keys_.keyring.locators.reachable(router) || keys_.keyring.revoked.contains(router)) {
     return kNever;
   }
   Source& source = sources_.at(router);
   if (source.due <= now && source.starts.take(kFetchesPerRouter, now)) {
     start(router, source, now);
   }
-  if (!source.conversation) {
+  if (!source.session) {
     return std::max(source.due, source.starts.next_allowed(kFetchesPerRouter));
   }
   waiting_.erase(router);
@@ -123,7 +122,7 @@ Time StatementFetcher::start_those_due(Time now) {
   const TimeSlice slice;
   auto next = waiting_.lower_bound(round_.next);
   for (size_t count = 1;; ++count) {
-    const size_t most = round_.members ? kMostFetches : kMostFetches / 2;
+    const size_t most = round_.members ? kMaxFetches : kMaxFetches / 2;
     if (next == waiting_.end() || running_.size() >= most) {
       if (!std::exchange(round_.members, false)) {
         return std::exchange(round_, Round()).deadline;
@@ -146,7 +145,7 @@ Time StatementFetcher::advance(bool needed, Time now) {
   collect_finished(now);
   Time deadline = needed && !waiting_.empty() ? start_those_due(now) : kNever;
   for (const RouterId& router : running_) {
-    deadline = std::min(deadline, sources_.at(router).conversation->deadline());
+    deadline = std::min(deadline, sources_.at(router).session->deadline());
   }
   return deadline;
 }

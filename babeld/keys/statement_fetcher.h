@@ -2,7 +2,7 @@
 
 #include "babeld/keys/key_parts.h"
 #include "babeld/keys/retries.h"
-#include "policy/atlas.h"
+#include "policy/statement_database.h"
 
 namespace shinar {
 
@@ -15,10 +15,11 @@ class StatementFetcher {
     Time due{};
     RateLimit starts;
     Retries retries;
-    std::unique_ptr<Conversation> conversation;
+    std::unique_ptr<TlsSession> session;
   };
 
-  StatementFetcher(KeyParts& keys, policy::Atlas& atlas) : keys_(keys), atlas_(atlas) {}
+  StatementFetcher(KeyParts& keys, policy::StatementDatabase& database)
+      : keys_(keys), database_(database) {}
 
   // Call for each change to a host route inside the domain; null if there is none now.
   void follow(Slot slot, const RouterId* origin, const Address& digest);
@@ -32,14 +33,14 @@ class StatementFetcher {
   Time start_if_due(const RouterId& router, Time now);
   Time start_those_due(Time now);
   void start(const RouterId& router, Source& source, Time now);
-  void hear(Conversation& conversation, trust::MessageType type, ByteView body);
+  void hear(TlsSession& session, trust::MessageType type, ByteView body);
   void fail(const RouterId& router, Source& source, const std::string& reason, Time now);
 
   KeyParts& keys_;
-  policy::Atlas& atlas_;
+  policy::StatementDatabase& database_;
   std::map<Slot, std::pair<RouterId, Address>> heard_;
   std::map<RouterId, Source> sources_;
-  std::set<RouterId> waiting_;  // wanted, and not in conversation
+  std::set<RouterId> waiting_;  // wanted, and not being fetched
   std::set<RouterId> running_;
   // A look at all that wait, which may take several turns.
   struct Round {

@@ -57,7 +57,7 @@ inline constexpr size_t kAcknowledgingNeighbours = 4;
 // Stock neighbours wait about half of this before they answer.
 inline constexpr Duration kAckInterval = 10ms;
 inline constexpr size_t kInitialWindow = 16;
-inline constexpr size_t kLargestWindow = 32;
+inline constexpr size_t kMaxWindow = 32;
 inline constexpr size_t kUrgentAllowance = 4;
 inline constexpr int kCopies = 5;  // RFC 8966 3.7.2
 inline constexpr int kTimeoutsUntilSilent = 5;

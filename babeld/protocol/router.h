@@ -40,12 +40,12 @@ class Router {
 
   // The network may remember a higher seqno of ours than the one we started with.
   void suspect_lost_seqno() { recovery_.start(); }
-  // Starts to ask neighbours to bear with a silence of `patience`. Where their routes through us
-  // would run out sooner that takes a dump, so turns should go on until it is ready.
-  void prepare_hand_over(Duration patience, Time now);
+  // Starts to ask neighbours to bear with a silence of `grace_period`. Where their routes through
+  // us would run out sooner that takes a dump, so turns should go on until it is ready.
+  void prepare_hand_over(Duration grace_period, Time now);
   bool ready_to_hand_over() const;
   // The last words. They suffice for a table of a few packets.
-  Handover hand_over(const PacketSink& sink, Duration patience, Time now);
+  Handover hand_over(const PacketSink& sink, Duration grace_period, Time now);
   // Call before the first turn.
   void resume(const Handover& handover, Time now);
 

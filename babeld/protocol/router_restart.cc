@@ -16,7 +16,7 @@ constexpr Duration kRelearning = 10s;
 // An update lasts three and a half intervals (RFC 8966 appendix B). The last may be one interval
 // old, and FRR drops a route an eighth early.
 bool routes_outlast_silence(const Interface& interface) {
-  return 2 * interface.settings.update_interval >= interface.hellos.patience + kRelearning;
+  return 2 * interface.settings.update_interval >= interface.hellos.grace_period + kRelearning;
 }
 
 void list_distances(const Node& node, bool own, std::vector<Handover::Distance>& distances) {
@@ -35,12 +35,12 @@ void list_distances(const Node& node, bool own, std::vector<Handover::Distance>&
 
 }  // namespace
 
-void Router::prepare_hand_over(Duration patience, Time now) {
+void Router::prepare_hand_over(Duration grace_period, Time now) {
   for (Interface* interface : node_.links.interfaces()) {
-    if (!interface->speaks() || interface->hellos.patience > 0s) {
+    if (!interface->speaks() || interface->hellos.grace_period > 0s) {
       continue;
     }
-    interface->hellos.patience = std::max(patience, kRelearning / 2);
+    interface->hellos.grace_period = std::max(grace_period, kRelearning / 2);
     if (!routes_outlast_silence(*interface)) {
       interface->outbox[Urgency::periodic].merge(node_.table.slots());
       interface->outbox.dump_reliably = true;
@@ -57,8 +57,8 @@ bool Router::ready_to_hand_over() const {
   });
 }
 
-Handover Router::hand_over(const PacketSink& sink, Duration patience, Time now) {
-  prepare_hand_over(patience, now);
+Handover Router::hand_over(const PacketSink& sink, Duration grace_period, Time now) {
+  prepare_hand_over(grace_period, now);
   Handover handover{node_.id, node_.seqno};
   for (Interface* interface : node_.links.interfaces()) {
     if (!interface->speaks()) {

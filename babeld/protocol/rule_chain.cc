@@ -7,8 +7,8 @@ namespace shinar {
 namespace {
 
 // Up to here, trying each rule is quicker than hashing.
-constexpr RuleIndex::Position kLongestScannedChain = 16;
-constexpr size_t kLongestComparedChain = 4096;
+constexpr RuleIndex::Position kMaxScannedChain = 16;
+constexpr size_t kMaxComparedChain = 4096;
 
 }  // namespace
 
@@ -53,7 +53,7 @@ const FilterRule* RuleChain::at(RuleIndex::Position position) const {
 // does one whose store holds mostly erased rules.
 void RuleChain::begin_change() {
   if (!store_ || version_ != store_->newest_version ||
-      store_->entries.size() > 2 * size_ + kLongestScannedChain) {
+      store_->entries.size() > 2 * size_ + kMaxScannedChain) {
     RuleChain fresh;
     fresh.store_ = std::make_shared<Store>();
     for (const FilterRule& rule : *this) {
@@ -127,7 +127,7 @@ const FilterRule* RuleChain::first_match(const FilterSubject& subject) const {
     }
     return position < earliest;
   };
-  if (end_ - first_ > kLongestScannedChain) {
+  if (end_ - first_ > kMaxScannedChain) {
     store_->index.for_candidates(subject, keep_looking);
   } else {
     for (RuleIndex::Position position = first_; keep_looking(position);) {
@@ -167,7 +167,7 @@ std::vector<Prefix> RuleChain::source_prefixes_for(const Prefix& destination) co
 
 bool RuleChain::may_differ_from(const RuleChain& other) const {
   const bool same_version = store_ == other.store_ && version_ == other.version_;
-  return !same_version && (size_ > kLongestComparedChain || *this != other);
+  return !same_version && (size_ > kMaxComparedChain || *this != other);
 }
 
 bool RuleChain::operator==(const RuleChain& other) const {

@@ -17,8 +17,8 @@ void parse_identity(Configuration& configuration, Words& words) {
     if (field == "port") {
       settings.port = static_cast<uint16_t>(words.integer(1, UINT16_MAX));
     } else if (field == "epoch") {
-      settings.epoch = 1s * words.integer(trust::Issuer::kShortestLength / 1s,
-                                          trust::Issuer::kLongestLength / 1s);
+      settings.epoch =
+          1s * words.integer(trust::Issuer::kShortestLength / 1s, trust::Issuer::kMaxLength / 1s);
     } else {
       settings.ratchet_every = words.integer(1, 1'000'000);
     }

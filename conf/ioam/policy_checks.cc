@@ -44,19 +44,19 @@ void refuse_redefinitions(const PolicySettings& running, const PolicySettings& w
 }
 
 void require_room(const PolicySettings& settings, const trust::Identity& identity) {
-  policy::Statement largest{.links = std::vector<policy::Link>(policy::kMostLinks),
+  policy::Statement largest{.links = std::vector<policy::Link>(policy::kMaxLinks),
                             .setup = settings.setup,
                             .offers = std::vector<policy::Offer>(settings.offers.size()),
-                            .endorsement = std::string(policy::Endorsement::kLargest, ' ')};
+                            .endorsement = std::string(policy::Endorsement::kMaxSize, ' ')};
   for (const OfferRule& offer : settings.offers) {
     largest.meanings[offer.index] = offer.id;
     if (!offer.id.registered) {
       largest.definitions[offer.id.number] = settings.text_of(offer);
     }
   }
-  if (largest.sign(identity.key).size() > policy::kLargestStatement) {
+  if (largest.sign(identity.key).size() > policy::kMaxStatementSize) {
     throw Error("{}: the attributes and offers do not fit a statement of {} KiB", settings.where,
-                policy::kLargestStatement >> 10);
+                policy::kMaxStatementSize >> 10);
   }
 }
 

@@ -30,8 +30,8 @@ void at_statement(const Words& words, std::string_view subject, Action action) {
 }
 
 std::string read_value(Words& words) {
-  if (words.peek().empty() || words.peek().size() > policy::kLongestValue) {
-    words.expected(fmt::format("text of 1 to {} bytes", policy::kLongestValue));
+  if (words.peek().empty() || words.peek().size() > policy::kMaxValueLength) {
+    words.expected(fmt::format("text of 1 to {} bytes", policy::kMaxValueLength));
   }
   return std::string(words.take(""));
 }
@@ -144,8 +144,8 @@ void parse_offer(Configuration& configuration, Words& words) {
     }
   }
   auto& offers = policy_settings(configuration, words).offers;
-  if (offers.size() == policy::kMostOffers) {
-    words.fail("expected at most {} offers", policy::kMostOffers);
+  if (offers.size() == policy::kMaxOffers) {
+    words.fail("expected at most {} offers", policy::kMaxOffers);
   }
   offers.push_back(std::move(offer));
 }
@@ -159,8 +159,8 @@ void parse_policy(Configuration& configuration, Words& words) {
   }
   at_statement(words, "in the formula, ",
                [&] { policies[name] = std::make_shared<policy::Policy>(text); });
-  if (policies.size() > policy::kMostOffers) {
-    words.fail("expected at most {} policies", policy::kMostOffers);
+  if (policies.size() > policy::kMaxOffers) {
+    words.fail("expected at most {} policies", policy::kMaxOffers);
   }
 }
 

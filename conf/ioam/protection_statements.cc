@@ -18,11 +18,11 @@ ProtectRule read_protect_rule(Configuration& configuration, Words& words) {
   constexpr std::array<std::string_view, 7> kOwnWords{
       "with", "options", "sample", "transit", "algorithm", "key-type", "direction"};
   ProtectRule rule;
-  std::optional<ioam::Shield> shield;
+  std::optional<ioam::AuthProtocol> auth;
   std::string_view for_spao;
   rule.selector = parse_filter_rule(configuration, words, kOwnWords, [&](std::string_view word) {
     if (word == "with") {
-      shield = static_cast<ioam::Shield>(words.keyword(ioam::kShieldNames));
+      auth = static_cast<ioam::AuthProtocol>(words.keyword(ioam::kAuthProtocolNames));
     } else if (word == "options") {
       rule.options = parse_option_list(words, true);
     } else if (word == "transit") {
@@ -38,14 +38,14 @@ ProtectRule read_protect_rule(Configuration& configuration, Words& words) {
     }
   });
   require_packet_selectors(rule.selector, false, words);
-  if (!shield) {
+  if (!auth) {
     words.fail("expected 'with ah', 'with spao' or 'with none'");
   }
-  rule.shield = *shield;
-  if (!for_spao.empty() && shield != ioam::Shield::spao) {
+  rule.auth = *auth;
+  if (!for_spao.empty() && auth != ioam::AuthProtocol::spao) {
     words.fail("'{}' goes only with spao", for_spao);
   }
-  if (rule.options != 0 && shield == ioam::Shield::none) {
+  if (rule.options != 0 && auth == ioam::AuthProtocol::none) {
     words.fail("'options' goes only with ah or spao");
   }
   return rule;
@@ -53,8 +53,8 @@ ProtectRule read_protect_rule(Configuration& configuration, Words& words) {
 
 std::string print_protect_rule(const ProtectRule& rule) {
   std::string text =
-      fmt::format("protect{} with {}", print_selectors(rule.selector), name(rule.shield));
-  if (rule.shield == ioam::Shield::spao) {
+      fmt::format("protect{} with {}", print_selectors(rule.selector), name(rule.auth));
+  if (rule.auth == ioam::AuthProtocol::spao) {
     text += fmt::format(" algorithm {} key-type {} direction {}",
                         ioam::kSpaoAlgorithmNames[static_cast<size_t>(rule.algorithm)],
                         kKeyTypes[rule.key.host_to_host ? 1 : 0],
@@ -92,11 +92,11 @@ void require_packet_selectors(const FilterRule& rule, bool at_egress, Words& wor
   }
 }
 
-uint8_t parse_option_list(Words& words, bool for_shield) {
+uint8_t parse_option_list(Words& words, bool for_protection) {
   uint8_t options = 0;
   for (const std::string_view name : split(words.take("options with commas between them"), ',')) {
     const size_t bit = Words(as_word(name), words.where()).keyword(kOptionNames);
-    if (for_shield && (name == "trace" || name == "pot")) {
+    if (for_protection && (name == "trace" || name == "pot")) {
       words.fail(
           "AH and SPAO cannot protect a {} option, because routers change it on the way; "
           "an ioam-trace rule for the same packets adds a trace that each router signs",

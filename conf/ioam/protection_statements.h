@@ -22,8 +22,8 @@ bool flush_protection(Configuration& configuration, Words& words);
 void validate_protection(const IoamSettings& settings);
 void print_protection(const IoamSettings& settings, Listing& lines);
 
-// The list after `options`. A `shield` cannot cover those that change on the way.
-uint8_t parse_option_list(Words& words, bool for_shield);
+// The list after `options`. AH and SPAO cannot cover those that change on the way.
+uint8_t parse_option_list(Words& words, bool for_protection);
 std::string print_option_list(uint8_t options);
 
 }  // namespace shinar::conf

@@ -21,7 +21,7 @@ struct TraceRule {
 
 struct ProtectRule {
   FilterRule selector;
-  ioam::Shield shield = ioam::Shield::none;  // which exempts the packets from later rules
+  ioam::AuthProtocol auth = ioam::AuthProtocol::none;  // which exempts the packets from later rules
   uint8_t options = 0;
   uint32_t sample = 1;  // for Direct Export
   ioam::SpaoAlgorithm algorithm = ioam::SpaoAlgorithm::aes_cmac;

@@ -38,7 +38,7 @@ TraceRule read_trace_rule(Configuration& configuration, Words& words) {
     } else if (word == "fields") {
       rule.plan.fields = parse_fields(words);
     } else {
-      rule.plan.hops = words.integer(2, ioam::Integrity::kMostHops);
+      rule.plan.hops = words.integer(2, ioam::Integrity::kMaxHops);
     }
   });
   if (rule.selector.protocol == kAnyProtocol) {
@@ -147,8 +147,8 @@ void parse_ioam_snapshot(Configuration& configuration, Words& words) {
   words.keyword(std::array<std::string_view, 1>{"schema"});
   node.schema = words.integer(0, ioam::kNoSchema - 1);
   words.keyword(std::array<std::string_view, 1>{"text"});
-  if (words.peek().empty() || words.peek().size() > ioam::kLargestSnapshot) {
-    words.expected(fmt::format("1 to {} bytes", ioam::kLargestSnapshot));
+  if (words.peek().empty() || words.peek().size() > ioam::kMaxSnapshotSize) {
+    words.expected(fmt::format("1 to {} bytes", ioam::kMaxSnapshotSize));
   }
   const std::string_view text = words.take("text");
   node.snapshot.assign(text.begin(), text.end());

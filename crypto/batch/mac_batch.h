@@ -39,7 +39,7 @@ class alignas(64) BatchKey : private BatchKeyHeader, private lanes::Key {
 // allocated after construction.
 class MacBatch {
  public:
-  static constexpr size_t kLargestMessage = 12 << 10;
+  static constexpr size_t kMaxMessageSize = 12 << 10;
 
   explicit MacBatch(const lanes::Kernel* kernel = fastest_kernel());
 
@@ -64,15 +64,15 @@ class MacBatch {
   void finish();
 
  private:
-  static constexpr size_t kMostJobs = 64;
+  static constexpr size_t kMaxJobs = 64;
   // Sixteen full packets fill the lanes once.
   static constexpr size_t kArenaSize = 25 << 10;
   struct Queue {
     size_t count = 0;
-    std::array<lanes::Job, kMostJobs> jobs;
+    std::array<lanes::Job, kMaxJobs> jobs;
   };
   void make_room(lanes::Function function, size_t bytes) {
-    if (queues_[function].count == kMostJobs || used_ + bytes > kArenaSize) [[unlikely]] {
+    if (queues_[function].count == kMaxJobs || used_ + bytes > kArenaSize) [[unlikely]] {
       finish();
     }
   }

@@ -19,17 +19,17 @@ uint64_t ntp_time(Duration since_1970) {
 
 }  // namespace
 
-std::string as_json(const ExportRecord& record, const trust::Directory& directory) {
+std::string as_json(const ExportRecord& record, const trust::LocatorTable& locators) {
   const auto router = [&](const Address& address) {
-    const auto id = directory.domain.router_at(address);
+    const auto id = locators.domain.router_at(address);
     return id ? id->text() : address.text();
   };
   const uint32_t fields = record.request.trace_type & ~trace_bit(7);  // RFC 9326 3.2
   Bytes entry;
   write_node(entry, record.node, fields);
   return JsonObject()
-      .add("router_id", directory.self.text())
-      .add("namespace", directory.domain.namespace_id)
+      .add("router_id", locators.self.text())
+      .add("namespace", locators.domain.namespace_id)
       .add("ingress", router(record.source))
       .add("egress", router(record.destination))
       .add("flow_id", record.request.flow_id)
@@ -39,7 +39,7 @@ std::string as_json(const ExportRecord& record, const trust::Directory& director
       .text();
 }
 
-Bytes as_ipfix(const ExportRecord& record, const trust::Directory& directory, uint32_t sequence) {
+Bytes as_ipfix(const ExportRecord& record, const trust::LocatorTable& locators, uint32_t sequence) {
   Bytes layout;
   Bytes data;
   // IANA's Information Elements.
@@ -49,7 +49,7 @@ Bytes as_ipfix(const ExportRecord& record, const trust::Directory& directory, ui
   };
   add(27, 16).bytes(record.source.mapped());
   add(28, 16).bytes(record.destination.mapped());
-  add(302, 8).u64(directory.domain.namespace_id);  // selectorId
+  add(302, 8).u64(locators.domain.namespace_id);  // selectorId
   add(148, 8).u64(record.request.flow_id.value_or(0));
   add(318, 8).u64(record.request.sequence.value_or(0));  // selectorIdTotalPktsObserved
   add(324, 8).u64(ntp_time(record.since_1970));
@@ -61,7 +61,7 @@ Bytes as_ipfix(const ExportRecord& record, const trust::Directory& directory, ui
   writer.u16(kIpfixVersion).u16(16 + 8 + layout.size() + 4 + data.size());
   writer.u32(static_cast<uint32_t>(record.since_1970 / 1s))
       .u32(sequence)
-      .u32(directory.own_node_id());
+      .u32(locators.own_node_id());
   writer.u16(kTemplateSet)
       .u16(8 + layout.size())
       .u16(kTemplateId)

@@ -20,8 +20,8 @@ struct ExportRecord {
 };
 
 // With the fields that the option asks for.
-std::string as_json(const ExportRecord& record, const trust::Directory& directory);
+std::string as_json(const ExportRecord& record, const trust::LocatorTable& locators);
 // An IPFIX message (RFC 7011) with its template. `sequence` counts the records before it.
-Bytes as_ipfix(const ExportRecord& record, const trust::Directory& directory, uint32_t sequence);
+Bytes as_ipfix(const ExportRecord& record, const trust::LocatorTable& locators, uint32_t sequence);
 
 }  // namespace shinar::ioam

@@ -13,7 +13,7 @@ const GmacStreams::Stream* GmacStreams::admit(const Integrity& integrity, const 
   if (known != streams_.end() && !known->second.used.too_old(counter)) {
     return known->second.used.accept(counter) ? &known->second : nullptr;
   }
-  if (known == streams_.end() && streams_.size() == kMostStreams) {
+  if (known == streams_.end() && streams_.size() == kMaxStreams) {
     streams_.clear();
   }
   std::array<uint8_t, 8> salt{};

@@ -41,7 +41,7 @@ class HopMessage {
  private:
   static constexpr size_t kSlotFlag = 0x100;
 
-  std::array<uint8_t, sizeof(Tag) + 4 + kLargestTraceArea + slot_size(trust::Method::signature, {})>
+  std::array<uint8_t, sizeof(Tag) + 4 + kMaxTraceArea + slot_size(trust::Method::signature, {})>
       text_;
   size_t size_;
 };

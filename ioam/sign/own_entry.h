@@ -16,32 +16,33 @@ struct NodeSettings {
 };
 
 // The IOAM ids of the interfaces by which a packet comes and goes.
-struct Passage {
+struct InterfaceIds {
   std::optional<uint32_t> in;
   std::optional<uint32_t> out;
 };
 
 struct Visit {
-  Passage passage;
+  InterfaceIds interfaces;
   uint8_t hop_limit = 0;
   Duration since_1970{};
 };
 
 // The same fields that Linux writes in transit, but for the queue's depth.
-NodeData own_data(const trust::Directory& directory, const NodeSettings& node, const Visit& visit);
+NodeData own_data(const trust::LocatorTable& locators, const NodeSettings& node,
+                  const Visit& visit);
 
-inline void write_own_entry(Bytes& entry, const trust::Directory& directory,
+inline void write_own_entry(Bytes& entry, const trust::LocatorTable& locators,
                             const NodeSettings& node, uint32_t fields, const Visit& visit) {
   entry.clear();
-  write_node(entry, own_data(directory, node, visit), fields);
+  write_node(entry, own_data(locators, node, visit), fields);
 }
 
 // Whether the newest entry is the one that our own kernel wrote, given that IOAM was on. Linux
 // either writes its entry or leaves the Overflow flag set. So with the flag clear, the newest entry
 // cannot be one that somebody upstream wrote in our name.
-inline bool ends_with_own_entry(const Trace& trace, const trust::Directory& directory) {
+inline bool ends_with_own_entry(const Trace& trace, const trust::LocatorTable& locators) {
   return !trace.overflow() && trace.count > 0 && (trace.type & kNodeIdField) != 0 &&
-         node_id_in(trace.entry(trace.count - 1)) == directory.own_node_id();
+         node_id_in(trace.entry(trace.count - 1)) == locators.own_node_id();
 }
 
 }  // namespace shinar::ioam

@@ -21,7 +21,7 @@ struct Signer::Work : SignedTrace {
 
 Signer::Signer(trust::Keyring& keyring, const NodeSettings& node, const Environment& environment)
     : keyring_(keyring),
-      directory_(keyring.directory),
+      locators_(keyring.locators),
       node_(node),
       streams_(environment.random()),
       boot_(environment.random()) {}
@@ -85,7 +85,7 @@ Signing Signer::sign_with_gmac(Work& work, size_t hop, ByteView entry, std::span
     return stream != nullptr;
   };
   const Option* edge =
-      hop == 0 ? find_edge_to_edge(work.packet, directory_.domain.namespace_id) : nullptr;
+      hop == 0 ? find_edge_to_edge(work.packet, locators_.domain.namespace_id) : nullptr;
   const auto of_edge = [&](const Gmac& gmac, const ProtectionHeader& header) {
     return edge_icv(gmac, header.nonce, edge->data);
   };
@@ -108,7 +108,7 @@ Signing Signer::sign_with_gmac(Work& work, size_t hop, ByteView entry, std::span
 
 Signing Signer::sign(Work& work, size_t hop, ByteView entry) {
   Integrity& integrity = *work.integrity;
-  if (hop >= Integrity::kMostHops || (integrity.slot_size() > 0 && work.slot(hop).empty())) {
+  if (hop >= Integrity::kMaxHops || (integrity.slot_size() > 0 && work.slot(hop).empty())) {
     return Signing::refused;
   }
   const auto slot =
@@ -143,18 +143,18 @@ Signing Signer::sign(Work& work, size_t hop, ByteView entry) {
 
 Signing Signer::sign_first(std::span<uint8_t> bytes) {
   const Packet packet = *parse_packet(bytes);
-  Work work(bytes, packet, directory_.domain);
+  Work work(bytes, packet, locators_.domain);
   return sign(
       work, 0,
-      work.trace ? work.trace->entry(0) : ByteView(stand_in_entry(directory_.own_node_id())));
+      work.trace ? work.trace->entry(0) : ByteView(stand_in_entry(locators_.own_node_id())));
 }
 
 // Linux passes over the draft's trace. An entry that we cannot sign is not written at all.
-Signing Signer::fill_and_sign(Work& work, const Passage& passage, Duration since_1970) {
+Signing Signer::fill_and_sign(Work& work, const InterfaceIds& interfaces, Duration since_1970) {
   const Trace& trace = *work.trace;
   const std::span<uint8_t> data = work.writable(work.trace_option->data);
-  write_own_entry(entry_, directory_, node_, trace.type,
-                  {passage, work.packet.hop_limit, since_1970});
+  write_own_entry(entry_, locators_, node_, trace.type,
+                  {interfaces, work.packet.hop_limit, since_1970});
   const Signing outcome =
       entry_.size() > trace.remaining ? Signing::trace_full : sign(work, trace.count, entry_);
   if (changes_packet(outcome)) {
@@ -163,13 +163,13 @@ Signing Signer::fill_and_sign(Work& work, const Passage& passage, Duration since
   return outcome;
 }
 
-Signing Signer::sign_in_transit(std::span<uint8_t> bytes, const Passage& passage,
+Signing Signer::sign_in_transit(std::span<uint8_t> bytes, const InterfaceIds& interfaces,
                                 Duration since_1970) {
   const auto packet = parse_packet(bytes);
   if (!packet || !keyring_.signs()) {
     return Signing::not_ours;
   }
-  Work work(bytes, *packet, directory_.domain);
+  Work work(bytes, *packet, locators_.domain);
   if (work.trace_option == nullptr || work.integrity_option == nullptr) {
     return Signing::not_ours;
   }
@@ -182,11 +182,11 @@ Signing Signer::sign_in_transit(std::span<uint8_t> bytes, const Passage& passage
     return Signing::refused;
   }
   if (work.protection) {
-    return fill_and_sign(work, passage, since_1970);
+    return fill_and_sign(work, interfaces, since_1970);
   }
   const size_t hop = work.trace->count - 1;
-  return ends_with_own_entry(*work.trace, directory_) ? sign(work, hop, work.trace->entry(hop))
-                                                      : Signing::refused;
+  return ends_with_own_entry(*work.trace, locators_) ? sign(work, hop, work.trace->entry(hop))
+                                                     : Signing::refused;
 }
 
 }  // namespace shinar::ioam

@@ -21,11 +21,12 @@ class Signer {
 
   // The keys to start a trace with, if we have all that the method takes.
   std::optional<uint32_t> key_id_for(trust::Method method, const RouterId& egress, Time now);
-  // Hop 0 of a packet that we have just wrapped with those keys.
+  // Hop 0 of a packet that we have just encapsulated with those keys.
   Signing sign_first(std::span<uint8_t> bytes);
   // Signs the entry that our kernel has just written; for gmac, writes it too. The caller vouches
   // that IOAM was on where the packet arrived.
-  Signing sign_in_transit(std::span<uint8_t> bytes, const Passage& passage, Duration since_1970);
+  Signing sign_in_transit(std::span<uint8_t> bytes, const InterfaceIds& interfaces,
+                          Duration since_1970);
 
  private:
   struct Work;
@@ -33,10 +34,10 @@ class Signer {
   Signing sign(Work& work, size_t hop, ByteView entry);
   Signing sign_slot(Work& work, size_t hop, ByteView entry, std::span<uint8_t> slot);
   Signing sign_with_gmac(Work& work, size_t hop, ByteView entry, std::span<uint8_t> slot);
-  Signing fill_and_sign(Work& work, const Passage& passage, Duration since_1970);
+  Signing fill_and_sign(Work& work, const InterfaceIds& interfaces, Duration since_1970);
 
   trust::Keyring& keyring_;
-  const trust::Directory& directory_;
+  const trust::LocatorTable& locators_;
   const NodeSettings& node_;
   Sha256 hash_;
   GmacStreams streams_;

@@ -8,12 +8,12 @@ namespace {
 // Short enough that drifting clocks add little to a wait.
 constexpr Duration kMinimumPeriod = 10s;
 constexpr uint64_t kAveragedSamples = 64;
-constexpr double kLongestBelievableDelay = 1e6;
+constexpr double kMaxBelievableDelay = 1e6;
 
 }  // namespace
 
 std::optional<int64_t> believable(double microseconds) {
-  return microseconds >= 0 && microseconds < kLongestBelievableDelay
+  return microseconds >= 0 && microseconds < kMaxBelievableDelay
              ? std::optional(std::llround(microseconds))
              : std::nullopt;
 }

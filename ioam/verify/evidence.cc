@@ -7,7 +7,7 @@ namespace shinar::ioam {
 namespace {
 
 bool full(const Trace& trace) {
-  const size_t snapshot = (trace.type & kSnapshotField) != 0 ? 4 + kLargestSnapshot : 0;
+  const size_t snapshot = (trace.type & kSnapshotField) != 0 ? 4 + kMaxSnapshotSize : 0;
   return trace.remaining < node_size(trace.type) + snapshot;
 }
 
@@ -43,7 +43,7 @@ void keep_signatures(const SignedTrace& found, const Sha256& hash, Evidence& evi
 // Returns whether it parses.
 bool keep_edge(const Option& option, const Arrival& arrival, Evidence& evidence) {
   const auto edge = parse_edge_to_edge(option);
-  evidence.record.edge = arrival.shield == Shield::none ? edge : std::nullopt;
+  evidence.record.edge = arrival.auth == AuthProtocol::none ? edge : std::nullopt;
   if (!edge || option.type == kEdgeToEdge) {
     return edge.has_value();
   }
@@ -69,13 +69,13 @@ void keep_stand_in(uint32_t node_id, Evidence& evidence) {
 }  // namespace
 
 void Examiner::examine(const Packet& packet, const Arrival& arrival, Evidence& evidence) {
-  const trust::Directory& directory = keyring_.directory;
-  const SignedTrace found(packet, directory.domain.namespace_id, directory.domain.integrity_type);
+  const trust::LocatorTable& locators = keyring_.locators;
+  const SignedTrace found(packet, locators.domain.namespace_id, locators.domain.integrity_type);
   Record& record = evidence.record;
   record.start(arrival.ingress, arrival.time);
   record.integrity = found.integrity;
   evidence.edge_size = 0;
-  const Option* edge = find_edge_to_edge(packet, directory.domain.namespace_id);
+  const Option* edge = find_edge_to_edge(packet, locators.domain.namespace_id);
   if (found.malformed() || (edge != nullptr && !keep_edge(*edge, arrival, evidence))) {
     return record.judge(Verdict::malformed, "an option does not parse");
   }
@@ -88,7 +88,7 @@ void Examiner::examine(const Packet& packet, const Arrival& arrival, Evidence& e
                : record.judge(Verdict::unsigned_hop, "there is no integrity option");
   }
   if (found.signed_without_trace() && found.integrity->signers == 1) {
-    keep_stand_in(directory.node_id(arrival.ingress), evidence);
+    keep_stand_in(locators.node_id(arrival.ingress), evidence);
     return keep_signatures(found, hash_, evidence);
   }
   if (!found.trace || (found.trace->type & kNodeIdField) == 0) {
@@ -98,10 +98,10 @@ void Examiner::examine(const Packet& packet, const Arrival& arrival, Evidence& e
   if (trace.overflow() && !full(trace)) {
     return record.judge(Verdict::forged, "the trace claims to be full and is not");
   }
-  const bool ours = arrival.interface && !found.protection && ends_with_own_entry(trace, directory);
+  const bool ours = arrival.interface && !found.protection && ends_with_own_entry(trace, locators);
   evidence.hops = trace.count - (ours ? 1 : 0);
   const uint64_t signers = found.integrity->signers;
-  if ((signers & 1) == 0 || evidence.hops > Integrity::kMostHops || signers >> evidence.hops != 0) {
+  if ((signers & 1) == 0 || evidence.hops > Integrity::kMaxHops || signers >> evidence.hops != 0) {
     return record.judge(Verdict::forged, "the signers do not match the entries");
   }
   for (size_t hop = 0; hop <= evidence.hops; ++hop) {
@@ -112,7 +112,7 @@ void Examiner::examine(const Packet& packet, const Arrival& arrival, Evidence& e
   if (found.protection && arrival.interface && !trace.overflow()) {
     // Linux has passed over this trace. It would have counted the hop limit down, too.
     const auto hop_limit = static_cast<uint8_t>(packet.hop_limit - 1);
-    write_own_entry(entry_, directory, node_, trace.type,
+    write_own_entry(entry_, locators, node_, trace.type,
                     {{arrival.interface}, hop_limit, arrival.time.since_1970});
     add_entry(std::span(record.trace_storage).first(record.trace_size), trace, entry_);
   }

@@ -3,7 +3,7 @@
 #include "crypto/batch/lanes.h"
 #include "ioam/sign/own_entry.h"
 #include "ioam/verify/record.h"
-#include "ioam/wire/shield.h"
+#include "ioam/wire/auth_headers.h"
 #include "trust/keys/keyring.h"
 
 namespace shinar::ioam {
@@ -17,7 +17,7 @@ struct Evidence {
   Record record;
   size_t hops = 0;  // the entries, but for our own
   // Hop N's entry lies between offsets N + 1 and N of the record's trace.
-  std::array<uint8_t, Integrity::kMostHops + 1> offsets;
+  std::array<uint8_t, Integrity::kMaxHops + 1> offsets;
   Tag seed;
   ProtectionHeader protection;
   // The gmac draft's Edge-to-Edge option, if there is one.
@@ -44,7 +44,7 @@ struct Arrival {
   Moment time;
   // The IOAM id of the interface, if IOAM was on there.
   std::optional<uint32_t> interface;
-  Shield shield = Shield::none;  // which has been checked
+  AuthProtocol auth = AuthProtocol::none;  // which has been checked
 };
 
 // Turns packets for our locator into evidence, and judges what takes no key.

@@ -6,15 +6,15 @@
 #include "base/replay_window.h"
 #include "base/router_id.h"
 #include "ioam/verify/delay.h"
+#include "ioam/wire/auth_headers.h"
 #include "ioam/wire/edge_options.h"
-#include "ioam/wire/shield.h"
 
 namespace shinar::ioam {
 
 // Loss, reordering and delay from each ingress, by its Edge-to-Edge options.
 class FlowTable {
  public:
-  static constexpr size_t kMostFlows = 1024;
+  static constexpr size_t kMaxFlows = 1024;
 
   void add(const RouterId& ingress, Assurance assurance, const EdgeToEdge& option,
            const Moment& arrived);

@@ -29,7 +29,7 @@ void Freshness::challenge(const RouterId& ingress, Session& session, Time now) {
   if (session.challenges.take(kChallenges, now)) {
     const uint64_t nonce = environment_.random();
     session.nonces[nonce] = now;
-    environment_.send(control_packet(directory_.locator, directory_.domain.locator(ingress),
+    environment_.send(control_packet(locators_.locator, locators_.domain.locator(ingress),
                                      {.type = ControlType::challenge, .nonce = nonce}));
   }
   deadline_ = std::min(deadline_, now + kChallenges.spacing);
@@ -107,7 +107,7 @@ void Freshness::check(Record& record, Time now) {
     settle(session, record);
   } else {
     challenge(record.ingress, session, now);
-    if (waiting_ < kMostWaiting) {
+    if (waiting_ < kMaxWaiting) {
       ++waiting_;
       session.waiting.push_back(record);
     } else {

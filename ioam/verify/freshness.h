@@ -16,7 +16,7 @@ namespace shinar::ioam {
 class Freshness {
  public:
   static constexpr size_t kWindow = 4096;
-  static constexpr size_t kMostWaiting = 4096;
+  static constexpr size_t kMaxWaiting = 4096;
   using Outcome = std::function<void(const Record&)>;
 
   struct Tally {
@@ -24,9 +24,9 @@ class Freshness {
     uint64_t reordered = 0;
   };
 
-  Freshness(const trust::Directory& directory, const Environment& environment, Outcome outcome,
+  Freshness(const trust::LocatorTable& locators, const Environment& environment, Outcome outcome,
             Time now)
-      : directory_(directory),
+      : locators_(locators),
         environment_(environment),
         outcome_(std::move(outcome)),
         started_(now) {}
@@ -73,7 +73,7 @@ class Freshness {
   void confirm(Session& session, const Record& proof);
   void settle(Session& session, Record& record);
 
-  const trust::Directory& directory_;
+  const trust::LocatorTable& locators_;
   const Environment& environment_;
   Outcome outcome_;
   Time started_;

@@ -65,7 +65,7 @@ void Verifier::verify_slots(Evidence& evidence) {
 // Method 4.
 void Verifier::verify_ratchets(Evidence& evidence) {
   Record& record = evidence.record;
-  std::array<std::pair<trust::RatchetReceiver*, uint32_t>, Integrity::kMostHops> used;
+  std::array<std::pair<trust::RatchetReceiver*, uint32_t>, Integrity::kMaxHops> used;
   size_t count = 0;
   Tag tag = evidence.seed;
   for (size_t hop = 0; hop < evidence.hops && !record.verdict; ++hop) {
@@ -118,7 +118,7 @@ void Verifier::verify_gmac(Evidence& evidence) {
     }
     const std::pair name(root, Reader(evidence.slot(hop)).u64());
     if (!gmac_keys_.contains(name)) {
-      if (gmac_keys_.size() == kMostGmacKeys) {
+      if (gmac_keys_.size() == kMaxGmacKeys) {
         gmac_keys_.clear();
       }
       gmac_keys_.emplace(name, root->gmac(self_, evidence.slot(hop)));

@@ -22,22 +22,22 @@ std::optional<int64_t> microseconds_between(const NodeData& before, const NodeDa
                               *before.fraction);
 }
 
-std::optional<std::string> router_text(const trust::Directory& directory,
+std::optional<std::string> router_text(const trust::LocatorTable& locators,
                                        std::optional<uint64_t> node_id) {
-  const auto router = node_id ? directory.router(static_cast<uint32_t>(*node_id)) : std::nullopt;
+  const auto router = node_id ? locators.router(static_cast<uint32_t>(*node_id)) : std::nullopt;
   return router ? std::optional(router->text()) : std::nullopt;
 }
 
 }  // namespace
 
-std::vector<JsonObject> describe_hops(const Trace& trace, const trust::Directory& directory) {
+std::vector<JsonObject> describe_hops(const Trace& trace, const trust::LocatorTable& locators) {
   std::vector<JsonObject> hops;
   NodeData before;
   for (size_t hop = 0; hop < trace.count; ++hop) {
     const NodeData node = read_node(trace.entry(hop), trace.type);
     const auto delay = microseconds_between(before, node);
     hops.push_back(describe(node)
-                       .add("router_id", router_text(directory, node.node_id))
+                       .add("router_id", router_text(locators, node.node_id))
                        .add("silent_before", silent_between(before, node))
                        .add("delay_us", believable(static_cast<double>(delay.value_or(-1)))));
     before = node;
@@ -75,7 +75,7 @@ void PathTable::add(const Record& record) {
   }
   auto position = paths_.find(scratch_);
   if (position == paths_.end()) {
-    if (paths_.size() >= kMostPaths) {
+    if (paths_.size() >= kMaxPaths) {
       evict_one();
     }
     position = paths_.emplace(scratch_, Path{.hops = std::vector<Hop>(trace->count)}).first;
@@ -103,7 +103,7 @@ JsonObject PathTable::describe(const Key& key, const Path& path, size_t hop) con
   const auto& [node_id, silent] = key.hops[hop];
   const Hop& measured = path.hops[hop];
   JsonObject object;
-  object.add("router_id", router_text(directory_, node_id))
+  object.add("router_id", router_text(locators_, node_id))
       .add("node_id", node_id)
       .add("silent_before", silent)
       .add("ingress_interface", measured.in)
@@ -130,7 +130,7 @@ JsonRows PathTable::rows(const Freshness& freshness, Time now) const {
     rows.push_back(JsonObject()
                        .add("kind", "trace")
                        .add("ingress", key.ingress.text())
-                       .add("egress", directory_.self.text())
+                       .add("egress", locators_.self.text())
                        .add("verified", key.verified)
                        .add("current", current != current_.end() && current->second == &path)
                        .add("overflow", key.overflow)

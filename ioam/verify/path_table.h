@@ -8,14 +8,14 @@
 namespace shinar::ioam {
 
 // One trace as JSON: each hop's fields, its router, and the routers before it that wrote nothing.
-std::vector<JsonObject> describe_hops(const Trace& trace, const trust::Directory& directory);
+std::vector<JsonObject> describe_hops(const Trace& trace, const trust::LocatorTable& locators);
 
 // Statistics for each path by which traces have come.
 class PathTable {
  public:
-  static constexpr size_t kMostPaths = 1024;
+  static constexpr size_t kMaxPaths = 1024;
 
-  explicit PathTable(const trust::Directory& directory) : directory_(directory) {}
+  explicit PathTable(const trust::LocatorTable& locators) : locators_(locators) {}
 
   void add(const Record& record);
   JsonRows rows(const Freshness& freshness, Time now) const;
@@ -48,7 +48,7 @@ class PathTable {
   void evict_one();
   JsonObject describe(const Key& key, const Path& path, size_t hop) const;
 
-  const trust::Directory& directory_;
+  const trust::LocatorTable& locators_;
   std::map<Key, Path> paths_;
   std::map<std::pair<RouterId, bool>, const Path*> current_;
   Key scratch_;

@@ -36,12 +36,12 @@ struct Record {
   bool authentic = false;
   // If not, the trace is a stand-in for the ingress's signature.
   bool has_trace = true;
-  // Its Edge-to-Edge option, unless AH or SPAO has vouched for that.
+  // Its Edge-to-Edge option, unless AH or SPAO has authenticated that.
   std::optional<EdgeToEdge> edge;
   Duration since_1970{};
   uint8_t trace_size = 0;
 
-  std::array<uint8_t, kTraceHeaderSize + kLargestTraceArea + 32> trace_storage;  // with slack
+  std::array<uint8_t, kTraceHeaderSize + kMaxTraceArea + 32> trace_storage;  // with slack
 
   ByteView trace() const { return ByteView(trace_storage).first(trace_size); }
   uint32_t failed_node_id() const { return node_id_in(parse_trace(trace())->entry(*failed_hop)); }

@@ -12,13 +12,13 @@ constexpr size_t kPlacesPerSigner = 4;
 SignerTable::SignerTable(const trust::Keyring& keyring, const lanes::Kernel* kernel)
     : kernel_(kernel),
       issued_(keyring.issued),
-      fixed_(keyring.directory.keys()),
-      keyed_(keyring.directory.keyed_routers()),
+      fixed_(keyring.locators.keys()),
+      keyed_(keyring.locators.keyed_routers()),
       revoked_(keyring.revoked),
       places_(std::bit_ceil(kPlacesPerSigner * keyring.peers.size() + 256)),
       mask_(places_.size() - 1) {
   for (const auto& [router, peer] : keyring.peers) {
-    const uint32_t node_id = keyring.directory.node_id(router);
+    const uint32_t node_id = keyring.locators.node_id(router);
     filled_place_of(node_id);
     if (Signer* signer = add(router, node_id)) {
       signer->public_key = peer.public_key;

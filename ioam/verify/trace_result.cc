@@ -20,8 +20,8 @@ Bytes trace_result_packet(const Record& record, const trust::Keyring& keyring) {
   Bytes rest;
   Writer(rest).bytes(key ? result_tag(*key, result, record.trace()) : Tag()).bytes(record.trace());
   result.rest = rest;
-  const trust::Directory& directory = keyring.directory;
-  return control_packet(directory.locator, directory.domain.locator(record.ingress), result);
+  const trust::LocatorTable& locators = keyring.locators;
+  return control_packet(locators.locator, locators.domain.locator(record.ingress), result);
 }
 
 std::optional<TraceResult> read_trace_result(const Control& control, const RouterId& egress,

@@ -8,7 +8,7 @@
 namespace shinar::ioam {
 
 Verifier::Verifier(const trust::Keyring& keyring, const lanes::Kernel* kernel)
-    : self_(keyring.directory.self),
+    : self_(keyring.locators.self),
       signers_(keyring, kernel),
       macs_(kernel),
       ratchet_key_(MacAlgorithm::hmac_sha256, SecretBytes(sizeof(Ratchet::Key))) {}

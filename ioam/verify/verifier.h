@@ -18,12 +18,12 @@ class Verifier {
 
  private:
   static constexpr size_t kSideBySide = 64;
-  static constexpr size_t kMostGmacKeys = 1024;
+  static constexpr size_t kMaxGmacKeys = 1024;
   struct Chain {
     Evidence* evidence;
     uint32_t waiting;  // the hops that are still to come, as in `signers`
     Tag tag;
-    std::array<const BatchKey*, Integrity::kMostHops> keys;
+    std::array<const BatchKey*, Integrity::kMaxHops> keys;
   };
 
   // verifier.cc: chains of MACs, many at a time.

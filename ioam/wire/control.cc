@@ -24,7 +24,7 @@ std::optional<Control> parse_control(const Packet& packet) {
   return reader.ok() ? std::optional(control) : std::nullopt;
 }
 
-std::optional<Control> wrapped_control(const Packet& packet, const Address& locator) {
+std::optional<Control> encapsulated_control(const Packet& packet, const Address& locator) {
   const ByteView payload = packet.payload;
   if (packet.protocol != net::kIpv6Inside || payload.size() < net::kIpv6HeaderSize ||
       payload[6] != net::kControlProtocol) {

@@ -6,13 +6,13 @@
 namespace shinar::ioam {
 
 enum class ControlType : uint8_t {
-  probe = 1,      // wrapped; can you unwrap a packet of this size?
+  probe = 1,      // encapsulated; can you decapsulate a packet of this size?
   probe_answer,   // yes
   challenge,      // is this index yours now?
-  proof,          // wrapped and signed: yes
-  trace_request,  // wrapped and signed
+  proof,          // encapsulated and signed: yes
+  trace_request,  // encapsulated and signed
   trace_result,   // the verdict and the trace
-  rehearsal,      // like a request, but its verdict is not counted
+  key_probe,      // like a request, but its verdict is not counted
   association_request,
   association_answer,
   unknown_association,  // ask again
@@ -21,8 +21,8 @@ enum class ControlType : uint8_t {
 struct Control {
   static constexpr uint8_t kVersion = 1;
   static constexpr size_t kHeaderSize = 16;
-  // In a probe's answer: IPv6 in IPv6 with no routing header is unwrapped too.
-  static constexpr uint16_t kUnwrapsPlain = 1;
+  // In a probe's answer: IPv6 in IPv6 with no routing header is decapsulated too.
+  static constexpr uint16_t kDecapsulatesPlain = 1;
 
   ControlType type = ControlType::probe;
   uint16_t value = 0;  // a probe's size, or a verdict
@@ -35,7 +35,7 @@ struct Control {
 Bytes control_packet(const Address& source, const Address& destination, const Control& control);
 std::optional<Control> parse_control(const Packet& packet);
 
-// The message that is the payload of a wrapped packet, if it is one for that locator.
-std::optional<Control> wrapped_control(const Packet& packet, const Address& locator);
+// The message that is the payload of an encapsulated packet, if it is one for that locator.
+std::optional<Control> encapsulated_control(const Packet& packet, const Address& locator);
 
 }  // namespace shinar::ioam

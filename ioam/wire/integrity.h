@@ -11,7 +11,7 @@ namespace shinar::ioam {
 struct Integrity {
   // `signers` and `tag`, which routers change, come last.
   static constexpr size_t kMutableSize = 20;
-  static constexpr size_t kMostHops = 32;
+  static constexpr size_t kMaxHops = 32;
 
   uint8_t version = 2;
   trust::Method method = trust::Method::chained_mac;
@@ -25,7 +25,7 @@ struct Integrity {
 
   size_t size() const { return version == 1 ? 44 : 52; }
   size_t slot_size() const { return trust::slot_size(method, mac); }
-  bool signed_by(size_t hop) const { return hop < kMostHops && (signers >> hop & 1) != 0; }
+  bool signed_by(size_t hop) const { return hop < kMaxHops && (signers >> hop & 1) != 0; }
 };
 
 std::optional<Integrity> parse_integrity(ByteView data);
@@ -36,8 +36,8 @@ void update_integrity(std::span<uint8_t> data, const Integrity& integrity);
 // Further options of the same Option-Type hold one slot for each hop.
 struct Slots {
   static constexpr size_t kHeaderSize = 4;
-  static constexpr size_t kMostPerOption = 248;
-  static constexpr size_t kMostBytes = 768;
+  static constexpr size_t kMaxPerOption = 248;
+  static constexpr size_t kMaxBytes = 768;
   static constexpr uint16_t kMarker = 0x0200;  // where an integrity option has version and method
 
   static bool in(ByteView data) { return Reader(data.subspan(2)).u16() == kMarker; }

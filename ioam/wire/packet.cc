@@ -14,7 +14,7 @@ void Packet::read_options(ByteView area, bool hop_by_hop) {
     if (type != kMutableIoamOption && type != kImmutableIoamOption) {
       continue;
     }
-    if (value.size() < 4 || offset % 4 != 0 || option_count == kMostOptions) {
+    if (value.size() < 4 || offset % 4 != 0 || option_count == kMaxOptions) {
       malformed = true;
       return;
     }

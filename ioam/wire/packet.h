@@ -34,7 +34,7 @@ struct Option {
 };
 
 struct Packet {
-  static constexpr size_t kMostOptions = 16;
+  static constexpr size_t kMaxOptions = 16;
 
   // There must be an IPv6 header.
   explicit Packet(ByteView whole);
@@ -71,7 +71,7 @@ struct Packet {
   void read_options(ByteView area, bool hop_by_hop);
 
   union {
-    std::array<Option, kMostOptions> option_storage_;  // not cleared: that would take longest
+    std::array<Option, kMaxOptions> option_storage_;  // not cleared: that would take longest
   };
 };
 

@@ -41,7 +41,7 @@ bool SignedTrace::holds_slots(const Option& option) const {
 
 ByteView SignedTrace::slot(size_t hop) const {
   const size_t size = integrity->slot_size();
-  if ((hop + 1) * size > Slots::kMostBytes) {
+  if ((hop + 1) * size > Slots::kMaxBytes) {
     return {};
   }
   for (const Option& option : packet.options()) {
@@ -107,7 +107,7 @@ size_t SignedTrace::write_covered(uint8_t* text) const {
 }
 
 Tag SignedTrace::seed(const Sha256& hash) const {
-  std::array<uint8_t, net::kIpv6HeaderSize + Packet::kMostOptions * 256> text;
+  std::array<uint8_t, net::kIpv6HeaderSize + Packet::kMaxOptions * 256> text;
   const size_t size =
       integrity->version == 1 ? write_whole_headers(text.data()) : write_options(text.data());
   return truncated(hash.of({ByteView(text).first(size), covered_rest()}));

@@ -117,10 +117,10 @@ std::optional<Trace> parse_trace(ByteView data, uint8_t option_type) {
   trace.filled = reader.rest();
   const ByteView filled = trace.filled;
   const bool sound = reader.ok() && size == (lengths >> 11) * size_t{4} &&
-                     (size > 0 || snapshots) && filled.size() <= kLargestTraceArea;
+                     (size > 0 || snapshots) && filled.size() <= kMaxTraceArea;
   size_t count = 0;
   size_t end = 0;
-  for (trace.starts[0] = 0; sound && end < filled.size() && count < Trace::kMostEntries;) {
+  for (trace.starts[0] = 0; sound && end < filled.size() && count < Trace::kMaxEntries;) {
     end += size;
     if (snapshots) {
       end += 4 + (end < filled.size() ? filled[end] * size_t{4} : 0);

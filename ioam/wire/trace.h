@@ -43,8 +43,8 @@ inline constexpr uint32_t kDefaultTraceType =
 #endif
     kNodeIdField | trace_bit(1) | trace_bit(2) | trace_bit(3);
 inline constexpr size_t kTraceHeaderSize = 8;
-inline constexpr size_t kLargestTraceArea = 244;
-inline constexpr size_t kLargestSnapshot = 32;
+inline constexpr size_t kMaxTraceArea = 244;
+inline constexpr size_t kMaxSnapshotSize = 32;
 inline constexpr uint32_t kNoSchema = 0xffffff;
 
 // The size of one node's data, without a snapshot.
@@ -85,7 +85,7 @@ NodeData read_node(ByteView entry, uint32_t trace_type);
 void write_node(Bytes& out, const NodeData& node, uint32_t trace_type);
 
 struct Trace {
-  static constexpr size_t kMostEntries = 61;
+  static constexpr size_t kMaxEntries = 61;
   // In the header's second 16-bit word: the Overflow flag and RemainingLen.
   static constexpr uint16_t kMutableBits = 0x047f;
 
@@ -104,7 +104,7 @@ struct Trace {
   }
 
   ByteView filled;
-  std::array<uint8_t, kMostEntries + 1> starts;
+  std::array<uint8_t, kMaxEntries + 1> starts;
 };
 
 // `data` starts at the Namespace-ID. Returns nothing if the lengths do not add up.

@@ -88,7 +88,7 @@ void Worker::await_abandoned_jobs() {
 
 bool Worker::add(Job job) {
   const std::lock_guard lock(shared_->mutex);
-  if (shared_->jobs.size() == kMostJobs) {
+  if (shared_->jobs.size() == kMaxJobs) {
     return false;
   }
   if (!thread_.joinable()) {

@@ -96,7 +96,7 @@ NftRule& NftRule::family(Family family) {
   return load_meta(NFT_META_NFPROTO).compare(NFT_CMP_EQ, bytes_of(number));
 }
 
-NftRule& NftRule::glance_at(Field field, const Prefix& prefix) {
+NftRule& NftRule::prefilter(Field field, const Prefix& prefix) {
   const uint32_t whole_words = prefix.length() / 16;
   if (whole_words == 0) {
     return *this;

@@ -19,7 +19,7 @@ class NftRule {
   const nftnl_rule* get() const { return rule_.get(); }
 
   // Part of address(), cheap enough to go before all else: the kernel does it inline.
-  NftRule& glance_at(Field field, const Prefix& prefix);
+  NftRule& prefilter(Field field, const Prefix& prefix);
   NftRule& family(Family family);
   // The family must have been tested.
   NftRule& address(Field field, const Prefix& prefix, bool inside = true);

@@ -1,52 +1,38 @@
 #pragma once
 
-#include "kernel/netfilter/nft_rule.h"
-#include "kernel/netlink/socket.h"
+#include "kernel/netfilter/nft_transaction.h"
 
 namespace shinar::kernel {
 
-// Starts a message about the inet family of nftables.
-nlmsghdr* put_nft_request(Requests& requests, uint16_t type, unsigned flags, uint32_t sequence = 0,
-                          size_t room = 1024);
-
-// One transaction on an inet table of nftables: all of it takes effect at once, or none.
-class NftTransaction {
+// Writes one inet table of nftables, and tells when somebody else has changed its rules.
+class NftTable {
  public:
-  struct Hook {
-    const char* type;
-    uint32_t number;
-    int priority;
-  };
+  explicit NftTable(const char* table);
 
-  explicit NftTransaction(const char* table);
-
-  // Each of these leaves alone what already exists.
-  void add_table();
-  void add_chain(const char* name, const std::optional<Hook>& hook = std::nullopt);
-  // A set of interface indices with exactly these members.
-  void set_interfaces(const char* name, const std::vector<uint32_t>& members);
-  void add_flag(const char* name);
-  void lower_flag(const char* name);
-
-  void add_rule(const NftRule& rule);
-  size_t rules() const { return rules_; }
-  void remove_rules();
-  void wake_table();
-  void remove_table();
-  // Returns 0 or an errno.
-  int commit(NetlinkSocket& socket);
+  // Each returns 0 or an errno. fill() is for a transaction that replaces all the rules.
+  int commit(NftTransaction& transaction) { return transaction.commit(socket_); }
+  int fill(NftTransaction& transaction);
+  // Whether the table is dormant, or its rules are not those of the last fill(). It takes one small
+  // request as long as nothing in nftables changes.
+  bool altered();
+  // The packets that the chain's last counter has seen.
+  std::optional<uint64_t> counted(const char* chain);
 
  private:
-  nlmsghdr* message(uint16_t type, unsigned flags, size_t room = 4096);
-  void put_boundary(uint16_t type);
-  void put_table(uint16_t type, unsigned flags);
-  void put_set(const char* name, uint32_t flags, uint32_t key_type);
-  void put_members(uint16_t type, const char* name, std::span<const uint32_t> members);
+  struct Rules {
+    size_t count = 0;
+    size_t digest = 0;  // of all but the counters
+    std::optional<uint64_t> packets;
+  };
+
+  Rules read_rules(const char* chain = nullptr);
+  std::optional<uint32_t> read_number(Requests& request, int attribute);
+  bool dormant();
 
   const char* table_;
-  Requests requests_;
-  uint32_t sequence_ = 0;
-  size_t rules_ = 0;
+  NetlinkSocket socket_;
+  std::optional<Rules> written_;
+  std::optional<uint32_t> intact_in_;  // a generation of the whole rule set
 };
 
 }  // namespace shinar::kernel

@@ -36,7 +36,7 @@ uint32_t verdict_for(Fate fate) {
 }  // namespace
 
 PacketQueue::PacketQueue()
-    : socket_(NETLINK_NETFILTER, 0, kLargestPacket + kRoomForAttributes, kBatch) {
+    : socket_(NETLINK_NETFILTER, 0, kMaxPacketSize + kRoomForAttributes, kBatch) {
   enlarge_receive_buffer(descriptor(), kSocketBuffer);
   enlarge_send_buffer(descriptor(), kSocketBuffer);
   socket_.set_option(NETLINK_NO_ENOBUFS, 1);
@@ -77,7 +77,7 @@ void PacketQueue::bind(uint16_t queue, bool fails_open, const Handler& handler) 
   Requests requests;
   nlmsghdr* message = request(requests, NFQNL_MSG_CONFIG, queue, 64);
   const nfqnl_msg_config_cmd command{NFQNL_CFG_CMD_BIND, 0, 0};
-  const nfqnl_msg_config_params copy{htonl(kLargestPacket), NFQNL_COPY_PACKET};
+  const nfqnl_msg_config_params copy{htonl(kMaxPacketSize), NFQNL_COPY_PACKET};
   mnl_attr_put(message, NFQA_CFG_CMD, sizeof command, &command);
   mnl_attr_put(message, NFQA_CFG_PARAMS, sizeof copy, &copy);
   mnl_attr_put_u32(message, NFQA_CFG_QUEUE_MAXLEN, htonl(kQueueLength));

@@ -33,7 +33,7 @@ std::optional<QueuedPacket> parse_queued(ByteView message);
 // Netfilter queues, read and answered in batches.
 class PacketQueue {
  public:
-  static constexpr size_t kLargestPacket = 9216;
+  static constexpr size_t kMaxPacketSize = 9216;
   using Handler = std::function<void(std::span<QueuedPacket>)>;
 
   PacketQueue();

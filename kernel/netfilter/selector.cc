@@ -5,7 +5,7 @@ namespace shinar::kernel {
 NftRule Selector::rule(const char* table, const char* chain) const {
   NftRule result(table, chain);
   if (destination) {
-    result.glance_at(Field::destination, *destination);
+    result.prefilter(Field::destination, *destination);
   }
   if (family) {
     result.family(*family);

@@ -36,7 +36,7 @@ class Rules {
     }
   }
 
-  void wrapped() {
+  void encapsulated() {
     add(rule("wrapped").came_by(kOwnPacket).verdict(NF_ACCEPT));
     add(rule("wrapped").marked(kSeen).verdict(NF_ACCEPT));
     for (const Sampler& sampler : plan_.samplers) {
@@ -80,14 +80,14 @@ class Rules {
     add(ipv6("arriving")
             .address(Field::destination, Prefix::host(plan_.locator))
             .verdict(NFT_GOTO, "locator"));
-    // seg6_enabled would unwrap for any of our addresses.
+    // seg6_enabled would decapsulate for any of our addresses.
     add(ipv6("arriving")
             .next_header(IPPROTO_UDP, false)
             .next_header(IPPROTO_TCP, false)
             .has_header(IPPROTO_ROUTING)
             .verdict(NF_DROP));
     refuse_hidden_headers("arriving");
-    // A copy that no filter has taken must not be unwrapped as a packet of our own.
+    // A copy that no filter has taken must not be decapsulated as a packet of our own.
     add(ipv6("locator").came_by(kLoopback).next_header(IPPROTO_ROUTING).count().verdict(NF_DROP));
     add(rule("locator").came_by(kLoopback).verdict(NF_ACCEPT));
     add(rule("locator").interface_in(true, kMembers, false).verdict(NF_DROP));
@@ -109,7 +109,7 @@ class Rules {
     first[14] = 0x80;
     const Prefix ours(Address(first), 113);
     add(rule("segments")
-            .glance_at(Field::destination, ours)
+            .prefilter(Field::destination, ours)
             .family(Family::ipv6)
             .address(Field::destination, ours)
             .verdict(NFT_GOTO, "segment"));
@@ -186,7 +186,7 @@ class Rules {
     const Sampler& sampler = plan_.samplers[index];
     const size_t number = plan_.queue + 1 + index;
     if (sampler.mark != 0) {
-      // Marked and still here: no route has wrapped it, so the daemon will.
+      // Marked and still here: no route has encapsulated it, so the daemon will.
       queue(rule("leaving").marked(sampler.mark), number);
       add(selecting("leaving", sampler).marked(0).verdict(NF_ACCEPT));
     }
@@ -227,7 +227,7 @@ int Steering::attempt(const SteeringPlan& plan, bool xtables) {
   }
   Rules rules(plan, xtables, transaction);
   rules.leaving();
-  rules.wrapped();
+  rules.encapsulated();
   rules.edge();
   rules.arriving();
   rules.heartbeat();

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "base/time.h"
-#include "kernel/netfilter/nft_keeper.h"
+#include "kernel/netfilter/nft_table.h"
 #include "kernel/netfilter/selector.h"
 
 namespace shinar::kernel {
@@ -9,7 +9,8 @@ namespace shinar::kernel {
 struct Sampler : Selector {
   uint32_t one_in = 1;
   uint32_t longest = 0;
-  // If not 0, packets are sampled before routing and get this mark, so that a route can wrap them.
+  // If not 0, packets are sampled before routing and get this mark, so that a route can encapsulate
+  // them.
   uint32_t mark = 0;
 
   bool operator==(const Sampler&) const = default;
@@ -57,7 +58,7 @@ class Steering {
  private:
   int attempt(const SteeringPlan& plan, bool xtables);
 
-  NftKeeper table_;
+  NftTable table_;
   bool xtables_ = false;
   uint64_t strays_ = 0;
 };

@@ -26,7 +26,7 @@ void enlarge_send_buffer(int socket, int bytes) {
 NetlinkSocket::NetlinkSocket(int bus, unsigned groups, size_t datagram, size_t batch)
     : socket_(mnl_socket_open2(bus, SOCK_NONBLOCK | SOCK_CLOEXEC), mnl_socket_close),
       datagram_(datagram),
-      batch_(std::min(batch, kLargestBatch)),
+      batch_(std::min(batch, kMaxBatchSize)),
       buffer_(new uint8_t[datagram * batch_]) {
   if (!socket_ || mnl_socket_bind(socket_.get(), groups, MNL_SOCKET_AUTOPID) != 0) {
     throw Error("cannot open a netlink socket: {}", error_text());
@@ -57,9 +57,9 @@ int NetlinkSocket::send(ByteView messages) {
 
 NetlinkSocket::Status NetlinkSocket::receive(const Handler& handler, size_t most) {
   const size_t batch = std::min(batch_, most);
-  std::array<mmsghdr, kLargestBatch> headers;
-  std::array<iovec, kLargestBatch> vectors;
-  std::array<sockaddr_nl, kLargestBatch> senders;
+  std::array<mmsghdr, kMaxBatchSize> headers;
+  std::array<iovec, kMaxBatchSize> vectors;
+  std::array<sockaddr_nl, kMaxBatchSize> senders;
   for (size_t index = 0; index < batch; ++index) {
     vectors[index] = {&buffer_[index * datagram_], datagram_};
     headers[index] = {};

@@ -39,7 +39,7 @@ class NetlinkSocket {
   void wipe() { explicit_bzero(buffer_.get(), datagram_ * batch_); }
 
  private:
-  static constexpr size_t kLargestBatch = 64;
+  static constexpr size_t kMaxBatchSize = 64;
 
   std::unique_ptr<mnl_socket, int (*)(mnl_socket*)> socket_;
   size_t datagram_;

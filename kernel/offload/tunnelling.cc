@@ -13,7 +13,7 @@ namespace {
 
 // Just before the main table, so that the operator's own rules come first.
 constexpr uint32_t kYieldPriority = 32764;
-constexpr uint32_t kWrapPriority = 32765;
+constexpr uint32_t kEncapsulationPriority = 32765;
 constexpr uint8_t kEitherFamily = 0;
 
 uint32_t table_of(const Address& segment) {
@@ -48,10 +48,10 @@ int Tunnelling::remove_locator(const Address& locator, unsigned length) {
   return send();
 }
 
-int Tunnelling::add_unwrapper(const Address& locator) {
+int Tunnelling::add_tunnel_device(const Address& locator) {
   nlmsghdr* message = requests_.add(RTM_NEWLINK, NLM_F_CREATE | NLM_F_EXCL);
   put_header<ifinfomsg>(message) = {.ifi_flags = IFF_UP, .ifi_change = IFF_UP};
-  mnl_attr_put_strz(message, IFLA_IFNAME, kUnwrapper);
+  mnl_attr_put_strz(message, IFLA_IFNAME, kTunnelDevice);
   nlattr* info = mnl_attr_nest_start(message, IFLA_LINKINFO);
   mnl_attr_put_strz(message, IFLA_INFO_KIND, "ip6tnl");
   nlattr* data = mnl_attr_nest_start(message, IFLA_INFO_DATA);
@@ -62,10 +62,10 @@ int Tunnelling::add_unwrapper(const Address& locator) {
   return send();
 }
 
-int Tunnelling::remove_unwrapper() {
+int Tunnelling::remove_tunnel_device() {
   nlmsghdr* message = requests_.add(RTM_DELLINK, 0);
   put_header<ifinfomsg>(message);
-  mnl_attr_put_strz(message, IFLA_IFNAME, kUnwrapper);
+  mnl_attr_put_strz(message, IFLA_IFNAME, kTunnelDevice);
   return send();
 }
 
@@ -112,7 +112,7 @@ int Tunnelling::add(const Encapsulation& encapsulation) {
   }
   mnl_attr_put_u32(put_rule(RTM_NEWRULE, mark, kYieldPriority, kMainTable), FRA_SUPPRESS_PREFIXLEN,
                    encapsulation.yields_above);
-  put_rule(RTM_NEWRULE, mark, kWrapPriority, mark);
+  put_rule(RTM_NEWRULE, mark, kEncapsulationPriority, mark);
   return send();
 }
 
@@ -146,7 +146,7 @@ void Tunnelling::remove_segment(const Address& segment) {
 }
 
 void Tunnelling::remove(uint32_t mark, const Prefix& destination) {
-  put_rule(RTM_DELRULE, mark, kWrapPriority, mark);
+  put_rule(RTM_DELRULE, mark, kEncapsulationPriority, mark);
   put_rule(RTM_DELRULE, mark, kYieldPriority, kMainTable);
   put_route(RTM_DELROUTE, 0, mark, destination);
   send();

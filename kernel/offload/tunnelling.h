@@ -5,10 +5,10 @@
 
 namespace shinar::kernel {
 
-inline constexpr const char* kUnwrapper = "babel-ioam";
+inline constexpr const char* kTunnelDevice = "babel-ioam";
 
-// A route that wraps packets in an outer header with an IOAM trace, with the policy rules that
-// lead marked packets to it.
+// A route that encapsulates packets in an outer header with an IOAM trace, with the policy rules
+// that lead marked packets to it.
 struct Encapsulation {
   uint32_t mark = 0;  // also the number of its table
   Prefix destination;
@@ -33,9 +33,9 @@ class Tunnelling {
   int add_locator(const Address& locator, unsigned length);
   int remove_locator(const Address& locator, unsigned length);
 
-  // A device that unwraps what has no routing header: the kernel's own traces, and its AH.
-  int add_unwrapper(const Address& locator);
-  int remove_unwrapper();
+  // A device that decapsulates what has no routing header: the kernel's own traces, and its AH.
+  int add_tunnel_device(const Address& locator);
+  int remove_tunnel_device();
 
   int add(const Encapsulation& encapsulation);
   void remove(uint32_t mark, const Prefix& destination);

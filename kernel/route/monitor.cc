@@ -16,7 +16,7 @@ constexpr unsigned kGroups = RTMGRP_LINK | RTMGRP_IPV4_IFADDR | RTMGRP_IPV6_IFAD
                              RTMGRP_IPV4_ROUTE | RTMGRP_IPV6_ROUTE | 1U << (RTNLGRP_NEXTHOP - 1) |
                              1U << (RTNLGRP_IPV4_NETCONF - 1) | 1U << (RTNLGRP_IPV6_NETCONF - 1);
 // A link's alternative names alone can fill 64 KiB of its message.
-constexpr size_t kLargestEvent = 80 << 10;
+constexpr size_t kMaxEventSize = 80 << 10;
 // A limit, not an allocation: room for some 40,000 events while we are busy.
 constexpr int kReceiveBuffer = 16 << 20;
 constexpr size_t kMessagesPerTurn = 2048;
@@ -47,7 +47,7 @@ RouteEvent route_event(const nlmsghdr& message) {
 
 }  // namespace
 
-Monitor::Monitor(uint32_t own_port) : socket_(NETLINK_ROUTE, kGroups, kLargestEvent, 8) {
+Monitor::Monitor(uint32_t own_port) : socket_(NETLINK_ROUTE, kGroups, kMaxEventSize, 8) {
   enlarge_receive_buffer(descriptor(), kReceiveBuffer);
   ignore_port(descriptor(), own_port);
 }
@@ -366,11 +366,11 @@ size_t Monitor::read(Time now) {
 }
 
 void Monitor::scan_now(bool with_routes, Time now) {
-  constexpr int kPatienceMilliseconds = 10'000;
+  constexpr int kTimeoutMilliseconds = 10'000;
   begin_scan(with_routes, now);
   while (stage_ != Stage::idle) {
     pollfd waiting{descriptor(), POLLIN, 0};
-    if (poll(&waiting, 1, kPatienceMilliseconds) == 0) {
+    if (poll(&waiting, 1, kTimeoutMilliseconds) == 0) {
       throw Error("the kernel does not answer a netlink dump");
     }
     read(now);

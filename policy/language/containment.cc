@@ -10,7 +10,7 @@ namespace {
 struct Goal {
   const Formula* formula;
   bool wanted;
-  std::array<uint8_t, kMostNestedQuantifiers> bound{};
+  std::array<uint8_t, kMaxNestedQuantifiers> bound{};
   uint8_t applied = 0;  // of a rule: to how many components
 
   Goal part(size_t index, bool value) const { return {&formula->parts[index], value, bound}; }
@@ -67,14 +67,14 @@ class Tableau {
 
  private:
   using Kind = Formula::Kind;
-  static constexpr uint8_t kMostWitnesses = 24;
+  static constexpr uint8_t kMaxWitnesses = 24;
 
   // Takes apart all that needs no choice.
   Truth settle(Branch& branch) {
     while (!branch.goals.empty()) {
       const Goal goal = branch.goals.back();
       branch.goals.pop_back();
-      if (++work_ > kContainmentWork || branch.components > kMostWitnesses) {
+      if (++work_ > kContainmentWork || branch.components > kMaxWitnesses) {
         return Truth::unknown;
       }
       if (!expand(goal, branch)) {
@@ -157,7 +157,7 @@ Truth ContainmentCache::implies(const std::string& claim, const Policy& wish, bo
   }
   budget -= std::min(budget, work);
   bytes_ += question.size();
-  if (bytes_ > kMostBytes) {
+  if (bytes_ > kMaxBytes) {
     *this = {};
   }
   return answers_[question] = truth;

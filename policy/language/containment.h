@@ -19,7 +19,7 @@ class ContainmentCache {
   Truth implies(const std::string& claim, const Policy& wish, bool attested, size_t& budget);
 
  private:
-  static constexpr size_t kMostBytes = 1 << 20;
+  static constexpr size_t kMaxBytes = 1 << 20;
 
   std::map<std::string, Truth> answers_;
   size_t bytes_ = 0;

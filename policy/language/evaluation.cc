@@ -10,7 +10,7 @@ class Evaluator {
   Evaluator(const Setup& setup, bool attested) : setup_(setup), attested_(attested) {}
 
   Truth of(const Formula& formula) {
-    if (++steps_ > kMostSteps) {
+    if (++steps_ > kMaxSteps) {
       return Truth::unknown;
     }
     switch (formula.kind) {
@@ -48,7 +48,7 @@ class Evaluator {
 
  private:
   using Kind = Formula::Kind;
-  static constexpr size_t kMostSteps = 100'000;
+  static constexpr size_t kMaxSteps = 100'000;
 
   template <class Part>
   Truth fold(bool conjunction, size_t count, Part part) {
@@ -90,7 +90,7 @@ class Evaluator {
   const Setup& setup_;
   bool attested_;
   size_t steps_ = 0;
-  std::array<size_t, kMostNestedQuantifiers> bound_{};
+  std::array<size_t, kMaxNestedQuantifiers> bound_{};
 };
 
 }  // namespace

@@ -7,7 +7,7 @@
 namespace shinar::policy {
 namespace {
 
-constexpr size_t kMostTerms = 256;
+constexpr size_t kMaxTerms = 256;
 
 // "At most" between terms, kept transitive. Equal terms are at most each other.
 class Preorder {
@@ -31,7 +31,7 @@ class Preorder {
   }
 
  private:
-  std::vector<std::bitset<kMostTerms>> above_;
+  std::vector<std::bitset<kMaxTerms>> above_;
 };
 
 // The term that this one is a function of, if any.
@@ -65,7 +65,7 @@ std::optional<bool> contradictory(const std::vector<Fact>& facts, size_t& work) 
     arguments.push_back(number(argument_of(term).value_or(term)));
   }
   work += terms.size() * (terms.size() + facts.size()) / 4;
-  if (terms.size() > kMostTerms) {
+  if (terms.size() > kMaxTerms) {
     return std::nullopt;
   }
   const auto for_each_pair = [&](Sort sort, auto visit) {

@@ -146,8 +146,8 @@ class Parser {
     }
     require(":");
     const bool over_software = term.sort >= Sort::component;
-    if (over_software && quantifiers_++ == kMostNestedQuantifiers) {
-      fail(begin, fmt::format("expected at most {} nested quantifiers", kMostNestedQuantifiers));
+    if (over_software && quantifiers_++ == kMaxNestedQuantifiers) {
+      fail(begin, fmt::format("expected at most {} nested quantifiers", kMaxNestedQuantifiers));
     }
     term.variable = over_software ? term.variable : 0;
     scope_.emplace_back(variable, term);
@@ -234,7 +234,7 @@ class Parser {
       }
       return {sort, 0, std::to_string(*number)};
     }
-    if (sort <= Sort::path || sort == Sort::component || given.literal.size() > kLongestValue) {
+    if (sort <= Sort::path || sort == Sort::component || given.literal.size() > kMaxValueLength) {
       fail(given.at, fmt::format("this cannot be a literal of sort {}", name_of(sort)));
     }
     std::string value(given.literal);
@@ -291,8 +291,8 @@ class Parser {
 }  // namespace
 
 Policy::Policy(std::string source) : text(std::move(source)) {
-  if (text.size() > kLongestPolicy) {
-    throw Error("column {0}: expected at most {0} bytes", kLongestPolicy);
+  if (text.size() > kMaxPolicyLength) {
+    throw Error("column {0}: expected at most {0} bytes", kMaxPolicyLength);
   }
   root = Parser(text).whole();
 }

@@ -53,13 +53,13 @@ void Setup::add(Component component) {
   if (component.tag.empty()) {
     component.tag = component.issuer + "/" + component.name;
   }
-  if (software.size() == kMostComponents) {
-    throw Error("expected at most {} pieces of software", kMostComponents);
+  if (software.size() == kMaxComponents) {
+    throw Error("expected at most {} pieces of software", kMaxComponents);
   }
   if (component.name.empty() || component.version.empty() ||
       std::max({component.name.size(), component.version.size(), component.issuer.size(),
-                component.tag.size()}) > kLongestValue) {
-    throw Error("expected a name and a version, and at most {} bytes in a value", kLongestValue);
+                component.tag.size()}) > kMaxValueLength) {
+    throw Error("expected a name and a version, and at most {} bytes in a value", kMaxValueLength);
   }
   if (std::ranges::any_of(software, [&](const Component& known) {
         return known.tag == component.tag && known.issuer != component.issuer;

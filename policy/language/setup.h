@@ -6,8 +6,8 @@
 
 namespace shinar::policy {
 
-inline constexpr size_t kMostComponents = 1024;
-inline constexpr size_t kLongestValue = 255;
+inline constexpr size_t kMaxComponents = 1024;
+inline constexpr size_t kMaxValueLength = 255;
 
 struct Component {
   std::string name;

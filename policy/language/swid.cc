@@ -52,9 +52,9 @@ Component parse_swid(std::string_view xml) {
 std::optional<Component> parse_head_of_swid(std::string_view xml) {
   pugi::xml_document document;
   // It fails at the cut, and keeps what came before. An earlier error is a real one.
-  constexpr size_t kLongestToken = 4096;
+  constexpr size_t kMaxTokenLength = 4096;
   if (const auto result = load(document, xml);
-      !result && static_cast<size_t>(result.offset) + kLongestToken < xml.size()) {
+      !result && static_cast<size_t>(result.offset) + kMaxTokenLength < xml.size()) {
     return std::nullopt;
   }
   pugi::xml_node root = document.document_element();

@@ -31,7 +31,7 @@ std::optional<Routed> Routed::parse(std::span<uint8_t> bytes) {
   const size_t hops = packet.hops();
   const size_t tlvs_at = kSegmentsAt + 16 * hops;
   const size_t end = kSegmentsAt + 8 * size_t{bytes[41]};
-  if (hops > kMostHops || packet.left() >= hops || end < tlvs_at || end > bytes.size() ||
+  if (hops > kMaxHops || packet.left() >= hops || end < tlvs_at || end > bytes.size() ||
       std::memcmp(&bytes[24], &bytes[kSegmentsAt + 16 * packet.left()], 16) != 0) {
     return std::nullopt;
   }

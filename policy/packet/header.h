@@ -50,7 +50,7 @@ class Routed {
   }
   ByteView segments() const { return bytes.subspan(kSegmentsAt, 16 * hops()); }
   // Whether the ingress has a protect rule for it.
-  bool vouched() const { return (flags() & 1) != 0; }
+  bool authenticated() const { return (flags() & 1) != 0; }
   uint8_t& flags() const { return tlv()[3]; }
   std::span<uint8_t> timestamp() const { return tlv().subspan(4, 8); }
   std::span<uint8_t> destination_field() const { return tlv().subspan(12, 16); }

@@ -5,14 +5,14 @@ namespace {
 
 constexpr Rate kErrorsPerIngress{100ms, 10};
 constexpr size_t kFullConfirmation = 800;  // with the longest path, it still fits any link
-constexpr size_t kMostDrafts = 1024;
+constexpr size_t kMaxDrafts = 1024;
 
 }  // namespace
 
 Replies::Draft Replies::draft(const Routed& packet, Outcome outcome) const {
   Draft result{packet.sender(), Reader(packet.field(packet.left())).u32()};
   for (size_t segment = packet.hops(); segment > packet.left(); --segment) {
-    result.segments.push_back(segment_of(directory_.domain, packet.router(segment), kReturn));
+    result.segments.push_back(segment_of(locators_.domain, packet.router(segment), kReturn));
   }
   Writer(result.body).u8(kReplyVersion).u8(static_cast<uint8_t>(outcome)).u32(result.key_id);
   return result;
@@ -26,7 +26,7 @@ void Replies::send(Draft& draft) {
     batch_.finish();
     Writer(draft.body).bytes(tag);
     Bytes packet;
-    transmit_(Routed::write(packet, {directory_.locator}, draft.segments, net::kControlProtocol,
+    transmit_(Routed::write(packet, {locators_.locator}, draft.segments, net::kControlProtocol,
                             draft.body),
               0);
   }
@@ -56,7 +56,7 @@ void Replies::answer(const Hop::Item& item, Time now) {
     out.bytes(packet.field(segment).last(kProofSize));
   }
   if (place->second.body.size() >= kFullConfirmation || packet.protocol() == kProbe ||
-      waiting_.size() > kMostDrafts) {
+      waiting_.size() > kMaxDrafts) {
     send(place->second);
     waiting_.erase(place);
   }

@@ -18,7 +18,7 @@ class Replies {
   static constexpr Duration kConfirmationDelay = 40ms;
 
   Replies(const trust::Keyring& keyring, Transmit transmit)
-      : directory_(keyring.directory), keys_(keyring, true), transmit_(std::move(transmit)) {}
+      : locators_(keyring.locators), keys_(keyring, true), transmit_(std::move(transmit)) {}
 
   // Call before the packet's segments change.
   void answer(const Hop::Item& item, Time now);
@@ -35,7 +35,7 @@ class Replies {
   Draft draft(const Routed& packet, Outcome outcome) const;
   void send(Draft& draft);
 
-  const trust::Directory& directory_;
+  const trust::LocatorTable& locators_;
   HopKeys keys_;
   Transmit transmit_;
   MacBatch batch_;

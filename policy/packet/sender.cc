@@ -9,13 +9,13 @@ uint32_t folded(const RouterId& router) {
 
 }  // namespace
 
-std::optional<Routed> Sender::wrap(std::span<const Step> steps, const Cargo& cargo, uint64_t ticket,
-                                   const Moment& now) {
+std::optional<Routed> Sender::encapsulate(std::span<const Step> steps, const InnerPacket& inner,
+                                          uint64_t path_id, const Moment& now) {
   keys_.forget_stale();
   const size_t hops = steps.size();
-  std::array<Address, kMostHops> segments;
-  std::array<const HopKey*, kMostHops> keys{};
-  std::array<uint32_t, kMostHops> key_ids{};
+  std::array<Address, kMaxHops> segments;
+  std::array<const HopKey*, kMaxHops> keys{};
+  std::array<uint32_t, kMaxHops> key_ids{};
   for (size_t segment = 0; segment < hops; ++segment) {
     const RouterId& router = steps[hops - 1 - segment].router;
     key_ids[segment] = keyring_.issued_key_id(router, now.steady).value_or(0);
@@ -23,18 +23,18 @@ std::optional<Routed> Sender::wrap(std::span<const Step> steps, const Cargo& car
     if (keys[segment] == nullptr) {
       return std::nullopt;
     }
-    segments[segment] = segment_of(keyring_.directory.domain, router,
+    segments[segment] = segment_of(keyring_.locators.domain, router,
                                    segment == 0 ? kDeliver : steps[hops - segment].arrival);
   }
-  net::IpHeader header = net::parse_ip(cargo.packet).value_or(net::IpHeader());
-  const uint8_t protocol = cargo.packet.empty()         ? kProbe
+  net::IpHeader header = net::parse_ip(inner.bytes).value_or(net::IpHeader());
+  const uint8_t protocol = inner.bytes.empty()          ? kProbe
                            : header.destination.is_v4() ? uint8_t{net::kIpv4Inside}
                                                         : uint8_t{net::kIpv6Inside};
-  header.source = keyring_.directory.locator;
+  header.source = keyring_.locators.locator;
   header.traffic_class &= 0xfc;  // RFC 6040 4.1: Linux would not carry a congestion mark inwards
   const Routed packet =
-      Routed::write(packet_, header, std::span(segments).first(hops), protocol, cargo.packet);
-  packet.flags() = cargo.vouched ? 1 : 0;
+      Routed::write(packet_, header, std::span(segments).first(hops), protocol, inner.bytes);
+  packet.flags() = inner.authenticated ? 1 : 0;
 
   // It is the nonce of equation 6, so no two packets share it.
   const auto clock = static_cast<uint64_t>(std::chrono::nanoseconds(now.since_1970).count());
@@ -44,7 +44,7 @@ std::optional<Routed> Sender::wrap(std::span<const Step> steps, const Cargo& car
   }
   timestamp_ = std::max(timestamp_ + 1, clock);
   store(packet.timestamp(), timestamp_);
-  std::array<Tag, kMostHops> tags{};
+  std::array<Tag, kMaxHops> tags{};
   for (size_t segment = 0; segment < hops; ++segment) {
     keys[segment]->pad(batch_, packet, tags[segment]);
   }
@@ -61,7 +61,7 @@ std::optional<Routed> Sender::wrap(std::span<const Step> steps, const Cargo& car
   batch_.finish();
   copy_bytes(whole, packet.destination_field().data());
 
-  Awaited awaited{timestamp_, ticket, now.steady, static_cast<uint8_t>(hops), protocol == kProbe};
+  Awaited awaited{timestamp_, path_id, now.steady, static_cast<uint8_t>(hops), protocol == kProbe};
   for (size_t segment = 0; segment < hops; ++segment) {
     Reader mac(tags[segment]);
     mac.read(packet.field(segment).last(kProofSize));
@@ -72,7 +72,7 @@ std::optional<Routed> Sender::wrap(std::span<const Step> steps, const Cargo& car
     awaited_.pop_front();
   }
   // Making room would forget each packet of a fast flow just before its reply.
-  if (awaited_.size() < (awaited.probe ? 2 : 1) * kMostAwaited) {
+  if (awaited_.size() < (awaited.probe ? 2 : 1) * kMaxAwaited) {
     awaited_.push_back(awaited);
   }
   return packet;
@@ -90,7 +90,7 @@ std::optional<Sender::Receipt> Sender::settle(Reader& entries, const RouterId& f
     return std::nullopt;
   }
   sent->settled = true;
-  Receipt receipt{sent->ticket, sent->hops, sent->probe, now - sent->sent, outcome, hops - 1};
+  Receipt receipt{sent->path_id, sent->hops, sent->probe, now - sent->sent, outcome, hops - 1};
   for (size_t segment = 0; !proofs.empty(); ++segment) {
     if (proofs.u32() != sent->proofs[segment]) {
       receipt.outcome = Outcome::diverted;

@@ -7,17 +7,17 @@
 
 namespace shinar::policy {
 
-struct Cargo {
-  ByteView packet;  // empty in a probe
-  bool vouched = false;
+struct InnerPacket {
+  ByteView bytes;  // empty in a probe
+  bool authenticated = false;
 };
 
-// Wraps packets at the ingress, and matches the replies with what it has sent.
+// Encapsulates packets at the ingress, and matches the replies with what it has sent.
 class Sender {
  public:
   // What has become of one packet. Hops count from 0.
   struct Receipt {
-    uint64_t ticket = 0;
+    uint64_t path_id = 0;
     size_t hops = 0;  // that it was to make
     bool probe = false;
     Duration round_trip{};
@@ -28,25 +28,25 @@ class Sender {
   explicit Sender(const trust::Keyring& keyring) : keyring_(keyring), keys_(keyring, false) {}
 
   // Nothing if a key is missing; else valid until the next call.
-  std::optional<Routed> wrap(std::span<const Step> steps, const Cargo& cargo, uint64_t ticket,
-                             const Moment& now);
+  std::optional<Routed> encapsulate(std::span<const Step> steps, const InnerPacket& inner,
+                                    uint64_t path_id, const Moment& now);
   // Returns whether it is authentic.
   bool take_reply(const Routed& reply, Time now, const std::function<void(const Receipt&)>& told);
   void forget_before(Time time);
 
  private:
-  static constexpr size_t kMostAwaited = 8192;
+  static constexpr size_t kMaxAwaited = 8192;
 
   struct Awaited {
     uint64_t timestamp;
-    uint64_t ticket;
+    uint64_t path_id;
     Time sent;
     uint8_t hops;
     bool probe;
     bool settled = false;
     // By segment. The tag of a router-id only tells the hops of one path apart.
-    std::array<uint32_t, kMostHops> proofs{};
-    std::array<uint32_t, kMostHops> routers{};
+    std::array<uint32_t, kMaxHops> proofs{};
+    std::array<uint32_t, kMaxHops> routers{};
   };
 
   std::optional<Receipt> settle(Reader& entries, const RouterId& from, Outcome outcome, size_t hops,

@@ -12,7 +12,7 @@ namespace {
 using sim::Mesh;
 
 enum Action : uint8_t { kUnicast, kMulticast, kUnsealed, kWait, kOriginate, kWithdraw, kFlap };
-constexpr size_t kMostSteps = 24;
+constexpr size_t kMaxSteps = 24;
 
 std::string whole(const Answer& answer) {
   std::string text;
@@ -134,7 +134,7 @@ class Neighbourhood {
 void run_babel(ByteView input) {
   Reader reader(input);
   Neighbourhood neighbourhood(reader.u8());
-  for (size_t step = 0; step < kMostSteps && !reader.empty(); ++step) {
+  for (size_t step = 0; step < kMaxSteps && !reader.empty(); ++step) {
     const uint8_t action = reader.u8();
     const size_t size = reader.u8();
     neighbourhood.step(action, reader.take(std::min(size, reader.rest().size())));

@@ -1,5 +1,5 @@
 // A packet with IOAM options, or a user's packet, or a control message. The input is a byte that
-// says where it turns up, a byte for the plan by which the ingress wraps, and the packet.
+// says where it turns up, a byte for the plan by which the ingress encapsulates, and the packet.
 #include "babeld/datapath/husk.h"
 #include "base/net/fragments.h"
 #include "base/net/icmp.h"
@@ -57,8 +57,8 @@ void export_it(const sim::TracePath& path, const ioam::Packet& packet) {
   dataplane::Exporter exporter(path.keyrings[1], path.node);
   exporter.set_rate(10);
   if (const auto record = exporter.in_transit(packet, {}, path.now)) {
-    as_json(*record, path.directories[1]);
-    as_ipfix(*record, path.directories[1], 0);
+    as_json(*record, path.locator_tables[1]);
+    as_ipfix(*record, path.locator_tables[1], 0);
   }
 }
 
@@ -77,13 +77,13 @@ void run_ioam(ByteView input) {
   }
   sim::TracePath path(3, with_identities(number));
   const dataplane::TracePlan plan = plan_from(number);
-  const Bytes genuine = path.wrap(plan);
+  const Bytes genuine = path.encapsulate(plan);
   if (const auto control = parse_control(*packet); control && place == kIngress) {
     path.ingress->receive(sim::Mesh::id_of(2), *control, path.moment());
     read_trace_result(*control, sim::Mesh::id_of(2), path.keyrings[0]);
     path.run_for(1ms);
   }
-  if (place == kIngress || !path.directories[2].domain.router_at(packet->source)) {
+  if (place == kIngress || !path.locator_tables[2].domain.router_at(packet->source)) {
     return;
   }
   export_it(path, *packet);
@@ -93,7 +93,7 @@ void run_ioam(ByteView input) {
             "only what the ingress signed is valid");
   }
   sim::lines_of(path.egress->paths().rows(path.egress->freshness(), path.now));
-  sim::lines_of(path.egress->flows().rows(path.directories[2].self, path.now));
+  sim::lines_of(path.egress->flows().rows(path.locator_tables[2].self, path.now));
 }
 
 std::vector<Bytes> ioam_seeds() {
@@ -102,19 +102,19 @@ std::vector<Bytes> ioam_seeds() {
   std::vector<Bytes> seeds{ipv4};
   for (uint8_t number = 0; number < kPlans; ++number) {
     sim::TracePath path(3, with_identities(number));
-    const Bytes wrapped = path.wrap(plan_from(number));
-    const Bytes carried = path.carry(wrapped);
+    const Bytes encapsulated = path.encapsulate(plan_from(number));
+    const Bytes carried = path.carry(encapsulated);
     require(path.deliver(carried) == ioam::Verdict::valid ||
                 plan_from(number).method == trust::Method::none,
             "a seed gets as far as a verdict");
     seeds.push_back(joined({kParsers, number}, carried));
-    seeds.push_back(joined({kTransit, number}, wrapped));
+    seeds.push_back(joined({kTransit, number}, encapsulated));
     seeds.push_back(joined({kEgress, number}, carried));
     if (number < 8) {
-      const ioam::Control control{static_cast<ioam::ControlType>(number), 1280, 0, 1, wrapped};
+      const ioam::Control control{static_cast<ioam::ControlType>(number), 1280, 0, 1, encapsulated};
       seeds.push_back(joined(
           {kIngress, number},
-          control_packet(path.directories[2].locator, path.directories[0].locator, control)));
+          control_packet(path.locator_tables[2].locator, path.locator_tables[0].locator, control)));
     }
   }
   return seeds;

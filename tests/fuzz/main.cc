@@ -9,8 +9,8 @@
 namespace shinar::fuzz {
 namespace {
 
-const std::array kTargets{&kBabel,  &kConfiguration, &kSocket,  &kNetlink, &kIoam,
-                          &kShield, &kStatement,     &kSteered, &kPolicy,  &kUbus};
+const std::array kTargets{&kBabel,        &kConfiguration, &kSocket,  &kNetlink, &kIoam,
+                          &kAuthProtocol, &kStatement,     &kSteered, &kPolicy,  &kUbus};
 const Target* chosen = nullptr;
 
 std::string_view flag(std::span<char*> arguments, std::string_view name) {

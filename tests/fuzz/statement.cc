@@ -31,14 +31,14 @@ void take_statement(ByteView body) {
   const sim::StatementMesh& mesh = world().mesh;
   Bytes bytes = copy_of(body);
   policy::append_signature(bytes, "shinar statement", mesh.key);
-  policy::Atlas atlas = mesh.atlas;
+  policy::StatementDatabase database = mesh.database;
   try {
-    atlas.accept(numbered(1), mesh.key, bytes, kSomeMoment.since_1970);
+    database.accept(numbered(1), mesh.key, bytes, kSomeMoment.since_1970);
   } catch (const Error&) {
-    require(atlas.revision() == mesh.atlas.revision(), "a refused statement changes nothing");
+    require(database.revision() == mesh.database.revision(), "a refused statement changes nothing");
     return;
   }
-  const policy::LinkGraph graph = sim::whole_graph(mesh.statements[0], atlas, wish);
+  const policy::LinkGraph graph = sim::whole_graph(mesh.statements[0], database, wish);
   for (const size_t egress : {1, 2}) {
     const auto path = sim::cheapest(graph, egress);
     require(!path || graph.confirm(*path), "a path that is found complies");

@@ -17,7 +17,7 @@ void run_steered(ByteView input) {
     return;
   }
   policy::LineOfHops line;
-  Bytes genuine = line.wrapped(kOfferedIndex);
+  Bytes genuine = line.encapsulated(kOfferedIndex);
   if (!packet->is_reply()) {
     require(line.travel(bytes) != Outcome::delivered ||
                 std::ranges::equal(packet->payload(), Routed::parse(genuine)->payload()),
@@ -35,7 +35,7 @@ std::vector<Bytes> steered_seeds() {
   std::vector<Bytes> seeds;
   for (const uint16_t index : {uint16_t{0}, kOfferedIndex, uint16_t{9}}) {
     policy::LineOfHops line;
-    seeds.push_back(line.wrapped(index));
+    seeds.push_back(line.encapsulated(index));
     line.travel(seeds.back());
     for (Bytes& reply : line.replies) {
       seeds.push_back(reply);

@@ -20,7 +20,7 @@ TEST(Traces, HopsInOnePacket) {
   for (const auto& [plan, hops] : cases) {
     for (const size_t routers : {hops, hops + 1}) {
       TracePath path(routers, true);
-      ASSERT_EQ(path.deliver(path.carry(path.wrap(plan))), Verdict::valid) << routers;
+      ASSERT_EQ(path.deliver(path.carry(path.encapsulate(plan))), Verdict::valid) << routers;
       const Trace trace = *parse_trace(path.last.trace());
       EXPECT_EQ(trace.count, hops);
       EXPECT_EQ(trace.overflow(), routers > hops);
@@ -54,14 +54,14 @@ TEST(Traces, WaitingForTheVerifier) {
   }
   EXPECT_EQ(thread.occupancy(), 2048);
   path.ring_full = thread.vacancy() == nullptr;
-  EXPECT_EQ(path.deliver(path.wrap()), std::nullopt);
+  EXPECT_EQ(path.deliver(path.encapsulate()), std::nullopt);
   EXPECT_EQ(path.egress->skipped(), 1);
   while (thread.occupancy() > 0) {
     thread.catch_up();
     thread.collect([](Record& /*record*/) {});
   }
   path.ring_full = thread.vacancy() == nullptr;
-  EXPECT_EQ(path.deliver(path.wrap()), Verdict::valid);
+  EXPECT_EQ(path.deliver(path.encapsulate()), Verdict::valid);
 }
 
 TEST(Freshness, NothingIsValidWithoutAnAnswerAndWaitingIsBounded) {
@@ -70,7 +70,7 @@ TEST(Freshness, NothingIsValidWithoutAnAnswerAndWaitingIsBounded) {
   path.answers_get_back = false;
   const Time start = path.now;
   for (size_t count = 0; count < 4097; ++count) {
-    path.deliver(path.wrap());
+    path.deliver(path.encapsulate());
   }
   path.run_for(start + 4990ms - path.now);
   EXPECT_EQ(path.egress->unconfirmed(), 1);
@@ -78,7 +78,7 @@ TEST(Freshness, NothingIsValidWithoutAnAnswerAndWaitingIsBounded) {
   EXPECT_EQ(path.egress->unconfirmed(), 4097);
   EXPECT_TRUE(path.verdicts.empty());
   path.answers_get_back = true;
-  path.deliver(path.wrap());
+  path.deliver(path.encapsulate());
   path.run_for(1s);
   EXPECT_EQ(path.verdicts, std::vector{Verdict::valid});
 }
@@ -86,7 +86,7 @@ TEST(Freshness, NothingIsValidWithoutAnAnswerAndWaitingIsBounded) {
 TEST(Traces, Reordering) {
   TracePath path(2);
   std::vector<Bytes> packets(4097);
-  std::ranges::generate(packets, [&] { return path.wrap(); });
+  std::ranges::generate(packets, [&] { return path.encapsulate(); });
   EXPECT_EQ(path.deliver(packets[4096]), Verdict::valid);
   EXPECT_EQ(path.deliver(packets[0]), Verdict::replayed);
   EXPECT_EQ(path.deliver(packets[1]), Verdict::valid);
@@ -96,7 +96,7 @@ TEST(Traces, EarlierStartsOfAnIngress) {
   TracePath path(2);
   std::vector<Bytes> packets;
   for (int start = 0; start < 17; ++start) {
-    packets.push_back(path.wrap());
+    packets.push_back(path.encapsulate());
     path.run_for(1s);
     path.restart_ingress();
   }
@@ -155,7 +155,8 @@ TEST(Traces, GmacKeysAtTheVerifier) {
   TracePath path(3, true);
   for (int count = 0; count < 1100; ++count) {
     path.restart_signer(1);  // which takes a new key
-    ASSERT_EQ(path.deliver(path.carry(path.wrap({.method = trust::Method::gmac}))), Verdict::valid);
+    ASSERT_EQ(path.deliver(path.carry(path.encapsulate({.method = trust::Method::gmac}))),
+              Verdict::valid);
   }
 }
 
@@ -163,10 +164,10 @@ TEST(Paths, MadeUpOnesCannotPushOutVerifiedOnes) {
   constexpr size_t kFirstNodeIdAt = 48 + kTraceHeaderSize + 21;
   TracePath path(2);
   const PathTable& paths = path.egress->paths();
-  path.deliver(path.wrap());
+  path.deliver(path.encapsulate());
   for (size_t count = 2; count <= 1025; ++count) {
     ASSERT_EQ(paths.evicted(), 0);
-    Bytes packet = path.wrap({.hops = 2, .method = trust::Method::none});
+    Bytes packet = path.encapsulate({.hops = 2, .method = trust::Method::none});
     store(std::span(packet).subspan(kFirstNodeIdAt, 3), 500'000 + count);
     path.deliver(packet);
   }
@@ -181,7 +182,7 @@ TEST(Paths, MadeUpOnesCannotPushOutVerifiedOnes) {
 TEST(Traces, EdgeToEdgeFlows) {
   FlowTable flows;
   const auto add = [&](size_t ingress) {
-    flows.add(Mesh::id_of(ingress), assurance_of(Shield::none, ingress == 0), {},
+    flows.add(Mesh::id_of(ingress), assurance_of(AuthProtocol::none, ingress == 0), {},
               {Time(1s * ingress)});
   };
   const auto has = [&](size_t ingress) {
@@ -207,8 +208,8 @@ class Controls : public testing::Test {
     action();
     return std::ranges::any_of(sent_, [&](const Bytes& bytes) {
       const Packet packet(bytes);
-      const auto wrapped = wrapped_control(packet, packet.destination);
-      const auto control = wrapped ? wrapped : parse_control(packet);
+      const auto encapsulated = encapsulated_control(packet, packet.destination);
+      const auto control = encapsulated ? encapsulated : parse_control(packet);
       return control && control->type == type;
     });
   }
@@ -233,11 +234,11 @@ class Controls : public testing::Test {
                            [] { return 7; }};
   protect::AssociationObserver observer_ = [](protect::Association& /*association*/,
                                               bool /*present*/) {};
-  dataplane::Ingress ingress_{path_.keyrings[0], *path_.signers[0], path_.node, environment_};
+  dataplane::Tunnels ingress_{path_.keyrings[0], *path_.signers[0], path_.node, environment_};
 };
 
 TEST_F(Controls, AnswersToProbes) {
-  dataplane::Egress egress(path_.keyrings[0], path_.node, environment_, now_);
+  dataplane::TraceReceiver egress(path_.keyrings[0], path_.node, environment_, now_);
   expect_rate(1000, 1ms, now_, [&](Time now) {
     return sends(ControlType::probe_answer,
                  [&] { egress.receive_probe(other_, {ControlType::probe}, false, now); });
@@ -245,7 +246,7 @@ TEST_F(Controls, AnswersToProbes) {
 }
 
 TEST_F(Controls, ChallengesAndProofs) {
-  Freshness freshness(path_.directories[0], environment_, {}, now_);
+  Freshness freshness(path_.locator_tables[0], environment_, {}, now_);
   expect_rate(2, 200ms, now_, [&](Time now) {
     return sends(ControlType::challenge, [&] { freshness.expect(other_, 1, now); });
   });
@@ -259,14 +260,14 @@ TEST_F(Controls, ProbesAfterIcmpErrors) {
   ingress_.use(other_, now_);
   expect_rate(2, 1s, now_, [&](Time now) {
     ingress_.advance(now);
-    ingress_.doubt(other_, now);
+    ingress_.invalidate(other_, now);
     return egresses_probed_at(now) == 1;
   });
 }
 
 TEST_F(Controls, EgressesThatAreProbedWithNoTraffic) {
   const auto add = [&](size_t router) {
-    path_.directories[0].set_reachable(Mesh::id_of(router), true);
+    path_.locator_tables[0].set_reachable(Mesh::id_of(router), true);
     ingress_.route_changed(Mesh::id_of(router), now_);
   };
   for (size_t router = 2; router <= 32; ++router) {
@@ -285,13 +286,13 @@ TEST_F(Controls, NoticesOfUnknownAssociations) {
   protect::Inbound inbound(path_.keyrings[0], environment_, observer_);
   expect_rate(32, 10ms, now_, [&](Time now) {
     return sends(ControlType::unknown_association, [&] {
-      inbound.find({other_, Mesh::id_of(0), Shield::ah}, 1, now);
+      inbound.find({other_, Mesh::id_of(0), AuthProtocol::ah}, 1, now);
     });
   });
 
   path_.keyrings[0].pair_keys.put({{Mesh::id_of(0), other_}, {sim::mac_key(1)}});
   protect::Outbound outbound(path_.keyrings[0], environment_, observer_);
-  outbound.find({Mesh::id_of(0), other_, Shield::ah}, now_);
+  outbound.find({Mesh::id_of(0), other_, AuthProtocol::ah}, now_);
   expect_rate(4, 100ms, now_, [&](Time now) {
     outbound.advance(now);
     outbound.review(other_, now);
@@ -300,8 +301,8 @@ TEST_F(Controls, NoticesOfUnknownAssociations) {
 }
 
 struct ReadyEnds : Ends {
-  ReadyEnds(Shield shield, bool fixed_key) : Ends(fixed_key) {
-    plan.shield = shield;
+  ReadyEnds(AuthProtocol auth, bool fixed_key) : Ends(fixed_key) {
+    plan.auth = auth;
     run_for(1100ms);
   }
   // Returns a packet of the association that it had.
@@ -314,9 +315,9 @@ struct ReadyEnds : Ends {
 };
 
 TEST(Protection, Reordering) {
-  for (const Shield shield : {Shield::ah, Shield::spao}) {
+  for (const AuthProtocol auth : {AuthProtocol::ah, AuthProtocol::spao}) {
     for (const bool fixed_key : {false, true}) {
-      ReadyEnds ends(shield, fixed_key);
+      ReadyEnds ends(auth, fixed_key);
       const Bytes first = ends.send();
       const Bytes second = ends.send();
       for (int count = 0; count < 4095; ++count) {
@@ -330,7 +331,7 @@ TEST(Protection, Reordering) {
 }
 
 TEST(Protection, AssociationsFromOneRouter) {
-  ReadyEnds ends(Shield::ah, true);
+  ReadyEnds ends(AuthProtocol::ah, true);
   std::vector<Bytes> packets(3);
   std::ranges::generate(packets, [&] { return ends.change_association(); });
   EXPECT_EQ(ends.receive(packets[0]), protect::Refusal::unknown_key);
@@ -340,9 +341,9 @@ TEST(Protection, AssociationsFromOneRouter) {
 }
 
 TEST(Protection, PacketsOfOneAssociation) {
-  ReadyEnds ends(Shield::ah, true);
+  ReadyEnds ends(AuthProtocol::ah, true);
   const auto spi_after = [&](uint64_t packets) {
-    const protect::Channel channel{Mesh::id_of(0), Mesh::id_of(2), Shield::ah};
+    const protect::Channel channel{Mesh::id_of(0), Mesh::id_of(2), AuthProtocol::ah};
     ends.outbound->find(channel, ends.path.now)->sequence = packets;
     ends.run_for(6s);  // past the next keep-alive
     return ends.outbound->find(channel, ends.path.now)->spi;
@@ -354,7 +355,7 @@ TEST(Protection, PacketsOfOneAssociation) {
 }
 
 TEST(Protection, KeysTriedForAWrongClock) {
-  ReadyEnds ends(Shield::spao, false);
+  ReadyEnds ends(AuthProtocol::spao, false);
   ends.set_epochs(100s, {10});
   const Bytes early = ends.send(5s);
   expect_rate(64, 1ms, ends.path.now, [&](Time now) {
@@ -365,7 +366,7 @@ TEST(Protection, KeysTriedForAWrongClock) {
 }
 
 TEST(Exports, Rate) {
-  ReadyEnds ends(Shield::ah, true);
+  ReadyEnds ends(AuthProtocol::ah, true);
   dataplane::Exporter exporter(ends.path.keyrings[1], ends.path.node);
   exporter.set_rate(100);
   expect_rate(100, 10ms, ends.path.now, [&](Time now) {
@@ -375,7 +376,7 @@ TEST(Exports, Rate) {
 }
 
 TEST(Exports, AssociationsCheckedInTransit) {
-  ReadyEnds ends(Shield::ah, true);
+  ReadyEnds ends(AuthProtocol::ah, true);
   ends.set_key(1, 1);
   dataplane::Exporter exporter(ends.path.keyrings[1], ends.path.node);
   exporter.set_rate(1000);

@@ -91,7 +91,7 @@ TEST(Formulas, TheContainmentsOfOneStatement) {
     }
     row.announce(1);
     WorkBudget unlimited;
-    EXPECT_EQ(row.atlas.admission(numbered(1), wish, unlimited)->reason,
+    EXPECT_EQ(row.database.admission(numbered(1), wish, unlimited)->reason,
               hard_offers * 200'000 < 2'000'000
                   ? ""
                   : "a policy that it offers is unknown here, or too hard to compare");
@@ -177,40 +177,40 @@ TEST(Steering, HopsOfAPath) {
 
 class SteeredLine : public testing::Test, protected LineOfHops {
  protected:
-  Pilot::Course* course_to(size_t egress) {
-    return pilot_.course("any", any_, numbered(egress), kSomeMoment.steady);
+  PathManager::PathState* state_to(size_t egress) {
+    return paths_.state("any", any_, numbered(egress), kSomeMoment.steady);
   }
 
   Row row_{3};
   std::shared_ptr<const Policy> any_ = std::make_shared<Policy>("true");
   Log log_{[](Level /*level*/, std::string_view /*line*/) {}};
   Bytes sent_;
-  Pilot pilot_{ingress.keyring, row_.statements[0], row_.atlas,
-               [this](const Routed& packet, uint16_t /*link*/) {
-                 sent_.assign(packet.bytes.begin(), packet.bytes.end());
-               },
-               log_};
+  PathManager paths_{ingress.keyring, row_.statements[0], row_.database,
+                     [this](const Routed& packet, uint16_t /*link*/) {
+                       sent_.assign(packet.bytes.begin(), packet.bytes.end());
+                     },
+                     log_};
 };
 
 TEST_F(SteeredLine, PathsAtAnIngress) {
   for (size_t egress = 1; egress <= 4096; ++egress) {
-    ASSERT_NE(course_to(egress), nullptr);
+    ASSERT_NE(state_to(egress), nullptr);
   }
-  EXPECT_EQ(course_to(4097), nullptr);
-  EXPECT_TRUE(course_to(3)->path);
-  pilot_.advance({kSomeMoment.steady + 10min});
-  EXPECT_NE(course_to(4097), nullptr);
+  EXPECT_EQ(state_to(4097), nullptr);
+  EXPECT_TRUE(state_to(3)->path);
+  paths_.advance({kSomeMoment.steady + 10min});
+  EXPECT_NE(state_to(4097), nullptr);
 }
 
 TEST_F(SteeredLine, AFastFlowIsStillConfirmed) {
-  travel(wrapped(7));
+  travel(encapsulated(7));
   for (int count = 2; count < 8192; ++count) {
-    wrapped(7);
+    encapsulated(7);
   }
-  travel(wrapped(7));
-  EXPECT_EQ(travel(wrapped(7)), Outcome::delivered);
+  travel(encapsulated(7));
+  EXPECT_EQ(travel(encapsulated(7)), Outcome::delivered);
   EXPECT_EQ(receipts().size(), 2);
-  travel(wrapped(7));
+  travel(encapsulated(7));
   EXPECT_EQ(receipts().size(), 1);
 }
 
@@ -218,29 +218,29 @@ TEST_F(SteeredLine, TimeForAConfirmation) {
   for (size_t hop = 0; hop < 3; ++hop) {
     stations[hop].hop.set_edition(edition_of(row_.statements[hop + 1].setup));
   }
-  Pilot::Course& course = *course_to(3);
+  PathManager::PathState& state = *state_to(3);
   for (const Duration delay : {Duration(3s), 3s + 1us}) {
-    ASSERT_TRUE(pilot_.send(course, {cargo}, kSomeMoment));
+    ASSERT_TRUE(paths_.send(state, {inner_packet}, kSomeMoment));
     ASSERT_EQ(travel(sent_), Outcome::delivered);
-    pilot_.advance({kSomeMoment.steady + delay, kSomeMoment.since_1970});
-    EXPECT_TRUE(pilot_.take_reply(*Routed::parse(replies.back()), kSomeMoment.steady + delay));
-    EXPECT_EQ(course.confirmed, 1);
+    paths_.advance({kSomeMoment.steady + delay, kSomeMoment.since_1970});
+    EXPECT_TRUE(paths_.take_reply(*Routed::parse(replies.back()), kSomeMoment.steady + delay));
+    EXPECT_EQ(state.confirmed, 1);
   }
 }
 
 TEST_F(SteeredLine, Reordering) {
-  const Bytes first = wrapped(7);
-  const Bytes second = wrapped(7);
+  const Bytes first = encapsulated(7);
+  const Bytes second = encapsulated(7);
   for (int count = 0; count < 4095; ++count) {
-    ASSERT_EQ(travel(wrapped(7)), Outcome::delivered);
+    ASSERT_EQ(travel(encapsulated(7)), Outcome::delivered);
   }
   EXPECT_EQ(travel(second), Outcome::delivered);
   EXPECT_EQ(travel(first), Outcome::duplicate);
-  EXPECT_EQ(travel(wrapped(7)), Outcome::delivered);
+  EXPECT_EQ(travel(encapsulated(7)), Outcome::delivered);
 }
 
 TEST_F(SteeredLine, ErrorsAreRateLimited) {
-  Bytes packet = wrapped(9);
+  Bytes packet = encapsulated(9);
   sim::expect_rate(10, 100ms, kSomeMoment.steady, [&](Time now) {
     replies.clear();
     stations[0].replies.answer({*Routed::parse(packet), 1, Outcome::unsupported_index}, now);
@@ -249,7 +249,7 @@ TEST_F(SteeredLine, ErrorsAreRateLimited) {
 }
 
 TEST_F(SteeredLine, ConfirmationsThatAreBeingGathered) {
-  Bytes packet = wrapped(7);
+  Bytes packet = encapsulated(7);
   const Hop::Item item{*Routed::parse(packet), 1, Outcome::delivered};
   for (size_t path = 1; path <= 1025; ++path) {
     ASSERT_TRUE(replies.empty());

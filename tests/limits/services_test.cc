@@ -148,34 +148,34 @@ TEST_F(LocalSocket, LinesForAFollowerThatFallsBehind) {
 // fails as it starts and nothing is sent.
 class KeyExchange : public OnALoop {
  protected:
-  using Side = Conversation::Side;
+  using Side = TlsSession::Side;
 
   // A client and a server, and the sizes of the messages that they have heard.
   void converse() {
-    const auto hear = [this](Conversation& /*from*/, trust::MessageType /*type*/, ByteView body) {
+    const auto hear = [this](TlsSession& /*from*/, trust::MessageType /*type*/, ByteView body) {
       heard_.push_back(body.size());
     };
     auto [near, far] = socket_pair();
     heard_.clear();
-    client_.emplace(loop_, std::move(near), parts_.tls, Side::client, directory_.self, hear);
-    server_.emplace(loop_, std::move(far), parts_.tls, Side::server, directory_.self, hear);
+    client_.emplace(loop_, std::move(near), parts_.tls, Side::client, locators_.self, hear);
+    server_.emplace(loop_, std::move(far), parts_.tls, Side::server, locators_.self, hear);
   }
-  void say(Conversation& from, size_t bytes) {
+  void say(TlsSession& from, size_t bytes) {
     from.send(trust::MessageType::statement, Bytes(bytes));
     run_loop();
   }
   void add_routers(KeyFetcher& fetcher, size_t count) {
     for (size_t router = 1; router <= count; ++router) {
-      directory_.set_reachable(numbered(router), true);
+      locators_.set_reachable(numbered(router), true);
       fetcher.reconsider(numbered(router));
     }
   }
 
   const Time now_ = kSomeMoment.steady;
   KeptLog kept_;
-  trust::Directory directory_{{*Prefix::parse("ff0e:77::/48")}, Mesh::id_of(0)};
-  trust::Keyring keyring_{directory_};
-  std::shared_ptr<const trust::Identity> identity_ = identity_for(directory_.self);
+  trust::LocatorTable locators_{{*Prefix::parse("ff0e:77::/48")}, Mesh::id_of(0)};
+  trust::Keyring keyring_{locators_};
+  std::shared_ptr<const trust::Identity> identity_ = identity_for(locators_.self);
   KeyParts parts_{loop_,
                   kept_.log,
                   keyring_,
@@ -184,8 +184,8 @@ class KeyExchange : public OnALoop {
                   trust::Issuer(identity_->master)};
   Worker worker_{loop_, kept_.log};
   std::vector<size_t> heard_;
-  std::optional<Conversation> client_;
-  std::optional<Conversation> server_;
+  std::optional<TlsSession> client_;
+  std::optional<TlsSession> server_;
 };
 
 TEST_F(KeyExchange, SizesOfMessages) {
@@ -314,8 +314,8 @@ class StatementExchange : public KeyExchange {
   Stage stage_{2};
   conf::PolicySettings settings_;
   Announcer announcer_{stage_.mesh.router(0), parts_, settings_};
-  policy::Atlas atlas_{identity_->authority};
-  StatementFetcher fetcher_{parts_, atlas_};
+  policy::StatementDatabase database_{identity_->authority};
+  StatementFetcher fetcher_{parts_, database_};
 };
 
 TEST_F(StatementExchange, NewStatementsOfOurs) {
@@ -327,13 +327,13 @@ TEST_F(StatementExchange, NewStatementsOfOurs) {
 }
 
 TEST_F(StatementExchange, LinksInOurStatement) {
-  const trust::Directory directory({*Prefix::parse("fd77::/48")}, directory_.self);
-  trust::Keyring keyring(directory);
+  const trust::LocatorTable locators({*Prefix::parse("fd77::/48")}, locators_.self);
+  trust::Keyring keyring(locators);
   KeyParts parts{loop_, kept_.log, keyring, parts_.settings, parts_.tls, parts_.issuer};
   Announcer announcer(stage_.mesh.router(0), parts, settings_);
-  std::set<Slot> locators;
+  std::set<Slot> locator_slots;
   for (size_t peer = 1; peer <= 1025; ++peer) {
-    const RouteKey locator{Prefix(directory.domain.locator(Mesh::id_of(peer)), 112)};
+    const RouteKey locator{Prefix(locators.domain.locator(Mesh::id_of(peer)), 112)};
     Capture packet{peer % 2, peer, Mesh::address_of(peer), Mesh::address_of(0), {}};
     wire::Encoder encoder(1400, packet.source);
     encoder.add(wire::Hello{false, {0}, 600s});
@@ -343,9 +343,9 @@ TEST_F(StatementExchange, LinksInOurStatement) {
     Writer(packet.bytes).u8(wire::kMagic).u8(wire::kVersion).u16(encoder.body().size());
     Writer(packet.bytes).bytes(encoder.body());
     stage_.mesh.inject(0, packet);
-    locators.insert(stage_.mesh.router(0).node().table.find(locator));
+    locator_slots.insert(stage_.mesh.router(0).node().table.find(locator));
   }
-  announcer.survey(locators, now_);
+  announcer.survey(locator_slots, now_);
   EXPECT_EQ(announcer.statement().links.size(), 1024);
   EXPECT_EQ(announcer.statement().links.back().neighbour, Mesh::id_of(1023));
 }
@@ -353,7 +353,7 @@ TEST_F(StatementExchange, LinksInOurStatement) {
 TEST_F(StatementExchange, SizeOfAnEndorsement) {
   const ScratchFolder folder;
   const std::string first_line = "shinar-endorsement 1\n";
-  const std::string text = first_line + policy::Endorsement{directory_.self}.sign(*identity_);
+  const std::string text = first_line + policy::Endorsement{locators_.self}.sign(*identity_);
   for (const size_t size : {8192, 8193}) {
     // Blank lines would not count.
     const std::string filler(first_line.size() + size - text.size() - 1, 'x');
@@ -369,7 +369,7 @@ TEST_F(StatementExchange, SizeOfAnEndorsement) {
 TEST_F(StatementExchange, Digests) {
   const auto follow = [&](Slot slot) {
     const RouterId origin = numbered(slot);
-    fetcher_.follow(slot, &origin, directory_.locator);
+    fetcher_.follow(slot, &origin, locators_.locator);
     return fetcher_.sources().contains(origin);
   };
   for (Slot slot = 0; slot < 65'536; ++slot) {
@@ -382,12 +382,12 @@ TEST_F(StatementExchange, Digests) {
 
 TEST_F(StatementExchange, FetchesFromOneRouter) {
   const RouterId router = numbered(1);
-  directory_.set_reachable(router, true);
+  locators_.set_reachable(router, true);
   keyring_.peers[router];
   // It retracts each digest before it announces the next, which must not renew its allowance.
   expect_rate(8, 500ms, now_, [&](Time now) {
     fetcher_.follow(0, nullptr, {});
-    fetcher_.follow(0, &router, directory_.locator);
+    fetcher_.follow(0, &router, locators_.locator);
     fetcher_.advance(true, now);
     return fetcher_.sources().at(router).retries.count > 0;
   });

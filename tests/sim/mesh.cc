@@ -3,7 +3,7 @@
 namespace shinar::sim {
 namespace {
 
-constexpr size_t kMostTurnsWithoutSleep = 500;
+constexpr size_t kMaxTurnsWithoutSleep = 500;
 
 }  // namespace
 
@@ -178,7 +178,7 @@ void Mesh::turn(size_t router) {
   notify(&MeshObserver::turn_ended);
   size_t& busy = hosts_[router].turns_without_sleep;
   busy = next <= now_ ? busy + 1 : 0;
-  if (busy == kMostTurnsWithoutSleep) {
+  if (busy == kMaxTurnsWithoutSleep) {
     fault_ = fmt::format("router {} spins", router);
   }
   wakeups_.wake_by(static_cast<Slot>(router), std::max(next, now_ + 10us));

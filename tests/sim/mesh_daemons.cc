@@ -6,7 +6,7 @@ namespace {
 
 // As in Daemon::start_routing and Daemon::stop, with the default graceful-restart-time.
 constexpr Duration kGracefulRestartTime = 60s;
-constexpr Duration kLongestHandOver = 2s;
+constexpr Duration kMaxHandOverTime = 2s;
 
 KernelRoute static_route(const RouteKey& route) {
   return {route.destination, 4, {.source = route.source}};
@@ -125,7 +125,7 @@ void Mesh::stop(size_t router) {
   }
   host.router->prepare_hand_over(kGracefulRestartTime / 4, now_);
   wake(router);
-  run_until([&] { return host.router->ready_to_hand_over(); }, kLongestHandOver);
+  run_until([&] { return host.router->ready_to_hand_over(); }, kMaxHandOverTime);
   host.handover = host.router->hand_over(sink(router), kGracefulRestartTime / 4, now_);
   host.seqno = host.handover->seqno;
   host.router.reset();

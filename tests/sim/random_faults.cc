@@ -4,7 +4,7 @@ namespace shinar::sim {
 namespace {
 
 // A graceful stop promises a Hello within 15 s.
-constexpr Duration kLongestGap = 14s;
+constexpr Duration kMaxGap = 14s;
 
 bool is_crowd(uint32_t seed) {
   return seed % 100 == 0;
@@ -124,7 +124,7 @@ void RandomFaults::build_crowd() {
 void RandomFaults::restart_gracefully() {
   if (const auto router = pick_running(true)) {
     tell(fmt::format("{} stops gracefully", *router));
-    mesh_.restart_keeping_routes(*router, pick_time(kLongestGap));
+    mesh_.restart_keeping_routes(*router, pick_time(kMaxGap));
     tell(fmt::format("{} restarts", *router));
   }
 }
@@ -250,7 +250,7 @@ Upset RandomFaults::restart_with_changes() {
   }
   tell(fmt::format("{} stops gracefully", *router));
   mesh_.stop(*router);
-  mesh_.run_for(pick_time(kLongestGap / 2));
+  mesh_.run_for(pick_time(kMaxGap / 2));
   for (size_t changes = 1 + pick(3); changes > 0; --changes) {
     const size_t link = pick(mesh_.link_count());
     if (pick(4) == 0 && mesh_.usable(link)) {
@@ -259,7 +259,7 @@ Upset RandomFaults::restart_with_changes() {
       change_prefix(pick(3) == 0 ? router : pick_running(false));
     }
   }
-  mesh_.run_for(pick_time(pick(2) == 0 ? 500ms : kLongestGap / 2));
+  mesh_.run_for(pick_time(pick(2) == 0 ? 500ms : kMaxGap / 2));
   tell(fmt::format("{} restarts", *router));
   mesh_.restart(*router);
   return Upset::restart;

@@ -22,13 +22,14 @@ struct LineOfHops {
     for (size_t number = 1; number <= 3; ++number) {
       stations.emplace_back(number, replies);
     }
-    net::write_ipv6_header(cargo, {*Address::parse("fd00::1"), *Address::parse("fd00::2")}, 59, 0);
+    net::write_ipv6_header(inner_packet, {*Address::parse("fd00::1"), *Address::parse("fd00::2")},
+                           59, 0);
   }
-  Bytes wrapped(uint16_t index) {
+  Bytes encapsulated(uint16_t index) {
     const std::array<Step, 3> steps{{{sim::numbered(1), kFirstLink + 1, index},
                                      {sim::numbered(2), kFirstLink + 2, index},
                                      {sim::numbered(3), kFirstLink + 3, 0}}};
-    const auto bytes = sender.wrap(steps, {cargo}, 1, sim::kSomeMoment)->bytes;
+    const auto bytes = sender.encapsulate(steps, {inner_packet}, 1, sim::kSomeMoment)->bytes;
     return {bytes.begin(), bytes.end()};
   }
   Outcome travel(Bytes bytes, Duration delay = {}) {
@@ -63,7 +64,7 @@ struct LineOfHops {
   Sender sender{ingress.keyring};
   std::deque<Station> stations;
   std::vector<Bytes> replies;
-  Bytes cargo;
+  Bytes inner_packet;
 };
 
 }  // namespace shinar::policy

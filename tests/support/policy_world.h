@@ -2,7 +2,7 @@
 
 #include <random>
 
-#include "policy/pilot.h"
+#include "policy/path_manager.h"
 
 // Routers that share keys, and meshes of statements, with no daemon.
 namespace shinar::sim {
@@ -24,8 +24,8 @@ inline Secret<16> key_between(const RouterId& issuer, const RouterId& holder) {
 // Router 0 to `count` - 1 have all met.
 struct KeyedRouter {
   KeyedRouter(size_t number, size_t count)
-      : directory({*Prefix::parse("fd77::/48")}, numbered(number)), keyring(directory) {
-    const auto epoch = [self = directory.self](bool ours) {
+      : locators({*Prefix::parse("fd77::/48")}, numbered(number)), keyring(locators) {
+    const auto epoch = [self = locators.self](bool ours) {
       return trust::EpochKeys{
           7, {}, 24h, Time(), kNever, kNever, [=](const RouterId& other, trust::KeyUse) {
             return ours ? key_between(self, other) : key_between(other, self);
@@ -37,7 +37,7 @@ struct KeyedRouter {
     }
   }
 
-  trust::Directory directory;
+  trust::LocatorTable locators;
   trust::Keyring keyring;
 };
 
@@ -54,9 +54,10 @@ inline std::optional<uint32_t> no_surcharge(const RouterId& /*router*/,
   return 0;
 }
 
-inline policy::LinkGraph whole_graph(const policy::Statement& own, policy::Atlas& atlas,
+inline policy::LinkGraph whole_graph(const policy::Statement& own,
+                                     policy::StatementDatabase& database,
                                      const policy::Policy& wish) {
-  policy::LinkGraph graph(own, atlas, wish, no_surcharge);
+  policy::LinkGraph graph(own, database, wish, no_surcharge);
   policy::WorkBudget unlimited;
   graph.build(unlimited);
   return graph;
@@ -92,14 +93,14 @@ struct StatementMesh {
     }
   }
   void announce(size_t number) {
-    atlas.accept(numbered(number), key, statements[number].sign(key), kSomeMoment.since_1970);
+    database.accept(numbered(number), key, statements[number].sign(key), kSomeMoment.since_1970);
   }
   policy::LinkGraph graph(const policy::Policy& wish) {
-    return whole_graph(statements[0], atlas, wish);
+    return whole_graph(statements[0], database, wish);
   }
 
   Ed25519 key = Ed25519::generate();
-  policy::Atlas atlas{trust::Certificate::for_authority(key)};
+  policy::StatementDatabase database{trust::Certificate::for_authority(key)};
   std::vector<policy::Statement> statements;
 };
 

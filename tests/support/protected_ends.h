@@ -67,14 +67,14 @@ class Ends {
     if (!packet || !protect::Checker::protects(*packet)) {
       return protect::Refusal::bare;
     }
-    last = {packet, path.directories[2].domain.router_at(packet->source).value_or(RouterId())};
+    last = {packet, path.locator_tables[2].domain.router_at(packet->source).value_or(RouterId())};
     checker_->check({&last, 1}, path.moment());
     return last.refusal;
   }
 
   void run_for(Duration duration) {
     for (const Time end = path.now + duration; path.now < end; path.now += 10ms) {
-      protector_->ready(sim::Mesh::id_of(2), plan.shield, choice, path.moment());
+      protector_->ready(sim::Mesh::id_of(2), plan.auth, choice, path.moment());
       outbound->advance(path.now);
       inbound_->tidy(path.now);
       for (; !sent_.empty(); sent_.pop_front()) {

@@ -3,8 +3,8 @@
 #include <deque>
 #include <random>
 
-#include "dataplane/egress.h"
-#include "dataplane/ingress.h"
+#include "dataplane/trace_receiver.h"
+#include "dataplane/tunnels.h"
 #include "ioam/verify/verifier.h"
 #include "tests/sim/mesh.h"
 
@@ -19,15 +19,15 @@ class TracePath {
     for (size_t router = 0; router < routers; ++router) {
       const auto algorithm = router % 2 == 0 ? MacAlgorithm::hmac_sha256 : MacAlgorithm::aes_cmac;
       keys.put({Mesh::id_of(router), {mac_key(static_cast<uint8_t>(router + 1), algorithm)}});
-      directories.emplace_back(trust::Domain{key("fd77::/48").destination, 123},
-                               Mesh::id_of(router));
+      locator_tables.emplace_back(trust::Domain{key("fd77::/48").destination, 123},
+                                  Mesh::id_of(router));
     }
-    for (trust::Directory& directory : directories) {
-      directory.configure({}, issued ? trust::FixedKeys() : keys);
-      signers.emplace_back().emplace(keyrings.emplace_back(directory), node, environment_);
+    for (trust::LocatorTable& locators : locator_tables) {
+      locators.configure({}, issued ? trust::FixedKeys() : keys);
+      signers.emplace_back().emplace(keyrings.emplace_back(locators), node, environment_);
       keyrings.back().identity = issued ? std::optional(Ed25519::generate()) : std::nullopt;
-      for (const trust::Directory& other : directories) {
-        directory.set_reachable(other.self, true);
+      for (const trust::LocatorTable& other : locator_tables) {
+        locators.set_reachable(other.self, true);
       }
     }
     restart_egress();
@@ -38,7 +38,7 @@ class TracePath {
     restart_signer(0);
     ingress.emplace(keyrings.front(), *signers.front(), node, environment_);
     ingress->set_largest_mtu(1500, now);
-    ingress->route_changed(directories.back().self, now);
+    ingress->route_changed(locator_tables.back().self, now);
     run_for(1ms);
   }
 
@@ -69,17 +69,17 @@ class TracePath {
     const auto number = static_cast<uint32_t>(random_());
     trust::RatchetSeed seed{number, ratchet_every};
     store(seed.secret, number);
-    trust::Keyring::Peer& there = keyrings[router].peers[directories.back().self];
-    there.held = {epoch(directories[router].self)};
+    trust::Keyring::Peer& there = keyrings[router].peers[locator_tables.back().self];
+    there.held = {epoch(locator_tables[router].self)};
     there.sender.emplace(seed);
     keyrings.back().issued = {epoch(std::nullopt)};
-    keyrings.back().peers[directories[router].self] = {
+    keyrings.back().peers[locator_tables[router].self] = {
         keyrings[router].identity, now, {}, {}, {std::make_shared<trust::RatchetReceiver>(seed)}};
     keyrings.back().note_change();
   }
 
   void give_the_egress(const trust::FixedKeys& fixed) {
-    directories.back().configure({}, fixed);
+    locator_tables.back().configure({}, fixed);
     keyrings.back().note_change();
   }
 
@@ -87,18 +87,18 @@ class TracePath {
     return signers[router]->sign_in_transit(bytes, {3, 4}, moment().since_1970);
   }
 
-  // A user's packet as it leaves the ingress; empty if it was not wrapped.
-  Bytes wrap(const dataplane::TracePlan& plan = {}, size_t size = 20) {
+  // A user's packet as it leaves the ingress; empty if it was not encapsulated.
+  Bytes encapsulate(const dataplane::TracePlan& plan = {}, size_t size = 20) {
     Bytes packet;
     net::write_ipv6_header(packet, {Mesh::address_of(1), Mesh::address_of(2), 64}, 17, size);
     Writer(packet).u32(++packets_).zeros(size - 4);
-    if (ingress->trace({packet, *net::parse_ip(packet), directories.back().self, {1, 2}}, plan,
+    if (ingress->trace({packet, *net::parse_ip(packet), locator_tables.back().self, {1, 2}}, plan,
                        moment())) {
       return {};
     }
-    Bytes wrapped = std::move(sent_.back());
+    Bytes encapsulated = std::move(sent_.back());
     sent_.pop_back();
-    return wrapped;
+    return encapsulated;
   }
 
   void kernel_fills(Bytes& bytes, size_t router) const {
@@ -127,7 +127,7 @@ class TracePath {
     }
     return bytes;
   }
-  Bytes carry(Bytes bytes) { return carry(std::move(bytes), 1, directories.size() - 1); }
+  Bytes carry(Bytes bytes) { return carry(std::move(bytes), 1, locator_tables.size() - 1); }
 
   // Hands it to the egress, and returns the verdict that follows within a millisecond.
   std::optional<ioam::Verdict> deliver(const Bytes& bytes) {
@@ -150,13 +150,13 @@ class TracePath {
   Moment moment() const { return {now, now.time_since_epoch()}; }
 
   trust::FixedKeys keys;
-  std::deque<trust::Directory> directories;
+  std::deque<trust::LocatorTable> locator_tables;
   std::deque<trust::Keyring> keyrings;
   std::deque<std::optional<ioam::Signer>> signers;
   ioam::NodeSettings node;
   ioam::Record last;
-  std::optional<dataplane::Ingress> ingress;
-  std::optional<dataplane::Egress> egress;
+  std::optional<dataplane::Tunnels> ingress;
+  std::optional<dataplane::TraceReceiver> egress;
   std::vector<ioam::Verdict> verdicts;
   Time now{1000s};
   Duration clock_error{};
@@ -168,21 +168,21 @@ class TracePath {
  private:
   void route(const Bytes& bytes) {
     const auto packet = *ioam::parse_packet(bytes);
-    if (packet.destination == directories.back().locator && bytes.size() <= mtu) {
+    if (packet.destination == locator_tables.back().locator && bytes.size() <= mtu) {
       arrive(carry(bytes));
     } else if (auto control = parse_control(packet); control && answers_get_back) {
       meddle(*control);
-      ingress->receive(directories.back().self, *control, moment());
+      ingress->receive(locator_tables.back().self, *control, moment());
     }
   }
 
   void arrive(Bytes bytes) {
-    kernel_fills(bytes, directories.size() - 1);
+    kernel_fills(bytes, locator_tables.size() - 1);
     const auto packet = ioam::parse_packet(bytes);
-    const auto from = directories.back().domain.router_at(packet->source);
+    const auto from = locator_tables.back().domain.router_at(packet->source);
     ioam::Evidence evidence;
-    const auto arrival = egress->receive_wrapped(*packet, {from.value_or(RouterId()), moment(), 9},
-                                                 ring_full ? nullptr : &evidence);
+    const auto arrival = egress->receive_encapsulated(
+        *packet, {from.value_or(RouterId()), moment(), 9}, ring_full ? nullptr : &evidence);
     if (std::exchange(keys_of_verifier_, keyrings.back().changes()) != keyrings.back().changes()) {
       verifier_.emplace(keyrings.back());
     }

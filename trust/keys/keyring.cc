@@ -18,7 +18,7 @@ const MacKey* Keyring::pair_key(const RouterId& one, const RouterId& other) cons
 }
 
 bool Keyring::may_protect(const RouterId& router) const {
-  return (peers.contains(router) || pair_key(directory.self, router) != nullptr) &&
+  return (peers.contains(router) || pair_key(locators.self, router) != nullptr) &&
          !revoked.contains(router);
 }
 
@@ -42,7 +42,7 @@ std::optional<uint32_t> Keyring::issued_key_id(const RouterId& issuer, Time now)
 }
 
 bool Keyring::knows(const RouterId& router) const {
-  return (peers.contains(router) || directory.key(router) != nullptr) && !revoked.contains(router);
+  return (peers.contains(router) || locators.key(router) != nullptr) && !revoked.contains(router);
 }
 
 std::optional<uint32_t> Keyring::key_id_for(const RouterId& validator, Time now) const {
@@ -50,12 +50,12 @@ std::optional<uint32_t> Keyring::key_id_for(const RouterId& validator, Time now)
 }
 
 const RootKey* Keyring::signing_key(const RouterId& validator, uint32_t key_id) const {
-  const std::pair name(key_id == kFixedKeys ? directory.self : validator, key_id);
+  const std::pair name(key_id == kFixedKeys ? locators.self : validator, key_id);
   if (const auto known = signing_keys_.find(name); known != signing_keys_.end()) {
     return &known->second;
   }
   if (key_id == kFixedKeys) {
-    const MacKey* fixed = directory.key(directory.self);
+    const MacKey* fixed = locators.key(locators.self);
     return fixed != nullptr ? &signing_keys_.emplace(name, *fixed).first->second : nullptr;
   }
   const auto held = epochs_shared_with(validator, false);
@@ -80,7 +80,7 @@ std::optional<RootKey> Keyring::key_of(const RouterId& router, uint32_t key_id) 
   if (!knows(router)) {
     return std::nullopt;
   }
-  if (const MacKey* fixed = directory.key(router); key_id == kFixedKeys && fixed != nullptr) {
+  if (const MacKey* fixed = locators.key(router); key_id == kFixedKeys && fixed != nullptr) {
     return RootKey(*fixed);
   }
   const auto epoch = std::ranges::find(issued, key_id, &EpochKeys::id);

@@ -28,7 +28,7 @@ struct EpochKeys {
   std::function<Secret<16>(const RouterId&, KeyUse)> derive;
 };
 
-// The keys that we sign and verify with: the fixed ones in the directory, and what the key service
+// The keys that we sign and verify with: the fixed ones in the locator table, and what the key service
 // has brought.
 class Keyring {
  public:
@@ -43,9 +43,9 @@ class Keyring {
   };
   enum class Need : uint8_t { keys, seed };
 
-  explicit Keyring(const Directory& own_directory) : directory(own_directory) {}
+  explicit Keyring(const LocatorTable& own_locators) : locators(own_locators) {}
 
-  // Call after any change to the fields or to the directory's keys; the second is enough for
+  // Call after any change to the fields or to the locator table's keys; the second is enough for
   // `held`.
   void note_change();
   void note_held_change();
@@ -54,9 +54,9 @@ class Keyring {
   uint64_t revision() const { return revision_; }
 
   // With no key at all, a router cannot ask for signatures.
-  bool empty() const { return !identity && directory.keys().empty(); }
+  bool empty() const { return !identity && locators.keys().empty(); }
   bool signs() const { return identity || signs_with_fixed_key(); }
-  bool signs_with_fixed_key() const { return directory.key(directory.self) != nullptr; }
+  bool signs_with_fixed_key() const { return locators.key(locators.self) != nullptr; }
   bool knows(const RouterId& router) const;
 
   const MacKey* pair_key(const RouterId& one, const RouterId& other) const;
@@ -72,7 +72,7 @@ class Keyring {
   // The key with which that router signs for us.
   std::optional<RootKey> key_of(const RouterId& router, uint32_t key_id) const;
 
-  const Directory& directory;
+  const LocatorTable& locators;
   std::optional<Ed25519> identity;
   std::vector<EpochKeys> issued;  // by us
   std::map<RouterId, Peer> peers;

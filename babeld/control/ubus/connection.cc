@@ -56,7 +56,7 @@ void Connection::give_up(std::string_view reason, Time now) {
   }
   link_.reset();
   next_attempt_ = now + retry_;
-  retry_ = std::min(2 * retry_, kLongestRetry);
+  retry_ = std::min(2 * retry_, kMaxRetryPause);
 }
 
 // Each notice makes the session compare all neighbours, which is too much for every turn.

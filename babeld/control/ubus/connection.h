@@ -15,7 +15,7 @@ class Connection {
 
  private:
   static constexpr Duration kFirstRetry = 125ms;
-  static constexpr Duration kLongestRetry = 4s;
+  static constexpr Duration kMaxRetryPause = 4s;
 
   // What lives as long as one socket.
   struct Link {

@@ -11,7 +11,7 @@ inline constexpr size_t kMaxCallSize = 16384;
 // than that. The margin is for the status that follows a reply.
 inline constexpr size_t kMaxReplySize = (1 << 20) - 1024;
 
-// The conversation with the bus over one connection, with no I/O: it registers the `babeld` object,
+// The dialogue with the bus over one connection, with no I/O: it registers the `babeld` object,
 // answers calls one at a time and in order, and notifies subscribers. No step takes long.
 class Session {
  public:

@@ -12,7 +12,7 @@ class FlapDamper {
   static constexpr Metric kPenalty{4096};
 
   void went_down(Time now) {
-    failures_ = now - last_failure_ > kMemory ? 1 : std::min(failures_ + 1, kMostFailures);
+    failures_ = now - last_failure_ > kMemory ? 1 : std::min(failures_ + 1, kMaxFailures);
     last_failure_ = now;
   }
 
@@ -27,7 +27,7 @@ class FlapDamper {
 
  private:
   static constexpr int kForgiven = 2;
-  static constexpr int kMostFailures = 5;
+  static constexpr int kMaxFailures = 5;
   static constexpr Duration kFirstWait = 15s;
   static constexpr Duration kMemory = 2min;
 

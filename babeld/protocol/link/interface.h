@@ -51,7 +51,7 @@ struct HelloSchedule {
 
   Time quiet_until{};
   // How long neighbours are to bear our silence, when a graceful restart is near.
-  Duration patience{};
+  Duration grace_period{};
   // Nobody here can be using our routes yet, so those of an earlier daemon may be swept away.
   bool newcomer = true;
 };

@@ -72,7 +72,7 @@ std::optional<wire::Ihu> Neighbour::make_ihu(Interface& on, Time now) {
   announced_rxcost = receiving;
   on.hellos.newcomer = false;
   const Duration interval = on.settings.hello_interval * on.hellos_per_ihu();
-  return wire::Ihu{address, receiving, std::max(interval, on.hellos.patience),
+  return wire::Ihu{address, receiving, std::max(interval, on.hellos.grace_period),
                    on.settings.timestamps ? rtt.echo() : std::nullopt};
 }
 

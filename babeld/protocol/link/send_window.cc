@@ -4,13 +4,13 @@ namespace shinar {
 namespace {
 
 constexpr Duration kShortestTimeout = 200ms;
-constexpr Duration kLongestTimeout = 3s;
+constexpr Duration kMaxTimeout = 3s;
 constexpr size_t kSmallestWindow = 4;
 
 }  // namespace
 
 Duration SendWindow::timeout() const {
-  return std::min((kShortestTimeout + 2 * round_trip_) * (1 << backoff_), kLongestTimeout);
+  return std::min((kShortestTimeout + 2 * round_trip_) * (1 << backoff_), kMaxTimeout);
 }
 
 Time SendWindow::deadline() const {
@@ -29,7 +29,7 @@ std::optional<Flight> SendWindow::acknowledge(uint16_t opaque, Slot neighbour, T
   }
   round_trip_ += (now - flight->sent - round_trip_) / 4;
   backoff_ = 0;
-  size_ = std::min(size_ + 1, limits::kLargestWindow);
+  size_ = std::min(size_ + 1, limits::kMaxWindow);
   Flight done = std::move(*flight);
   flights_.erase(flight);
   return done;

@@ -16,8 +16,8 @@ constexpr Duration kFarewellGap = 50ms;
 void HelloSender::send_hello() {
   Duration interval = interface_.settings.hello_interval;
   // Neighbours that probe us know a graceful restart by an interval that has grown.
-  if (const Duration patience = interface_.hellos.patience; patience > 0s) {
-    interval = std::max<Duration>(interval + Centiseconds(1), patience);
+  if (const Duration grace_period = interface_.hellos.grace_period; grace_period > 0s) {
+    interval = std::max<Duration>(interval + Centiseconds(1), grace_period);
   }
   stream_.to_group();
   stream_.flush();

@@ -17,7 +17,7 @@ class HelloSender {
   // By unicast, for neighbours that miss multicast. This ends the packet of the Hello, so call it
   // once the updates are in that.
   void send_repeated_ihus();
-  // RFC 8966 3.4.1: Hellos and IHUs that promise the next ones only after `hellos.patience`.
+  // RFC 8966 3.4.1: Hellos and IHUs that promise the next ones only after `hellos.grace_period`.
   void send_last_hellos();
   Time deadline() const;
 

@@ -27,7 +27,7 @@ void NeighbourSender::send_challenges() {
 
 // Challenges go by unicast, so a link that requires them passes it. On a radio, where each
 // acknowledgment takes airtime, a recent one will do.
-bool NeighbourSender::doubts_unicast() const {
+bool NeighbourSender::unicast_unconfirmed() const {
   const InterfaceSettings& settings = interface_.settings;
   // The routers behind a suspect link keep its routes only if their seqno requests cross it.
   if (neighbour_.suspect) {
@@ -54,7 +54,7 @@ void NeighbourSender::give_up_on_unicast() {
 // is the only way to the neighbour, and the others there suppress what is redundant.
 void NeighbourSender::choose_audience(bool with_ihu) {
   UnicastProbe& probe = neighbour_.probe;
-  if (!doubts_unicast()) {
+  if (!unicast_unconfirmed()) {
     probe = {};
     return;
   }

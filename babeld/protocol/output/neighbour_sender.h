@@ -23,7 +23,7 @@ class NeighbourSender {
   void send_challenges();
   void introduce();
   void send_requests();
-  bool doubts_unicast() const;
+  bool unicast_unconfirmed() const;
   void give_up_on_unicast();
   void choose_audience(bool with_ihu);
   void send_ihu(wire::Ihu ihu);

@@ -7,9 +7,9 @@ namespace {
 
 constexpr size_t kSmallestMtu = 1280;
 // Windows and rates count packets, so packets stay at the size they were chosen for.
-constexpr size_t kLargestUsedMtu = 1500;
+constexpr size_t kMaxUsedMtu = 1500;
 constexpr Duration kCopyTime = 500ms;
-constexpr size_t kLargestProbe = 65535;
+constexpr size_t kMaxProbeSize = 65535;
 
 size_t packet_size(const Interface& interface, size_t largest) {
   return std::clamp(interface.link->mtu, kSmallestMtu, largest) - wire::kLowerLayerHeaders;
@@ -31,7 +31,7 @@ PacketStream::PacketStream(Node& node, Interface& interface, const PacketSink& s
       interface_(interface),
       sink_(sink),
       encoder_(
-          packet_size(interface, kLargestUsedMtu) - PacketSealer::overhead(interface.settings.keys),
+          packet_size(interface, kMaxUsedMtu) - PacketSealer::overhead(interface.settings.keys),
           interface.link->link_local.front()) {}
 
 void PacketStream::address(const std::optional<Address>& audience) {
@@ -74,7 +74,7 @@ void PacketStream::send_to(const Address& destination) {
   interface_.sealer.seal(encoder_.body(), endpoints, interface_.settings.keys, node_.entropy,
                          packet_);
   if (probe_) {
-    pad(packet_, packet_size(interface_, kLargestProbe));
+    pad(packet_, packet_size(interface_, kMaxProbeSize));
   }
   TrafficCounts& traffic = interface_.traffic;
   if (const int error = sink_({link.ifindex, endpoints.source, destination, packet_, probe_})) {

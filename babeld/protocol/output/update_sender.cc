@@ -5,7 +5,7 @@ namespace {
 
 constexpr Duration kRepeatGap = 100ms;
 constexpr size_t kUpdatesPerPacket = 30;  // at least
-constexpr size_t kMostRepeats = 1024;
+constexpr size_t kMaxRepeats = 1024;
 
 // The table is refreshed in `steps` parts, each a share of the eight bytes of a bitmap word.
 uint64_t refresh_lanes(uint32_t step, uint32_t steps) {
@@ -18,8 +18,7 @@ uint64_t refresh_lanes(uint32_t step, uint32_t steps) {
 
 // New urgent updates go before repeats, and may never end. A dirty set cannot outgrow the table.
 void trim_repeats(Links& links, Interface& interface, Time now) {
-  for (auto& repeats = interface.outbox.repeats; repeats.size() > kMostRepeats;
-       repeats.pop_back()) {
+  for (auto& repeats = interface.outbox.repeats; repeats.size() > kMaxRepeats; repeats.pop_back()) {
     for (const Slot slot : repeats.back().destinations) {
       links.schedule_update(interface, slot, Urgency::changed, now);
     }
@@ -59,11 +58,11 @@ std::vector<Slot> UpdateSender::acknowledging_neighbours() const {
   if (interface_.crowded()) {
     return result;
   }
-  // A busy neighbour deserves patience, but less of it where it holds up others.
-  const int patience = interface_.neighbours.size() > 1 ? 2 : limits::kTimeoutsUntilSilent;
+  // A busy neighbour gets several tries, but fewer where it holds up others.
+  const int max_timeouts = interface_.neighbours.size() > 1 ? 2 : limits::kTimeoutsUntilSilent;
   for (const auto& [address, id] : interface_.neighbours) {
     const Neighbour& neighbour = node_.links.neighbour(id);
-    if (neighbour.ack_timeouts >= patience) {
+    if (neighbour.ack_timeouts >= max_timeouts) {
       return {};
     }
     if (neighbour.accepted) {
@@ -151,7 +150,7 @@ std::optional<wire::Update> UpdateSender::update_for(Slot slot, bool requested) 
                       announcement->router_id,
                       announcement->seqno,
                       metric,
-                      std::max(settings.update_interval, interface_.hellos.patience),
+                      std::max(settings.update_interval, interface_.hellos.grace_period),
                       ipv4 && link.ipv4 ? *link.ipv4 : link.link_local.front()};
 }
 

@@ -80,7 +80,7 @@ std::vector<RouteChange> Fib::take(size_t most) {
   WorkSlice slice(node_.stopwatch, limits::kWorkSlice);
   while (changes.size() < most && !node_.kernel_dirty.empty() && slice.allows_step()) {
     const Slot slot = node_.kernel_dirty.pop();
-    const bool doubtful = doubtful_.erase(slot);
+    const bool invalidated = invalidated_.erase(slot);
     if (!table.contains(slot)) {
       continue;
     }
@@ -93,7 +93,7 @@ std::vector<RouteChange> Fib::take(size_t most) {
     }
     const Forwarding* before =
         destination.installed == kNoSlot ? nullptr : &table.installed[destination.installed];
-    if (before == nullptr ? after.has_value() : doubtful || after != *before) {
+    if (before == nullptr ? after.has_value() : invalidated || after != *before) {
       changes.push_back({slot, destination.prefix,
                          before == nullptr ? std::nullopt : std::optional(*before),
                          std::move(after)});
@@ -200,7 +200,7 @@ void Fib::discard(const KernelRoute& route) {
 
 void Fib::repair(Slot slot) {
   ++repairs_;
-  doubtful_.insert(slot);
+  invalidated_.insert(slot);
   node_.kernel_dirty.insert(slot);
 }
 

@@ -67,7 +67,7 @@ class Fib {
   SlotSet held_defaults_;  // source-specific ones, which last while the plain one does
   SlotSet unseen_;
   bool audit_ended_ = false;
-  SlotSet doubtful_;  // written again even if nothing seems to have changed
+  SlotSet invalidated_;  // written again even if nothing seems to have changed
   uint64_t writes_ = 0;
   uint64_t errors_ = 0;
   uint64_t repairs_ = 0;

@@ -24,8 +24,8 @@ void EchoCheck::send(Token token, Time now) {
   }
   awaited_[sent_++ % awaited_.size()] = token;
   // More tries in the same time make it less likely that a lossy link passes for a dead one.
-  const bool in_doubt = unanswered_ > 1 && state_ != State::down;
-  next_echo_ = now + (in_doubt ? limits::kEchoRetry : limits::kEchoInterval);
+  const bool retrying = unanswered_ > 1 && state_ != State::down;
+  next_echo_ = now + (retrying ? limits::kEchoRetry : limits::kEchoInterval);
 }
 
 bool EchoCheck::receive(Token token, Time now) {

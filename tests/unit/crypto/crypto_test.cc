@@ -63,7 +63,7 @@ TEST(MacBatch, EveryKernelAgreesWithOpenSslAtEveryLength) {
   // Each of the four functions, at each length, in an order that mixes lengths in the lanes.
   std::vector<size_t> cases(size_t{4} * 1601);
   std::iota(cases.begin(), cases.end(), 0);
-  cases.push_back(4 * MacBatch::kLargestMessage + 1);
+  cases.push_back(4 * MacBatch::kMaxMessageSize + 1);
   for (const lanes::Kernel* kernel : kernels) {
     std::ranges::shuffle(cases, random);
     MacBatch batch(kernel);

@@ -15,7 +15,7 @@ using sim::numbered;
 TEST(LargeDomain, ASearchThatPausesFindsTheSamePath) {
   sim::StatementMesh mesh(40, 100, 3);
   const policy::Policy wish("manufacturer(r) = 9");
-  policy::LinkGraph graph(mesh.statements[0], mesh.atlas, wish, sim::no_surcharge);
+  policy::LinkGraph graph(mesh.statements[0], mesh.database, wish, sim::no_surcharge);
   size_t pauses = 0;
   for (policy::WorkBudget budget(1); !graph.build(budget); budget = policy::WorkBudget(1)) {
     ++pauses;
@@ -63,12 +63,12 @@ class SlowToJudge : public testing::Test {
     }
     mesh_.announce(1);
   }
-  policy::Pilot::Course& course() {
-    return *pilot_.course("trusted", wish_, numbered(2), kSomeMoment.steady);
+  policy::PathManager::PathState& state() {
+    return *paths_.state("trusted", wish_, numbered(2), kSomeMoment.steady);
   }
   void catch_up() {
-    for (int turn = 0; turn < 20 && pilot_.behind(); ++turn) {
-      pilot_.advance(kSomeMoment);
+    for (int turn = 0; turn < 20 && paths_.behind(); ++turn) {
+      paths_.advance(kSomeMoment);
     }
   }
 
@@ -77,65 +77,65 @@ class SlowToJudge : public testing::Test {
   std::shared_ptr<const policy::Policy> wish_ =
       std::make_shared<policy::Policy>("manufacturer(r) = 9");
   Log log_{[](Level /*level*/, std::string_view /*line*/) {}};
-  policy::Pilot pilot_{ingress_.keyring, mesh_.statements[0], mesh_.atlas,
-                       [](const policy::Routed& /*packet*/, uint16_t /*link*/) {}, log_};
+  policy::PathManager paths_{ingress_.keyring, mesh_.statements[0], mesh_.database,
+                             [](const policy::Routed& /*packet*/, uint16_t /*link*/) {}, log_};
 };
 
 TEST_F(SlowToJudge, ANewPathIsFoundInLaterTurns) {
   offer_hard_policies_and(wish_->text);
-  EXPECT_TRUE(pilot_.undecided(course()));
+  EXPECT_TRUE(paths_.undecided(state()));
   catch_up();
-  ASSERT_FALSE(pilot_.undecided(course()));
-  EXPECT_EQ(course().path.value().steps.at(0).index, 4);
+  ASSERT_FALSE(paths_.undecided(state()));
+  EXPECT_EQ(state().path.value().steps.at(0).index, 4);
 }
 
 TEST_F(SlowToJudge, APathIsNotUsedWhileItMayNoLongerComply) {
-  ASSERT_TRUE(course().path);
+  ASSERT_TRUE(state().path);
   offer_hard_policies_and("manufacturer(r) = 11");
-  EXPECT_TRUE(pilot_.undecided(course()));
+  EXPECT_TRUE(paths_.undecided(state()));
   catch_up();
-  ASSERT_FALSE(pilot_.undecided(course()));
-  EXPECT_FALSE(course().path);
+  ASSERT_FALSE(paths_.undecided(state()));
+  EXPECT_FALSE(state().path);
 }
 
-TEST_F(SlowToJudge, ACourseMayGoDuringItsSearch) {
+TEST_F(SlowToJudge, APathMayGoDuringItsSearch) {
   offer_hard_policies_and(wish_->text);
-  course();
-  pilot_.keep_only(
+  state();
+  paths_.keep_only(
       [](const std::string& /*name*/, const policy::Policy& /*policy*/) { return false; });
   catch_up();
-  EXPECT_FALSE(pilot_.behind());
+  EXPECT_FALSE(paths_.behind());
 }
 
 TEST_F(SlowToJudge, AnAnswerThatThereIsNoPathStandsDuringTheNextSearch) {
   mesh_.statements[1].setup = {};
   mesh_.announce(1);
-  ASSERT_FALSE(course().path);
+  ASSERT_FALSE(state().path);
   offer_hard_policies_and(wish_->text);
-  EXPECT_FALSE(pilot_.undecided(course()));
+  EXPECT_FALSE(paths_.undecided(state()));
   catch_up();
-  EXPECT_TRUE(course().path);
+  EXPECT_TRUE(state().path);
 }
 
 TEST(LargeDomain, EachSearchEndsThoughSomethingChangesInEveryTurn) {
   sim::StatementMesh mesh(150, 6000, 1);
   const sim::KeyedRouter ingress(0, 150);
   Log log([](Level /*level*/, std::string_view /*line*/) {});
-  policy::Pilot pilot(
-      ingress.keyring, mesh.statements[0], mesh.atlas,
+  policy::PathManager paths(
+      ingress.keyring, mesh.statements[0], mesh.database,
       [](const policy::Routed& /*packet*/, uint16_t /*link*/) {}, log);
   const auto first = std::make_shared<policy::Policy>("attested(r) or true");
   const auto second = std::make_shared<policy::Policy>("true");
   int turns = 0;
   for (; turns < 100; ++turns) {
     mesh.announce(7);
-    pilot.begin_turn();
-    pilot.course("a", first, numbered(999), kSomeMoment.steady);  // it never has a path
-    const auto& course = *pilot.course("b", second, numbered(5), kSomeMoment.steady);
-    if (course.path && !pilot.undecided(course)) {
+    paths.begin_turn();
+    paths.state("a", first, numbered(999), kSomeMoment.steady);  // it never has a path
+    const auto& state = *paths.state("b", second, numbered(5), kSomeMoment.steady);
+    if (state.path && !paths.undecided(state)) {
       break;
     }
-    pilot.advance(kSomeMoment);
+    paths.advance(kSomeMoment);
   }
   EXPECT_GT(turns, 1);
   EXPECT_LT(turns, 100);
@@ -150,7 +150,7 @@ class ManyEgresses : public testing::Test {
     }
   }
   void set_reachable(size_t number, bool reachable) {
-    router_.directory.set_reachable(numbered(number), reachable);
+    router_.locators.set_reachable(numbered(number), reachable);
     ingress_.route_changed(numbered(number), now_);
   }
 
@@ -161,7 +161,7 @@ class ManyEgresses : public testing::Test {
   Environment environment_{[this](ByteView /*packet*/) { return ++probes_ > 0; },
                            [] { return uint64_t{1}; }};
   ioam::Signer signer_{router_.keyring, node_, environment_};
-  dataplane::Ingress ingress_{router_.keyring, signer_, node_, environment_};
+  dataplane::Tunnels ingress_{router_.keyring, signer_, node_, environment_};
 };
 
 TEST_F(ManyEgresses, SixtyFourAreProbedInATurn) {
@@ -203,7 +203,7 @@ TEST(LargeDomain, TheVerifierFindsEachOfManyFixedKeys) {
   for (size_t number = 0; number < 1000; ++number) {
     keys.put({numbered(number), {key}});
   }
-  egress.directory.configure({}, keys);
+  egress.locators.configure({}, keys);
   ioam::SignerTable signers(egress.keyring, nullptr);
   const auto find = [&](size_t number) {
     return signers.find(trust::derived_node_id(numbered(number)));
@@ -220,8 +220,8 @@ TEST(LargeDomain, TheVerifierFindsEachOfManyFixedKeys) {
 TEST(LargeDomain, AFixedKeyIsNoUseUnderARevocationOrACollision) {
   sim::KeyedRouter egress(0, 2);  // router 1 has a certificate
   const auto key = sim::mac_key(1);
-  egress.directory.configure({{numbered(2), trust::derived_node_id(numbered(1))}},
-                             {{numbered(2), {key}}, {numbered(3), {key}}});
+  egress.locators.configure({{numbered(2), trust::derived_node_id(numbered(1))}},
+                            {{numbered(2), {key}}, {numbered(3), {key}}});
   egress.keyring.revoked = {numbered(3)};
   ioam::SignerTable signers(egress.keyring, nullptr);
   EXPECT_EQ(signers.find(trust::derived_node_id(numbered(1))), nullptr);

@@ -104,7 +104,7 @@ TEST(Fragments, NoOffsetWrapsAround) {
 
 TEST(AhHeader, HasItsLayoutAndCountsFromOne) {
   Ends ends(true);
-  ends.plan = {.method = trust::Method::none, .options = 0, .shield = Shield::ah};
+  ends.plan = {.method = trust::Method::none, .options = 0, .auth = AuthProtocol::ah};
   ends.run_for(10ms);
   for (uint32_t sequence = 1; sequence <= 3; ++sequence) {
     const Bytes bytes = ends.send();
@@ -119,7 +119,7 @@ TEST(AhHeader, HasItsLayoutAndCountsFromOne) {
 
 TEST(AhHeader, AForgeryMovesNoWindowAndAnUnknownSpiOrAFragmentIsDropped) {
   Ends ends(true);
-  ends.plan = {.method = trust::Method::none, .options = 0, .shield = Shield::ah};
+  ends.plan = {.method = trust::Method::none, .options = 0, .auth = AuthProtocol::ah};
   ends.run_for(10ms);
   const Bytes genuine = ends.send();
   Bytes far_ahead = genuine;
@@ -139,9 +139,9 @@ TEST(AhHeader, AForgeryMovesNoWindowAndAnUnknownSpiOrAFragmentIsDropped) {
 
 TEST(AhHeader, TheKeyIsReplacedLongBeforeItsCounterCycles) {
   Ends ends(true);
-  ends.plan.shield = Shield::ah;
+  ends.plan.auth = AuthProtocol::ah;
   ends.run_for(10ms);
-  const protect::Channel channel{sim::Mesh::id_of(0), sim::Mesh::id_of(2), Shield::ah};
+  const protect::Channel channel{sim::Mesh::id_of(0), sim::Mesh::id_of(2), AuthProtocol::ah};
   protect::Association& worn = *ends.outbound->find(channel, ends.path.now);
   const std::string secret = hex(worn.secret);
   worn.sequence = uint64_t{1} << 31;
@@ -153,7 +153,7 @@ TEST(AhHeader, TheKeyIsReplacedLongBeforeItsCounterCycles) {
 
 TEST(SpaoOption, IsAlignedAndItsReservedBitsAreSentAsZeroAndIgnored) {
   Ends ends(false);
-  ends.plan.shield = Shield::spao;
+  ends.plan.auth = AuthProtocol::spao;
   ends.run_for(1100ms);
   Bytes bytes = ends.send();
   const Packet packet(bytes);
@@ -170,10 +170,10 @@ TEST(OuterHeader, HasAFlowLabelThatFollowsTheInnerFlow) {
   policy::LineOfHops line;
   const auto labels = [&](const Bytes& inner) {
     Bytes traced;
-    dataplane::Wrapper(path.directories[0], path.node)
-        .wrap(traced, {inner, *net::parse_ip(inner), sim::Mesh::id_of(1)}, {}, {}, {});
-    line.cargo = inner;
-    return std::array{Reader(traced).u32() & 0xfffff, Reader(line.wrapped(0)).u32() & 0xfffff};
+    dataplane::Encapsulator(path.locator_tables[0], path.node)
+        .encapsulate(traced, {inner, *net::parse_ip(inner), sim::Mesh::id_of(1)}, {}, {}, {});
+    line.inner_packet = inner;
+    return std::array{Reader(traced).u32() & 0xfffff, Reader(line.encapsulated(0)).u32() & 0xfffff};
   };
   const Bytes ipv6 = with_extension_headers(17, "", 48);
   const Bytes ipv4 = from_hex("4500001c 00004000 40110000 0a000001 0a000002 00000000 00000000");
@@ -196,7 +196,7 @@ namespace {
 
 TEST(SegmentHeader, FlagsTagAndPaddingAreSentAsZero) {
   LineOfHops line;
-  const Bytes bytes = line.wrapped(7);
+  const Bytes bytes = line.encapsulated(7);
   EXPECT_EQ(hex(ByteView(bytes).subspan(40, 8)), "290e040202000000");
   EXPECT_EQ(hex(ByteView(bytes).subspan(Routed::overhead(3) - 6, 6)), "040400000000");
 }
@@ -205,7 +205,7 @@ TEST(SegmentHeader, PaddingAndUnknownTlvsArePassedOverButMustFit) {
   LineOfHops line;
   const auto outcome = [&](const char* before, const char* after) {
     constexpr size_t kOursAt = Routed::kSegmentsAt + 3 * size_t{16};
-    Bytes bytes = line.wrapped(7);
+    Bytes bytes = line.encapsulated(7);
     Bytes tlvs = sim::from_hex(before);
     Writer(tlvs).bytes(ByteView(bytes).first(Routed::overhead(3) - 6).subspan(kOursAt));
     Writer(tlvs).bytes(sim::from_hex(after));
@@ -222,11 +222,11 @@ TEST(SegmentHeader, PaddingAndUnknownTlvsArePassedOverButMustFit) {
 
 TEST(SegmentHeader, OnlyAnAuthenticPacketIsAnswered) {
   LineOfHops line;
-  Bytes bytes = line.wrapped(9);
+  Bytes bytes = line.encapsulated(9);
   bytes[8 + 13] ^= 3;  // from another router
   EXPECT_EQ(line.travel(bytes), Outcome::forged);
   EXPECT_TRUE(line.replies.empty());
-  EXPECT_EQ(line.travel(line.wrapped(9)), Outcome::unsupported_index);
+  EXPECT_EQ(line.travel(line.encapsulated(9)), Outcome::unsupported_index);
   EXPECT_EQ(line.replies.size(), 1);
 }
 

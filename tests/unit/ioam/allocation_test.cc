@@ -59,7 +59,7 @@ TEST(Verifier, AllocatesNothingOnceItHasSeenTheKeys) {
   ASSERT_TRUE(kWatchingOpenSsl);
   for (const bool issued : {false, true}) {
     sim::TracePath path(6, issued);
-    const Bytes packet = path.carry(path.wrap({}, 1100));
+    const Bytes packet = path.carry(path.encapsulate({}, 1100));
     ioam::Examiner examiner(path.keyrings.back(), path.node);
     ioam::Verifier verifier(path.keyrings.back());
     std::vector<ioam::Evidence> batch(100);

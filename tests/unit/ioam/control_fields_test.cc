@@ -19,14 +19,14 @@ class ControlFields : public testing::Test {
   }
 
   sim::TracePath path_{3};
-  RouterId egress_ = path_.directories.back().self;
+  RouterId egress_ = path_.locator_tables.back().self;
   Bytes sent_;
   Environment environment_{[this](ByteView packet) {
                              sent_.assign(packet.begin(), packet.end());
                              return true;
                            },
                            [] { return uint64_t{7}; }};
-  dataplane::Ingress ingress_{path_.keyrings.front(), *path_.signers.front(), path_.node,
+  dataplane::Tunnels ingress_{path_.keyrings.front(), *path_.signers.front(), path_.node,
                               environment_};
 };
 

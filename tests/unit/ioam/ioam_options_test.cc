@@ -25,7 +25,8 @@ std::string hex_at(const Bytes& bytes, size_t start, size_t size) {
 
 TEST(IoamOptions, EachIsInItsHeaderAlignedAndWithReservedFieldsZero) {
   TracePath path(3);
-  const Bytes bytes = path.wrap({.hops = 2, .method = trust::Method::none, .options = kAllOptions});
+  const Bytes bytes =
+      path.encapsulate({.hops = 2, .method = trust::Method::none, .options = kAllOptions});
   EXPECT_EQ(hex_at(bytes, 6, 1), "00");
   // NodeLen 5, no flags, and room for one more entry.
   EXPECT_EQ(hex_at(bytes, 40, 16), hex(from_hex("3c090100 31320000 007b2805 f2000000")));
@@ -39,7 +40,7 @@ TEST(IoamOptions, EveryMethodNamesTheNamespaceFirstAndKeepsTheAlignment) {
   for (const trust::Method method :
        {trust::Method::signature, trust::Method::hop_mac, trust::Method::chained_mac,
         trust::Method::ratchet, trust::Method::gmac}) {
-    const Bytes bytes = path.wrap({.method = method, .options = kAllOptions});
+    const Bytes bytes = path.encapsulate({.method = method, .options = kAllOptions});
     const Packet packet(bytes);
     ASSERT_GE(packet.option_count, 4);
     for (const Option& option : packet.options()) {
@@ -56,7 +57,8 @@ TEST(IoamOptions, EveryMethodNamesTheNamespaceFirstAndKeepsTheAlignment) {
 // With gmac the daemon writes the entry itself, and not the kernel.
 TEST(IoamTransit, ChangesOnlyItsEntryTheRoomThatIsLeftAndItsSignature) {
   TracePath path(3);
-  Bytes before = path.wrap({.hops = 3, .method = trust::Method::gmac, .options = kAllOptions});
+  Bytes before =
+      path.encapsulate({.hops = 3, .method = trust::Method::gmac, .options = kAllOptions});
   const Packet layout(before);
   const size_t export_at = layout.offset_of(layout.options()[3].data);
   ASSERT_EQ(before[export_at - 1], kDirectExport);
@@ -68,7 +70,7 @@ TEST(IoamTransit, ChangesOnlyItsEntryTheRoomThatIsLeftAndItsSignature) {
   ASSERT_EQ(found.trace->count, 2);
   EXPECT_EQ(found.trace->remaining, 20);
   EXPECT_EQ(found.trace->entry(1).data(), found.trace->filled.data());
-  EXPECT_EQ(node_id_in(found.trace->entry(1)), path.directories[1].own_node_id());
+  EXPECT_EQ(node_id_in(found.trace->entry(1)), path.locator_tables[1].own_node_id());
   EXPECT_EQ(hex(found.trace->entry(1).last(4)), "ffffffff");  // it knows no queue depth
   for (const ByteView part :
        {packet.bytes.subspan(kTraceDataAt + 3, 1), packet.bytes.subspan(kGmacIcvAt, sizeof(Tag)),
@@ -81,7 +83,7 @@ TEST(IoamTransit, ChangesOnlyItsEntryTheRoomThatIsLeftAndItsSignature) {
 
 TEST(IoamTransit, WithNoRoomItSetsOverflowAndNothingElse) {
   TracePath path(3);
-  Bytes expected = path.wrap({.hops = 1, .method = trust::Method::gmac});
+  Bytes expected = path.encapsulate({.hops = 1, .method = trust::Method::gmac});
   Bytes packet = expected;
   EXPECT_EQ(path.sign(packet, 1), Signing::trace_full);
   expected[kTraceDataAt + 2] |= 4;
@@ -91,7 +93,7 @@ TEST(IoamTransit, WithNoRoomItSetsOverflowAndNothingElse) {
 TEST(IoamTransit, LeavesAloneAnotherNamespaceAndRoomThatIsNotThere) {
   TracePath path(3);
   for (const size_t place : {kTraceDataAt + 1, kTraceDataAt + 3}) {
-    Bytes sent = path.wrap({.method = trust::Method::gmac});
+    Bytes sent = path.encapsulate({.method = trust::Method::gmac});
     sent[place] = 0x7f;
     Bytes packet = sent;
     EXPECT_NE(path.sign(packet, 1), Signing::done);
@@ -101,7 +103,7 @@ TEST(IoamTransit, LeavesAloneAnotherNamespaceAndRoomThatIsNotThere) {
 
 TEST(IoamTransit, FillsUndefinedFieldsWithOnesAndIgnoresReservedOnes) {
   TracePath path(3);
-  Bytes packet = path.wrap(
+  Bytes packet = path.encapsulate(
       {.fields = kNodeIdField | trace_bit(12) | trace_bit(21) | kSnapshotField | trace_bit(23),
        .method = trust::Method::gmac});
   packet[kTraceDataAt + 7] = 0xff;
@@ -133,7 +135,8 @@ TEST(DirectExport, TransitTakesItOnlyFromHopByHopAndInItsNamespace) {
   TracePath path(3);
   dataplane::Exporter exporter(path.keyrings[1], path.node);
   exporter.set_rate(100);
-  Bytes bytes = path.wrap({.method = trust::Method::none, .options = dataplane::kWithDirectExport});
+  Bytes bytes =
+      path.encapsulate({.method = trust::Method::none, .options = dataplane::kWithDirectExport});
   EXPECT_TRUE(exporter.in_transit(Packet(bytes), {}, path.now));
   bytes[6] = net::kDestinationOptions;
   EXPECT_FALSE(exporter.in_transit(Packet(bytes), {}, path.now));
@@ -145,7 +148,7 @@ TEST(DirectExport, TransitTakesItOnlyFromHopByHopAndInItsNamespace) {
 
 TEST(GmacDraft, ReservedIsSentAsZeroAndIgnored) {
   TracePath path(3);
-  Bytes packet = path.wrap({.method = trust::Method::gmac});
+  Bytes packet = path.encapsulate({.method = trust::Method::gmac});
   EXPECT_EQ(hex_at(packet, kGmacHeaderAt, 4), "000c0000");
   packet[kGmacHeaderAt + 2] = packet[kGmacHeaderAt + 3] = 0xff;
   EXPECT_EQ(path.deliver(path.carry(packet)), Verdict::valid);
@@ -155,7 +158,7 @@ TEST(GmacDraft, ReservedIsSentAsZeroAndIgnored) {
 TEST(GmacDraft, TheCounterStartsAtZeroForEachKeyId) {
   TracePath path(2, true);
   const auto key_id_and_counter = [&] {
-    const Bytes packet = path.wrap({.method = trust::Method::gmac});
+    const Bytes packet = path.encapsulate({.method = trust::Method::gmac});
     return std::pair<int, uint64_t>(packet.at(kGmacHeaderAt + 4),
                                     Reader(ByteView(packet).subspan(kGmacHeaderAt + 8)).u64());
   };
@@ -170,9 +173,9 @@ TEST(GmacDraft, TheCounterStartsAtZeroForEachKeyId) {
 TEST(GmacDraft, AnOptionCannotBeTradedForItsUnprotectedKind) {
   TracePath path(3);
   for (const uint8_t type : {kProtectedTrace, kProtectedEdgeToEdge}) {
-    Bytes bytes =
-        path.carry(path.wrap({.method = trust::Method::gmac,
-                              .options = dataplane::kWithTrace | dataplane::kWithEdgeToEdge}));
+    Bytes bytes = path.carry(
+        path.encapsulate({.method = trust::Method::gmac,
+                          .options = dataplane::kWithTrace | dataplane::kWithEdgeToEdge}));
     const Packet packet(bytes);
     const Option& option = *std::ranges::find(packet.options(), type, &Option::type);
     const std::span data =

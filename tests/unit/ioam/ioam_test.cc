@@ -1,6 +1,6 @@
 #include <gtest/gtest.h>
 
-#include "babeld/datapath/moderation.h"
+#include "babeld/datapath/poll_coalescing.h"
 #include "ioam/wire/describe.h"
 #include "tests/sim/scripted_peer.h"
 #include "tests/support/trace_path.h"
@@ -64,7 +64,7 @@ TEST(IoamWire, TheOtherOptionTypes) {
 TEST(ChainedMac, EveryCoveredBitMatters) {
   for (const uint32_t fields : {kDefaultTraceType, kNodeIdField | trace_bit(9) | kSnapshotField}) {
     TracePath path(5);
-    const Bytes genuine = path.carry(path.wrap({.fields = fields}));
+    const Bytes genuine = path.carry(path.encapsulate({.fields = fields}));
     const Trace trace = *parse_trace(parse_packet(genuine)->options()[0].data);
     const size_t free_space = kTraceAt + kTraceHeaderSize;
     // The first eight bytes change on the way, and free space is overwritten before it is read.
@@ -72,7 +72,8 @@ TEST(ChainedMac, EveryCoveredBitMatters) {
       if (bit / 8 >= free_space && bit / 8 < free_space + trace.remaining) {
         continue;
       }
-      Bytes changed = path.carry(path.wrap({.fields = fields}));  // fresh, or it would be a replay
+      Bytes changed =
+          path.carry(path.encapsulate({.fields = fields}));  // fresh, or it would be a replay
       changed[bit / 8] ^= static_cast<uint8_t>(0x80 >> bit % 8);
       const auto verdict = path.deliver(changed);
       ASSERT_TRUE(verdict && verdict != Verdict::valid) << "bit " << bit;
@@ -85,7 +86,7 @@ TEST(ChainedMac, MutatedPacketsHurtNoParser) {
   TracePath path(3);
   std::mt19937 random(1);
   for (int round = 0; round < 3000; ++round) {
-    const Bytes genuine = path.wrap({.fields = kDefaultTraceType | kSnapshotField});
+    const Bytes genuine = path.encapsulate({.fields = kDefaultTraceType | kSnapshotField});
     Bytes changed = genuine;
     for (int count = 0; count < 3; ++count) {
       changed[40 + random() % 16] = static_cast<uint8_t>(random());
@@ -97,48 +98,49 @@ TEST(ChainedMac, MutatedPacketsHurtNoParser) {
 
 TEST(ChainedMac, EachFaultHasItsVerdict) {
   TracePath path(5);
-  Bytes skipped = path.carry(path.wrap(), 1, 2);
+  Bytes skipped = path.carry(path.encapsulate(), 1, 2);
   path.kernel_fills(skipped, 2);
   EXPECT_EQ(path.deliver(path.carry(skipped, 3, 4)), Verdict::unsigned_hop);
-  EXPECT_EQ(path.deliver(path.carry(path.wrap({.method = trust::Method::none}))),
+  EXPECT_EQ(path.deliver(path.carry(path.encapsulate({.method = trust::Method::none}))),
             Verdict::unsigned_hop);
 
-  Bytes moved = path.carry(path.wrap());
-  const Bytes other = path.wrap();
+  Bytes moved = path.carry(path.encapsulate());
+  const Bytes other = path.encapsulate();
   std::copy(other.end() - 20, other.end(), moved.end() - 20);
   EXPECT_EQ(path.deliver(moved), Verdict::forged);
 
-  Bytes stopped = path.wrap();
+  Bytes stopped = path.encapsulate();
   stopped[kTraceAt + 2] |= 4;
   EXPECT_EQ(path.deliver(path.carry(stopped)), Verdict::forged);
-  Bytes garbled = path.wrap();
+  Bytes garbled = path.encapsulate();
   garbled[kTraceAt + 2] ^= 8;
   EXPECT_EQ(path.deliver(garbled), Verdict::malformed);
 
-  EXPECT_EQ(path.deliver(path.carry(path.wrap({.hops = 3}))), Verdict::valid);
+  EXPECT_EQ(path.deliver(path.carry(path.encapsulate({.hops = 3}))), Verdict::valid);
   path.keys.erase(sim::Mesh::id_of(2));
   path.give_the_egress(path.keys);
-  EXPECT_EQ(path.deliver(path.carry(path.wrap())), Verdict::unknown_key);
+  EXPECT_EQ(path.deliver(path.carry(path.encapsulate())), Verdict::unknown_key);
   path.give_the_egress({});
-  EXPECT_EQ(path.deliver(path.carry(path.wrap({.method = trust::Method::none}))), Verdict::valid);
+  EXPECT_EQ(path.deliver(path.carry(path.encapsulate({.method = trust::Method::none}))),
+            Verdict::valid);
 }
 
 TEST(ChainedMac, ARouterSignsNoEntryButTheOneItsKernelWrote) {
   TracePath path(3);
-  Bytes planted = path.wrap({.hops = 2});
+  Bytes planted = path.encapsulate({.hops = 2});
   path.kernel_fills(planted, 1);  // somebody upstream, in its name
   path.kernel_fills(planted, 1);
   EXPECT_EQ(path.sign(planted, 1), Signing::trace_full);
 
-  Bytes unwritten = path.wrap();
+  Bytes unwritten = path.encapsulate();
   EXPECT_EQ(path.sign(unwritten, 1), Signing::refused);
 
-  Bytes disguised = path.wrap();
+  Bytes disguised = path.encapsulate();
   path.kernel_fills(disguised, 1);
   disguised[kTraceAt - 4] = kImmutableIoamOption;  // which Linux passes over
   EXPECT_EQ(path.sign(disguised, 1), Signing::not_ours);
 
-  Bytes emptied = path.wrap();
+  Bytes emptied = path.encapsulate();
   emptied[kTraceAt + 3] += node_size(kDefaultTraceType) / 4;
   path.kernel_fills(emptied, 1);
   EXPECT_EQ(path.sign(emptied, 1), Signing::refused);
@@ -146,7 +148,7 @@ TEST(ChainedMac, ARouterSignsNoEntryButTheOneItsKernelWrote) {
 
 TEST(Freshness, AReplayIsCaughtAlsoAfterEitherEndRestarts) {
   TracePath path(3);
-  const Bytes packet = path.carry(path.wrap());
+  const Bytes packet = path.carry(path.encapsulate());
   EXPECT_EQ(path.deliver(packet), Verdict::valid);
   EXPECT_EQ(path.deliver(packet), Verdict::replayed);
   for (const bool ingress : {false, true, false}) {
@@ -154,7 +156,7 @@ TEST(Freshness, AReplayIsCaughtAlsoAfterEitherEndRestarts) {
     ingress ? path.restart_ingress() : path.restart_egress();
     path.run_for(5ms);
     EXPECT_EQ(path.deliver(packet), Verdict::replayed);
-    EXPECT_EQ(path.deliver(path.carry(path.wrap())), Verdict::valid);
+    EXPECT_EQ(path.deliver(path.carry(path.encapsulate())), Verdict::valid);
   }
 }
 
@@ -164,7 +166,7 @@ TEST(Freshness, TrafficThatWaitsForASlowChallengeIsValid) {
   path.answers_get_back = false;
   path.run_for(5ms);
   for (int count = 0; count < 20; ++count) {
-    EXPECT_EQ(path.deliver(path.carry(path.wrap())), std::nullopt);
+    EXPECT_EQ(path.deliver(path.carry(path.encapsulate())), std::nullopt);
     path.run_for(100ms);
   }
   path.answers_get_back = true;
@@ -177,9 +179,9 @@ TEST(Freshness, HeavyTrafficThatOutrunsAChallengeIsNoReplay) {
   path.restart_egress();
   path.answers_get_back = false;
   path.run_for(5ms);
-  path.deliver(path.wrap());
+  path.deliver(path.encapsulate());
   for (size_t count = 0; count < Freshness::kWindow; ++count) {
-    path.wrap();
+    path.encapsulate();
   }
   path.answers_get_back = true;
   path.run_for(300ms);
@@ -189,18 +191,18 @@ TEST(Freshness, HeavyTrafficThatOutrunsAChallengeIsNoReplay) {
 
 TEST(Paths, LossReorderingChangesAndWrongClocks) {
   TracePath path(4);
-  const Bytes late = path.carry(path.wrap());
-  path.wrap();
+  const Bytes late = path.carry(path.encapsulate());
+  path.encapsulate();
   path.clock_error = -1h;
-  path.deliver(path.carry(path.wrap()));
+  path.deliver(path.carry(path.encapsulate()));
   path.ring_full = true;
-  EXPECT_EQ(path.deliver(path.carry(path.wrap())), std::nullopt);
+  EXPECT_EQ(path.deliver(path.carry(path.encapsulate())), std::nullopt);
   path.ring_full = false;
-  Bytes detour = path.wrap();
+  Bytes detour = path.encapsulate();
   --detour[7];
   path.deliver(path.carry(detour));
   path.clock_error += 7ms;
-  detour = path.wrap();
+  detour = path.encapsulate();
   --detour[7];
   path.deliver(path.carry(detour));
   EXPECT_EQ(path.egress->skipped(), 1);
@@ -220,9 +222,9 @@ TEST(Paths, LossReorderingChangesAndWrongClocks) {
 TEST(Ingress, ANewPathMustBeProvenAgain) {
   TracePath path(3);
   path.ingress->route_changed(sim::Mesh::id_of(2), path.now);
-  EXPECT_TRUE(path.wrap().empty());
+  EXPECT_TRUE(path.encapsulate().empty());
   path.run_for(1ms);
-  EXPECT_EQ(path.deliver(path.carry(path.wrap())), Verdict::valid);
+  EXPECT_EQ(path.deliver(path.carry(path.encapsulate())), Verdict::valid);
 }
 
 TEST(Ingress, AnAnswerOfAnySizeDoesNoHarm) {
@@ -230,50 +232,50 @@ TEST(Ingress, AnAnswerOfAnySizeDoesNoHarm) {
     TracePath path(3);
     path.meddle = [&](Control& answer) { answer.value = size; };
     path.run_for(20s);
-    EXPECT_TRUE(path.wrap().empty()) << size;
+    EXPECT_TRUE(path.encapsulate().empty()) << size;
   }
 }
 
-TEST(Moderation, OnlyASteadyRunOfSparseSamplesIsFetchedOnATimer) {
-  Moderation moderation;
+TEST(PollCoalescing, OnlyASteadyRunOfSparseSamplesIsFetchedOnATimer) {
+  PollCoalescing coalescing;
   Time now(1s);
   const auto polling_after = [&](Duration spacing, bool sparse) {
     for (int visit = 0; visit < 20; ++visit) {
-      moderation.note(sparse);
-      moderation.conclude(now += spacing);
+      coalescing.note(sparse);
+      coalescing.conclude(now += spacing);
     }
-    return moderation.polling();
+    return coalescing.polling();
   };
   EXPECT_FALSE(polling_after(2ms, true));
   EXPECT_FALSE(polling_after(100us, false));
   EXPECT_TRUE(polling_after(100us, true));
-  EXPECT_EQ(moderation.deadline(), now + 1ms);
-  moderation.conclude(now += 1ms);
-  EXPECT_FALSE(moderation.polling());
+  EXPECT_EQ(coalescing.deadline(), now + 1ms);
+  coalescing.conclude(now += 1ms);
+  EXPECT_FALSE(coalescing.polling());
   for (int packet = 0; packet < 500; ++packet) {
-    moderation.note(false);
-    moderation.conclude(now += 20us);
+    coalescing.note(false);
+    coalescing.conclude(now += 20us);
   }
-  EXPECT_TRUE(moderation.polling());
+  EXPECT_TRUE(coalescing.polling());
   EXPECT_FALSE(polling_after(1ms, false));
 }
 
-TEST(Ingress, WrapsOnlyWhatThePathHasBeenShownToCarry) {
+TEST(Ingress, EncapsulatesOnlyWhatThePathHasBeenShownToCarry) {
   TracePath path(3);
   const size_t overhead = dataplane::TracePlan().overhead({}, true) + net::kIpv6HeaderSize;
-  EXPECT_EQ(path.wrap({}, 1500 - overhead).size(), 1500);
-  EXPECT_TRUE(path.wrap({}, 1501 - overhead).empty());
+  EXPECT_EQ(path.encapsulate({}, 1500 - overhead).size(), 1500);
+  EXPECT_TRUE(path.encapsulate({}, 1501 - overhead).empty());
   path.mtu = 1430;
   path.run_for(7s);
-  EXPECT_TRUE(path.wrap({}, 1431 - overhead).empty());
-  EXPECT_EQ(path.wrap({}, 1420 - overhead).size(), 1420);
+  EXPECT_TRUE(path.encapsulate({}, 1431 - overhead).empty());
+  EXPECT_EQ(path.encapsulate({}, 1420 - overhead).size(), 1420);
   path.answers_get_back = false;
   path.run_for(7s);
-  EXPECT_TRUE(path.wrap().empty());
+  EXPECT_TRUE(path.encapsulate().empty());
   path.answers_get_back = true;
   path.mtu = 1500;
   path.run_for(7s);
-  EXPECT_EQ(path.wrap({}, 1500 - overhead).size(), 1500);
+  EXPECT_EQ(path.encapsulate({}, 1500 - overhead).size(), 1500);
 }
 
 }  // namespace

@@ -31,7 +31,7 @@ struct Opened {
 
 class EachMethod : public testing::TestWithParam<Choice> {
  protected:
-  Bytes carried() { return path.carry(path.wrap(plan)); }
+  Bytes carried() { return path.carry(path.encapsulate(plan)); }
 
   TracePath path{4, GetParam().issued};
   dataplane::TracePlan plan = GetParam().plan(4);
@@ -50,7 +50,7 @@ INSTANTIATE_TEST_SUITE_P(
 TEST_P(EachMethod, CarriesEightHopsAndSaysWhenItIsFull) {
   for (const size_t routers : {2, 8, 9, 11}) {
     TracePath longer(routers, GetParam().issued);
-    const Bytes packet = longer.wrap(GetParam().plan());
+    const Bytes packet = longer.encapsulate(GetParam().plan());
     EXPECT_EQ(packet.size(), 60 + GetParam().plan().overhead({}, !GetParam().issued));
     ASSERT_EQ(longer.deliver(longer.carry(packet)), Verdict::valid) << longer.last.reason;
     const Trace trace = *parse_trace(longer.last.trace());
@@ -62,7 +62,7 @@ TEST_P(EachMethod, CarriesEightHopsAndSaysWhenItIsFull) {
 TEST_P(EachMethod, TheLargestPlanStaysWithinWhatLinuxTakes) {
   for (const uint32_t fields : {kNodeIdField, kDefaultTraceType}) {
     plan.fields = fields;
-    plan.hops = Integrity::kMostHops;
+    plan.hops = Integrity::kMaxHops;
     const Opened opened(carried());
     EXPECT_LE(opened.packet.option_count, 6);  // of max_hbh_opts_number's 8
     EXPECT_LE(opened.bytes.size(), 1280);
@@ -104,7 +104,7 @@ TEST_P(EachMethod, EveryCoveredByteMatters) {
 TEST_P(EachMethod, MutatedPacketsHurtNoParser) {
   std::mt19937 random(1);
   for (int round = 0; round < 300; ++round) {
-    Bytes changed = path.wrap(plan);
+    Bytes changed = path.encapsulate(plan);
     changed.back() ^= 1;
     const Opened opened(changed);
     const ByteView option = opened.packet.options()[random() % opened.packet.option_count].data;
@@ -129,7 +129,7 @@ TEST_P(EachMethod, AReplayIsCaughtAlsoAfterEitherEndRestarts) {
 TEST_P(EachMethod, LossAndReorderingAreNoFault) {
   std::mt19937 random(2);
   std::vector<Bytes> packets(60);
-  std::ranges::generate(packets, [&] { return path.wrap(plan); });
+  std::ranges::generate(packets, [&] { return path.encapsulate(plan); });
   std::ranges::shuffle(packets, random);
   std::ranges::transform(packets, packets.begin(),
                          [&](const Bytes& each) { return path.carry(each); });
@@ -143,7 +143,7 @@ TEST_P(EachMethod, RoutersWithSmallerEntriesThanTheIngresssAllFindASlot) {
   TracePath longer(12, GetParam().issued);
   longer.node.snapshot.resize(32);
   plan.fields |= kSnapshotField;
-  const Bytes packet = longer.wrap(plan);
+  const Bytes packet = longer.encapsulate(plan);
   longer.node.snapshot.clear();
   EXPECT_EQ(longer.deliver(longer.carry(packet)), Verdict::valid);
   EXPECT_GE(parse_trace(longer.last.trace())->count, 5);
@@ -151,13 +151,13 @@ TEST_P(EachMethod, RoutersWithSmallerEntriesThanTheIngresssAllFindASlot) {
 }
 
 TEST_P(EachMethod, TwoRoutersWithOneNodeIdAreNotTakenForForgers) {
-  path.directories.back().configure(
+  path.locator_tables.back().configure(
       {{sim::Mesh::id_of(0), trust::derived_node_id(sim::Mesh::id_of(1))}},
-      path.directories.back().keys());
+      path.locator_tables.back().keys());
   path.keyrings.back().note_change();
-  path.directories.front().configure(
+  path.locator_tables.front().configure(
       {{sim::Mesh::id_of(0), trust::derived_node_id(sim::Mesh::id_of(1))}},
-      path.directories.front().keys());
+      path.locator_tables.front().keys());
   path.run_for(61s);
   EXPECT_EQ(path.deliver(carried()), Verdict::unknown_key);
 }
@@ -171,10 +171,10 @@ TEST_P(EachMethod, ARevokedRouterHasNoKey) {
 
 TEST_P(EachMethod, NoRouterCanSignForAnother) {
   // Router 2 takes router 1's node id, and signs with all that it has.
-  path.directories[2].configure(
+  path.locator_tables[2].configure(
       {{sim::Mesh::id_of(2), trust::derived_node_id(sim::Mesh::id_of(1))}},
-      path.directories[2].keys());
-  Bytes packet = path.wrap(plan);
+      path.locator_tables[2].keys());
+  Bytes packet = path.encapsulate(plan);
   path.kernel_fills(packet, 1);
   ASSERT_EQ(path.sign(packet, 2), Signing::done);
   path.run_for(1s);
@@ -188,13 +188,13 @@ TEST(SlotMethods, NameTheFirstHopThatFails) {
                               Choice{trust::Method::hop_mac, trust::HopMac::poly1305_aes}}) {
     TracePath path(9, true);
     for (size_t hop = 0; hop < 8; ++hop) {
-      Opened opened(path.carry(path.wrap(choice.plan())));
+      Opened opened(path.carry(path.encapsulate(choice.plan())));
       opened.at(opened.found.trace->entry(hop), 15) ^= 1;
       opened.at(opened.found.trace->entry(7), 14) ^= 1;
       EXPECT_EQ(path.deliver(opened.bytes), Verdict::forged);
       EXPECT_EQ(path.last.failed_hop, hop);
     }
-    Bytes skipped = path.carry(path.wrap(choice.plan()), 1, 3);
+    Bytes skipped = path.carry(path.encapsulate(choice.plan()), 1, 3);
     path.kernel_fills(skipped, 3);
     EXPECT_EQ(path.deliver(path.carry(skipped, 4, 8)), Verdict::unsigned_hop);
     EXPECT_EQ(path.last.failed_hop, 3);
@@ -221,7 +221,7 @@ TEST(Nonces, NoKeyMeetsOneTwiceThroughReplaysAndRestarts) {
       } else if (round % 1300 == 1299) {
         path.restart_signer(1);
       }
-      ASSERT_TRUE(note(Opened(captured.emplace_back(path.wrap(choice.plan()))), 0));
+      ASSERT_TRUE(note(Opened(captured.emplace_back(path.encapsulate(choice.plan()))), 0));
       Opened replay(captured[random() % captured.size()]);
       // Another index in the packet must not make an old nonce look new.
       replay.at(replay.found.integrity_option->data, 4) ^= round % 3 == 0 ? random() : 0;
@@ -242,20 +242,21 @@ TEST(Nonces, NoKeyMeetsOneTwiceThroughReplaysAndRestarts) {
 
 TEST(Gmac, AWildCounterDoesNotSilenceARouter) {
   TracePath path(3, true);
-  Opened wild(path.wrap({.method = trust::Method::gmac}));
+  Opened wild(path.encapsulate({.method = trust::Method::gmac}));
   EXPECT_EQ(Reader(ByteView(wild.found.protection->nonce).last(8)).u64(), 0);
   wild.at(wild.found.trace_option->data, kTraceHeaderSize + 8) = 0xff;
   path.carry(wild.bytes);
-  EXPECT_EQ(path.deliver(path.carry(path.wrap({.method = trust::Method::gmac}))), Verdict::valid);
+  EXPECT_EQ(path.deliver(path.carry(path.encapsulate({.method = trust::Method::gmac}))),
+            Verdict::valid);
   EXPECT_EQ(parse_trace(path.last.trace())->count, 3);
 }
 
 TEST(Gmac, AChainFromBeforeARestartDoesNotFitANewPacketWithItsNonce) {
   TracePath path(3);
   const dataplane::TracePlan plan{.fields = kNodeIdField, .method = trust::Method::gmac};
-  const Opened old(path.carry(path.wrap(plan)));
+  const Opened old(path.carry(path.encapsulate(plan)));
   path.restart_ingress();
-  Opened fresh(path.carry(path.wrap(plan)));
+  Opened fresh(path.carry(path.encapsulate(plan)));
   ASSERT_EQ(fresh.found.protection->nonce, old.found.protection->nonce);
   for (const size_t option : {0, 2}) {
     copy_bytes(old.packet.options()[option].data, &fresh.at(fresh.packet.options()[option].data));
@@ -266,10 +267,10 @@ TEST(Gmac, AChainFromBeforeARestartDoesNotFitANewPacketWithItsNonce) {
 TEST(IssuedKeys, AnEgressWithNoRatchetStillGetsOtherTraces) {
   TracePath path(3, true);
   path.keyrings[0].peers.begin()->second.sender.reset();
-  path.ingress->set_rehearsal(trust::Method::ratchet, path.now);
+  path.ingress->set_key_probe_method(trust::Method::ratchet, path.now);
   path.run_for(200ms);
-  EXPECT_TRUE(path.wrap({.method = trust::Method::ratchet}).empty());
-  EXPECT_EQ(path.deliver(path.carry(path.wrap())), Verdict::valid);
+  EXPECT_TRUE(path.encapsulate({.method = trust::Method::ratchet}).empty());
+  EXPECT_EQ(path.deliver(path.carry(path.encapsulate())), Verdict::valid);
 }
 
 TEST(IssuedKeys, AnEpochThatTheEgressHasDroppedIsFetchedAgain) {
@@ -279,7 +280,7 @@ TEST(IssuedKeys, AnEpochThatTheEgressHasDroppedIsFetchedAgain) {
   path.keyrings.back().note_change();
   bool asked = false;
   path.keyrings[0].want = [&](const RouterId&, trust::Keyring::Need) { asked = true; };
-  path.ingress->set_rehearsal(trust::Method::chained_mac, path.now);
+  path.ingress->set_key_probe_method(trust::Method::chained_mac, path.now);
   path.run_for(200ms);
   EXPECT_TRUE(asked);
 }
@@ -287,7 +288,7 @@ TEST(IssuedKeys, AnEpochThatTheEgressHasDroppedIsFetchedAgain) {
 TEST(Gmac, AnotherMethodOrNonceLengthIsLeftAlone) {
   TracePath path(3, true);
   for (const size_t field : {0, 1}) {
-    Opened opened(path.wrap({.method = trust::Method::gmac}));
+    Opened opened(path.encapsulate({.method = trust::Method::gmac}));
     opened.at(opened.found.trace_option->data, kTraceHeaderSize + field) ^= 4;
     Bytes packet = opened.bytes;
     path.sign(packet, 1);
@@ -299,7 +300,7 @@ TEST(RatchetMethod, AWildKeyIdErasesNothing) {
   TracePath path(3, true);
   path.meet(1, 10);
   for (int round = 0; round < 25; ++round) {
-    const Bytes genuine = path.carry(path.wrap({.method = trust::Method::ratchet}));
+    const Bytes genuine = path.carry(path.encapsulate({.method = trust::Method::ratchet}));
     Opened wild(genuine);
     wild.at(wild.found.slot(1), 4) = 0xff;
     EXPECT_EQ(path.deliver(wild.bytes), Verdict::forged);
@@ -311,34 +312,34 @@ TEST(RatchetMethod, AWildKeyIdErasesNothing) {
 
 TEST(IssuedKeys, WhatARestartedEgressHasForgottenIsNoVerdictAtFirst) {
   TracePath path(3, true);
-  const Bytes on_its_way = path.carry(path.wrap({.method = trust::Method::ratchet}));
+  const Bytes on_its_way = path.carry(path.encapsulate({.method = trust::Method::ratchet}));
   path.restart_egress();
   EXPECT_EQ(path.deliver(on_its_way), std::nullopt);
   EXPECT_EQ(path.egress->unconfirmed(), 1);
   path.keyrings.back().peers.erase(sim::Mesh::id_of(1));
   path.keyrings.back().note_change();
   path.run_for(30s);
-  EXPECT_EQ(path.deliver(path.carry(path.wrap())), std::nullopt);
+  EXPECT_EQ(path.deliver(path.carry(path.encapsulate())), std::nullopt);
   path.run_for(31s);
-  EXPECT_EQ(path.deliver(path.carry(path.wrap())), Verdict::unknown_key);
+  EXPECT_EQ(path.deliver(path.carry(path.encapsulate())), Verdict::unknown_key);
 }
 
-TEST(IssuedKeys, TrafficWaitsForARehearsalButNotForEver) {
+TEST(IssuedKeys, TrafficWaitsForAKeyProbeButNotForEver) {
   for (const bool fetches : {true, false}) {
     TracePath path(3, true);
     path.keyrings[1].peers.clear();
     int asked = 0;
     path.keyrings[1].want = [&](const RouterId&, trust::Keyring::Need) { ++asked; };
-    path.ingress->set_rehearsal(trust::Method::ratchet, path.now);
+    path.ingress->set_key_probe_method(trust::Method::ratchet, path.now);
     path.run_for(1s);
-    EXPECT_TRUE(path.wrap({.method = trust::Method::ratchet}).empty());
+    EXPECT_TRUE(path.encapsulate({.method = trust::Method::ratchet}).empty());
     EXPECT_GT(asked, 0);
     if (fetches) {
       path.meet(1);
     }
     path.run_for(fetches ? 200ms : 5s);
     EXPECT_TRUE(path.verdicts.empty());
-    EXPECT_EQ(path.deliver(path.carry(path.wrap({.method = trust::Method::ratchet}))),
+    EXPECT_EQ(path.deliver(path.carry(path.encapsulate({.method = trust::Method::ratchet}))),
               fetches ? Verdict::valid : Verdict::unsigned_hop);
   }
 }
@@ -350,7 +351,8 @@ TEST(Verifier, ChainsOfUnequalLengthShareABatchOnEveryKernel) {
   for (size_t number = 0; number < 200; ++number) {
     const dataplane::TracePlan plan{.fields = number % 3 == 0 ? kNodeIdField : kDefaultTraceType,
                                     .hops = 12};
-    packets.push_back(path.carry(path.wrap(plan, 20 + random() % 1000), 1, 1 + random() % 11));
+    packets.push_back(
+        path.carry(path.encapsulate(plan, 20 + random() % 1000), 1, 1 + random() % 11));
     packets.back().back() ^= number % 7 == 0 ? 1 : 0;
   }
   for (size_t kernel = 0; kernel <= lanes::kernels().size(); ++kernel) {

@@ -38,15 +38,16 @@ TEST(PathChoice, ItIsTheCheapestThroughCompliantRouters) {
 TEST(Statements, AnyChangeIsRefusedAndChangesNothing) {
   sim::StatementMesh mesh(3, 3, 1);
   const Bytes genuine = mesh.statements[1].sign(mesh.key);
-  const uint64_t revision = mesh.atlas.revision();
+  const uint64_t revision = mesh.database.revision();
   for (size_t place = 0; place < genuine.size(); place += 3) {
     Bytes changed = genuine;
     changed[place] ^= 1;
     for (const ByteView bytes : {ByteView(changed), ByteView(genuine).first(place)}) {
-      EXPECT_THROW(mesh.atlas.accept(numbered(1), mesh.key, bytes, kSomeMoment.since_1970), Error);
+      EXPECT_THROW(mesh.database.accept(numbered(1), mesh.key, bytes, kSomeMoment.since_1970),
+                   Error);
     }
   }
-  EXPECT_EQ(mesh.atlas.revision(), revision);
+  EXPECT_EQ(mesh.database.revision(), revision);
   mesh.statements[1].offers = {{5}};
   EXPECT_THROW(mesh.announce(1), Error);  // the index has no meaning
   mesh.statements[1].meanings[5] = {true, 1};
@@ -58,7 +59,7 @@ TEST(Statements, AnyChangeIsRefusedAndChangesNothing) {
 class SteeredLine : public testing::Test, public LineOfHops {};
 
 TEST_F(SteeredLine, TheFieldsAreThoseOfEquationsSixAndSeven) {
-  Bytes bytes = wrapped(7);
+  Bytes bytes = encapsulated(7);
   const Routed packet = *Routed::parse(bytes);
   const Secret<16> key = sim::key_between(numbered(1), numbered(0));
   const ByteView field = packet.field(2);
@@ -73,10 +74,10 @@ TEST_F(SteeredLine, TheFieldsAreThoseOfEquationsSixAndSeven) {
 }
 
 TEST_F(SteeredLine, NoChangedByteIsDeliveredAndConfirmed) {
-  const size_t size = wrapped(7).size();
+  const size_t size = encapsulated(7).size();
   size_t harmless = 0;
   for (size_t place = 0; place < size; ++place) {
-    Bytes bytes = wrapped(7);
+    Bytes bytes = encapsulated(7);
     bytes[place] ^= 0x10;
     harmless += travel(bytes) == Outcome::delivered ? 1 : 0;
   }
@@ -86,11 +87,11 @@ TEST_F(SteeredLine, NoChangedByteIsDeliveredAndConfirmed) {
 }
 
 TEST_F(SteeredLine, RepliesSayWhatHappenedOnceAndCannotBeForged) {
-  const Bytes good = wrapped(7);
+  const Bytes good = encapsulated(7);
   EXPECT_EQ(travel(good), Outcome::delivered);
   EXPECT_EQ(travel(good), Outcome::duplicate);
-  EXPECT_EQ(travel(wrapped(8)), Outcome::unsupported_index);
-  EXPECT_EQ(travel(wrapped(0), 1001ms), Outcome::clock);
+  EXPECT_EQ(travel(encapsulated(8)), Outcome::unsupported_index);
+  EXPECT_EQ(travel(encapsulated(0), 1001ms), Outcome::clock);
   for (Bytes reply : replies) {
     reply[reply.size() - 17] ^= 1;
     EXPECT_FALSE(sender.take_reply(*Routed::parse(reply), kSomeMoment.steady, nullptr));
@@ -103,7 +104,7 @@ TEST_F(SteeredLine, RepliesSayWhatHappenedOnceAndCannotBeForged) {
 
 TEST_F(SteeredLine, AHopWhoseAttributesHaveChangedRefusesWhatReliesOnTheOldOnes) {
   stations[1].hop.set_edition(edition_of({"11"}));
-  EXPECT_EQ(travel(wrapped(0)), Outcome::forged);
+  EXPECT_EQ(travel(encapsulated(0)), Outcome::forged);
   EXPECT_NE(edition_of({"11"}), edition_of({"9"}));
 }
 
@@ -111,7 +112,7 @@ TEST_F(SteeredLine, ZeroLooksLikeAnyOtherIndex) {
   for (const uint16_t index : {0, 7}) {
     std::array<int, 16> ones{};
     for (int count = 0; count < 4000; ++count) {
-      Bytes bytes = wrapped(index);
+      Bytes bytes = encapsulated(index);
       const uint16_t seen = Reader(Routed::parse(bytes)->field(1).subspan(4)).u16();
       for (size_t bit = 0; bit < ones.size(); ++bit) {
         ones[bit] += seen >> bit & 1;

@@ -14,16 +14,16 @@ using sim::from_hex;
 using sim::Mesh;
 
 struct Setting {
-  Shield shield;
+  AuthProtocol auth;
   bool fixed_key = false;
   SpaoAlgorithm algorithm = SpaoAlgorithm::aes_cmac;
   dataplane::KeyChoice choice;
 };
 
-class EachShield : public testing::TestWithParam<Setting> {
+class EachAuthProtocol : public testing::TestWithParam<Setting> {
  protected:
-  EachShield() {
-    ends.plan.shield = GetParam().shield;
+  EachAuthProtocol() {
+    ends.plan.auth = GetParam().auth;
     ends.plan.algorithm = GetParam().algorithm;
     ends.choice = GetParam().choice;
     ends.run_for(1100ms);
@@ -33,15 +33,15 @@ class EachShield : public testing::TestWithParam<Setting> {
 };
 
 INSTANTIATE_TEST_SUITE_P(
-    , EachShield,
-    testing::Values(Setting{Shield::ah}, Setting{Shield::ah, true}, Setting{Shield::spao},
-                    Setting{Shield::spao, true},
-                    Setting{Shield::spao, true, SpaoAlgorithm::sha1_aes_cbc},
-                    Setting{Shield::spao, false, SpaoAlgorithm::sha1_aes_cbc, {true, true}},
-                    Setting{Shield::spao, false, {}, {true, false}},
-                    Setting{Shield::spao, false, {}, {false, false}}));
+    , EachAuthProtocol,
+    testing::Values(Setting{AuthProtocol::ah}, Setting{AuthProtocol::ah, true},
+                    Setting{AuthProtocol::spao}, Setting{AuthProtocol::spao, true},
+                    Setting{AuthProtocol::spao, true, SpaoAlgorithm::sha1_aes_cbc},
+                    Setting{AuthProtocol::spao, false, SpaoAlgorithm::sha1_aes_cbc, {true, true}},
+                    Setting{AuthProtocol::spao, false, {}, {true, false}},
+                    Setting{AuthProtocol::spao, false, {}, {false, false}}));
 
-TEST_P(EachShield, ThePacketAndItsImmutableOptionsCannotChange) {
+TEST_P(EachAuthProtocol, ThePacketAndItsImmutableOptionsCannotChange) {
   const Bytes sample = ends.send();
   const Packet packet(sample);
   ASSERT_EQ(sample.size(), 44 + ends.plan.overhead({}, false));
@@ -62,7 +62,7 @@ TEST_P(EachShield, ThePacketAndItsImmutableOptionsCannotChange) {
   EXPECT_EQ(ends.receive(marked), protect::Refusal::replayed);
 }
 
-TEST_P(EachShield, ASignedTraceMayGrowOnTheSamePacket) {
+TEST_P(EachAuthProtocol, ASignedTraceMayGrowOnTheSamePacket) {
   for (const trust::Method method :
        {trust::Method::chained_mac, trust::Method::gmac, trust::Method::hop_mac}) {
     ends.plan.method = method;
@@ -74,7 +74,7 @@ TEST_P(EachShield, ASignedTraceMayGrowOnTheSamePacket) {
   }
 }
 
-TEST_P(EachShield, ReorderingIsFineAndNoReplayIsHoweverOld) {
+TEST_P(EachAuthProtocol, ReorderingIsFineAndNoReplayIsHoweverOld) {
   std::vector<Bytes> packets(5000);
   std::ranges::generate(packets, [&] { return ends.send(); });
   std::reverse(packets.begin(), packets.begin() + 4000);
@@ -86,7 +86,7 @@ TEST_P(EachShield, ReorderingIsFineAndNoReplayIsHoweverOld) {
   }
 }
 
-TEST_P(EachShield, NothingThatWasHeardBeforeARestartHelpsAReplay) {
+TEST_P(EachAuthProtocol, NothingThatWasHeardBeforeARestartHelpsAReplay) {
   std::vector<Bytes> taken;
   for (const bool sender : {false, true, false, true}) {
     ASSERT_EQ(ends.receive(taken.emplace_back(ends.send(900ms))), std::nullopt);
@@ -105,7 +105,7 @@ TEST_P(EachShield, NothingThatWasHeardBeforeARestartHelpsAReplay) {
   EXPECT_EQ(ends.receive(ends.send()), std::nullopt);
 }
 
-TEST_P(EachShield, RekeyingLosesNothingThoughItsMessagesAreLost) {
+TEST_P(EachAuthProtocol, RekeyingLosesNothingThoughItsMessagesAreLost) {
   std::mt19937 random(1);
   ends.loses = [&] { return random() % 3 == 0; };
   std::set<std::string> keys;
@@ -126,7 +126,7 @@ TEST_P(EachShield, RekeyingLosesNothingThoughItsMessagesAreLost) {
   EXPECT_GE(keys.size(), GetParam().fixed_key ? 4 : 2);
 }
 
-TEST_P(EachShield, ARevokedRouterIsRefusedAtOnce) {
+TEST_P(EachAuthProtocol, ARevokedRouterIsRefusedAtOnce) {
   ends.path.keyrings[2].revoked = {Mesh::id_of(0)};
   ends.path.keyrings[2].note_change();
   const Bytes packet = ends.send();
@@ -136,7 +136,7 @@ TEST_P(EachShield, ARevokedRouterIsRefusedAtOnce) {
 
 TEST(Association, AWrongKeyGetsNone) {
   Ends ends(true);
-  ends.plan.shield = Shield::ah;
+  ends.plan.auth = AuthProtocol::ah;
   ends.set_key(0, 2);
   ends.run_for(20s);
   EXPECT_TRUE(ends.send().empty());
@@ -145,10 +145,10 @@ TEST(Association, AWrongKeyGetsNone) {
 
 TEST(Ah, SequenceNumbersGoOnPastThirtyTwoBits) {
   Ends ends(true);
-  ends.plan.shield = Shield::ah;
+  ends.plan.auth = AuthProtocol::ah;
   ends.run_for(10ms);
   protect::Association& association =
-      *ends.outbound->find({Mesh::id_of(0), Mesh::id_of(2), Shield::ah}, ends.path.now);
+      *ends.outbound->find({Mesh::id_of(0), Mesh::id_of(2), AuthProtocol::ah}, ends.path.now);
   std::vector<Bytes> packets;
   for (const uint64_t next :
        {1ULL, 0x70000000ULL, 0xe0000000ULL, 0x100000001ULL, 0xffffffffULL, 0x170000000ULL}) {
@@ -163,7 +163,7 @@ TEST(Ah, SequenceNumbersGoOnPastThirtyTwoBits) {
 TEST(Spao, AWrongClockIsNoForgery) {
   for (const bool receiver_side : {false, true}) {
     Ends ends(false);
-    ends.plan.shield = Shield::spao;
+    ends.plan.auth = AuthProtocol::spao;
     ends.choice.receiver_side = receiver_side;
     EXPECT_EQ(ends.receive(ends.send()), protect::Refusal::starting);
     ends.run_for(50s);
@@ -195,7 +195,7 @@ TEST(EdgeToEdge, CountsLossReorderingAndDelayThroughARestart) {
     sim::TracePath path(3, true);
     const dataplane::TracePlan plan{.method = method, .options = dataplane::kWithEdgeToEdge};
     std::vector<Bytes> packets(6);
-    std::ranges::generate(packets, [&] { return path.wrap(plan); });
+    std::ranges::generate(packets, [&] { return path.encapsulate(plan); });
     for (const size_t number : {0, 2, 1, 5}) {
       EXPECT_EQ(path.deliver(path.carry(packets[number])), Verdict::valid);
     }
@@ -205,7 +205,7 @@ TEST(EdgeToEdge, CountsLossReorderingAndDelayThroughARestart) {
     EXPECT_EQ(path.deliver(packets[3]), Verdict::forged);
     path.run_for(1s);
     path.restart_ingress();
-    path.deliver(path.wrap(plan));
+    path.deliver(path.encapsulate(plan));
     const std::string report = sim::lines_of(path.egress->flows().rows({}, path.now));
     EXPECT_NE(
         report.find(R"("assurance":"signed","current":true,"overflow":false,"packets":5,"idle":0,)"

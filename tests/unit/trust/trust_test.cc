@@ -76,7 +76,7 @@ TEST(Issuer, NoSettingOfTheClockLeavesAnybodyWithoutAKey) {
       const auto same = std::ranges::find(others, chosen->id, &EpochKey::id);
       ASSERT_TRUE(same != others.end() && same->expires > now.steady + 4s) << second;
     }
-    ASSERT_LT(issuer.epochs().size(), Issuer::kMostEpochs);
+    ASSERT_LT(issuer.epochs().size(), Issuer::kMaxEpochs);
   }
   EXPECT_GE(used.size(), 55);
 }
@@ -180,7 +180,7 @@ TEST_F(Identities, TlsTakesOnlyTheRightCertificateFromEitherSide) {
 TEST(McEliece, OnlyTheOwnerOpensASeed) {
   ASSERT_TRUE(built_with_mceliece()) << "the tests need -DSHINAR_MCELIECE=ON";
   const McElieceKey key;
-  ASSERT_LE(key.public_key().size(), Frame::kLargestAnswer);
+  ASSERT_LE(key.public_key().size(), Frame::kMaxAnswerSize);
   const auto sealed = seal_seed(key.public_key());
   ASSERT_TRUE(sealed);
   EXPECT_EQ(key.open(sealed->ciphertext), sealed->seed);

@@ -12,7 +12,7 @@ namespace {
 
 class LongAnswers : public testing::Test {
  protected:
-  static constexpr size_t kLargestStep = 48 << 10;
+  static constexpr size_t kMaxStep = 48 << 10;
 
   // Each new neighbour offers the same prefix.
   Interface& add_interface(size_t neighbours) {
@@ -36,7 +36,7 @@ class LongAnswers : public testing::Test {
     for (bool more = true; more;) {
       std::string step;
       more = answer(step);
-      EXPECT_LE(step.size(), kLargestStep);
+      EXPECT_LE(step.size(), kMaxStep);
       for (const std::string_view line : split(step, '\n')) {
         if (!line.empty()) {
           lines.emplace_back(line);

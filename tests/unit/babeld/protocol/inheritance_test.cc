@@ -154,7 +154,7 @@ TEST_P(HandedOver, TheFeasibilityDistanceStillHolds) {
   EXPECT_EQ(stage_.via(kInherited), 2);
 }
 
-TEST(HandOver, EveryIntervalCoversThePatience) {
+TEST(HandOver, EveryIntervalCoversTheGracePeriod) {
   Stage stage(1, {.hello_interval = 1s, .update_interval = 4s});
   stage.befriend(1);
   stage.forget();

@@ -1,4 +1,4 @@
-#include "babeld/datapath/plumbing.h"
+#include "babeld/datapath/kernel_state.h"
 
 #include <fcntl.h>
 
@@ -28,11 +28,11 @@ void require(int error, std::string_view what) {
 
 }  // namespace
 
-Plumbing::Plumbing(StateFile& state, Log& log) : state_(state), log_(log), sysctls_(log) {
+KernelState::KernelState(StateFile& state, Log& log) : state_(state), log_(log), sysctls_(log) {
   read_journal();
 }
 
-Plumbing::~Plumbing() {
+KernelState::~KernelState() {
   if (keep_) {
     if (sysctls_journalled_ != sysctls_.revision()) {
       write_journal();
@@ -42,8 +42,8 @@ Plumbing::~Plumbing() {
   for (const auto& [mark, encapsulation] : encapsulations_) {
     tunnelling_.remove(mark, encapsulation.destination);
   }
-  if (unwrapper_) {
-    tunnelling_.remove_unwrapper();
+  if (tunnel_device_) {
+    tunnelling_.remove_tunnel_device();
   }
   remove_return_paths();
   if (owns_qdisc_) {
@@ -59,7 +59,7 @@ Plumbing::~Plumbing() {
   state_.store_journal("");
 }
 
-void Plumbing::read_journal() {
+void KernelState::read_journal() {
   const std::string text = state_.read_journal();
   const auto lines = split(text, '\n');
   if (lines.empty() || lines.front() != kJournalHeader) {
@@ -84,7 +84,7 @@ void Plumbing::read_journal() {
     } else if (words[0] == "qdisc") {
       owns_qdisc_ = true;
     } else if (words[0] == "unwrapper") {
-      unwrapper_ = true;
+      tunnel_device_ = true;
     } else if (const auto prefix = Prefix::parse(words[2]); words[0] == "encapsulation" && prefix) {
       tunnelling_.remove(number, *prefix);
     } else if (words[0] == "sysctl" && words[1].starts_with("ipv6/") &&
@@ -94,13 +94,13 @@ void Plumbing::read_journal() {
   }
 }
 
-void Plumbing::write_journal() {
+void KernelState::write_journal() {
   sysctls_journalled_ = sysctls_.revision();
   std::string text = fmt::format("{}\n", kJournalHeader);
   text += namespace_id_ ? fmt::format("namespace {}\n", *namespace_id_) : "";
   text += schema_ ? fmt::format("schema {}\n", *schema_) : "";
   text += locator_ ? fmt::format("locator {}\n", locator_->text()) : "";
-  text += unwrapper_ ? "unwrapper\n" : "";
+  text += tunnel_device_ ? "unwrapper\n" : "";
   text += owns_qdisc_ ? "qdisc\n" : "";
   text += has_filters_ ? "filters\n" : "";
   text += xfrm_ ? "xfrm\n" : "";
@@ -116,7 +116,7 @@ void Plumbing::write_journal() {
   state_.store_journal(text);
 }
 
-void Plumbing::remove_node() {
+void KernelState::remove_node() {
   if (schema_) {
     ioam6_.remove_schema(*schema_);
   }
@@ -125,29 +125,29 @@ void Plumbing::remove_node() {
   }
 }
 
-void Plumbing::mend(const trust::Directory& directory, const ioam::NodeSettings& node) {
-  const uint16_t id = directory.domain.namespace_id;
-  const int error = ioam6_.add_namespace(id, node.namespace_data, directory.self.number());
+void KernelState::reconcile(const trust::LocatorTable& locators, const ioam::NodeSettings& node) {
+  const uint16_t id = locators.domain.namespace_id;
+  const int error = ioam6_.add_namespace(id, node.namespace_data, locators.self.number());
   require(error, "the IOAM namespace");
   if (error == 0 && node.schema) {
     require(ioam6_.add_schema(id, *node.schema, node.snapshot), "the IOAM schema");
   }
   // Asking takes the kernel's one lock for links, which a driver may hold for longer than a
   // heartbeat.
-  if (locator_doubtful_) {
-    require(tunnelling_.add_locator(directory.locator, kLocatorLength), "the locator");
-    locator_doubtful_ = false;
+  if (locator_invalid_) {
+    require(tunnelling_.add_locator(locators.locator, kLocatorLength), "the locator");
+    locator_invalid_ = false;
   }
-  if (unwrapper_held_ && if_nametoindex(kernel::kUnwrapper) == 0) {
-    unwrapper_held_ = false;
-    hold_unwrapper();
+  if (tunnel_device_held_ && if_nametoindex(kernel::kTunnelDevice) == 0) {
+    tunnel_device_held_ = false;
+    hold_tunnel_device();
   }
-  sysctls_.check(kernel::rp_filter_of(kernel::kUnwrapper));
+  sysctls_.check(kernel::rp_filter_of(kernel::kTunnelDevice));
 }
 
 // No verdict depends on the wide node id, so the data plane runs whether the kernel takes it or
 // not.
-void Plumbing::set_wide_node_id(uint64_t id) {
+void KernelState::set_wide_node_id(uint64_t id) {
   const std::string shown = kernel::read_sysctl(kernel::kWideNodeIdSysctl).value_or("");
   if (const auto value = kernel::wide_node_id_value(id, shown)) {
     sysctls_.set(kernel::kWideNodeIdSysctl, *value);
@@ -157,37 +157,36 @@ void Plumbing::set_wide_node_id(uint64_t id) {
   }
 }
 
-void Plumbing::set_node(const trust::Directory& directory, const ioam::NodeSettings& node) {
-  if (locator_ && locator_ != directory.locator) {
-    set_unwrapper(false);
+void KernelState::set_node(const trust::LocatorTable& locators, const ioam::NodeSettings& node) {
+  if (locator_ && locator_ != locators.locator) {
+    set_tunnel_device(false);
     tunnelling_.remove_locator(*locator_, kLocatorLength);
   }
-  locator_doubtful_ |= std::exchange(locator_, directory.locator) != directory.locator;
+  locator_invalid_ |= std::exchange(locator_, locators.locator) != locators.locator;
   if (node_ != node) {
     // The kernel cannot change either in place; they may also be there with no journal.
     remove_node();
-    namespace_id_ = directory.domain.namespace_id;
+    namespace_id_ = locators.domain.namespace_id;
     schema_ = node.schema;
     remove_node();
     node_ = node;
   }
   sysctls_.check_all();
-  set_wide_node_id(trust::wide_node_id(directory.self));
-  const bool set =
-      sysctls_.set("ipv6/ioam6_id", std::to_string(directory.node_id(directory.self))) &&
-      sysctls_.set(sysctl_of("all", "seg6_enabled"), "1");
+  set_wide_node_id(trust::wide_node_id(locators.self));
+  const bool set = sysctls_.set("ipv6/ioam6_id", std::to_string(locators.node_id(locators.self))) &&
+                   sysctls_.set(sysctl_of("all", "seg6_enabled"), "1");
   write_journal();
   if (!set) {
     throw Error("cannot set the sysctls for IOAM; the log says which");
   }
-  mend(directory, node);
+  reconcile(locators, node);
 }
 
-void Plumbing::steer(const kernel::SteeringPlan& plan) {
+void KernelState::steer(const kernel::SteeringPlan& plan) {
   require(steering_.install(plan), "the nftables rules");
 }
 
-void Plumbing::release_inherited(const Members& members) {
+void KernelState::release_inherited(const Members& members) {
   std::set<std::string_view> names{"all"};
   for (const auto& [ifindex, member] : members) {
     names.insert(member.name);
@@ -200,7 +199,7 @@ void Plumbing::release_inherited(const Members& members) {
   }
 }
 
-void Plumbing::set_members(Members members) {
+void KernelState::set_members(Members members) {
   if (std::exchange(inherited_, false)) {
     release_inherited(members);
   }
@@ -227,7 +226,7 @@ void Plumbing::set_members(Members members) {
   advance(monotonic_now());
 }
 
-void Plumbing::prepare_some_members() {
+void KernelState::prepare_some_members() {
   constexpr size_t kMembersPerTurn = 256;
   for (size_t count = 0; count < kMembersPerTurn && !unprepared_.empty(); ++count) {
     const auto member = members_.find(unprepared_.extract(unprepared_.begin()).value());
@@ -242,7 +241,7 @@ void Plumbing::prepare_some_members() {
   }
 }
 
-Time Plumbing::advance(Time now) {
+Time KernelState::advance(Time now) {
   prepare_some_members();
   sysctls_.advance(now);
   if (!unprepared_.empty()) {
@@ -255,13 +254,13 @@ Time Plumbing::advance(Time now) {
   return sysctls_.deadline();
 }
 
-bool Plumbing::ioam_enabled(uint32_t ifindex) {
-  constexpr size_t kMostOpenFiles = 64;
+bool KernelState::ioam_enabled(uint32_t ifindex) {
+  constexpr size_t kMaxOpenFiles = 64;
   const auto member = members_.find(ifindex);
   if (member == members_.end()) {
     return false;
   }
-  if (!switches_.contains(ifindex) && switches_.size() >= kMostOpenFiles) {
+  if (!switches_.contains(ifindex) && switches_.size() >= kMaxOpenFiles) {
     switches_.clear();
   }
   FileDescriptor& file = switches_[ifindex];
@@ -273,45 +272,45 @@ bool Plumbing::ioam_enabled(uint32_t ifindex) {
   return pread(file.get(), &value, 1, 0) == 1 && value == '1';
 }
 
-void Plumbing::leave_a_journal(StateFile& state) {
+void KernelState::leave_a_journal(StateFile& state) {
   state.prepare_journal();
   if (state.read_journal().empty()) {
     state.store_journal(fmt::format("{}\n", kJournalHeader));
   }
 }
 
-kernel::Xfrm* Plumbing::xfrm() try {
+kernel::Xfrm* KernelState::xfrm() try {
   return xfrm_ ? &*xfrm_ : &xfrm_.emplace();
 } catch (const Error&) {
   return nullptr;
 }
 
-bool Plumbing::hold_unwrapper() {
+bool KernelState::hold_tunnel_device() {
   // One that an earlier daemon has left may take IPv6 only.
-  set_unwrapper(false);
-  unwrapper_held_ = set_unwrapper(true);
+  set_tunnel_device(false);
+  tunnel_device_held_ = set_tunnel_device(true);
   // It has no address and no route, so any filter would refuse its IPv4.
-  const std::string filter = kernel::rp_filter_of(kernel::kUnwrapper);
+  const std::string filter = kernel::rp_filter_of(kernel::kTunnelDevice);
   sysctls_.forget(filter);
-  if (unwrapper_held_) {
+  if (tunnel_device_held_) {
     sysctls_.set(filter, "0");
   }
   write_journal();
-  return unwrapper_held_;
+  return tunnel_device_held_;
 }
 
-bool Plumbing::set_unwrapper(bool wanted) {
-  if (wanted != unwrapper_ && !unwrapper_held_) {
+bool KernelState::set_tunnel_device(bool wanted) {
+  if (wanted != tunnel_device_ && !tunnel_device_held_) {
     const int error =
-        wanted ? tunnelling_.add_unwrapper(*locator_) : tunnelling_.remove_unwrapper();
-    unwrapper_ = wanted && (error == 0 || error == EEXIST);
+        wanted ? tunnelling_.add_tunnel_device(*locator_) : tunnelling_.remove_tunnel_device();
+    tunnel_device_ = wanted && (error == 0 || error == EEXIST);
     write_journal();
   }
-  unwrapper_index_ = if_nametoindex(kernel::kUnwrapper);
-  return unwrapper_;
+  tunnel_device_index_ = if_nametoindex(kernel::kTunnelDevice);
+  return tunnel_device_;
 }
 
-void Plumbing::set_segments(const std::map<Address, NextHop>& wanted) {
+void KernelState::set_segments(const std::map<Address, NextHop>& wanted) {
   const std::set<Address> before = segments_;
   for (const Address& segment : before) {
     if (!wanted.contains(segment)) {
@@ -329,7 +328,7 @@ void Plumbing::set_segments(const std::map<Address, NextHop>& wanted) {
   }
 }
 
-int Plumbing::add_return_path(uint32_t ifindex) {
+int KernelState::add_return_path(uint32_t ifindex) {
   int error = return_path_.add_qdisc();
   if (error != 0 && error != EEXIST) {
     return error;
@@ -349,15 +348,15 @@ int Plumbing::add_return_path(uint32_t ifindex) {
   return error;
 }
 
-void Plumbing::remove_return_paths() {
+void KernelState::remove_return_paths() {
   if (!returning_.empty()) {
     return_path_.remove_filters();
     returning_.clear();
   }
 }
 
-bool Plumbing::set_encapsulation(uint32_t mark,
-                                 const std::optional<kernel::Encapsulation>& wanted) {
+bool KernelState::set_encapsulation(uint32_t mark,
+                                    const std::optional<kernel::Encapsulation>& wanted) {
   const auto installed = encapsulations_.find(mark);
   if (installed == encapsulations_.end() ? !wanted : installed->second == wanted) {
     return wanted.has_value();

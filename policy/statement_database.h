@@ -32,9 +32,9 @@ struct Judgement {
 };
 
 // The other routers' statements, and what policies make of them.
-class Atlas {
+class StatementDatabase {
  public:
-  static constexpr size_t kMostBytes = 16 << 20;
+  static constexpr size_t kMaxBytes = 16 << 20;
 
   struct Entry {
     Statement statement;
@@ -52,7 +52,7 @@ class Atlas {
     SharedTable<RouterId> revoked;
   };
 
-  explicit Atlas(trust::Certificate authority) : authority_(std::move(authority)) {}
+  explicit StatementDatabase(trust::Certificate authority) : authority_(std::move(authority)) {}
 
   void configure(Trust trust, Duration now);
   // Throws an Error that says why it is refused.

@@ -1,5 +1,5 @@
 // How the ingress finds out what each path carries, and whether its routers have their keys.
-#include "dataplane/ingress.h"
+#include "dataplane/tunnels.h"
 #include "ioam/verify/record.h"
 
 namespace shinar::dataplane {
@@ -17,74 +17,76 @@ constexpr size_t kTunnelsPerTurn = 64;
 // Ethernet, WireGuard, and the least that IPv6 allows.
 constexpr std::array<size_t, 3> kCommonMtus{1500, 1420, 1280};
 constexpr Rate kProofs{100ms, 8};
-constexpr Rate kDoubts{1s, 2};
-constexpr Duration kRehearsalInterval = 100ms;
+constexpr Rate kInvalidations{1s, 2};
+constexpr Duration kKeyProbeInterval = 100ms;
 // A router that really cannot sign must come to light.
-constexpr Duration kRehearsalPatience = 5s;
+constexpr Duration kKeyProbeTimeout = 5s;
 
 }  // namespace
 
-bool Ingress::rehearsed(const Tunnel& tunnel, trust::Method method) const {
-  return rehearsal_ == trust::Method::none || method == trust::Method::none ||
-         (tunnel.rehearsed && (method != trust::Method::ratchet || tunnel.rehearsing == method));
+bool Tunnels::keys_confirmed(const Tunnel& tunnel, trust::Method method) const {
+  return key_probe_method_ == trust::Method::none || method == trust::Method::none ||
+         (tunnel.keys_confirmed &&
+          (method != trust::Method::ratchet || tunnel.probed_method == method));
 }
 
-void Ingress::rehearse_by(Tunnel& tunnel, Time when) {
-  tunnel.next_rehearsal = std::min(tunnel.next_rehearsal, when);
+void Tunnels::probe_keys_by(Tunnel& tunnel, Time when) {
+  tunnel.next_key_probe = std::min(tunnel.next_key_probe, when);
   deadline_ = std::min(deadline_, when);
 }
 
-void Ingress::set_rehearsal(trust::Method method, Time now) {
-  if (std::exchange(rehearsal_, method) != method) {
+void Tunnels::set_key_probe_method(trust::Method method, Time now) {
+  if (std::exchange(key_probe_method_, method) != method) {
     for (auto& [egress, tunnel] : tunnels_) {
-      tunnel.rehearse_afresh();
-      rehearse_by(tunnel, now);
+      tunnel.invalidate_keys();
+      probe_keys_by(tunnel, now);
     }
   }
 }
 
-void Ingress::keys_changed(const RouterId& egress, bool restarted, Time now) {
+void Tunnels::keys_changed(const RouterId& egress, bool restarted, Time now) {
   if (const auto known = tunnels_.find(egress); known != tunnels_.end()) {
     if (restarted) {
-      known->second.rehearse_afresh();
+      known->second.invalidate_keys();
     }
-    rehearse_by(known->second, now);
+    probe_keys_by(known->second, now);
   }
 }
 
-void Ingress::rehearse(const RouterId& egress, Tunnel& tunnel, Time now) {
-  tunnel.next_rehearsal = kNever;
+void Tunnels::probe_keys(const RouterId& egress, Tunnel& tunnel, Time now) {
+  tunnel.next_key_probe = kNever;
   if (tunnel.mtu == 0) {
     return;
   }
   // An egress that cannot do a ratchet may still be meant for other rules.
-  const trust::Method method =
-      signer_.key_id_for(rehearsal_, egress, now) ? rehearsal_ : trust::Method::chained_mac;
-  if (std::exchange(tunnel.rehearsing, method) != method) {
-    tunnel.rehearse_afresh();
+  const trust::Method method = signer_.key_id_for(key_probe_method_, egress, now)
+                                   ? key_probe_method_
+                                   : trust::Method::chained_mac;
+  if (std::exchange(tunnel.probed_method, method) != method) {
+    tunnel.invalidate_keys();
   }
   if (!signer_.key_id_for(method, egress, now)) {
-    return tunnel.rehearse_afresh();
+    return tunnel.invalidate_keys();
   }
-  tunnel.rehearsed |= rehearsal_ == trust::Method::none || now >= tunnel.last_rehearsal;
-  if (tunnel.rehearsed) {
+  tunnel.keys_confirmed |= key_probe_method_ == trust::Method::none || now >= tunnel.last_key_probe;
+  if (tunnel.keys_confirmed) {
     return;
   }
-  if (tunnel.last_rehearsal == kNever) {
-    tunnel.last_rehearsal = now + kRehearsalPatience;
-    tunnel.rehearsal_nonce = environment_.random();
+  if (tunnel.last_key_probe == kNever) {
+    tunnel.last_key_probe = now + kKeyProbeTimeout;
+    tunnel.key_probe_nonce = environment_.random();
   }
-  tunnel.next_rehearsal = now + kRehearsalInterval;
-  send_signed(egress, {.type = ioam::ControlType::rehearsal, .nonce = tunnel.rehearsal_nonce},
+  tunnel.next_key_probe = now + kKeyProbeInterval;
+  send_signed(egress, {.type = ioam::ControlType::key_probe, .nonce = tunnel.key_probe_nonce},
               method, {}, {now});
 }
 
-void Ingress::probe_by(Tunnel& tunnel, Time when) {
+void Tunnels::probe_by(Tunnel& tunnel, Time when) {
   tunnel.next_round = std::min(tunnel.next_round, when);
   deadline_ = std::min(deadline_, when);
 }
 
-void Ingress::set_largest_mtu(size_t largest_mtu, Time now) {
+void Tunnels::set_largest_mtu(size_t largest_mtu, Time now) {
   if (largest_mtu != largest_mtu_) {
     largest_mtu_ = largest_mtu;
     for (auto& [egress, tunnel] : tunnels_) {
@@ -94,8 +96,8 @@ void Ingress::set_largest_mtu(size_t largest_mtu, Time now) {
   }
 }
 
-void Ingress::route_changed(const RouterId& egress, Time now) {
-  if (!directory_.reachable(egress)) {
+void Tunnels::route_changed(const RouterId& egress, Time now) {
+  if (!locators_.reachable(egress)) {
     // Its counter must go on where it was if the egress is back soon, or loss would be invented.
     const auto known = tunnels_.find(egress);
     if (tunnels_.size() > kMaxTunnels) {
@@ -117,37 +119,38 @@ void Ingress::route_changed(const RouterId& egress, Time now) {
   tunnel.forgotten_at = kNever;
   // What the old path carried says nothing about the new one.
   tunnel.mtu = 0;
-  tunnel.rehearse_afresh();
+  tunnel.invalidate_keys();
   tunnel.round_ends = kNever;
   tunnel.rounds = 0;
   tunnel.failures = 0;
   probe_by(tunnel, now);
 }
 
-void Ingress::doubt(const RouterId& egress, Time now) {
+void Tunnels::invalidate(const RouterId& egress, Time now) {
   if (const auto known = tunnels_.find(egress); known != tunnels_.end()) {
     Tunnel& tunnel = known->second;
     tunnel.mtu = 0;
-    probe_by(tunnel, now + (tunnel.doubts.take(kDoubts, now) ? 0s : kAnswerTime));
+    probe_by(tunnel, now + (tunnel.invalidations.take(kInvalidations, now) ? 0s : kAnswerTime));
   }
 }
 
-void Ingress::note_narrow_link(const RouterId& egress, size_t mtu, Time now) {
+void Tunnels::note_narrow_link(const RouterId& egress, size_t mtu, Time now) {
   const auto known = tunnels_.find(egress);
   if (known == tunnels_.end() || mtu < kCommonMtus.back() || mtu >= largest_mtu_) {
     return;
   }
   Tunnel& tunnel = known->second;
   tunnel.likely_mtu = std::min(tunnel.likely_mtu, mtu);
-  if (std::exchange(tunnel.reported_mtu, mtu) != mtu && tunnel.doubts.take(kDoubts, now)) {
+  if (std::exchange(tunnel.reported_mtu, mtu) != mtu &&
+      tunnel.invalidations.take(kInvalidations, now)) {
     tunnel.rounds = 0;
     probe_by(tunnel, now);
   }
 }
 
-void Ingress::start_round(const RouterId& egress, Tunnel& tunnel, Time now) {
+void Tunnels::start_round(const RouterId& egress, Tunnel& tunnel, Time now) {
   const bool idle = tunnels_.size() > kAlwaysProbed && now - tunnel.last_used > kIdleTime;
-  if (largest_mtu_ == 0 || idle || !directory_.reachable(egress)) {
+  if (largest_mtu_ == 0 || idle || !locators_.reachable(egress)) {
     tunnel.mtu = 0;
     tunnel.round_ends = tunnel.next_round = kNever;
     return;
@@ -171,17 +174,16 @@ void Ingress::start_round(const RouterId& egress, Tunnel& tunnel, Time now) {
   for (const size_t size : sizes) {
     Bytes padding;
     Writer(padding).u64(tunnel.index);
-    padding.resize(size - Wrapper::kProbeOverhead - net::kIpv6HeaderSize -
+    padding.resize(size - Encapsulator::kProbeOverhead - net::kIpv6HeaderSize -
                    ioam::Control::kHeaderSize);
     const ioam::Control probe{ioam::ControlType::probe, static_cast<uint16_t>(size), 0,
                               tunnel.nonce, padding};
-    environment_.send(wrapper_.probe(
-        ioam::control_packet(directory_.locator, directory_.domain.locator(egress), probe),
-        egress));
+    environment_.send(encapsulator_.probe(
+        ioam::control_packet(locators_.locator, locators_.domain.locator(egress), probe), egress));
   }
 }
 
-void Ingress::end_round(Tunnel& tunnel, Time now) {
+void Tunnels::end_round(Tunnel& tunnel, Time now) {
   tunnel.round_ends = kNever;
   // One probe that is lost must not make every sender's packets smaller.
   if (tunnel.best_answer > 0 &&
@@ -196,7 +198,7 @@ void Ingress::end_round(Tunnel& tunnel, Time now) {
   }
 }
 
-void Ingress::advance(Time now) {
+void Tunnels::advance(Time now) {
   if (deadline_ > now) {
     return;
   }
@@ -221,20 +223,20 @@ void Ingress::advance(Time now) {
 }
 
 // Returns false if the tunnel has turned out to be idle, which costs next to nothing.
-bool Ingress::serve(const RouterId& egress, Tunnel& tunnel, Time now) {
+bool Tunnels::serve(const RouterId& egress, Tunnel& tunnel, Time now) {
   if (tunnel.round_ends <= now) {
     end_round(tunnel, now);
   }
   if (tunnel.next_round <= now) {
     start_round(egress, tunnel, now);
   }
-  if (tunnel.next_rehearsal <= now) {
-    rehearse(egress, tunnel, now);
+  if (tunnel.next_key_probe <= now) {
+    probe_keys(egress, tunnel, now);
   }
   return tunnel.deadline() != kNever;
 }
 
-void Ingress::receive(const RouterId& from, const ioam::Control& control, const Moment& now) {
+void Tunnels::receive(const RouterId& from, const ioam::Control& control, const Moment& now) {
   const auto known = tunnels_.find(from);
   if (known == tunnels_.end()) {
     return;
@@ -245,8 +247,8 @@ void Ingress::receive(const RouterId& from, const ioam::Control& control, const 
                 trust::Method::chained_mac, {}, now);
   } else if (control.type == ioam::ControlType::trace_result) {
     const auto verdict = static_cast<ioam::Verdict>(control.value);
-    const bool ours = control.nonce == tunnel.rehearsal_nonce && tunnel.last_rehearsal != kNever;
-    tunnel.rehearsed |= ours && verdict == ioam::Verdict::valid;
+    const bool ours = control.nonce == tunnel.key_probe_nonce && tunnel.last_key_probe != kNever;
+    tunnel.keys_confirmed |= ours && verdict == ioam::Verdict::valid;
     // We may have been suspended, and our clock with us.
     if (ours && verdict == ioam::Verdict::unknown_key) {
       keyring_.want(from, trust::Keyring::Need::keys);
@@ -260,9 +262,9 @@ void Ingress::receive(const RouterId& from, const ioam::Control& control, const 
     tunnel.best_answer = std::max<size_t>(tunnel.best_answer, control.value);
     tunnel.mtu = std::max(tunnel.mtu, tunnel.best_answer);
     tunnel.likely_mtu = std::max(tunnel.likely_mtu, tunnel.mtu);
-    tunnel.unwraps_plain = (control.flags & ioam::Control::kUnwrapsPlain) != 0;
+    tunnel.decapsulates_plain = (control.flags & ioam::Control::kDecapsulatesPlain) != 0;
     tunnel.failures = 0;
-    rehearse_by(tunnel, now.steady);
+    probe_keys_by(tunnel, now.steady);
   }
 }
 

@@ -8,20 +8,20 @@
 // The two headers that protect a whole packet.
 namespace shinar::ioam {
 
-enum class Shield : uint8_t { none, ah, spao };
-inline constexpr std::array<std::string_view, 3> kShieldNames{"none", "ah", "spao"};
+enum class AuthProtocol : uint8_t { none, ah, spao };
+inline constexpr std::array<std::string_view, 3> kAuthProtocolNames{"none", "ah", "spao"};
 
-inline std::string_view name(Shield shield) {
-  return kShieldNames[static_cast<size_t>(shield)];
+inline std::string_view name(AuthProtocol auth) {
+  return kAuthProtocolNames[static_cast<size_t>(auth)];
 }
 
 // What vouches for an Edge-to-Edge option. Each has sequence numbers of its own.
 enum class Assurance : uint8_t { none, ah, spao, signature };
 inline constexpr std::array<std::string_view, 4> kAssuranceNames{"none", "ah", "spao", "signed"};
 
-constexpr Assurance assurance_of(Shield shield, bool is_signed) {
-  return shield == Shield::none && is_signed ? Assurance::signature
-                                             : static_cast<Assurance>(shield);
+constexpr Assurance assurance_of(AuthProtocol auth, bool is_signed) {
+  return auth == AuthProtocol::none && is_signed ? Assurance::signature
+                                                 : static_cast<Assurance>(auth);
 }
 
 // RFC 4302 2, with HMAC-SHA-256-128 (RFC 4868) and four bytes of padding.

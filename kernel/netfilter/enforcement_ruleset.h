@@ -1,11 +1,11 @@
 #pragma once
 
-#include "kernel/netfilter/nft_keeper.h"
+#include "kernel/netfilter/nft_table.h"
 #include "kernel/netfilter/selector.h"
 
 namespace shinar::kernel {
 
-struct GuardPlan {
+struct EnforcementPlan {
   Prefix domain;
   // Packets that leave only through the daemon. Selector N uses queue + 2N, and the next one for
   // those that connection tracking has yet to record.
@@ -21,29 +21,29 @@ struct GuardPlan {
 
   bool sends() const { return !outgoing.empty() || !steered.empty(); }
   bool empty() const { return !sends() && incoming.empty(); }
-  bool operator==(const GuardPlan&) const = default;
+  bool operator==(const EnforcementPlan&) const = default;
 };
 
 // The nftables table that fails closed. It stays when the daemon stops, however it does.
-class Guard {
+class EnforcementRuleset {
  public:
-  Guard();
+  EnforcementRuleset();
 
   // Each returns 0 or an errno. An empty plan removes the table.
-  int install(const GuardPlan& plan);
+  int install(const EnforcementPlan& plan);
   // For a kernel that does not tell the queue about a packet's connection.
   int tell_new_connections(bool wanted);
   bool tells_new_connections() const { return tells_new_connections_; }
   // Puts the table back if somebody has removed or changed it, and returns whether they had.
-  bool mend();
+  bool reconcile();
   // The packets that have come without the mark.
   uint64_t refused();
 
  private:
-  int attempt(const GuardPlan& plan, bool xtables);
+  int attempt(const EnforcementPlan& plan, bool xtables);
 
-  NftKeeper table_;
-  GuardPlan plan_;
+  NftTable table_;
+  EnforcementPlan plan_;
   bool tells_new_connections_ = false;
   bool xtables_ = false;
   uint64_t refused_earlier_ = 0;

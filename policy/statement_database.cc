@@ -1,4 +1,4 @@
-#include "policy/atlas.h"
+#include "policy/statement_database.h"
 
 #include "base/error.h"
 
@@ -8,14 +8,14 @@ namespace {
 constexpr size_t kWorkPerStatement = 10 * kContainmentWork;
 constexpr size_t kStepsPerLookup = 8;
 constexpr size_t kBytesPerStep = 64;  // of a formula that is copied or compared
-constexpr size_t kMostIdsEver = 2 * kMostOffers;
+constexpr size_t kMaxIdsEver = 2 * kMaxOffers;
 
 // FABRID 4.3: an id keeps its policy for good, and an index while a statement with it is valid.
-void refuse_redefinitions(const Atlas::Entry& known, const Statement& fresh) {
+void refuse_redefinitions(const StatementDatabase::Entry& known, const Statement& fresh) {
   for (const auto& [id, text] : fresh.definitions) {
     const auto old = known.defined.find(id);
     if (old != known.defined.end() ? old->second != digest_of(bytes_of(text))
-                                   : known.defined.size() >= kMostIdsEver) {
+                                   : known.defined.size() >= kMaxIdsEver) {
       throw Error("it redefines its policy {}, or has had too many", id);
     }
   }
@@ -39,7 +39,7 @@ std::optional<uint16_t> Admission::index(uint16_t from, uint16_t to) const {
   return everywhere ? std::optional<uint16_t>(0) : std::nullopt;
 }
 
-void Atlas::configure(Trust trust, Duration now) {
+void StatementDatabase::configure(Trust trust, Duration now) {
   trust_ = std::move(trust);
   for (auto& [router, entry] : entries_) {
     entry.admissions.clear();
@@ -48,7 +48,8 @@ void Atlas::configure(Trust trust, Duration now) {
   advance(now);
 }
 
-void Atlas::accept(const RouterId& router, const Ed25519& key, ByteView bytes, Duration now) {
+void StatementDatabase::accept(const RouterId& router, const Ed25519& key, ByteView bytes,
+                               Duration now) {
   Statement statement = Statement::open(bytes, key);
   if (statement.router != router) {
     throw Error("it is about router {}", statement.router.text());
@@ -58,8 +59,8 @@ void Atlas::accept(const RouterId& router, const Ed25519& key, ByteView bytes, D
   }
   const auto known = entries_.find(router);
   const size_t total = bytes_ + bytes.size() - (known != entries_.end() ? known->second.size : 0);
-  if (total > kMostBytes) {
-    throw Error("the statements would exceed {} MiB", kMostBytes >> 20);
+  if (total > kMaxBytes) {
+    throw Error("the statements would exceed {} MiB", kMaxBytes >> 20);
   }
   if (known != entries_.end()) {
     try {
@@ -85,7 +86,7 @@ void Atlas::accept(const RouterId& router, const Ed25519& key, ByteView bytes, D
   advance(now);
 }
 
-void Atlas::advance(Duration now) {
+void StatementDatabase::advance(Duration now) {
   for (auto& [router, entry] : entries_) {
     const auto& word = entry.endorsement;
     const bool valid = entry.statement.validity.covers(now);
@@ -101,8 +102,8 @@ void Atlas::advance(Duration now) {
   }
 }
 
-void Atlas::compare_next_offer(const Entry& entry, const Policy& policy, Judgement& judgement,
-                               WorkBudget& budget) {
+void StatementDatabase::compare_next_offer(const Entry& entry, const Policy& policy,
+                                           Judgement& judgement, WorkBudget& budget) {
   const Statement& statement = entry.statement;
   const Offer& offer = statement.offers[judgement.offers_compared++];
   const PolicyId id = statement.meanings.at(offer.index);
@@ -126,8 +127,8 @@ void Atlas::compare_next_offer(const Entry& entry, const Policy& policy, Judgeme
   judgement.undecided |= enough == Truth::unknown;
 }
 
-bool Atlas::judge(const Entry& entry, const Policy& policy, Judgement& judgement,
-                  WorkBudget& budget) {
+bool StatementDatabase::judge(const Entry& entry, const Policy& policy, Judgement& judgement,
+                              WorkBudget& budget) {
   const Statement& statement = entry.statement;
   const auto conclude = [&](std::string reason) {
     judgement.admission.reason = std::move(reason);
@@ -166,8 +167,8 @@ bool Atlas::judge(const Entry& entry, const Policy& policy, Judgement& judgement
                       : "no policy that it offers implies " + policy.text);
 }
 
-const Admission* Atlas::admission(const RouterId& router, const Policy& policy,
-                                  WorkBudget& budget) {
+const Admission* StatementDatabase::admission(const RouterId& router, const Policy& policy,
+                                              WorkBudget& budget) {
   Entry& entry = entries_.at(router);
   Judgement& judgement = entry.admissions[policy.text];
   const bool finished = judgement.finished || judge(entry, policy, judgement, budget);

@@ -1,4 +1,4 @@
-#include "dataplane/egress.h"
+#include "dataplane/trace_receiver.h"
 
 #include "ioam/verify/trace_result.h"
 
@@ -12,38 +12,39 @@ constexpr Duration kTimeInFlight = 250ms;
 
 }  // namespace
 
-Egress::Egress(const trust::Keyring& keyring, const ioam::NodeSettings& node,
-               const Environment& environment, Time now)
+TraceReceiver::TraceReceiver(const trust::Keyring& keyring, const ioam::NodeSettings& node,
+                             const Environment& environment, Time now)
     : keyring_(keyring),
-      directory_(keyring.directory),
+      locators_(keyring.locators),
       environment_(environment),
       started_(now),
-      wrapper_(directory_, node),
+      encapsulator_(locators_, node),
       examiner_(keyring, node),
       freshness_(
-          directory_, environment, [this](const ioam::Record& record) { finish(record); }, now),
-      paths_(directory_) {}
+          locators_, environment, [this](const ioam::Record& record) { finish(record); }, now),
+      paths_(locators_) {}
 
-bool Egress::may_answer(const RouterId& ingress, Time now) {
-  return directory_.reachable(ingress) && answers_.take(kAnswers, now);
+bool TraceReceiver::may_answer(const RouterId& ingress, Time now) {
+  return locators_.reachable(ingress) && answers_.take(kAnswers, now);
 }
 
-Egress::Reception Egress::receive_wrapped(const ioam::Packet& packet, const ioam::Arrival& arrival,
-                                          ioam::Evidence* slot) {
+TraceReceiver::Reception TraceReceiver::receive_encapsulated(const ioam::Packet& packet,
+                                                             const ioam::Arrival& arrival,
+                                                             ioam::Evidence* slot) {
   if (packet.payload.empty() && !packet.malformed) {
-    return {.unwrap = false};
+    return {.decapsulate = false};
   }
-  if (arrival.shield != ioam::Shield::none) {
-    const trust::Domain& domain = directory_.domain;
+  if (arrival.auth != ioam::AuthProtocol::none) {
+    const trust::Domain& domain = locators_.domain;
     const ioam::Option* option = find_edge_to_edge(packet, domain.namespace_id);
     if (const auto edge = option != nullptr ? parse_edge_to_edge(*option) : std::nullopt) {
-      flows_.add(arrival.ingress, ioam::assurance_of(arrival.shield, false), *edge, arrival.time);
+      flows_.add(arrival.ingress, ioam::assurance_of(arrival.auth, false), *edge, arrival.time);
     }
     if (std::ranges::count(packet.options(), true, &ioam::Option::may_change) == 0) {
       return {};
     }
   }
-  const auto control = wrapped_control(packet, directory_.locator);
+  const auto control = encapsulated_control(packet, locators_.locator);
   if (control && control->type == ioam::ControlType::probe) {
     if (may_answer(arrival.ingress, arrival.time.steady)) {
       openings_.insert(arrival.ingress);
@@ -53,18 +54,18 @@ Egress::Reception Egress::receive_wrapped(const ioam::Packet& packet, const ioam
   if (slot == nullptr) {
     ++skipped_;
     freshness_.note_skipped(arrival.ingress);
-    return {.unwrap = !control};
+    return {.decapsulate = !control};
   }
   examiner_.examine(packet, arrival, *slot);
   if (control) {
     slot->record.control = control->type;
     slot->record.nonce = control->nonce;
   }
-  return {.recorded = true, .unwrap = !control};
+  return {.recorded = true, .decapsulate = !control};
 }
 
-void Egress::receive_probe(const RouterId& ingress, const ioam::Control& probe, bool unwraps_plain,
-                           Time now) {
+void TraceReceiver::receive_probe(const RouterId& ingress, const ioam::Control& probe,
+                                  bool decapsulates_plain, Time now) {
   if (!may_answer(ingress, now)) {
     return;
   }
@@ -72,26 +73,26 @@ void Egress::receive_probe(const RouterId& ingress, const ioam::Control& probe, 
     freshness_.expect(ingress, Reader(probe.rest).u64(), now);
   }
   const ioam::Control answer{ioam::ControlType::probe_answer, probe.value,
-                             unwraps_plain ? ioam::Control::kUnwrapsPlain : uint16_t{0},
+                             decapsulates_plain ? ioam::Control::kDecapsulatesPlain : uint16_t{0},
                              probe.nonce};
   environment_.send(
-      ioam::control_packet(directory_.locator, directory_.domain.locator(ingress), answer));
+      ioam::control_packet(locators_.locator, locators_.domain.locator(ingress), answer));
 }
 
 // Whether the key that is missing may be one that we lost in our own restart.
-bool Egress::too_early(const ioam::Record& record) const {
+bool TraceReceiver::too_early(const ioam::Record& record) const {
   const ioam::Integrity& integrity = *record.integrity;
   if (!keyring_.identity || record.arrived > started_ + kTimeToMeet ||
       (integrity.key_id == trust::kFixedKeys && !trust::needs_identity(integrity.method))) {
     return false;
   }
-  const auto router = directory_.router(record.failed_node_id());
+  const auto router = locators_.router(record.failed_node_id());
   const auto peer = router ? keyring_.peers.find(*router) : keyring_.peers.end();
   return !(router && keyring_.revoked.contains(*router)) &&
          (peer == keyring_.peers.end() || record.arrived < peer->second.met + kTimeInFlight);
 }
 
-void Egress::conclude(ioam::Record& record, Time now) {
+void TraceReceiver::conclude(ioam::Record& record, Time now) {
   if (record.authentic) {
     freshness_.check(record, now);
   } else if (record.key_missing && too_early(record)) {
@@ -101,14 +102,14 @@ void Egress::conclude(ioam::Record& record, Time now) {
   }
 }
 
-void Egress::finish(const ioam::Record& record) {
+void TraceReceiver::finish(const ioam::Record& record) {
   const bool asked = record.control == ioam::ControlType::trace_request ||
-                     record.control == ioam::ControlType::rehearsal;
+                     record.control == ioam::ControlType::key_probe;
   if (asked && may_answer(record.ingress, record.arrived)) {
     environment_.send(trace_result_packet(record, keyring_));
   }
   if (record.control == ioam::ControlType::proof ||
-      record.control == ioam::ControlType::rehearsal) {
+      record.control == ioam::ControlType::key_probe) {
     return;
   }
   ++verdicts_[static_cast<size_t>(*record.verdict)];
@@ -117,7 +118,7 @@ void Egress::finish(const ioam::Record& record) {
       paths_.add(record);
     }
     if (record.edge) {
-      flows_.add(record.ingress, ioam::assurance_of(ioam::Shield::none, record.authentic),
+      flows_.add(record.ingress, ioam::assurance_of(ioam::AuthProtocol::none, record.authentic),
                  *record.edge, {record.arrived, record.since_1970});
     }
   }
@@ -126,13 +127,13 @@ void Egress::finish(const ioam::Record& record) {
   }
 }
 
-void Egress::advance(Time now) {
+void TraceReceiver::advance(Time now) {
   freshness_.advance(now);
-  // A stateful firewall here would drop wrapped packets as unsolicited. One sent the other way,
-  // for each protocol inside, makes them replies.
+  // A stateful firewall here would drop encapsulated packets as unsolicited. One sent the other
+  // way, for each protocol inside, makes them replies.
   for (const RouterId& ingress : std::exchange(openings_, {})) {
     for (const uint8_t protocol : {net::kIpv4Inside, net::kIpv6Inside}) {
-      environment_.send(wrapper_.hollow(protocol, ingress));
+      environment_.send(encapsulator_.hollow(protocol, ingress));
     }
   }
 }

@@ -12,13 +12,13 @@ FileDescriptor listen_on(const Address& own, uint16_t port);
 FileDescriptor connect_from(const Address& own, const Address& to, uint16_t port);
 
 // A few framed messages over one TLS connection. It never blocks, and is bounded in size and time.
-class Conversation {
+class TlsSession {
  public:
   using Side = trust::TlsStream::Side;
-  using Handler = std::function<void(Conversation&, trust::MessageType, ByteView)>;
+  using Handler = std::function<void(TlsSession&, trust::MessageType, ByteView)>;
 
-  Conversation(EventLoop& loop, FileDescriptor socket, const trust::TlsContext& tls, Side side,
-               const RouterId& with, Handler handler);
+  TlsSession(EventLoop& loop, FileDescriptor socket, const trust::TlsContext& tls, Side side,
+             const RouterId& with, Handler handler);
 
   void send(trust::MessageType type, ByteView body = {});
   // With no reason, it has gone well.

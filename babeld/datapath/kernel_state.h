@@ -14,33 +14,33 @@ namespace shinar {
 
 // Everything that IOAM changes in the kernel. It is written down in a journal beside the state
 // file, so that the next daemon can take it over or clear it away.
-class Plumbing {
+class KernelState {
  public:
   struct Member {
     std::string name;
     std::optional<uint32_t> id;
-    size_t mtu = kernel::PacketQueue::kLargestPacket;
+    size_t mtu = kernel::PacketQueue::kMaxPacketSize;
     bool operator==(const Member&) const = default;
   };
   using Members = std::map<uint32_t, Member>;  // by ifindex
 
   // Starts from what the journal says is there. Throws if the kernel has no IOAM.
-  Plumbing(StateFile& state, Log& log);
+  KernelState(StateFile& state, Log& log);
   // Removes everything, unless it is to be left in place.
-  ~Plumbing();
-  Plumbing(const Plumbing&) = delete;
-  Plumbing& operator=(const Plumbing&) = delete;
+  ~KernelState();
+  KernelState(const KernelState&) = delete;
+  KernelState& operator=(const KernelState&) = delete;
 
   // So that the next daemon looks for what is left, though there is nothing to list.
   static void leave_a_journal(StateFile& state);
 
   void leave_in_place() { keep_ = true; }
   // These two throw if the kernel refuses.
-  void set_node(const trust::Directory& directory, const ioam::NodeSettings& node);
+  void set_node(const trust::LocatorTable& locators, const ioam::NodeSettings& node);
   void steer(const kernel::SteeringPlan& plan);
   // Puts back what somebody else has removed.
-  void mend(const trust::Directory& directory, const ioam::NodeSettings& node);
-  void doubt_locator() { locator_doubtful_ = true; }
+  void reconcile(const trust::LocatorTable& locators, const ioam::NodeSettings& node);
+  void invalidate_locator() { locator_invalid_ = true; }
   // Their sysctls follow in advance(), as far as they take more than one time slice.
   void set_members(Members members);
   // Keeps the sysctls as we need them, and returns when to call again.
@@ -48,11 +48,11 @@ class Plumbing {
   bool rules_altered() { return steering_.altered(); }
   void stop_queueing() { steering_.stop_queueing(); }
 
-  // These return whether the kernel can. An unwrapper that is held stays until the end.
-  bool set_unwrapper(bool wanted);
-  bool hold_unwrapper();
-  bool has_unwrapper() const { return unwrapper_; }
-  uint32_t unwrapper() const { return unwrapper_index_; }
+  // These return whether the kernel can. A tunnel device that is held stays until the end.
+  bool set_tunnel_device(bool wanted);
+  bool hold_tunnel_device();
+  bool has_tunnel_device() const { return tunnel_device_; }
+  uint32_t tunnel_device() const { return tunnel_device_index_; }
   // Null if the kernel has none.
   kernel::Xfrm* xfrm();
   bool set_encapsulation(uint32_t mark, const std::optional<kernel::Encapsulation>& wanted);
@@ -74,7 +74,9 @@ class Plumbing {
     const auto found = members_.find(ifindex);
     return found != members_.end() ? found->second : stranger_;
   }
-  ioam::Passage passage(uint32_t in, uint32_t out) const { return {member(in).id, member(out).id}; }
+  ioam::InterfaceIds interfaces(uint32_t in, uint32_t out) const {
+    return {member(in).id, member(out).id};
+  }
   // Asks the kernel, not our memory: a signature depends on it.
   bool ioam_enabled(uint32_t ifindex);
   bool uses_xtables() const { return steering_.uses_xtables(); }
@@ -98,12 +100,12 @@ class Plumbing {
   std::optional<uint16_t> namespace_id_;
   std::optional<uint32_t> schema_;
   std::optional<Address> locator_;
-  bool locator_doubtful_ = true;
+  bool locator_invalid_ = true;
   std::optional<ioam::NodeSettings> node_;
   bool told_of_wide_node_id_ = false;
-  bool unwrapper_ = false;
-  bool unwrapper_held_ = false;
-  uint32_t unwrapper_index_ = 0;
+  bool tunnel_device_ = false;
+  bool tunnel_device_held_ = false;
+  uint32_t tunnel_device_index_ = 0;
   std::optional<kernel::Xfrm> xfrm_;
   const Member stranger_{};
   std::map<uint32_t, kernel::Encapsulation> encapsulations_;

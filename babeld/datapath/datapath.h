@@ -9,13 +9,13 @@ namespace shinar {
 
 // Starts and stops the data plane as the configuration says, and answers requests about it. With
 // no `ioam-domain` it holds no thread and no socket.
-class Telemetry {
+class Datapath {
  public:
-  explicit Telemetry(const DaemonParts& daemon) : daemon_(daemon) {}
+  explicit Datapath(const DaemonParts& daemon) : daemon_(daemon) {}
 
-  ~Telemetry();
-  Telemetry(const Telemetry&) = delete;
-  Telemetry& operator=(const Telemetry&) = delete;
+  ~Datapath();
+  Datapath(const Datapath&) = delete;
+  Datapath& operator=(const Datapath&) = delete;
 
   // Opens what the daemon cannot open once it has dropped its privileges. Throws if traffic that is
   // to be protected cannot be held back.
@@ -29,7 +29,7 @@ class Telemetry {
   void configure(Time now);
   void note_interfaces_changed() { next_name_check_ = {}; }
   // Somebody may have taken it off the loopback interface.
-  void doubt_locator();
+  void invalidate_locator();
   Time advance(const SlotSet& changed, Time now);
   void leave_in_place();
 
@@ -48,7 +48,7 @@ class Telemetry {
  private:
   struct PendingTrace {
     RouterId egress;
-    Time patience;
+    Time timeout;
     std::string answer;
   };
 
@@ -58,7 +58,7 @@ class Telemetry {
   void lock();
   void open_files();
   void prepare_plane(const conf::IoamSettings& wanted);
-  void guard(const kernel::GuardPlan& plan);
+  void guard(const kernel::EnforcementPlan& plan);
   void follow_altnames(Time now);
   Time discard_retired(Time now);
   void fail(const Error& error);
@@ -69,8 +69,8 @@ class Telemetry {
   DaemonParts daemon_;
   std::optional<DataPlaneLock> lock_;  // held while anything of ours is in the kernel
   std::optional<kernel::RawSocket> raw_;
-  std::optional<kernel::Guard> guard_;
-  kernel::GuardPlan guarded_;
+  std::optional<kernel::EnforcementRuleset> guard_;
+  kernel::EnforcementPlan guarded_;
   Time next_inspection_{};
   std::map<std::string, std::string> altnames_;  // as they were when the rules were made
   Time next_name_check_ = kNever;

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "dataplane/wrapper.h"
+#include "dataplane/encapsulator.h"
 #include "ioam/verify/evidence.h"
 #include "ioam/verify/flow_table.h"
 #include "ioam/verify/path_table.h"
@@ -8,21 +8,21 @@
 namespace shinar::dataplane {
 
 // The receiving end of traces: it answers probes, and keeps the verdicts and the paths.
-class Egress {
+class TraceReceiver {
  public:
-  Egress(const trust::Keyring& keyring, const ioam::NodeSettings& node,
-         const Environment& environment, Time now);
+  TraceReceiver(const trust::Keyring& keyring, const ioam::NodeSettings& node,
+                const Environment& environment, Time now);
 
-  // Takes a wrapped packet for our locator. `slot` is where its evidence goes, if there is room;
-  // the result says whether it was used, and whether the packet is still to be unwrapped.
+  // Takes an encapsulated packet for our locator. `slot` is where its evidence goes, if there is
+  // room; the result says whether it was used, and whether the packet is still to be decapsulated.
   struct Reception {
     bool recorded = false;
-    bool unwrap = true;
+    bool decapsulate = true;
   };
-  Reception receive_wrapped(const ioam::Packet& packet, const ioam::Arrival& arrival,
-                            ioam::Evidence* slot);
-  // A probe that our kernel has unwrapped.
-  void receive_probe(const RouterId& ingress, const ioam::Control& probe, bool unwraps_plain,
+  Reception receive_encapsulated(const ioam::Packet& packet, const ioam::Arrival& arrival,
+                                 ioam::Evidence* slot);
+  // A probe that our kernel has decapsulated.
+  void receive_probe(const RouterId& ingress, const ioam::Control& probe, bool decapsulates_plain,
                      Time now);
   // Takes a record back from the verifier.
   void conclude(ioam::Record& record, Time now);
@@ -46,10 +46,10 @@ class Egress {
   bool may_answer(const RouterId& ingress, Time now);
 
   const trust::Keyring& keyring_;
-  const trust::Directory& directory_;
+  const trust::LocatorTable& locators_;
   const Environment& environment_;
   Time started_;
-  Wrapper wrapper_;
+  Encapsulator encapsulator_;
   ioam::Examiner examiner_;
   ioam::Freshness freshness_;
   ioam::PathTable paths_;

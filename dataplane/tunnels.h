@@ -1,14 +1,14 @@
 #pragma once
 
 #include "base/rate_limit.h"
-#include "dataplane/wrapper.h"
+#include "dataplane/encapsulator.h"
 #include "ioam/sign/signer.h"
 #include "ioam/wire/control.h"
 
 namespace shinar::dataplane {
 
 // Why a sampled packet went on as it was.
-enum class Untraced : uint8_t {
+enum class SkipReason : uint8_t {
   no_egress,
   unproven,
   too_big,
@@ -18,15 +18,15 @@ enum class Untraced : uint8_t {
   no_key,
   an_export
 };
-inline constexpr std::array<std::string_view, 8> kUntracedNames{
+inline constexpr std::array<std::string_view, 8> kSkipReasonNames{
     "no_egress", "unproven",    "too_big", "new_connection",
     "hop_limit", "send_failed", "no_key",  "an_export"};
 // The whole way to the egress counts as one hop, which would confuse a traceroute.
 inline constexpr uint8_t kLowestHopLimit = 32;
 
-// The sending end of traces. It wraps a user's packet only towards an egress that has lately
-// unwrapped a probe at least as large, so that tracing cannot cost traffic.
-class Ingress {
+// The sending end of traces. It encapsulates a user's packet only towards an egress that has lately
+// decapsulated a probe at least as large, so that tracing cannot cost traffic.
+class Tunnels {
  public:
   struct Tunnel {
     size_t mtu = 0;  // proven; 0 if nothing is
@@ -34,7 +34,7 @@ class Ingress {
     size_t likely_mtu = SIZE_MAX;
     bool fell_short = false;
     size_t reported_mtu = 0;  // by ICMP
-    bool unwraps_plain = false;
+    bool decapsulates_plain = false;
     uint64_t index = 0;
     uint64_t counter = 0;
     uint64_t traced = 0;
@@ -45,12 +45,12 @@ class Ingress {
     uint8_t gmac_key_id = 0;
     uint64_t gmac_counter = 0;
 
-    // Until a rehearsal is valid, or has been given up, routers on the way may be fetching keys.
-    bool rehearsed = false;
-    trust::Method rehearsing = trust::Method::none;
-    uint64_t rehearsal_nonce = 0;
-    Time next_rehearsal = kNever;
-    Time last_rehearsal = kNever;
+    // Until a key probe is valid, or has been given up, routers on the way may be fetching keys.
+    bool keys_confirmed = false;
+    trust::Method probed_method = trust::Method::none;
+    uint64_t key_probe_nonce = 0;
+    Time next_key_probe = kNever;
+    Time last_key_probe = kNever;
 
     uint64_t nonce = 0;
     size_t best_answer = 0;
@@ -61,22 +61,22 @@ class Ingress {
     Time last_used{};
     Time forgotten_at = kNever;  // once the egress is unreachable
     RateLimit proofs;
-    RateLimit doubts;
+    RateLimit invalidations;
 
     Time deadline() const {
-      return std::min({round_ends, next_round, next_rehearsal, forgotten_at});
+      return std::min({round_ends, next_round, next_key_probe, forgotten_at});
     }
-    void rehearse_afresh() {
-      rehearsed = false;
-      last_rehearsal = kNever;
+    void invalidate_keys() {
+      keys_confirmed = false;
+      last_key_probe = kNever;
     }
   };
 
-  Ingress(const trust::Keyring& keyring, ioam::Signer& signer, const ioam::NodeSettings& node,
+  Tunnels(const trust::Keyring& keyring, ioam::Signer& signer, const ioam::NodeSettings& node,
           const Environment& environment);
 
-  // The method to rehearse: of those in use, the one that takes the most from the key service.
-  void set_rehearsal(trust::Method method, Time now);
+  // The method to probe: of those in use, the one that takes the most from the key service.
+  void set_key_probe_method(trust::Method method, Time now);
   // That router has given us keys; or it has restarted, and the others must fetch theirs again.
   void keys_changed(const RouterId& egress, bool restarted, Time now);
 
@@ -85,25 +85,28 @@ class Ingress {
   // The route to the router's locator has come, changed or gone.
   void route_changed(const RouterId& egress, Time now);
   // An ICMP error quoted one of our packets to it.
-  void doubt(const RouterId& egress, Time now);
+  void invalidate(const RouterId& egress, Time now);
   // A link on the way to it takes no more than that.
   void note_narrow_link(const RouterId& egress, size_t mtu, Time now);
 
-  std::optional<Untraced> trace(const Cargo& cargo, const TracePlan& plan, const Moment& now);
+  std::optional<SkipReason> trace(const InnerPacket& inner, const TracePlan& plan,
+                                  const Moment& now);
   // The parts of that, for packets that are protected too. The last two need a reachable egress;
-  // wrap() fails for want of a key.
-  std::optional<Untraced> hindrance(const Cargo& cargo, const TracePlan& plan, Time now);
+  // encapsulate() fails for want of a key.
+  std::optional<SkipReason> skip_reason(const InnerPacket& inner, const TracePlan& plan, Time now);
   const Tunnel& use(const RouterId& egress, Time now);
-  bool wrap(Bytes& out, const Cargo& cargo, const TracePlan& plan, const Moment& now);
+  bool encapsulate(Bytes& out, const InnerPacket& inner, const TracePlan& plan, const Moment& now);
   // Sees each packet that trace() has sent.
-  std::function<void(ByteView, const ioam::Passage&, const Moment&)> observer =
-      [](ByteView, const ioam::Passage&, const Moment&) {};
+  std::function<void(ByteView, const ioam::InterfaceIds&, const Moment&)> observer =
+      [](ByteView, const ioam::InterfaceIds&, const Moment&) {};
   // Returns whether it was sent.
-  bool request_trace(const RouterId& egress, uint64_t nonce, const ioam::Passage& passage,
+  bool request_trace(const RouterId& egress, uint64_t nonce, const ioam::InterfaceIds& interfaces,
                      const Moment& now);
   void receive(const RouterId& from, const ioam::Control& control, const Moment& now);
 
-  bool ready(const Tunnel& tunnel) const { return tunnel.mtu > 0 && rehearsed(tunnel, rehearsal_); }
+  bool ready(const Tunnel& tunnel) const {
+    return tunnel.mtu > 0 && keys_confirmed(tunnel, key_probe_method_);
+  }
 
   void advance(Time now);
   Time deadline() const { return deadline_; }
@@ -111,30 +114,31 @@ class Ingress {
 
  private:
   // ingress.cc
-  std::optional<Untraced> send_traced(const Cargo& cargo, const TracePlan& plan, const Moment& now);
+  std::optional<SkipReason> send_traced(const InnerPacket& inner, const TracePlan& plan,
+                                        const Moment& now);
   Gmac::Nonce next_nonce(Tunnel& tunnel, uint32_t key_id) const;
   bool send_signed(const RouterId& egress, const ioam::Control& control, trust::Method method,
-                   const ioam::Passage& passage, const Moment& now);
+                   const ioam::InterfaceIds& interfaces, const Moment& now);
   Stamp next_stamp(Tunnel& tunnel, const TracePlan& plan, uint32_t key_id, Time now) const;
   // probing.cc
-  bool rehearsed(const Tunnel& tunnel, trust::Method method) const;
-  void rehearse_by(Tunnel& tunnel, Time when);
-  void rehearse(const RouterId& egress, Tunnel& tunnel, Time now);
+  bool keys_confirmed(const Tunnel& tunnel, trust::Method method) const;
+  void probe_keys_by(Tunnel& tunnel, Time when);
+  void probe_keys(const RouterId& egress, Tunnel& tunnel, Time now);
   void probe_by(Tunnel& tunnel, Time when);
   void start_round(const RouterId& egress, Tunnel& tunnel, Time now);
   void end_round(Tunnel& tunnel, Time now);
   bool serve(const RouterId& egress, Tunnel& tunnel, Time now);
 
   const trust::Keyring& keyring_;
-  const trust::Directory& directory_;
+  const trust::LocatorTable& locators_;
   ioam::Signer& signer_;
   const ioam::NodeSettings& node_;
   const Environment& environment_;
-  Wrapper wrapper_;
+  Encapsulator encapsulator_;
   Bytes buffer_;
 
   size_t largest_mtu_ = 0;
-  trust::Method rehearsal_ = trust::Method::none;
+  trust::Method key_probe_method_ = trust::Method::none;
   std::map<RouterId, Tunnel> tunnels_;
   RouterId last_served_;
   Time deadline_ = kNever;

@@ -1,4 +1,4 @@
-#include "babeld/keys/conversation.h"
+#include "babeld/keys/tls_session.h"
 
 #include <netinet/in.h>
 #include <netinet/tcp.h>
@@ -13,8 +13,8 @@ using trust::Frame;
 
 constexpr Duration kTimeToFirstMessage = 5s;
 // A small router takes its time over a McEliece key.
-constexpr Duration kLongestLife = 2min;
-constexpr int kMostMessages = 4;
+constexpr Duration kMaxLifetime = 2min;
+constexpr int kMaxMessages = 4;
 constexpr int kBacklog = 64;
 
 FileDescriptor bound_socket(const Address& own, uint16_t port) {
@@ -52,16 +52,16 @@ FileDescriptor connect_from(const Address& own, const Address& to, uint16_t port
   return result;
 }
 
-Conversation::Conversation(EventLoop& loop, FileDescriptor socket, const trust::TlsContext& tls,
-                           Side side, const RouterId& with, Handler handler)
+TlsSession::TlsSession(EventLoop& loop, FileDescriptor socket, const trust::TlsContext& tls,
+                       Side side, const RouterId& with, Handler handler)
     : peer(with),
       socket_(std::move(socket)),
       stream_(tls, socket_.get(), side, with),
-      largest_body_(side == Side::server ? Frame::kLargestRequest : Frame::kLargestAnswer),
+      largest_body_(side == Side::server ? Frame::kMaxRequestSize : Frame::kMaxAnswerSize),
       handler_(std::move(handler)),
       watcher_(loop, socket_.get(), [this] { serve(); }) {}
 
-void Conversation::send(trust::MessageType type, ByteView body) {
+void TlsSession::send(trust::MessageType type, ByteView body) {
   if (!ended_) {
     std::array<uint8_t, Frame::kHeaderSize> header{Frame::kVersion, static_cast<uint8_t>(type)};
     store(std::span(header).last(4), body.size());
@@ -71,18 +71,18 @@ void Conversation::send(trust::MessageType type, ByteView body) {
   }
 }
 
-void Conversation::end(std::string reason) {
+void TlsSession::end(std::string reason) {
   if (!std::exchange(ended_, true)) {
     failure_ = std::move(reason);
     watcher_.wait_for(false, false);
   }
 }
 
-Time Conversation::deadline() const {
-  return ended_ ? Time() : started_ + (messages_ == 0 ? kTimeToFirstMessage : kLongestLife);
+Time TlsSession::deadline() const {
+  return ended_ ? Time() : started_ + (messages_ == 0 ? kTimeToFirstMessage : kMaxLifetime);
 }
 
-bool Conversation::over(Time now) {
+bool TlsSession::over(Time now) {
   if (deadline() <= now) {
     end("it does not answer");
   }
@@ -90,14 +90,14 @@ bool Conversation::over(Time now) {
 }
 
 // Reads no further than the end of one message, and returns whether it got anywhere.
-bool Conversation::receive_more() {
+bool TlsSession::receive_more() {
   constexpr size_t kChunk = 16 << 10;
   Reader header(input_);
   const uint8_t version = header.u8();
   const auto type = static_cast<trust::MessageType>(header.u8());
   const size_t body = header.u32();
   if (header.ok() &&
-      (version != Frame::kVersion || body > largest_body_ || messages_ == kMostMessages)) {
+      (version != Frame::kVersion || body > largest_body_ || messages_ == kMaxMessages)) {
     end("it sends what we do not understand");
     return false;
   }
@@ -113,7 +113,7 @@ bool Conversation::receive_more() {
   return input_.size() > have;
 }
 
-void Conversation::serve() {
+void TlsSession::serve() {
   while (!ended_ && receive_more()) {
   }
   for (size_t count = 1; !ended_ && count > 0 && sent_ < output_.size(); sent_ += count) {

@@ -1,4 +1,4 @@
-#include "dataplane/wrapper.h"
+#include "dataplane/encapsulator.h"
 
 #include "ioam/wire/edge_options.h"
 
@@ -23,14 +23,14 @@ void write_blank_protection(Writer& out, const TracePlan& plan, const Gmac::Nonc
 }  // namespace
 
 // The chain of headers, each of which names the next.
-class Wrapper::Headers {
+class Encapsulator::Headers {
  public:
-  Headers(Bytes& out, const trust::Directory& directory, const RouterId& egress,
+  Headers(Bytes& out, const trust::LocatorTable& locators, const RouterId& egress,
           uint8_t traffic_class = 0, uint32_t flow_label = 0)
-      : out_(out), destination_(directory.domain.locator(egress)) {
+      : out_(out), destination_(locators.domain.locator(egress)) {
     out.clear();
     net::write_ipv6_header(
-        out, {directory.locator, destination_, kOuterHopLimit, traffic_class, flow_label}, 0, 0);
+        out, {locators.locator, destination_, kOuterHopLimit, traffic_class, flow_label}, 0, 0);
   }
 
   Writer add(uint8_t protocol, size_t length_field) {
@@ -57,29 +57,29 @@ class Wrapper::Headers {
   size_t last_ = 6;
 };
 
-void Wrapper::write_trace(Bytes& out, const TracePlan& plan, const Stamp& stamp,
-                          const ioam::Visit& visit) {
-  write_own_entry(entry_, directory_, node_, plan.fields, visit);
+void Encapsulator::write_trace(Bytes& out, const TracePlan& plan, const Stamp& stamp,
+                               const ioam::Visit& visit) {
+  write_own_entry(entry_, locators_, node_, plan.fields, visit);
   const size_t area = plan.area(node_);
   Writer writer = begin_option(
       out, ioam::kMutableIoamOption,
       plan.method == trust::Method::gmac ? ioam::kProtectedTrace : ioam::kPreallocatedTrace,
       ioam::kTraceHeaderSize + plan.protection_size() + area);
-  writer.u16(directory_.domain.namespace_id);
+  writer.u16(locators_.domain.namespace_id);
   writer.u16(ioam::node_size(plan.fields) / 4 << 11 | (area - entry_.size()) / 4)
       .u32(plan.fields << 8);
   write_blank_protection(writer, plan, stamp.nonce);
   writer.zeros(area - entry_.size()).bytes(entry_);
 }
 
-void Wrapper::write_signatures(Bytes& out, const TracePlan& plan,
-                               const ioam::Integrity& integrity) const {
-  const trust::Domain& domain = directory_.domain;
+void Encapsulator::write_signatures(Bytes& out, const TracePlan& plan,
+                                    const ioam::Integrity& integrity) const {
+  const trust::Domain& domain = locators_.domain;
   begin_option(out, ioam::kMutableIoamOption, domain.integrity_type, integrity.size());
   write_integrity(out, domain.namespace_id, integrity);
   const size_t slot = integrity.slot_size();
   for (size_t left = plan.slots(node_) * slot; left > 0;) {
-    const size_t size = std::min(left, ioam::Slots::kMostPerOption / slot * slot);
+    const size_t size = std::min(left, ioam::Slots::kMaxPerOption / slot * slot);
     begin_option(out, ioam::kMutableIoamOption, domain.integrity_type,
                  ioam::Slots::kHeaderSize + size)
         .u16(domain.namespace_id)
@@ -90,33 +90,34 @@ void Wrapper::write_signatures(Bytes& out, const TracePlan& plan,
 }
 
 // SPAO starts at 4n + 2, and IOAM at 4n.
-void Wrapper::write_destination_options(Bytes& out, const TracePlan& plan, const Stamp& stamp,
-                                        Duration since_1970) const {
-  const size_t spao = plan.shield == ioam::Shield::spao ? ioam::Spao::size(plan.algorithm) : 0;
+void Encapsulator::write_destination_options(Bytes& out, const TracePlan& plan, const Stamp& stamp,
+                                             Duration since_1970) const {
+  const size_t spao = plan.auth == ioam::AuthProtocol::spao ? ioam::Spao::size(plan.algorithm) : 0;
   Writer(out).u8(spao > 0 ? ioam::kSpaoOption : kPadN).u8(spao).zeros(spao);
   if (plan.has(kWithEdgeToEdge)) {
     Writer writer = begin_option(
         out, ioam::kImmutableIoamOption,
         plan.method == trust::Method::gmac ? ioam::kProtectedEdgeToEdge : ioam::kEdgeToEdge,
         ioam::EdgeToEdge::kHeaderSize + plan.protection_size() + ioam::EdgeToEdge::kOurFieldsSize);
-    writer.u16(directory_.domain.namespace_id).u16(ioam::EdgeToEdge::kOurType);
+    writer.u16(locators_.domain.namespace_id).u16(ioam::EdgeToEdge::kOurType);
     write_blank_protection(writer, plan, stamp.edge_nonce);
     writer.u64(stamp.sequence).u32(static_cast<uint32_t>(since_1970 / 1s));
     writer.u32(static_cast<uint32_t>((since_1970 % 1s).count()));
   }
 }
 
-void Wrapper::wrap(Bytes& out, const Cargo& cargo, const TracePlan& plan, const Stamp& stamp,
-                   Duration since_1970) {
+void Encapsulator::encapsulate(Bytes& out, const InnerPacket& inner, const TracePlan& plan,
+                               const Stamp& stamp, Duration since_1970) {
   // Linux does not carry a congestion mark inwards, and only a protected packet is sure to pass
   // the daemon, which does. The others are not ECN-capable (RFC 6040 4.1).
-  Headers headers(out, directory_, cargo.egress,
-                  cargo.inner.traffic_class & (plan.shield == ioam::Shield::none ? 0xfc : 0xff),
-                  cargo.inner.flow_label);
+  Headers headers(
+      out, locators_, inner.egress,
+      inner.header.traffic_class & (plan.auth == ioam::AuthProtocol::none ? 0xfc : 0xff),
+      inner.header.flow_label);
   if (const size_t size = plan.hop_by_hop_size(node_, stamp.integrity.version == 1)) {
     headers.add(net::kHopByHop, size / 8 - 1).u8(kPadN).u8(0);  // RFC 9486 3: aligned to four
     if (plan.has(kWithTrace)) {
-      write_trace(out, plan, stamp, {cargo.passage, kOuterHopLimit, since_1970});
+      write_trace(out, plan, stamp, {inner.interfaces, kOuterHopLimit, since_1970});
     }
     if (plan.method != trust::Method::none) {
       write_signatures(out, plan, stamp.integrity);
@@ -124,7 +125,7 @@ void Wrapper::wrap(Bytes& out, const Cargo& cargo, const TracePlan& plan, const 
     if (plan.has(kWithDirectExport)) {
       begin_option(out, ioam::kImmutableIoamOption, ioam::kDirectExport,
                    ioam::DirectExport::kOurSize)
-          .u16(directory_.domain.namespace_id)
+          .u16(locators_.domain.namespace_id)
           .u8(0)
           .u8(ioam::DirectExport::kWithFlowId | ioam::DirectExport::kWithSequence)
           .u32((plan.fields & kExportedFields) << 8)
@@ -138,27 +139,27 @@ void Wrapper::wrap(Bytes& out, const Cargo& cargo, const TracePlan& plan, const 
     write_destination_options(out, plan, stamp, since_1970);
     headers.pad_options();
   }
-  if (plan.shield != ioam::Shield::ah) {
+  if (plan.auth != ioam::AuthProtocol::ah) {
     headers.add_segment();
   } else if (!plan.ah_by_kernel) {
     headers.add(net::kAuthenticationHeader, ioam::Ah::kSize / 4 - 2).zeros(ioam::Ah::kSize - 2);
   }
-  headers.finish(cargo.inner.destination.is_v4() ? net::kIpv4Inside : net::kIpv6Inside,
-                 cargo.packet);
+  headers.finish(inner.header.destination.is_v4() ? net::kIpv4Inside : net::kIpv6Inside,
+                 inner.bytes);
 }
 
-Bytes Wrapper::probe(ByteView packet, const RouterId& egress) const {
+Bytes Encapsulator::probe(ByteView packet, const RouterId& egress) const {
   Bytes out;
-  Headers headers(out, directory_, egress);
+  Headers headers(out, locators_, egress);
   headers.add(net::kHopByHop, 0).u8(kPadN).u8(4).zeros(4);
   headers.add_segment();
   headers.finish(net::kIpv6Inside, packet);
   return out;
 }
 
-Bytes Wrapper::hollow(uint8_t protocol, const RouterId& egress) const {
+Bytes Encapsulator::hollow(uint8_t protocol, const RouterId& egress) const {
   Bytes out;
-  Headers headers(out, directory_, egress);
+  Headers headers(out, locators_, egress);
   headers.add_segment();
   headers.finish(protocol, {});
   return out;

@@ -1,4 +1,4 @@
-#include "babeld/datapath/locator_table.h"
+#include "babeld/datapath/locator_routes.h"
 
 namespace shinar {
 namespace {
@@ -9,7 +9,7 @@ bool is_known(const trust::Keyring& keyring, const RouterId& router) {
 
 }  // namespace
 
-std::optional<LocatorTable::Locator> LocatorTable::locator_at(Slot slot) const {
+std::optional<LocatorRoutes::Locator> LocatorRoutes::locator_at(Slot slot) const {
   if (!node_.table.contains(slot) ||
       node_.table[slot].prefix.length() != trust::Domain::kLocatorLength) {
     return std::nullopt;
@@ -17,17 +17,17 @@ std::optional<LocatorTable::Locator> LocatorTable::locator_at(Slot slot) const {
   const Destination& destination = node_.table[slot];
   const Route* route = node_.table.selected(destination);
   if (route == nullptr || destination.source_prefix != kNoSlot ||
-      keyring_.directory.domain.router_at(destination.prefix.address()) != route->router_id) {
+      keyring_.locators.domain.router_at(destination.prefix.address()) != route->router_id) {
     return std::nullopt;
   }
   return Locator{route->router_id, node_.next_hop(*route), destination.announced_metric};
 }
 
-LocatorTable::Change LocatorTable::follow(Slot slot) {
+LocatorRoutes::Change LocatorRoutes::follow(Slot slot) {
   const std::optional<Locator> present = locator_at(slot);
   ignored_.erase(slot);
   Change change;
-  if (const auto known = locators_.find(slot); known != locators_.end()) {
+  if (const auto known = locator_routes_.find(slot); known != locator_routes_.end()) {
     if (known->second == present) {
       return change;
     }
@@ -35,37 +35,37 @@ LocatorTable::Change LocatorTable::follow(Slot slot) {
       change.lost = known->second.router;
       beyond_the_edge_.erase(known->second.router);
     }
-    locators_.erase(known);
+    locator_routes_.erase(known);
     strangers_.erase(slot);
   }
   if (!present) {
     return change;
   }
-  if (locators_.size() == trust::kMaxReachableRouters) {
+  if (locator_routes_.size() == trust::kMaxReachableRouters) {
     change.lost = is_known(keyring_, present->router) ? evict_a_stranger() : std::nullopt;
     if (!change.lost) {
       ignore(slot, present->router);
       return change;
     }
   }
-  locators_[slot] = *present;
+  locator_routes_[slot] = *present;
   strangers_.insert(slot);
   note_way(*present);
   change.reached = present->router;
   return change;
 }
 
-void LocatorTable::ignore(Slot slot, const RouterId& router) {
+void LocatorRoutes::ignore(Slot slot, const RouterId& router) {
   ignored_.insert(slot);
   node_.log.write(Level::warning, "ioam", "router {} is ignored: a domain has at most {} others",
                   router.text(), trust::kMaxReachableRouters);
 }
 
-std::optional<RouterId> LocatorTable::evict_a_stranger() {
+std::optional<RouterId> LocatorRoutes::evict_a_stranger() {
   while (!strangers_.empty()) {
     const Slot slot = strangers_.pop();
-    if (const RouterId router = locators_.at(slot).router; !is_known(keyring_, router)) {
-      locators_.erase(slot);
+    if (const RouterId router = locator_routes_.at(slot).router; !is_known(keyring_, router)) {
+      locator_routes_.erase(slot);
       beyond_the_edge_.erase(router);
       ignore(slot, router);
       return router;
@@ -74,18 +74,18 @@ std::optional<RouterId> LocatorTable::evict_a_stranger() {
   return std::nullopt;
 }
 
-Slot LocatorTable::take_ignored() {
-  return ignored_.empty() || locators_.size() == trust::kMaxReachableRouters ? kNoSlot
-                                                                             : ignored_.pop();
+Slot LocatorRoutes::take_ignored() {
+  return ignored_.empty() || locator_routes_.size() == trust::kMaxReachableRouters ? kNoSlot
+                                                                                   : ignored_.pop();
 }
 
-void LocatorTable::follow_members() {
-  for (const auto& [slot, locator] : locators_) {
+void LocatorRoutes::follow_members() {
+  for (const auto& [slot, locator] : locator_routes_) {
     note_way(locator);
   }
 }
 
-void LocatorTable::note_way(const Locator& locator) {
+void LocatorRoutes::note_way(const Locator& locator) {
   if (members_.contains(locator.way.ifindex)) {
     beyond_the_edge_.erase(locator.router);
   } else {
@@ -93,8 +93,9 @@ void LocatorTable::note_way(const Locator& locator) {
   }
 }
 
-const NextHop& LocatorTable::way_to(const RouterId& router) const {
-  return std::ranges::find(locators_, router, [](const auto& entry) { return entry.second.router; })
+const NextHop& LocatorRoutes::way_to(const RouterId& router) const {
+  return std::ranges::find(locator_routes_, router,
+                           [](const auto& entry) { return entry.second.router; })
       ->second.way;
 }
 

@@ -13,7 +13,7 @@ using namespace ioam;
 constexpr uint8_t kChannels = 12;  // and from there on, SCION
 
 void open_channel(Ends& ends, uint8_t number) {
-  ends.plan.shield = number / 2 == 0 ? ioam::Shield::ah : ioam::Shield::spao;
+  ends.plan.auth = number / 2 == 0 ? ioam::AuthProtocol::ah : ioam::AuthProtocol::spao;
   ends.plan.algorithm = static_cast<ioam::SpaoAlgorithm>(number / 2 % 2);
   ends.choice = {(number & 4) != 0, (number & 8) != 0};
   ends.run_for(1100ms);
@@ -29,7 +29,7 @@ void read_scion(ByteView bytes) {
   }
 }
 
-void run_shield(ByteView input) {
+void run_protection(ByteView input) {
   Reader reader(input);
   const uint8_t number = reader.u8();
   if (number >= kChannels) {
@@ -75,7 +75,7 @@ Bytes scion_seed(uint8_t path_type, uint32_t path_head, size_t path_size) {
   return seed;
 }
 
-std::vector<Bytes> shield_seeds() {
+std::vector<Bytes> protection_seeds() {
   constexpr uint32_t kOneSegmentOfTwoHops = 2 << 12;
   std::vector<Bytes> seeds{scion_seed(protect::ScionPacket::kEmpty, 0, 0),
                            scion_seed(protect::ScionPacket::kScion, kOneSegmentOfTwoHops, 36),
@@ -96,6 +96,6 @@ std::vector<Bytes> shield_seeds() {
 
 }  // namespace
 
-const Target kShield{"shield", run_shield, shield_seeds};
+const Target kAuthProtocol{"protection", run_protection, protection_seeds};
 
 }  // namespace shinar::fuzz

@@ -4,11 +4,11 @@
 
 namespace shinar {
 
-// Interrupt moderation for the packet queue. Waking the daemon costs the forwarding processor as
+// Interrupt coalescing for the packet queue. Waking the daemon costs the forwarding processor as
 // much as several packets do. So the daemon fetches packets on a timer while sparse samples of a
 // heavy flow come faster than one in a millisecond, or while any packets come in crowds. Whatever
 // else comes ends that at once.
-class Moderation {
+class PollCoalescing {
  public:
   static constexpr uint32_t kSparse = 10;
 

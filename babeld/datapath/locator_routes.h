@@ -2,7 +2,7 @@
 
 #include <set>
 
-#include "babeld/datapath/plumbing.h"
+#include "babeld/datapath/kernel_state.h"
 #include "babeld/protocol/routing/node.h"
 #include "trust/keys/keyring.h"
 
@@ -11,14 +11,15 @@ namespace shinar {
 // The selected routes to the locators of the domain's other routers, up to kMaxReachableRouters.
 // One that comes past the limit is ignored until another goes. Anybody can make up locators, so a
 // router that has a key or has shown a certificate takes the place of one that has neither.
-class LocatorTable {
+class LocatorRoutes {
  public:
   struct Change {
     std::optional<RouterId> lost;
     std::optional<RouterId> reached;  // for the first time, or by another way
   };
 
-  LocatorTable(const Node& node, const trust::Keyring& keyring, const Plumbing::Members& members)
+  LocatorRoutes(const Node& node, const trust::Keyring& keyring,
+                const KernelState::Members& members)
       : node_(node), keyring_(keyring), members_(members) {}
 
   // Call for each destination that has changed.
@@ -48,9 +49,9 @@ class LocatorTable {
 
   const Node& node_;
   const trust::Keyring& keyring_;
-  const Plumbing::Members& members_;
-  std::map<Slot, Locator> locators_;
-  SlotSet strangers_;  // all of `locators_` but those that have been seen to have a key
+  const KernelState::Members& members_;
+  std::map<Slot, Locator> locator_routes_;
+  SlotSet strangers_;  // all of `locator_routes_` but those that have been seen to have a key
   SlotSet ignored_;
   std::set<RouterId> beyond_the_edge_;
 };

@@ -6,14 +6,14 @@
 namespace shinar::dataplane {
 
 // A user's packet, and where it goes.
-struct Cargo {
-  ByteView packet;
-  net::IpHeader inner;
+struct InnerPacket {
+  ByteView bytes;
+  net::IpHeader header;
   RouterId egress;
-  ioam::Passage passage;
+  ioam::InterfaceIds interfaces;
 };
 
-// What makes one wrapping differ from the next.
+// What makes one encapsulation differ from the next.
 struct Stamp {
   ioam::Integrity integrity;
   Gmac::Nonce nonce{};
@@ -24,17 +24,17 @@ struct Stamp {
 };
 
 // Puts a packet inside an outer IPv6 header with options. A Segment Routing Header makes the
-// egress's kernel unwrap it (RFC 8754 4.3.1.2).
-class Wrapper {
+// egress's kernel decapsulate it (RFC 8754 4.3.1.2).
+class Encapsulator {
  public:
   static constexpr size_t kProbeOverhead = net::kIpv6HeaderSize + 8 + ioam::kOneSegmentSize;
 
-  Wrapper(const trust::Directory& directory, const ioam::NodeSettings& node)
-      : directory_(directory), node_(node) {}
+  Encapsulator(const trust::LocatorTable& locators, const ioam::NodeSettings& node)
+      : locators_(locators), node_(node) {}
 
   // With hop 0 written. Signatures, AH and SPAO are left blank.
-  void wrap(Bytes& out, const Cargo& cargo, const TracePlan& plan, const Stamp& stamp,
-            Duration since_1970);
+  void encapsulate(Bytes& out, const InnerPacket& inner, const TracePlan& plan, const Stamp& stamp,
+                   Duration since_1970);
   // With an empty Hop-by-Hop header, to find out whether those get through.
   Bytes probe(ByteView packet, const RouterId& egress) const;
   // With nothing inside and no Hop-by-Hop header.
@@ -48,7 +48,7 @@ class Wrapper {
   void write_destination_options(Bytes& out, const TracePlan& plan, const Stamp& stamp,
                                  Duration since_1970) const;
 
-  const trust::Directory& directory_;
+  const trust::LocatorTable& locators_;
   const ioam::NodeSettings& node_;
   Bytes entry_;
 };

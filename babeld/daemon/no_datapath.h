@@ -5,10 +5,10 @@
 
 namespace shinar {
 
-// Takes the place of ioam/telemetry.h in a routing-only build.
-class Telemetry {
+// Takes the place of ioam/datapath.h in a routing-only build.
+class Datapath {
  public:
-  explicit Telemetry(const DaemonParts& daemon) : daemon_(daemon) {}
+  explicit Datapath(const DaemonParts& daemon) : daemon_(daemon) {}
 
   void acquire() const {
     if (!daemon_.state.read_journal().empty()) {
@@ -21,7 +21,7 @@ class Telemetry {
   static void prepare(const conf::Configuration& /*wanted*/) {}
   static void configure(Time /*now*/) {}
   static void note_interfaces_changed() {}
-  static void doubt_locator() {}
+  static void invalidate_locator() {}
   static Time advance(const SlotSet& /*changed*/, Time /*now*/) { return kNever; }
   static void leave_in_place() {}
 

@@ -1,4 +1,4 @@
-#include "babeld/datapath/telemetry.h"
+#include "babeld/datapath/datapath.h"
 
 #include "babeld/control/local/slices.h"
 #include "conf/grammar.h"
@@ -10,49 +10,49 @@
 namespace shinar {
 namespace {
 
-constexpr Duration kTracePatience = 3s;
+constexpr Duration kTraceTimeout = 3s;
 
-std::string with_trace(JsonObject object, ByteView option, const trust::Directory& directory) {
+std::string with_trace(JsonObject object, ByteView option, const trust::LocatorTable& locators) {
   const auto trace = ioam::parse_trace(option);
   return object.add("overflow", trace && trace->overflow())
-      .add("hops", trace ? ioam::describe_hops(*trace, directory) : std::vector<JsonObject>())
+      .add("hops", trace ? ioam::describe_hops(*trace, locators) : std::vector<JsonObject>())
       .text();
 }
 
 // Its router-id, or else its node id.
 std::optional<std::string> failed_router(const ioam::Record& record,
-                                         const trust::Directory& directory) {
+                                         const trust::LocatorTable& locators) {
   if (!record.failed_hop) {
     return std::nullopt;
   }
-  const auto router = directory.router(record.failed_node_id());
+  const auto router = locators.router(record.failed_node_id());
   return router ? router->text() : fmt::format("node {}", record.failed_node_id());
 }
 
-std::string describe(const ioam::Record& record, const trust::Directory& directory) {
+std::string describe(const ioam::Record& record, const trust::LocatorTable& locators) {
   const auto& integrity = record.integrity;
   return with_trace(
       JsonObject()
           .add("ingress", record.ingress.text())
-          .add("egress", directory.self.text())
+          .add("egress", locators.self.text())
           .add("verdict", name(*record.verdict))
           .add("reason", record.reason)
           .add("method", name(integrity ? integrity->method : trust::Method::none))
           .add("failed_hop", record.failed_hop)
-          .add("failed_router", failed_router(record, directory))
+          .add("failed_router", failed_router(record, locators))
           .add("counter", integrity ? std::optional(integrity->counter) : std::nullopt),
-      record.trace(), directory);
+      record.trace(), locators);
 }
 
 }  // namespace
 
-void Telemetry::lock() {
+void Datapath::lock() {
   if (!lock_) {
     lock_.emplace();
   }
 }
 
-void Telemetry::open_files() {
+void Datapath::open_files() {
   lock();
   if (!raw_) {
     raw_.emplace();
@@ -60,15 +60,15 @@ void Telemetry::open_files() {
   daemon_.state.prepare_journal();
 }
 
-Telemetry::~Telemetry() {
+Datapath::~Datapath() {
   plane_.reset();
   if (!guarded_.empty()) {
-    Plumbing::leave_a_journal(daemon_.state);
+    KernelState::leave_a_journal(daemon_.state);
   }
   Worker::await_abandoned_jobs();
 }
 
-void Telemetry::guard(const kernel::GuardPlan& plan) {
+void Datapath::guard(const kernel::EnforcementPlan& plan) {
   lock();
   const int error = (guard_ ? *guard_ : guard_.emplace()).install(plan);
   if (error != 0 && !(plan.empty() && guarded_.empty())) {
@@ -77,11 +77,11 @@ void Telemetry::guard(const kernel::GuardPlan& plan) {
   guarded_ = plan;
 }
 
-void Telemetry::acquire() {
-  const kernel::GuardPlan plan = guard_plan_for(daemon_.configuration, daemon_.interfaces);
+void Datapath::acquire() {
+  const kernel::EnforcementPlan plan = guard_plan_for(daemon_.configuration, daemon_.interfaces);
   if (!plan.empty()) {
     guard(plan);
-    Plumbing::leave_a_journal(daemon_.state);
+    KernelState::leave_a_journal(daemon_.state);
   }
   try {
     if (daemon_.configuration.ioam.domain) {
@@ -91,20 +91,20 @@ void Telemetry::acquire() {
       open_files();
     } else if (!daemon_.state.read_journal().empty()) {
       lock();
-      kernel::Guard().install({});
-      const Plumbing leftovers(daemon_.state, daemon_.log);
+      kernel::EnforcementRuleset().install({});
+      const KernelState leftovers(daemon_.state, daemon_.log);
     }
   } catch (const Error& error) {
     fail(error);
   }
 }
 
-void Telemetry::fail(const Error& error) {
+void Datapath::fail(const Error& error) {
   failure_ = error.what();
   daemon_.log.write(Level::error, "ioam", "{}", failure_);
 }
 
-void Telemetry::launch(const conf::IoamSettings& settings) {
+void Datapath::launch(const conf::IoamSettings& settings) {
   open_files();
   plane_ =
       std::make_shared<DataPlane>(daemon_, *raw_, guard_ ? *guard_ : guard_.emplace(), settings);
@@ -116,7 +116,7 @@ void Telemetry::launch(const conf::IoamSettings& settings) {
   failure_.clear();
 }
 
-void Telemetry::start() {
+void Datapath::start() {
   const conf::IoamSettings& settings = daemon_.configuration.ioam;
   try {
     if (settings.domain && raw_) {
@@ -129,14 +129,14 @@ void Telemetry::start() {
 }
 
 // The guard first, so that no packet slips out while the data plane is replaced.
-void Telemetry::prepare(const conf::Configuration& wanted) {
+void Datapath::prepare(const conf::Configuration& wanted) {
   if (const auto& identity = wanted.ioam.identity;
       identity && identity->identity->router != daemon_.router.node().id) {
     throw Error("{}: the identity is for router {}; changing the router-id {}", identity->where,
                 identity->identity->router.text(), conf::kTakesRestart);
   }
-  const kernel::GuardPlan before = guarded_;
-  const kernel::GuardPlan plan = guard_plan_for(wanted, daemon_.interfaces);
+  const kernel::EnforcementPlan before = guarded_;
+  const kernel::EnforcementPlan plan = guard_plan_for(wanted, daemon_.interfaces);
   if (plane_ && wanted.ioam.domain && plane_->can_take(wanted.ioam)) {
     plane_->prepare(wanted.ioam);
   }
@@ -156,7 +156,7 @@ void Telemetry::prepare(const conf::Configuration& wanted) {
   }
 }
 
-void Telemetry::prepare_plane(const conf::IoamSettings& wanted) {
+void Datapath::prepare_plane(const conf::IoamSettings& wanted) {
   const conf::IoamSettings& current = daemon_.configuration.ioam;
   // A fault that the daemon started with must not block changes to routing.
   const bool same_fault =
@@ -183,7 +183,7 @@ void Telemetry::prepare_plane(const conf::IoamSettings& wanted) {
   }
 }
 
-void Telemetry::configure(Time now) {
+void Datapath::configure(Time now) {
   const conf::IoamSettings& settings = daemon_.configuration.ioam;
   if (settings.domain) {
     altnames_ = altnames_in(daemon_.configuration, daemon_.interfaces);
@@ -192,20 +192,20 @@ void Telemetry::configure(Time now) {
   if (plane_ && settings.domain) {
     retirement_ = kNever;
     reservation = {settings.domain->prefix,
-                   Prefix(plane_->directory().locator, trust::Domain::kLocatorLength)};
+                   Prefix(plane_->locators().locator, trust::Domain::kLocatorLength)};
     try {
       plane_->configure(settings, now);
     } catch (const Error& error) {
       fail(error);
     }
   } else if (plane_) {
-    // Packets that are on their way are still unwrapped while the locator is retracted.
+    // Packets that are on their way are still decapsulated while the locator is retracted.
     retirement_ = std::min(retirement_, now + daemon_.configuration.shutdown_delay);
   }
   daemon_.router.redistribution().reserve(reservation, now);
 }
 
-void Telemetry::follow_altnames(Time now) {
+void Datapath::follow_altnames(Time now) {
   next_name_check_ = kNever;
   if (!daemon_.configuration.ioam.domain ||
       altnames_in(daemon_.configuration, daemon_.interfaces) == altnames_) {
@@ -223,13 +223,13 @@ void Telemetry::follow_altnames(Time now) {
   }
 }
 
-void Telemetry::doubt_locator() {
+void Datapath::invalidate_locator() {
   if (plane_) {
-    plane_->doubt_locator();
+    plane_->invalidate_locator();
   }
 }
 
-Time Telemetry::advance(const SlotSet& changed, Time now) {
+Time Datapath::advance(const SlotSet& changed, Time now) {
   if (next_name_check_ <= now) {
     follow_altnames(now);
   }
@@ -248,7 +248,7 @@ Time Telemetry::advance(const SlotSet& changed, Time now) {
     next_inspection_ = kNever;
   } else if (next_inspection_ <= now || next_inspection_ == kNever) {
     next_inspection_ = now + kernel::Steering::kHeartbeatInterval;
-    if (guard_->mend()) {
+    if (guard_->reconcile()) {
       daemon_.log.write(Level::warning, "protection",
                         "the nftables rules were removed or changed; adding them again");
     }
@@ -258,7 +258,7 @@ Time Telemetry::advance(const SlotSet& changed, Time now) {
 }
 
 // Many keys take long to free.
-Time Telemetry::discard_retired(Time now) {
+Time Datapath::discard_retired(Time now) {
   if (!retired_) {
     return kNever;
   }
@@ -271,20 +271,20 @@ Time Telemetry::discard_retired(Time now) {
   return now;
 }
 
-void Telemetry::leave_in_place() {
+void Datapath::leave_in_place() {
   if (plane_ && retirement_ == kNever) {
     plane_->leave_in_place();
   }
 }
 
-std::string Telemetry::state() const {
+std::string Datapath::state() const {
   if (!daemon_.configuration.ioam.domain) {
     return "off";
   }
   return failure_.empty() ? "on" : failure_;
 }
 
-DataPlane& Telemetry::running() {
+DataPlane& Datapath::running() {
   if (!daemon_.configuration.ioam.domain || !plane_) {
     throw Error("IOAM is not running: {}", state() == "off" ? "there is no ioam-domain" : state());
   }
@@ -292,7 +292,7 @@ DataPlane& Telemetry::running() {
 }
 
 // This answer and the next are made in steps, between which a reload may end the data plane.
-Answer Telemetry::keys_report() {
+Answer Datapath::keys_report() {
   if (plane_->key_service() == nullptr) {
     throw Error("there is no identity");
   }
@@ -304,7 +304,7 @@ Answer Telemetry::keys_report() {
       });
 }
 
-Answer Telemetry::judge(const std::string& policy) {
+Answer Datapath::judge(const std::string& policy) {
   const auto wish = std::make_shared<const policy::Policy>(running().policy().find_policy(policy));
   const auto routers = std::make_shared<std::set<RouterId>>();
   const auto collect = [routers](const DestinationPart& part, std::string& /*out*/) {
@@ -329,7 +329,7 @@ Answer Telemetry::judge(const std::string& policy) {
       {for_each_destination(daemon_.router.node().table, collect), judge_next});
 }
 
-Answer Telemetry::report(std::string_view topic, Time now) {
+Answer Datapath::report(std::string_view topic, Time now) {
   DataPlane& plane = running();
   plane.catch_up();
   if (topic == "keys") {
@@ -339,9 +339,9 @@ Answer Telemetry::report(std::string_view topic, Time now) {
     return answer_at_once(plane.verdicts().text() + "\n");
   }
   if (topic == "paths") {
-    const dataplane::Egress& egress = plane.egress();
+    const dataplane::TraceReceiver& egress = plane.egress();
     return json_lines(while_running(joined_rows(egress.paths().rows(egress.freshness(), now),
-                                                egress.flows().rows(plane.directory().self, now))));
+                                                egress.flows().rows(plane.locators().self, now))));
   }
   JsonListing listing = topic == "steering"     ? plane.steering_report(now)
                         : topic == "protection" ? plane.protection().report(now)
@@ -351,18 +351,18 @@ Answer Telemetry::report(std::string_view topic, Time now) {
 }
 
 // The rows point into the data plane, which a reload may end between two of them.
-JsonRows Telemetry::while_running(JsonRows rows) const {
+JsonRows Datapath::while_running(JsonRows rows) const {
   return [plane = std::weak_ptr(plane_), rows = std::move(rows)](std::vector<JsonObject>& some) {
     return !plane.expired() && rows(some);
   };
 }
 
-Reply Telemetry::trace(conf::Words& words) {
+Reply Datapath::trace(conf::Words& words) {
   const Address address = words.address();
   words.finish();
   const uint64_t nonce = system_random_number();
   const auto pending = std::make_shared<PendingTrace>(
-      PendingTrace{running().request_trace(address, nonce), monotonic_now() + kTracePatience});
+      PendingTrace{running().request_trace(address, nonce), monotonic_now() + kTraceTimeout});
   std::erase_if(traces_, [](const auto& entry) { return entry.second.expired(); });
   traces_[nonce] = pending;
   const auto answer = [pending](std::string& out) {
@@ -373,36 +373,36 @@ Reply Telemetry::trace(conf::Words& words) {
     return false;
   };
   return {.lines = answer, .ready = [pending] {
-            return !pending->answer.empty() || monotonic_now() >= pending->patience;
+            return !pending->answer.empty() || monotonic_now() >= pending->timeout;
           }};
 }
 
-void Telemetry::take_result(uint64_t nonce, const ioam::TraceResult& result) {
+void Datapath::take_result(uint64_t nonce, const ioam::TraceResult& result) {
   const auto known = traces_.find(nonce);
   if (const auto pending = known != traces_.end() ? known->second.lock() : nullptr) {
     pending->answer = with_trace(JsonObject()
                                      .add("egress", pending->egress.text())
                                      .add("verdict", name(result.verdict))
                                      .add("authentic", result.authentic),
-                                 result.trace, plane_->directory());
+                                 result.trace, plane_->locators());
     traces_.erase(known);
   }
 }
 
-Reply Telemetry::follow(conf::Words& words, bool exports) {
+Reply Datapath::follow(conf::Words& words, bool exports) {
   words.finish();
   running();
   return (exports ? export_followers_ : trace_followers_).add();
 }
 
-void Telemetry::publish(const ioam::Record& record) {
+void Datapath::publish(const ioam::Record& record) {
   if (record.verdict != ioam::Verdict::valid) {
-    const auto router = failed_router(record, plane_->directory());
+    const auto router = failed_router(record, plane_->locators());
     daemon_.log.write(Level::warning, name(*record.verdict), "a trace from {}: {}{}",
                       record.ingress.text(), record.reason,
                       router ? fmt::format(" (hop {}, {})", *record.failed_hop, *router) : "");
   }
-  trace_followers_.publish([&] { return describe(record, plane_->directory()) + "\n"; });
+  trace_followers_.publish([&] { return describe(record, plane_->locators()) + "\n"; });
 }
 
 }  // namespace shinar

@@ -1,4 +1,4 @@
-#include "kernel/netfilter/guard.h"
+#include "kernel/netfilter/enforcement_ruleset.h"
 
 #include <netinet/in.h>
 // After <netinet/in.h>, which the kernel's headers then leave alone.
@@ -18,7 +18,7 @@ NftRule guard_rule(const char* chain) {
   return {kGuardTable, chain};
 }
 
-// What cannot cross the mesh inside a wrapping, or is one.
+// What cannot cross the mesh inside an encapsulation, or is one.
 void add_exemptions(NftTransaction& transaction, const Prefix& domain) {
   for (const Prefix& prefix : {domain, *Prefix::parse("fe80::/10"), *Prefix::parse("ff00::/8"),
                                *Prefix::parse("224.0.0.0/3")}) {
@@ -30,7 +30,7 @@ void add_exemptions(NftTransaction& transaction, const Prefix& domain) {
   transaction.add_rule(guard_rule("exempt").interface_named(false, "lo").verdict(NF_ACCEPT));
 }
 
-void add_outgoing(NftTransaction& transaction, const GuardPlan& plan, bool xtables,
+void add_outgoing(NftTransaction& transaction, const EnforcementPlan& plan, bool xtables,
                   bool tells_new) {
   const auto add = [&](const Selector& selector, size_t queue) {
     const bool bypass = selector.passes_without_daemon;
@@ -54,11 +54,11 @@ void add_outgoing(NftTransaction& transaction, const GuardPlan& plan, bool xtabl
   }
 }
 
-void add_incoming(NftTransaction& transaction, const GuardPlan& plan) {
+void add_incoming(NftTransaction& transaction, const EnforcementPlan& plan) {
   constexpr uint32_t kSegmentsLeftAt = 3;
   // After the kernel's AH, the outer packet comes by again.
   transaction.add_rule(guard_rule("incoming")
-                           .glance_at(Field::destination, plan.domain)
+                           .prefilter(Field::destination, plan.domain)
                            .family(Family::ipv6)
                            .address(Field::destination, plan.domain)
                            .verdict(NF_ACCEPT));
@@ -87,10 +87,10 @@ void add_incoming(NftTransaction& transaction, const GuardPlan& plan) {
 
 }  // namespace
 
-Guard::Guard() : table_(kGuardTable) {}
+EnforcementRuleset::EnforcementRuleset() : table_(kGuardTable) {}
 
 // Chains are never deleted while they are needed, because that drops every queued packet.
-int Guard::attempt(const GuardPlan& plan, bool xtables) {
+int EnforcementRuleset::attempt(const EnforcementPlan& plan, bool xtables) {
   NftTransaction transaction(kGuardTable);
   transaction.add_table();
   if (plan.empty()) {
@@ -115,7 +115,7 @@ int Guard::attempt(const GuardPlan& plan, bool xtables) {
   return table_.fill(transaction);
 }
 
-int Guard::install(const GuardPlan& plan) {
+int EnforcementRuleset::install(const EnforcementPlan& plan) {
   const uint64_t so_far = refused();
   int error = attempt(plan, xtables_);
   if (error == ENOENT && !xtables_ && attempt(plan, true) == 0) {
@@ -130,19 +130,19 @@ int Guard::install(const GuardPlan& plan) {
   return error;
 }
 
-int Guard::tell_new_connections(bool wanted) {
+int EnforcementRuleset::tell_new_connections(bool wanted) {
   const bool changed = std::exchange(tells_new_connections_, wanted) != wanted;
   return changed && plan_.sends() ? install(plan_) : 0;
 }
 
-uint64_t Guard::refused() {
+uint64_t EnforcementRuleset::refused() {
   if (!plan_.empty()) {
     refused_lately_ = std::max(refused_lately_, table_.counted("refuse").value_or(0));
   }
   return refused_earlier_ + refused_lately_;
 }
 
-bool Guard::mend() {
+bool EnforcementRuleset::reconcile() {
   const bool altered = !plan_.empty() && table_.altered();
   if (altered) {
     install(plan_);

@@ -1,0 +1,152 @@
+#include "kernel/netfilter/nft_transaction.h"
+
+#include <arpa/inet.h>
+#include <libnftnl/chain.h>
+#include <libnftnl/rule.h>
+#include <libnftnl/set.h>
+#include <libnftnl/table.h>
+#include <libnftnl/udata.h>
+#include <linux/netfilter.h>
+#include <linux/netfilter/nf_tables.h>
+#include <linux/netfilter/nfnetlink.h>
+
+namespace shinar::kernel {
+namespace {
+
+// How `nft list` is to show the keys.
+constexpr uint32_t kHostOrder = 1;
+constexpr uint32_t kMarkType = 19;
+constexpr uint32_t kInterfaceIndexType = 20;
+constexpr size_t kMembersPerMessage = 512;
+
+template <class T>
+auto owned(T* object, void (*free)(const T*)) {
+  if (object == nullptr) {
+    throw std::bad_alloc();
+  }
+  return std::unique_ptr<T, void (*)(const T*)>(object, free);
+}
+
+auto named_set(const char* table, const char* name) {
+  auto set = owned(nftnl_set_alloc(), nftnl_set_free);
+  nftnl_set_set_str(set.get(), NFTNL_SET_TABLE, table);
+  nftnl_set_set_str(set.get(), NFTNL_SET_NAME, name);
+  return set;
+}
+
+}  // namespace
+
+nlmsghdr* put_nft_request(Requests& requests, uint16_t type, unsigned flags, uint32_t sequence,
+                          size_t room) {
+  nlmsghdr* result = requests.add(NFNL_SUBSYS_NFTABLES << 8 | type, flags, sequence, room);
+  put_header<nfgenmsg>(result) = {NFPROTO_INET, NFNETLINK_V0, 0};
+  return result;
+}
+
+NftTransaction::NftTransaction(const char* table) : table_(table) {
+  put_boundary(NFNL_MSG_BATCH_BEGIN);
+}
+
+void NftTransaction::put_boundary(uint16_t type) {
+  put_header<nfgenmsg>(requests_.add(type, 0, ++sequence_, 16)) = {AF_UNSPEC, NFNETLINK_V0,
+                                                                   htons(NFNL_SUBSYS_NFTABLES)};
+}
+
+nlmsghdr* NftTransaction::message(uint16_t type, unsigned flags, size_t room) {
+  return put_nft_request(requests_, type, flags, ++sequence_, room);
+}
+
+void NftTransaction::put_table(uint16_t type, unsigned flags) {
+  const auto table = owned(nftnl_table_alloc(), nftnl_table_free);
+  nftnl_table_set_str(table.get(), NFTNL_TABLE_NAME, table_);
+  nftnl_table_nlmsg_build_payload(message(type, flags), table.get());
+}
+
+void NftTransaction::add_table() {
+  put_table(NFT_MSG_NEWTABLE, NLM_F_CREATE);
+}
+
+void NftTransaction::wake_table() {
+  nlmsghdr* request = message(NFT_MSG_NEWTABLE, 0);
+  mnl_attr_put_strz(request, NFTA_TABLE_NAME, table_);
+  mnl_attr_put_u32(request, NFTA_TABLE_FLAGS, 0);
+}
+
+void NftTransaction::remove_table() {
+  put_table(NFT_MSG_DELTABLE, 0);
+}
+
+void NftTransaction::add_chain(const char* name, const std::optional<Hook>& hook) {
+  const auto chain = owned(nftnl_chain_alloc(), nftnl_chain_free);
+  nftnl_chain_set_str(chain.get(), NFTNL_CHAIN_TABLE, table_);
+  nftnl_chain_set_str(chain.get(), NFTNL_CHAIN_NAME, name);
+  if (hook) {
+    nftnl_chain_set_str(chain.get(), NFTNL_CHAIN_TYPE, hook->type);
+    nftnl_chain_set_u32(chain.get(), NFTNL_CHAIN_HOOKNUM, hook->number);
+    nftnl_chain_set_s32(chain.get(), NFTNL_CHAIN_PRIO, hook->priority);
+  }
+  nftnl_chain_nlmsg_build_payload(message(NFT_MSG_NEWCHAIN, NLM_F_CREATE), chain.get());
+}
+
+void NftTransaction::put_set(const char* name, uint32_t flags, uint32_t key_type) {
+  const auto set = named_set(table_, name);
+  nftnl_set_set_u32(set.get(), NFTNL_SET_FLAGS, flags);
+  nftnl_set_set_u32(set.get(), NFTNL_SET_KEY_TYPE, key_type);
+  nftnl_set_set_u32(set.get(), NFTNL_SET_KEY_LEN, sizeof(uint32_t));
+  nftnl_set_set_u32(set.get(), NFTNL_SET_ID, sequence_);
+  const auto notes = owned(nftnl_udata_buf_alloc(16), nftnl_udata_buf_free);
+  nftnl_udata_put_u32(notes.get(), NFTNL_UDATA_SET_KEYBYTEORDER, kHostOrder);
+  nftnl_set_set_data(set.get(), NFTNL_SET_USERDATA, nftnl_udata_buf_data(notes.get()),
+                     nftnl_udata_buf_len(notes.get()));
+  nftnl_set_nlmsg_build_payload(message(NFT_MSG_NEWSET, NLM_F_CREATE), set.get());
+}
+
+void NftTransaction::put_members(uint16_t type, const char* name,
+                                 std::span<const uint32_t> members) {
+  const auto set = named_set(table_, name);
+  for (const uint32_t member : members) {
+    nftnl_set_elem* element = nftnl_set_elem_alloc();
+    if (element == nullptr) {
+      throw std::bad_alloc();
+    }
+    nftnl_set_elem_set(element, NFTNL_SET_ELEM_KEY, &member, sizeof member);
+    nftnl_set_elem_add(set.get(), element);
+  }
+  nftnl_set_elems_nlmsg_build_payload(
+      message(type, members.empty() ? 0 : NLM_F_CREATE, 1024 + 32 * members.size()), set.get());
+}
+
+void NftTransaction::set_interfaces(const char* name, const std::vector<uint32_t>& members) {
+  put_set(name, 0, kInterfaceIndexType);
+  put_members(NFT_MSG_DELSETELEM, name, {});
+  for (size_t start = 0; start < members.size(); start += kMembersPerMessage) {
+    put_members(
+        NFT_MSG_NEWSETELEM, name,
+        std::span(members).subspan(start, std::min(kMembersPerMessage, members.size() - start)));
+  }
+}
+
+void NftTransaction::add_flag(const char* name) {
+  put_set(name, NFT_SET_TIMEOUT | NFT_SET_EVAL, kMarkType);
+}
+
+void NftTransaction::lower_flag(const char* name) {
+  put_members(NFT_MSG_DELSETELEM, name, {});
+}
+
+void NftTransaction::add_rule(const NftRule& rule) {
+  ++rules_;
+  nftnl_rule_nlmsg_build_payload(message(NFT_MSG_NEWRULE, NLM_F_CREATE | NLM_F_APPEND),
+                                 const_cast<nftnl_rule*>(rule.get()));
+}
+
+void NftTransaction::remove_rules() {
+  mnl_attr_put_strz(message(NFT_MSG_DELRULE, 0), NFTA_RULE_TABLE, table_);
+}
+
+int NftTransaction::commit(NetlinkSocket& socket) {
+  put_boundary(NFNL_MSG_BATCH_END);
+  return socket.call(requests_.bytes());
+}
+
+}  // namespace shinar::kernel

@@ -1,0 +1,52 @@
+#pragma once
+
+#include "kernel/netfilter/nft_rule.h"
+#include "kernel/netlink/socket.h"
+
+namespace shinar::kernel {
+
+// Starts a message about the inet family of nftables.
+nlmsghdr* put_nft_request(Requests& requests, uint16_t type, unsigned flags, uint32_t sequence = 0,
+                          size_t room = 1024);
+
+// One transaction on an inet table of nftables: all of it takes effect at once, or none.
+class NftTransaction {
+ public:
+  struct Hook {
+    const char* type;
+    uint32_t number;
+    int priority;
+  };
+
+  explicit NftTransaction(const char* table);
+
+  // Each of these leaves alone what already exists.
+  void add_table();
+  void add_chain(const char* name, const std::optional<Hook>& hook = std::nullopt);
+  // A set of interface indices with exactly these members.
+  void set_interfaces(const char* name, const std::vector<uint32_t>& members);
+  void add_flag(const char* name);
+  void lower_flag(const char* name);
+
+  void add_rule(const NftRule& rule);
+  size_t rules() const { return rules_; }
+  void remove_rules();
+  void wake_table();
+  void remove_table();
+  // Returns 0 or an errno.
+  int commit(NetlinkSocket& socket);
+
+ private:
+  nlmsghdr* message(uint16_t type, unsigned flags, size_t room = 4096);
+  void put_boundary(uint16_t type);
+  void put_table(uint16_t type, unsigned flags);
+  void put_set(const char* name, uint32_t flags, uint32_t key_type);
+  void put_members(uint16_t type, const char* name, std::span<const uint32_t> members);
+
+  const char* table_;
+  Requests requests_;
+  uint32_t sequence_ = 0;
+  size_t rules_ = 0;
+};
+
+}  // namespace shinar::kernel
