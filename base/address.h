@@ -73,6 +73,9 @@ class Prefix {
   uint8_t length_ = 0;
 };
 
+// Destinations that are never routed (RFC 8966 appendix C).
+bool is_martian(const Prefix& prefix);
+
 // What a route leads to (RFC 9079 3). Both prefixes have the same family.
 struct RouteKey {
   Prefix destination;

@@ -43,10 +43,13 @@ class Reader {
   bool empty() const { return rest_.empty(); }
   ByteView rest() const { return rest_; }
 
+  void fail() {
+    ok_ = false;
+    rest_ = {};
+  }
   ByteView take(size_t count) {
     if (count > rest_.size()) {
-      ok_ = false;
-      rest_ = {};
+      fail();
       return {};
     }
     const ByteView taken = rest_.first(count);

@@ -3,31 +3,38 @@
 #include <algorithm>
 #include <cstdint>
 #include <deque>
+#include <vector>
 
 namespace shinar {
 
 // Suppresses one sender's duplicates among packets that are named by a time and a fingerprint. It
-// remembers the latest ones, and refuses whatever is not later than all that it has forgotten.
+// remembers the latest ones. Of the others it keeps the spans of time that they lie in, and refuses
+// whatever falls in one, so no packet is accepted twice however the clock is set.
 class DuplicateFilter {
  public:
   static constexpr size_t kRemembered = 4096;
 
   // Only for an authentic packet. Nothing before `earliest` or from `latest` on is acceptable now.
   bool accept(int64_t time, uint64_t fingerprint, int64_t earliest, int64_t latest) {
-    if (forgotten_ >= latest) {
-      *this = {};  // our clock has been set back
-    }
     while (!seen_.empty() && (seen_.front().first < earliest || seen_.size() >= kRemembered)) {
-      forgotten_ = seen_.front().first;
+      forget(seen_.front().first, latest - earliest);
       seen_.pop_front();
     }
+    // Our clock has been set back.
+    while (!seen_.empty() && seen_.back().first >= latest) {
+      forget(seen_.back().first, latest - earliest);
+      seen_.pop_back();
+    }
+    if (const auto span = span_from(time); span != forgotten_.end() && span->first <= time) {
+      return false;
+    }
     const std::pair packet(time, fingerprint);
-    if (time > forgotten_ && (seen_.empty() || seen_.back() < packet)) {
+    if (seen_.empty() || seen_.back() < packet) {
       seen_.push_back(packet);
       return true;
     }
     const auto place = std::ranges::lower_bound(seen_, packet);
-    if (time <= forgotten_ || (place != seen_.end() && *place == packet)) {
+    if (*place == packet) {
       return false;
     }
     seen_.insert(place, packet);
@@ -42,8 +49,42 @@ class DuplicateFilter {
   }
 
  private:
+  static constexpr size_t kMaxSpans = 8;
+  struct Span {
+    int64_t first;
+    int64_t last;
+  };
+
+  // The first that does not end before that time.
+  std::vector<Span>::iterator span_from(int64_t time) {
+    return forgotten_.empty() || forgotten_.back().last < time
+               ? forgotten_.end()
+               : std::ranges::lower_bound(forgotten_, time, {}, &Span::last);
+  }
+
+  // The gap that a clock's jump leaves is the last to be closed, since time may come back to it.
+  void forget(int64_t time, int64_t least_gap) {
+    const auto next = span_from(time);
+    if (next != forgotten_.end() && next->first - time < least_gap) {
+      next->first = std::min(next->first, time);
+    } else if (next != forgotten_.begin() && time - std::prev(next)->last < least_gap) {
+      std::prev(next)->last = time;
+    } else {
+      forgotten_.insert(next, {time, time});
+    }
+    if (forgotten_.size() > kMaxSpans) {
+      const auto gap_after = [](auto span) { return std::next(span)->first - span->last; };
+      auto closest = forgotten_.begin();
+      for (auto span = closest; std::next(span) != forgotten_.end(); ++span) {
+        closest = gap_after(span) < gap_after(closest) ? span : closest;
+      }
+      closest->last = std::next(closest)->last;
+      forgotten_.erase(std::next(closest));
+    }
+  }
+
   std::deque<std::pair<int64_t, uint64_t>> seen_;  // in order
-  int64_t forgotten_ = INT64_MIN;
+  std::vector<Span> forgotten_;                    // in order
 };
 
 }  // namespace shinar

@@ -38,6 +38,13 @@ class Log {
     }
   }
 
+  // A line that another thread's log has made.
+  void relay(Level level, std::string_view line) const {
+    if (enabled(level)) {
+      sink_(level, line);
+    }
+  }
+
  private:
   struct Topic {
     RateLimit limit;

@@ -35,10 +35,13 @@ class SharedTable {
     const Entry* operator->() const { return &**this; }
     Iterator& operator++() {
       if (++index_ == (*leaf_)->size()) {
-        ++leaf_;
-        index_ = 0;
+        skip_leaf();
       }
       return *this;
+    }
+    void skip_leaf() {
+      ++leaf_;
+      index_ = 0;
     }
     Iterator operator++(int) {
       const Iterator before = *this;
@@ -87,6 +90,39 @@ class SharedTable {
     ++size_;
     if (leaf.size() == kMaxLeafSize) {
       split(place.leaf);
+    }
+  }
+
+  // The value with that key, which is made if there is none. Valid until the next change or copy.
+  template <class Mapped = Value>
+  Mapped& edit(const Key& key) {
+    if (!contains(key)) {
+      put({key, Mapped()});
+    }
+    const Place place = place_of(key);
+    return unshared(place.leaf)[place.index].second;
+  }
+
+  // Calls `visit(key, value, value_before)` for each key outside the leaves that the two maps
+  // share. A value is null where its map lacks the key; the two may be equal.
+  template <class Visitor>
+  void for_each_difference(const SharedTable& before, Visitor visit) const {
+    for (Iterator now = begin(), then = before.begin(); now != end() || then != before.end();) {
+      const bool both = now != end() && then != before.end();
+      if (both && &*now == &*then) {
+        now.skip_leaf();
+        then.skip_leaf();
+      } else if (both && now->first == then->first) {
+        visit(now->first, &now->second, &then->second);
+        ++now;
+        ++then;
+      } else if (both ? now->first < then->first : now != end()) {
+        visit(now->first, &now->second, static_cast<const Value*>(nullptr));
+        ++now;
+      } else {
+        visit(then->first, static_cast<const Value*>(nullptr), &then->second);
+        ++then;
+      }
     }
   }
 

@@ -144,8 +144,7 @@ void Encapsulator::encapsulate(Bytes& out, const InnerPacket& inner, const Trace
   } else if (!plan.ah_by_kernel) {
     headers.add(net::kAuthenticationHeader, ioam::Ah::kSize / 4 - 2).zeros(ioam::Ah::kSize - 2);
   }
-  headers.finish(inner.header.destination.is_v4() ? net::kIpv4Inside : net::kIpv6Inside,
-                 inner.bytes);
+  headers.finish(net::is_ipv4(inner.bytes) ? net::kIpv4Inside : net::kIpv6Inside, inner.bytes);
 }
 
 Bytes Encapsulator::probe(ByteView packet, const RouterId& egress) const {

@@ -1,5 +1,6 @@
 #include "dataplane/exporter.h"
 
+#include "dataplane/limits.h"
 #include "protect/ah.h"
 
 namespace shinar::dataplane {
@@ -75,7 +76,7 @@ bool Exporter::authentic(const ioam::Packet& packet, const protect::Channel& cha
     return false;
   }
   if (fresh) {
-    if (watched_.size() == kMaxWatched) {
+    if (watched_.size() == kMaxWatchedAssociations) {
       watched_.erase(std::ranges::min_element(
           watched_, {}, [](const auto& entry) { return entry.second->expires; }));
     }

@@ -31,8 +31,6 @@ class Exporter {
   const Counts& counts() const { return counts_; }
 
  private:
-  static constexpr size_t kMaxWatched = 256;
-
   std::optional<ioam::DirectExport> request_in(const ioam::Packet& packet, bool at_an_end) const;
   bool admit(Time now);
   Rate rate() const { return {Duration(1s) / records_, static_cast<int>(records_)}; }

@@ -9,10 +9,7 @@ constexpr Duration kProbeInterval = 5s;
 constexpr Duration kAnswerTime = 1s;
 constexpr Duration kFirstRetry = 50ms;
 constexpr int kRoundsPerSearch = 12;
-// With more egresses than this, only those that have had traffic lately are probed.
-constexpr size_t kAlwaysProbed = 32;
 constexpr Duration kIdleTime = 1min;
-constexpr size_t kMaxTunnels = 2 * trust::kMaxReachableRouters;
 constexpr size_t kTunnelsPerTurn = 64;
 // Ethernet, WireGuard, and the least that IPv6 allows.
 constexpr std::array<size_t, 3> kCommonMtus{1500, 1420, 1280};
@@ -149,7 +146,7 @@ void Tunnels::note_narrow_link(const RouterId& egress, size_t mtu, Time now) {
 }
 
 void Tunnels::start_round(const RouterId& egress, Tunnel& tunnel, Time now) {
-  const bool idle = tunnels_.size() > kAlwaysProbed && now - tunnel.last_used > kIdleTime;
+  const bool idle = tunnels_.size() > kMaxPreparedTunnels && now - tunnel.last_used > kIdleTime;
   if (largest_mtu_ == 0 || idle || !locators_.reachable(egress)) {
     tunnel.mtu = 0;
     tunnel.round_ends = tunnel.next_round = kNever;

@@ -19,8 +19,6 @@ struct KeyChoice {
   bool operator==(const KeyChoice&) const = default;
 };
 
-inline constexpr Duration kDefaultSpaoWindow = 2s;
-
 // What a packet is encapsulated in.
 struct TracePlan {
   uint32_t fields = ioam::kDefaultTraceType;

@@ -87,7 +87,6 @@ std::optional<Unsent> Protector::add(const InnerPacket& inner, TracePlan plan, K
     return Unsent::no_key;
   }
   ++count_;
-  sealed.interfaces = inner.interfaces;
   sealed.tag_at = 0;
   keying.spao.algorithm = plan.algorithm;
   if (keying.association != nullptr) {

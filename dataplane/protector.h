@@ -17,7 +17,6 @@ class Protector {
   struct Sealed {
     Bytes bytes;
     bool ah_by_kernel = false;
-    ioam::InterfaceIds interfaces;
     // Where the tag belongs, once the batch has computed it; or 0.
     size_t tag_at = 0;
     Tag tag{};
@@ -32,7 +31,6 @@ class Protector {
                             const Moment& now);
   // The packets since the last call. Associations and keys must not have changed meanwhile.
   std::span<Sealed> finish();
-  size_t waiting() const { return count_; }
 
  private:
   struct Keying {

@@ -1,11 +1,11 @@
 #include "dataplane/trace_receiver.h"
 
+#include "dataplane/limits.h"
 #include "ioam/verify/trace_result.h"
 
 namespace shinar::dataplane {
 namespace {
 
-constexpr Rate kAnswers{1ms, 1000};
 // After a start we meet the others within this time, and they stop using what we have forgotten.
 constexpr Duration kTimeToMeet = 60s;
 constexpr Duration kTimeInFlight = 250ms;
@@ -25,7 +25,7 @@ TraceReceiver::TraceReceiver(const trust::Keyring& keyring, const ioam::NodeSett
       paths_(locators_) {}
 
 bool TraceReceiver::may_answer(const RouterId& ingress, Time now) {
-  return locators_.reachable(ingress) && answers_.take(kAnswers, now);
+  return locators_.reachable(ingress) && answers_.take(kMaxAnswers, now);
 }
 
 TraceReceiver::Reception TraceReceiver::receive_encapsulated(const ioam::Packet& packet,
@@ -61,7 +61,9 @@ TraceReceiver::Reception TraceReceiver::receive_encapsulated(const ioam::Packet&
     slot->record.control = control->type;
     slot->record.nonce = control->nonce;
   }
-  return {.recorded = true, .decapsulate = !control};
+  return {.recorded = true,
+          .decapsulate = !control,
+          .urgent = control && control->type != ioam::ControlType::companion};
 }
 
 void TraceReceiver::receive_probe(const RouterId& ingress, const ioam::Control& probe,
@@ -96,7 +98,9 @@ void TraceReceiver::conclude(ioam::Record& record, Time now) {
   if (record.authentic) {
     freshness_.check(record, now);
   } else if (record.key_missing && too_early(record)) {
-    too_early_ += record.control ? 0 : 1;
+    if (!record.control || record.control == ioam::ControlType::companion) {
+      ++too_early_;
+    }
   } else {
     finish(record);
   }

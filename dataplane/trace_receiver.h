@@ -18,6 +18,7 @@ class TraceReceiver {
   struct Reception {
     bool recorded = false;
     bool decapsulate = true;
+    bool urgent = false;  // its sender waits for the verdict
   };
   Reception receive_encapsulated(const ioam::Packet& packet, const ioam::Arrival& arrival,
                                  ioam::Evidence* slot);

@@ -2,6 +2,19 @@
 #include "dataplane/tunnels.h"
 
 namespace shinar::dataplane {
+namespace {
+
+TracePlan plan_for(ioam::ControlType type, trust::Method method) {
+  TracePlan plan{.hops = ioam::Integrity::kMaxHops, .method = method};
+  // Nobody reads this field in what we send unasked, and some kernels crash on it
+  // (CVE-2026-43083). So an operator can keep it out of the domain.
+  if (type != ioam::ControlType::trace_request) {
+    plan.fields &= ~ioam::kQueueDepthField;
+  }
+  return plan;
+}
+
+}  // namespace
 
 Tunnels::Tunnels(const trust::Keyring& keyring, ioam::Signer& signer,
                  const ioam::NodeSettings& node, const Environment& environment)
@@ -46,34 +59,39 @@ Stamp Tunnels::next_stamp(Tunnel& tunnel, const TracePlan& plan, uint32_t key_id
   return stamp;
 }
 
-bool Tunnels::encapsulate(Bytes& out, const InnerPacket& inner, const TracePlan& plan,
-                          const Moment& now) {
+bool Tunnels::encapsulate_with(uint32_t key_id, Bytes& out, const InnerPacket& inner,
+                               const TracePlan& plan, const Moment& now) {
   Tunnel& tunnel = tunnels_.at(inner.egress);
-  const auto key_id = signer_.key_id_for(plan.method, inner.egress, now.steady);
-  if (!key_id) {
-    return false;
-  }
-  encapsulator_.encapsulate(out, inner, plan, next_stamp(tunnel, plan, *key_id, now.steady),
+  encapsulator_.encapsulate(out, inner, plan, next_stamp(tunnel, plan, key_id, now.steady),
                             now.since_1970);
-  if (plan.method != trust::Method::none && signer_.sign_first(out) != ioam::Signing::done) {
+  if (plan.method == trust::Method::none) {
+    return true;
+  }
+  if (signer_.sign_first(out) != ioam::Signing::done) {
     return false;
   }
-  tunnel.counter += plan.method == trust::Method::none ? 0 : 1;
+  ++tunnel.counter;
   return true;
 }
 
-std::optional<SkipReason> Tunnels::send_traced(const InnerPacket& inner, const TracePlan& plan,
-                                               const Moment& now) {
-  if (!encapsulate(buffer_, inner, plan, now)) {
-    return SkipReason::no_key;
+bool Tunnels::encapsulate(Bytes& out, const InnerPacket& inner, const TracePlan& plan,
+                          const Moment& now) {
+  const auto key_id = signer_.key_id_for(plan.method, inner.egress, now.steady);
+  return key_id && encapsulate_with(*key_id, out, inner, plan, now);
+}
+
+uint64_t Tunnels::last_counter(const RouterId& egress, const TracePlan& plan) const {
+  return plan.method == trust::Method::none ? 0 : tunnels_.at(egress).counter;
+}
+
+void Tunnels::note_traced(const RouterId& egress) {
+  ++tunnels_.at(egress).traced;
+}
+
+void Tunnels::withdraw(const RouterId& egress, uint64_t counter) {
+  if (Tunnel& tunnel = tunnels_.at(egress); counter != 0 && tunnel.counter == counter) {
+    --tunnel.counter;
   }
-  if (!environment_.send(buffer_)) {
-    tunnels_.at(inner.egress).counter -=
-        plan.method == trust::Method::none ? 0 : 1;  // or it would count as lost
-    return SkipReason::send_failed;
-  }
-  observer(buffer_, inner.interfaces, now);
-  return std::nullopt;
 }
 
 const Tunnels::Tunnel& Tunnels::use(const RouterId& egress, Time now) {
@@ -85,47 +103,44 @@ const Tunnels::Tunnel& Tunnels::use(const RouterId& egress, Time now) {
   return tunnel;
 }
 
-std::optional<SkipReason> Tunnels::skip_reason(const InnerPacket& inner, const TracePlan& plan,
-                                               Time now) {
-  if (!locators_.reachable(inner.egress)) {
-    return SkipReason::no_egress;
-  }
-  if (inner.header.hop_limit < kLowestHopLimit) {
-    return SkipReason::hop_limit;
-  }
-  const Tunnel& tunnel = use(inner.egress, now);
+std::optional<SkipReason> Tunnels::skip_reason(const RouterId& egress, size_t size,
+                                               const TracePlan& plan, Time now) {
+  const Tunnel& tunnel = use(egress, now);
   if (tunnel.mtu == 0) {
     return SkipReason::unproven;
   }
-  if (inner.bytes.size() + plan.overhead(node_, keyring_.signs_with_fixed_key()) > tunnel.mtu) {
+  if (size + plan.overhead(node_, keyring_.signs_with_fixed_key()) > tunnel.mtu) {
     return SkipReason::too_big;
   }
   return keys_confirmed(tunnel, plan.method) ? std::nullopt : std::optional(SkipReason::no_key);
 }
 
-std::optional<SkipReason> Tunnels::trace(const InnerPacket& inner, const TracePlan& plan,
-                                         const Moment& now) {
-  auto untraced = skip_reason(inner, plan, now.steady);
-  untraced = untraced ? untraced : send_traced(inner, plan, now);
-  if (!untraced) {
-    ++tunnels_.at(inner.egress).traced;
-  }
-  return untraced;
-}
-
 bool Tunnels::send_signed(const RouterId& egress, const ioam::Control& control,
                           trust::Method method, const ioam::InterfaceIds& interfaces,
                           const Moment& now) {
-  TracePlan plan{.hops = ioam::Integrity::kMaxHops,
-                 .method = keyring_.signs() ? method : trust::Method::none};
-  // Nobody reads the entries of what we send unasked, and some kernels crash on this field
-  // (CVE-2026-43083). So an operator can keep it out of the domain.
-  if (control.type != ioam::ControlType::trace_request) {
-    plan.fields &= ~ioam::kQueueDepthField;
-  }
+  const TracePlan plan = plan_for(control.type, keyring_.signs() ? method : trust::Method::none);
   const Bytes packet =
       ioam::control_packet(locators_.locator, locators_.domain.locator(egress), control);
-  return locators_.reachable(egress) && !send_traced({packet, {}, egress, interfaces}, plan, now);
+  if (!locators_.reachable(egress) ||
+      !encapsulate(buffer_, {packet, {}, egress, interfaces}, plan, now)) {
+    return false;
+  }
+  const bool sent = environment_.send(buffer_);
+  if (!sent) {
+    withdraw(egress, last_counter(egress, plan));
+  }
+  return sent;
+}
+
+bool Tunnels::write_link_probe(Bytes& out, const RouterId& neighbour, uint64_t nonce,
+                               const Moment& now) {
+  const ioam::Control probe{.type = ioam::ControlType::key_probe, .nonce = nonce};
+  const Bytes packet =
+      ioam::control_packet(locators_.locator, locators_.domain.locator(neighbour), probe);
+  const auto key_id = keyring_.issued_key_id(neighbour, now.steady);
+  return key_id && locators_.reachable(neighbour) &&
+         encapsulate_with(*key_id, out, {packet, {}, neighbour},
+                          plan_for(probe.type, trust::Method::chained_mac), now);
 }
 
 bool Tunnels::request_trace(const RouterId& egress, uint64_t nonce,

@@ -2,25 +2,28 @@
 
 #include "base/rate_limit.h"
 #include "dataplane/encapsulator.h"
+#include "dataplane/limits.h"
 #include "ioam/sign/signer.h"
 #include "ioam/wire/control.h"
 
 namespace shinar::dataplane {
 
-// Why a sampled packet went on as it was.
+// Why a sampled packet has had no trace, in it or beside it.
 enum class SkipReason : uint8_t {
   no_egress,
   unproven,
   too_big,
-  new_connection,
-  hop_limit,
   send_failed,
   no_key,
-  an_export
+  an_export,
+  no_route,
+  not_selected,
+  steered,
+  malformed,
 };
-inline constexpr std::array<std::string_view, 8> kSkipReasonNames{
-    "no_egress", "unproven",    "too_big", "new_connection",
-    "hop_limit", "send_failed", "no_key",  "an_export"};
+inline constexpr std::array<std::string_view, 10> kSkipReasonNames{
+    "no_egress", "unproven", "too_big",      "send_failed", "no_key",
+    "an_export", "no_route", "not_selected", "steered",     "malformed"};
 // The whole way to the egress counts as one hop, which would confuse a traceroute.
 inline constexpr uint8_t kLowestHopLimit = 32;
 
@@ -89,16 +92,22 @@ class Tunnels {
   // A link on the way to it takes no more than that.
   void note_narrow_link(const RouterId& egress, size_t mtu, Time now);
 
-  std::optional<SkipReason> trace(const InnerPacket& inner, const TracePlan& plan,
-                                  const Moment& now);
-  // The parts of that, for packets that are protected too. The last two need a reachable egress;
-  // encapsulate() fails for want of a key.
-  std::optional<SkipReason> skip_reason(const InnerPacket& inner, const TracePlan& plan, Time now);
+  // These take an egress that is reachable. encapsulate() fails for want of a key.
+  std::optional<SkipReason> skip_reason(const RouterId& egress, size_t size, const TracePlan& plan,
+                                        Time now);
   const Tunnel& use(const RouterId& egress, Time now);
-  bool encapsulate(Bytes& out, const InnerPacket& inner, const TracePlan& plan, const Moment& now);
-  // Sees each packet that trace() has sent.
-  std::function<void(ByteView, const ioam::InterfaceIds&, const Moment&)> observer =
-      [](ByteView, const ioam::InterfaceIds&, const Moment&) {};
+  [[nodiscard]] bool encapsulate(Bytes& out, const InnerPacket& inner, const TracePlan& plan,
+                                 const Moment& now);
+  // The number of the packet that it has just made by that plan; 0 if that has none.
+  uint64_t last_counter(const RouterId& egress, const TracePlan& plan) const;
+  // What has become of a trace. The number of one that was not sent is used again if it is the
+  // latest, or the egress would count it as lost.
+  void note_traced(const RouterId& egress);
+  void withdraw(const RouterId& egress, uint64_t counter);
+
+  // A key probe with a key that the neighbour has issued. Returns whether there is one.
+  [[nodiscard]] bool write_link_probe(Bytes& out, const RouterId& neighbour, uint64_t nonce,
+                                      const Moment& now);
   // Returns whether it was sent.
   bool request_trace(const RouterId& egress, uint64_t nonce, const ioam::InterfaceIds& interfaces,
                      const Moment& now);
@@ -113,14 +122,14 @@ class Tunnels {
   const std::map<RouterId, Tunnel>& tunnels() const { return tunnels_; }
 
  private:
-  // ingress.cc
-  std::optional<SkipReason> send_traced(const InnerPacket& inner, const TracePlan& plan,
-                                        const Moment& now);
+  // tunnels.cc
+  bool encapsulate_with(uint32_t key_id, Bytes& out, const InnerPacket& inner,
+                        const TracePlan& plan, const Moment& now);
   Gmac::Nonce next_nonce(Tunnel& tunnel, uint32_t key_id) const;
   bool send_signed(const RouterId& egress, const ioam::Control& control, trust::Method method,
                    const ioam::InterfaceIds& interfaces, const Moment& now);
   Stamp next_stamp(Tunnel& tunnel, const TracePlan& plan, uint32_t key_id, Time now) const;
-  // probing.cc
+  // path_mtu.cc
   bool keys_confirmed(const Tunnel& tunnel, trust::Method method) const;
   void probe_keys_by(Tunnel& tunnel, Time when);
   void probe_keys(const RouterId& egress, Tunnel& tunnel, Time now);

@@ -188,6 +188,12 @@ bool PathManager::send(PathState& state, const InnerPacket& inner, const Moment&
   return true;
 }
 
+void PathManager::note_unsent(uint64_t path_id) {
+  if (const auto found = by_path_id_.find(path_id); found != by_path_id_.end()) {
+    --found->second->sent;
+  }
+}
+
 void PathManager::penalise(PathState& state, size_t hop, bool bar, std::string_view why, Time now) {
   const auto& steps = state.path->steps;
   const RouterId& from = hop > 0 ? steps[hop - 1].router : own_.router;
@@ -233,9 +239,9 @@ Time PathManager::watch(PathState& state, WorkBudget& budget, const Moment& now)
   if (state.silent_since == kNever) {
     return kNever;
   }
-  const Time patience = state.silent_since + kSilenceBeforeMoving + 2 * state.round_trip;
+  const Time timeout = state.silent_since + kSilenceBeforeMoving + 2 * state.round_trip;
   const std::span<const Step> steps = state.path->steps;
-  if (patience <= now.steady) {
+  if (timeout <= now.steady) {
     state.silent_since = kNever;
     penalise(state, state.hops_answering, false, "silence", now.steady);
     return now.steady;
@@ -251,7 +257,7 @@ Time PathManager::watch(PathState& state, WorkBudget& budget, const Moment& now)
       }
     }
   }
-  return std::min(patience, state.next_probe);
+  return std::min(timeout, state.next_probe);
 }
 
 Time PathManager::advance(const Moment& now) {

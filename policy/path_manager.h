@@ -46,6 +46,8 @@ class PathManager {
   }
   // The state must have a path. Returns false if a key is missing.
   bool send(PathState& state, const InnerPacket& inner, const Moment& now);
+  // A packet that send() has passed on could not be sent.
+  void note_unsent(uint64_t path_id);
   bool take_reply(const Routed& reply, Time now);
   // Call when our own links or the keys have changed.
   void reconsider() { stale_ = true; }

@@ -1,6 +1,5 @@
 #include "policy/statement.h"
 
-#include "base/error.h"
 #include "crypto/hash.h"
 
 namespace shinar::policy {
@@ -13,7 +12,7 @@ template <class ReadOne>
 void read_list(Reader& in, size_t most, ReadOne read_one) {
   const size_t count = in.u16();
   if (count > most) {
-    throw Error("it has a list of more than {} entries", most);
+    in.fail();
   }
   for (size_t index = 0; index < count && in.ok(); ++index) {
     read_one();
@@ -69,11 +68,11 @@ Bytes Statement::sign(const Ed25519& key) const {
   return bytes;
 }
 
-Statement Statement::open(ByteView bytes, const Ed25519& key) {
+Result<Statement> Statement::open(ByteView bytes, const Ed25519& key) {
   const auto body = signed_body(bytes, kStatementPurpose, key);
   Reader in(body.value_or(ByteView()));
   if (in.u8() != kStatementVersion) {
-    throw Error("{}", body ? "its version is not 1" : "its signature is wrong");
+    return Result<Statement>::failure(body ? "its version is not 1" : "its signature is wrong");
   }
   Statement result;
   in.read(result.router.bytes);
@@ -87,7 +86,9 @@ Statement Statement::open(ByteView bytes, const Ed25519& key) {
   });
   result.setup = {read_text(in), read_text(in), read_text(in)};
   read_list(in, kMaxComponents, [&] {
-    result.setup.add({read_text(in), read_text(in), read_text(in), read_text(in)});
+    if (result.setup.try_add({read_text(in), read_text(in), read_text(in), read_text(in)})) {
+      in.fail();
+    }
   });
   read_list(in, kMaxOffers, [&] { result.offers.push_back({in.u16(), in.u16(), in.u16()}); });
   read_list(in, kMaxOffers, [&] {
@@ -103,9 +104,9 @@ Statement Statement::open(ByteView bytes, const Ed25519& key) {
     return offer.index == 0 || !result.meanings.contains(offer.index);
   };
   if (!in.ok() || !in.empty() || std::ranges::any_of(result.offers, meaningless)) {
-    throw Error("it is malformed");
+    return Result<Statement>::failure("it is malformed");
   }
-  return result;
+  return {std::move(result)};
 }
 
 Digest digest_of(ByteView statement) {

@@ -3,6 +3,7 @@
 #include <map>
 #include <optional>
 
+#include "base/result.h"
 #include "base/router_id.h"
 #include "policy/language/setup.h"
 #include "policy/signed.h"
@@ -55,8 +56,7 @@ struct Statement {
   std::string endorsement;
 
   Bytes sign(const Ed25519& key) const;
-  // Throws unless it is well formed and signed by that key.
-  static Statement open(ByteView bytes, const Ed25519& key);
+  static Result<Statement> open(ByteView bytes, const Ed25519& key);
 };
 
 Digest digest_of(ByteView statement);

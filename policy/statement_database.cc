@@ -1,6 +1,6 @@
 #include "policy/statement_database.h"
 
-#include "base/error.h"
+#include <fmt/format.h>
 
 namespace shinar::policy {
 namespace {
@@ -11,20 +11,23 @@ constexpr size_t kBytesPerStep = 64;  // of a formula that is copied or compared
 constexpr size_t kMaxIdsEver = 2 * kMaxOffers;
 
 // FABRID 4.3: an id keeps its policy for good, and an index while a statement with it is valid.
-void refuse_redefinitions(const StatementDatabase::Entry& known, const Statement& fresh) {
+std::optional<std::string> find_redefinition(const StatementDatabase::Entry& known,
+                                             const Statement& fresh) {
   for (const auto& [id, text] : fresh.definitions) {
     const auto old = known.defined.find(id);
     if (old != known.defined.end() ? old->second != digest_of(bytes_of(text))
                                    : known.defined.size() >= kMaxIdsEver) {
-      throw Error("it redefines its policy {}, or has had too many", id);
+      return fmt::format("it redefines its policy {}, or has had too many", id);
     }
   }
   for (const auto& [index, id] : fresh.meanings) {
     const auto old = known.statement.meanings.find(index);
     if (known.valid && old != known.statement.meanings.end() && old->second != id) {
-      throw Error("it gives index {} another policy while its last statement is valid", index);
+      return fmt::format("it gives index {} another policy while its last statement is valid",
+                         index);
     }
   }
+  return std::nullopt;
 }
 
 }  // namespace
@@ -48,28 +51,30 @@ void StatementDatabase::configure(Trust trust, Duration now) {
   advance(now);
 }
 
-void StatementDatabase::accept(const RouterId& router, const Ed25519& key, ByteView bytes,
-                               Duration now) {
-  Statement statement = Statement::open(bytes, key);
+std::optional<std::string> StatementDatabase::accept(const RouterId& router, const Ed25519& key,
+                                                     ByteView bytes, Duration now) {
+  Result<Statement> opened = Statement::open(bytes, key);
+  if (!opened.value) {
+    return opened.reason;
+  }
+  Statement& statement = *opened.value;
   if (statement.router != router) {
-    throw Error("it is about router {}", statement.router.text());
+    return fmt::format("it is about router {}", statement.router.text());
   }
   if (!statement.validity.covers(now)) {
-    throw Error("it is not valid now; one of the two clocks is wrong");
+    return "it is not valid now; one of the two clocks is wrong";
   }
   const auto known = entries_.find(router);
   const size_t total = bytes_ + bytes.size() - (known != entries_.end() ? known->second.size : 0);
   if (total > kMaxBytes) {
-    throw Error("the statements would exceed {} MiB", kMaxBytes >> 20);
+    return fmt::format("the statements would exceed {} MiB", kMaxBytes >> 20);
   }
   if (known != entries_.end()) {
-    try {
-      refuse_redefinitions(known->second, statement);
-    } catch (const Error&) {
+    if (auto refusal = find_redefinition(known->second, statement)) {
       // Its own word is that the old statement no longer holds.
       known->second.statement.links.clear();
       ++revision_;
-      throw;
+      return refusal;
     }
   }
   Entry& entry = entries_[router];
@@ -84,6 +89,7 @@ void StatementDatabase::accept(const RouterId& router, const Ed25519& key, ByteV
   bytes_ = total;
   ++revision_;
   advance(now);
+  return std::nullopt;
 }
 
 void StatementDatabase::advance(Duration now) {
@@ -117,7 +123,8 @@ void StatementDatabase::compare_next_offer(const Entry& entry, const Policy& pol
   if (text != texts.end()) {
     const size_t allowed = kWorkPerStatement - judgement.containment_work;
     size_t left = allowed;
-    enough = containment_.implies(text->second, policy, entry.attested, left);
+    enough = containment_.implies(text->second, policy,
+                                  {entry.attested, !statement.endorsement.empty()}, left);
     judgement.containment_work += allowed - left;
     budget.spend(allowed - left + (text->second.size() + policy.text.size()) / kBytesPerStep);
   }

@@ -55,8 +55,9 @@ class StatementDatabase {
   explicit StatementDatabase(trust::Certificate authority) : authority_(std::move(authority)) {}
 
   void configure(Trust trust, Duration now);
-  // Throws an Error that says why it is refused.
-  void accept(const RouterId& router, const Ed25519& key, ByteView bytes, Duration now);
+  // Returns why it is refused, if it is.
+  [[nodiscard]] std::optional<std::string> accept(const RouterId& router, const Ed25519& key,
+                                                  ByteView bytes, Duration now);
   // Follows the validity periods.
   void advance(Duration now);
 

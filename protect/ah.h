@@ -19,10 +19,4 @@ inline uint64_t extend_sequence(uint64_t low, uint64_t highest, unsigned bits = 
   return ahead < span / 2 || highest + ahead < span ? highest + ahead : highest + ahead - span;
 }
 
-// Puts a Segment Routing Header of the same size in its place, by which the kernel decapsulates it.
-void replace_ah(std::span<uint8_t> bytes, const ioam::Packet& packet);
-// The same with no other header, and with that flow label. Returns the shorter packet.
-std::span<uint8_t> rewrap(std::span<uint8_t> bytes, const ioam::Packet& packet,
-                          uint32_t flow_label);
-
 }  // namespace shinar::protect

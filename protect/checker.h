@@ -1,11 +1,12 @@
 #pragma once
 
 #include "base/duplicate_filter.h"
-#include "dataplane/plan.h"
 #include "protect/inbound.h"
 #include "protect/spao_keys.h"
 
 namespace shinar::protect {
+
+inline constexpr Duration kDefaultSpaoWindow = 2s;
 
 // Why a packet for a protected destination has been dropped.
 enum class Refusal : uint8_t {
@@ -16,10 +17,12 @@ enum class Refusal : uint8_t {
   clock,
   starting,
   wrong_sender,
-  malformed
+  malformed,
+  congested,  // it has a congestion mark, and what is inside cannot take one
 };
-inline constexpr std::array<std::string_view, 8> kRefusalNames{
-    "forged", "replayed", "bare", "unknown_key", "clock", "starting", "wrong_sender", "malformed"};
+inline constexpr std::array<std::string_view, 9> kRefusalNames{
+    "forged",   "replayed",     "bare",      "unknown_key", "clock",
+    "starting", "wrong_sender", "malformed", "congested"};
 
 // Checks the AH and SPAO of packets for our locator, a batch at a time.
 class Checker {
@@ -66,7 +69,7 @@ class Checker {
   Inbound& inbound_;
   SpaoKeys spao_keys_;
   Time started_;
-  Duration window_ = dataplane::kDefaultSpaoWindow;
+  Duration window_ = kDefaultSpaoWindow;
   MacBatch macs_;
   SpaoAuthenticator authenticator_;
   SpaoCovered covered_;

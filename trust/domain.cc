@@ -25,6 +25,11 @@ uint32_t derived_node_id(const RouterId& router) {
   return static_cast<uint32_t>(router.number() % kLargestPrimeOf24Bits);
 }
 
+uint32_t node_id_of(const RouterId& router, const NodeIds& given) {
+  const auto found = given.find(router);
+  return found == given.end() ? derived_node_id(router) : found->second;
+}
+
 uint64_t wide_node_id(const RouterId& router) {
   constexpr uint64_t kLow56Bits = UINT64_MAX >> 8;
   return router.number() & kLow56Bits;
@@ -90,8 +95,7 @@ const MacKey* LocatorTable::key(const RouterId& router) const {
 }
 
 uint32_t LocatorTable::node_id(const RouterId& router) const {
-  const auto given = given_node_ids_.find(router);
-  return given == given_node_ids_.end() ? derived_node_id(router) : given->second;
+  return node_id_of(router, given_node_ids_);
 }
 
 std::optional<RouterId> LocatorTable::router(uint32_t node_id) const {

@@ -40,6 +40,8 @@ using FixedKeys = SharedTable<RouterId, KeyEntry>;
 using NumberedRouter = std::pair<uint32_t, RouterId>;  // its node id first
 
 uint32_t derived_node_id(const RouterId& router);
+// The one that it has been given, or else the derived one.
+uint32_t node_id_of(const RouterId& router, const NodeIds& given);
 uint64_t wide_node_id(const RouterId& router);
 // The routers that have keys, sorted.
 std::vector<NumberedRouter> index_by_node_id(const NodeIds& given, const FixedKeys& keys);

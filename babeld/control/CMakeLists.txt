@@ -1,5 +1,5 @@
 shinar_library(shinar_control USES shinar_protocol shinar_kernel shinar_conf
-               BEYOND_ROUTING "local/json_answers|data_plane/")
+               BEYOND_ROUTING data_plane/)
 if(NOT SHINAR_ROUTING_ONLY)
   target_link_libraries(shinar_control PUBLIC shinar_datapath)
 endif()

@@ -37,7 +37,9 @@ Daemon::Daemon(const conf::CommandLine& command_line, conf::Configuration config
       checker_(loop_, router_.redistribution(), monitor_, log_),
       bypass_(router_.node(), router_.fib(), router_.redistribution().uplinks()),
       interfaces_(configuration_, monitor_, router_.links(), socket_, sysctls_, log_),
-      datapath_({loop_, router_, configuration_, interfaces_, state_, log_}),
+      datapath_host_({loop_, router_, configuration_, interfaces_, state_, log_}),
+      datapath_(datapath_host_),
+      data_plane_requests_(datapath_, router_.node()),
       server_(
           loop_, router_,
           [this](conf::Words& words, bool writable) { return handle_request(words, writable); }),
@@ -73,7 +75,7 @@ Daemon::Daemon(const conf::CommandLine& command_line, conf::Configuration config
   }
   start_routing(monotonic_now());
   datapath_.start();
-  datapath_.configure(monotonic_now());
+  datapath_.follow_configuration(monotonic_now());
 }
 
 Daemon::Identity Daemon::find_identity() {

@@ -16,7 +16,7 @@
 #ifdef SHINAR_ROUTING_ONLY
 #include "babeld/daemon/no_datapath.h"
 #else
-#include "babeld/datapath/datapath.h"
+#include "babeld/daemon/with_datapath.h"
 #endif
 
 namespace shinar {
@@ -84,7 +84,9 @@ class Daemon {
   UplinkChecker checker_;
   Bypass bypass_;
   InterfaceManager interfaces_;
+  DaemonAsHost datapath_host_;
   Datapath datapath_;
+  DataPlaneRequests data_plane_requests_;
   LocalServer server_;
   Reloader reloader_;
   ubus::Connection ubus_;

@@ -57,6 +57,9 @@ class InterfaceManager {
   std::vector<std::string> configured_names(const std::string& name) const;
   // Rises when an interface comes or goes, or its link or its IOAM options change.
   uint64_t revision() const { return revision_; }
+  const std::map<uint32_t, kernel::Link>& kernel_links() const { return monitor_.links(); }
+  // Whether an `interface` statement names it.
+  bool covers(const kernel::Link& link) const { return statements_.covers(link); }
 
  private:
   struct Managed {

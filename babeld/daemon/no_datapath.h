@@ -5,7 +5,10 @@
 
 namespace shinar {
 
-// Takes the place of ioam/datapath.h in a routing-only build.
+// These take the place of with_datapath.h in a routing-only build.
+using DaemonAsHost = DaemonParts;
+
+// There is nothing to start or stop.
 class Datapath {
  public:
   explicit Datapath(const DaemonParts& daemon) : daemon_(daemon) {}
@@ -18,18 +21,27 @@ class Datapath {
     }
   }
   static void start() {}
-  static void prepare(const conf::Configuration& /*wanted*/) {}
-  static void configure(Time /*now*/) {}
+  static void reconfigure(const conf::Configuration& /*wanted*/) {}
+  static void follow_configuration(Time /*now*/) {}
   static void note_interfaces_changed() {}
   static void invalidate_locator() {}
   static Time advance(const SlotSet& /*changed*/, Time /*now*/) { return kNever; }
   static void leave_in_place() {}
 
   static bool moves_locator(const conf::Configuration& /*wanted*/) { return false; }
-  static bool has_policy() { return false; }
   static std::string state() { return "off"; }
-  static Answer report(std::string_view /*topic*/, Time /*now*/) { refuse(); }
-  static Answer judge(const std::string& /*policy*/) { refuse(); }
+
+ private:
+  const DaemonParts& daemon_;
+};
+
+// Refuses every request.
+class DataPlaneRequests {
+ public:
+  DataPlaneRequests(const Datapath& /*datapath*/, const Node& /*node*/) {}
+
+  static Reply report(std::string_view /*topic*/) { refuse(); }
+  static Reply judge(const std::string& /*policy*/) { refuse(); }
   static Reply trace(conf::Words& /*words*/) { refuse(); }
   static Reply follow(conf::Words& /*words*/, bool /*exports*/) { refuse(); }
 
@@ -37,8 +49,10 @@ class Datapath {
   [[noreturn]] static void refuse() {
     throw Error("IOAM is not running: this is a routing-only build");
   }
-
-  DaemonParts daemon_;
 };
+
+inline bool has_policy(const conf::Configuration& /*configuration*/) {
+  return false;
+}
 
 }  // namespace shinar

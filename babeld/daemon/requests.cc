@@ -44,7 +44,7 @@ Reply Daemon::show(conf::Words& words) {
   const std::string wish(topic == "policy" ? words.take("a policy") : "");
   words.finish();
   if (topic == "policy") {
-    return {datapath_.judge(wish)};
+    return data_plane_requests_.judge(wish);
   }
   const Node& node = router_.node();
   const Time now = monotonic_now();
@@ -57,7 +57,7 @@ Reply Daemon::show(conf::Words& words) {
                      .add("longest_turn_ms", to_seconds(loop_.longest_turn()) * 1000)
                      .add("reloads", reloader_.reloads())
                      .add("ioam", datapath_.state())
-                     .add("policy", datapath_.has_policy())
+                     .add("policy", has_policy(configuration_))
                      .add("uplinks", uplink_rows(bypass_, monitor_))
                      .add("pid", getpid())
                      .add("uptime", (now - started_) / 1s)
@@ -66,7 +66,7 @@ Reply Daemon::show(conf::Words& words) {
   }
   if (topic == "ioam" || topic == "paths" || topic == "verdicts" || topic == "keys" ||
       topic == "protection" || topic == "steering") {
-    return {datapath_.report(topic, now)};
+    return data_plane_requests_.report(topic);
   }
   const InterfaceTrouble trouble = std::bind_front(&InterfaceManager::trouble, &interfaces_);
   if (topic == "interfaces") {
@@ -116,7 +116,7 @@ Reply Daemon::handle_request(conf::Words& words, bool writable) {
     return {};
   }
   if (const bool exports = words.accept("exports"); exports || words.accept("traces")) {
-    return with_reason([&] { return datapath_.follow(words, exports); });
+    return with_reason([&] { return data_plane_requests_.follow(words, exports); });
   }
   if (words.accept("show")) {
     return with_reason([&] { return show(words); });
@@ -127,7 +127,7 @@ Reply Daemon::handle_request(conf::Words& words, bool writable) {
     return {.status = ours ? why : "bad"};
   }
   if (words.accept("trace")) {
-    return with_reason([&] { return datapath_.trace(words); });
+    return with_reason([&] { return data_plane_requests_.trace(words); });
   }
   if (words.accept("apply")) {
     return with_reason([&] { return change(words); });
@@ -181,7 +181,7 @@ void Daemon::apply(conf::Configuration& wanted) {
   if (wanted.log_file != configuration_.log_file || wanted.syslog != configuration_.syslog) {
     log_destination = LogOutput::open(wanted, LogOutput::UnreadFifo::refuse);
   }
-  datapath_.prepare(wanted);
+  datapath_.reconfigure(wanted);
 
   const Time now = monotonic_now();
   if (log_destination) {
@@ -217,7 +217,7 @@ void Daemon::put_in_effect(Time now) {
   router_.configure(configuration_.router, now);
   socket_.set_receive_buffer(configuration_.protocol_buffer_size);
   interfaces_.update_all(now);
-  datapath_.configure(now);
+  datapath_.follow_configuration(now);
 }
 
 }  // namespace shinar

@@ -1,39 +1,31 @@
 #pragma once
 
-#include "babeld/datapath/kernel_state.h"
+#include "dataplane/associations.h"
 #include "kernel/offload/xfrm.h"
-#include "protect/association.h"
 
 namespace shinar {
 
-// Hands AH associations to the kernel, if it has AH and a tunnel device to decapsulate with.
+// Hands AH associations to the kernel. It belongs to the data plane's thread.
 class KernelAh {
  public:
-  KernelAh(const trust::LocatorTable& locators, KernelState& kernel_state)
-      : locators_(locators), kernel_state_(kernel_state) {}
-
-  // Associations that the kernel has stay there until they end.
-  void allow(bool allowed) { allowed_ = allowed; }
-  // Finds out on the first call.
-  bool usable();
-  bool in_use() const { return allowed_ && works_ == true; }
-  void follow(protect::Association& association, bool present);
-
+  // Once the kernel is known to have AH. The socket is used by nobody else from then on.
+  void use(kernel::Xfrm& xfrm) { xfrm_ = &xfrm; }
+  // An association that the kernel has stays there until it ends.
+  void follow(const dataplane::Node& node, protect::Association& association, bool present);
   // An IKE daemon may flush all states. Their counters are gone, so they cannot be put back.
-  bool lost(const protect::Association& association);
-  kernel::Xfrm::Counts counts(const protect::Association& association);
+  void end_lost(const dataplane::Node& node, dataplane::Associations& associations, Time now);
+
+  kernel::Xfrm::Counts counts(const dataplane::Node& node, const protect::Association& association);
   // Of the inbound ones that have ended.
   const kernel::Xfrm::Counts& past_counts() const { return past_; }
+  // The highest that have been reported. An association that ends during a report is missed by
+  // it, but counters must never go back.
+  kernel::Xfrm::Counts reported;
 
  private:
-  kernel::Xfrm::State state_of(const protect::Association& association) const;
-  bool probe();
-
-  const trust::LocatorTable& locators_;
-  KernelState& kernel_state_;
-  bool allowed_ = true;
-  std::optional<bool> works_;
+  kernel::Xfrm* xfrm_ = nullptr;
   kernel::Xfrm::Counts past_;
+  size_t checked_ = 0;  // in the round that is under way
 };
 
 }  // namespace shinar

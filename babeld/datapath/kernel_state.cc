@@ -1,7 +1,5 @@
 #include "babeld/datapath/kernel_state.h"
 
-#include <fcntl.h>
-
 #include "base/clock.h"
 #include "base/error.h"
 #include "base/text.h"
@@ -28,7 +26,7 @@ void require(int error, std::string_view what) {
 
 }  // namespace
 
-KernelState::KernelState(StateFile& state, Log& log) : state_(state), log_(log), sysctls_(log) {
+KernelState::KernelState(DatapathHost& host) : host_(host), log_(host.log), sysctls_(host.log) {
   read_journal();
 }
 
@@ -45,22 +43,18 @@ KernelState::~KernelState() {
   if (tunnel_device_) {
     tunnelling_.remove_tunnel_device();
   }
-  remove_return_paths();
-  if (owns_qdisc_) {
-    return_path_.remove_qdisc();
-  }
-  // The guards go last.
+  set_delivery(false);
   sysctls_.restore_all();
   remove_node();
   if (locator_) {
     tunnelling_.remove_locator(*locator_, kLocatorLength);
   }
-  steering_.remove();
-  state_.store_journal("");
+  table_.remove();  // last, so that the edge stays closed while the kernel still decapsulates
+  host_.store_journal("");
 }
 
 void KernelState::read_journal() {
-  const std::string text = state_.read_journal();
+  const std::string text = host_.read_journal();
   const auto lines = split(text, '\n');
   if (lines.empty() || lines.front() != kJournalHeader) {
     return;
@@ -80,7 +74,7 @@ void KernelState::read_journal() {
     } else if (words[0] == "xfrm") {
       xfrm();
     } else if (words[0] == "filters") {
-      return_path_.remove_filters();
+      filters_.remove_filters();
     } else if (words[0] == "qdisc") {
       owns_qdisc_ = true;
     } else if (words[0] == "unwrapper") {
@@ -104,16 +98,13 @@ void KernelState::write_journal() {
   text += owns_qdisc_ ? "qdisc\n" : "";
   text += has_filters_ ? "filters\n" : "";
   text += xfrm_ ? "xfrm\n" : "";
-  for (const Address& segment : segments_) {
-    text += fmt::format("segment {}\n", segment.text());
-  }
   for (const auto& [mark, encapsulation] : encapsulations_) {
     text += fmt::format("encapsulation {} {}\n", mark, encapsulation.destination.text());
   }
   for (const auto& [name, original] : sysctls_.originals()) {
     text += fmt::format("sysctl {} {}\n", name, original);
   }
-  state_.store_journal(text);
+  host_.store_journal(text);
 }
 
 void KernelState::remove_node() {
@@ -125,9 +116,10 @@ void KernelState::remove_node() {
   }
 }
 
-void KernelState::reconcile(const trust::LocatorTable& locators, const ioam::NodeSettings& node) {
-  const uint16_t id = locators.domain.namespace_id;
-  const int error = ioam6_.add_namespace(id, node.namespace_data, locators.self.number());
+void KernelState::reconcile(const trust::Domain& domain, const RouterId& self) {
+  const uint16_t id = domain.namespace_id;
+  const ioam::NodeSettings& node = *node_;
+  const int error = ioam6_.add_namespace(id, node.namespace_data, self.number());
   require(error, "the IOAM namespace");
   if (error == 0 && node.schema) {
     require(ioam6_.add_schema(id, *node.schema, node.snapshot), "the IOAM schema");
@@ -135,7 +127,7 @@ void KernelState::reconcile(const trust::LocatorTable& locators, const ioam::Nod
   // Asking takes the kernel's one lock for links, which a driver may hold for longer than a
   // heartbeat.
   if (locator_invalid_) {
-    require(tunnelling_.add_locator(locators.locator, kLocatorLength), "the locator");
+    require(tunnelling_.add_locator(*locator_, kLocatorLength), "the locator");
     locator_invalid_ = false;
   }
   if (tunnel_device_held_ && if_nametoindex(kernel::kTunnelDevice) == 0) {
@@ -143,6 +135,13 @@ void KernelState::reconcile(const trust::LocatorTable& locators, const ioam::Nod
     hold_tunnel_device();
   }
   sysctls_.check(kernel::rp_filter_of(kernel::kTunnelDevice));
+  if (const uint64_t strays = has_filters_ ? table_.take_strays() : 0) {
+    strays_ += strays;
+    log_.write(Level::warning, "protection",
+               "decapsulated packets are lost: our tc filters on lo are gone, or another comes "
+               "first; adding them again");
+    add_filters();
+  }
 }
 
 // No verdict depends on the wide node id, so the data plane runs whether the kernel takes it or
@@ -157,33 +156,54 @@ void KernelState::set_wide_node_id(uint64_t id) {
   }
 }
 
-void KernelState::set_node(const trust::LocatorTable& locators, const ioam::NodeSettings& node) {
-  if (locator_ && locator_ != locators.locator) {
+// The kernel cannot change a namespace or a schema in place. Ours may be there with no journal,
+// and then the namespace has our router-id as its wide data.
+void KernelState::claim_node(uint16_t namespace_id, const RouterId& self,
+                             const ioam::NodeSettings& node) {
+  const auto existing = ioam6_.find_namespace(namespace_id);
+  if (existing && namespace_id_ != namespace_id && existing->wide_data != self.number()) {
+    throw Error(
+        "the kernel already has an IOAM namespace {}; remove it, or give ioam-domain another",
+        namespace_id);
+  }
+  if (node.schema && node.schema != schema_ && !(existing && existing->schema == node.schema) &&
+      ioam6_.has_schema(*node.schema)) {
+    throw Error(
+        "the kernel already has an IOAM schema {}; remove it, or give ioam-snapshot another",
+        *node.schema);
+  }
+  remove_node();
+  namespace_id_ = namespace_id;
+  schema_ = node.schema;
+  remove_node();
+  node_ = node;
+}
+
+void KernelState::set_node(const trust::Domain& domain, const RouterId& self,
+                           const conf::IoamSettings& settings) {
+  if (node_ != settings.node) {
+    claim_node(domain.namespace_id, self, settings.node);
+  }
+  const Address locator = domain.locator(self);
+  if (locator_ && locator_ != locator) {
     set_tunnel_device(false);
     tunnelling_.remove_locator(*locator_, kLocatorLength);
   }
-  locator_invalid_ |= std::exchange(locator_, locators.locator) != locators.locator;
-  if (node_ != node) {
-    // The kernel cannot change either in place; they may also be there with no journal.
-    remove_node();
-    namespace_id_ = locators.domain.namespace_id;
-    schema_ = node.schema;
-    remove_node();
-    node_ = node;
-  }
+  locator_invalid_ |= std::exchange(locator_, locator) != locator;
   sysctls_.check_all();
-  set_wide_node_id(trust::wide_node_id(locators.self));
-  const bool set = sysctls_.set("ipv6/ioam6_id", std::to_string(locators.node_id(locators.self))) &&
-                   sysctls_.set(sysctl_of("all", "seg6_enabled"), "1");
+  set_wide_node_id(trust::wide_node_id(self));
+  const bool set =
+      sysctls_.set("ipv6/ioam6_id", std::to_string(trust::node_id_of(self, settings.node_ids))) &&
+      sysctls_.set(sysctl_of("all", "seg6_enabled"), "1");
   write_journal();
   if (!set) {
     throw Error("cannot set the sysctls for IOAM; the log says which");
   }
-  reconcile(locators, node);
+  reconcile(domain, self);
 }
 
-void KernelState::steer(const kernel::SteeringPlan& plan) {
-  require(steering_.install(plan), "the nftables rules");
+void KernelState::install(const kernel::IoamPlan& plan) {
+  require(table_.install(plan), "the nftables rules");
 }
 
 void KernelState::release_inherited(const Members& members) {
@@ -205,6 +225,9 @@ void KernelState::set_members(Members members) {
   }
   for (const auto& [ifindex, old] : members_) {
     const auto kept = members.find(ifindex);
+    if (kept == members.end() && has_filters_) {
+      filters_.remove_filter(ifindex);
+    }
     for (const std::string_view setting : kSettingsOfAMember) {
       if (kept == members.end()) {
         sysctls_.restore_later(sysctl_of(old.name, setting));
@@ -214,15 +237,12 @@ void KernelState::set_members(Members members) {
     }
   }
   for (const auto& [ifindex, wanted] : members) {
-    if (member(ifindex) != wanted) {
+    if (const auto known = members_.find(ifindex);
+        known == members_.end() || known->second != wanted) {
       unprepared_.insert(ifindex);
     }
   }
-  if (!std::ranges::all_of(returning_, [&](uint32_t each) { return members.contains(each); })) {
-    remove_return_paths();
-  }
   members_ = std::move(members);
-  switches_.clear();
   advance(monotonic_now());
 }
 
@@ -233,7 +253,11 @@ void KernelState::prepare_some_members() {
     if (member == members_.end()) {
       continue;
     }
-    const Member& wanted = member->second;
+    const auto& [ifindex, wanted] = *member;
+    if (delivers()) {
+      const int error = filters_.add_filter(ifindex);
+      note_delivery_error(error == ENODEV ? 0 : error);
+    }
     for (const std::string_view setting : kSettingsOfAMember) {
       sysctls_.set_later(sysctl_of(wanted.name, setting),
                          setting.ends_with("enabled") ? "1" : std::to_string(*wanted.id));
@@ -254,28 +278,10 @@ Time KernelState::advance(Time now) {
   return sysctls_.deadline();
 }
 
-bool KernelState::ioam_enabled(uint32_t ifindex) {
-  constexpr size_t kMaxOpenFiles = 64;
-  const auto member = members_.find(ifindex);
-  if (member == members_.end()) {
-    return false;
-  }
-  if (!switches_.contains(ifindex) && switches_.size() >= kMaxOpenFiles) {
-    switches_.clear();
-  }
-  FileDescriptor& file = switches_[ifindex];
-  if (!file) {
-    const std::string path = "/proc/sys/net/" + sysctl_of(member->second.name, "ioam6_enabled");
-    file = FileDescriptor(open(path.c_str(), O_RDONLY | O_CLOEXEC));
-  }
-  char value = 0;
-  return pread(file.get(), &value, 1, 0) == 1 && value == '1';
-}
-
-void KernelState::leave_a_journal(StateFile& state) {
-  state.prepare_journal();
-  if (state.read_journal().empty()) {
-    state.store_journal(fmt::format("{}\n", kJournalHeader));
+void KernelState::leave_a_journal(DatapathHost& host) {
+  host.open_journal();
+  if (host.read_journal().empty()) {
+    host.store_journal(fmt::format("{}\n", kJournalHeader));
   }
 }
 
@@ -283,6 +289,15 @@ kernel::Xfrm* KernelState::xfrm() try {
   return xfrm_ ? &*xfrm_ : &xfrm_.emplace();
 } catch (const Error&) {
   return nullptr;
+}
+
+kernel::Xfrm* KernelState::set_up_ah() {
+  const kernel::Xfrm::State trial{*locator_, *locator_, UINT32_MAX};
+  if (xfrm() == nullptr || xfrm_->add(trial, Bytes(32), protect::Association::kWindow) != 0) {
+    return nullptr;
+  }
+  xfrm_->remove(trial);
+  return hold_tunnel_device() ? xfrm() : nullptr;
 }
 
 bool KernelState::hold_tunnel_device() {
@@ -306,52 +321,41 @@ bool KernelState::set_tunnel_device(bool wanted) {
     tunnel_device_ = wanted && (error == 0 || error == EEXIST);
     write_journal();
   }
-  tunnel_device_index_ = if_nametoindex(kernel::kTunnelDevice);
   return tunnel_device_;
 }
 
-void KernelState::set_segments(const std::map<Address, NextHop>& wanted) {
-  const std::set<Address> before = segments_;
-  for (const Address& segment : before) {
-    if (!wanted.contains(segment)) {
-      tunnelling_.remove_segment(segment);
-      segments_.erase(segment);
-    }
-  }
-  for (const auto& [segment, link] : wanted) {
-    if (!segments_.contains(segment) && tunnelling_.add_segment(segment, link) == 0) {
-      segments_.insert(segment);
-    }
-  }
-  if (segments_ != before) {
-    write_journal();
+void KernelState::note_delivery_error(int error) {
+  if (error != 0 && std::exchange(delivery_error_, error) == 0) {
+    log_.write(Level::warning, "protection",
+               "cannot add a tc filter to lo: {}; protected and steered packets cannot end here "
+               "unless the kernel has sch_ingress, cls_u32 and act_mirred",
+               error_text(error));
   }
 }
 
-int KernelState::add_return_path(uint32_t ifindex) {
-  int error = return_path_.add_qdisc();
-  if (error != 0 && error != EEXIST) {
-    return error;
+void KernelState::add_filters() {
+  const int error = filters_.add_qdisc();
+  owns_qdisc_ |= error == 0;
+  has_filters_ = true;
+  delivery_error_ = 0;
+  write_journal();
+  filters_.remove_filters();  // they may be there with no journal
+  note_delivery_error(error == 0 || error == EEXIST ? filters_.add_table() : error);
+  for (const auto& [ifindex, member] : members_) {
+    unprepared_.insert(ifindex);
   }
-  if (!has_filters_) {
-    return_path_.remove_filters();  // they may be there with no journal
-  }
-  if (!has_filters_ || (error == 0 && !owns_qdisc_)) {
-    owns_qdisc_ |= error == 0;
-    has_filters_ = true;
-    write_journal();
-  }
-  error = return_path_.add_filter(*locator_, ifindex);
-  if (error == 0) {
-    returning_.insert(ifindex);
-  }
-  return error;
+  prepare_some_members();
 }
 
-void KernelState::remove_return_paths() {
-  if (!returning_.empty()) {
-    return_path_.remove_filters();
-    returning_.clear();
+void KernelState::set_delivery(bool wanted) {
+  if (wanted && !delivers()) {
+    add_filters();
+  }
+  if (!wanted && std::exchange(has_filters_, false)) {
+    filters_.remove_filters();
+  }
+  if (!wanted && std::exchange(owns_qdisc_, false)) {
+    filters_.remove_qdisc();
   }
 }
 

@@ -33,7 +33,6 @@ LocatorRoutes::Change LocatorRoutes::follow(Slot slot) {
     }
     if (!present || present->router != known->second.router) {
       change.lost = known->second.router;
-      beyond_the_edge_.erase(known->second.router);
     }
     locator_routes_.erase(known);
     strangers_.erase(slot);
@@ -50,8 +49,7 @@ LocatorRoutes::Change LocatorRoutes::follow(Slot slot) {
   }
   locator_routes_[slot] = *present;
   strangers_.insert(slot);
-  note_way(*present);
-  change.reached = present->router;
+  change.reached = present;
   return change;
 }
 
@@ -66,7 +64,6 @@ std::optional<RouterId> LocatorRoutes::evict_a_stranger() {
     const Slot slot = strangers_.pop();
     if (const RouterId router = locator_routes_.at(slot).router; !is_known(keyring_, router)) {
       locator_routes_.erase(slot);
-      beyond_the_edge_.erase(router);
       ignore(slot, router);
       return router;
     }
@@ -77,26 +74,6 @@ std::optional<RouterId> LocatorRoutes::evict_a_stranger() {
 Slot LocatorRoutes::take_ignored() {
   return ignored_.empty() || locator_routes_.size() == trust::kMaxReachableRouters ? kNoSlot
                                                                                    : ignored_.pop();
-}
-
-void LocatorRoutes::follow_members() {
-  for (const auto& [slot, locator] : locator_routes_) {
-    note_way(locator);
-  }
-}
-
-void LocatorRoutes::note_way(const Locator& locator) {
-  if (members_.contains(locator.way.ifindex)) {
-    beyond_the_edge_.erase(locator.router);
-  } else {
-    beyond_the_edge_.insert(locator.router);
-  }
-}
-
-const NextHop& LocatorRoutes::way_to(const RouterId& router) const {
-  return std::ranges::find(locator_routes_, router,
-                           [](const auto& entry) { return entry.second.router; })
-      ->second.way;
 }
 
 }  // namespace shinar

@@ -43,6 +43,13 @@ ioam::Evidence* VerifierThread::vacancy() {
   return occupancy() < kRingSize ? &at(filled_) : nullptr;
 }
 
+void VerifierThread::push(bool urgent) {
+  ++filled_;
+  if (urgent) {
+    due_ = {};
+  }
+}
+
 Time VerifierThread::submit(Time now) {
   const uint32_t waiting = filled_ - submitted_.load(std::memory_order_relaxed);
   due_ = waiting == 0 ? kNever : std::min(due_, now + kMaxWait);
@@ -55,7 +62,7 @@ Time VerifierThread::submit(Time now) {
 }
 
 void VerifierThread::catch_up() {
-  hurry();
+  due_ = {};
   submit({});
   const auto give_up = std::chrono::steady_clock::now() + kMaxCatchUpTime;
   while (verified_.load(std::memory_order_acquire) != filled_ &&

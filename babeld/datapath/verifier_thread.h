@@ -6,18 +6,19 @@
 
 #include "base/file_descriptor.h"
 #include "base/time.h"
+#include "dataplane/egress.h"
 #include "ioam/verify/verifier.h"
 
 namespace shinar {
 
-// Verifies chains away from the loop. Records stay in one ring: the loop fills them, the thread
-// judges them in batches, and the loop takes them back, each side behind a cursor of its own.
-class VerifierThread {
+// Verifies chains away from the data plane. Records stay in one ring: that fills them, the thread
+// judges them in batches, and the data plane takes them back, each side behind a cursor of its own.
+class VerifierThread final : public dataplane::EvidenceQueue {
  public:
   static constexpr uint32_t kRingSize = 2048;
 
   VerifierThread();
-  ~VerifierThread();
+  ~VerifierThread() override;
   VerifierThread(const VerifierThread&) = delete;
   VerifierThread& operator=(const VerifierThread&) = delete;
 
@@ -25,14 +26,12 @@ class VerifierThread {
   int descriptor() const { return finished_signal_.get(); }
   void use(std::shared_ptr<ioam::Verifier> verifier);
 
-  // The next place to fill, or nullptr if the ring is full. It counts once it is pushed.
-  ioam::Evidence* vacancy();
-  void push() { ++filled_; }
+  ioam::Evidence* vacancy() override;
+  void push(bool urgent) override;
   uint32_t occupancy() const { return filled_ - collected_; }
   // Hands over what has been pushed, once it makes a batch or has waited for one long enough.
   // Returns when to call again.
   Time submit(Time now);
-  void hurry() { due_ = {}; }
   // Waits, briefly, until all that has been pushed can be collected.
   void catch_up();
   void collect(const std::function<void(ioam::Record&)>& take);

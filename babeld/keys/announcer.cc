@@ -55,8 +55,8 @@ uint16_t Announcer::interface_number(const LinkState& link) const {
   return named != link.names.end() ? interface_number(*named) : kUnnamedInterface;
 }
 
-uint16_t Announcer::link_number(const NextHop& way) {
-  if (const auto known = std::ranges::find(links_, way, &policy::OwnLink::way);
+uint16_t Announcer::link_number(const NextHop& next_hop) {
+  if (const auto known = std::ranges::find(links_, next_hop, &policy::OwnLink::next_hop);
       known != links_.end()) {
     return known->number;
   }
@@ -91,17 +91,17 @@ std::vector<policy::OwnLink> Announcer::find_links(const std::set<Slot>& locator
       const auto tail = [](const Address& address) {
         return Reader(address.bytes().last(8)).u64();
       };
-      const NextHop way{interface.link->ifindex, neighbour.address};
-      found[way] = {{link_number(way), interface_number(*interface.link), route.router_id,
-                     neighbour.cost.value,
-                     static_cast<uint16_t>(std::min<size_t>(interface.link->mtu, UINT16_MAX)),
-                     tail(neighbour.address) ^ tail(interface.link->link_local.front())},
-                    way};
+      const NextHop next_hop{interface.link->ifindex, neighbour.address};
+      found[next_hop] = {{link_number(next_hop), interface_number(*interface.link), route.router_id,
+                          neighbour.cost.value,
+                          static_cast<uint16_t>(std::min<size_t>(interface.link->mtu, UINT16_MAX)),
+                          tail(neighbour.address) ^ tail(interface.link->link_local.front())},
+                         next_hop};
     }
   }
   std::vector<policy::OwnLink> links;
   links.reserve(found.size());
-  for (const auto& [way, link] : found) {
+  for (const auto& [next_hop, link] : found) {
     links.push_back(link);
   }
   return links;
@@ -119,10 +119,10 @@ void Announcer::read_endorsement() {
         throw Error("{}: no member of the domain has signed it for this router", path);
       }
     }
-    complaint_.clear();
+    endorsement_error_.clear();
   } catch (const Error& error) {
     text.clear();
-    if (std::exchange(complaint_, error.what()) != error.what()) {
+    if (std::exchange(endorsement_error_, error.what()) != error.what()) {
       keys_.log.write(Level::warning, "policy", "no endorsement: {}", error.what());
     }
   }
@@ -202,11 +202,19 @@ bool Announcer::survey(const std::set<Slot>& locator_slots, Time now) {
     return false;
   }
   std::vector<policy::OwnLink> links = find_links(locator_slots);
-  if (links == links_ && !offers_changed) {
+  std::vector<policy::Link> proven;
+  const auto known = std::exchange(proven_, {});
+  for (const policy::OwnLink& link : links) {
+    if (known.contains({link.number, link.neighbour})) {
+      note_proven(link);
+      proven.push_back(link);
+    }
+  }
+  if (links == links_ && proven == statement_.links && !offers_changed) {
     return false;
   }
   links_ = std::move(links);
-  statement_.links.assign(links_.begin(), links_.end());
+  statement_.links = std::move(proven);
   news_ |=
       offers_changed || !std::ranges::equal(statement_.links, announced_links_, same_but_for_cost);
   return true;

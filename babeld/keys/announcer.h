@@ -17,12 +17,15 @@ class Announcer {
 
   // After the settings have changed.
   void configure();
+  // A link goes into the statement only once its far end has proven who it is.
+  void note_proven(const policy::OwnLink& link) { proven_.emplace(link.number, link.neighbour); }
   // Returns whether the links or the offers have changed.
   bool survey(const std::set<Slot>& locator_slots, Time now);
   // The offers are being chosen, a slice in each survey, and nothing is announced meanwhile.
   bool choosing() const { return choice_.has_value(); }
   Time advance(const Moment& now);
 
+  // Proven or not.
   const std::vector<policy::OwnLink>& links() const { return links_; }
   // As things are, which may not have been announced yet.
   const policy::Statement& statement() const { return statement_; }
@@ -42,7 +45,7 @@ class Announcer {
 
   uint16_t interface_number(const std::string& name) const;
   uint16_t interface_number(const LinkState& link) const;
-  uint16_t link_number(const NextHop& way);
+  uint16_t link_number(const NextHop& next_hop);
   std::vector<policy::OwnLink> find_links(const std::set<Slot>& locator_slots);
   void read_endorsement();
   bool breaks_a_promise(const conf::OfferRule& offer) const;
@@ -56,6 +59,7 @@ class Announcer {
   const conf::PolicySettings& settings_;
   policy::Statement statement_;
   std::vector<policy::OwnLink> links_;
+  std::set<std::pair<uint16_t, RouterId>> proven_;
   std::vector<policy::Link> announced_links_;
   std::map<std::string, uint16_t> interfaces_;  // those that offers name
   std::map<uint16_t, Promise> promises_;
@@ -66,7 +70,7 @@ class Announcer {
   bool news_ = true;
   RateLimit signings_;
   Time next_reading_{};
-  std::string complaint_;
+  std::string endorsement_error_;
 };
 
 }  // namespace shinar

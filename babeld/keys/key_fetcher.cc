@@ -104,7 +104,9 @@ void KeyFetcher::take_keys(TlsSession& session, Source& source, ByteView body) {
   }
   parts_.met(session, message->boot);
   trust::Keyring& keyring = parts_.keyring;
-  std::vector<trust::EpochKeys>& held = keyring.peers.at(session.peer).held;
+  trust::Keyring::Peer& peer = keyring.peers.edit(session.peer);
+  ++peer.fetches;
+  std::vector<trust::EpochKeys>& held = peer.held;
   held.clear();
   Duration shortest = trust::Issuer::kMaxLength;
   for (const trust::EpochKey& key : message->epochs) {
@@ -118,7 +120,6 @@ void KeyFetcher::take_keys(TlsSession& session, Source& source, ByteView body) {
   source.urgent = source.wants_seed;
   source.retries = {};
   source.wants_seed ? session.send(MessageType::public_key_request) : session.end();
-  fetched(session.peer);
 }
 
 void KeyFetcher::seal_seed(TlsSession& session, ByteView public_key) {
@@ -144,18 +145,20 @@ void KeyFetcher::seal_seed(TlsSession& session, ByteView public_key) {
 
 void KeyFetcher::hear(TlsSession& session, MessageType type, ByteView body) {
   Source& source = sources_.at(session.peer);
-  const auto peer = parts_.keyring.peers.find(session.peer);
   if (type == MessageType::keys) {
     take_keys(session, source, body);
   } else if (type == MessageType::public_key && source.wants_seed) {
     seal_seed(session, body);
-  } else if (type == MessageType::seed_id && source.seed && peer != parts_.keyring.peers.end()) {
+  } else if (type == MessageType::seed_id && source.seed &&
+             parts_.keyring.peers.contains(session.peer)) {
     source.seed->id = Reader(body).u32();
-    peer->second.sender.emplace(*source.seed);
+    trust::Keyring::Peer& peer = parts_.keyring.peers.edit(session.peer);
+    peer.sender = std::make_shared<trust::RatchetSender>(*source.seed);
+    ++peer.fetches;
+    parts_.keyring.note_held_change();
     source.seed.reset();
     source.wants_seed = source.urgent = false;
     session.end();
-    fetched(session.peer);
   } else {
     source.wants_seed = false;
     source.quiet_until = monotonic_now() + kAfterRefusal;

@@ -27,8 +27,6 @@ class KeyFetcher {
   void want(const RouterId& router, trust::Keyring::Need need);
   Time advance(Time now);
 
-  // Told when keys or a seed have come.
-  std::function<void(const RouterId&)> fetched;
   const std::map<RouterId, Source>& sources() const { return sources_; }
 
  private:

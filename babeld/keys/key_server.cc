@@ -84,13 +84,12 @@ void KeyServer::take_seed(TlsSession& session, ByteView body) {
   const Bytes sealed(reader.rest().begin(), reader.rest().end());
   with_key(session, [this, every, sealed](const trust::McElieceKey& key) {
     return [this, every, seed = key.open(sealed)](TlsSession& from) {
-      const auto peer = parts_.keyring.peers.find(from.peer);
-      if (!seed || every == 0 || peer == parts_.keyring.peers.end()) {
+      if (!seed || every == 0 || !parts_.keyring.peers.contains(from.peer)) {
         return from.send(MessageType::refusal);
       }
       std::array<uint8_t, 4> id{};
       system_random(id);
-      auto& receivers = peer->second.receivers;
+      auto& receivers = parts_.keyring.peers.edit(from.peer).receivers;
       receivers.insert(receivers.begin(), std::make_shared<trust::RatchetReceiver>(
                                               trust::RatchetSeed{Reader(id).u32(), every, *seed}));
       receivers.resize(std::min(receivers.size(), kSeedsPerRouter));

@@ -11,7 +11,7 @@ constexpr Duration kTendingInterval = 1s;
 }  // namespace
 
 KeyService::KeyService(EventLoop& loop, Log& log, trust::Keyring& keyring,
-                       const conf::IdentitySettings& settings, Observer observer)
+                       const conf::IdentitySettings& settings)
     : parts_{loop,
              log,
              keyring,
@@ -23,11 +23,9 @@ KeyService::KeyService(EventLoop& loop, Log& log, trust::Keyring& keyring,
                return boot + (known != revocations_.end() ? known->second : 0);
              },
              std::bind_front(&KeyService::meet, this)},
-      observer_(std::move(observer)),
       worker_(loop, log),
       server_(parts_, worker_),
       fetcher_(parts_, worker_) {
-  fetcher_.fetched = [this](const RouterId& router) { observer_(router, false); };
   keyring.want = std::bind_front(&KeyFetcher::want, &fetcher_);
   keyring.identity = settings.identity->key;
   tend_epochs();
@@ -35,7 +33,7 @@ KeyService::KeyService(EventLoop& loop, Log& log, trust::Keyring& keyring,
 
 void KeyService::configure(const conf::IdentitySettings& settings) {
   if (settings.ratchet_every != parts_.settings.ratchet_every) {
-    for (auto& [router, peer] : parts_.keyring.peers) {
+    for (const auto& [router, peer] : parts_.keyring.peers) {
       if (peer.sender) {
         fetcher_.want(router, trust::Keyring::Need::seed);
       }
@@ -70,7 +68,7 @@ void KeyService::follow_revocations(const SharedTable<RouterId>& before) {
 }
 
 void KeyService::meet(const TlsSession& session, uint64_t boot) {
-  trust::Keyring::Peer& peer = parts_.keyring.peers[session.peer];
+  trust::Keyring::Peer& peer = parts_.keyring.peers.edit(session.peer);
   const Ed25519 key = session.certificate().key();
   const bool first = !peer.public_key;
   if (first || peer.public_key->public_bytes() != key.public_bytes()) {
@@ -81,7 +79,8 @@ void KeyService::meet(const TlsSession& session, uint64_t boot) {
   const bool restarted = std::exchange(boots_[session.peer], boot) != boot && !first;
   if (restarted) {
     peer.sender.reset();
-    observer_(session.peer, true);
+    ++peer.restarts;
+    parts_.keyring.note_held_change();
   }
   if (restarted || peer.held.empty()) {
     fetcher_.want(session.peer, trust::Keyring::Need::keys);
@@ -98,9 +97,10 @@ void KeyService::tend_epochs() {
     }
     keyring.note_change();
   }
-  for (auto& [router, peer] : keyring.peers) {
-    if (std::erase_if(peer.held, [&](const auto& each) { return each.expires <= now.steady; }) >
-        0) {
+  const auto expired = [&](const trust::EpochKeys& each) { return each.expires <= now.steady; };
+  for (const trust::Keyring::Peers peers = keyring.peers; const auto& [router, peer] : peers) {
+    if (std::ranges::any_of(peer.held, expired)) {
+      std::erase_if(keyring.peers.edit(router).held, expired);
       keyring.note_held_change();
     }
   }
@@ -136,7 +136,7 @@ JsonObject KeyService::report(const RouterId& router, Time now) const {
     ends = std::max(ends, epoch.ends);
   }
   row.add("certified", peer.public_key.has_value()).add("epochs", peer.held.size());
-  row.add("good_for", (ends - now) / 1s).add("ratchet_to", peer.sender.has_value());
+  row.add("good_for", (ends - now) / 1s).add("ratchet_to", peer.sender != nullptr);
   row.add("ratchet_from", !peer.receivers.empty());
   const auto source = fetcher_.sources().find(router);
   const bool failing = source != fetcher_.sources().end() && !source->second.retries.reason.empty();

@@ -10,12 +10,9 @@ namespace shinar {
 // fetches theirs, and erases those that have expired.
 class KeyService {
  public:
-  // That router has given us keys or a seed; or it has restarted, and forgotten what we hold.
-  using Observer = std::function<void(const RouterId&, bool restarted)>;
-
   // Throws if it cannot listen.
   KeyService(EventLoop& loop, Log& log, trust::Keyring& keyring,
-             const conf::IdentitySettings& settings, Observer observer);
+             const conf::IdentitySettings& settings);
 
   // For the same identity and port.
   void configure(const conf::IdentitySettings& settings);
@@ -36,7 +33,6 @@ class KeyService {
   void tend_epochs();
 
   KeyParts parts_;
-  Observer observer_;
   Worker worker_;
   KeyServer server_;
   KeyFetcher fetcher_;

@@ -39,9 +39,9 @@ void StatementFetcher::follow(Slot slot, const RouterId* origin, const Address& 
   heard_[slot] = {*origin, digest};
   Source& source = sources_[*origin];
   source.digests.insert(slot);
-  const auto held = database_.entries().find(*origin);
-  if (held == database_.entries().end() ||
-      !std::ranges::equal(held->second.digest, digest.bytes().last(sizeof(policy::Digest)))) {
+  const auto held = held_.find(*origin);
+  if (held == held_.end() ||
+      !std::ranges::equal(held->second, digest.bytes().last(sizeof(policy::Digest)))) {
     source.wanted = true;
     source.due = {};
     if (!source.session) {
@@ -61,16 +61,36 @@ void StatementFetcher::fail(const RouterId& router, Source& source, const std::s
 }
 
 void StatementFetcher::hear(TlsSession& session, trust::MessageType type, ByteView body) {
-  try {
-    if (type != trust::MessageType::statement) {
-      throw Error("it has none");
-    }
-    database_.accept(session.peer, session.certificate().key(), body, present_moment().since_1970);
-    sources_.at(session.peer).retries = {};
-    session.end();
-  } catch (const Error& error) {
-    session.end(error.what());
+  if (type != trust::MessageType::statement) {
+    return session.end("it has none");
   }
+  submit_(session.peer, session.certificate().key(), body);
+  session.end();
+}
+
+void StatementFetcher::conclude(const RouterId& router, const policy::Digest& digest,
+                                const std::optional<std::string>& refusal) {
+  if (!refusal) {
+    held_[router] = digest;
+  }
+  const auto known = sources_.find(router);
+  if (known == sources_.end() || known->second.digests.empty()) {
+    return;
+  }
+  Source& source = known->second;
+  if (!refusal) {
+    source.retries = {};
+    return;
+  }
+  fail(router, source, *refusal, monotonic_now());
+  if (!source.session) {
+    waiting_.insert(router);
+  }
+}
+
+std::string StatementFetcher::error(const RouterId& router) const {
+  const auto known = sources_.find(router);
+  return known != sources_.end() ? known->second.retries.reason : "";
 }
 
 void StatementFetcher::start(const RouterId& router, Source& source, Time now) {

@@ -2,7 +2,7 @@
 
 #include "babeld/keys/key_parts.h"
 #include "babeld/keys/retries.h"
-#include "policy/statement_database.h"
+#include "policy/statement.h"
 
 namespace shinar {
 
@@ -18,13 +18,19 @@ class StatementFetcher {
     std::unique_ptr<TlsSession> session;
   };
 
-  StatementFetcher(KeyParts& keys, policy::StatementDatabase& database)
-      : keys_(keys), database_(database) {}
+  // Takes a statement that has come, and has conclude() called once it has been checked.
+  using Submit = std::function<void(const RouterId&, const Ed25519& key, ByteView statement)>;
+
+  StatementFetcher(KeyParts& keys, Submit submit) : keys_(keys), submit_(std::move(submit)) {}
 
   // Call for each change to a host route inside the domain; null if there is none now.
   void follow(Slot slot, const RouterId* origin, const Address& digest);
   // A router with no policy needs no statements.
   Time advance(bool needed, Time now);
+  void conclude(const RouterId& router, const policy::Digest& digest,
+                const std::optional<std::string>& refusal);
+  // Why the last attempt has failed; empty if it has not.
+  std::string error(const RouterId& router) const;
   const std::map<RouterId, Source>& sources() const { return sources_; }
 
  private:
@@ -37,7 +43,8 @@ class StatementFetcher {
   void fail(const RouterId& router, Source& source, const std::string& reason, Time now);
 
   KeyParts& keys_;
-  policy::StatementDatabase& database_;
+  Submit submit_;
+  std::map<RouterId, policy::Digest> held_;
   std::map<Slot, std::pair<RouterId, Address>> heard_;
   std::map<RouterId, Source> sources_;
   std::set<RouterId> waiting_;  // wanted, and not being fetched

@@ -26,7 +26,4 @@ struct Filters {
   bool operator==(const Filters&) const = default;
 };
 
-// Destinations that are never routed (RFC 8966 appendix C).
-bool is_martian(const Prefix& prefix);
-
 }  // namespace shinar

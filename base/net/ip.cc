@@ -27,6 +27,7 @@ Transport ipv6_transport_of(ByteView packet) {
     const size_t length = reader.u8();
     if (fragment_header) {
       transport.fragment = true;
+      transport.hidden |= is_extension_header(protocol);
       later_fragment = reader.u16() >> 3 != 0;
       reader.u32();
     } else {
@@ -37,6 +38,7 @@ Transport ipv6_transport_of(ByteView packet) {
     transport.protocol = protocol;
     transport.header = later_fragment ? ByteView() : reader.rest();
   }
+  transport.hidden |= !transport.protocol;
   return transport;
 }
 

@@ -31,8 +31,9 @@ enum Protocol : uint8_t {
 inline constexpr std::array kExtensionHeaders{kHopByHop, kRoutingHeader, kFragmentHeader,
                                               kDestinationOptions};
 
-inline constexpr uint8_t kSegmentRouting = 4;  // a type of routing header
-inline constexpr uint8_t kEcnBits = 0x03;      // of a traffic class; both say "congestion"
+inline constexpr uint8_t kExperimentalOption = 0x1e;  // RFC 4727: immutable, skipped if unknown
+inline constexpr uint8_t kSegmentRouting = 4;         // a type of routing header
+inline constexpr uint8_t kEcnBits = 0x03;             // of a traffic class; both say "congestion"
 
 // Where a field lies in its header.
 struct Field {
@@ -93,6 +94,10 @@ inline uint8_t traffic_class(ByteView packet) {
   return static_cast<uint8_t>(kVersionClassAndLabel.read(packet) >> 20);
 }
 
+inline bool congested(ByteView packet) {
+  return (traffic_class(packet) & kEcnBits) == kEcnBits;
+}
+
 }  // namespace ipv6
 
 // What the fixed headers of both families have in common.
@@ -118,6 +123,8 @@ struct Transport {
   std::optional<uint8_t> protocol;
   ByteView header;  // and all after it; empty in a later fragment
   bool fragment = false;
+  // Some fragment of it, or the packet itself, does not show the protocol.
+  bool hidden = false;
 };
 Transport transport_of(ByteView packet);
 

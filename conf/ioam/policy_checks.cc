@@ -70,10 +70,6 @@ void settle_policy(IoamSettings& ioam, const PolicySettings& running) {
   if (!ioam.identity) {
     throw Error("{}: expected an identity statement as well", settings.where);
   }
-  if (ioam.queue > UINT16_MAX - kQueuesInAll) {
-    throw Error("{}: expected a queue number of at most {} in ioam-domain", settings.where,
-                UINT16_MAX - kQueuesInAll);
-  }
   for (const SteerRule& rule : settings.steer) {
     require_policy(settings, rule.policy, rule.selector.provenance.text);
   }

@@ -36,13 +36,20 @@ std::string read_value(Words& words) {
   return std::string(words.take(""));
 }
 
+std::string read_attribute(Words& words) {
+  if (const auto doubt = policy::doubt_about(words.peek())) {
+    words.fail("expected plain text, but {}", *doubt);
+  }
+  return read_value(words);
+}
+
 policy::Component read_software(Words& words) {
   constexpr std::array<std::string_view, 3> kFields{"version", "issuer", "tag"};
-  policy::Component component{read_value(words)};
+  policy::Component component{read_attribute(words)};
   const std::array values{&component.version, &component.issuer, &component.tag};
   while (!words.empty()) {
     std::string& value = *values[words.keyword(kFields)];
-    value = read_value(words);
+    value = read_attribute(words);
   }
   return component;
 }
@@ -94,11 +101,14 @@ void parse_attribute(Configuration& configuration, Words& words) {
   policy::Setup& setup = policy_settings(configuration, words).setup;
   const std::string_view kind = kAttributeKinds[words.keyword(kAttributeKinds)];
   if (kind == "manufacturer") {
+    if (policy::has_leading_zero(words.peek())) {
+      words.expected("an IANA enterprise number, with no leading zero");
+    }
     setup.manufacturer = std::to_string(words.integer(0, UINT32_MAX));
   } else if (kind == "operator") {
-    setup.run_by = read_value(words);
+    setup.run_by = read_attribute(words);
   } else if (kind == "jurisdiction") {
-    setup.jurisdiction = read_value(words);
+    setup.jurisdiction = read_attribute(words);
     for (char& each : setup.jurisdiction) {
       each = static_cast<char>(std::toupper(static_cast<uint8_t>(each)));
     }

@@ -204,10 +204,6 @@ void validate_protection(const IoamSettings& settings) {
   if (has_rules && !settings.identity && settings.pair_keys.empty()) {
     throw Error("{}: expected an identity or a protection-key as well", where);
   }
-  if (!settings.protect.empty() && settings.queue > UINT16_MAX - kQueuesInAll) {
-    throw Error("{}: expected a queue number of at most {} in ioam-domain", where,
-                UINT16_MAX - kQueuesInAll);
-  }
 }
 
 void print_protection(const IoamSettings& settings, Listing& lines) {

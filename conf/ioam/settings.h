@@ -4,6 +4,7 @@
 #include "conf/key_table.h"
 #include "dataplane/plan.h"
 #include "ioam/export/export_record.h"
+#include "protect/checker.h"
 #include "trust/identity.h"
 #include "trust/issuer.h"
 
@@ -39,12 +40,6 @@ struct ExportSettings {
   uint32_t rate = 100;
 };
 
-// Counted from the domain's first queue, after those of the trace rules.
-inline constexpr uint16_t kGuardQueuesAt = 65;
-inline constexpr uint16_t kSteerQueuesAt = 200;  // two
-inline constexpr uint16_t kSegmentQueueAt = 202;
-inline constexpr uint16_t kQueuesInAll = 512;
-
 struct IdentitySettings {
   std::string directory;
   std::string where;
@@ -68,7 +63,7 @@ struct IoamSettings {
   std::optional<ExportSettings> exports;
 
   bool kernel_ah = true;
-  Duration spao_window = dataplane::kDefaultSpaoWindow;
+  Duration spao_window = protect::kDefaultSpaoWindow;
   KeyTable<std::pair<RouterId, RouterId>> pair_keys;
   std::vector<ProtectRule> protect;
   std::vector<FilterRule> required;
@@ -79,7 +74,6 @@ struct IoamSettings {
     return identity && identity->identity ? std::optional(identity->identity->router)
                                           : std::nullopt;
   }
-  uint16_t queue_at(size_t offset) const { return static_cast<uint16_t>(queue + offset); }
 };
 
 }  // namespace shinar::conf

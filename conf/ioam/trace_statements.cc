@@ -227,7 +227,7 @@ void print_ioam(const IoamSettings& settings, Listing& lines) {
         node.namespace_data ? fmt::format(" data {}", *node.namespace_data) : "",
         settings.kernel_encapsulation ? "" : " kernel-encapsulation false");
     line += settings.kernel_ah ? "" : " kernel-ah false";
-    if (settings.spao_window != dataplane::kDefaultSpaoWindow) {
+    if (settings.spao_window != protect::kDefaultSpaoWindow) {
       line += " spao-window " + decimal(settings.spao_window, 1s);
     }
     lines.add(line);

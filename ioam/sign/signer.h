@@ -8,6 +8,8 @@
 namespace shinar::ioam {
 
 enum class Signing : uint8_t { done, not_ours, trace_full, refused, no_key, replayed };
+inline constexpr std::array<std::string_view, 6> kSigningNames{
+    "signed", "not_ours", "trace_full", "not_our_entry", "no_key", "replayed"};
 
 // A full trace of the gmac draft gets its Overflow flag from us.
 constexpr bool changes_packet(Signing outcome) {

@@ -16,6 +16,7 @@ enum class ControlType : uint8_t {
   association_request,
   association_answer,
   unknown_association,  // ask again
+  companion,            // encapsulated: it carries a trace beside a packet that cannot
 };
 
 struct Control {

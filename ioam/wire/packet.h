@@ -9,8 +9,7 @@ namespace shinar::ioam {
 
 inline constexpr uint8_t kMutableIoamOption = 0x31;
 inline constexpr uint8_t kImmutableIoamOption = 0x11;
-inline constexpr uint8_t kSpaoOption =
-    0x1e;  // RFC 4727: experimental, immutable, skipped if unknown
+inline constexpr uint8_t kSpaoOption = net::kExperimentalOption;
 inline constexpr size_t kOneSegmentSize = 24;
 
 // RFC 9197 7.1, RFC 9326, and those that the gmac draft suggests.

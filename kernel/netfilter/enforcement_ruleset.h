@@ -1,41 +1,50 @@
 #pragma once
 
+#include <map>
+
 #include "kernel/netfilter/nft_table.h"
-#include "kernel/netfilter/selector.h"
+#include "kernel/netfilter/selection.h"
 
 namespace shinar::kernel {
 
+// Which packets must not leave or come in bare.
 struct EnforcementPlan {
+  // The first that matches decides.
+  struct Outgoing {
+    net::Selector selector;
+    bool exempt = false;
+    bool may_leave_bare = false;  // the daemon may say so
+    bool passes_without_daemon = false;
+
+    bool operator==(const Outgoing&) const = default;
+  };
+
   Prefix domain;
-  // Packets that leave only through the daemon. Selector N uses queue + 2N, and the next one for
-  // those that connection tracking has yet to record.
-  std::vector<Selector> outgoing;
-  uint16_t queue = 0;
-  // These come first, and share one such pair of queues.
-  std::vector<Selector> steered;
-  uint16_t steering_queue = 0;
+  uint16_t first_queue = 0;
+  std::vector<Outgoing> outgoing;
   // Packets that come in only with the daemon's mark: by their own interface, or else by any whose
   // name, with its final NUL, starts with one of `mesh`.
-  std::vector<Selector> incoming;
+  std::vector<net::Selector> incoming;
   std::vector<std::string> mesh;
+  bool tracks_connections = false;
 
-  bool sends() const { return !outgoing.empty() || !steered.empty(); }
-  bool empty() const { return !sends() && incoming.empty(); }
+  bool empty() const { return outgoing.empty() && incoming.empty(); }
   bool operator==(const EnforcementPlan&) const = default;
 };
 
-// The nftables table that fails closed. It stays when the daemon stops, however it does.
+// The nftables rules that fail closed. They are in two tables: one that our socket owns, which no
+// firewall can flush, and a plain one, which stays when the daemon stops, however it does.
 class EnforcementRuleset {
  public:
   EnforcementRuleset();
 
-  // Each returns 0 or an errno. An empty plan removes the table.
-  int install(const EnforcementPlan& plan);
-  // For a kernel that does not tell the queue about a packet's connection.
-  int tell_new_connections(bool wanted);
-  bool tells_new_connections() const { return tells_new_connections_; }
-  // Puts the table back if somebody has removed or changed it, and returns whether they had.
-  bool reconcile();
+  // Returns 0 or an errno, and then nothing has changed. An empty plan removes the tables.
+  [[nodiscard]] int install(const EnforcementPlan& plan);
+  const EnforcementPlan& plan() const { return plan_; }
+  // Whether somebody has removed or changed the plain table.
+  bool altered() { return !plan_.empty() && table_.altered(); }
+  // Whether there is a plain table, which may be an earlier daemon's.
+  bool exists() { return table_.exists(); }
   // The packets that have come without the mark.
   uint64_t refused();
 
@@ -44,10 +53,33 @@ class EnforcementRuleset {
 
   NftTable table_;
   EnforcementPlan plan_;
-  bool tells_new_connections_ = false;
   bool xtables_ = false;
+  uint64_t refused_earlier_ = 0;  // a counter starts again with its rule
+};
+
+// The same selectors once more, on the mesh's devices themselves. It drops the packets that the
+// daemon has consumed, and those that a flowtable has taken past the hooks of the rules above.
+class DeviceRuleset {
+ public:
+  using Devices = std::map<std::string, uint32_t>;  // with their indices
+
+  DeviceRuleset();
+
+  // Returns 0 or an errno, and then there are no rules. It takes Linux 5.16.
+  [[nodiscard]] int install(const EnforcementPlan& plan, const Devices& devices);
+  // The packets that were about to leave bare, and those that have come so.
+  uint64_t stopped() { return stopped_earlier_ + counted("leaving"); }
+  uint64_t refused() { return refused_earlier_ + counted("refuse"); }
+  bool sees_a_flowtable() { return table_.any_flowtable(); }
+
+ private:
+  uint64_t counted(const char* chain);
+  void remove();
+
+  NftTable table_;
+  Devices devices_;
+  uint64_t stopped_earlier_ = 0;
   uint64_t refused_earlier_ = 0;
-  uint64_t refused_lately_ = 0;  // the last reading of a counter that a flush takes away
 };
 
 }  // namespace shinar::kernel

@@ -3,12 +3,14 @@
 #include <arpa/inet.h>
 #include <libnftnl/expr.h>
 #include <libnftnl/rule.h>
+#include <linux/if_ether.h>
 #include <linux/netfilter.h>
 #include <linux/netfilter/nf_tables.h>
 #include <linux/netfilter/xt_NFQUEUE.h>
 
 #include <cstdlib>
 
+#include "base/net/ip.h"
 #include "kernel/netfilter/connection_count.h"
 
 namespace shinar::kernel {
@@ -20,8 +22,10 @@ ByteView bytes_of(const T& value) {
 }
 
 uint32_t offset_of(Field field, Family family) {
-  const bool ipv4 = family == Family::ipv4;
-  return field == Field::source ? (ipv4 ? 12 : 8) : (ipv4 ? 16 : 24);
+  const bool source = field == Field::source;
+  const net::Field ipv4 = source ? net::ipv4::kSource : net::ipv4::kDestination;
+  const net::Field ipv6 = source ? net::ipv6::kSource : net::ipv6::kDestination;
+  return static_cast<uint32_t>((family == Family::ipv4 ? ipv4 : ipv6).offset);
 }
 
 uint32_t equality(bool equal) {
@@ -34,12 +38,11 @@ void set_bytes(nftnl_expr* expression, uint16_t attribute, ByteView bytes) {
 
 }  // namespace
 
-NftRule::NftRule(const char* table, const char* chain)
-    : rule_(nftnl_rule_alloc(), nftnl_rule_free) {
+NftRule::NftRule(const char* chain, Layer layer)
+    : rule_(nftnl_rule_alloc(), nftnl_rule_free), layer_(layer) {
   if (!rule_) {
     throw std::bad_alloc();
   }
-  nftnl_rule_set_str(rule_.get(), NFTNL_RULE_TABLE, table);
   nftnl_rule_set_str(rule_.get(), NFTNL_RULE_CHAIN, chain);
 }
 
@@ -60,8 +63,12 @@ NftRule& NftRule::load_meta(uint32_t key) {
 }
 
 NftRule& NftRule::load_header(uint32_t offset, size_t size) {
+  return load_payload(NFT_PAYLOAD_NETWORK_HEADER, offset, size);
+}
+
+NftRule& NftRule::load_payload(uint32_t base, uint32_t offset, size_t size) {
   nftnl_expr* payload = add("payload");
-  nftnl_expr_set_u32(payload, NFTNL_EXPR_PAYLOAD_BASE, NFT_PAYLOAD_NETWORK_HEADER);
+  nftnl_expr_set_u32(payload, NFTNL_EXPR_PAYLOAD_BASE, base);
   nftnl_expr_set_u32(payload, NFTNL_EXPR_PAYLOAD_OFFSET, offset);
   nftnl_expr_set_u32(payload, NFTNL_EXPR_PAYLOAD_LEN, static_cast<uint32_t>(size));
   nftnl_expr_set_u32(payload, NFTNL_EXPR_PAYLOAD_DREG, NFT_REG_1);
@@ -83,15 +90,19 @@ NftRule& NftRule::compare(uint32_t operation, ByteView value) {
   return *this;
 }
 
-NftRule& NftRule::look_up(const char* set, bool member) {
+nftnl_expr* NftRule::look_up(const char* set, bool member) {
   nftnl_expr* lookup = add("lookup");
   nftnl_expr_set_u32(lookup, NFTNL_EXPR_LOOKUP_SREG, NFT_REG_1);
   nftnl_expr_set_str(lookup, NFTNL_EXPR_LOOKUP_SET, set);
   nftnl_expr_set_u32(lookup, NFTNL_EXPR_LOOKUP_FLAGS, member ? 0 : NFT_LOOKUP_F_INV);
-  return *this;
+  return lookup;
 }
 
 NftRule& NftRule::family(Family family) {
+  if (layer_ == Layer::link) {
+    const uint16_t type = htons(family == Family::ipv4 ? ETH_P_IP : ETH_P_IPV6);
+    return load_meta(NFT_META_PROTOCOL).compare(NFT_CMP_EQ, bytes_of(type));
+  }
   const uint8_t number = family == Family::ipv4 ? NFPROTO_IPV4 : NFPROTO_IPV6;
   return load_meta(NFT_META_NFPROTO).compare(NFT_CMP_EQ, bytes_of(number));
 }
@@ -138,15 +149,27 @@ NftRule& NftRule::needed_by_conntrack() {
 }
 
 NftRule& NftRule::next_header(uint8_t protocol, bool equal) {
-  return load_header(6, 1).compare(equality(equal), bytes_of(protocol));
+  return load_header(net::ipv6::kNextHeader.offset, 1).compare(equality(equal), bytes_of(protocol));
 }
 
 NftRule& NftRule::hop_limit_at_least(uint8_t limit) {
-  return load_header(7, 1).compare(NFT_CMP_GTE, bytes_of(limit));
+  return load_header(net::ipv6::kHopLimit.offset, 1).compare(NFT_CMP_GTE, bytes_of(limit));
 }
 
-NftRule& NftRule::routing_byte_is_not(uint32_t offset, uint8_t value) {
-  return load_extension(IPPROTO_ROUTING, 0, offset).compare(NFT_CMP_NEQ, bytes_of(value));
+NftRule& NftRule::extension_byte(uint8_t header, uint32_t offset, uint8_t value, bool equal) {
+  return load_extension(header, 0, offset).compare(equality(equal), bytes_of(value));
+}
+
+NftRule& NftRule::link_header_has(uint32_t offset, uint16_t value) {
+  return load_payload(NFT_PAYLOAD_LL_HEADER, offset, sizeof value)
+      .compare(NFT_CMP_EQ, bytes_of(htons(value)));
+}
+
+NftRule& NftRule::icmpv6_error() {
+  constexpr uint8_t kFirstInformational = 128;
+  return transport(net::kIcmpv6)
+      .load_payload(NFT_PAYLOAD_TRANSPORT_HEADER, 0, 1)
+      .compare(NFT_CMP_LT, bytes_of(kFirstInformational));
 }
 
 NftRule& NftRule::has_header(uint8_t protocol) {
@@ -192,18 +215,15 @@ NftRule& NftRule::count() {
 }
 
 NftRule& NftRule::interface_in(bool incoming, const char* set, bool member) {
-  return load_meta(incoming ? NFT_META_IIF : NFT_META_OIF).look_up(set, member);
+  load_meta(incoming ? NFT_META_IIF : NFT_META_OIF).look_up(set, member);
+  return *this;
 }
 
 NftRule& NftRule::marked(uint32_t mark, bool equal) {
   return load_meta(NFT_META_MARK).compare(equality(equal), bytes_of(mark));
 }
 
-NftRule& NftRule::with_priority(uint32_t priority) {
-  return load_meta(NFT_META_PRIORITY).compare(NFT_CMP_EQ, bytes_of(priority));
-}
-
-NftRule& NftRule::no_longer_than(uint32_t length) {
+NftRule& NftRule::longer_than(uint32_t length, bool longer) {
   load_meta(NFT_META_LEN);
   // Comparisons go byte by byte, so the number has to be big-endian.
   nftnl_expr* order = add("byteorder");
@@ -212,18 +232,16 @@ NftRule& NftRule::no_longer_than(uint32_t length) {
   nftnl_expr_set_u32(order, NFTNL_EXPR_BYTEORDER_OP, NFT_BYTEORDER_HTON);
   nftnl_expr_set_u32(order, NFTNL_EXPR_BYTEORDER_LEN, 4);
   nftnl_expr_set_u32(order, NFTNL_EXPR_BYTEORDER_SIZE, 4);
-  return compare(NFT_CMP_LTE, bytes_of(htonl(length)));
+  return compare(longer ? NFT_CMP_GT : NFT_CMP_LTE, bytes_of(htonl(length)));
 }
 
-NftRule& NftRule::one_in(uint32_t count) {
-  if (count == 1) {
-    return *this;
-  }
+NftRule& NftRule::count_is_in(uint32_t period, uint32_t set_id) {
   nftnl_expr* counter = add("numgen");
   nftnl_expr_set_u32(counter, NFTNL_EXPR_NG_DREG, NFT_REG_1);
-  nftnl_expr_set_u32(counter, NFTNL_EXPR_NG_MODULUS, count);
+  nftnl_expr_set_u32(counter, NFTNL_EXPR_NG_MODULUS, period);
   nftnl_expr_set_u32(counter, NFTNL_EXPR_NG_TYPE, NFT_NG_INCREMENTAL);
-  return compare(NFT_CMP_EQ, bytes_of(uint32_t{0}));
+  nftnl_expr_set_u32(look_up(kAnonymousSet, true), NFTNL_EXPR_LOOKUP_SET_ID, set_id);
+  return *this;
 }
 
 // Always zero. A constant would do, but `nft` could not read its own listing of that.
@@ -232,7 +250,8 @@ NftRule& NftRule::load_flag_key() {
 }
 
 NftRule& NftRule::flag(const char* set) {
-  return load_flag_key().look_up(set, true);
+  load_flag_key().look_up(set, true);
+  return *this;
 }
 
 NftRule& NftRule::raise_flag(const char* set, uint64_t milliseconds) {
@@ -245,16 +264,8 @@ NftRule& NftRule::raise_flag(const char* set, uint64_t milliseconds) {
 }
 
 NftRule& NftRule::set_mark(uint32_t mark) {
-  return set_meta(NFT_META_MARK, mark);
-}
-
-NftRule& NftRule::set_priority(uint32_t priority) {
-  return set_meta(NFT_META_PRIORITY, priority);
-}
-
-NftRule& NftRule::set_meta(uint32_t key, uint32_t value) {
-  nftnl_expr* meta = load_constant(value).add("meta");
-  nftnl_expr_set_u32(meta, NFTNL_EXPR_META_KEY, key);
+  nftnl_expr* meta = load_constant(mark).add("meta");
+  nftnl_expr_set_u32(meta, NFTNL_EXPR_META_KEY, NFT_META_MARK);
   nftnl_expr_set_u32(meta, NFTNL_EXPR_META_SREG, NFT_REG_1);
   return *this;
 }

@@ -10,13 +10,19 @@ struct nftnl_expr;
 
 namespace shinar::kernel {
 
+// What the kernel calls a set that belongs to one rule.
+inline constexpr const char* kAnonymousSet = "__set%d";
+
 enum class Field : uint8_t { source, destination };
 
-// One nftables rule in an inet table, built from left to right as it would be written.
+// Whether a table is of the inet family, or of netdev.
+enum class Layer : uint8_t { network, link };
+
+// One nftables rule, built from left to right as it would be written.
 class NftRule {
  public:
-  NftRule(const char* table, const char* chain);
-  const nftnl_rule* get() const { return rule_.get(); }
+  explicit NftRule(const char* chain, Layer layer = Layer::network);
+  nftnl_rule* get() const { return rule_.get(); }
 
   // Part of address(), cheap enough to go before all else: the kernel does it inline.
   NftRule& prefilter(Field field, const Prefix& prefix);
@@ -26,24 +32,25 @@ class NftRule {
   NftRule& next_header(uint8_t protocol, bool equal = true);
   NftRule& hop_limit_at_least(uint8_t limit);
   NftRule& has_header(uint8_t protocol);
-  // Only a packet with a routing header matches.
-  NftRule& routing_byte_is_not(uint32_t offset, uint8_t value);
+  // Only a packet with that header matches.
+  NftRule& extension_byte(uint8_t header, uint32_t offset, uint8_t value, bool equal = true);
+  NftRule& link_header_has(uint32_t offset, uint16_t value);
+  NftRule& icmpv6_error();
   NftRule& fragment_of(uint8_t next_header);
   NftRule& transport(uint8_t protocol);
   NftRule& came_by(uint32_t ifindex);
   NftRule& interface_named(bool incoming, const std::string& name, bool only_its_start = false);
   NftRule& interface_in(bool incoming, const char* set, bool member = true);
   NftRule& marked(uint32_t mark, bool equal = true);
-  NftRule& with_priority(uint32_t priority);
   NftRule& needed_by_conntrack();
-  NftRule& no_longer_than(uint32_t length);
-  NftRule& one_in(uint32_t count);
+  NftRule& longer_than(uint32_t length, bool longer = true);
+  // Counts the packets that get this far, from 0 to `period`, and looks that up in a constant set.
+  NftRule& count_is_in(uint32_t period, uint32_t set_id);
   // Whether the set, which is used as a flag with a timeout, is raised.
   NftRule& flag(const char* set);
 
   NftRule& raise_flag(const char* set, uint64_t milliseconds);
   NftRule& set_mark(uint32_t mark);
-  NftRule& set_priority(uint32_t priority);
   NftRule& verdict(int code, const char* chain = nullptr);
   NftRule& count();
   // `legacy` uses the xtables target. `bypass` lets the packet go on if nobody listens.
@@ -52,16 +59,17 @@ class NftRule {
  private:
   nftnl_expr* add(const char* name);
   NftRule& load_meta(uint32_t key);
-  NftRule& set_meta(uint32_t key, uint32_t value);
+  NftRule& load_payload(uint32_t base, uint32_t offset, size_t size);
   NftRule& load_header(uint32_t offset, size_t size);
   NftRule& load_constant(uint32_t value);
   NftRule& load_extension(uint8_t type, uint32_t flags, uint32_t offset = 0);
   NftRule& load_flag_key();
   NftRule& mask(ByteView bits);
   NftRule& compare(uint32_t operation, ByteView value);
-  NftRule& look_up(const char* set, bool member);
+  nftnl_expr* look_up(const char* set, bool member);
 
   std::unique_ptr<nftnl_rule, void (*)(const nftnl_rule*)> rule_;
+  Layer layer_;
 };
 
 }  // namespace shinar::kernel

@@ -19,14 +19,14 @@ ByteView nft_attribute(ByteView attributes, int wanted) {
 
 }  // namespace
 
-NftTable::NftTable(const char* table) : table_(table), socket_(NETLINK_NETFILTER, 0, 8192, 4) {
+NftTable::NftTable(const TableName& table) : table_(table), socket_(NETLINK_NETFILTER, 0, 8192, 4) {
   enlarge_send_buffer(socket_.descriptor(), 2 << 20);
 }
 
-NftTable::Rules NftTable::read_rules(const char* chain) {
+NftTable::Rules NftTable::read_rules(const TableName& table, const char* chain) {
   Requests request;
-  nlmsghdr* message = put_nft_request(request, NFT_MSG_GETRULE, NLM_F_DUMP);
-  mnl_attr_put_strz(message, NFTA_RULE_TABLE, table_);
+  nlmsghdr* message = put_nft_request(request, table.layer, NFT_MSG_GETRULE, NLM_F_DUMP);
+  mnl_attr_put_strz(message, NFTA_RULE_TABLE, table.name);
   if (chain != nullptr) {
     mnl_attr_put_strz(message, NFTA_RULE_CHAIN, chain);
   }
@@ -61,17 +61,22 @@ std::optional<uint32_t> NftTable::read_number(Requests& request, int attribute) 
   return number;
 }
 
-bool NftTable::dormant() {
+std::optional<uint32_t> NftTable::flags() {
   Requests request;
-  mnl_attr_put_strz(put_nft_request(request, NFT_MSG_GETTABLE, 0), NFTA_TABLE_NAME, table_);
-  return (read_number(request, NFTA_TABLE_FLAGS).value_or(0) & NFT_TABLE_F_DORMANT) != 0;
+  mnl_attr_put_strz(put_nft_request(request, table_.layer, NFT_MSG_GETTABLE, 0), NFTA_TABLE_NAME,
+                    table_.name);
+  return read_number(request, NFTA_TABLE_FLAGS);
+}
+
+bool NftTable::dormant() {
+  return (flags().value_or(0) & NFT_TABLE_F_DORMANT) != 0;
 }
 
 int NftTable::fill(NftTransaction& transaction) {
   if (const int error = commit(transaction)) {
     return error;
   }
-  written_ = read_rules();
+  written_ = read_rules(table_);
   written_->count = transaction.rules();  // a flush may have come in between
   intact_in_.reset();
   // Linux refuses to wake a table in a transaction that adds a base chain to it.
@@ -85,12 +90,12 @@ int NftTable::fill(NftTransaction& transaction) {
 
 bool NftTable::altered() {
   Requests request;
-  put_nft_request(request, NFT_MSG_GETGEN, 0);
+  put_nft_request(request, table_.layer, NFT_MSG_GETGEN, 0);
   const auto generation = read_number(request, NFTA_GEN_ID);
   if (!written_ || (generation && generation == intact_in_)) {
     return false;
   }
-  const Rules rules = read_rules();
+  const Rules rules = read_rules(table_);
   if (rules.count != written_->count || rules.digest != written_->digest || dormant()) {
     return true;
   }
@@ -98,8 +103,17 @@ bool NftTable::altered() {
   return false;
 }
 
-std::optional<uint64_t> NftTable::counted(const char* chain) {
-  return read_rules(chain).packets;
+uint64_t NftTable::counted(const TableName& table, const char* chain) {
+  return read_rules(table, chain).packets;
+}
+
+bool NftTable::any_flowtable() {
+  Requests request;
+  put_nft_request(request, std::nullopt, NFT_MSG_GETFLOWTABLE, NLM_F_DUMP);
+  bool found = false;
+  socket_.call(request.bytes(),
+               [&](const nlmsghdr& answer) { found |= answer.nlmsg_type != NLMSG_DONE; });
+  return found;
 }
 
 }  // namespace shinar::kernel

@@ -4,10 +4,10 @@
 
 namespace shinar::kernel {
 
-// Writes one inet table of nftables, and tells when somebody else has changed its rules.
+// Writes one table of nftables, and tells when somebody else has changed its rules.
 class NftTable {
  public:
-  explicit NftTable(const char* table);
+  explicit NftTable(const TableName& table);
 
   // Each returns 0 or an errno. fill() is for a transaction that replaces all the rules.
   int commit(NftTransaction& transaction) { return transaction.commit(socket_); }
@@ -15,24 +15,40 @@ class NftTable {
   // Whether the table is dormant, or its rules are not those of the last fill(). It takes one small
   // request as long as nothing in nftables changes.
   bool altered();
+  bool exists() { return flags().has_value(); }
   // The packets that the chain's last counter has seen.
-  std::optional<uint64_t> counted(const char* chain);
+  uint64_t counted(const TableName& table, const char* chain);
+  // In any table.
+  bool any_flowtable();
 
  private:
   struct Rules {
     size_t count = 0;
     size_t digest = 0;  // of all but the counters
-    std::optional<uint64_t> packets;
+    uint64_t packets = 0;
   };
 
-  Rules read_rules(const char* chain = nullptr);
+  Rules read_rules(const TableName& table, const char* chain = nullptr);
   std::optional<uint32_t> read_number(Requests& request, int attribute);
+  std::optional<uint32_t> flags();
   bool dormant();
 
-  const char* table_;
+  TableName table_;
   NetlinkSocket socket_;
   std::optional<Rules> written_;
   std::optional<uint32_t> intact_in_;  // a generation of the whole rule set
 };
+
+// Runs `attempt(xtables)`, and again with the xtables target if the kernel has no `queue`
+// expression. Returns 0 or an errno, and remembers in `xtables` what has worked.
+template <class Attempt>
+int with_either_queue(bool& xtables, Attempt attempt) {
+  const int error = attempt(xtables);
+  if (error == ENOENT && !xtables && attempt(true) == 0) {
+    xtables = true;
+    return 0;
+  }
+  return error;
+}
 
 }  // namespace shinar::kernel

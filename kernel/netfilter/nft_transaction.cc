@@ -4,7 +4,6 @@
 #include <libnftnl/chain.h>
 #include <libnftnl/rule.h>
 #include <libnftnl/set.h>
-#include <libnftnl/table.h>
 #include <libnftnl/udata.h>
 #include <linux/netfilter.h>
 #include <linux/netfilter/nf_tables.h>
@@ -15,6 +14,7 @@ namespace {
 
 // How `nft list` is to show the keys.
 constexpr uint32_t kHostOrder = 1;
+constexpr uint32_t kIntegerType = 4;
 constexpr uint32_t kMarkType = 19;
 constexpr uint32_t kInterfaceIndexType = 20;
 constexpr size_t kMembersPerMessage = 512;
@@ -36,15 +36,23 @@ auto named_set(const char* table, const char* name) {
 
 }  // namespace
 
-nlmsghdr* put_nft_request(Requests& requests, uint16_t type, unsigned flags, uint32_t sequence,
-                          size_t room) {
+nlmsghdr* put_nft_request(Requests& requests, std::optional<Layer> layer, uint16_t type,
+                          unsigned flags, uint32_t sequence, size_t room) {
   nlmsghdr* result = requests.add(NFNL_SUBSYS_NFTABLES << 8 | type, flags, sequence, room);
-  put_header<nfgenmsg>(result) = {NFPROTO_INET, NFNETLINK_V0, 0};
+  const uint8_t family = !layer                 ? NFPROTO_UNSPEC
+                         : layer == Layer::link ? NFPROTO_NETDEV
+                                                : NFPROTO_INET;
+  put_header<nfgenmsg>(result) = {family, NFNETLINK_V0, 0};
   return result;
 }
 
-NftTransaction::NftTransaction(const char* table) : table_(table) {
+NftTransaction::NftTransaction(const TableName& table) : table_(table) {
   put_boundary(NFNL_MSG_BATCH_BEGIN);
+}
+
+void NftTransaction::turn_to(const TableName& table) {
+  table_ = table;
+  rules_ = 0;
 }
 
 void NftTransaction::put_boundary(uint16_t type) {
@@ -53,57 +61,63 @@ void NftTransaction::put_boundary(uint16_t type) {
 }
 
 nlmsghdr* NftTransaction::message(uint16_t type, unsigned flags, size_t room) {
-  return put_nft_request(requests_, type, flags, ++sequence_, room);
-}
-
-void NftTransaction::put_table(uint16_t type, unsigned flags) {
-  const auto table = owned(nftnl_table_alloc(), nftnl_table_free);
-  nftnl_table_set_str(table.get(), NFTNL_TABLE_NAME, table_);
-  nftnl_table_nlmsg_build_payload(message(type, flags), table.get());
+  return put_nft_request(requests_, table_.layer, type, flags, ++sequence_, room);
 }
 
 void NftTransaction::add_table() {
-  put_table(NFT_MSG_NEWTABLE, NLM_F_CREATE);
+  nlmsghdr* request = message(NFT_MSG_NEWTABLE, NLM_F_CREATE);
+  mnl_attr_put_strz(request, NFTA_TABLE_NAME, table_.name);
+  if (table_.owned) {
+    mnl_attr_put_u32(request, NFTA_TABLE_FLAGS, htonl(NFT_TABLE_F_OWNER));
+  }
 }
 
 void NftTransaction::wake_table() {
   nlmsghdr* request = message(NFT_MSG_NEWTABLE, 0);
-  mnl_attr_put_strz(request, NFTA_TABLE_NAME, table_);
+  mnl_attr_put_strz(request, NFTA_TABLE_NAME, table_.name);
   mnl_attr_put_u32(request, NFTA_TABLE_FLAGS, 0);
 }
 
 void NftTransaction::remove_table() {
-  put_table(NFT_MSG_DELTABLE, 0);
+  mnl_attr_put_strz(message(NFT_MSG_DELTABLE, 0), NFTA_TABLE_NAME, table_.name);
 }
 
 void NftTransaction::add_chain(const char* name, const std::optional<Hook>& hook) {
   const auto chain = owned(nftnl_chain_alloc(), nftnl_chain_free);
-  nftnl_chain_set_str(chain.get(), NFTNL_CHAIN_TABLE, table_);
+  nftnl_chain_set_str(chain.get(), NFTNL_CHAIN_TABLE, table_.name);
   nftnl_chain_set_str(chain.get(), NFTNL_CHAIN_NAME, name);
   if (hook) {
     nftnl_chain_set_str(chain.get(), NFTNL_CHAIN_TYPE, hook->type);
     nftnl_chain_set_u32(chain.get(), NFTNL_CHAIN_HOOKNUM, hook->number);
     nftnl_chain_set_s32(chain.get(), NFTNL_CHAIN_PRIO, hook->priority);
+    if (hook->device != nullptr) {
+      nftnl_chain_set_str(chain.get(), NFTNL_CHAIN_DEV, hook->device);
+    }
   }
   nftnl_chain_nlmsg_build_payload(message(NFT_MSG_NEWCHAIN, NLM_F_CREATE), chain.get());
 }
 
-void NftTransaction::put_set(const char* name, uint32_t flags, uint32_t key_type) {
-  const auto set = named_set(table_, name);
+uint32_t NftTransaction::put_set(const char* name, uint32_t flags, uint32_t key_type) {
+  const auto set = named_set(table_.name, name);
   nftnl_set_set_u32(set.get(), NFTNL_SET_FLAGS, flags);
   nftnl_set_set_u32(set.get(), NFTNL_SET_KEY_TYPE, key_type);
   nftnl_set_set_u32(set.get(), NFTNL_SET_KEY_LEN, sizeof(uint32_t));
-  nftnl_set_set_u32(set.get(), NFTNL_SET_ID, sequence_);
+  const uint32_t id = sequence_;
+  nftnl_set_set_u32(set.get(), NFTNL_SET_ID, id);
   const auto notes = owned(nftnl_udata_buf_alloc(16), nftnl_udata_buf_free);
   nftnl_udata_put_u32(notes.get(), NFTNL_UDATA_SET_KEYBYTEORDER, kHostOrder);
   nftnl_set_set_data(set.get(), NFTNL_SET_USERDATA, nftnl_udata_buf_data(notes.get()),
                      nftnl_udata_buf_len(notes.get()));
   nftnl_set_nlmsg_build_payload(message(NFT_MSG_NEWSET, NLM_F_CREATE), set.get());
+  return id;
 }
 
-void NftTransaction::put_members(uint16_t type, const char* name,
-                                 std::span<const uint32_t> members) {
-  const auto set = named_set(table_, name);
+void NftTransaction::put_members(uint16_t type, const char* name, std::span<const uint32_t> members,
+                                 uint32_t id) {
+  const auto set = named_set(table_.name, name);
+  if (id != 0) {
+    nftnl_set_set_u32(set.get(), NFTNL_SET_ID, id);
+  }
   for (const uint32_t member : members) {
     nftnl_set_elem* element = nftnl_set_elem_alloc();
     if (element == nullptr) {
@@ -126,6 +140,12 @@ void NftTransaction::set_interfaces(const char* name, const std::vector<uint32_t
   }
 }
 
+uint32_t NftTransaction::add_constant_set(std::span<const uint32_t> members) {
+  const uint32_t id = put_set(kAnonymousSet, NFT_SET_ANONYMOUS | NFT_SET_CONSTANT, kIntegerType);
+  put_members(NFT_MSG_NEWSETELEM, kAnonymousSet, members, id);
+  return id;
+}
+
 void NftTransaction::add_flag(const char* name) {
   put_set(name, NFT_SET_TIMEOUT | NFT_SET_EVAL, kMarkType);
 }
@@ -136,12 +156,12 @@ void NftTransaction::lower_flag(const char* name) {
 
 void NftTransaction::add_rule(const NftRule& rule) {
   ++rules_;
-  nftnl_rule_nlmsg_build_payload(message(NFT_MSG_NEWRULE, NLM_F_CREATE | NLM_F_APPEND),
-                                 const_cast<nftnl_rule*>(rule.get()));
+  nftnl_rule_set_str(rule.get(), NFTNL_RULE_TABLE, table_.name);
+  nftnl_rule_nlmsg_build_payload(message(NFT_MSG_NEWRULE, NLM_F_CREATE | NLM_F_APPEND), rule.get());
 }
 
 void NftTransaction::remove_rules() {
-  mnl_attr_put_strz(message(NFT_MSG_DELRULE, 0), NFTA_RULE_TABLE, table_);
+  mnl_attr_put_strz(message(NFT_MSG_DELRULE, 0), NFTA_RULE_TABLE, table_.name);
 }
 
 int NftTransaction::commit(NetlinkSocket& socket) {

@@ -20,8 +20,8 @@ Ioam6::Ioam6() : socket_(NETLINK_GENERIC, 0, 8192, 1) {
   }
 }
 
-nlmsghdr* Ioam6::request(uint16_t family, uint8_t command) {
-  nlmsghdr* message = requests_.add(family, 0);
+nlmsghdr* Ioam6::request(uint16_t family, uint8_t command, unsigned flags) {
+  nlmsghdr* message = requests_.add(family, flags);
   put_header<genlmsghdr>(message) = {command, ioam6_abi::kFamilyVersion, 0};
   return message;
 }
@@ -30,6 +30,39 @@ int Ioam6::send(const NetlinkSocket::Handler& handler) {
   const int error = socket_.call(requests_.bytes(), handler);
   requests_.clear();
   return error;
+}
+
+std::optional<Ioam6::Namespace> Ioam6::find_namespace(uint16_t id) {
+  std::optional<Namespace> found;
+  request(family_, ioam6_abi::kDumpNamespaces, NLM_F_DUMP);
+  send([&](const nlmsghdr& answer) {
+    Namespace each;
+    bool wanted = false;
+    for_each_attribute(after(payload(answer), sizeof(genlmsghdr)), [&](int type, ByteView value) {
+      if (type == ioam6_abi::kNamespaceId) {
+        wanted = native<uint16_t>(value) == id;
+      } else if (type == ioam6_abi::kNamespaceDataWide) {
+        each.wide_data = native<uint64_t>(value);
+      } else if (type == ioam6_abi::kSchemaId) {
+        each.schema = native<uint32_t>(value);
+      }
+    });
+    if (wanted) {
+      found = each;
+    }
+  });
+  return found;
+}
+
+bool Ioam6::has_schema(uint32_t schema) {
+  bool found = false;
+  request(family_, ioam6_abi::kDumpSchemas, NLM_F_DUMP);
+  send([&](const nlmsghdr& answer) {
+    for_each_attribute(after(payload(answer), sizeof(genlmsghdr)), [&](int type, ByteView value) {
+      found |= type == ioam6_abi::kSchemaId && native<uint32_t>(value) == schema;
+    });
+  });
+  return found;
 }
 
 int Ioam6::add_namespace(uint16_t id, std::optional<uint32_t> data, uint64_t wide_data) {

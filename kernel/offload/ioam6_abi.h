@@ -13,8 +13,10 @@ inline constexpr uint8_t kFamilyVersion = 1;
 enum Command : uint8_t {
   kAddNamespace = 1,
   kDelNamespace = 2,
+  kDumpNamespaces = 3,
   kAddSchema = 4,
   kDelSchema = 5,
+  kDumpSchemas = 6,
   kSetNamespaceSchema = 7,
 };
 

@@ -4,7 +4,6 @@
 #include <linux/if_tunnel.h>
 #include <linux/lwtunnel.h>
 #include <linux/rtnetlink.h>
-#include <linux/seg6_local.h>
 
 #include "kernel/offload/ioam6_abi.h"
 
@@ -114,29 +113,6 @@ int Tunnelling::add(const Encapsulation& encapsulation) {
                    encapsulation.yields_above);
   put_rule(RTM_NEWRULE, mark, kEncapsulationPriority, mark);
   return send();
-}
-
-// End.T with a table of one route, since End.X cannot name a link-local neighbour's interface.
-int Tunnelling::add_segment(const Address& segment, const NextHop& link) {
-  constexpr unsigned kFlags = NLM_F_CREATE | NLM_F_REPLACE;
-  nlmsghdr* message = put_route(RTM_NEWROUTE, kFlags, RT_TABLE_LOCAL, Prefix::host(segment));
-  mnl_attr_put_u32(message, RTA_OIF, link.ifindex);
-  mnl_attr_put_u16(message, RTA_ENCAP_TYPE, LWTUNNEL_ENCAP_SEG6_LOCAL);
-  nlattr* nest = mnl_attr_nest_start(message, RTA_ENCAP);
-  mnl_attr_put_u32(message, SEG6_LOCAL_ACTION, SEG6_LOCAL_ACTION_END_T);
-  mnl_attr_put_u32(message, SEG6_LOCAL_TABLE, table_of(segment));
-  mnl_attr_nest_end(message, nest);
-  if (const int error = send()) {
-    return error;
-  }
-  message = put_route(RTM_NEWROUTE, kFlags, table_of(segment), Prefix::everything(Family::ipv6));
-  mnl_attr_put_u32(message, RTA_OIF, link.ifindex);
-  put_bytes(message, RTA_GATEWAY, link.gateway->bytes());
-  const int error = send();
-  if (error != 0) {
-    remove_segment(segment);
-  }
-  return error;
 }
 
 void Tunnelling::remove_segment(const Address& segment) {

@@ -40,8 +40,7 @@ class Tunnelling {
   int add(const Encapsulation& encapsulation);
   void remove(uint32_t mark, const Prefix& destination);
 
-  // A seg6local route that sends a packet on to its next segment by that link alone.
-  int add_segment(const Address& segment, const NextHop& link);
+  // A seg6local route that the first release has left.
   void remove_segment(const Address& segment);
 
  private:

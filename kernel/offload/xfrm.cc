@@ -4,12 +4,14 @@
 // After <netinet/in.h>, which the kernel's headers then leave alone.
 #include <linux/xfrm.h>
 
+#include "base/marks.h"
+
 namespace shinar::kernel {
 namespace {
 
-constexpr uint32_t kRequestId = Xfrm::kMark;  // tells our states from anybody else's
+constexpr uint32_t kRequestId = marks::kAddAh;  // tells our states from anybody else's
 constexpr xfrm_lifetime_cfg kForever{XFRM_INF, XFRM_INF, XFRM_INF, XFRM_INF, 0, 0, 0, 0};
-constexpr xfrm_mark kMarked{Xfrm::kMark, UINT32_MAX};
+constexpr xfrm_mark kMarked{marks::kAddAh, UINT32_MAX};
 
 xfrm_address_t to_xfrm(const Address& address) {
   return *native<xfrm_address_t>(address.mapped());
@@ -147,7 +149,7 @@ void Xfrm::remove_all() {
   send([&](const nlmsghdr& answer) {
     const auto info = native<xfrm_userpolicy_info>(payload(answer));
     for_each_attribute(after(payload(answer), sizeof *info), [&](int type, ByteView value) {
-      if (info && type == XFRMA_MARK && native<uint32_t>(value) == kMark) {
+      if (info && type == XFRMA_MARK && native<uint32_t>(value) == marks::kAddAh) {
         policies.push_back(info->sel);
       }
     });

@@ -9,9 +9,6 @@ namespace shinar::kernel {
 // AH in the kernel: transport mode, HMAC-SHA-256-128, with extended sequence numbers.
 class Xfrm {
  public:
-  // Packets with this mark get AH. Without its state they are not sent.
-  static constexpr uint32_t kMark = 0x1a290002;
-
   struct State {
     Address source;
     Address destination;

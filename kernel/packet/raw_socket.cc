@@ -3,25 +3,17 @@
 #include <netinet/in.h>
 
 #include "base/error.h"
+#include "base/net/ip.h"
 #include "kernel/netlink/socket.h"
+#include "kernel/packet/control_messages.h"
 
 namespace shinar::kernel {
 
 namespace {
 
 sockaddr_in6 destination_of(ByteView packet) {
-  return {.sin6_family = AF_INET6, .sin6_addr = *native<in6_addr>(packet.subspan(24))};
-}
-
-template <class T>
-void add_control(msghdr& message, int level, int type, const T& value) {
-  auto* header = reinterpret_cast<cmsghdr*>(static_cast<uint8_t*>(message.msg_control) +
-                                            message.msg_controllen);
-  header->cmsg_len = CMSG_LEN(sizeof value);
-  header->cmsg_level = level;
-  header->cmsg_type = type;
-  std::memcpy(CMSG_DATA(header), &value, sizeof value);
-  message.msg_controllen += CMSG_SPACE(sizeof value);
+  return {.sin6_family = AF_INET6,
+          .sin6_addr = *native<in6_addr>(net::ipv6::kDestination.in(packet))};
 }
 
 }  // namespace
@@ -47,12 +39,13 @@ int RawSocket::send(ByteView packet) const {
                ? errno
                : 0;
   };
-  return packet[0] >> 4 == 4
-             ? send_to(ipv4_, sockaddr_in{AF_INET, 0, *native<in_addr>(packet.subspan(16))})
+  return net::is_ipv4(packet)
+             ? send_to(ipv4_, sockaddr_in{AF_INET, 0,
+                                          *native<in_addr>(net::ipv4::kDestination.in(packet))})
              : send_to(socket_, destination_of(packet));
 }
 
-size_t RawSocket::send_all(std::span<Marked> packets) const {
+void RawSocket::send_all(std::span<Departure> packets) const {
   constexpr size_t kAtOnce = 64;
   struct Parts {
     sockaddr_in6 to;
@@ -62,26 +55,26 @@ size_t RawSocket::send_all(std::span<Marked> packets) const {
   };
   std::array<Parts, kAtOnce> parts;
   std::array<mmsghdr, kAtOnce> messages;
-  size_t failed = 0;
   while (!packets.empty()) {
     const size_t count = std::min(packets.size(), kAtOnce);
     for (size_t index = 0; index < count; ++index) {
-      const auto& [packet, mark, by, out, error] = packets[index];
+      const auto& [packet, mark, via, error] = packets[index];
       Parts& own = parts[index] = {
           destination_of(packet), {const_cast<uint8_t*>(packet.data()), packet.size()}, {}};
       msghdr& message = messages[index].msg_hdr = {
           .msg_name = &own.to, .msg_namelen = sizeof own.to, .msg_iov = &own.data, .msg_iovlen = 1};
       message.msg_control = own.control.data();
       // Linux takes the address that we give for the next hop, whatever the header says.
-      if (by != nullptr) {
-        own.to.sin6_addr = *native<in6_addr>(by->gateway->bytes());
-        own.to.sin6_scope_id = by->ifindex;
+      if (via != nullptr && via->gateway) {
+        own.to.sin6_addr = *native<in6_addr>(via->gateway->bytes());
+        own.to.sin6_scope_id = via->ifindex;
         continue;
       }
       // The kernel would choose a source of its own for its route and its xfrm policy.
-      add_control(
-          message, IPPROTO_IPV6, IPV6_PKTINFO,
-          out != 0 ? in6_pktinfo{{}, out} : in6_pktinfo{*native<in6_addr>(packet.subspan(8)), 0});
+      add_control(message, IPPROTO_IPV6, IPV6_PKTINFO,
+                  via != nullptr
+                      ? in6_pktinfo{{}, via->ifindex}
+                      : in6_pktinfo{*native<in6_addr>(net::ipv6::kSource.in(packet)), 0});
       if (mark != 0) {
         add_control(message, SOL_SOCKET, SO_MARK, mark);
       }
@@ -90,11 +83,9 @@ size_t RawSocket::send_all(std::span<Marked> packets) const {
     const int sent = sendmmsg(socket_.get(), messages.data(), static_cast<unsigned>(count), 0);
     if (sent < 0) {
       packets.front().error = errno;
-      ++failed;
     }
     packets = packets.subspan(static_cast<size_t>(std::max(sent, 1)));
   }
-  return failed;
 }
 
 }  // namespace shinar::kernel

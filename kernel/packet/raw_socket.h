@@ -9,19 +9,19 @@ namespace shinar::kernel {
 // Sends whole IP packets, header and all. Opening it takes CAP_NET_RAW; using it does not.
 class RawSocket {
  public:
-  struct Marked {
+  struct Departure {
     ByteView packet;
     uint32_t mark = 0;
-    const NextHop* by = nullptr;  // in the place of a route
-    uint32_t out = 0;             // for a packet with another router's source: its interface
-    int error = 0;                // why it could not be sent
+    // In the place of a route. With no gateway, a route by that interface is taken.
+    const NextHop* via = nullptr;
+    int error = 0;  // why it could not be sent
   };
 
   RawSocket();
   // Returns 0 or an errno.
   int send(ByteView packet) const;
-  // IPv6 only. Returns how many could not be sent.
-  size_t send_all(std::span<Marked> packets) const;
+  // IPv6 only.
+  void send_all(std::span<Departure> packets) const;
 
  private:
   FileDescriptor socket_;

@@ -10,10 +10,13 @@ namespace {
 struct Goal {
   const Formula* formula;
   bool wanted;
+  bool attested;
   std::array<uint8_t, kMaxNestedQuantifiers> bound{};
   uint8_t applied = 0;  // of a rule: to how many components
 
-  Goal part(size_t index, bool value) const { return {&formula->parts[index], value, bound}; }
+  Goal part(size_t index, bool value) const {
+    return {&formula->parts[index], value, attested, bound};
+  }
   Goal instance(uint8_t component) const {
     Goal body = part(0, wanted);
     body.bound[formula->left.variable] = component;
@@ -36,7 +39,7 @@ struct Branch {
 
 class Tableau {
  public:
-  Tableau(bool attested, size_t& work) : attested_(attested), work_(work) {}
+  explicit Tableau(size_t& work) : work_(work) {}
 
   // Each level costs more work than the one before it, which bounds the depth.
   Truth impossible(Branch branch) {
@@ -86,14 +89,14 @@ class Tableau {
   }
 
   // Returns false if the goal cannot hold.
-  bool expand(const Goal& goal, Branch& branch) const {
+  static bool expand(const Goal& goal, Branch& branch) {
     using Relation = Fact::Relation;
     const Formula& formula = *goal.formula;
     const GroundTerm left = goal.ground(formula.left);
     const GroundTerm right = goal.ground(formula.right);
     switch (formula.kind) {
       case Kind::attested:
-        return goal.wanted == attested_;
+        return goal.wanted == goal.attested;
       case Kind::negation:
         branch.goals.push_back(goal.part(0, !goal.wanted));
         break;
@@ -123,20 +126,21 @@ class Tableau {
     return true;
   }
 
-  bool attested_;
   size_t& work_;
   size_t depth_ = 0;
 };
 
 }  // namespace
 
-Truth contained(const Policy& narrow, const Policy& wide, bool attested, size_t& work) {
-  return Tableau(attested, work).impossible({{{&narrow.root, true}, {&wide.root, false}}});
+Truth contained(const Policy& narrow, const Policy& wide, Attested attested, size_t& work) {
+  return Tableau(work).impossible(
+      {{{&narrow.root, true, attested.by_its_own_word}, {&wide.root, false, attested.for_us}}});
 }
 
-Truth ContainmentCache::implies(const std::string& claim, const Policy& wish, bool attested,
+Truth ContainmentCache::implies(const std::string& claim, const Policy& wish, Attested attested,
                                 size_t& budget) {
-  const std::string question = fmt::format("{} {} {}{}", attested, claim.size(), claim, wish.text);
+  const std::string question = fmt::format(
+      "{} {} {} {}{}", attested.for_us, attested.by_its_own_word, claim.size(), claim, wish.text);
   if (const auto known = answers_.find(question); known != answers_.end()) {
     return known->second;
   }

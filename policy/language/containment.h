@@ -8,15 +8,21 @@ namespace shinar::policy {
 
 inline constexpr size_t kContainmentWork = 200'000;
 
+// A router counts any endorsement when it makes an offer, and we only those of our verifiers.
+struct Attested {
+  bool for_us = false;
+  bool by_its_own_word = for_us;
+};
+
 // Whether every router that satisfies `narrow` satisfies `wide` (FABRID 5.2), given whether it is
 // attested. It adds its effort to `work`, and says `unknown` once that exceeds kContainmentWork.
-Truth contained(const Policy& narrow, const Policy& wide, bool attested, size_t& work);
+Truth contained(const Policy& narrow, const Policy& wide, Attested attested, size_t& work);
 
 class ContainmentCache {
  public:
   // Whether a router that claims `claim` is known to satisfy `wish`. A claim that no router could
   // satisfy, or that does not parse, proves nothing. New questions are refused with no `budget`.
-  Truth implies(const std::string& claim, const Policy& wish, bool attested, size_t& budget);
+  Truth implies(const std::string& claim, const Policy& wish, Attested attested, size_t& budget);
 
  private:
   static constexpr size_t kMaxBytes = 1 << 20;

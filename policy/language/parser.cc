@@ -229,13 +229,16 @@ class Parser {
     }
     if (sort == Sort::manufacturer) {
       const auto number = parse_unsigned(given.literal);
-      if (!number || *number > UINT32_MAX) {
-        fail(given.at, "expected an IANA enterprise number");
+      if (!number || *number > UINT32_MAX || has_leading_zero(given.literal)) {
+        fail(given.at, "expected an IANA enterprise number, with no leading zero");
       }
       return {sort, 0, std::to_string(*number)};
     }
     if (sort <= Sort::path || sort == Sort::component || given.literal.size() > kMaxValueLength) {
       fail(given.at, fmt::format("this cannot be a literal of sort {}", name_of(sort)));
+    }
+    if (const auto doubt = doubt_about(given.literal)) {
+      fail(given.at, fmt::format("expected plain text, but {}", *doubt));
     }
     std::string value(given.literal);
     if (sort == Sort::jurisdiction) {

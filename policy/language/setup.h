@@ -28,7 +28,18 @@ struct Setup {
   }
   // Makes up a tag if there is none. Throws past a limit, or if a tag would have two issuers.
   void add(Component component);
+  // The same, but it returns why it refuses.
+  [[nodiscard]] std::optional<std::string> try_add(Component component);
 };
+
+// Why the text may not be what it seems, if so. Such a value could pass for different from the one
+// that a policy excludes.
+std::optional<std::string_view> doubt_about(std::string_view value);
+
+// Such a number is octal to some readers, and decimal to others.
+inline bool has_leading_zero(std::string_view number) {
+  return number.size() > 1 && number[0] == '0' && number[1] >= '0' && number[1] <= '9';
+}
 
 // Bytes that compare as the versions do: 1.0-rc1 < 1 = 1.0.0 < 1.0a < 1.2 < 1.10.
 std::string version_key(std::string_view version);

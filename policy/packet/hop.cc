@@ -52,8 +52,8 @@ Outcome Hop::route(Item& item) const {
   const Routed& packet = item.packet;
   const size_t segment = packet.left();
   const auto back = links_to(packet.router(segment + 1));
-  const auto in =
-      std::ranges::find(back, item.ifindex, [](const OwnLink& link) { return link.way.ifindex; });
+  const auto in = std::ranges::find(back, item.ifindex,
+                                    [](const OwnLink& link) { return link.next_hop.ifindex; });
   if (back.empty()) {
     return Outcome::no_link;
   }
@@ -91,7 +91,10 @@ Outcome Hop::check(Item& item, int64_t earliest, int64_t latest) {
   if (time < earliest || time >= latest) {
     return Outcome::clock;
   }
-  if (!item.ingress->duplicates.accept(time, 0, earliest, latest)) {
+  // The daemon before us may have delivered it, if its ingress's clock is ahead.
+  const bool delivered_before =
+      packet.left() == 0 && packet.protocol() != kProbe && time < unknown_before_;
+  if (delivered_before || !item.ingress->duplicates.accept(time, 0, earliest, latest)) {
     return Outcome::duplicate;
   }
   const Outcome outcome = route(item);
@@ -141,7 +144,8 @@ void Hop::process(std::span<Item> items, Duration now, Duration tolerance) {
   }
   batch_.finish();
   started_ = started_ > now ? Duration() : started_;  // the clock has been set back
-  const std::chrono::nanoseconds earliest = std::max(now - tolerance, started_);
+  unknown_before_ = std::chrono::nanoseconds(started_ + tolerance).count();
+  const std::chrono::nanoseconds earliest = now - tolerance;
   const std::chrono::nanoseconds latest = now + tolerance;
   for (Item& item : items) {
     item.outcome =

@@ -27,7 +27,7 @@ inline constexpr std::array<std::string_view, 11> kOutcomeNames{
     "diverted",  "no_link",   "unsupported_index", "not_the_egress"};
 
 struct OwnLink : Link {
-  NextHop way;
+  NextHop next_hop;
 
   bool operator==(const OwnLink&) const = default;
 };
@@ -55,11 +55,6 @@ class Hop {
     Tag pad;
     Tag mac;
     Tag destination_mac;
-
-    // Makes the routing header of a packet that may go on what it was when it came.
-    void remove_proof() const {
-      std::memcpy(packet.field(packet.left()).last(kProofSize).data(), mac.data(), kProofSize);
-    }
   };
 
   // We cannot know what was accepted before `started`.
@@ -83,6 +78,7 @@ class Hop {
 
   HopKeys keys_;
   Duration started_;
+  int64_t unknown_before_ = 0;  // as a timestamp
   uint32_t edition_ = 0;
   MacBatch batch_;
   std::vector<OwnLink> links_;  // by neighbour, then cost

@@ -68,8 +68,7 @@ const RootKey* Keyring::signing_key(const RouterId& validator, uint32_t key_id) 
 
 RatchetSender* Keyring::ratchet_for(const RouterId& validator) {
   const auto peer = peers.find(validator);
-  RatchetSender* sender =
-      peer != peers.end() && peer->second.sender ? &*peer->second.sender : nullptr;
+  RatchetSender* sender = peer != peers.end() ? peer->second.sender.get() : nullptr;
   if (sender == nullptr || sender->half_spent()) {
     want(validator, Need::seed);
   }

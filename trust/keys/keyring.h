@@ -28,8 +28,10 @@ struct EpochKeys {
   std::function<Secret<16>(const RouterId&, KeyUse)> derive;
 };
 
-// The keys that we sign and verify with: the fixed ones in the locator table, and what the key service
-// has brought.
+using PairKeys = SharedTable<std::pair<RouterId, RouterId>, KeyEntry>;  // lower first
+
+// The keys that we sign and verify with: the fixed ones in the locator table, and what the key
+// service has brought.
 class Keyring {
  public:
   // A router that has shown a certificate of the domain.
@@ -37,10 +39,15 @@ class Keyring {
     std::optional<Ed25519> public_key;
     Time met{};                   // for the first time since we started
     std::vector<EpochKeys> held;  // it has issued these to us, the oldest promise first
-    std::optional<RatchetSender> sender;
+    // It belongs to the data plane's thread.
+    std::shared_ptr<RatchetSender> sender;
     // They belong to the verifier's thread.
     std::vector<std::shared_ptr<RatchetReceiver>> receivers;
+    // How often it has given us keys or a seed, and how often it has forgotten what we hold.
+    uint32_t fetches = 0;
+    uint32_t restarts = 0;
   };
+  using Peers = SharedTable<RouterId, Peer>;
   enum class Need : uint8_t { keys, seed };
 
   explicit Keyring(const LocatorTable& own_locators) : locators(own_locators) {}
@@ -75,9 +82,9 @@ class Keyring {
   const LocatorTable& locators;
   std::optional<Ed25519> identity;
   std::vector<EpochKeys> issued;  // by us
-  std::map<RouterId, Peer> peers;
+  Peers peers;
   SharedTable<RouterId> revoked;
-  SharedTable<std::pair<RouterId, RouterId>, KeyEntry> pair_keys;  // lower first
+  PairKeys pair_keys;
   std::function<void(const RouterId&, Need)> want = [](const RouterId&, Need) {};
 
  private:

@@ -21,15 +21,17 @@ class Followers {
     }};
   }
 
-  // The line is made only if somebody takes it.
-  void publish(const std::function<std::string()>& make_line) const {
-    std::string line;
+  bool any() const {
+    return std::ranges::any_of(followers_, [](const auto& each) { return !each.expired(); });
+  }
+
+  void publish(const std::string& line) const {
     for (const auto& each : followers_) {
       const auto follower = each.lock();
       if (follower && follower->lines.size() >= kBacklog) {
         ++follower->dropped;
       } else if (follower) {
-        follower->lines += line.empty() ? line = make_line() : line;
+        follower->lines += line;
       }
     }
   }

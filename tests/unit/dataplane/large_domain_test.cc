@@ -1,7 +1,7 @@
 // In a domain of many routers, each long job does a bounded part in one turn, and then goes on.
 #include <gtest/gtest.h>
 
-#include "babeld/control/local/json_answers.h"
+#include "babeld/control/data_plane/json_answers.h"
 #include "ioam/verify/signer_table.h"
 #include "tests/support/policy_world.h"
 #include "tests/support/trace_path.h"

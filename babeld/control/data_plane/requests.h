@@ -1,0 +1,27 @@
+#pragma once
+
+#include "babeld/control/local/followers.h"
+#include "babeld/datapath/datapath.h"
+
+namespace shinar {
+
+// Answers the local socket's requests about the data plane. Each throws if that is not running.
+class DataPlaneRequests {
+ public:
+  DataPlaneRequests(Datapath& datapath, const Node& node);
+
+  Reply report(std::string_view topic);
+  // Which routers qualify under a policy, given by its name or as a formula.
+  Reply judge(const std::string& policy);
+  Reply trace(conf::Words& words);
+  Reply follow(conf::Words& words, bool exports);
+
+ private:
+  Datapath& datapath_;
+  const Node& node_;
+  std::map<uint64_t, std::weak_ptr<std::string>> awaited_traces_;  // by nonce
+  Followers trace_followers_;
+  Followers export_followers_;
+};
+
+}  // namespace shinar

@@ -1,0 +1,198 @@
+#include "babeld/datapath/data_plane_thread.h"
+
+#include "crypto/random.h"
+#include "ioam/verify/describe_verdict.h"
+#include "kernel/io/worker.h"
+#include "kernel/netfilter/ioam_table.h"
+
+namespace shinar {
+namespace {
+
+// Then the other socket and the timers have their turn.
+constexpr Duration kTimePerSocket = 2ms;
+constexpr Duration kAhCheckInterval = 1s;
+
+}  // namespace
+
+DataPlaneThread::Source::Source(DataPlaneThread& thread, kernel::PacketQueue& own_socket)
+    : socket(own_socket),
+      watcher(thread.loop_, socket.descriptor(), [this, &thread] { thread.serve(*this); }) {}
+
+DataPlaneThread::DataPlaneThread(EventLoop& babel_loop, const trust::LocatorTable& locators,
+                                 const PacketSockets& sockets, Queues& queues, Listeners listeners)
+    : listeners_(std::move(listeners)),
+      to_babel_(babel_loop),
+      loop_([this] { return turn(); }),
+      inbox_(loop_),
+      log_([this](Level level, std::string_view line) {
+        to_babel_.post(
+            [this, level, text = std::string(line)] { listeners_.log.relay(level, text); });
+      }),
+      sockets_(sockets),
+      executor_(parts_.plane.emplace(locators.domain, locators.self, observers(), parts_.verifier,
+                                     log_, monotonic_now()),
+                sockets, queues),
+      telemetry_(*this, queues.telemetry),
+      protection_(*this, queues.protection),
+      verifier_watcher_(loop_, parts_.verifier.descriptor(), [this] { collect_verdicts(); }) {}
+
+DataPlaneThread::~DataPlaneThread() {
+  if (!thread_.joinable()) {
+    return;
+  }
+  inbox_.post([this] {
+    next_heartbeat_ = kNever;
+    loop_.stop();
+  });
+  thread_.join();
+}
+
+dataplane::Observers DataPlaneThread::observers() {
+  return {.random = system_random_number,
+          .want_keys = [this](const RouterId& router,
+                              trust::Keyring::Need need) { wanted_.emplace(router, need); },
+          .association =
+              [this](protect::Association& association, bool present) {
+                parts_.kernel_ah.follow(parts_.plane->node(), association, present);
+              },
+          .verdict = std::bind_front(&DataPlaneThread::take_verdict, this),
+          .exported = std::bind_front(&DataPlaneThread::take_export, this),
+          .trace_result =
+              [this](const RouterId& egress, uint64_t nonce, const ioam::TraceResult& result) {
+                to_babel_.post(
+                    [this, nonce, line = describe(egress, result, parts_.plane->node().locators)] {
+                      listeners_.feeds.trace_result(nonce, line);
+                    });
+              },
+          .link_proven =
+              [this](const policy::OwnLink& link) {
+                to_babel_.post([this, link] { listeners_.link_proven(link); });
+              }};
+}
+
+void DataPlaneThread::take_verdict(const ioam::Record& record) {
+  const trust::LocatorTable& locators = parts_.plane->node().locators;
+  if (record.verdict != ioam::Verdict::valid) {
+    const auto router = failed_router(record, locators);
+    log_.write(Level::warning, name(*record.verdict), "a trace from {}: {}{}",
+               record.ingress.text(), record.reason,
+               router ? fmt::format(" (hop {}, {})", *record.failed_hop, *router) : "");
+  }
+  if (listeners_.feeds.traces.followed) {
+    trace_lines_.push_back(describe(record, locators) + "\n");
+  }
+}
+
+void DataPlaneThread::take_export(const ioam::ExportRecord& record) {
+  const trust::LocatorTable& locators = parts_.plane->node().locators;
+  parts_.collector.send(record, locators);
+  if (listeners_.feeds.exports.followed) {
+    export_lines_.push_back(as_json(record, locators) + "\n");
+  }
+}
+
+void DataPlaneThread::publish(dataplane::Snapshot snapshot) {
+  inbox_.post([this, fresh = std::move(snapshot)]() mutable { use(std::move(fresh)); });
+  if (!thread_.joinable()) {
+    thread_ = start_thread([this] {
+      inbox_.run();
+      loop_.run();
+      serve(telemetry_);
+      serve(protection_);
+    });
+  }
+}
+
+void DataPlaneThread::ask(Job job) {
+  inbox_.post([this, job = std::move(job)] {
+    if (Mailbox::Letter sequel = job(parts_)) {
+      to_babel_.post(std::move(sequel));
+    }
+    executor_.flush(present_moment());
+  });
+}
+
+void DataPlaneThread::use(dataplane::Snapshot snapshot) {
+  const Moment now = present_moment();
+  dataplane::Snapshot old = parts_.plane->use(std::move(snapshot), now);
+  executor_.flush(now);
+  const dataplane::Node& node = parts_.plane->node();
+  if (std::exchange(keys_of_verifier_, node.keyring.changes()) != node.keyring.changes()) {
+    parts_.verifier.use(std::make_shared<ioam::Verifier>(node.keyring));
+  }
+  samples_sparsely_ = std::ranges::all_of(node.settings().trace, [](const auto& rule) {
+    return rule.exempt || rule.sample >= PollCoalescing::kSparse;
+  });
+  // Many keys take long to free, so that is done here. The rest goes back, because Babel's thread
+  // changes a table in place as soon as nobody else is seen to hold it.
+  old.settings.reset();
+  to_babel_.post([retired = std::move(old)] {});
+}
+
+void DataPlaneThread::serve(Source& source) {
+  Time now = monotonic_now();
+  const Time end = now + kTimePerSocket;
+  do {
+    const auto packets = source.socket.receive();
+    inbox_.run();  // the rules that have queued them may be newer than our snapshot
+    for (const kernel::QueuedPacket& packet : packets) {
+      source.coalescing.note(samples_sparsely_ &&
+                             kernel::queue_of(packet.queue) == kernel::Queue::sample);
+    }
+    executor_.execute(source.socket, packets);
+    now = monotonic_now();
+    parts_.verifier.submit(now);
+  } while (!source.socket.drained() && now < end);
+  source.coalescing.conclude(now);
+  source.watcher.wait_for(!source.socket.drained() || !source.coalescing.polling(), false);
+}
+
+void DataPlaneThread::collect_verdicts() {
+  const Moment now = present_moment();
+  parts_.verifier.collect(
+      [&](ioam::Record& record) { parts_.plane->traces().conclude(record, now.steady); });
+  executor_.flush(now);
+}
+
+void DataPlaneThread::send_news() {
+  if (!wanted_.empty()) {
+    to_babel_.post([this, wanted = std::exchange(wanted_, {})] {
+      for (const auto& [router, need] : wanted) {
+        listeners_.want_keys(router, need);
+      }
+    });
+  }
+  for (auto [lines, feed] : {std::pair(&trace_lines_, &listeners_.feeds.traces),
+                             std::pair(&export_lines_, &listeners_.feeds.exports)}) {
+    if (!lines->empty()) {
+      to_babel_.post([to = feed, some = std::exchange(*lines, {})] { to->take(some); });
+    }
+  }
+}
+
+Time DataPlaneThread::turn() {
+  const Moment now = present_moment();
+  dataplane::DataPlane& plane = *parts_.plane;
+  log_.set_time(now.steady);
+  if (next_heartbeat_ <= now.steady) {
+    next_heartbeat_ = now.steady + kernel::IoamTable::kHeartbeatInterval;
+    sockets_.raw.send(kernel::IoamTable::heartbeat(plane.node().locators.locator));
+    executor_.look_for_conntrack();
+  }
+  if (next_ah_check_ <= now.steady) {
+    next_ah_check_ = now.steady + kAhCheckInterval;
+    parts_.kernel_ah.end_lost(plane.node(), plane.associations(), now.steady);
+  }
+  for (Source* source : {&telemetry_, &protection_}) {
+    if (source->coalescing.deadline() <= now.steady) {
+      serve(*source);
+    }
+  }
+  const Time deadline = plane.advance(present_moment());
+  executor_.flush(now);
+  send_news();
+  return std::min({deadline, next_heartbeat_, parts_.verifier.submit(now.steady),
+                   telemetry_.coalescing.deadline(), protection_.coalescing.deadline()});
+}
+
+}  // namespace shinar

@@ -1,0 +1,86 @@
+#pragma once
+
+#include "babeld/datapath/collector.h"
+#include "babeld/datapath/executor.h"
+#include "babeld/datapath/feeds.h"
+#include "babeld/datapath/kernel_ah.h"
+#include "babeld/datapath/poll_coalescing.h"
+#include "babeld/datapath/verifier_thread.h"
+#include "kernel/io/mailbox.h"
+
+namespace shinar {
+
+// Runs the data plane on a thread of its own, so that no flood of packets can delay Babel. The two
+// share nothing that changes: snapshots and jobs go one way, and their sequels the other.
+class DataPlaneThread {
+ public:
+  // What a job may use. It belongs to this thread.
+  struct Parts {
+    VerifierThread verifier;
+    KernelAh kernel_ah;
+    Collector collector;
+    std::optional<dataplane::DataPlane> plane;
+  };
+  // What a job returns, unless that is null, runs on Babel's thread.
+  using Job = std::function<Mailbox::Letter(Parts&)>;
+  // These run on Babel's thread.
+  struct Listeners {
+    std::function<void(const RouterId&, trust::Keyring::Need)> want_keys;
+    std::function<void(const policy::OwnLink&)> link_proven;
+    Feeds& feeds;
+    Log& log;
+  };
+
+  DataPlaneThread(EventLoop& babel_loop, const trust::LocatorTable& locators,
+                  const PacketSockets& sockets, Queues& queues, Listeners listeners);
+  // It serves what is queued first. Sequels that have not run are dropped.
+  ~DataPlaneThread();
+  DataPlaneThread(const DataPlaneThread&) = delete;
+  DataPlaneThread& operator=(const DataPlaneThread&) = delete;
+
+  // No packet is read before the first snapshot.
+  void publish(dataplane::Snapshot snapshot);
+  void ask(Job job);
+
+ private:
+  // One of the two sockets that rules lead to.
+  struct Source {
+    Source(DataPlaneThread& thread, kernel::PacketQueue& own_socket);
+
+    kernel::PacketQueue& socket;
+    IoWatcher watcher;
+    PollCoalescing coalescing;
+  };
+
+  dataplane::Observers observers();
+  void take_verdict(const ioam::Record& record);
+  void take_export(const ioam::ExportRecord& record);
+  void use(dataplane::Snapshot snapshot);
+  void serve(Source& source);
+  void collect_verdicts();
+  void send_news();
+  Time turn();
+
+  Listeners listeners_;
+  Mailbox to_babel_;
+  EventLoop loop_;
+  Mailbox inbox_;
+  Log log_;
+  const PacketSockets& sockets_;
+  Parts parts_;
+  Executor executor_;
+  Source telemetry_;
+  Source protection_;
+  IoWatcher verifier_watcher_;
+  std::optional<uint64_t> keys_of_verifier_;
+  bool samples_sparsely_ = false;
+  Time next_heartbeat_{};
+  Time next_ah_check_{};
+  // These go to Babel's thread once in a turn.
+  std::set<std::pair<RouterId, trust::Keyring::Need>> wanted_;
+  std::vector<std::string> trace_lines_;
+  std::vector<std::string> export_lines_;
+  std::thread thread_;
+};
+
+}  // namespace shinar

@@ -1,0 +1,176 @@
+#include "babeld/datapath/executor.h"
+
+#include "base/clock.h"
+#include "base/marks.h"
+
+namespace shinar {
+namespace {
+
+using dataplane::Action;
+using dataplane::Role;
+using kernel::Queue;
+
+// So that what is sent in their place stays in the cache.
+constexpr size_t kMaxBatchBytes = 96 << 10;
+
+Role role_of(Queue queue, kernel::Hook hook) {
+  if (hook != kernel::Hook::postrouting) {
+    return hook == kernel::Hook::input ? Role::egress : Role::segment;
+  }
+  switch (queue) {
+    case Queue::telemetry:
+      return Role::transit;
+    case Queue::guarded:
+      return Role::edge;
+    case Queue::sample:
+    case Queue::sample_new:
+    case Queue::sample_bulk:
+      return Role::sample;
+    default:
+      return Role::ingress;
+  }
+}
+
+}  // namespace
+
+// Until the rules know that connections are tracked, any packet may be the first of one.
+bool Executor::needs_conntrack(Queue queue) {
+  if (queue == Queue::sample_new || queue == Queue::enforce_new) {
+    return true;
+  }
+  if (!conntrack_untold_) {
+    conntrack_untold_ = !plane_.node().snapshot.tracks_connections && connections_.any();
+  }
+  return *conntrack_untold_;
+}
+
+void Executor::add(const kernel::QueuedPacket& packet, Queue queue, size_t segment_size) {
+  dataplane::Input input{
+      role_of(queue, packet.hook), packet.bytes, packet.in, packet.out, packet.mark, segment_size,
+      queue == Queue::sample_bulk};
+  if (input.role == Role::sample || input.role == Role::ingress) {
+    input.needs_conntrack = needs_conntrack(queue);
+  }
+  if (const auto header = input.role == Role::sample ? net::parse_ip(input.bytes) : std::nullopt) {
+    input.takes_babel_route =
+        routes_.takes_babel_route({header->source, header->destination, input.in, input.mark});
+  }
+  if (input.role == Role::transit || input.role == Role::egress) {
+    input.ioam_enabled = switches_.enabled(plane_.node().interfaces().member(input.in).name);
+  }
+  batch_.queued.push_back(&packet);
+  batch_.inputs.push_back(input);
+  batch_.bytes += packet.bytes.size();
+}
+
+void Executor::give_verdict(kernel::PacketQueue& socket, const kernel::QueuedPacket& packet,
+                            const Action& action) {
+  const bool sent = action.kind == Action::Kind::send;
+  if (action.kind == Action::Kind::pass) {
+    socket.accept(packet, action.mark);
+  } else if (sent && action.original == Action::Original::consume) {
+    socket.accept(packet, marks::kConsumed);
+  } else if (sent && action.original == Action::Original::pass_on_failure &&
+             plane_.outbox().failed(action)) {
+    socket.accept(packet);
+  } else {
+    socket.drop(packet);
+  }
+}
+
+void Executor::run(kernel::PacketQueue& socket) {
+  if (batch_.inputs.empty()) {
+    return;
+  }
+  const Moment now = present_moment();
+  const auto actions = plane_.process(batch_.inputs, now);
+  transmit();
+  for (size_t index = 0; index < actions.size(); ++index) {
+    give_verdict(socket, *batch_.queued[index], actions[index]);
+  }
+  socket.send_verdicts();
+  plane_.settle(now);
+  flush(now);
+  batch_.queued.clear();
+  batch_.inputs.clear();
+  batch_.bytes = 0;
+}
+
+// The kernel cuts the packet up while it takes the verdict, so the segments can be read at once,
+// and stay in order.
+void Executor::run_segmented(kernel::PacketQueue& socket, const kernel::QueuedPacket& packet) {
+  run(socket);
+  socket.move_to(packet, kernel::number_of(Queue::segmented, plane_.node().settings().first_queue));
+  socket.send_verdicts();
+  bool first = packet.gso;
+  do {
+    for (const kernel::QueuedPacket& segment : queues_.segmented.receive()) {
+      if (std::exchange(first, false)) {
+        segment_sizes_.learn(segment.bytes);
+      }
+      add(segment, kernel::queue_of(packet.queue), 0);
+    }
+    run(queues_.segmented);
+  } while (!queues_.segmented.drained());
+}
+
+void Executor::execute(kernel::PacketQueue& socket, std::span<const kernel::QueuedPacket> packets) {
+  routes_.forget();
+  switches_.forget();
+  conntrack_untold_.reset();
+  for (const kernel::QueuedPacket& packet : packets) {
+    const Queue queue = kernel::queue_of(packet.queue);
+    if (queue == Queue::enforced) {
+      socket.accept(packet);
+    } else if (queue != Queue::sample_bulk && queue != Queue::enforce_bulk) {
+      add(packet, queue, 0);
+    } else if (const size_t size = packet.gso ? segment_sizes_.size_for(packet.bytes) : 0) {
+      add(packet, queue, size);
+    } else {
+      run_segmented(socket, packet);
+    }
+    if (batch_.bytes >= kMaxBatchBytes) {
+      run(socket);
+    }
+  }
+  run(socket);
+  socket.send_verdicts();
+}
+
+void Executor::send_departures() {
+  sockets_.raw.send_all(departures_);
+  for (size_t index = 0; index < departures_.size(); ++index) {
+    departing_[index]->error = departures_[index].error;
+  }
+  departures_.clear();
+  departing_.clear();
+}
+
+void Executor::transmit() {
+  dataplane::Outbox& outbox = plane_.outbox();
+  for (size_t index = 0; index < outbox.size(); ++index) {
+    dataplane::Transmission& out = outbox[index];
+    const auto& via = out.envelope.via;
+    if (out.envelope.purpose == dataplane::Transmission::Purpose::delivery) {
+      out.error = plane_.node().snapshot.capabilities.delivery
+                      ? sockets_.delivery.deliver(
+                            {out.bytes, via->ifindex, out.envelope.mark, out.envelope.segment_size})
+                      : EOPNOTSUPP;
+    } else if (net::is_ipv4(out.bytes)) {
+      out.error = sockets_.raw.send(out.bytes);
+    } else {
+      departures_.push_back({out.bytes, out.envelope.mark, via ? &*via : nullptr});
+      departing_.push_back(&out);
+    }
+  }
+  send_departures();
+}
+
+void Executor::flush(const Moment& now) {
+  while (!plane_.outbox().empty()) {
+    transmit();
+    plane_.settle(now);
+  }
+}
+
+}  // namespace shinar

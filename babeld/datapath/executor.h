@@ -1,0 +1,64 @@
+#pragma once
+
+#include "babeld/datapath/queues.h"
+#include "babeld/datapath/segment_sizes.h"
+#include "dataplane/data_plane.h"
+#include "kernel/netfilter/connection_count.h"
+#include "kernel/offload/ioam_switches.h"
+#include "kernel/packet/delivery_socket.h"
+#include "kernel/packet/raw_socket.h"
+#include "kernel/route/route_query.h"
+
+namespace shinar {
+
+// The sockets that can be opened only while the daemon has its privileges.
+struct PacketSockets {
+  kernel::RawSocket raw;
+  kernel::DeliverySocket delivery;
+};
+
+// Feeds queued packets to the data plane, and carries out its actions: it sends, then it gives the
+// verdicts, and then it tells the data plane what has failed.
+class Executor {
+ public:
+  Executor(dataplane::DataPlane& plane, const PacketSockets& sockets, Queues& queues)
+      : plane_(plane), sockets_(sockets), queues_(queues) {}
+
+  // For packets that have just come from that socket.
+  void execute(kernel::PacketQueue& socket, std::span<const kernel::QueuedPacket> packets);
+  // Sends what the data plane has in its outbox.
+  void flush(const Moment& now);
+  // Conntrack may be loaded at any time.
+  void look_for_conntrack() { connections_.open(); }
+
+ private:
+  // Packets that go through the data plane together.
+  struct Batch {
+    std::vector<const kernel::QueuedPacket*> queued;
+    std::vector<dataplane::Input> inputs;
+    size_t bytes = 0;
+  };
+
+  void add(const kernel::QueuedPacket& packet, kernel::Queue queue, size_t segment_size);
+  void run(kernel::PacketQueue& socket);
+  void run_segmented(kernel::PacketQueue& socket, const kernel::QueuedPacket& packet);
+  bool needs_conntrack(kernel::Queue queue);
+  void transmit();
+  void send_departures();
+  void give_verdict(kernel::PacketQueue& socket, const kernel::QueuedPacket& packet,
+                    const dataplane::Action& action);
+
+  dataplane::DataPlane& plane_;
+  const PacketSockets& sockets_;
+  Queues& queues_;
+  SegmentSizes segment_sizes_;
+  kernel::ConnectionCount connections_;
+  kernel::RouteQuery routes_;
+  kernel::IoamSwitches switches_;
+  std::optional<bool> conntrack_untold_;  // for this batch
+  Batch batch_;
+  std::vector<kernel::RawSocket::Departure> departures_;
+  std::vector<dataplane::Transmission*> departing_;
+};
+
+}  // namespace shinar

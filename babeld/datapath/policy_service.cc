@@ -1,0 +1,83 @@
+#include "babeld/datapath/policy_service.h"
+
+namespace shinar {
+namespace {
+
+constexpr Duration kLinkSurveyInterval = 100ms;
+
+}  // namespace
+
+PolicyService::PolicyService(Router& router, KeyParts& keys, const conf::PolicySettings& settings,
+                             DataPlaneThread& thread)
+    : table_(router.node().table),
+      domain_(keys.keyring.locators.domain),
+      settings_(settings),
+      thread_(thread),
+      announcer_(router, keys, settings),
+      fetcher_(
+          std::make_shared<StatementFetcher>(keys, std::bind_front(&PolicyService::submit, this))),
+      own_(std::make_shared<dataplane::OwnStatement>()) {}
+
+void PolicyService::configure() {
+  announcer_.configure();
+  next_survey_ = {};
+}
+
+void PolicyService::submit(const RouterId& router, const Ed25519& key, ByteView statement) {
+  thread_.ask([router, key, bytes = Bytes(statement.begin(), statement.end()),
+               weak = std::weak_ptr(fetcher_)](DataPlaneThread::Parts& parts) -> Mailbox::Letter {
+    dataplane::Steering* steering = parts.plane->steering();
+    if (steering == nullptr) {
+      return nullptr;
+    }
+    const auto refusal =
+        steering->database().accept(router, key, bytes, present_moment().since_1970);
+    return [router, weak, refusal, digest = policy::digest_of(bytes)] {
+      if (const auto fetcher = weak.lock()) {
+        fetcher->conclude(router, digest, refusal);
+      }
+    };
+  });
+}
+
+void PolicyService::follow(Slot slot) {
+  const bool ours = table_.contains(slot) && domain_.prefix.contains(table_[slot].prefix);
+  const Prefix prefix = ours ? table_[slot].prefix : Prefix();
+  // Only a neighbour's own locator, which it announces with metric 0, shows a link.
+  bool of_a_neighbour = false;
+  if (prefix.length() == trust::Domain::kLocatorLength) {
+    for (const Route& route : table_.routes_of(table_[slot])) {
+      of_a_neighbour |= route.advertised.value == 0;
+    }
+  }
+  if (neighbours_locators_.erase(slot) > 0 || of_a_neighbour) {
+    next_survey_ = {};
+  }
+  if (of_a_neighbour && neighbours_locators_.size() < trust::kMaxReachableRouters) {
+    neighbours_locators_.insert(slot);
+  }
+  const Route* route = prefix.length() == 128 ? table_.selected(table_[slot]) : nullptr;
+  fetcher_->follow(slot, route != nullptr ? &route->router_id : nullptr, prefix.address());
+}
+
+void PolicyService::note_proven(const policy::OwnLink& link) {
+  announcer_.note_proven(link);
+  next_survey_ = {};
+}
+
+void PolicyService::survey(Time now) {
+  if (announcer_.survey(neighbours_locators_, now)) {
+    own_ = std::make_shared<dataplane::OwnStatement>(announcer_.statement(), announcer_.links());
+  }
+  next_survey_ = announcer_.choosing() ? now : now + kLinkSurveyInterval;
+}
+
+Time PolicyService::advance(const Moment& now) {
+  if (next_survey_ <= now.steady) {
+    survey(now.steady);
+  }
+  return std::min({next_survey_, announcer_.advance(now),
+                   fetcher_->advance(!settings_.policies.empty(), now.steady)});
+}
+
+}  // namespace shinar

@@ -1,0 +1,42 @@
+#pragma once
+
+#include "babeld/datapath/data_plane_thread.h"
+#include "babeld/keys/announcer.h"
+#include "babeld/keys/statement_fetcher.h"
+
+namespace shinar {
+
+// The part of policy routing that needs Babel or the key service: it announces our statement, and
+// fetches the others' for the data plane.
+class PolicyService {
+ public:
+  PolicyService(Router& router, KeyParts& keys, const conf::PolicySettings& settings,
+                DataPlaneThread& thread);
+
+  // After the settings have changed.
+  void configure();
+  // Call for each destination that has changed.
+  void follow(Slot slot);
+  void note_proven(const policy::OwnLink& link);
+  Time advance(const Moment& now);
+
+  // A new one whenever the links or the offers have changed.
+  const std::shared_ptr<const dataplane::OwnStatement>& own() const { return own_; }
+  const StatementFetcher& fetcher() const { return *fetcher_; }
+
+ private:
+  void submit(const RouterId& router, const Ed25519& key, ByteView statement);
+  void survey(Time now);
+
+  const RouteTable& table_;
+  const trust::Domain& domain_;
+  const conf::PolicySettings& settings_;
+  DataPlaneThread& thread_;
+  Announcer announcer_;
+  std::shared_ptr<StatementFetcher> fetcher_;  // sequels hold weak pointers
+  std::shared_ptr<const dataplane::OwnStatement> own_;
+  std::set<Slot> neighbours_locators_;
+  Time next_survey_{};
+};
+
+}  // namespace shinar

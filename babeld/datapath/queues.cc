@@ -1,0 +1,50 @@
+#include "babeld/datapath/queues.h"
+
+#include "dataplane/limits.h"
+
+namespace shinar {
+namespace {
+
+using kernel::Queue;
+
+constexpr size_t kMaxBulkSize = UINT16_MAX;
+
+}  // namespace
+
+Queues::Queues()
+    : telemetry(kMaxBulkSize), protection(kMaxBulkSize), segmented(dataplane::kMaxPacketSize) {}
+
+kernel::PacketQueue& Queues::socket_for(uint16_t number) {
+  const Queue queue = kernel::queue_of(number);
+  if (queue == Queue::segmented) {
+    return segmented;
+  }
+  return queue < Queue::guarded ? telemetry : protection;
+}
+
+void Queues::bind(uint16_t first) {
+  for (uint16_t offset = 0; offset < kernel::kQueueCount; ++offset) {
+    const auto number = static_cast<uint16_t>(first + offset);
+    const Queue queue = kernel::queue_of(number);
+    // Nothing is read of a packet that has been enforced, so it may as well stay in one piece.
+    const bool gso =
+        queue == Queue::sample_bulk || queue == Queue::enforce_bulk || queue == Queue::enforced;
+    if (!bound_.contains(number)) {
+      socket_for(number).bind(number, {queue < Queue::guarded, gso},
+                              gso ? kMaxBulkSize : dataplane::kMaxPacketSize);
+      bound_.insert(number);
+    }
+  }
+}
+
+void Queues::keep_only(uint16_t first) {
+  std::erase_if(bound_, [&](uint16_t number) {
+    const bool other = number < first || number - first >= kernel::kQueueCount;
+    if (other) {
+      socket_for(number).unbind(number);
+    }
+    return other;
+  });
+}
+
+}  // namespace shinar

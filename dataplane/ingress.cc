@@ -1,0 +1,219 @@
+#include "dataplane/ingress.h"
+
+#include "base/marks.h"
+#include "base/net/fragments.h"
+#include "dataplane/edge.h"
+
+namespace shinar::dataplane {
+namespace {
+
+// What cannot be classified is taken for selected, but not for exempt.
+template <class Rule>
+const Rule* first_match(const std::vector<Rule>& rules, const net::PacketFacts& facts) {
+  for (const Rule& rule : rules) {
+    const net::Selector::Match match = rule.selector.match(facts);
+    if (match == net::Selector::Match::yes ||
+        (match == net::Selector::Match::unclassifiable && !rule.exempts())) {
+      return &rule;
+    }
+  }
+  return nullptr;
+}
+
+}  // namespace
+
+// What comes from the mesh could be anybody's forgery.
+bool Ingress::may_authenticate(const ProtectRule& rule, const Input& input) const {
+  return rule.transit || input.in == kLocalPacket ||
+         std::ranges::binary_search(node_.interfaces().local, input.in);
+}
+
+// Whether a wide rule has caught a packet for one of our own prefixes. One that is shorter than the
+// rule's, such as our default route, would take it elsewhere.
+bool Ingress::ours_to_deliver(const net::Selector& selector, const UserPacket& packet) const {
+  if (packet.route() != nullptr || packet.destination == nullptr ||
+      !std::ranges::binary_search(node_.interfaces().local, packet.input.out)) {
+    return false;
+  }
+  const auto& [key, destination] = *packet.destination;
+  return destination.own && key.destination.length() > 0 &&
+         (!selector.destination || selector.destination->contains(key.destination));
+}
+
+template <class Send>
+void Ingress::cut_to_fit(const UserPacket& packet, size_t room, Time now, Send send) {
+  bool told = false;
+  for (size_t index = 0; index < packet.segments(); ++index) {
+    const ByteView segment = packet.segment(index, buffer_);
+    if (segment.size() <= room) {
+      if (!send(segment)) {
+        return;
+      }
+      continue;
+    }
+    const net::Oversize oversize(segment, room, node_.interfaces().member(packet.input.out).mtu,
+                                 static_cast<uint32_t>(node_.environment.random()));
+    if (oversize.mtu && !std::exchange(told, true)) {
+      node_.send_icmp_error(segment, oversize.mtu, now);
+    }
+    if (oversize.fragments.empty() || !std::ranges::all_of(oversize.fragments, send)) {
+      return;
+    }
+  }
+}
+
+Action Ingress::in_place_of(const UserPacket& packet, size_t first) {
+  if (!packet.input.needs_conntrack) {
+    return node_.outbox.sending(first, Action::Original::drop);
+  }
+  if (std::ranges::binary_search(node_.interfaces().guarded, packet.input.out)) {
+    return node_.outbox.sending(first, Action::Original::consume);
+  }
+  ++node_.counters.unrecorded;
+  if (!node_.snapshot.capabilities.device_hooks) {
+    node_.log.write(Level::warning, "protection",
+                    "a firewall or NAT here cannot learn of a connection to {}; that takes the "
+                    "netdev egress hook of nftables, from Linux 5.16 on",
+                    packet.facts.header.destination.text());
+  }
+  return node_.outbox.sending(first, Action::Original::drop);
+}
+
+Action Ingress::send_along(policy::PathManager::PathState& state, const UserPacket& packet,
+                           bool authenticated, const Moment& now) {
+  const size_t mtu = std::clamp<size_t>(state.path->mtu, net::kIpv6MinimumMtu, kMaxPacketSize);
+  const size_t first = node_.outbox.size();
+  bool sent = false;
+  Unsteered cause = Unsteered::too_big;
+  cut_to_fit(packet, mtu - policy::Routed::overhead(state.path->steps.size()), now.steady,
+             [&](ByteView part) {
+               if (!steering_->send(state, {part, authenticated}, now)) {
+                 cause = Unsteered::no_key;
+                 return false;
+               }
+               tracer_.sample_steered(packet);
+               sent = true;
+               return true;
+             });
+  return sent ? in_place_of(packet, first) : node_.counters.unsteered.drop(cause);
+}
+
+std::optional<Action> Ingress::steer(const UserPacket& packet, const SteerRule& rule,
+                                     const ProtectRule* protect, const Moment& now) {
+  auto& unsteered = node_.counters.unsteered;
+  policy::PathManager::PathState* state =
+      packet.route() != nullptr
+          ? steering_->paths().state(rule.name, rule.policy, packet.route()->egress, now.steady)
+          : nullptr;
+  // There may well be a path, so this is no time for an ICMP error, or for going unsteered.
+  if (state != nullptr && steering_->paths().undecided(*state)) {
+    return unsteered.drop(Unsteered::no_path);
+  }
+  if (state != nullptr && state->path) {
+    if (protect != nullptr && !may_authenticate(*protect, packet.input)) {
+      return unsteered.drop(Unsteered::from_the_mesh);
+    }
+    return send_along(*state, packet, protect != nullptr, now);
+  }
+  if (!ours_to_deliver(rule.selector, packet)) {
+    if (!rule.best_effort) {
+      node_.send_icmp_error(packet.segment(0, buffer_), std::nullopt, now.steady);
+      return unsteered.drop(Unsteered::no_path);
+    }
+    ++unsteered[Unsteered::best_effort];
+  }
+  return protect != nullptr ? std::nullopt : std::optional(Action::pass());
+}
+
+Action Ingress::unsent(const UserPacket& packet, Unsent cause) {
+  const Action action = node_.counters.unsent.drop(cause);
+  if (cause != Unsent::too_big) {
+    node_.log.write(Level::warning, "protection", "a packet for {} is dropped: {}",
+                    packet.facts.header.destination.text(), action.reason);
+  }
+  return action;
+}
+
+std::optional<Unsent> Ingress::seal(const UserPacket& packet, ByteView segment,
+                                    const ProtectRule& rule, const Moment& now) {
+  const bool within_domain = packet.ids.out.has_value();  // RFC 9486 5
+  TracePlan plan = rule.plan;
+  plan.options = within_domain ? node_.options_for(packet.facts.transport, plan.options) : 0;
+  Sampler& sampler = export_samplers_[static_cast<size_t>(&rule - node_.settings().protect.data())];
+  if (plan.has(kWithDirectExport) && !sampler.picks(rule.sample)) {
+    plan.options ^= kWithDirectExport;
+  }
+  TracePlan chosen = within_domain ? tracer_.sample_protected(packet, segment, plan, now) : plan;
+  const InnerPacket inner = packet.carrying(segment);
+  auto failure = protector_.add(inner, chosen, rule.key, now);
+  if (failure && chosen != plan) {
+    chosen = plan;
+    failure = protector_.add(inner, chosen, rule.key, now);
+  }
+  if (!failure) {
+    sealing_.push_back(node_.outbox.size());
+    node_.outbox.add({.purpose = Transmission::Purpose::protection,
+                      .egress = inner.egress,
+                      .counter = node_.tunnels.last_counter(inner.egress, chosen),
+                      .traced = chosen != plan,
+                      .interfaces = inner.interfaces});
+  }
+  return failure;
+}
+
+Action Ingress::protect(const UserPacket& packet, const ProtectRule& rule, const Moment& now) {
+  if (rule.exempts() || ours_to_deliver(rule.selector, packet)) {
+    return Action::pass();
+  }
+  if (!may_authenticate(rule, packet.input)) {
+    return unsent(packet, Unsent::from_the_mesh);
+  }
+  if (packet.route() == nullptr || !node_.locators.reachable(packet.route()->egress)) {
+    return unsent(packet, Unsent::no_egress);
+  }
+  const size_t mtu = std::min(node_.tunnels.use(packet.route()->egress, now.steady).likely_mtu,
+                              node_.interfaces().member(packet.input.out).mtu);
+  const size_t first = node_.outbox.size();
+  const size_t sealed_before = sealing_.size();
+  std::optional<Unsent> failure;
+  cut_to_fit(packet, mtu - rule.plan.overhead(node_.node_settings, false), now.steady,
+             [&](ByteView part) {
+               failure = seal(packet, part, rule, now);
+               return !failure;
+             });
+  return sealing_.size() > sealed_before ? in_place_of(packet, first)
+                                         : unsent(packet, failure.value_or(Unsent::too_big));
+}
+
+Action Ingress::process(const Input& input, const Moment& now) {
+  const auto packet = UserPacket::parse(input, node_);
+  if (!packet) {
+    return node_.counters.unsent.drop(Unsent::too_big);
+  }
+  if (!may_enter(node_, input, packet->facts)) {
+    ++node_.counters.refused_at_the_edge;
+    return Action::drop("edge");
+  }
+  const ProtectRule* protect_rule = first_match(node_.settings().protect, packet->facts);
+  if (const SteerRule* rule = first_match(node_.settings().steer, packet->facts)) {
+    const bool protects = protect_rule != nullptr && !protect_rule->exempts();
+    if (const auto action = steer(*packet, *rule, protects ? protect_rule : nullptr, now)) {
+      return *action;
+    }
+  }
+  // With no rule, they have changed while it waited.
+  return protect_rule != nullptr ? protect(*packet, *protect_rule, now)
+                                 : node_.counters.unsent.drop(Unsent::no_egress);
+}
+
+void Ingress::finish() {
+  auto place = sealing_.begin();
+  for (Protector::Sealed& sealed : protector_.finish()) {
+    Transmission& out = node_.outbox[*place++];
+    out.bytes.swap(sealed.bytes);
+    out.envelope.mark = sealed.ah_by_kernel ? marks::kAddAh : 0;
+  }
+  sealing_.clear();
+}
+
+}  // namespace shinar::dataplane

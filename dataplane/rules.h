@@ -1,0 +1,66 @@
+#pragma once
+
+#include "base/net/selector.h"
+#include "dataplane/forwarding_table.h"
+#include "dataplane/plan.h"
+#include "policy/language/formula.h"
+
+// The statements that say what becomes of packets. Of each kind, the first that matches decides.
+namespace shinar::dataplane {
+
+// What a trace rule asks of the route that carries a packet.
+struct RouteSelector {
+  struct Lengths {
+    unsigned shortest = 0;
+    unsigned longest = 128;
+
+    bool contain(const Prefix& prefix) const {
+      return shortest <= prefix.length() && prefix.length() <= longest;
+    }
+  };
+
+  Lengths destination;
+  Lengths source;
+  std::optional<RouterId> egress;
+  std::optional<Address> neighbour;
+
+  bool matches(const RouteKey& key, const Destination::Route& route) const {
+    return destination.contain(key.destination) && source.contain(key.source) &&
+           (!egress || egress == route.egress) && (!neighbour || neighbour == route.neighbour);
+  }
+};
+
+struct TraceRule {
+  net::Selector selector;
+  bool exempt = false;
+  uint32_t sample = 1;
+  TracePlan plan;
+  RouteSelector route;
+};
+
+struct ProtectRule {
+  net::Selector selector;
+  TracePlan plan;       // with no `auth`, it exempts the packets from later rules
+  uint32_t sample = 1;  // for Direct Export
+  KeyChoice key;
+  bool transit = false;  // also what comes in by a Babel interface
+
+  bool exempts() const { return plan.auth == ioam::AuthProtocol::none; }
+};
+
+struct SteerRule {
+  net::Selector selector;
+  std::string name;
+  std::shared_ptr<const policy::Policy> policy;
+  bool best_effort = false;
+
+  static bool exempts() { return false; }
+};
+
+// One `require-protection`. All that match apply.
+struct Requirement {
+  net::Selector selector;
+  std::optional<RouterId> sender;
+};
+
+}  // namespace shinar::dataplane

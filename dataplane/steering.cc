@@ -1,0 +1,197 @@
+#include "dataplane/steering.h"
+
+#include "base/marks.h"
+#include "dataplane/requirements.h"
+
+namespace shinar::dataplane {
+namespace {
+
+using policy::Outcome;
+
+// Of the statements' validity, and of penalties.
+constexpr Duration kReviewInterval = 100ms;
+
+}  // namespace
+
+Steering::Steering(Node& node, const Moment& now)
+    : node_(node),
+      database_(node.snapshot.keys->identity->authority),
+      prover_(node),
+      hop_(node.keyring, now.since_1970),
+      replies_(node.keyring, std::bind_front(&Steering::transmit, this)),
+      paths_(node.keyring, own_, database_, std::bind_front(&Steering::transmit, this), node.log) {
+  follow_own_statement();
+}
+
+void Steering::configure(const Moment& now) {
+  database_.configure(*node_.settings().policy, now.since_1970);
+  paths_.keep_only([&](const std::string& name, const policy::Policy& policy) {
+    return std::ranges::any_of(node_.settings().steer, [&](const SteerRule& rule) {
+      return rule.name == name && rule.policy->text == policy.text;
+    });
+  });
+}
+
+void Steering::follow_own_statement() {
+  own_ = node_.snapshot.own->statement;
+  prover_.set_links(node_.snapshot.own->links);
+  hop_.set_links(prover_.proven());
+  hop_.set_edition(edition_of(own_.setup));
+  hop_.set_offers(own_.offers);
+  paths_.reconsider();
+}
+
+void Steering::keys_changed(const RouterId& router) {
+  paths_.reconsider();
+  prover_.hurry(router);
+}
+
+void Steering::take_trace_result(const RouterId& from, uint64_t nonce,
+                                 const ioam::TraceResult& result) {
+  if (prover_.take_result(from, nonce, result)) {
+    hop_.set_links(prover_.proven());
+  }
+}
+
+Time Steering::advance(const Moment& now) {
+  const bool reviewing = next_review_ <= now.steady;
+  if (reviewing) {
+    next_review_ = now.steady + kReviewInterval;
+    database_.advance(now.since_1970);
+  }
+  if (reviewing || next_watch_ <= now.steady || paths_.behind()) {
+    next_watch_ = paths_.advance(now);
+  }
+  paths_.begin_turn();
+  return std::min({next_review_, next_watch_, replies_.advance(now.steady), prover_.advance(now)});
+}
+
+void Steering::transmit(const policy::Routed& packet, uint16_t link) {
+  // Of parallel links, a reply takes one that is known to work.
+  link = packet.is_reply() ? hop_.arrival_from(packet.router(0)) : link;
+  if (const policy::OwnLink* by = hop_.link_to(packet.router(packet.left()), link)) {
+    sending_.via = by->next_hop;
+    node_.outbox.add(sending_, packet.bytes);
+  }
+}
+
+void Steering::find_paths(Time now) {
+  for (const SteerRule& rule : node_.settings().steer) {
+    const auto& prefix = rule.selector.destination;
+    const auto* entry = prefix ? node_.snapshot.routes.longest_match(*prefix, Address()) : nullptr;
+    if (entry != nullptr && entry->second.route) {
+      paths_.state(rule.name, rule.policy, entry->second.route->egress, now);
+    }
+  }
+}
+
+bool Steering::send(policy::PathManager::PathState& state, const policy::InnerPacket& inner,
+                    const Moment& now) {
+  sending_ = {.purpose = Transmission::Purpose::steering, .path_id = state.path_id};
+  const bool sent = paths_.send(state, inner, now);
+  sending_ = {};
+  return sent;
+}
+
+Action Steering::take_reply(const policy::Routed& reply, Time now) {
+  if (reply.left() == 0) {
+    if (!paths_.take_reply(reply, now)) {
+      ++node_.counters.bad_replies;
+    }
+    next_watch_ = {};
+  } else if (reply.hop_limit() > 1) {
+    reply.step();
+    transmit(reply, 0);
+  }
+  return Action::drop("control");
+}
+
+void Steering::process(const Input& input, Action& action, Time now) {
+  Bytes& copy = items_.size() < buffers_.size() ? buffers_[items_.size()] : buffers_.emplace_back();
+  copy.assign(input.bytes.begin(), input.bytes.end());
+  const auto routed = policy::Routed::parse(copy);
+  if (!routed) {
+    action = node_.counters.as_a_hop.drop(Outcome::malformed);
+  } else if (routed->is_reply()) {
+    action = take_reply(*routed, now);
+  } else {
+    items_.push_back({*routed, input.in});
+    actions_.push_back(&action);
+  }
+}
+
+// Anybody can announce a prefix in our name, and we would then pass the traffic on to them.
+bool Steering::ends_here(const policy::Routed& packet) const {
+  if (!may_be_delivered(node_.locators.domain, packet.payload())) {
+    return false;
+  }
+  const net::IpHeader inner = *net::parse_ip(packet.payload());
+  const auto* entry =
+      node_.snapshot.routes.longest_match(Prefix::host(inner.destination), inner.source);
+  return entry != nullptr && entry->second.own;
+}
+
+Action Steering::deliver(policy::Hop::Item& item) {
+  const policy::Routed& packet = item.packet;
+  if (packet.protocol() == policy::kProbe) {
+    return Action::drop("control");
+  }
+  const bool checked = packet.authenticated() && judge_sender(node_.snapshot, packet.payload(),
+                                                              packet.sender()) == Sender::allowed;
+  const auto action = node_.deliver(packet.payload(), item.ifindex, checked ? marks::kChecked : 0,
+                                    net::ipv6::congested(packet.bytes));
+  return action ? *action : node_.counters.refused.drop(protect::Refusal::congested);
+}
+
+Action Steering::conclude(policy::Hop::Item& item) {
+  const policy::Routed& packet = item.packet;
+  if (item.outcome == Outcome::delivered && packet.protocol() != policy::kProbe &&
+      !ends_here(packet)) {
+    item.outcome = Outcome::not_the_egress;
+  }
+  if (item.outcome == Outcome::delivered) {
+    return deliver(item);
+  }
+  if (item.outcome == Outcome::forwarded) {
+    packet.step();
+    node_.outbox.add({.purpose = Transmission::Purpose::relay, .via = item.link->next_hop},
+                     packet.bytes);
+    return node_.outbox.sending(node_.outbox.size() - 1, Action::Original::drop);
+  }
+  const Action action = node_.counters.as_a_hop.drop(item.outcome);
+  node_.log.write(Level::warning, action.reason, "a steered packet from router {} is dropped",
+                  packet.sender().text());
+  return action;
+}
+
+void Steering::finish(const Moment& now) {
+  hop_.process(items_, now.since_1970, node_.settings().spao_window / 2);
+  for (size_t index = 0; index < items_.size(); ++index) {
+    *actions_[index] = conclude(items_[index]);
+  }
+}
+
+void Steering::settle() {
+  size_t kept = 0;
+  for (size_t index = 0; index < items_.size(); ++index) {
+    const policy::Hop::Item& item = items_[index];
+    if (item.outcome == Outcome::delivered) {
+      if (item.packet.protocol() != policy::kProbe && node_.outbox.failed(*actions_[index])) {
+        continue;
+      }
+      ++node_.counters.as_a_hop[Outcome::delivered];
+    }
+    items_[kept++] = item;
+  }
+  items_.erase(items_.begin() + static_cast<ptrdiff_t>(kept), items_.end());
+  actions_.clear();
+}
+
+void Steering::answer(Time now) {
+  for (const policy::Hop::Item& item : items_) {
+    replies_.answer(item, now);
+  }
+  items_.clear();
+}
+
+}  // namespace shinar::dataplane

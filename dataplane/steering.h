@@ -1,0 +1,63 @@
+#pragma once
+
+#include "dataplane/link_prover.h"
+#include "policy/path_manager.h"
+
+namespace shinar::dataplane {
+
+// A router's part in FABRID: the paths of its own packets, and its work as a hop of others'. It
+// sends only over links whose far end has proven its identity.
+class Steering {
+ public:
+  // The keys must include an identity.
+  Steering(Node& node, const Moment& now);
+
+  // After the settings, our statement or a router's keys have changed.
+  void configure(const Moment& now);
+  void follow_own_statement();
+  void keys_changed(const RouterId& router);
+  void take_trace_result(const RouterId& from, uint64_t nonce, const ioam::TraceResult& result);
+  Time advance(const Moment& now);
+
+  // Starts the search for each rule that names a prefix, as its first packet would.
+  void find_paths(Time now);
+  // As the ingress. Returns false if a key is missing.
+  bool send(policy::PathManager::PathState& state, const policy::InnerPacket& inner,
+            const Moment& now);
+
+  // As a hop. Packets are checked together, so their actions are set only by finish().
+  void process(const Input& input, Action& action, Time now);
+  void finish(const Moment& now);
+  // Once the outbox has been sent, notes which packets have been delivered. Only those are then
+  // confirmed, by answer().
+  void settle();
+  void answer(Time now);
+
+  policy::PathManager& paths() { return paths_; }
+  policy::StatementDatabase& database() { return database_; }
+
+ private:
+  void transmit(const policy::Routed& packet, uint16_t link);
+  Action take_reply(const policy::Routed& reply, Time now);
+  bool ends_here(const policy::Routed& packet) const;
+  Action deliver(policy::Hop::Item& item);
+  Action conclude(policy::Hop::Item& item);
+
+  Node& node_;
+  policy::Statement own_;
+  policy::StatementDatabase database_;
+  LinkProver prover_;
+  policy::Hop hop_;
+  policy::Replies replies_;
+  policy::PathManager paths_;
+  Transmission::Envelope sending_;  // for what transmit() is given
+  Time next_review_{};
+  Time next_watch_{};
+
+  // A hop writes into a packet, so it works on a copy.
+  std::deque<Bytes> buffers_;
+  std::vector<policy::Hop::Item> items_;
+  std::vector<Action*> actions_;
+};
+
+}  // namespace shinar::dataplane

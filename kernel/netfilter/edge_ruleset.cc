@@ -1,0 +1,153 @@
+#include "base/marks.h"
+#include "kernel/netfilter/ioam_rules.h"
+#include "kernel/netfilter/uapi.h"
+#include "kernel/packet/delivery_socket.h"
+
+namespace shinar::kernel {
+namespace {
+
+class EdgeRuleset : IoamRules {
+ public:
+  explicit EdgeRuleset(const IoamRules& rules) : IoamRules(rules) {}
+
+  void write() {
+    transaction.add_chain(kEntering, {{"filter", NF_INET_PRE_ROUTING, kBeforeAnyFirewall}});
+    transaction.add_chain("arriving", {{"filter", NF_INET_LOCAL_IN, kBeforeAnyFirewall}});
+    for (const char* chain : {"addressed", "encapsulated", "edge", "locator"}) {
+      transaction.add_chain(chain);
+    }
+    entering();
+    // Most forwarded packets leave the chain after these two comparisons.
+    add(NftRule(kLeaving)
+            .next_header(net::kUdp, false)
+            .next_header(net::kTcp, false)
+            .family(Family::ipv6)
+            .verdict(NFT_JUMP, "edge"));
+    encapsulated();
+    edge();
+    arriving();
+    locator();
+  }
+
+ private:
+  static NftRule ipv6(const char* chain) { return std::move(NftRule(chain).family(Family::ipv6)); }
+
+  // Before routing, which would answer a forged source with an ICMP error.
+  void entering() {
+    for (const Field field : {Field::destination, Field::source}) {
+      add(NftRule(kEntering)
+              .prefilter(field, Prefix(plan.domain.address(), 16))
+              .family(Family::ipv6)
+              .address(field, plan.domain)
+              .verdict(NFT_JUMP, "addressed"));
+    }
+    // It must not pass for a packet of our own, which firewalls let in.
+    add(NftRule(kEntering)
+            .came_by(kLoopback)
+            .link_header_has(DeliverySocket::kTagOffset, DeliverySocket::kTag)
+            .count()
+            .verdict(NF_DROP));
+    add(NftRule("addressed").came_by(kLoopback).verdict(NFT_RETURN));
+    // A router's errors for a host come from its locator, and cause no further ones.
+    add(ipv6("addressed")
+            .icmpv6_error()
+            .address(Field::destination, plan.domain, false)
+            .verdict(NFT_RETURN));
+    add(NftRule("addressed").interface_in(true, kMembers, false).verdict(NF_DROP));
+    if (plan.has_segments) {
+      std::array<uint8_t, 16> first = plan.locator.mapped();
+      first[14] = 0x80;
+      add(ipv6("addressed")
+              .address(Field::destination, Prefix(Address(first), 113))
+              .queue(number_of(Queue::guarded, plan.first_queue), xtables, false));
+    }
+  }
+
+  void encapsulated() {
+    add(NftRule("encapsulated").came_by(kOwnPacket).verdict(NF_ACCEPT));
+    for (const Sampler& sampler : plan.samplers) {
+      if (sampler.mark != 0) {
+        add(NftRule("encapsulated").marked(sampler.mark).verdict(NF_ACCEPT));
+      }
+    }
+    // RFC 8754 5.1.
+    add(NftRule("encapsulated").interface_in(false, kMembers, false).verdict(NF_DROP));
+    if (plan.sees_transit) {
+      queue_while_alive(ipv6("encapsulated").next_header(net::kHopByHop), Queue::telemetry);
+    }
+    add(NftRule("encapsulated").verdict(NF_ACCEPT));
+  }
+
+  // Only the daemon can tell IOAM from other options.
+  void edge() {
+    constexpr std::array kOptionHeaders{net::kHopByHop, net::kDestinationOptions};
+    add(ipv6("edge").address(Field::destination, plan.domain).verdict(NFT_GOTO, "encapsulated"));
+    add(NftRule("edge").came_by(kOwnPacket).verdict(NFT_RETURN));
+    // RFC 9486 5: nor may IOAM leave the domain.
+    for (const uint8_t header : kOptionHeaders) {
+      queue_while_alive(ipv6("edge")
+                            .next_header(header)
+                            .interface_in(true, kMembers)
+                            .interface_in(false, kMembers, false),
+                        Queue::guarded);
+    }
+    add(NftRule("edge").interface_in(true, kMembers).verdict(NFT_RETURN));
+    add(ipv6("edge").has_header(net::kRoutingHeader).verdict(NF_DROP));
+    refuse_hidden_headers("edge");
+    for (const uint8_t header : kOptionHeaders) {
+      queue_while_alive(ipv6("edge").next_header(header), Queue::guarded);
+    }
+    // With no daemon to ask, no Hop-by-Hop header gets in.
+    add(ipv6("edge").next_header(net::kHopByHop).interface_in(false, kMembers).verdict(NF_DROP));
+  }
+
+  void arriving() {
+    add(ipv6("arriving")
+            .address(Field::destination, Prefix::host(plan.locator))
+            .verdict(NFT_GOTO, "locator"));
+    // seg6_enabled would decapsulate for any of our addresses.
+    add(ipv6("arriving")
+            .next_header(net::kUdp, false)
+            .next_header(net::kTcp, false)
+            .has_header(net::kRoutingHeader)
+            .verdict(NF_DROP));
+    refuse_hidden_headers("arriving");
+  }
+
+  void locator() {
+    constexpr uint32_t kFirstOptionAt = 2;
+    add(NftRule("locator").came_by(kLoopback).verdict(NF_ACCEPT));
+    add(ipv6("locator")
+            .address(Field::source, plan.domain, false)
+            .next_header(net::kIcmpv6, false)
+            .verdict(NF_DROP));
+    add(ipv6("locator").next_header(net::kTcp).verdict(NF_ACCEPT));
+    // After the kernel's AH, a packet comes by again.
+    add(NftRule("locator").marked(marks::kChecked).verdict(NF_ACCEPT));
+    add(NftRule("locator").marked(marks::kSeen).verdict(NF_ACCEPT));
+    queue(ipv6("locator").transport(net::kAuthenticationHeader), Queue::guarded);
+    queue(ipv6("locator").extension_byte(net::kDestinationOptions, kFirstOptionAt,
+                                         net::kExperimentalOption),
+          Queue::guarded);
+    queue_while_alive(NftRule("locator").family(Family::ipv6), Queue::telemetry);
+  }
+
+  // A routing header could be in a later fragment, out of our sight.
+  void refuse_hidden_headers(const char* chain) {
+    for (const uint8_t next : net::kExtensionHeaders) {
+      add(NftRule(chain)
+              .next_header(net::kUdp, false)
+              .family(Family::ipv6)
+              .fragment_of(next)
+              .verdict(NF_DROP));
+    }
+  }
+};
+
+}  // namespace
+
+void add_edge_ruleset(const IoamRules& rules) {
+  EdgeRuleset(rules).write();
+}
+
+}  // namespace shinar::kernel

@@ -1,0 +1,67 @@
+#include "kernel/netfilter/ioam_table.h"
+
+#include <utility>
+
+#include "kernel/netfilter/ioam_rules.h"
+#include "kernel/netfilter/uapi.h"
+
+namespace shinar::kernel {
+namespace {
+
+constexpr TableName kIoamTable{"babeld-ioam"};
+
+}  // namespace
+
+IoamTable::IoamTable() : table_(kIoamTable) {}
+
+Bytes IoamTable::heartbeat(const Address& locator) {
+  Bytes packet;
+  net::write_ipv6_header(packet, {locator, locator, 1}, net::kHeartbeatProtocol, 0);
+  return packet;
+}
+
+// Chains are never deleted here, because the kernel would then drop every queued packet.
+int IoamTable::attempt(const IoamPlan& plan, bool xtables) {
+  NftTransaction transaction(kIoamTable);
+  transaction.add_table();
+  transaction.remove_rules();
+  transaction.set_interfaces(IoamRules::kMembers, plan.members);
+  transaction.add_flag(IoamRules::kAlive);
+  transaction.add_chain(IoamRules::kLeaving,
+                        {{"filter", NF_INET_POST_ROUTING, IoamRules::kAfterNat}});
+  transaction.add_chain("sending", {{"filter", NF_INET_LOCAL_OUT, IoamRules::kBeforeAnyFirewall}});
+  transaction.add_rule(NftRule("sending")
+                           .next_header(net::kHeartbeatProtocol)
+                           .family(Family::ipv6)
+                           .address(Field::destination, Prefix::host(plan.locator))
+                           .raise_flag(IoamRules::kAlive, kHeartbeatLifetime / 1ms)
+                           .verdict(NF_DROP));
+  const IoamRules rules{plan, xtables, transaction};
+  add_edge_ruleset(rules);
+  add_sampling_ruleset(rules);
+  return table_.fill(transaction);
+}
+
+int IoamTable::install(const IoamPlan& plan) {
+  return with_either_queue(xtables_, [&](bool xtables) { return attempt(plan, xtables); });
+}
+
+uint64_t IoamTable::take_strays() {
+  const uint64_t count = table_.counted(kIoamTable, IoamRules::kEntering);
+  const uint64_t before = std::exchange(strays_, count);
+  return count < before ? count : count - before;  // it starts again with the rules
+}
+
+void IoamTable::stop_queueing() {
+  NftTransaction transaction(kIoamTable);
+  transaction.lower_flag(IoamRules::kAlive);
+  table_.commit(transaction);
+}
+
+void IoamTable::remove() {
+  NftTransaction transaction(kIoamTable);
+  transaction.remove_table();
+  table_.commit(transaction);
+}
+
+}  // namespace shinar::kernel

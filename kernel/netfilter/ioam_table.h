@@ -1,0 +1,79 @@
+#pragma once
+
+#include "base/time.h"
+#include "kernel/netfilter/nft_table.h"
+#include "kernel/netfilter/queue_numbers.h"
+#include "kernel/netfilter/selection.h"
+
+namespace shinar::kernel {
+
+// Of every `period` packets, those at these places are picked.
+struct Picks {
+  uint32_t period = 1;
+  std::vector<uint32_t> places;
+
+  bool operator==(const Picks&) const = default;
+};
+
+// How the kernel samples for one trace rule.
+struct Sampler {
+  net::Selector selector;
+  bool exempt = false;
+  Picks picks;
+  Picks bulk_picks;
+  // If not 0, packets of up to `longest` bytes are sampled before routing and get this mark, so
+  // that a route can encapsulate them.
+  uint32_t mark = 0;
+  uint32_t longest = 0;
+
+  bool operator==(const Sampler&) const = default;
+};
+
+// All that the rules of an IoamTable depend on.
+struct IoamPlan {
+  Prefix domain;
+  Address locator;
+  std::vector<uint32_t> members;  // the interfaces inside the domain
+  uint16_t first_queue = 0;
+  bool sees_transit = false;
+  bool has_segments = false;  // in the upper half of our locator's prefix
+  // Asking about a connection in a rule turns tracking on, so it is done only where that is on.
+  bool tracks_connections = false;
+  uint8_t lowest_hop_limit = 0;
+  std::vector<Sampler> samplers;
+
+  bool operator==(const IoamPlan&) const = default;
+};
+
+// The nftables table that samples packets and guards the domain's edge.
+//
+// Telemetry is queued only while a flag is up that heartbeats raise. A daemon that is stopped or
+// stuck would otherwise hold the next thousand packets for as long as it stays so.
+class IoamTable {
+ public:
+  static constexpr Duration kHeartbeatInterval = 100ms;
+  static constexpr Duration kHeartbeatLifetime = 300ms;
+
+  IoamTable();
+
+  static Bytes heartbeat(const Address& locator);
+  // Returns 0 or an errno.
+  [[nodiscard]] int install(const IoamPlan& plan);
+  // Whether somebody has removed or changed the rules since.
+  bool altered() { return table_.altered(); }
+  // The delivered packets that no filter on the loopback has taken, since the last call.
+  uint64_t take_strays();
+  // Closing a queue or removing the table drops whatever is queued. So stop, then serve the queue.
+  void stop_queueing();
+  void remove();
+  bool uses_xtables() const { return xtables_; }
+
+ private:
+  int attempt(const IoamPlan& plan, bool xtables);
+
+  NftTable table_;
+  bool xtables_ = false;
+  uint64_t strays_ = 0;
+};
+
+}  // namespace shinar::kernel

@@ -1,0 +1,89 @@
+#include "base/marks.h"
+#include "kernel/netfilter/ioam_rules.h"
+#include "kernel/netfilter/uapi.h"
+
+namespace shinar::kernel {
+namespace {
+
+// About a dozen full segments.
+constexpr uint32_t kBulkLength = 16384;
+
+// Each counter is the last test of its rule, so that it counts only packets that could be picked.
+class SamplingRuleset : IoamRules {
+ public:
+  explicit SamplingRuleset(const IoamRules& rules) : IoamRules(rules) {}
+
+  void write() {
+    for (size_t index = 0; index < plan.samplers.size(); ++index) {
+      const Sampler& sampler = plan.samplers[index];
+      if (sampler.exempt) {
+        add(selecting({kLeaving}, sampler.selector).verdict(NF_ACCEPT));
+        continue;
+      }
+      const std::string chain = "sample" + std::to_string(index);
+      transaction.add_chain(chain.c_str());
+      add(selecting({kLeaving}, sampler.selector).verdict(NFT_GOTO, chain.c_str()));
+      sample(sampler, chain.c_str());
+      if (sampler.mark != 0) {
+        mark_for_a_route(sampler);
+      }
+    }
+  }
+
+ private:
+  NftRule& picking(NftRule& rule, const Picks& picks) {
+    return picks.places.size() == picks.period
+               ? rule
+               : rule.count_is_in(picks.period, transaction.add_constant_set(picks.places));
+  }
+
+  void sample(const Sampler& sampler, const char* chain) {
+    add(NftRule(chain).interface_in(false, kMembers, false).verdict(NF_ACCEPT));
+    add(NftRule(chain).marked(marks::kConsumed).verdict(NF_ACCEPT));
+    if (sampler.mark != 0) {
+      // Marked and still here: no route has encapsulated it, so the daemon will.
+      queue_while_alive(NftRule(chain).marked(sampler.mark),
+                        plan.tracks_connections ? Queue::sample_new : Queue::sample);
+      add(suits_a_route(NftRule(chain).family(Family::ipv6), sampler).verdict(NF_ACCEPT));
+    }
+    const auto sample_if = [&](const auto& condition, const Picks& picks, Queue to) {
+      queue_while_alive(picking(condition(NftRule(chain)), picks), to);
+      add(condition(NftRule(chain)).verdict(NF_ACCEPT));
+    };
+    if (plan.tracks_connections) {
+      sample_if([](NftRule&& rule) -> NftRule& { return rule.needed_by_conntrack(); },
+                sampler.picks, Queue::sample_new);
+    }
+    sample_if(
+        [](NftRule&& rule) -> NftRule& {
+          return rule.transport(net::kTcp).longer_than(kBulkLength);
+        },
+        sampler.bulk_picks, Queue::sample_bulk);
+    NftRule other(chain);
+    queue_while_alive(picking(other, sampler.picks), Queue::sample);
+  }
+
+  NftRule& suits_a_route(NftRule& rule, const Sampler& sampler) const {
+    return rule.marked(0)
+        .longer_than(sampler.longest, false)
+        .hop_limit_at_least(plan.lowest_hop_limit);
+  }
+
+  void mark_for_a_route(const Sampler& sampler) {
+    transaction.add_chain("mark-forwarded", {{"filter", NF_INET_PRE_ROUTING, kAfterNat}});
+    transaction.add_chain("mark-own", {{"route", NF_INET_LOCAL_OUT, kAfterNat}});
+    for (const char* chain : {"mark-forwarded", "mark-own"}) {
+      NftRule rule = selecting({chain}, sampler.selector);
+      rule.address(Field::destination, plan.domain, false);
+      add(picking(suits_a_route(rule, sampler), sampler.picks).flag(kAlive).set_mark(sampler.mark));
+    }
+  }
+};
+
+}  // namespace
+
+void add_sampling_ruleset(const IoamRules& rules) {
+  SamplingRuleset(rules).write();
+}
+
+}  // namespace shinar::kernel
