@@ -39,8 +39,12 @@ class Traffic {
     for (size_t number = 1; number <= count; ++number) {
       Router& router = routers_.emplace_back(number, environment_);
       router.keyring.identity = identity;
-      router.keyring.peers[id_of(0)] = {{}, {}, {epoch(id_of(number))}, trust::RatchetSender({})};
-      egress.keyring.peers[id_of(number)] = {
+      router.keyring.peers.edit(id_of(0)) = {
+          {},
+          {},
+          {epoch(id_of(number))},
+          std::make_shared<trust::RatchetSender>(trust::RatchetSeed())};
+      egress.keyring.peers.edit(id_of(number)) = {
           identity, {}, {}, {}, {std::make_shared<trust::RatchetReceiver>(trust::RatchetSeed())}};
     }
     verifier_.emplace(egress.keyring);

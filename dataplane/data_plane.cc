@@ -178,7 +178,7 @@ void DataPlane::follow_keys(const Snapshot& before, Time now) {
   if (&keys == before.keys.get()) {
     return;
   }
-  keyring.identity = keys.identity ? std::optional(keys.identity->key) : std::nullopt;
+  keyring.identity = keys.identity;
   keyring.issued = keys.issued;
   keyring.peers = keys.peers;
   if (keys.changes != before.keys->changes) {

@@ -81,6 +81,11 @@ class Outbox {
     return std::ranges::all_of(std::views::iota(action.first, action.end),
                                [&](size_t index) { return all_[index].failed(); });
   }
+  // Whether its packet is to go on as it is.
+  bool passes(const Action& action) const {
+    return action.kind == Action::Kind::pass ||
+           (action.original == Action::Original::pass_on_failure && failed(action));
+  }
 
  private:
   std::deque<Transmission> all_;

@@ -5,7 +5,6 @@
 #include "policy/packet/hop.h"
 #include "policy/statement_database.h"
 #include "protect/checker.h"
-#include "trust/identity.h"
 
 namespace shinar::dataplane {
 
@@ -83,7 +82,8 @@ struct LocatorRoute {
 
 // What the key service has brought.
 struct IssuedKeys {
-  std::shared_ptr<const trust::Identity> identity;
+  std::optional<Ed25519> identity;
+  std::optional<trust::Certificate> authority;
   std::vector<trust::EpochKeys> issued;
   trust::Keyring::Peers peers;
   // The keyring's two counts.

@@ -15,7 +15,7 @@ constexpr Duration kReviewInterval = 100ms;
 
 Steering::Steering(Node& node, const Moment& now)
     : node_(node),
-      database_(node.snapshot.keys->identity->authority),
+      database_(*node.snapshot.keys->authority),
       prover_(node),
       hop_(node.keyring, now.since_1970),
       replies_(node.keyring, std::bind_front(&Steering::transmit, this)),

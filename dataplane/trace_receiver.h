@@ -3,6 +3,7 @@
 #include "dataplane/encapsulator.h"
 #include "ioam/verify/evidence.h"
 #include "ioam/verify/flow_table.h"
+#include "ioam/verify/freshness.h"
 #include "ioam/verify/path_table.h"
 
 namespace shinar::dataplane {
@@ -37,7 +38,6 @@ class TraceReceiver {
   const std::array<uint64_t, ioam::kVerdictNames.size()>& verdicts() const { return verdicts_; }
   uint64_t skipped() const { return skipped_; }
   uint64_t unconfirmed() const { return freshness_.unconfirmed() + too_early_; }
-  const ioam::Freshness& freshness() const { return freshness_; }
   const ioam::PathTable& paths() const { return paths_; }
   const ioam::FlowTable& flows() const { return flows_; }
 

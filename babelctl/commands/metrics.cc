@@ -134,7 +134,8 @@ constexpr std::array kPath{
 };
 
 constexpr std::array kIngress{
-    Family{"lost", "ioam_lost", "Signed traces from the ingress that have not arrived intact."},
+    Family{"lost_on_all_paths", "ioam_lost",
+           "Signed traces from the ingress that have not arrived intact."},
     Family{"path_changes", "ioam_path_changes", "Changes between the ingress's known paths."},
 };
 

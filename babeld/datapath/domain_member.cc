@@ -320,9 +320,10 @@ void DomainMember::publish() {
     update(snapshot_.own, policy_->own());
   }
   if (keys_ && (!snapshot_.keys->identity || snapshot_.keys->revision != keyring_.revision())) {
-    update(snapshot_.keys, std::make_shared<const dataplane::IssuedKeys>(
-                               settings_.identity->identity, keyring_.issued, keyring_.peers,
-                               keyring_.changes(), keyring_.revision()));
+    update(snapshot_.keys,
+           std::make_shared<const dataplane::IssuedKeys>(
+               keyring_.identity, settings_.identity->identity->authority, keyring_.issued,
+               keyring_.peers, keyring_.changes(), keyring_.revision()));
   }
   if (std::exchange(interfaces_stale_, false) && *snapshot_.interfaces != interfaces_) {
     update(snapshot_.interfaces, std::make_shared<const dataplane::Interfaces>(interfaces_));

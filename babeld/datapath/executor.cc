@@ -65,14 +65,10 @@ void Executor::add(const kernel::QueuedPacket& packet, Queue queue, size_t segme
 
 void Executor::give_verdict(kernel::PacketQueue& socket, const kernel::QueuedPacket& packet,
                             const Action& action) {
-  const bool sent = action.kind == Action::Kind::send;
-  if (action.kind == Action::Kind::pass) {
+  if (plane_.outbox().passes(action)) {
     socket.accept(packet, action.mark);
-  } else if (sent && action.original == Action::Original::consume) {
+  } else if (action.original == Action::Original::consume) {
     socket.accept(packet, marks::kConsumed);
-  } else if (sent && action.original == Action::Original::pass_on_failure &&
-             plane_.outbox().failed(action)) {
-    socket.accept(packet);
   } else {
     socket.drop(packet);
   }

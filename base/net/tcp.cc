@@ -24,8 +24,9 @@ void advance_headers(std::span<uint8_t> headers, size_t tcp_at, size_t offset, s
   }
 }
 
-bool checksum_holds(const TcpPacket& packet) {
-  return transport_checksum(packet.bytes, kTcp, packet.bytes.subspan(packet.tcp_at)) == 0;
+bool checksums_hold(const TcpPacket& packet) {
+  return (!is_ipv4(packet.bytes) || checksum({packet.ip_header()}) == 0) &&
+         transport_checksum(packet.bytes, kTcp, packet.bytes.subspan(packet.tcp_at)) == 0;
 }
 
 bool continues(const TcpPacket& first, size_t segment_size, const TcpPacket& next) {
@@ -91,8 +92,8 @@ bool coalesce(Bytes& packet, size_t& segment_size, ByteView next) {
   }
   // The kernel will make new checksums, which must not hide damage.
   const size_t size = segment_size > 0 ? segment_size : first->data().size();
-  if (!continues(*first, size, *second) || !checksum_holds(*second) ||
-      (segment_size == 0 && !checksum_holds(*first))) {
+  if (!continues(*first, size, *second) || !checksums_hold(*second) ||
+      (segment_size == 0 && !checksums_hold(*first))) {
     return false;
   }
   segment_size = size;

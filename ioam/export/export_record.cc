@@ -7,7 +7,16 @@ namespace {
 
 constexpr uint16_t kIpfixVersion = 10;
 constexpr uint16_t kTemplateSet = 2;
-constexpr uint16_t kTemplateId = 256;
+constexpr uint16_t kFirstTemplateId = 257;   // 256 is the first release's
+constexpr uint16_t kVariableLength = 65535;  // RFC 7011 7
+// RFC 9197 4.4.1, short and wide.
+constexpr uint32_t kHopLimitFields = trace_bit(0) | trace_bit(8);
+constexpr uint32_t kInterfaceFields = trace_bit(1) | trace_bit(9);
+constexpr uint32_t kTimestampFields = trace_bit(2) | trace_bit(3);
+
+bool asked_for(const ExportRecord& record, uint32_t fields) {
+  return (record.request.trace_type & fields) != 0;
+}
 
 // RFC 7011 6.1.9: NTP's format, with the eleven lowest bits zero.
 uint64_t ntp_time(Duration since_1970) {
@@ -52,10 +61,24 @@ Bytes as_ipfix(const ExportRecord& record, const trust::LocatorTable& locators, 
   add(302, 8).u64(locators.domain.namespace_id);  // selectorId
   add(148, 8).u64(record.request.flow_id.value_or(0));
   add(318, 8).u64(record.request.sequence.value_or(0));  // selectorIdTotalPktsObserved
-  add(324, 8).u64(ntp_time(record.since_1970));
-  add(10, 4).u32(static_cast<uint32_t>(record.node.ingress_interface.value_or(0)));
-  add(14, 4).u32(static_cast<uint32_t>(record.node.egress_interface.value_or(0)));
-  add(192, 1).u8(static_cast<uint8_t>(record.node.hop_limit.value_or(0)));
+  // RFC 9326 3.2: only the data that the option asks for. Each choice has a template of its own.
+  uint16_t template_id = kFirstTemplateId;
+  if (asked_for(record, kTimestampFields)) {
+    template_id += 1;
+    add(324, 8).u64(ntp_time(record.since_1970));
+  }
+  if (asked_for(record, kInterfaceFields)) {
+    template_id += 2;
+    add(10, 4).u32(static_cast<uint32_t>(record.node.ingress_interface.value_or(0)));
+    add(14, 4).u32(static_cast<uint32_t>(record.node.egress_interface.value_or(0)));
+  }
+  if (asked_for(record, kHopLimitFields)) {
+    template_id += 4;
+    add(192, 1).u8(static_cast<uint8_t>(record.node.hop_limit.value_or(0)));
+  }
+  // selectorName, since IANA has no element for this.
+  const std::string_view mark = record.authenticated ? "authenticated" : "unchecked";
+  add(335, kVariableLength).u8(mark.size()).bytes(bytes_of(mark));
   Bytes message;
   Writer writer(message);
   writer.u16(kIpfixVersion).u16(16 + 8 + layout.size() + 4 + data.size());
@@ -64,10 +87,10 @@ Bytes as_ipfix(const ExportRecord& record, const trust::LocatorTable& locators, 
       .u32(locators.own_node_id());
   writer.u16(kTemplateSet)
       .u16(8 + layout.size())
-      .u16(kTemplateId)
+      .u16(template_id)
       .u16(layout.size() / 4)
       .bytes(layout);
-  writer.u16(kTemplateId).u16(4 + data.size()).bytes(data);
+  writer.u16(template_id).u16(4 + data.size()).bytes(data);
   return message;
 }
 

@@ -11,6 +11,14 @@ bool full(const Trace& trace) {
   return trace.remaining < node_size(trace.type) + snapshot;
 }
 
+bool has_only_its_destination_as_segment(const Packet& packet) {
+  const std::array<uint8_t, 8> start{packet.protocol, kOneSegmentSize / 8 - 1,
+                                     net::kSegmentRouting};
+  return packet.routing.size() == kOneSegmentSize &&
+         std::ranges::equal(packet.routing.first(start.size()), start) &&
+         std::ranges::equal(packet.routing.subspan(start.size()), packet.destination.mapped());
+}
+
 // As a plain RFC 9197 trace, whichever way it came.
 void keep_trace(const SignedTrace& found, Record& record) {
   const ByteView data = found.trace_option->data;
@@ -86,6 +94,10 @@ void Examiner::examine(const Packet& packet, const Arrival& arrival, Evidence& e
     return packet.option_count > 0 && keyring_.empty()
                ? record.judge(Verdict::valid, "this router has no keys, so nothing was checked")
                : record.judge(Verdict::unsigned_hop, "there is no integrity option");
+  }
+  // Version 2 does not cover it, since it is always the same. With AH there is none.
+  if (packet.ah.empty() && !has_only_its_destination_as_segment(packet)) {
+    return record.judge(Verdict::forged, "the routing header has been changed");
   }
   if (found.signed_without_trace() && found.integrity->signers == 1) {
     keep_stand_in(locators.node_id(arrival.ingress), evidence);

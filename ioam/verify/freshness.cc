@@ -10,6 +10,9 @@ constexpr Duration kChallengeLifetime = 5s;
 constexpr size_t kRetiredIndices = 16;
 // A packet that was sent just before we started may simply have been on its way.
 constexpr Duration kPlausibleFlight = 100ms;
+// A router that cannot keep up lets packets pass unsigned, and they overtake those in its queue.
+// One that falls out of the window so is not valid, but need not be a replay.
+constexpr Duration kPlausibleQueueing = 1s;
 
 }  // namespace
 
@@ -44,13 +47,22 @@ void Freshness::expect(const RouterId& ingress, uint64_t index, Time now) {
 void Freshness::settle(Session& session, Record& record) {
   const Integrity& stamp = *record.integrity;
   const bool late = stamp.counter < session.window.highest();
+  const std::chrono::milliseconds behind(session.newest_milliseconds - stamp.milliseconds);
   if (stamp.index != session.index) {
     record.judge(Verdict::replayed, "it is from before the ingress restarted");
+  } else if (stamp.counter + kWindow <= session.window.highest() && behind < kPlausibleQueueing) {
+    ++session.arrivals;
+    ++unconfirmed_;
+    return;
   } else if (!session.window.accept(stamp.counter)) {
     record.judge(Verdict::replayed, "it has been seen before, or is too old");
   } else if (stamp.counter > session.first_counter) {
     ++session.arrivals;
-    session.earlier.reordered += late ? 1 : 0;
+    if (late) {
+      ++session.earlier.reordered;
+    } else {
+      session.newest_milliseconds = stamp.milliseconds;
+    }
   } else {
     // The ingress's own clock says how long before its proof it sent this.
     const std::chrono::milliseconds age(session.first_milliseconds - stamp.milliseconds);
@@ -63,6 +75,7 @@ void Freshness::settle(Session& session, Record& record) {
       record.judge(Verdict::replayed, "it is from before this router started");
     }
   }
+  record.tally = {session.lost(), session.earlier.reordered};
   outcome_(record);
 }
 
@@ -78,7 +91,7 @@ void Freshness::confirm(Session& session, const Record& proof) {
     session.index = stamp.index;
     session.window = ReplayWindow<kWindow>(stamp.counter);
     session.first_counter = stamp.counter;
-    session.first_milliseconds = stamp.milliseconds;
+    session.first_milliseconds = session.newest_milliseconds = stamp.milliseconds;
     session.challenged = session.nonces.at(proof.nonce);
     session.round_trip = proof.arrived - session.challenged;
     session.arrivals = 0;
@@ -135,14 +148,6 @@ void Freshness::advance(Time now) {
       challenge(ingress, session, now);
     }
   }
-}
-
-std::optional<Freshness::Tally> Freshness::tally(const RouterId& ingress) const {
-  const auto known = sessions_.find(ingress);
-  if (known == sessions_.end() || !known->second.index) {
-    return std::nullopt;
-  }
-  return Tally{known->second.lost(), known->second.earlier.reordered};
 }
 
 }  // namespace shinar::ioam

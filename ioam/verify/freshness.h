@@ -19,11 +19,6 @@ class Freshness {
   static constexpr size_t kMaxWaiting = 4096;
   using Outcome = std::function<void(const Record&)>;
 
-  struct Tally {
-    uint64_t lost = 0;
-    uint64_t reordered = 0;
-  };
-
   Freshness(const trust::LocatorTable& locators, const Environment& environment, Outcome outcome,
             Time now)
       : locators_(locators),
@@ -40,7 +35,6 @@ class Freshness {
 
   void advance(Time now);
   Time deadline() const { return deadline_; }
-  std::optional<Tally> tally(const RouterId& ingress) const;
   uint64_t unconfirmed() const { return unconfirmed_; }
 
  private:
@@ -57,6 +51,7 @@ class Freshness {
     ReplayWindow<kWindow> window;
     std::vector<uint64_t> retired;
     uint32_t first_milliseconds = 0;
+    uint32_t newest_milliseconds = 0;
     Time challenged{};  // the proof was sent no earlier
     Duration round_trip{};
 

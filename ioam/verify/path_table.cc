@@ -54,8 +54,30 @@ void PathTable::evict_one() {
   if (current != current_.end() && current->second == &victim->second) {
     current_.erase(current);
   }
+  if (const auto account = accounts_.find(victim->first.ingress); account != accounts_.end()) {
+    for (Path** path : {&account->second.latest, &account->second.last_to_lose}) {
+      if (*path == &victim->second) {
+        *path = nullptr;
+      }
+    }
+  }
   paths_.erase(victim);
   ++evicted_;
+}
+
+// A gap shows only once a later trace has come, so it belongs to the path of the one before it.
+void PathTable::charge(Path& path, const Record& record) {
+  Account& account = accounts_[record.ingress];
+  const Tally before = std::exchange(account.tally, record.tally);
+  Path* previous = std::exchange(account.latest, &path);
+  path.tally.reordered += record.tally.reordered - before.reordered;
+  if (record.tally.lost > before.lost) {
+    account.last_to_lose = previous != nullptr ? previous : &path;
+    account.last_to_lose->tally.lost += record.tally.lost - before.lost;
+  } else if (account.last_to_lose != nullptr) {
+    uint64_t& lost = account.last_to_lose->tally.lost;
+    lost -= std::min(lost, before.lost - record.tally.lost);
+  }
 }
 
 void PathTable::add(const Record& record) {
@@ -82,7 +104,12 @@ void PathTable::add(const Record& record) {
   }
   Path& path = position->second;
   const Path* previous = std::exchange(current_[{record.ingress, scratch_.verified}], &path);
-  path.changes += previous != nullptr && previous != &path ? 1 : 0;
+  if (previous != nullptr && previous != &path) {
+    ++path.changes;
+  }
+  if (record.authentic) {
+    charge(path, record);
+  }
   ++path.packets;
   path.last_seen = record.arrived;
   for (size_t index = 0; index < nodes_.size(); ++index) {
@@ -113,19 +140,22 @@ JsonObject PathTable::describe(const Key& key, const Path& path, size_t hop) con
       .add("deepest_queue", measured.deepest_queue);
 }
 
-JsonRows PathTable::rows(const Freshness& freshness, Time now) const {
+JsonRows PathTable::rows(Time now) const {
   std::map<std::pair<RouterId, bool>, uint64_t> changes;
   for (const auto& [key, path] : paths_) {
     changes[{key.ingress, key.verified}] += path.changes;
   }
-  return rows_of(paths_, [this, &freshness, now, changes = std::move(changes)](
-                             const Key& key, const Path& path, auto& rows) mutable {
+  return rows_of(paths_, [this, now, changes = std::move(changes)](const Key& key, const Path& path,
+                                                                   auto& rows) mutable {
     std::vector<JsonObject> hops;
     hops.reserve(path.hops.size());
     for (size_t hop = 0; hop < path.hops.size(); ++hop) {
       hops.push_back(describe(key, path, hop));
     }
-    const auto tally = freshness.tally(key.ingress);
+    const auto account = accounts_.find(key.ingress);
+    const auto if_signed = [&](uint64_t count) {
+      return account != accounts_.end() ? std::optional(count) : std::nullopt;
+    };
     const auto current = current_.find({key.ingress, key.verified});
     rows.push_back(JsonObject()
                        .add("kind", "trace")
@@ -136,8 +166,10 @@ JsonRows PathTable::rows(const Freshness& freshness, Time now) const {
                        .add("overflow", key.overflow)
                        .add("packets", path.packets)
                        .add("idle", (std::max(now, path.last_seen) - path.last_seen) / 1s)
-                       .add("lost", tally ? std::optional(tally->lost) : std::nullopt)
-                       .add("reordered", tally ? std::optional(tally->reordered) : std::nullopt)
+                       .add("lost", if_signed(path.tally.lost))
+                       .add("reordered", if_signed(path.tally.reordered))
+                       .add("lost_on_all_paths",
+                            if_signed(account != accounts_.end() ? account->second.tally.lost : 0))
                        .add("path_changes", changes[{key.ingress, key.verified}])
                        .add("hops", hops));
   });

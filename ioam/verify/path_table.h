@@ -2,7 +2,7 @@
 
 #include "base/json_rows.h"
 #include "ioam/verify/delay.h"
-#include "ioam/verify/freshness.h"
+#include "ioam/verify/record.h"
 #include "trust/domain.h"
 
 namespace shinar::ioam {
@@ -18,7 +18,7 @@ class PathTable {
   explicit PathTable(const trust::LocatorTable& locators) : locators_(locators) {}
 
   void add(const Record& record);
-  JsonRows rows(const Freshness& freshness, Time now) const;
+  JsonRows rows(Time now) const;
   size_t size() const { return paths_.size(); }
   uint64_t evicted() const { return evicted_; }
 
@@ -41,16 +41,26 @@ class PathTable {
   struct Path {
     uint64_t packets = 0;
     uint64_t changes = 0;  // how often traffic has moved here from another path
+    Tally tally;
     Time last_seen{};
     std::vector<Hop> hops;
   };
 
+  // What the paths of one ingress have been charged with.
+  struct Account {
+    Tally tally;
+    Path* latest = nullptr;
+    Path* last_to_lose = nullptr;
+  };
+
+  void charge(Path& path, const Record& record);
   void evict_one();
   JsonObject describe(const Key& key, const Path& path, size_t hop) const;
 
   const trust::LocatorTable& locators_;
   std::map<Key, Path> paths_;
   std::map<std::pair<RouterId, bool>, const Path*> current_;
+  std::map<RouterId, Account> accounts_;  // only for routers with a key
   Key scratch_;
   std::vector<NodeData> nodes_;
   uint64_t evicted_ = 0;

@@ -17,6 +17,12 @@ inline std::string_view name(Verdict verdict) {
   return kVerdictNames[static_cast<size_t>(verdict)];
 }
 
+// Of signed traces, by their counters.
+struct Tally {
+  uint64_t lost = 0;
+  uint64_t reordered = 0;
+};
+
 // What has been found out about one packet.
 struct Record {
   RouterId ingress;
@@ -38,6 +44,8 @@ struct Record {
   bool has_trace = true;
   // Its Edge-to-Edge option, unless AH or SPAO has authenticated that.
   std::optional<EdgeToEdge> edge;
+  // Of all that its ingress has sent so far, if it is authentic.
+  Tally tally;
   Duration since_1970{};
   uint8_t trace_size = 0;
 

@@ -92,7 +92,7 @@ void run_ioam(ByteView input) {
     require(!genuine.empty() && std::ranges::equal(packet->payload, ioam::Packet(genuine).payload),
             "only what the ingress signed is valid");
   }
-  sim::lines_of(path.egress->paths().rows(path.egress->freshness(), path.now));
+  sim::lines_of(path.egress->paths().rows(path.now));
   sim::lines_of(path.egress->flows().rows(path.locator_tables[2].self, path.now));
 }
 

@@ -31,9 +31,8 @@ void run_netlink(ByteView input) {
                 again->forwarding.priority == route->forwarding.priority,
             "a route reads back", route->destination.text());
   }
-  Bytes own = copy_of(input);
-  if (const auto packet = kernel::parse_queued(own)) {
-    std::ranges::fill(packet->bytes, 0);
+  if (const auto packet = kernel::parse_queued(input)) {
+    require(copy_of(packet->bytes).size() <= input.size(), "a queued packet lies in its message");
   }
 }
 

@@ -35,7 +35,7 @@ void run_policy(ByteView input) {
   }
   const bool attested = text.size() % 2 == 1;
   size_t work = 0;
-  const bool contained = wide && policy::contained(*narrow, *wide, attested, work) == Truth::yes;
+  const bool contained = wide && policy::contained(*narrow, *wide, {attested}, work) == Truth::yes;
   for (const policy::Setup& setup : setups) {
     const bool satisfied = evaluate(*narrow, setup, attested).truth == Truth::yes;
     require(!contained || !satisfied || evaluate(*wide, setup, attested).truth != Truth::no,

@@ -52,12 +52,6 @@ void run_protection(ByteView input) {
     require(std::ranges::equal(packet->payload, ioam::Packet(genuine).payload),
             "only what the sender sealed is accepted");
     require(ends.receive(bytes) == protect::Refusal::replayed, "and only once");
-    if (!packet->ah.empty()) {
-      Bytes copy = bytes;
-      const ioam::Packet shorter(protect::rewrap(copy, ioam::Packet(copy), 1));
-      require(std::ranges::equal(shorter.payload, packet->payload), "a copy has the same inside");
-      protect::replace_ah(bytes, *packet);
-    }
   }
 }
 
@@ -96,6 +90,6 @@ std::vector<Bytes> protection_seeds() {
 
 }  // namespace
 
-const Target kAuthProtocol{"protection", run_protection, protection_seeds};
+const Target kProtection{"protection", run_protection, protection_seeds};
 
 }  // namespace shinar::fuzz

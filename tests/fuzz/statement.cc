@@ -32,9 +32,7 @@ void take_statement(ByteView body) {
   Bytes bytes = copy_of(body);
   policy::append_signature(bytes, "shinar statement", mesh.key);
   policy::StatementDatabase database = mesh.database;
-  try {
-    database.accept(numbered(1), mesh.key, bytes, kSomeMoment.since_1970);
-  } catch (const Error&) {
+  if (database.accept(numbered(1), mesh.key, bytes, kSomeMoment.since_1970)) {
     require(database.revision() == mesh.database.revision(), "a refused statement changes nothing");
     return;
   }

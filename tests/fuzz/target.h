@@ -11,8 +11,8 @@ struct Target {
   std::vector<Bytes> (*seeds)();
 };
 
-extern const Target kBabel, kConfiguration, kSocket, kNetlink, kIoam, kAuthProtocol, kStatement,
-    kSteered, kPolicy, kUbus;
+extern const Target kBabel, kConfiguration, kSocket, kNetlink, kIoam, kProtection, kStatement,
+    kSteered, kPolicy, kUbus, kDataPlane;
 
 inline constexpr std::string_view kSwidTag =
     "<SoftwareIdentity name='a' tagId='b' version='1'>"

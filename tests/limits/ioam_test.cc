@@ -50,7 +50,7 @@ TEST(Traces, WaitingForTheVerifier) {
   for (Evidence* place = thread.vacancy(); place != nullptr && thread.occupancy() <= 2048;
        place = thread.vacancy()) {
     place->record.judge(Verdict::malformed, "");
-    thread.push();
+    thread.push(false);
   }
   EXPECT_EQ(thread.occupancy(), 2048);
   path.ring_full = thread.vacancy() == nullptr;
@@ -173,7 +173,7 @@ TEST(Paths, MadeUpOnesCannotPushOutVerifiedOnes) {
   }
   EXPECT_EQ(paths.size(), 1024);
   EXPECT_EQ(paths.evicted(), 1);
-  const std::string report = sim::lines_of(paths.rows(path.egress->freshness(), path.now));
+  const std::string report = sim::lines_of(paths.rows(path.now));
   EXPECT_NE(report.find(R"("verified":true)"), std::string::npos);
   EXPECT_EQ(report.find(R"("node_id":500002)"), std::string::npos);
   EXPECT_NE(report.find(R"("node_id":500003)"), std::string::npos);

@@ -22,7 +22,7 @@ std::string complaint_about_formula(const std::string& text) {
 }
 
 Truth contained_after(size_t work, const std::string& narrow, const std::string& wide) {
-  return contained(Policy(narrow), Policy(wide), false, work);
+  return contained(Policy(narrow), Policy(wide), {false}, work);
 }
 
 // Routers 0 to `last` in a row.
@@ -103,7 +103,8 @@ TEST(Formulas, RememberedContainments) {
   const Policy wish("true");
   // With its wish and framing, each question has 4 KiB. With no budget only the cache can answer.
   const auto ask = [&](size_t number, size_t budget) {
-    return cache.implies(fmt::format("{:4081}", times(number, " ") + "true"), wish, false, budget);
+    return cache.implies(fmt::format("{:4081}", times(number, " ") + "true"), wish, {false},
+                         budget);
   };
   for (size_t number = 0; number < 256; ++number) {
     ask(number, 1);

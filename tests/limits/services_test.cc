@@ -134,7 +134,7 @@ TEST_F(LocalSocket, LinesForAFollowerThatFallsBehind) {
   const Feed feed = followers.add().feed;
   const auto after = [&](int kibibytes) {
     for (int count = 0; count < kibibytes; ++count) {
-      followers.publish([] { return std::string(1024, 'x'); });
+      followers.publish(std::string(1024, 'x'));
     }
     std::string out;
     feed(out);
@@ -314,8 +314,7 @@ class StatementExchange : public KeyExchange {
   Stage stage_{2};
   conf::PolicySettings settings_;
   Announcer announcer_{stage_.mesh.router(0), parts_, settings_};
-  policy::StatementDatabase database_{identity_->authority};
-  StatementFetcher fetcher_{parts_, database_};
+  StatementFetcher fetcher_{parts_, [](auto&&...) {}};
 };
 
 TEST_F(StatementExchange, NewStatementsOfOurs) {
@@ -344,6 +343,10 @@ TEST_F(StatementExchange, LinksInOurStatement) {
     Writer(packet.bytes).bytes(encoder.body());
     stage_.mesh.inject(0, packet);
     locator_slots.insert(stage_.mesh.router(0).node().table.find(locator));
+  }
+  announcer.survey(locator_slots, now_);
+  for (const policy::OwnLink& link : announcer.links()) {
+    announcer.note_proven(link);
   }
   announcer.survey(locator_slots, now_);
   EXPECT_EQ(announcer.statement().links.size(), 1024);
@@ -383,7 +386,7 @@ TEST_F(StatementExchange, Digests) {
 TEST_F(StatementExchange, FetchesFromOneRouter) {
   const RouterId router = numbered(1);
   locators_.set_reachable(router, true);
-  keyring_.peers[router];
+  keyring_.peers.edit(router);
   // It retracts each digest before it announces the next, which must not renew its allowance.
   expect_rate(8, 500ms, now_, [&](Time now) {
     fetcher_.follow(0, nullptr, {});

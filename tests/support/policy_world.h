@@ -33,7 +33,7 @@ struct KeyedRouter {
     };
     keyring.issued = {epoch(true)};
     for (size_t other = 0; other < count; ++other) {
-      keyring.peers[numbered(other)].held = {epoch(false)};
+      keyring.peers.edit(numbered(other)).held = {epoch(false)};
     }
   }
 
@@ -92,8 +92,10 @@ struct StatementMesh {
       announce(number);
     }
   }
-  void announce(size_t number) {
-    database.accept(numbered(number), key, statements[number].sign(key), kSomeMoment.since_1970);
+  // Returns why it is refused, if it is.
+  std::optional<std::string> announce(size_t number) {
+    return database.accept(numbered(number), key, statements[number].sign(key),
+                           kSomeMoment.since_1970);
   }
   policy::LinkGraph graph(const policy::Policy& wish) {
     return whole_graph(statements[0], database, wish);

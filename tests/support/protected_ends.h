@@ -36,8 +36,8 @@ class Ends {
                           }});
       }
       path.keyrings[issuer].issued =
-          path.keyrings[2 - issuer].peers[sim::Mesh::id_of(issuer)].held = epochs;
-      path.keyrings[1].peers[sim::Mesh::id_of(issuer)].held = epochs;
+          path.keyrings[2 - issuer].peers.edit(sim::Mesh::id_of(issuer)).held = epochs;
+      path.keyrings[1].peers.edit(sim::Mesh::id_of(issuer)).held = epochs;
       path.keyrings[issuer].note_change();
     }
   }

@@ -52,7 +52,7 @@ class TracePath {
       verdicts.push_back(*record.verdict);
       last = record;
     };
-    keyrings.back().peers.clear();
+    keyrings.back().peers = {};
     for (size_t router = 0; issued_ && router + 1 < keyrings.size(); ++router) {
       meet(router);
     }
@@ -69,11 +69,11 @@ class TracePath {
     const auto number = static_cast<uint32_t>(random_());
     trust::RatchetSeed seed{number, ratchet_every};
     store(seed.secret, number);
-    trust::Keyring::Peer& there = keyrings[router].peers[locator_tables.back().self];
+    trust::Keyring::Peer& there = keyrings[router].peers.edit(locator_tables.back().self);
     there.held = {epoch(locator_tables[router].self)};
-    there.sender.emplace(seed);
+    there.sender = std::make_shared<trust::RatchetSender>(seed);
     keyrings.back().issued = {epoch(std::nullopt)};
-    keyrings.back().peers[locator_tables[router].self] = {
+    keyrings.back().peers.edit(locator_tables[router].self) = {
         keyrings[router].identity, now, {}, {}, {std::make_shared<trust::RatchetReceiver>(seed)}};
     keyrings.back().note_change();
   }
@@ -92,12 +92,13 @@ class TracePath {
     Bytes packet;
     net::write_ipv6_header(packet, {Mesh::address_of(1), Mesh::address_of(2), 64}, 17, size);
     Writer(packet).u32(++packets_).zeros(size - 4);
-    if (ingress->trace({packet, *net::parse_ip(packet), locator_tables.back().self, {1, 2}}, plan,
-                       moment())) {
+    const RouterId& to = locator_tables.back().self;
+    Bytes encapsulated;
+    if (ingress->skip_reason(to, packet.size(), plan, now) ||
+        !ingress->encapsulate(encapsulated, {packet, *net::parse_ip(packet), to, {1, 2}}, plan,
+                              moment())) {
       return {};
     }
-    Bytes encapsulated = std::move(sent_.back());
-    sent_.pop_back();
     return encapsulated;
   }
 

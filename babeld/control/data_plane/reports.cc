@@ -165,7 +165,7 @@ Answer verdicts_report(Parts& parts) {
 Answer paths_report(Parts& parts) {
   const dataplane::TraceReceiver& traces = verified_traces(parts);
   const Time now = monotonic_now();
-  return json_lines(joined_rows(traces.paths().rows(traces.freshness(), now),
+  return json_lines(joined_rows(traces.paths().rows(now),
                                 traces.flows().rows(parts.plane->node().locators.self, now)));
 }
 

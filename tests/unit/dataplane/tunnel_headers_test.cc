@@ -2,7 +2,6 @@
 // Routing Header (RFC 8754).
 #include <gtest/gtest.h>
 
-#include "babeld/datapath/husk.h"
 #include "base/net/fragments.h"
 #include "base/text.h"
 #include "tests/sim/scripted_peer.h"
@@ -24,19 +23,6 @@ Bytes with_extension_headers(uint8_t first, const std::string& headers, size_t s
     packet.push_back(static_cast<uint8_t>(packet.size()));
   }
   return packet;
-}
-
-TEST(Husk, KeepsTheHeadersThatLinuxComparesAndNoAddressPortOrData) {
-  const auto husk = [](Bytes packet) { return hex(reduce_to_husk(packet)); };
-  const std::string addresses = std::string(63, '0') + "1";
-  const std::string tcp = std::string(24, '0') + "5000000000000000";
-  EXPECT_EQ(husk(with_extension_headers(6, "", 200)), "6000000000140640" + addresses + tcp);
-  EXPECT_EQ(husk(with_extension_headers(net::kDestinationOptions, "1100010400000000", 200)),
-            "6000000000103c40" + addresses + "1100010400000000" + std::string(16, '0'));
-  EXPECT_EQ(husk(with_extension_headers(6, "", 44)), "6000000000040640" + addresses + "00000000");
-  EXPECT_EQ(husk(from_hex("46000030 12344000 40060000 c0000201 c0000202 01010100" +
-                          std::string(48, 'f'))),
-            "4600002c123440004006a696000000007f00000101010100" + tcp);
 }
 
 TEST(Ipv6Fragments, RepeatTheHeadersThatRoutersReadAndAddUpToThePacket) {

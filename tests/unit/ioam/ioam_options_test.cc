@@ -165,7 +165,7 @@ TEST(GmacDraft, TheCounterStartsAtZeroForEachKeyId) {
   const auto [key_id, counter] = key_id_and_counter();
   EXPECT_EQ(counter, 0);
   EXPECT_EQ(key_id_and_counter(), std::pair(key_id, uint64_t{1}));
-  ++path.keyrings[0].peers.begin()->second.held[0].id;
+  ++path.keyrings[0].peers.edit(path.locator_tables.back().self).held[0].id;
   path.keyrings[0].note_held_change();
   EXPECT_EQ(key_id_and_counter(), std::pair(key_id + 1, uint64_t{0}));
 }

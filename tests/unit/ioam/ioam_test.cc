@@ -186,7 +186,7 @@ TEST(Freshness, HeavyTrafficThatOutrunsAChallengeIsNoReplay) {
   path.answers_get_back = true;
   path.run_for(300ms);
   EXPECT_TRUE(path.verdicts.empty());
-  EXPECT_EQ(path.egress->freshness().unconfirmed(), 1);
+  EXPECT_EQ(path.egress->unconfirmed(), 1);
 }
 
 TEST(Paths, LossReorderingChangesAndWrongClocks) {
@@ -206,17 +206,16 @@ TEST(Paths, LossReorderingChangesAndWrongClocks) {
   --detour[7];
   path.deliver(path.carry(detour));
   EXPECT_EQ(path.egress->skipped(), 1);
-  EXPECT_EQ(path.egress->freshness().tally(sim::Mesh::id_of(0))->lost, 2);
-  const std::string report =
-      sim::lines_of(path.egress->paths().rows(path.egress->freshness(), path.now));
+  EXPECT_EQ(path.last.tally.lost, 2);
+  const std::string report = sim::lines_of(path.egress->paths().rows(path.now));
   for (const char* expected :
        {R"("path_changes":1)", R"("silent_before":1)", R"("delay_us":50,)",
         R"("delay_us":null,"clocks_differ":true)", R"("longest_wait_us":7000)"}) {
     EXPECT_NE(report.find(expected), std::string::npos) << expected << "\n" << report;
   }
   path.deliver(late);
-  EXPECT_EQ(path.egress->freshness().tally(sim::Mesh::id_of(0))->lost, 1);
-  EXPECT_EQ(path.egress->freshness().tally(sim::Mesh::id_of(0))->reordered, 1);
+  EXPECT_EQ(path.last.tally.lost, 1);
+  EXPECT_EQ(path.last.tally.reordered, 1);
 }
 
 TEST(Ingress, ANewPathMustBeProvenAgain) {

@@ -266,7 +266,7 @@ TEST(Gmac, AChainFromBeforeARestartDoesNotFitANewPacketWithItsNonce) {
 
 TEST(IssuedKeys, AnEgressWithNoRatchetStillGetsOtherTraces) {
   TracePath path(3, true);
-  path.keyrings[0].peers.begin()->second.sender.reset();
+  path.keyrings[0].peers.edit(path.locator_tables.back().self).sender.reset();
   path.ingress->set_key_probe_method(trust::Method::ratchet, path.now);
   path.run_for(200ms);
   EXPECT_TRUE(path.encapsulate({.method = trust::Method::ratchet}).empty());
@@ -327,7 +327,7 @@ TEST(IssuedKeys, WhatARestartedEgressHasForgottenIsNoVerdictAtFirst) {
 TEST(IssuedKeys, TrafficWaitsForAKeyProbeButNotForEver) {
   for (const bool fetches : {true, false}) {
     TracePath path(3, true);
-    path.keyrings[1].peers.clear();
+    path.keyrings[1].peers = {};
     int asked = 0;
     path.keyrings[1].want = [&](const RouterId&, trust::Keyring::Need) { ++asked; };
     path.ingress->set_key_probe_method(trust::Method::ratchet, path.now);

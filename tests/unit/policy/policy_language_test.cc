@@ -29,7 +29,7 @@ Truth truth_of(const std::string& text, const policy::Setup& setup) {
 
 Truth containment(const std::string& narrow, const std::string& wide, bool attested = false) {
   size_t work = 0;
-  return contained(Policy(narrow), Policy(wide), attested, work);
+  return contained(Policy(narrow), Policy(wide), {attested}, work);
 }
 
 TEST(PolicyLanguage, ThePapersExamplesWork) {
@@ -72,7 +72,8 @@ TEST(PolicyLanguage, ErrorsPointAtTheColumn) {
        "column 15: expected a term of sort name, found one of sort version"},
       {"exists c: issuer(c) = 'x'",
        "column 18: expected a term of sort tag, found one of sort component"},
-      {"manufacturer(r) = 'Cisco'", "column 19: expected an IANA enterprise number"},
+      {"manufacturer(r) = 'Cisco'",
+       "column 19: expected an IANA enterprise number, with no leading zero"},
       {"operator(r) < 'x'",
        "column 1: expected a term of sort version, found one of sort operator"},
       {"operator(r) = acme", "column 15: 'acme' is not bound; text goes in quotes"},
@@ -131,12 +132,12 @@ TEST(PolicyLanguage, WhatIsUndecidedOrAbsurdProvesNothing) {
   ContainmentCache cache;
   size_t budget = kContainmentWork;
   const Policy wish("attested(r) and manufacturer(r) = 9");
-  EXPECT_EQ(cache.implies("false", wish, true, budget), Truth::no);
-  EXPECT_EQ(cache.implies(wish.text, wish, false, budget), Truth::no);
-  EXPECT_EQ(cache.implies("manu(r) = 9", wish, true, budget), Truth::yes);
+  EXPECT_EQ(cache.implies("false", wish, {true}, budget), Truth::no);
+  EXPECT_EQ(cache.implies(wish.text, wish, {false}, budget), Truth::no);
+  EXPECT_EQ(cache.implies("manu(r) = 9", wish, {true}, budget), Truth::yes);
   budget = 0;
-  EXPECT_EQ(cache.implies("manu(r) = 9", wish, true, budget), Truth::yes);
-  EXPECT_EQ(cache.implies("manu(r) = 09", wish, true, budget), Truth::unknown);
+  EXPECT_EQ(cache.implies("manu(r) = 9", wish, {true}, budget), Truth::yes);
+  EXPECT_EQ(cache.implies("manu(r) = 09", wish, {true}, budget), Truth::unknown);
 }
 
 // Each formula as text for us, and as an expression for Z3.

@@ -37,7 +37,7 @@ TEST(PacketSealer, DrawsANewIndexWhenTheCounterWraps) {
   EXPECT_EQ(sent, (decltype(sent){{UINT32_MAX - 1, 2}, {UINT32_MAX, 2}, {0, 3}}));
 }
 
-class EnforcementRuleset : public testing::Test {
+class Guard : public testing::Test {
  protected:
   std::optional<Refusal> offer(uint32_t counter, bool multicast = true) {
     return guard_.check({.counter = {{counter, index_}}}, multicast, 5min, now_);
@@ -57,7 +57,7 @@ class EnforcementRuleset : public testing::Test {
   Time now_{100s};
 };
 
-TEST_F(EnforcementRuleset, KeepsMulticastAndUnicastApart) {
+TEST_F(Guard, KeepsMulticastAndUnicastApart) {
   EXPECT_EQ(offer(1), Refusal::unknown_index);
   establish(10);
   EXPECT_EQ(offer(5000, false), std::nullopt);
@@ -69,7 +69,7 @@ TEST_F(EnforcementRuleset, KeepsMulticastAndUnicastApart) {
   EXPECT_EQ(guard_.check({}, true, 5min, now_), Refusal::no_counter);
 }
 
-TEST_F(EnforcementRuleset, ANonceWorksOnceAndOnlyForThirtySeconds) {
+TEST_F(Guard, ANonceWorksOnceAndOnlyForThirtySeconds) {
   const auto challenge = guard_.make_challenge(entropy_, now_);
   EXPECT_EQ(answer({challenge.nonce.first(8)}, 1), Refusal::unknown_index);
   EXPECT_EQ(answer(challenge, 1), std::nullopt);
@@ -80,14 +80,14 @@ TEST_F(EnforcementRuleset, ANonceWorksOnceAndOnlyForThirtySeconds) {
   EXPECT_EQ(answer(late, 1), Refusal::unknown_index);
 }
 
-TEST_F(EnforcementRuleset, AProvokedChallengeOpensNoReplay) {
+TEST_F(Guard, AProvokedChallengeOpensNoReplay) {
   establish(10);
   EXPECT_EQ(offer(11), std::nullopt);
   establish(12);
   EXPECT_EQ(offer(11), Refusal::replayed);
 }
 
-TEST_F(EnforcementRuleset, FailedChallengesDoNotKeepAnIndexAlive) {
+TEST_F(Guard, FailedChallengesDoNotKeepAnIndexAlive) {
   establish(10);
   index_ = {9};
   for (int minute = 0; minute < 5; ++minute, now_ += 1min) {
@@ -98,7 +98,7 @@ TEST_F(EnforcementRuleset, FailedChallengesDoNotKeepAnIndexAlive) {
   EXPECT_EQ(offer(11), Refusal::unknown_index);
 }
 
-TEST_F(EnforcementRuleset, IgnoresAMulticastChallenge) {
+TEST_F(Guard, IgnoresAMulticastChallenge) {
   const wire::Body body{.counter = {{1, index_}}, .challenge = wire::ChallengeRequest{}};
   guard_.check(body, true, 5min, now_);
   EXPECT_EQ(guard_.reply_due(), kNever);
