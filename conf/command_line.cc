@@ -37,7 +37,7 @@ constexpr std::array kSwitches{
     Flag{'D', "daemonise true"},
 };
 
-enum LongOption : uint16_t { kCheck = 256, kShowConfig, kReload, kHelp };
+enum LongOption : uint16_t { kCheck = 256, kShowConfig, kReload, kGuard, kUnguard, kHelp };
 
 std::string statement_for(char flag, std::string_view argument) {
   if (flag == 'g' || flag == 'G') {
@@ -55,9 +55,11 @@ std::string statement_for(char flag, std::string_view argument) {
 }  // namespace
 
 CommandLine::CommandLine(std::span<char*> arguments) {
-  constexpr std::array<option, 6> kLong{{{"check", no_argument, nullptr, kCheck},
+  constexpr std::array<option, 8> kLong{{{"check", no_argument, nullptr, kCheck},
                                          {"show-config", no_argument, nullptr, kShowConfig},
                                          {"reload", required_argument, nullptr, kReload},
+                                         {"guard", no_argument, nullptr, kGuard},
+                                         {"unguard", no_argument, nullptr, kUnguard},
                                          {"help", no_argument, nullptr, kHelp},
                                          {"version", no_argument, nullptr, 'V'},
                                          {}}};
@@ -95,6 +97,12 @@ void CommandLine::take_option(int option, char* argument) {
     case kReload:
       action_ = Action::reload;
       reload_socket_ = argument;
+      break;
+    case kGuard:
+      action_ = Action::guard;
+      break;
+    case kUnguard:
+      action_ = Action::unguard;
       break;
     case kHelp:
       action_ = Action::help;
@@ -145,6 +153,8 @@ Configuration:
   --show-config  check it, and print it as statements, without the keys' values
   --reload PATH  make the daemon with this read-write socket reload; exits with
                  1 if refused, 2 if it takes a restart, 3 if none is running
+  --guard        add the rules that hold back protected traffic, and exit
+  --unguard      remove those rules, which outlive the daemon, and exit
 
 Protocol:
   -h SECONDS     Hello interval on wireless interfaces (4)

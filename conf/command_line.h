@@ -10,7 +10,7 @@ namespace shinar::conf {
 // babeld's arguments, kept so that a reload can read them and their files again.
 class CommandLine {
  public:
-  enum class Action : uint8_t { run, check, show_config, reload, version, help };
+  enum class Action : uint8_t { run, check, show_config, reload, guard, unguard, version, help };
   struct Statement {
     SecretText text;
     std::string where;

@@ -27,6 +27,9 @@ bool inherit_one_key(IoamSettings& settings, const IoamSettings& running);
 bool discard_some(IoamSettings& settings);
 void check_without_secrets(Configuration& configuration);
 void print(const IoamSettings& settings, Listing& lines);
+// A line for each `protect`, `require-protection` and `steer` whose packets `wanted` has no such
+// statement for.
+std::vector<std::string> ended(const IoamSettings& running, const IoamSettings& wanted);
 
 #else
 
@@ -47,6 +50,10 @@ inline bool discard_some(IoamSettings& /*settings*/) {
 }
 inline void check_without_secrets(Configuration& /*configuration*/) {}
 inline void print(const IoamSettings& /*settings*/, Listing& /*lines*/) {}
+inline std::vector<std::string> ended(const IoamSettings& /*running*/,
+                                      const IoamSettings& /*wanted*/) {
+  return {};
+}
 
 #endif
 

@@ -88,14 +88,18 @@ int data_plane(const Invocation& invocation) {
                {text("keys") +
                 (report.at("signs") == true ? ", ours among them" : ", none of them ours")}});
   }
-  table.add(
-      {{"Kernel"}, {"queue by " + text("queue") + ", wrapping by the " + text("encapsulation")}});
-  if (report.value("header_changes", "queue") == "copy") {
-    table.add({{"Changed headers"}, {"sent in a copy, as the kernel requires"}});
+  std::string facilities;
+  const Json capabilities = report.value("capabilities", Json::object());
+  for (const auto& [name, used] : capabilities.items()) {
+    facilities += used == true ? ", " + name : "";
   }
+  table.add({{"Kernel"}, {"queue by " + text("queue") + facilities}});
+  table.add({{"Encapsulation"}, {"by the " + text("encapsulation")}});
   table.add({{"Id collisions"},
              cell(report, "collisions", report.at("collisions") == 0 ? Tone::plain : Tone::bad)});
-  table.add({{"Traced"}, cell(report, "traced")});
+  table.add({{"Traced"},
+             {fmt::format("{}, {} of them by a companion", text("traced"),
+                          report.value("companions", uint64_t{0}))}});
   table.add({{"Left untraced"}, counts_cell(report.at("untraced"))});
   table.add({{"Signed"}, cell(report, "signed")});
   table.add({{"Left unsigned"}, counts_cell(report.at("not_signed"))});
@@ -176,6 +180,9 @@ int protection(const Invocation& invocation) {
   table.add({{"AH"}, {"by the " + cell(report, "ah").text}});
   table.add({{"Sent"}, cell(report, "sent")});
   table.add({{"Dropped instead"}, counts_cell(report.at("unsent"))});
+  if (report.value("unrecorded", uint64_t{0}) > 0) {
+    table.add({{"Unknown to conntrack"}, cell(report, "unrecorded", Tone::warning)});
+  }
   table.add({{"Accepted"}, cell(report, "accepted")});
   if (report.value("undelivered", uint64_t{0}) > 0) {
     table.add({{"Lost after that"}, cell(report, "undelivered", Tone::bad)});

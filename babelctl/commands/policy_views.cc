@@ -58,7 +58,9 @@ int show_steered_paths(const Invocation& invocation) {
   table.add({{"steered"}, cell(report, "steered")});
   table.add({{"not steered"}, counts_cell(report.at("unsteered"))});
   table.add({{"as a hop"}, {counts_cell(report.at("as_a_hop")).text}});
-  table.add({{"segments by"}, cell(report, "segments")});
+  table.add({{"links"},
+             {fmt::format("{} proven, {} not", cell(report, "links").text,
+                          report.value("links_unproven", uint64_t{0}))}});
   table.print();
   return kSuccess;
 }

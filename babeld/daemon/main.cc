@@ -28,7 +28,7 @@ void show_config(const conf::Configuration& configuration) {
 
 int reload_running_daemon(const std::string& socket) {
   const ReloadResult result = request_reload(socket);
-  if (result.outcome != ReloadOutcome::done) {
+  if (!result.reason.empty()) {
     fmt::print(stderr, "babeld: {}\n", printable(result.reason));
   }
   return static_cast<int>(result.outcome);
@@ -49,6 +49,11 @@ int run(std::span<char*> arguments) {
   if (command_line.action() == Action::reload) {
     return reload_running_daemon(command_line.reload_socket());
   }
+  if (command_line.action() == Action::unguard) {
+    Datapath::set_guard({});
+    return 0;
+  }
+  forbid_core_dumps();
 #ifdef __GLIBC__
   // With fast bins, all that a reload has freed is merged in one later call, of up to 100 ms.
   mallopt(M_MXFAST, 0);
@@ -64,6 +69,10 @@ int run(std::span<char*> arguments) {
   if (command_line.action() == Action::show_config) {
     check(configuration);
     show_config(configuration);
+    return 0;
+  }
+  if (command_line.action() == Action::guard) {
+    Datapath::set_guard(configuration);
     return 0;
   }
   conf::inherit_keys(configuration, {});

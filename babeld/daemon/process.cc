@@ -6,6 +6,7 @@
 #include <pwd.h>
 #include <sys/file.h>
 #include <sys/prctl.h>
+#include <sys/resource.h>
 #include <sys/socket.h>
 #include <sys/stat.h>
 #include <sys/syscall.h>
@@ -99,6 +100,14 @@ void Background::ready() {
   }
   std::ignore = write(to_parent_.get(), "", 1);
   to_parent_ = FileDescriptor();
+}
+
+// The limit alone does not hold where dumps go to a program. It holds once a change of user has
+// reset the flag.
+void forbid_core_dumps() {
+  const rlimit none{0, 0};
+  setrlimit(RLIMIT_CORE, &none);
+  prctl(PR_SET_DUMPABLE, 0);
 }
 
 void drop_privileges(const std::string& user) {

@@ -33,6 +33,9 @@ class Background {
   FileDescriptor to_parent_;
 };
 
+// A core dump would hold the keys.
+void forbid_core_dumps();
+
 // Becomes `user`, keeping CAP_NET_ADMIN alone.
 void drop_privileges(const std::string& user);
 

@@ -1,7 +1,9 @@
 #include "babeld/daemon/reloader.h"
 
+#include "base/text.h"
 #include "base/time_slice.h"
 #include "conf/grammar.h"
+#include "conf/ioam_section.h"
 #include "conf/live_additions.h"
 
 namespace shinar {
@@ -14,10 +16,15 @@ constexpr Duration kRestWhileDiscarding = 50ms;
 
 Reply Reloader::request() {
   if (!next_) {
-    next_ = std::make_shared<std::string>();
+    next_ = std::make_shared<Outcome>();
   }
-  return {.ready = [status = next_] { return !status->empty(); },
-          .late_status = [status = next_] { return *status; }};
+  return {.lines =
+              [outcome = next_](std::string& out) {
+                out += outcome->lines;
+                return false;
+              },
+          .ready = [outcome = next_] { return !outcome->status.empty(); },
+          .late_status = [outcome = next_] { return outcome->status; }};
 }
 
 Time Reloader::advance(Time now) {
@@ -65,6 +72,9 @@ void Reloader::step() {
       conf::inherit_live_interfaces(spare_, running_);
       conf::inherit_live_rules(spare_, running_);
       apply_(spare_);
+      for (const std::string& line : conf::ioam_section::ended(spare_.ioam, running_.ioam)) {
+        current_->lines += printable(line) + "\n";
+      }
       ++reloads_;
       log_.write(Level::info, "", "configuration reloaded");
       finish("ok");
@@ -80,7 +90,7 @@ void Reloader::step() {
 }
 
 void Reloader::finish(std::string status) {
-  *current_ = std::move(status);
+  current_->status = std::move(status);
   if (loader_) {
     spare_ = loader_->take();
     loader_.reset();

@@ -25,7 +25,10 @@ class Reloader {
 
  private:
   enum class Stage : uint8_t { idle, reading, inheriting_keys, applying, discarding };
-  using Status = std::shared_ptr<std::string>;  // empty until the outcome is known
+  struct Outcome {
+    std::string lines;
+    std::string status;  // empty until it is known
+  };
 
   void step();
   void finish(std::string status);
@@ -37,8 +40,8 @@ class Reloader {
 
   Stage stage_ = Stage::idle;
   Time rest_until_{};
-  Status current_;
-  Status next_;
+  std::shared_ptr<Outcome> current_;
+  std::shared_ptr<Outcome> next_;
   std::optional<conf::Loader> loader_;
   conf::Configuration spare_;  // the new one, and in the end whichever is not running
   uint64_t reloads_ = 0;

@@ -5,6 +5,7 @@
 #include "babeld/daemon/daemon.h"
 #include "babeld/daemon/early_random.h"
 #include "conf/grammar.h"
+#include "conf/ioam_section.h"
 
 namespace shinar {
 namespace {
@@ -182,6 +183,10 @@ void Daemon::apply(conf::Configuration& wanted) {
     log_destination = LogOutput::open(wanted, LogOutput::UnreadFifo::refuse);
   }
   datapath_.reconfigure(wanted);
+  // Each is a subject of its own, or the log's limit would hide most of them.
+  for (const std::string& line : conf::ioam_section::ended(configuration_.ioam, wanted.ioam)) {
+    log_.write(Level::warning, line, "that traffic is no longer guarded by it");
+  }
 
   const Time now = monotonic_now();
   if (log_destination) {

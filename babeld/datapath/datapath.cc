@@ -17,6 +17,21 @@ Datapath::~Datapath() {
   Worker::await_abandoned_jobs();
 }
 
+// No link need exist yet, so an altname is taken for a name.
+void Datapath::set_guard(const conf::Configuration& configuration) {
+  const DataPlaneLock lock;
+  const kernel::EnforcementPlan plan =
+      enforcement_plan_for(configuration, [](const std::string& name) { return name; });
+  kernel::EnforcementRuleset rules;
+  if (const int error = plan.empty() && !rules.exists() ? 0 : rules.install(plan)) {
+    throw Error("cannot change the nftables rules for protection: {}", error_text(error));
+  }
+}
+
+kernel::EnforcementPlan Datapath::plan_for(const conf::Configuration& configuration) const {
+  return enforcement_plan_for(configuration, std::bind_front(&DatapathHost::kernel_name, &host_));
+}
+
 Enforcement& Datapath::take_enforcement() {
   if (!lock_) {
     lock_.emplace();
@@ -51,7 +66,7 @@ void Datapath::clear_leftovers() {
 }
 
 void Datapath::acquire() {
-  const kernel::EnforcementPlan plan = enforcement_plan_for(host_.configuration, host_);
+  const kernel::EnforcementPlan plan = plan_for(host_.configuration);
   if (!plan.empty()) {
     take_enforcement().install(plan);
     KernelState::leave_a_journal(host_);
@@ -109,7 +124,7 @@ void Datapath::reconfigure(const conf::Configuration& wanted) {
     throw Error("{}: the identity is for router {}; changing the router-id {}",
                 wanted.ioam.identity->where, certified->text(), conf::kTakesRestart);
   }
-  const kernel::EnforcementPlan plan = enforcement_plan_for(wanted, host_);
+  const kernel::EnforcementPlan plan = plan_for(wanted);
   const kernel::EnforcementPlan before =
       enforcement_ ? enforcement_->plan() : kernel::EnforcementPlan();
   const auto enforce = [&](const kernel::EnforcementPlan& chosen) {

@@ -14,6 +14,10 @@ class Datapath {
   Datapath(const Datapath&) = delete;
   Datapath& operator=(const Datapath&) = delete;
 
+  // With no daemon running, leaves in the kernel the rules that fail closed for that configuration,
+  // and no others. Throws if it cannot.
+  static void set_guard(const conf::Configuration& configuration);
+
   // Opens what the daemon cannot open once it has dropped its privileges. Throws if traffic that is
   // to be protected cannot be held back.
   void acquire();
@@ -44,6 +48,7 @@ class Datapath {
   Feeds feeds;
 
  private:
+  kernel::EnforcementPlan plan_for(const conf::Configuration& configuration) const;
   Enforcement& take_enforcement();
   void open_files();
   void clear_leftovers();

@@ -118,8 +118,9 @@ std::vector<kernel::Sampler> samplers_for(const conf::IoamSettings& settings) {
   return samplers;
 }
 
-kernel::EnforcementPlan enforcement_plan_for(const conf::Configuration& configuration,
-                                             const DatapathHost& host) {
+kernel::EnforcementPlan enforcement_plan_for(
+    const conf::Configuration& configuration,
+    const std::function<std::string(const std::string&)>& kernel_name) {
   const conf::IoamSettings& settings = configuration.ioam;
   if (settings.protect.empty() && settings.required.empty() && settings.policy.steer.empty()) {
     return {};
@@ -127,7 +128,7 @@ kernel::EnforcementPlan enforcement_plan_for(const conf::Configuration& configur
   const auto resolved = [&](const FilterRule& rule) {
     net::Selector selector = selector_for(rule);
     if (selector.interface) {
-      selector.interface = host.kernel_name(*selector.interface);
+      selector.interface = kernel_name(*selector.interface);
     }
     return selector;
   };
@@ -154,7 +155,7 @@ kernel::EnforcementPlan enforcement_plan_for(const conf::Configuration& configur
   // By name, so that it holds for an interface that comes while there is no daemon.
   for (const conf::InterfaceEntry& entry : configuration.interfaces) {
     plan.mesh.push_back(entry.is_pattern() ? entry.name.substr(0, entry.name.find_first_of("*?[\\"))
-                                           : host.kernel_name(entry.name) + '\0');
+                                           : kernel_name(entry.name) + '\0');
   }
   return plan;
 }

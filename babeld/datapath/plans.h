@@ -17,7 +17,8 @@ std::map<std::string, std::string> altnames_in(const DatapathHost& host);
 dataplane::Settings data_plane_settings(const conf::IoamSettings& settings);
 std::vector<kernel::Sampler> samplers_for(const conf::IoamSettings& settings);
 
-kernel::EnforcementPlan enforcement_plan_for(const conf::Configuration& configuration,
-                                             const DatapathHost& host);
+kernel::EnforcementPlan enforcement_plan_for(
+    const conf::Configuration& configuration,
+    const std::function<std::string(const std::string&)>& kernel_name);
 
 }  // namespace shinar

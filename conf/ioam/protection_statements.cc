@@ -12,6 +12,7 @@ constexpr std::array<std::string_view, 4> kOptionNames{"trace", "e2e", "dex", "p
 constexpr Names kKeyTypes{"as-host", "host-host"};
 constexpr Names kDirections{"sender", "receiver"};
 constexpr Names kExportFormats{"json", "ipfix"};
+constexpr size_t kShortestSoundKey = 16;
 constexpr size_t kMaxPairKeys = 65536;
 
 ProtectRule read_protect_rule(Configuration& configuration, Words& words) {
@@ -142,6 +143,11 @@ void parse_protection_key(Configuration& configuration, Words& words) {
   KeyEntry entry =
       parse_key_fields(configuration, words, "between", [&] { pair = read_pair(words); },
                        {MacAlgorithm::hmac_sha256, MacAlgorithm::aes_cmac});
+  if (entry.key && entry.key->secret().size() < kShortestSoundKey) {
+    configuration.warnings.push_back(fmt::format(
+        "{}: a protection-key of under {} bytes can be guessed; babelctl keygen makes one",
+        words.where(), kShortestSoundKey));
+  }
   configuration.ioam.pair_keys.put(pair, std::move(entry));
   if (configuration.ioam.pair_keys.size() > kMaxPairKeys) {
     words.fail("expected at most {} protection keys", kMaxPairKeys);

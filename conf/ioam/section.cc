@@ -1,3 +1,4 @@
+#include "conf/filter_rule.h"
 #include "conf/ioam/identity_statements.h"
 #include "conf/ioam/policy_statements.h"
 #include "conf/ioam/protection_statements.h"
@@ -63,6 +64,27 @@ void inherit(Configuration& configuration, const Configuration& running) {
 
 void check_without_secrets(Configuration& configuration) {
   settle_policy(configuration.ioam, {});
+}
+
+std::vector<std::string> ended(const IoamSettings& running, const IoamSettings& wanted) {
+  const auto in_force = [](const IoamSettings& settings) {
+    std::set<std::string> lines;
+    for (const ProtectRule& rule : settings.protect) {
+      if (rule.auth != ioam::AuthProtocol::none) {
+        lines.insert("ended protect" + print_selectors(rule.selector));
+      }
+    }
+    for (const FilterRule& rule : settings.required) {
+      lines.insert("ended require-protection" + print_selectors(rule));
+    }
+    for (const SteerRule& rule : settings.policy.steer) {
+      lines.insert("ended steer" + print_selectors(rule.selector));
+    }
+    return lines;
+  };
+  std::vector<std::string> lines;
+  std::ranges::set_difference(in_force(running), in_force(wanted), std::back_inserter(lines));
+  return lines;
 }
 
 void print(const IoamSettings& settings, Listing& lines) {

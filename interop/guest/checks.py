@@ -1,14 +1,15 @@
 """Runs inside the guest, whose kernel has what the build machine's may lack."""
 import signal
 import socket
+import types
 
 from lab.daemons import Shinar
 from lab.tracing import (DOMAIN, TRACE_AT, await_tunnel, enrolled, headers_of, is_users, member,
-                         refuse_header_changes, router_id)
+                         router_id)
 from lab.waiting import eventually
 from lab.watch import Tap
 from protected.support import pair_key
-from traced.support import compare_with_tshark, kernel_state
+from traced.support import compare_with_tshark, kernel_state, transfer
 
 
 def ping(source, target, *options):
@@ -19,13 +20,10 @@ def ping(source, target, *options):
 
 def test_signed_traces_through_the_nft_queue_and_malformed_ones(lab):
     a, b, c = nodes = lab.chain(3)
-    ingress, transit, egress = (Shinar(node, *member(node, nodes), f"ioam-trace ip {c.prefix}")
-                                for node in nodes)
+    ingress, _, egress = (Shinar(node, *member(node, nodes), f"ioam-trace ip {c.prefix}")
+                          for node in nodes)
     await_tunnel(ingress, c)
-    assert transit.show("ioam")["header_changes"] == "queue"
     assert ingress.show("ioam")["queue"] == "nftables"
-    # A firewall that is saved with our table in it must load again.
-    a.run("sh", "-c", "nft list ruleset | nft --check -f -").check_returncode()
     tap = Tap(c, "to2")
     # An emulated processor can be too slow for a heartbeat, and the packet then goes untraced.
     eventually(lambda: a.pings(c) and egress.show("verdicts")["valid"] >= 3, 60)
@@ -39,7 +37,7 @@ def test_signed_traces_through_the_nft_queue_and_malformed_ones(lab):
                    and egress.show("verdicts")["malformed"])
 
 
-def test_the_kernel_wraps_unsigned_traces_and_our_validator_reads_them(lab):
+def test_the_kernel_encapsulates_unsigned_traces_and_our_validator_reads_them(lab):
     host, a, b, c = lab.chain(4)
     a.interfaces.remove("to1")
     a.ip(f"route add {host.prefix} via fe80::1 dev to1 proto static")
@@ -98,7 +96,7 @@ def test_the_kernels_ah_and_the_daemons_verify_each_other(lab):
     assert headers_of(packet)[0][0] == 51
     fresh = packet[:48] + (1000).to_bytes(4, "big") + packet[52:]
     with b.socket(socket.AF_INET6, socket.SOCK_RAW, socket.IPPROTO_RAW) as raw:
-        for copy, cause in (packet, "replayed"), (fresh, "forged"):
+        for copy, cause in (packet, "replayed"), (fresh, "forged_or_late"):
             eventually(lambda: raw.sendto(copy, (socket.inet_ntop(socket.AF_INET6, copy[24:40]), 0))
                        and by_kernel.show("protection")["refused"][cause])
     assert not b.pings(a) and not b.pings(a, ipv4=True)
@@ -113,41 +111,64 @@ def test_the_kernels_ah_and_the_daemons_verify_each_other(lab):
     assert a.run("ip", "xfrm", "state").stdout + a.run("ip", "xfrm", "policy").stdout == ""
 
 
-def test_a_kernel_without_tc_filters_is_named_as_the_cause_of_lost_ah(lab):
-    a, b = lab.chain(2)
-    refuse_header_changes(b)
-    Shinar(a, *member(a), pair_key(a, b), f"protect ip {b.prefix} with ah")
-    egress = Shinar(b, *member(b), pair_key(a, b), f"{DOMAIN} kernel-ah no")
-    eventually(lambda: not a.pings(b) and egress.show("protection")["undelivered"], 90)
-    assert "to1: packets with AH are lost" in egress.log() and "act_mirred" in egress.log()
-    # The trial goes on until it has an answer.
-    b.run("nft", "delete table ip6 trial").check_returncode()
-    eventually(lambda: a.pings(b), 90)
+class Gateway:
+    """left - a - b - right, as on OpenWrt: a masquerades, and both have SQM and a firewall."""
+    FIREWALL = """table inet fw4 {
+      chain input { type filter hook input priority 0; policy drop; ct state established accept;
+        meta l4proto { tcp, udp } th dport 6696 accept; meta l4proto icmpv6 accept; }
+      chain forward { type filter hook forward priority 0; policy drop;
+        ct state established accept; iifname %s accept; }
+      chain nat { type nat hook postrouting priority 100; iifname to1 meta nfproto ipv4 masquerade; }
+    }"""
+
+    def __init__(self, lab):
+        self.left, self.a, self.b, self.right = left, a, b, right = lab.chain(4, ipv4=True)
+        for host, router, mesh, opens in (left, a, "to3", "to1"), (right, b, "to2", "to2"):
+            net = f"10.{min(host.number, router.number)}.{max(host.number, router.number)}"
+            router.interfaces.remove(f"to{host.number}")
+            host.ip(f"route add default via {net}.{router.number}")
+            router.ip(f"route add {host.ipv4} via {net}.{host.number} proto 4",
+                      "link add ifb0 up type ifb")
+            (router.folder / "sqm").write_text(
+                f"qdisc add dev {mesh} root cake\nqdisc add dev ifb0 root cake\n"
+                f"qdisc add dev {mesh} ingress\nfilter add dev {mesh} parent ffff: matchall"
+                " action mirred egress redirect dev ifb0\n")
+            router.run("tc", "-batch", router.folder / "sqm").check_returncode()
+            router.run("nft", self.FIREWALL % opens).check_returncode()
+        self.ends = types.SimpleNamespace(left=left, right=right)
+
+    def bare(self, tap):
+        return [frame for frame in tap.frames() if frame[12:14] == b"\x08\0"
+                and frame[30:34] == socket.inet_aton(self.right.ipv4)]
 
 
-def test_the_kernels_segment_routes_and_the_daemons_carry_one_path(lab):
-    a, b, c, d = nodes = lab.chain(4)
-    ingress, by_kernel, by_daemon, _ = (Shinar(
-        node, *enrolled(node), "attribute manufacturer 9",
-        f"{DOMAIN} spao-window 4 kernel-encapsulation {'false' if node is c else 'true'}",
-        *(node is a) * ['policy nine "manufacturer(r) = 9"', f"steer ip {d.prefix} policy nine"])
-        for node in nodes)
-    eventually(lambda: a.pings(d) and ingress.show("policy", "paths")["paths"][0]["confirmed"], 90)
-    assert [each.show("policy", "paths")["segments"] for each in (by_kernel, by_daemon)] == [
-        "kernel", "daemon"]
+def test_steering_holds_beside_sqm_masquerade_a_restored_firewall_and_a_flowtable(lab):
+    gateway = Gateway(lab)
+    a, b, right = gateway.a, gateway.b, gateway.right
+    both = "attribute manufacturer 9", f"{DOMAIN} spao-window 4"
+    ingress = Shinar(a, *enrolled(a), *both, "redistribute ip 10.2.3.0/24 proto 2",
+                     'policy nine "manufacturer(r) = 9"', f"steer ip {right.ipv4} policy nine",
+                     f"protect ip {right.ipv4} with spao", "ioam-trace sample 10")
+    Shinar(b, *enrolled(b), *both, f"require-protection ip {right.ipv4} id {router_id(a)}")
+    tap = Tap(a, "to3")
+    eventually(lambda: a.route(right.ipv4), 90)
+    eventually(lambda: gateway.left.pings(right, ipv4=True), 90)
+    assert transfer(gateway.ends, True, 100_000) == "10.2.3.2"
 
-    def segments():
-        return b.run("ip", "-6", "route", "show", "table", "all").stdout.count("End.T")
-    assert segments() == 2
-    # What the daemon sent itself would not pass this hook.
-    b.run("nft", "add table ip6 t; add chain ip6 t f { type filter hook forward priority 0; };"
-                 " add rule ip6 t f ip6 nexthdr 43 counter").check_returncode()
-    eventually(lambda: a.pings(d))
-    assert "packets 0" not in b.run("nft", "list table ip6 t").stdout
-    by_kernel.stop(signal.SIGKILL)
-    assert segments() == 2 and not a.pings(d)
-    by_kernel.start()
-    by_kernel.connect().close()
-    by_kernel.stop()
-    assert segments() == 0
-    assert "fd77" not in b.run("ip", "-6", "route", "show", "table", "all").stdout
+    # A firewall that is saved with our tables in it must load again.
+    a.run("sh", "-c", "(echo flush ruleset; nft list ruleset) | nft -f -").check_returncode()
+    assert transfer(gateway.ends, True, 100_000) == "10.2.3.2"
+
+    a.run("nft", "add flowtable inet fw4 fast { hook ingress priority 0; devices = { to1, to3 }; };"
+                 " insert rule inet fw4 forward meta l4proto udp flow add @fast").check_returncode()
+    with gateway.left.socket(socket.AF_INET, socket.SOCK_DGRAM) as near, right.socket(
+            socket.AF_INET, socket.SOCK_DGRAM) as far:
+        near.bind((gateway.left.ipv4, 0))
+        far.bind((right.ipv4, 9))
+        far.settimeout(30)
+        near.sendto(b"x", far.getsockname())
+        peer = far.recvfrom(1)[1]
+        eventually(lambda: far.sendto(b"x", peer) and near.sendto(b"x", far.getsockname())
+                   and ingress.show("protection")["unsent"]["offloaded"], 60)
+    eventually(lambda: "the firewall has a flowtable" in ingress.log())
+    assert not gateway.bare(tap)

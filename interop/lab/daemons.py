@@ -163,7 +163,8 @@ class Shinar(Babeld):
     def reload(self, *lines: str) -> None:
         self.connect().close()
         self.configure(*lines)
-        self.tell("reload")
+        *ended, status = self.ask("reload")
+        assert status == "ok" and all(line.startswith("ended ") for line in ended), self.log()
 
 
 def capped(node: Node, *lines: str, **options: Any) -> Shinar:

@@ -42,12 +42,6 @@ def enrolled(node: Node, options: str = "", authority: str = "authority") -> lis
     return [DOMAIN, f"identity {identity} {options}"]
 
 
-def refuse_header_changes(node: Node) -> None:
-    """Fails the trial of a daemon that starts there, so that it sends copies on any kernel."""
-    node.run("nft", "add table ip6 trial; add chain ip6 trial o { type filter hook output priority"
-                    " -500; }; add rule ip6 trial o meta mark 0x1a290004 drop").check_returncode()
-
-
 def await_tunnel(ingress: Shinar, egress: Node) -> Any:
     """The ingress's view of the egress, once it is ready to trace towards it."""
     return eventually(lambda: [each for each in ingress.show("ioam")["egresses"]

@@ -36,7 +36,7 @@ class Protected(Mesh):
     def refused(self):
         return self.egress.show("protection")["refused"]
 
-    def datagrams(self, count=3, source=None):
+    def datagrams(self, count=3, source=None, text=b"genuine"):
         """Sends that many of each family, and returns the sockets where they would arrive."""
         source, sockets = source or self.left, []
         for family, near, far in ((socket.AF_INET6, source.address, self.right.address),
@@ -47,7 +47,7 @@ class Protected(Mesh):
             with source.socket(family, socket.SOCK_DGRAM) as sender:
                 sender.bind((near, 0))
                 for _ in range(count):
-                    sender.sendto(b"genuine", receiver.getsockname())
+                    sender.sendto(text, receiver.getsockname())
         return sockets
 
     def expect_drops(self, cause, delivered=0):
@@ -60,6 +60,11 @@ class Protected(Mesh):
         except TimeoutError:
             assert self.refused() == wanted
         assert drain(receivers) == [b"genuine"] * delivered
+
+
+def bare_frames(tap):
+    """Those of `datagrams` that have crossed with nothing around them."""
+    return [frame for frame in tap.frames() if frame.endswith(b"genuine") and len(frame) < 80]
 
 
 def drain(receivers):

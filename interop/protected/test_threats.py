@@ -12,7 +12,7 @@ from lab.daemons import PROGRAMS
 from lab.tracing import Meddler, headers_of, inner_of, options_of, router_id
 from lab.waiting import eventually, throughout
 from lab.watch import Tap, pcap
-from protected.support import PAIR_KEY, Protected, drain, forget, pair_key
+from protected.support import PAIR_KEY, Protected, bare_frames, drain, forget, pair_key
 
 # The words after `with`, and the options of the identity; None for a fixed key.
 WAYS = [("ah", ""), ("ah", None), ("spao", ""), ("spao", None),
@@ -158,7 +158,7 @@ def test_nothing_gets_through_bare_while_a_daemon_is_dead(lab, number):
 
     def leaks(tap, source):
         drain(mesh.datagrams(source=source))
-        return [frame for frame in tap.frames() if frame.endswith(b"genuine") and len(frame) < 80]
+        return bare_frames(tap)
     mesh.egress.process.send_signal(number)
     assert throughout(lambda: not leaks(inside, three), 0.6)
     mesh.ingress.process.send_signal(number)
@@ -178,7 +178,8 @@ def test_the_guard_comes_back_and_no_routing_header_gets_round_it(lab):
     mesh = Protected(lab, "ah")
     three, five = mesh.nodes[2], mesh.nodes[4]
     five.run("nft", "flush ruleset").check_returncode()
-    eventually(lambda: five.run("nft", "list tables").stdout.count("babeld") == 2)
+    eventually(lambda: all(name in five.run("nft", "list tables").stdout
+                           for name in ("babeld-guard", "babeld-ioam")))
     tap = Tap(mesh.right, "to5")
     locator, source, target = (socket.inet_pton(socket.AF_INET6, each) for each in (
         mesh.egress.show("ioam")["locator"], mesh.ingress.show("ioam")["locator"],

@@ -74,24 +74,25 @@ def test_large_ipv6_gets_through_from_the_ingress_itself_and_over_narrow_links(l
 
 
 @each_method
-def test_a_congestion_mark_on_the_way_is_harmless_and_reaches_the_host(lab, how):
+def test_a_congestion_mark_on_the_way_reaches_the_host_or_drops_the_packet(lab, how):
     def mark(packet):
         packet[1] |= 0x30
         return [packet]
-    # The kernel's tunnel would drop the marked packets that are not ECN-capable (RFC 6040 4.2).
     mesh = Protected(lab, how, f"{DOMAIN} kernel-ah false")
     tap = Tap(mesh.right, "to5")
     with Meddler(mesh.nodes[2], "to2") as meddler:
         meddler.tamper = mark
         for ipv4 in False, True:
-            for traffic_class in 0xba, 0xb8:
-                mesh.ping(1, f"-Q{traffic_class}", ipv4=ipv4)
+            mesh.ping(1, "-Q0xba", ipv4=ipv4)
+            # RFC 6040 4.2: a packet that is not ECN-capable is told of congestion by its loss.
+            assert not mesh.left.pings(mesh.right, ipv4=ipv4)
     assert [(packet[1] >> 4 if packet[0] >> 4 == 6 else packet[1]) & 3
             for packet in map(lambda each: each[:2], meddler.seen)] == [2, 0, 2, 0]
     requests = [frame[14:] for frame in tap.frames()
                 if (frame[20], frame[54:55]) == (58, b"\x80") or (frame[23], frame[34]) == (1, 8)]
     assert [struct.unpack("!H", each[:2])[0] >> (4 if each[0] >> 4 == 6 else 0) & 0xff
-            for each in requests] == [0xbb, 0xb8, 0xbb, 0xb8]
+            for each in requests] == [0xbb, 0xbb]
+    assert mesh.refused()["congested"] == 2
 
 
 @each_method
@@ -145,20 +146,6 @@ def test_stateful_firewalls_and_nat_keep_working(lab, how):
     for ipv4, seen in (True, "10.5.7.5"), (False, mesh.nodes[0].address):
         assert transfer(mesh, ipv4, 300_000) == seen
     assert mesh.refused()["bare"] == 0
-
-
-def test_a_connection_with_a_routing_header_is_recorded(lab):
-    mesh = Protected(lab, "ah")
-    ingress = mesh.nodes[0]
-    ingress.run("nft", "add table ip6 t; add chain ip6 t f { type filter hook forward priority 0;"
-                " }; add rule ip6 t f ct state new counter").check_returncode()
-    last = socket.inet_pton(socket.AF_INET6, mesh.right.address)
-    segments = bytes([0, 2, 4, 0, 0, 0, 0, 0]) + last
-    with mesh.left.socket(socket.AF_INET6, socket.SOCK_DGRAM) as sender:
-        sender.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_RTHDR, segments)
-        sender.bind((mesh.left.address, 0))
-        eventually(lambda: sender.sendto(b"x", (mesh.right.address, 4242))
-                   and "dport=4242" in ingress.run("cat", "/proc/net/nf_conntrack").stdout, 10)
 
 
 def test_a_wrong_clock_is_reported_as_that(lab):

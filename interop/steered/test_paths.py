@@ -49,6 +49,18 @@ def test_steered_traffic_never_touches_the_short_way_and_other_traffic_does(lab)
                   lab.folder / "metrics").check_returncode()
 
 
+def test_steered_tcp_crosses_nat_and_a_default_drop_input_chain(lab):
+    mesh = Mesh(lab)
+    mesh.settle(3, 4, 5)
+    mesh.node[5].run("nft", "add table inet wall; add chain inet wall i { type filter hook input"
+                     " priority 0; policy drop; }; add rule inet wall i udp dport 6696 accept;"
+                     " add rule inet wall i meta l4proto { tcp, icmpv6 } accept").check_returncode()
+    mesh.node[1].run("nft", "add table ip nat; add chain ip nat p { type nat hook postrouting"
+                     f" priority 100; }}; add rule ip nat p ip saddr {mesh.left.ipv4}"
+                     f" snat to {mesh.node[1].ipv4}").check_returncode()
+    assert transfer(mesh, True, 300_000) == mesh.node[1].ipv4
+
+
 def test_a_downgrade_moves_the_traffic_and_with_no_path_it_is_refused(lab):
     mesh = Mesh(lab)
     mesh.settle(3, 4, 5)

@@ -73,6 +73,27 @@ def test_a_prefix_announced_in_the_name_of_a_compliant_router_gets_nothing(lab):
                 if frame[20] == 58 and frame[54] == 128 and frame[38] != 0xff]
 
 
+def test_no_packet_takes_the_link_of_a_router_that_only_copies_a_neighbours_names(lab):
+    a, b, c = lab.chain(3)
+    impostor, = lab.add(1)
+    lab.link(b, impostor)
+    impostor.ip("addr flush dev to2", "addr add fe80::3/64 dev to2 nodad")
+    ingress = Shinar(a, *enrolled(a), 'policy any "true"', f"steer ip {c.prefix} policy any")
+    middle = Shinar(b, *enrolled(b), "announce", "interface to3 rxcost 200")
+    egress = Shinar(c, *enrolled(c), "announce", "interface to2 rxcost 200")
+    eventually(lambda: a.pings(c))
+    # Babel goes on using the true locator, but the impostor's link is the cheaper one.
+    middle.tell("in if to4 metric 1000")
+    impostor.ip(f"route add blackhole {egress.show('ioam')['locator'][:-1]}0/112 proto static")
+    Babeld(impostor, f"router-id {router_id(c)}", "in deny", "redistribute local deny",
+           "redistribute ip fd77::/16 metric 0", hello=0.3)
+    eventually(lambda: middle.show("policy", "paths")["links_unproven"] == 1)
+    tap = Tap(impostor, "to2")
+    assert all(a.pings(c) for _ in range(20))
+    assert not [frame for frame in tap.frames() if frame[20] == 43]
+    assert ingress.show("policy", "paths")["paths"][0]["moves"] == 0
+
+
 def test_a_forged_statement_is_ignored(lab):
     """A member serves statements that are written here, from the documented format."""
     a, b, other = lab.chain(2) + lab.add(1)

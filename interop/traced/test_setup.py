@@ -83,6 +83,16 @@ def test_mistakes_are_reported(lab):
     assert "as a capture" in ours.ctl("decode", ours.conf).stderr
 
 
+def test_an_operators_namespace_is_left_alone(lab):
+    a, _ = lab.chain(2)
+    a.ip("ioam namespace add 123 data 0x11 wide 0x22")
+    before = kernel_state(a)
+    ours = Shinar(a, *member(a))
+    assert "already has an IOAM namespace 123" in ours.show("status")["ioam"]
+    ours.stop()
+    assert kernel_state(a) == before
+
+
 def test_a_locator_that_is_removed_comes_back(mesh):
     node, locator = mesh.nodes[4], mesh.egress.show("ioam")["locator"]
     for removal in [f"addr del {locator}/112 dev lo"], ["link set lo down", "link set lo up"]:

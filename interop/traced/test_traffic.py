@@ -10,22 +10,28 @@ from lab.watch import Pinger
 from traced.support import RULES, firewalls_at_both_ends, transfer
 
 
-def test_a_packet_that_would_not_fit_goes_on_untraced(mesh):
-    mesh.expect(lambda: mesh.ping(5, "-s1452", "-Mdo"))
+def test_a_packet_that_would_not_fit_has_a_companion(mesh):
+    def companions():
+        return mesh.ingress.show("ioam")["companions"]
+    mesh.expect(lambda: mesh.ping(5, "-s1452", "-Mdo"), valid=5)
     mesh.expect(lambda: mesh.ping(5, "-s1100"), valid=5)
+    assert companions() == 5
     # The narrow link is out of the ingress's sight.
     mesh.nodes[2].ip("link set to4 mtu 1300")
     mesh.nodes[3].ip("link set to3 mtu 1300")
     eventually(lambda: await_tunnel(mesh.ingress, mesh.nodes[4])["mtu"] == 1300)
-    mesh.expect(lambda: mesh.ping(5, "-s1100"))
+    mesh.expect(lambda: mesh.ping(5, "-s1100"), valid=5)
     mesh.expect(lambda: mesh.ping(5, "-s900"), valid=5)
+    assert companions() == 10
 
 
 @pytest.mark.parametrize("ipv4", [False, True])
 def test_bulk_tcp_with_offloads_is_intact(mesh, ipv4):
     transfer(mesh, ipv4, 30_000_000)
+    # With a trace for every segment, a router on the way may not keep up, and then fails open.
     verdicts = mesh.verdicts()
-    assert verdicts["valid"] == sum(verdicts.values()) >= 10
+    assert verdicts["valid"] + verdicts["unsigned"] == sum(verdicts.values())
+    assert verdicts["valid"] >= 2000
 
 
 def test_stateful_firewalls_and_nat_at_both_ends_keep_working(mesh):

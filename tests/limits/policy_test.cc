@@ -34,9 +34,7 @@ struct Row : sim::StatementMesh {
       announce(number);
     }
   }
-  std::string complaint_about(size_t number) {
-    return error_of([&] { announce(number); });
-  }
+  std::string complaint_about(size_t number) { return announce(number).value_or(""); }
 };
 
 TEST(Formulas, Size) {
@@ -103,7 +101,7 @@ TEST(Formulas, RememberedContainments) {
   const Policy wish("true");
   // With its wish and framing, each question has 4 KiB. With no budget only the cache can answer.
   const auto ask = [&](size_t number, size_t budget) {
-    return cache.implies(fmt::format("{:4081}", times(number, " ") + "true"), wish, {false},
+    return cache.implies(fmt::format("{:4075}", times(number, " ") + "true"), wish, {false},
                          budget);
   };
   for (size_t number = 0; number < 256; ++number) {
@@ -125,8 +123,7 @@ TEST(OthersStatements, Lists) {
   const auto expect_full = [&](auto& list) {
     EXPECT_EQ(row.complaint_about(1), "");
     list.push_back(list[0]);
-    EXPECT_EQ(row.complaint_about(1),
-              fmt::format("it has a list of more than {} entries", list.size() - 1));
+    EXPECT_EQ(row.complaint_about(1), "it is malformed");
     list.pop_back();
   };
   expect_full(statement.links);
@@ -230,6 +227,7 @@ TEST_F(SteeredLine, TimeForAConfirmation) {
 }
 
 TEST_F(SteeredLine, Reordering) {
+  ASSERT_EQ(travel(encapsulated(7)), Outcome::delivered);
   const Bytes first = encapsulated(7);
   const Bytes second = encapsulated(7);
   for (int count = 0; count < 4095; ++count) {

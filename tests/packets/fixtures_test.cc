@@ -62,6 +62,9 @@ class Released : public testing::TestWithParam<Fixture> {};
 TEST_P(Released, PacketsAreTheSame) {
   const auto& [name, identities, plan, ipv4, size, steered] = GetParam();
   Line line({identities, steered, 1280, [] { return uint64_t{0x1122334455667788}; }});
+  if (!steered) {
+    line.change(0, [](auto& snapshot) { snapshot.locators.erase(Line::id_of(1)); });
+  }
   const bool protects = plan.auth != AuthProtocol::none;
   line.configure(0, [&](dataplane::Settings& settings) {
     if (protects) {

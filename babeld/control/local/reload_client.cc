@@ -47,9 +47,13 @@ ReloadResult interpret_reload_reply(std::string_view reply, const std::string& p
   // The first `ok` ends the greeting.
   while (!reply.empty() && take_line(reply) != "ok") {
   }
-  const std::string_view status = take_line(reply);
+  std::string ended;
+  std::string_view status = take_line(reply);
+  for (; status.starts_with("ended "); status = take_line(reply)) {
+    ended.append(ended.empty() ? "" : "; ").append(status);
+  }
   if (status == "ok") {
-    return {ReloadOutcome::done};
+    return {ReloadOutcome::done, ended};
   }
   if (status.empty() || status == "no The daemon is stopping") {
     return {ReloadOutcome::not_running, path + ": the daemon is stopping"};

@@ -185,7 +185,9 @@ Outcome why(const Backend& backend, ByteView arguments) {
 }
 
 Outcome reload(const Backend& backend, ByteView /*arguments*/) {
-  return {ask(backend, "reload")};
+  Reply reply = ask(backend, "reload");
+  reply.lines = nullptr;  // they are text, and are in the log too
+  return {reply};
 }
 
 struct Parameter {

@@ -68,7 +68,7 @@ define Package/shinar-full
   TITLE:=Babel daemon (with traces and policies)
   VARIANT:=full
   DEPENDS:=@IPV6 +libfmt +libmnl +libnftnl +libopenssl +libstdcpp \
-    +kmod-nft-queue +kmod-nf-conntrack-netlink \
+    +kmod-nft-queue +kmod-nft-netdev \
     +kmod-ipsec +kmod-ipsec6 +kmod-crypto-sha256 \
     +kmod-ip6-tunnel \
     +kmod-sched-core
@@ -162,6 +162,13 @@ endef
 define Package/shinar-aredn/postinst
 #!/bin/sh
 sh "$${IPKG_INSTROOT}/usr/libexec/shinar/aredn-swap" shinar
+endef
+
+# The rules that fail closed outlive the daemon, and must outlive an upgrade too.
+define Package/shinar-full/postrm
+#!/bin/sh
+[ -n "$${IPKG_INSTROOT}" ] || [ "$${PKG_UPGRADE}" = 1 ] || nft delete table inet babeld-guard 2>/dev/null
+exit 0
 endef
 
 define Package/shinar-aredn/prerm

@@ -1,10 +1,10 @@
-"""Where the kernel refuses changed headers in its queue, the daemon sends copies."""
+"""What the daemon sends in the place of a queued packet gets where the packet would have."""
 import signal
 
 import pytest
 
 from lab.daemons import Shinar
-from lab.tracing import DOMAIN, await_tunnel, member, refuse_header_changes
+from lab.tracing import DOMAIN, await_tunnel, member
 from lab.waiting import eventually
 from protected.support import pair_key
 
@@ -14,8 +14,6 @@ class Line:
 
     def __init__(self, lab):
         self.a, self.b, self.c = a, b, c = nodes = lab.chain(3, ipv4=True)
-        for node in nodes:
-            refuse_header_changes(node)
         self.ingress = Shinar(a, *member(a, [a]), pair_key(a, c), f"ioam-trace ip {c.prefix}",
                               f"protect ip {c.ipv4} with ah")
         self.transit = Shinar(b, *member(b, [b]))
@@ -23,8 +21,6 @@ class Line:
                              f"{DOMAIN} kernel-ah false",
                              f"require-protection ip {c.ipv4}")
         await_tunnel(self.ingress, c)
-        for daemon in self.ingress, self.transit, self.egress:
-            assert daemon.show("ioam")["header_changes"] == "copy"
 
     def await_ah(self):
         eventually(lambda: self.a.pings(self.c, ipv4=True))
@@ -48,7 +44,7 @@ def nft(node, rules):
     node.run("nft", f"add table inet t; {rules}").check_returncode()
 
 
-def test_a_trace_goes_on_unsigned_if_its_copy_may_not_leave(line):
+def test_a_trace_goes_on_unsigned_if_it_may_not_leave_signed(line):
     line.await_verdict("valid")
     nft(line.b, "add chain inet t o { type filter hook output priority 0; };"
                 " add rule inet t o ip6 daddr fd77::/16 ip6 nexthdr 0 drop")
@@ -58,7 +54,7 @@ def test_a_trace_goes_on_unsigned_if_its_copy_may_not_leave(line):
 
 
 def test_what_had_ah_arrives_by_its_own_link_and_lost_filters_come_back(line):
-    # Were it unwrapped on the loopback, a firewall would take it for the router's own.
+    # Were it to arrive by the loopback, a firewall would take it for the router's own.
     line.c.sysctl("ipv6/conf/lo/seg6_enabled", 1)
     nft(line.c, "add chain inet t i { type filter hook input priority 0; };"
                 " add rule inet t i icmp type echo-request iifname != to2 counter")
@@ -72,7 +68,7 @@ def test_what_had_ah_arrives_by_its_own_link_and_lost_filters_come_back(line):
     assert "our tc filters on lo are gone" in line.egress.log()
 
 
-def test_a_firewall_may_mark_the_copies(line):
+def test_a_firewall_may_mark_what_is_delivered(line):
     for hook in "output", "prerouting":
         nft(line.c, f"add chain inet t {hook} {{ type filter hook {hook} priority -150; }};"
                     f" add rule inet t {hook} meta mark set 0x3f00")

@@ -1,0 +1,88 @@
+"""The first release and this one work together in every role, and this one opens what it stored."""
+import signal
+import subprocess
+from pathlib import Path
+
+import pytest
+
+from lab.daemons import ROOT, Shinar
+from lab.tracing import await_tunnel, enrolled, member
+from lab.waiting import eventually
+from protected.support import pair_key
+from traced.support import kernel_state
+
+
+@pytest.fixture(scope="module")
+def released():
+    folder = subprocess.run([ROOT / "scripts/build-released"], check=True, stdout=subprocess.PIPE,
+                            text=True).stdout.strip()
+
+    class Released(Shinar):
+        program = Path(folder) / "build/bin/babeld"
+    return Released
+
+
+def ping(source, target, size=56):
+    return source.run("ping", "-c1", "-W1", f"-s{size}", "-I", source.address, target.address)
+
+
+ROLES = ["ingress", "transit", "egress"]
+
+
+def line(lab, released, old, lines):
+    nodes = lab.chain(3)
+    return nodes, [(released if role == old else Shinar)(node, *enrolled(node), *lines(role, nodes))
+                   for role, node in zip(ROLES, nodes)]
+
+
+@pytest.mark.parametrize("old", ROLES)
+def test_traces(lab, released, old):
+    (a, _, c), (ingress, _, egress) = line(
+        lab, released, old, lambda role, nodes: [f"ioam-trace ip {nodes[2].prefix}"])
+    await_tunnel(ingress, c)
+    eventually(lambda: a.pings(c))
+    # A full-sized packet has a companion, unless the ingress is old.
+    for size, traces in (56, 1), (1452, int(old != "ingress")):
+        wanted = egress.show("verdicts")
+        wanted["valid"] += traces
+        assert "1 received, 0% packet loss" in ping(a, c, size).stdout
+        eventually(lambda: egress.show("verdicts") == wanted, 10)
+    assert c.run("nstat", "-asz", "Icmp6InEchos").stdout.split()[2] == a.run(
+        "nstat", "-asz", "Icmp6InEchoReplies").stdout.split()[2]
+
+
+@pytest.mark.parametrize("old", ["ingress", "egress"])
+@pytest.mark.parametrize("how", ["ah", "spao"])
+def test_protection(lab, released, old, how):
+    def lines(role, nodes):
+        return {"ingress": [f"protect ip {nodes[2].prefix} with {how} options e2e"],
+                "egress": [f"require-protection ip {nodes[2].prefix}"]}.get(role, [])
+    (a, _, c), (_, _, egress) = line(lab, released, old, lines)
+    eventually(lambda: a.pings(c) and egress.show("protection")["accepted"])
+
+
+@pytest.mark.parametrize("old", ROLES)
+def test_steering(lab, released, old):
+    def lines(role, nodes):
+        return ["attribute manufacturer 9", *(role == "ingress") * [
+            'policy nine "manufacturer(r) = 9"', f"steer ip {nodes[2].prefix} policy nine"]]
+    (a, _, c), (ingress, _, _) = line(lab, released, old, lines)
+    eventually(lambda: a.pings(c) and ingress.show("policy", "paths")["paths"][0]["confirmed"])
+
+
+@pytest.mark.parametrize("how", [signal.SIGTERM, signal.SIGKILL])
+def test_an_upgrade_takes_over_what_the_release_has_left(lab, released, how):
+    a, b = nodes = lab.chain(2)
+    before = kernel_state(a)
+    lines = [*member(a, nodes), pair_key(a, b), "graceful-restart true", "ioam-trace",
+             "ioam-snapshot schema 1 text x", f"protect ip {b.prefix} with spao",
+             f"require-protection ip {a.ipv4}"]
+    old = released(a, *lines)
+    Shinar(b, *member(b, nodes), pair_key(a, b), f"require-protection ip {b.prefix}")
+    eventually(lambda: a.pings(b))
+    old.stop(how)
+    new = Shinar(a, *lines)
+    eventually(lambda: a.pings(b) and new.show("ioam")["traced"])
+    new.configure(lines[0])
+    assert new.ask("reload")[-1] == "ok"
+    eventually(lambda: kernel_state(a) == before)
