@@ -26,9 +26,13 @@ Json event_of(const std::string& line) {
 }
 
 int command(const Invocation& invocation, const std::string& request) {
-  fetch(invocation, request);
+  Json result{{"ok", true}};
+  Connection(invocation.socket).ask(request, [&](const std::string& line) {
+    result["warnings"].push_back(line);
+    fmt::print(stderr, "babelctl: warning: {}\n", printable(line));
+  });
   if (invocation.json) {
-    print_json({{"ok", true}});
+    print_json(result);
   }
   return kSuccess;
 }

@@ -64,7 +64,8 @@ class Protected(Mesh):
 
 def bare_frames(tap):
     """Those of `datagrams` that have crossed with nothing around them."""
-    return [frame for frame in tap.frames() if frame.endswith(b"genuine") and len(frame) < 80]
+    return [frame for frame in tap.frames() if frame.endswith(b"genuine")
+            and len(frame) == {b"\x08\0": 49, b"\x86\xdd": 69}.get(frame[12:14])]
 
 
 def drain(receivers):

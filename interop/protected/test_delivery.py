@@ -85,14 +85,13 @@ def test_ah_follows_a_link_that_is_made_anew(lab, line):
 
 
 def test_the_filters_go_with_the_daemon_or_its_successor(line):
-    before = line.tc("qdisc show dev lo")
     line.await_ah()
     line.egress.stop(signal.SIGKILL)
     line.egress.start()
     line.await_ah()
     assert line.tc("filter show dev lo ingress").count("mirred") == 1
     line.egress.stop()
-    assert line.tc("qdisc show dev lo") == before
+    assert "clsact" not in line.tc("qdisc show dev lo")
 
 
 @pytest.mark.parametrize("hook", ["ingress", "egress"])

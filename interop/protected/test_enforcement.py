@@ -7,7 +7,7 @@ import threading
 import pytest
 
 from lab.daemons import PROGRAMS, Shinar
-from lab.tracing import DOMAIN, member, router_id
+from lab.tracing import DOMAIN, enrolled, member, router_id
 from lab.waiting import eventually, throughout
 from lab.watch import Pinger, Tap
 from protected.support import Protected, bare_frames, drain, pair_key
@@ -169,7 +169,7 @@ def test_a_reload_names_each_protection_that_it_ends(lab):
     mesh = Protected(lab, "ah")
     mesh.how = "spao"
     mesh.ingress.reload(*mesh.lines(mesh.nodes[0]))
-    mesh.ingress.configure(f"router-id {router_id(mesh.nodes[0])}")
+    mesh.ingress.configure(*enrolled(mesh.nodes[0]))
     done = mesh.ingress.ctl("reload")
     assert done.returncode == 0
     for target in mesh.right.prefix, mesh.right.ipv4:

@@ -38,7 +38,8 @@ def line(lab, released, old, lines):
 @pytest.mark.parametrize("old", ROLES)
 def test_traces(lab, released, old):
     (a, _, c), (ingress, _, egress) = line(
-        lab, released, old, lambda role, nodes: [f"ioam-trace ip {nodes[2].prefix}"])
+        lab, released, old,
+        lambda role, nodes: [f"ioam-trace ip {nodes[2].prefix}"] * (role == "ingress"))
     await_tunnel(ingress, c)
     eventually(lambda: a.pings(c))
     # A full-sized packet has a companion, unless the ingress is old.

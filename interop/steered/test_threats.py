@@ -86,7 +86,7 @@ def test_no_packet_takes_the_link_of_a_router_that_only_copies_a_neighbours_name
     middle.tell("in if to4 metric 1000")
     impostor.ip(f"route add blackhole {egress.show('ioam')['locator'][:-1]}0/112 proto static")
     Babeld(impostor, f"router-id {router_id(c)}", "in deny", "redistribute local deny",
-           "redistribute ip fd77::/16 metric 0", hello=0.3)
+           "redistribute ip fd77::/16 allow", hello=0.3)
     eventually(lambda: middle.show("policy", "paths")["links_unproven"] == 1)
     tap = Tap(impostor, "to2")
     assert all(a.pings(c) for _ in range(20))

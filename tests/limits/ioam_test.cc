@@ -318,6 +318,7 @@ TEST(Protection, Reordering) {
   for (const AuthProtocol auth : {AuthProtocol::ah, AuthProtocol::spao}) {
     for (const bool fixed_key : {false, true}) {
       ReadyEnds ends(auth, fixed_key);
+      ASSERT_EQ(ends.receive(ends.send()), std::nullopt);
       const Bytes first = ends.send();
       const Bytes second = ends.send();
       for (int count = 0; count < 4095; ++count) {
