@@ -5,7 +5,7 @@ import pytest
 
 from lab.daemons import ROOT
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def existing_tests():
@@ -18,7 +18,7 @@ def existing_tests():
     return names
 
 
-@pytest.mark.parametrize("page", ["conformance.md", "limits.md"])
+@pytest.mark.parametrize("page", ["reference/conformance.md", "reference/limits.md"])
 def test_the_tests_that_a_table_names_exist(page):
     named = set(re.findall(r"`(test_\w+|[A-Z][a-z]\w*\.[A-Z]\w+)`",
                            (ROOT / "docs" / page).read_text()))
@@ -35,4 +35,5 @@ def test_every_link_leads_somewhere_and_the_readme_lists_every_page():
         for path, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text()):
             target = page.parent / path if path else page
             assert target.exists() and (not anchor or anchor in anchors(target)), (page, path)
-    assert [page for page in PAGES[1:] if f"(docs/{page.name})" not in PAGES[0].read_text()] == []
+    readme = PAGES[0].read_text()
+    assert [page for page in PAGES[1:] if f"({page.relative_to(ROOT)})" not in readme] == []
