@@ -8,7 +8,7 @@
 #include "policy/language/setup.h"
 #include "policy/signed.h"
 
-// What a router announces (FABRID 4.3). The format is in docs/policy-formats.md.
+// What a router announces (FABRID 4.3). The format is in docs/reference/policy-formats.md.
 namespace shinar::policy {
 
 inline constexpr uint16_t kAnyInterface = 0;

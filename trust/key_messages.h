@@ -4,7 +4,8 @@
 
 #include "trust/issuer.h"
 
-// What routers say to each other's key service, inside TLS. The format is in docs/ioam-formats.md.
+// What routers say to each other's key service, inside TLS. The format is in
+// docs/reference/ioam-formats.md.
 namespace shinar::trust {
 
 enum class MessageType : uint8_t {

@@ -4,7 +4,7 @@
 
 #include "base/rate_limit.h"
 
-// Every limit of the web server. docs/watching.md says what happens past each.
+// Every limit of the web server. docs/guides/watching.md says what happens past each.
 namespace shinar::ctl::web {
 
 inline constexpr size_t kMaxClients = 64;

@@ -5,7 +5,8 @@
 #include "babeld/protocol/types.h"
 #include "base/rate_limit.h"
 
-// Every bound and time constant of the protocol. docs/limits.md explains them to operators.
+// Every bound and time constant of the protocol. docs/reference/limits.md explains them to
+// operators.
 namespace shinar::limits {
 
 // Tables.

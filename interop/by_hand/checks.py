@@ -1,4 +1,5 @@
-"""No script runs these. See "Labs that are run by hand" in docs/testing.md before you do."""
+"""No script runs these. See "Labs that are run by hand" in docs/internals/testing.md before
+you do."""
 import signal
 
 from lab.daemons import Shinar

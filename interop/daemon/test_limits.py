@@ -1,4 +1,4 @@
-"""The limits of docs/limits.md that need a running daemon, each at and past its value."""
+"""The limits of docs/reference/limits.md that need a running daemon, each at and past its value."""
 import contextlib
 import socket
 import ssl

@@ -41,7 +41,7 @@ class Guest:
                  "-append", "console=ttyS0 quiet panic=-1 cryptomgr.notests",
                  "-serial", "file:/dev/stdout", "-serial", f"unix:{shell}"]
         # Not virtio, which numbers its receive queues: with such a driver, a trace that asks for
-        # the queue depth can crash this kernel (docs/ioam.md, "A kernel bug").
+        # the queue depth can crash this kernel (docs/guides/ioam.md, "A kernel bug").
         for index in range(len(neighbours)):
             words += ["-netdev", f"tap,id=n{index},ifname=tap{index},script=no",
                       "-device", f"pcnet,netdev=n{index},romfile="]

@@ -16,7 +16,7 @@ def test_the_installed_programs_route_without_the_checkout(root):
     assert "fe80::2" in root.run("/usr/local/sbin/babelctl neighbours")
 
     root.run("cd /usr/local/share; ls man/man8/babeld.8 man/man8/babelctl.8 man/man5/babeld.conf.5"
-             " doc/shinar/docs/installing.md; for example in doc/shinar/examples/*.conf; do"
+             " doc/shinar/docs/guides/installing.md; for example in doc/shinar/examples/*.conf; do"
              " test -s $example; done")
     assert root.run("bash", ". /usr/local/share/bash-completion/completions/babelctl;"
                     " COMP_WORDS=(babelctl neig) COMP_CWORD=1; _babelctl;"

@@ -82,7 +82,7 @@ def test_each_variant_needs_only_what_the_feeds_have(tmp_path, capfd, package, v
 def test_the_full_package_names_the_modules_that_the_manual_lists(tmp_path):
     make(tmp_path, "scripts-shinar-full", f"DESTDIR={tmp_path}")
     named, listed = (set(re.findall(r"kmod-[\w-]+", path.read_text()))
-                     for path in (tmp_path / "depends", ROOT / "docs/installing.md"))
+                     for path in (tmp_path / "depends", ROOT / "docs/guides/installing.md"))
     assert named == listed
     assert "kmod-nft-queue" in named
 

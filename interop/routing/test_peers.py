@@ -186,7 +186,7 @@ def test_tshark_has_no_complaint(lab):
 
 
 def test_keys_are_turned_on_and_rotated_beside_bird_with_no_outage(lab):
-    """The procedure of docs/keys.md."""
+    """The procedure of docs/guides/keys.md."""
     a, b = lab.chain(2)
     watches = RouteWatch(a), RouteWatch(b)
     ours, bird = Shinar(a, hello=1), Bird(b, hello=1)

@@ -80,7 +80,7 @@ class Faults:
         faked_clock(node, 0)
 
     def rotate_key(self) -> Fault:
-        """As in docs/keys.md."""
+        """As in docs/guides/keys.md."""
         self.rotations += 1
         old = self.grid.router[1].keys[0]
         new = Key(f"k{self.rotations}", (HMAC, BLAKE)[self.rotations % 2].algorithm,

@@ -25,7 +25,7 @@ def test_tshark_reads_every_field_as_we_do(mesh):
 
 
 def test_the_documented_format_is_enough_to_verify(lab):
-    """docs/ioam-formats.md, implemented a second time."""
+    """docs/reference/ioam-formats.md, implemented a second time."""
     a, b, c = nodes = lab.chain(3)
     ingress = Shinar(a, *member(a, [a]), *RULES)
     for node in b, c:

@@ -2,7 +2,7 @@
 
 #include "ioam/wire/packet.h"
 
-// What an ingress and an egress say to each other. The format is in docs/ioam-formats.md.
+// What an ingress and an egress say to each other. The format is in docs/reference/ioam-formats.md.
 namespace shinar::ioam {
 
 enum class ControlType : uint8_t {

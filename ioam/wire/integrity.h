@@ -5,7 +5,7 @@
 #include "trust/domain.h"
 #include "trust/keys/method.h"
 
-// The options that carry a trace's signatures. The formats are in docs/ioam-formats.md.
+// The options that carry a trace's signatures. The formats are in docs/reference/ioam-formats.md.
 namespace shinar::ioam {
 
 struct Integrity {

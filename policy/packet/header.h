@@ -4,7 +4,7 @@
 #include "trust/domain.h"
 
 // A steered packet, and the replies that retrace its path. The formats are in
-// docs/policy-formats.md.
+// docs/reference/policy-formats.md.
 namespace shinar::policy {
 
 // The last 16 bits of a segment. A link's number lies above these two.

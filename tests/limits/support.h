@@ -9,8 +9,8 @@
 #include "base/time.h"
 #include "trust/identity.h"
 
-// These tests write the numbers of docs/limits.md as literals, so that the code and the page cannot
-// part unnoticed.
+// These tests write the numbers of docs/reference/limits.md as literals, so that the code and the
+// page cannot part unnoticed.
 namespace shinar::sim {
 
 // Sets RLIMIT_DATA, unless a sanitizer needs the room.

@@ -4,7 +4,7 @@
 
 #include "base/time.h"
 
-// The bounds and time constants of `check`. docs/limits.md explains them to operators.
+// The bounds and time constants of `check`. docs/reference/limits.md explains them to operators.
 namespace shinar::limits {
 
 inline constexpr size_t kChecksPerRule = 4;

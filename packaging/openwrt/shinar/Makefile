@@ -27,7 +27,7 @@ CMAKE_OPTIONS+=-DCMAKE_UNITY_BUILD=ON -DCMAKE_DISABLE_PRECOMPILE_HEADERS=ON
 
 ifeq ($(BUILD_VARIANT),full)
   # OpenWrt's OpenSSL has no BLAKE2, and its feeds have no Highway, pugixml or tpm2-tss.
-  # Its kernels can crash as they write a queue depth (docs/ioam.md, "A kernel bug").
+  # Its kernels can crash as they write a queue depth (docs/guides/ioam.md, "A kernel bug").
   CMAKE_OPTIONS+= \
     -DSHINAR_CRYPTO=openssl -DSHINAR_LIBB2=ON -DSHINAR_QUEUE_DEPTH=OFF \
     -DSHINAR_SIMD=OFF -DSHINAR_SWID=OFF -DSHINAR_TPM=OFF \
