@@ -1,5 +1,4 @@
 """Packet rates with AH and with SPAO, beside plain forwarding: through each end, and both."""
-import os
 import socket
 import statistics
 from typing import Callable, Sequence
@@ -45,9 +44,8 @@ class Line:
             "; add table ip6 cut; add chain ip6 cut p { type filter hook prerouting priority -500;"
             " }; add rule ip6 cut p ip6 hoplimit 63-64 ip6 nexthdr { 17, 51, 60 }"
             " meta mark 0 drop")).check_returncode()
-        os.sched_setaffinity(self.daemons[0].process.pid, {DAEMONS_CORE})
-        os.sched_setaffinity(self.daemons[1].process.pid,
-                             {DAEMONS_CORE if cut else FORWARDING_CORE})
+        self.daemons[0].pin(DAEMONS_CORE)
+        self.daemons[1].pin(DAEMONS_CORE if cut else FORWARDING_CORE)
 
     def rate(self, frames: Sequence[bytes], first: Node, last: Node) -> float:
         nodes = [self.source, self.ingress, self.egress, self.sink]

@@ -40,7 +40,7 @@ class Line:
         for node, more in (self.hop, f"ether saddr != {RECORDED.hex(':')}"), (self.egress, ""):
             node.drop(f"meta length > {PAYLOAD} ip6 nexthdr != 6 {more}")
         for daemon in self.daemons:
-            os.sched_setaffinity(daemon.process.pid, {DAEMONS_CORE})
+            daemon.pin(DAEMONS_CORE)
 
     def rate(self) -> float:
         """Sends what the ingress has just made, since no packet is good twice."""

@@ -84,6 +84,10 @@ class Daemon:
         finally:
             self.process.send_signal(signal.SIGCONT)
 
+    def pin(self, core: int) -> None:
+        for task in Path(f"/proc/{self.process.pid}/task").iterdir():
+            os.sched_setaffinity(int(task.name), {core})
+
     def favour(self) -> None:
         """It runs, and dies, ahead of whatever else loads the machine."""
         for task in Path(f"/proc/{self.process.pid}/task").iterdir():

@@ -109,13 +109,31 @@ def test_tshark_reads_the_ipfix_and_its_rate_is_limited(lab):
               "inputint")
     rows = [line.split("\t") for line in a.run(
         "tshark", "-r", capture, "-Tfields", *(f"-ecflow.{each}" for each in fields),
-        "-e_ws.malformed", "-ecflow.observation_time_microseconds").stdout.splitlines()]
+        "-e_ws.malformed", "-ecflow.observation_time_microseconds",
+        "-ecflow.selector_name").stdout.splitlines()]
     report = transit.show("ioam")
     ours = [row for row in rows if row[0] == str(report["node_id"])]
     assert len(ours) == counts["exported"]
     assert ours[1][1:7] == [ingress.show("ioam")["locator"], "123", "1", "63",
                             str(report["interfaces"][0]["id"]), ""]
-    assert " 20" in ours[1][7]
+    assert " 20" in ours[1][7] and ours[1][8] == "unchecked"
+
+
+def test_ipfix_has_only_the_fields_asked_for_and_says_what_is_authenticated(lab):
+    a, b = nodes = lab.chain(2)
+    collector = b.socket(socket.AF_INET6, socket.SOCK_DGRAM)
+    collector.bind(("::1", 4739))
+    collector.settimeout(10)
+    Shinar(b, *member(b, nodes), pair_key(a, b), "ioam-export ipfix to ::1")
+    ingress = Shinar(a, *member(a, nodes), pair_key(a, b), f"protect ip {b.prefix} with ah",
+                     "ioam-trace options dex fields node-id")
+    await_tunnel(ingress, b)
+    eventually(lambda: a.pings(b))
+    capture = a.folder / "ipfix.pcap"
+    capture.write_bytes(pcap([datagram(collector.recv(2048), 4739)]))
+    fields = "selector_name", "ip_ttl", "inputint", "observation_time_microseconds"
+    assert a.run("tshark", "-r", capture, "-Tfields", *(f"-ecflow.{each}" for each in fields)
+                 ).stdout.split() == ["authenticated", "63"]
 
 
 def test_statements_that_cannot_work_say_why(lab):

@@ -17,6 +17,32 @@ void expect_same(const Numbers& table, const std::map<unsigned, unsigned>& model
   }));
 }
 
+TEST(SharedTable, DifferencesCoverEveryChangeAndLittleElse) {
+  std::mt19937 random(2);
+  Numbers table;
+  for (unsigned key = 0; key < 10'000; key += 2) {
+    table.put({key, 0});
+  }
+  for (unsigned round = 1; round < 200; ++round) {
+    const Numbers before = table;
+    const auto key = static_cast<unsigned>(random() % 10'000);
+    const bool erased = random() % 2 == 0 && table.erase(key) > 0;
+    if (!erased) {
+      table.edit(key) = round;
+    }
+    std::vector<unsigned> changed;
+    size_t visited = 0;
+    table.for_each_difference(before, [&](unsigned each, const unsigned* now, const unsigned* was) {
+      ++visited;
+      if (now == nullptr || was == nullptr || *now != *was) {
+        changed.push_back(each);
+      }
+    });
+    ASSERT_EQ(changed, std::vector{key});
+    ASSERT_LE(visited, 128);
+  }
+}
+
 TEST(SharedTable, EveryCopyBehavesAsAMapOfItsOwn) {
   std::mt19937 random(1);
   std::vector<std::pair<Numbers, std::map<unsigned, unsigned>>> copies(1);

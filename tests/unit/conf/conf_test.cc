@@ -60,6 +60,13 @@ TEST(Grammar, ErrorsNameFileLineAndWhatWasExpected) {
   }
 }
 
+TEST(Grammar, AnAttributeThatMayNotBeWhatItSeemsIsRefused) {
+  for (const char* value : {"'CN'", "\u201cCN\u201d", "\"CN \"", "\"CN\u00a0\""}) {
+    EXPECT_NE(error_of(std::string("attribute jurisdiction ") + value), "no error") << value;
+  }
+  EXPECT_NE(error_of("attribute manufacturer 011").find("with no leading zero"), std::string::npos);
+}
+
 TEST(Grammar, NoErrorRepeatsAKey) {
   const std::string secret = "c0ffee00c0ffee00c0ffee00c0ffee00";
   for (const std::string& text :

@@ -126,6 +126,30 @@ TEST(PolicyLanguage, SwidTagsGiveComponents) {
   EXPECT_THROW(parse_swid("<SoftwareIdentity"), Error);
 }
 
+TEST(PolicyLanguage, AnOfferThatRestsOnAVerifierWhomWeDoNotTrustProvesNothing) {
+  const std::string offer = "attested(r) or manufacturer(r) = 9";
+  const Policy wish("manufacturer(r) = 9");
+  ContainmentCache cache;
+  size_t budget = kContainmentWork;
+  EXPECT_EQ(cache.implies(offer, wish, {.for_us = false, .by_its_own_word = true}, budget),
+            Truth::no);
+  EXPECT_EQ(cache.implies(offer, wish, {.for_us = false, .by_its_own_word = false}, budget),
+            Truth::yes);
+}
+
+TEST(PolicyLanguage, AValueThatMayNotBeWhatItSeemsSatisfiesNoTest) {
+  const Policy wish("jurisdiction(r) != 'CN'");
+  for (const char* value :
+       {"'CN'", "\u2018CN\u2019", "CN ", "CN\u00a0", "C\u200bN", "\uff23\uff2e", "CN\u0301"}) {
+    EXPECT_EQ(evaluate(wish, {.jurisdiction = value}, false).truth, Truth::unknown) << value;
+  }
+  EXPECT_THROW(Policy("jurisdiction(r) != 'CN '"), Error);
+  EXPECT_THROW(Policy("manufacturer(r) = 011"), Error);
+  EXPECT_EQ(
+      evaluate(Policy("operator(r) != 'x'"), {.run_by = "Freifunk M\u00fcnchen"}, false).truth,
+      Truth::yes);
+}
+
 TEST(PolicyLanguage, WhatIsUndecidedOrAbsurdProvesNothing) {
   const std::string endless = "(exists c: true) and forall c: exists d: version(d) > version(c)";
   EXPECT_EQ(containment(endless, "manufacturer(r) = 9"), Truth::unknown);

@@ -190,6 +190,24 @@ TEST(DuplicateFilter, TellsPacketsOfOneInstantApartAndSurvivesAClockThatIsSetBac
   EXPECT_TRUE(filter.accept(600, 1, 0, 1000));
 }
 
+TEST(DuplicateFilter, AcceptsNothingTwiceHoweverTheClockIsSet) {
+  std::mt19937 random(3);
+  DuplicateFilter filter;
+  std::vector<int64_t> accepted;
+  int64_t now = 0;
+  for (int step = 0; step < 20'000; ++step) {
+    const bool replay = !accepted.empty() && random() % 50 == 0;
+    now =
+        replay ? accepted[random() % accepted.size()] : now + static_cast<int64_t>(random() % 900);
+    now += random() % 200 == 0 ? 10'000'000 : 0;
+    if (filter.accept(now, 0, now - 500, now + 500)) {
+      accepted.push_back(now);
+    }
+  }
+  EXPECT_GT(accepted.size(), 500);
+  EXPECT_EQ(std::set(accepted.begin(), accepted.end()).size(), accepted.size());
+}
+
 TEST(EdgeToEdge, CountsLossReorderingAndDelayThroughARestart) {
   for (const trust::Method method : {trust::Method::chained_mac, trust::Method::gmac}) {
     sim::TracePath path(3, true);
