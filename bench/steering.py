@@ -1,5 +1,4 @@
 """The packet rate of one hop with steered packets, beside plain forwarding."""
-import os
 import socket
 import statistics
 

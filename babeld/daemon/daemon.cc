@@ -72,6 +72,7 @@ Daemon::Daemon(const conf::CommandLine& command_line, conf::Configuration config
     checker_.open_sockets();
     address_query_.open_socket();
     drop_privileges(configuration_.user);
+    forbid_core_dumps();  // a change of user resets it
   }
   start_routing(monotonic_now());
   datapath_.start();

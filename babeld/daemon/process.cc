@@ -102,8 +102,7 @@ void Background::ready() {
   to_parent_ = FileDescriptor();
 }
 
-// The limit alone does not hold where dumps go to a program. It holds once a change of user has
-// reset the flag.
+// The limit alone does not hold where dumps go to a program.
 void forbid_core_dumps() {
   const rlimit none{0, 0};
   setrlimit(RLIMIT_CORE, &none);

@@ -40,10 +40,7 @@ DataPlaneThread::~DataPlaneThread() {
   if (!thread_.joinable()) {
     return;
   }
-  inbox_.post([this] {
-    next_heartbeat_ = kNever;
-    loop_.stop();
-  });
+  inbox_.post([this] { loop_.stop(); });
   thread_.join();
 }
 
@@ -176,7 +173,9 @@ Time DataPlaneThread::turn() {
   log_.set_time(now.steady);
   if (next_heartbeat_ <= now.steady) {
     next_heartbeat_ = now.steady + kernel::IoamTable::kHeartbeatInterval;
-    sockets_.raw.send(kernel::IoamTable::heartbeat(plane.node().locators.locator));
+    if (beating_) {
+      sockets_.raw.send(kernel::IoamTable::heartbeat(plane.node().locators.locator));
+    }
     executor_.look_for_conntrack();
   }
   if (next_ah_check_ <= now.steady) {

@@ -41,6 +41,8 @@ class DataPlaneThread {
   // No packet is read before the first snapshot.
   void publish(dataplane::Snapshot snapshot);
   void ask(Job job);
+  // From now on, so that the kernel stops queueing telemetry.
+  void stop_heartbeat() { beating_ = false; }
 
  private:
   // One of the two sockets that rules lead to.
@@ -74,6 +76,7 @@ class DataPlaneThread {
   IoWatcher verifier_watcher_;
   std::optional<uint64_t> keys_of_verifier_;
   bool samples_sparsely_ = false;
+  std::atomic<bool> beating_{true};
   Time next_heartbeat_{};
   Time next_ah_check_{};
   // These go to Babel's thread once in a turn.

@@ -47,12 +47,13 @@ DomainMember::DomainMember(DatapathHost& host, const PacketSockets& sockets,
   queues_.bind(resolved.queue);
   kernel_state_.set_node(locators_.domain, locators_.self, resolved);
   follow_members();
-  install_rules(resolved);
+  install(plan_for(resolved));
   commit(std::move(resolved));
 }
 
 DomainMember::~DomainMember() {
   policy_.reset();
+  thread_->stop_heartbeat();
   kernel_state_.table().stop_queueing();
   thread_.reset();
 }
@@ -65,7 +66,7 @@ bool DomainMember::can_take(const conf::IoamSettings& settings) const {
   return settings.domain == settings_.domain && service(settings) == service(settings_);
 }
 
-void DomainMember::install_rules(const conf::IoamSettings& settings) {
+kernel::IoamPlan DomainMember::plan_for(const conf::IoamSettings& settings) const {
   kernel::IoamPlan plan{.domain = locators_.domain.prefix,
                         .locator = locators_.locator,
                         .first_queue = settings.queue,
@@ -78,9 +79,16 @@ void DomainMember::install_rules(const conf::IoamSettings& settings) {
   for (const auto& [ifindex, member] : interfaces_.members) {
     plan.members.push_back(ifindex);
   }
-  if (&settings == &settings_) {
-    ioam6_routes_.mark(plan.samplers, largest_mtu_);
-  }
+  return plan;
+}
+
+void DomainMember::refresh_rules() {
+  kernel::IoamPlan plan = plan_for(settings_);
+  ioam6_routes_.mark(plan.samplers, largest_mtu_);
+  install(std::move(plan));
+}
+
+void DomainMember::install(kernel::IoamPlan plan) {
   if (plan != plan_) {
     kernel_state_.install(plan);
     plan_ = std::move(plan);
@@ -90,7 +98,7 @@ void DomainMember::install_rules(const conf::IoamSettings& settings) {
 
 void DomainMember::prepare_kernel(const conf::IoamSettings& settings) {
   kernel_state_.set_node(locators_.domain, locators_.self, settings);
-  install_rules(settings);
+  install(plan_for(settings));
 }
 
 void DomainMember::configure(const conf::IoamSettings& as_written,
@@ -289,11 +297,11 @@ void DomainMember::inspect_kernel(Time now) {
     host_.log.write(Level::warning, "ioam",
                     "the nftables rules were removed or changed; adding them again");
     plan_ = {};
-    install_rules(settings_);
+    refresh_rules();
   }
   if (next_reconciliation_ <= now) {
     next_reconciliation_ = now + kReconciliationInterval;
-    install_rules(settings_);
+    refresh_rules();
     queues_.keep_only(settings_.queue);
     kernel_state_.reconcile(locators_.domain, locators_.self);
   }
@@ -341,7 +349,7 @@ Time DomainMember::advance(const SlotSet& changed, Time now) {
         revision && revision != interfaces_followed_) {
       links_stale_ = true;
       follow_members();
-      install_rules(settings_);
+      refresh_rules();
     }
     if (next_inspection_ <= now) {
       inspect_kernel(now);

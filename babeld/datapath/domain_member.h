@@ -44,7 +44,9 @@ class DomainMember {
 
  private:
   void prepare_kernel(const conf::IoamSettings& settings);
-  void install_rules(const conf::IoamSettings& settings);
+  kernel::IoamPlan plan_for(const conf::IoamSettings& settings) const;
+  void install(kernel::IoamPlan plan);
+  void refresh_rules();
   void commit(conf::IoamSettings settings);
   void probe_kernel();
   void follow_members();

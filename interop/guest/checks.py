@@ -156,7 +156,7 @@ def test_steering_holds_beside_sqm_masquerade_a_restored_firewall_and_a_flowtabl
     assert transfer(gateway.ends, True, 100_000) == "10.2.3.2"
 
     # A firewall that is saved with our tables in it must load again.
-    a.run("sh", "-c", "(echo flush ruleset; nft list ruleset) | nft -f -").check_returncode()
+    assert a.run("sh", "-c", "(echo flush ruleset; nft list ruleset) | nft -f -").stderr == ""
     assert transfer(gateway.ends, True, 100_000) == "10.2.3.2"
 
     a.run("nft", "add flowtable inet fw4 fast { hook ingress priority 0; devices = { to1, to3 }; };"

@@ -12,7 +12,7 @@ from lab.tracing import (DOMAIN, Meddler, await_tunnel, enrolled, headers_of, me
                          router_id)
 from lab.waiting import eventually
 from lab.watch import Tap, pcap
-from protected.support import Protected, drain, forget
+from protected.support import Protected, drain, forget, pair_key
 from traced.support import Mesh
 
 

@@ -115,7 +115,7 @@ class EdgeRuleset : IoamRules {
   }
 
   void locator() {
-    constexpr uint32_t kFirstOptionAt = 2;
+    constexpr uint32_t kFirstOptionAt = net::kIpv6HeaderSize + 2;
     add(NftRule("locator").came_by(kLoopback).verdict(NF_ACCEPT));
     add(ipv6("locator")
             .address(Field::source, plan.domain, false)
@@ -126,8 +126,10 @@ class EdgeRuleset : IoamRules {
     add(NftRule("locator").marked(marks::kChecked).verdict(NF_ACCEPT));
     add(NftRule("locator").marked(marks::kSeen).verdict(NF_ACCEPT));
     queue(ipv6("locator").transport(net::kAuthenticationHeader), Queue::guarded);
-    queue(ipv6("locator").extension_byte(net::kDestinationOptions, kFirstOptionAt,
-                                         net::kExperimentalOption),
+    // SPAO behind a Hop-by-Hop header goes with the traces: `nft` could not list a rule for it.
+    queue(ipv6("locator")
+              .next_header(net::kDestinationOptions)
+              .header_byte(kFirstOptionAt, net::kExperimentalOption),
           Queue::guarded);
     queue_while_alive(NftRule("locator").family(Family::ipv6), Queue::telemetry);
   }

@@ -22,6 +22,8 @@ constexpr int kBeforeSampling = 999;
 constexpr int kBeforeFlowtables = -1000;
 constexpr int kAfterAnyFirewall = 1000;
 constexpr uint32_t kLargestSingleSegment = 1500;
+constexpr uint32_t kEtherTypeAt = 12;
+constexpr uint16_t kVlanTag = 0x8100;
 constexpr uint32_t kEgressHook = 1;  // NF_NETDEV_EGRESS, which older headers lack
 
 // Writes the rules of one table.
@@ -73,6 +75,10 @@ class EnforcementRules {
     transaction_.add_chain("outgoing");
     transaction_.add_chain("incoming");
     add(rule("outgoing").marked(marks::kConsumed).verdict(NF_DROP));
+    // A device also carries the frames of its VLANs, which are other interfaces.
+    for (const char* chain : {"outgoing", "incoming"}) {
+      add(rule(chain).link_header_has(kEtherTypeAt, kVlanTag).verdict(NF_ACCEPT));
+    }
     // A flowtable takes only forwarded packets, and here nothing tells those from our own.
     for (EnforcementPlan::Outgoing each : plan_.outgoing) {
       const bool passes = each.exempt || each.may_leave_bare;

@@ -152,6 +152,10 @@ NftRule& NftRule::next_header(uint8_t protocol, bool equal) {
   return load_header(net::ipv6::kNextHeader.offset, 1).compare(equality(equal), bytes_of(protocol));
 }
 
+NftRule& NftRule::header_byte(uint32_t offset, uint8_t value) {
+  return load_header(offset, 1).compare(NFT_CMP_EQ, bytes_of(value));
+}
+
 NftRule& NftRule::hop_limit_at_least(uint8_t limit) {
   return load_header(net::ipv6::kHopLimit.offset, 1).compare(NFT_CMP_GTE, bytes_of(limit));
 }

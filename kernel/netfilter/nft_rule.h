@@ -30,6 +30,7 @@ class NftRule {
   // The family must have been tested.
   NftRule& address(Field field, const Prefix& prefix, bool inside = true);
   NftRule& next_header(uint8_t protocol, bool equal = true);
+  NftRule& header_byte(uint32_t offset, uint8_t value);
   NftRule& hop_limit_at_least(uint8_t limit);
   NftRule& has_header(uint8_t protocol);
   // Only a packet with that header matches.
