@@ -7,7 +7,6 @@ namespace shinar {
 namespace {
 
 constexpr Duration kReconciliationInterval = 1s;
-constexpr size_t kMaxCollisionsLogged = 8;  // for one router
 
 bool same_key_tables(const conf::IoamSettings& one, const conf::IoamSettings& other) {
   return one.node_ids.equals(other.node_ids) && one.revoked.equals(other.revoked) &&

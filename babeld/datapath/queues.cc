@@ -1,15 +1,11 @@
 #include "babeld/datapath/queues.h"
 
+#include "babeld/datapath/limits.h"
 #include "dataplane/limits.h"
 
 namespace shinar {
-namespace {
 
 using kernel::Queue;
-
-constexpr size_t kMaxBulkSize = UINT16_MAX;
-
-}  // namespace
 
 Queues::Queues()
     : telemetry(kMaxBulkSize), protection(kMaxBulkSize), segmented(dataplane::kMaxPacketSize) {}
@@ -30,8 +26,10 @@ void Queues::bind(uint16_t first) {
     const bool gso =
         queue == Queue::sample_bulk || queue == Queue::enforce_bulk || queue == Queue::enforced;
     if (!bound_.contains(number)) {
-      socket_for(number).bind(number, {queue < Queue::guarded, gso},
-                              gso ? kMaxBulkSize : dataplane::kMaxPacketSize);
+      socket_for(number).bind(
+          number,
+          {queue < Queue::guarded, gso, queue == Queue::segmented ? kMaxSegments : kMaxQueued},
+          gso ? kMaxBulkSize : dataplane::kMaxPacketSize);
       bound_.insert(number);
     }
   }

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "babeld/datapath/limits.h"
 #include "base/net/tcp.h"
 
 namespace shinar {
@@ -30,7 +31,6 @@ class SegmentSizes {
   }
 
  private:
-  static constexpr size_t kMaxFlows = 256;
   using Flow = std::array<uint8_t, net::ipv6::kAddresses.size + net::tcp::kPorts.size>;
 
   struct Entry {
@@ -48,10 +48,10 @@ class SegmentSizes {
     return flow;
   }
   static size_t place_of(const Flow& flow) {
-    return std::hash<std::string_view>()(text_of(flow)) % kMaxFlows;
+    return std::hash<std::string_view>()(text_of(flow)) % kMaxBulkFlows;
   }
 
-  std::vector<Entry> entries_{kMaxFlows};
+  std::vector<Entry> entries_{kMaxBulkFlows};
 };
 
 }  // namespace shinar

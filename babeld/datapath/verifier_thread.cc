@@ -38,9 +38,9 @@ void VerifierThread::use(std::shared_ptr<ioam::Verifier> verifier) {
 
 ioam::Evidence* VerifierThread::vacancy() {
   if (ring_.empty()) {
-    ring_.resize(kRingSize);
+    ring_.resize(kMaxUnverified);
   }
-  return occupancy() < kRingSize ? &at(filled_) : nullptr;
+  return occupancy() < kMaxUnverified ? &at(filled_) : nullptr;
 }
 
 void VerifierThread::push(bool urgent) {
@@ -88,7 +88,8 @@ void VerifierThread::run() {
       eventfd_read(work_signal_.get(), &ignored);
       continue;
     }
-    const uint32_t count = std::min({waiting, kMaxBatchSize, kRingSize - cursor % kRingSize});
+    const uint32_t count =
+        std::min({waiting, kMaxBatchSize, kMaxUnverified - cursor % kMaxUnverified});
     const auto verifier = [this] {
       const std::lock_guard lock(verifier_mutex_);
       return verifier_;

@@ -4,6 +4,7 @@
 #include <mutex>
 #include <thread>
 
+#include "babeld/datapath/limits.h"
 #include "base/file_descriptor.h"
 #include "base/time.h"
 #include "dataplane/egress.h"
@@ -15,8 +16,6 @@ namespace shinar {
 // judges them in batches, and the data plane takes them back, each side behind a cursor of its own.
 class VerifierThread final : public dataplane::EvidenceQueue {
  public:
-  static constexpr uint32_t kRingSize = 2048;
-
   VerifierThread();
   ~VerifierThread() override;
   VerifierThread(const VerifierThread&) = delete;
@@ -37,7 +36,7 @@ class VerifierThread final : public dataplane::EvidenceQueue {
   void collect(const std::function<void(ioam::Record&)>& take);
 
  private:
-  ioam::Evidence& at(uint32_t cursor) { return ring_[cursor % kRingSize]; }
+  ioam::Evidence& at(uint32_t cursor) { return ring_[cursor % kMaxUnverified]; }
   void run();
 
   std::vector<ioam::Evidence> ring_;  // empty until a trace ends here

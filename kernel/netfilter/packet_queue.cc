@@ -8,7 +8,6 @@
 namespace shinar::kernel {
 namespace {
 
-constexpr uint32_t kQueueLength = 2048;
 constexpr int kSocketBuffer = 4 << 20;
 constexpr size_t kPacketsPerCall = 32;
 constexpr size_t kRoomForAttributes = 1024;
@@ -81,7 +80,7 @@ void PacketQueue::bind(uint16_t queue, Mode mode, size_t largest_packet) {
     const uint32_t flags =
         (mode.fails_open ? NFQA_CFG_F_FAIL_OPEN : 0) | (mode.gso ? NFQA_CFG_F_GSO : 0);
     mnl_attr_put(message, NFQA_CFG_PARAMS, sizeof copy, &copy);
-    mnl_attr_put_u32(message, NFQA_CFG_QUEUE_MAXLEN, htonl(kQueueLength));
+    mnl_attr_put_u32(message, NFQA_CFG_QUEUE_MAXLEN, htonl(mode.length));
     mnl_attr_put_u32(message, NFQA_CFG_FLAGS, htonl(flags));
     mnl_attr_put_u32(message, NFQA_CFG_MASK, htonl(flags));
     error = socket_.send(requests.bytes());

@@ -27,6 +27,7 @@ class PacketQueue {
   struct Mode {
     bool fails_open = false;  // a packet for which there is no room goes on by itself
     bool gso = false;         // the kernel leaves segments and checksums to us
+    uint32_t length = 0;
   };
 
   explicit PacketQueue(size_t largest_packet);

@@ -88,8 +88,12 @@ TEST(Traces, Reordering) {
   std::vector<Bytes> packets(4097);
   std::ranges::generate(packets, [&] { return path.encapsulate(); });
   EXPECT_EQ(path.deliver(packets[4096]), Verdict::valid);
-  EXPECT_EQ(path.deliver(packets[0]), Verdict::replayed);
+  EXPECT_EQ(path.deliver(packets[0]), std::nullopt);
+  EXPECT_EQ(path.egress->unconfirmed(), 1);
   EXPECT_EQ(path.deliver(packets[1]), Verdict::valid);
+  path.run_for(1s);
+  EXPECT_EQ(path.deliver(path.encapsulate()), Verdict::valid);
+  EXPECT_EQ(path.deliver(packets[0]), Verdict::replayed);
 }
 
 TEST(Traces, EarlierStartsOfAnIngress) {

@@ -1,0 +1,21 @@
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+
+namespace shinar {
+
+// Packets in each of the kernel's queues.
+inline constexpr uint32_t kMaxQueued = 1024;
+// A TCP packet of up to this size comes whole. The kernel cuts up a larger one.
+inline constexpr size_t kMaxBulkSize = UINT16_MAX;
+// Of one packet that the kernel cuts up.
+inline constexpr uint32_t kMaxSegments = 4096;
+// Flows whose size of segment is remembered.
+inline constexpr size_t kMaxBulkFlows = 256;
+// Traces that wait for the verifier.
+inline constexpr uint32_t kMaxUnverified = 2048;
+// For one router.
+inline constexpr size_t kMaxCollisionsLogged = 8;
+
+}  // namespace shinar
