@@ -62,7 +62,8 @@ def main() -> None:
     print("| Traffic | kpps | Latest Hello of the ingress | Of the egress |\n|---|---|---|---|")
     for method in "ah", "spao":
         with Lab() as lab:
-            line = Line(lab, [f"protect ip {SINK} with {method}"], [f"require-protection ip {SINK}"])
+            line = Line(lab, [f"protect ip {SINK} with {method}"],
+                        [f"require-protection ip {SINK}"])
             sockets = [listen(lab, daemon) for daemon in line.daemons]
             for size in 0, 100, 1400:
                 line.choose(size or 100)

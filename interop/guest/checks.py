@@ -118,7 +118,8 @@ class Gateway:
         meta l4proto { tcp, udp } th dport 6696 accept; meta l4proto icmpv6 accept; }
       chain forward { type filter hook forward priority 0; policy drop;
         ct state established accept; iifname %s accept; }
-      chain nat { type nat hook postrouting priority 100; iifname to1 meta nfproto ipv4 masquerade; }
+      chain nat { type nat hook postrouting priority 100;
+        iifname to1 meta nfproto ipv4 masquerade; }
     }"""
 
     def __init__(self, lab):

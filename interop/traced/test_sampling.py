@@ -49,7 +49,7 @@ def test_new_connections_are_sampled_too(mesh):
     firewalls_at_both_ends(mesh)
     mesh.nodes[0].run("nft", "insert rule inet wall forward udp dport 9 accept").check_returncode()
     mesh.trace(f"ioam-trace ip {mesh.right.prefix} sample 10")
-    eventually(lambda: "ct status" in mesh.nodes[0].run("nft", "list table inet babeld-ioam").stdout)
+    eventually(lambda: "ct status" in mesh.nodes[0].run("nft", "list ruleset").stdout)
     before = counts(mesh)
     for _ in range(200):
         with mesh.left.socket(socket.AF_INET6, socket.SOCK_DGRAM) as sender:
