@@ -13,7 +13,7 @@ inline constexpr uint32_t kChecked = 0x1a290001;
 inline constexpr uint32_t kAddAh = 0x1a290002;
 // The daemon has seen it, and need not again once the kernel has removed its AH.
 inline constexpr uint32_t kSeen = 0x1a290003;
-// The daemon has sent it encapsulated. It goes on only as far as connection tracking.
+// The daemon has sent it encapsulated. Its stub goes on, for connection tracking.
 inline constexpr uint32_t kConsumed = 0x1a290005;
 
 }  // namespace shinar::marks

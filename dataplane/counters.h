@@ -56,7 +56,6 @@ struct Counters {
   CountsBy<protect::Refusal, protect::kRefusalNames> refused;
   uint64_t bad_requests = 0;
   uint64_t undelivered = 0;
-  uint64_t unrecorded = 0;  // first packets that connection tracking could not be shown
 
   uint64_t steered = 0;
   CountsBy<Unsteered, kUnsteeredNames> unsteered;

@@ -62,21 +62,9 @@ void Ingress::cut_to_fit(const UserPacket& packet, size_t room, Time now, Send s
   }
 }
 
-Action Ingress::in_place_of(const UserPacket& packet, size_t first) {
-  if (!packet.input.needs_conntrack) {
-    return node_.outbox.sending(first, Action::Original::drop);
-  }
-  if (std::ranges::binary_search(node_.interfaces().guarded, packet.input.out)) {
-    return node_.outbox.sending(first, Action::Original::consume);
-  }
-  ++node_.counters.unrecorded;
-  if (!node_.snapshot.capabilities.device_hooks) {
-    node_.log.write(Level::warning, "protection",
-                    "a firewall or NAT here cannot learn of a connection to {}; that takes the "
-                    "netdev egress hook of nftables, from Linux 5.16 on",
-                    packet.facts.header.destination.text());
-  }
-  return node_.outbox.sending(first, Action::Original::drop);
+Action Ingress::in_place_of(const UserPacket& packet, size_t first) const {
+  return node_.outbox.sending(
+      first, packet.input.needs_conntrack ? Action::Original::consume : Action::Original::drop);
 }
 
 Action Ingress::send_along(policy::PathManager::PathState& state, const UserPacket& packet,
@@ -188,7 +176,8 @@ Action Ingress::protect(const UserPacket& packet, const ProtectRule& rule, const
 Action Ingress::process(const Input& input, const Moment& now) {
   const auto packet = UserPacket::parse(input, node_);
   if (!packet) {
-    return node_.counters.unsent.drop(Unsent::too_big);
+    // The kernel gives no bytes of one that is larger than any tunnel takes.
+    return node_.counters.unsent.drop(input.bytes.empty() ? Unsent::too_big : Unsent::malformed);
   }
   if (!may_enter(node_, input, packet->facts)) {
     ++node_.counters.refused_at_the_edge;
@@ -203,7 +192,7 @@ Action Ingress::process(const Input& input, const Moment& now) {
   }
   // With no rule, they have changed while it waited.
   return protect_rule != nullptr ? protect(*packet, *protect_rule, now)
-                                 : node_.counters.unsent.drop(Unsent::no_egress);
+                                 : node_.counters.unsent.drop(Unsent::not_selected);
 }
 
 void Ingress::finish() {

@@ -26,7 +26,7 @@ class Ingress {
   // told of a packet that is too big.
   template <class Send>
   void cut_to_fit(const UserPacket& packet, size_t room, Time now, Send send);
-  Action in_place_of(const UserPacket& packet, size_t first);
+  Action in_place_of(const UserPacket& packet, size_t first) const;
 
   // Nothing if the packet is left to the protect rules.
   std::optional<Action> steer(const UserPacket& packet, const SteerRule& rule,

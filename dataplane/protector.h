@@ -7,9 +7,19 @@
 namespace shinar::dataplane {
 
 // Why a packet that was to be protected has been dropped.
-enum class Unsent : uint8_t { no_egress, no_key, clock, too_big, send_failed, from_the_mesh };
-inline constexpr std::array<std::string_view, 6> kUnsentNames{
-    "no_egress", "no_key", "clock", "too_big", "send_failed", "from_the_mesh"};
+enum class Unsent : uint8_t {
+  no_egress,
+  no_key,
+  clock,
+  too_big,
+  send_failed,
+  from_the_mesh,
+  not_selected,
+  malformed
+};
+inline constexpr std::array<std::string_view, 8> kUnsentNames{
+    "no_egress",   "no_key",        "clock",        "too_big",
+    "send_failed", "from_the_mesh", "not_selected", "malformed"};
 
 // Encapsulates packets in AH or SPAO, a batch at a time.
 class Protector {

@@ -57,8 +57,6 @@ struct Interfaces {
   // The links that no `interface` statement names, in order. Any other may be the mesh's, whatever
   // its state, and so may one that has only just come.
   std::vector<uint32_t> local;
-  // Those at which the kernel drops a consumed packet, in order.
-  std::vector<uint32_t> guarded;
 
   // One with no name or id, if it is not a member.
   const Member& member(uint32_t ifindex) const {

@@ -53,19 +53,6 @@ bool Tracer::add_trace(Transmission::Purpose purpose, const InnerPacket& inner,
   return true;
 }
 
-// All segments or none, since the original either goes on or does not.
-bool Tracer::replace(const UserPacket& packet, const TracePlan& plan, const Moment& now) {
-  const size_t first = node_.outbox.size();
-  for (size_t index = 0; index < packet.segments(); ++index) {
-    if (!add_trace(Transmission::Purpose::trace, packet.carrying(packet.segment(index, buffer_)),
-                   plan, now)) {
-      node_.outbox.truncate(first);
-      return false;
-    }
-  }
-  return true;
-}
-
 // It has the packet's traffic class and flow label, and so waits in the same queues.
 void Tracer::add_companion(const UserPacket& packet, const TracePlan& plan, const Moment& now) {
   const RouterId& egress = packet.route()->egress;
@@ -99,11 +86,11 @@ Action Tracer::process(const Input& input, const Moment& now) {
   TracePlan plan = rule->plan;
   plan.options = node_.options_for(packet->facts.transport, plan.options);
   const size_t first = node_.outbox.size();
-  if (picked == packet->segments() && !input.needs_conntrack &&
+  // Of several segments, some might be sent and some not, and one verdict cannot suit both.
+  if (picked == 1 && input.segment_size == 0 && !input.needs_conntrack &&
       packet->facts.header.hop_limit >= kLowestHopLimit &&
-      !node_.tunnels.skip_reason(packet->route()->egress, packet->largest_segment(), plan,
-                                 now.steady) &&
-      replace(*packet, plan, now)) {
+      !node_.tunnels.skip_reason(packet->route()->egress, input.bytes.size(), plan, now.steady) &&
+      add_trace(Transmission::Purpose::trace, packet->carrying(input.bytes), plan, now)) {
     return node_.outbox.sending(first, Action::Original::pass_on_failure);
   }
   for (; picked > 0; --picked) {

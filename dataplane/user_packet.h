@@ -24,10 +24,6 @@ class UserPacket {
                                                                : nullptr;
   }
   size_t segments() const { return tcp_ ? tcp_->segments(input.segment_size) : 1; }
-  size_t largest_segment() const {
-    return tcp_ ? std::min(tcp_->data_at + input.segment_size, input.bytes.size())
-                : input.bytes.size();
-  }
   // As it would be on the wire. `buffer` may come to hold it.
   ByteView segment(size_t index, Bytes& buffer) const {
     if (!tcp_) {

@@ -180,9 +180,6 @@ int protection(const Invocation& invocation) {
   table.add({{"AH"}, {"by the " + cell(report, "ah").text}});
   table.add({{"Sent"}, cell(report, "sent")});
   table.add({{"Dropped instead"}, counts_cell(report.at("unsent"))});
-  if (report.value("unrecorded", uint64_t{0}) > 0) {
-    table.add({{"Unknown to conntrack"}, cell(report, "unrecorded", Tone::warning)});
-  }
   table.add({{"Accepted"}, cell(report, "accepted")});
   if (report.value("undelivered", uint64_t{0}) > 0) {
     table.add({{"Lost after that"}, cell(report, "undelivered", Tone::bad)});

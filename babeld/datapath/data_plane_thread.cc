@@ -109,6 +109,12 @@ void DataPlaneThread::ask(Job job) {
   });
 }
 
+std::promise<void> DataPlaneThread::hold() {
+  std::promise<void> end;
+  inbox_.post([ended = end.get_future().share()] { ended.wait(); });
+  return end;
+}
+
 void DataPlaneThread::use(dataplane::Snapshot snapshot) {
   const Moment now = present_moment();
   dataplane::Snapshot old = parts_.plane->use(std::move(snapshot), now);
@@ -131,7 +137,9 @@ void DataPlaneThread::serve(Source& source) {
   const Time end = now + kTimePerSocket;
   do {
     const auto packets = source.socket.receive();
-    inbox_.run();  // the rules that have queued them may be newer than our snapshot
+    // The rules that have queued them may be newer than our snapshot.
+    while (inbox_.run()) {
+    }
     for (const kernel::QueuedPacket& packet : packets) {
       source.coalescing.note(samples_sparsely_ &&
                              kernel::queue_of(packet.queue) == kernel::Queue::sample);

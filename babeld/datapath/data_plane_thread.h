@@ -1,5 +1,7 @@
 #pragma once
 
+#include <future>
+
 #include "babeld/datapath/collector.h"
 #include "babeld/datapath/executor.h"
 #include "babeld/datapath/feeds.h"
@@ -41,6 +43,8 @@ class DataPlaneThread {
   // No packet is read before the first snapshot.
   void publish(dataplane::Snapshot snapshot);
   void ask(Job job);
+  // It reads no packet until the promise ends, and then first takes what has been published.
+  [[nodiscard]] std::promise<void> hold();
   // From now on, so that the kernel stops queueing telemetry.
   void stop_heartbeat() { beating_ = false; }
 

@@ -106,6 +106,8 @@ void DomainMember::configure(const conf::IoamSettings& as_written,
   // The queues that are left over go once what waits in them has been served.
   next_reconciliation_ = monotonic_now() + kReconciliationInterval;
   queues_.bind(settings.queue);
+  // Or it would judge by the old settings what the new rules have queued.
+  const std::promise<void> hold = thread_->hold();
   try {
     prepare_kernel(settings);
     last_step();
@@ -221,20 +223,15 @@ void DomainMember::follow_links() {
     return;
   }
   interfaces_.local.clear();
-  interfaces_.guarded.clear();
   kernel::DeviceRuleset::Devices devices;
   for (const DatapathHost::Link& link : host_.links()) {
     if (link.babel) {
       devices[link.name] = link.ifindex;
-      interfaces_.guarded.push_back(link.ifindex);
     } else if (link.name != kernel::kTunnelDevice) {
       interfaces_.local.push_back(link.ifindex);
     }
   }
   enforcement_.set_devices(std::move(devices));
-  if (!enforcement_.guards_devices()) {
-    interfaces_.guarded.clear();
-  }
   interfaces_stale_ = true;
 }
 

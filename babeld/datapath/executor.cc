@@ -2,6 +2,7 @@
 
 #include "base/clock.h"
 #include "base/marks.h"
+#include "base/net/stub.h"
 
 namespace shinar {
 namespace {
@@ -33,7 +34,7 @@ Role role_of(Queue queue, kernel::Hook hook) {
 
 }  // namespace
 
-// Until the rules know that connections are tracked, any packet may be the first of one.
+// Until the rules know that connections are tracked, any packet but bulk TCP may be the first.
 bool Executor::needs_conntrack(Queue queue) {
   if (queue == Queue::sample_new || queue == Queue::enforce_new) {
     return true;
@@ -49,7 +50,7 @@ void Executor::add(const kernel::QueuedPacket& packet, Queue queue, size_t segme
       role_of(queue, packet.hook), packet.bytes, packet.in, packet.out, packet.mark, segment_size,
       queue == Queue::sample_bulk};
   if (input.role == Role::sample || input.role == Role::ingress) {
-    input.needs_conntrack = needs_conntrack(queue);
+    input.needs_conntrack = segment_size == 0 && needs_conntrack(queue);
   }
   if (const auto header = input.role == Role::sample ? net::parse_ip(input.bytes) : std::nullopt) {
     input.takes_babel_route =
@@ -68,7 +69,9 @@ void Executor::give_verdict(kernel::PacketQueue& socket, const kernel::QueuedPac
   if (plane_.outbox().passes(action)) {
     socket.accept(packet, action.mark);
   } else if (action.original == Action::Original::consume) {
-    socket.accept(packet, marks::kConsumed);
+    // The mark has it dropped at the device, but Linux skips that hook for a packet that has come
+    // through an ifb, as under SQM. So there must be nothing in it to leak.
+    socket.accept_stub(packet, net::stub_of(packet.bytes), marks::kConsumed);
   } else {
     socket.drop(packet);
   }

@@ -138,7 +138,8 @@ kernel::EnforcementPlan enforcement_plan_for(
   for (const conf::SteerRule& rule : settings.policy.steer) {
     plan.outgoing.push_back(
         {.selector = resolved(rule.selector),
-         .may_leave_bare = rule.best_effort,
+         .steers = true,
+         .best_effort = rule.best_effort,
          .passes_without_daemon = rule.best_effort && settings.protect.empty()});
   }
   for (const conf::ProtectRule& rule : settings.protect) {

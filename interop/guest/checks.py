@@ -133,7 +133,9 @@ class Gateway:
             (router.folder / "sqm").write_text(
                 f"qdisc add dev {mesh} root cake\nqdisc add dev ifb0 root cake\n"
                 f"qdisc add dev {mesh} ingress\nfilter add dev {mesh} parent ffff: matchall"
-                " action mirred egress redirect dev ifb0\n")
+                " action mirred egress redirect dev ifb0\n"
+                f"qdisc add dev to{host.number} ingress\nfilter add dev to{host.number} parent"
+                " ffff: matchall action mirred egress redirect dev ifb0\n")
             router.run("tc", "-batch", router.folder / "sqm").check_returncode()
             router.run("nft", self.FIREWALL % opens).check_returncode()
         self.ends = types.SimpleNamespace(left=left, right=right)
@@ -160,6 +162,8 @@ def test_steering_holds_beside_sqm_masquerade_a_restored_firewall_and_a_flowtabl
     assert a.run("sh", "-c", "(echo flush ruleset; nft list ruleset) | nft -f -").stderr == ""
     assert transfer(gateway.ends, True, 100_000) == "10.2.3.2"
 
+    # What comes through an ifb is never offloaded.
+    a.run("tc", "qdisc", "del", "dev", "to1", "ingress").check_returncode()
     a.run("nft", "add flowtable inet fw4 fast { hook ingress priority 0; devices = { to1, to3 }; };"
                  " insert rule inet fw4 forward meta l4proto udp flow add @fast").check_returncode()
     with gateway.left.socket(socket.AF_INET, socket.SOCK_DGRAM) as near, right.socket(

@@ -71,6 +71,9 @@ def test_a_first_install_and_the_init_script(debian):
     debian.run("/etc/init.d/babeld force-reload")
     assert debian.attempt("/etc/init.d/babeld status").returncode == 3
 
-    assert debian.run("systemd-analyze verify --man=no babeld.service") == ""
+    assert debian.run("systemd-analyze verify --man=no babeld.service babeld-guard.service") == ""
+    plan = debian.run("SYSTEMD_LOG_LEVEL=debug systemd-analyze verify --man=no babeld.service 2>&1")
+    assert "Wants: babeld-guard.service" in plan
+    assert "Before=network-pre.target" in debian.run("cat /lib/systemd/system/babeld-guard.service")
     # In tenths; a unit with no restrictions has 96.
     debian.run("systemd-analyze security --offline=true --threshold=40 babeld.service")

@@ -2,6 +2,7 @@
 import signal
 import socket
 import struct
+import subprocess
 import threading
 
 import pytest
@@ -62,6 +63,17 @@ def test_a_flushed_chain_is_put_back(lab):
         eventually(lambda: one.run("nft", f"list chain inet {chain}").stdout == before)
 
 
+def test_a_table_that_cannot_be_put_back_is_logged(lab):
+    mesh = Protected(lab, "ah")
+    with mesh.nodes[0].inside(), subprocess.Popen(
+            ["nft", "-i"], stdin=subprocess.PIPE, stdout=subprocess.DEVNULL, text=True) as holder:
+        holder.stdin.write("delete table inet babeld-guard;"
+                           " add table inet babeld-guard { flags owner; }\n")
+        holder.stdin.flush()
+        eventually(lambda: "cannot add the rules again" in mesh.ingress.log())
+    eventually(lambda: "jump" in mesh.nodes[0].run("nft", "list table inet babeld-guard").stdout)
+
+
 def test_the_first_packet_of_a_connection_goes_no_further_than_conntrack(lab):
     mesh = Protected(lab, "ah")
     one = mesh.nodes[0]
@@ -75,7 +87,6 @@ def test_the_first_packet_of_a_connection_goes_no_further_than_conntrack(lab):
     assert transfer(mesh, True, 100_000) == "10.5.7.5"
     assert not [frame for frame in tap.frames() if frame[12:14] == b"\x08\0"
                 and frame[30:34] == socket.inet_aton(mesh.right.ipv4)]
-    assert mesh.ingress.show("protection")["unrecorded"] == 0
 
 
 def test_the_edge_holds_for_what_is_about_to_be_protected(lab):
@@ -134,18 +145,23 @@ def test_only_what_the_manual_names_is_exempt(lab):
     Shinar(a, *member(a))
     ours = Shinar(b, *member(b), pair_key(a, b), "require-protection")
     eventually(lambda: a.route(b.prefix))
-    a.ip("route add 240.0.0.0/4 via 10.1.2.2")
+    a.ip("route add 240.0.0.0/4 via 10.1.2.2", "neigh flush all")
     for target, refused in ("fe80::2%to2", 0), ("ff02::1%to2", 0), ("240.0.0.1", 1), (b.address, 1):
         before = ours.show("protection")["refused"]["bare"]
         a.run("ping", "-c1", "-W0.2", target)
         assert ours.show("protection")["refused"]["bare"] == before + refused, target
+    assert "lladdr" in a.ip("neigh show 10.1.2.2")
 
 
 def test_a_reload_that_is_refused_changes_nothing_and_loses_nothing(lab):
     mesh = Protected(lab, "spao")
     one = mesh.nodes[0]
     one.run("ip", "ioam", "schema", "add", "5", "theirs").check_returncode()
-    config, rules = mesh.ingress.ctl("config").stdout, one.run("nft", "-s", "list ruleset").stdout
+
+    def state():
+        rules = one.run("nft", "-s", "list ruleset").stdout.splitlines()
+        return mesh.ingress.ctl("config").stdout, [each for each in rules if "timeout" not in each]
+    before = state()
     with one.socket(socket.AF_NETLINK, socket.SOCK_RAW, 12) as other, Pinger(
             mesh.left, mesh.right) as pinger:
         bind = struct.pack("!BBH", 0, 0, 7003) + struct.pack("HHB3x", 8, 1, 1)
@@ -154,14 +170,24 @@ def test_a_reload_that_is_refused_changes_nothing_and_loses_nothing(lab):
                             ("ioam-snapshot schema 5 text ours", "already has an IOAM schema 5")):
             mesh.ingress.configure(*mesh.lines(one), "ioam-trace", line)
             assert cause in mesh.ingress.ask("reload")[0]
-            assert mesh.ingress.ctl("config").stdout == config
-            assert one.run("nft", "-s", "list ruleset").stdout.split("}", 1)[0] == rules.split(
-                "}", 1)[0] and "sample0" not in one.run("nft", "list ruleset").stdout
+            assert state() == before
         mesh.ingress.reload(*mesh.lines(one), f"{DOMAIN} queue 6699")
         eventually(lambda: sorted(int(row[0]) for row in mesh.ingress.kernel_rows(
             "netfilter/nfnetlink_queue")) == sorted([*range(6699, 6709), 7003]))
         sent = pinger.sent
         eventually(lambda: pinger.sent > sent + 10)
+    assert not pinger.lost
+
+
+def test_a_reload_that_adds_a_rule_loses_nothing(lab):
+    mesh = Protected(lab, "spao")
+    rule = f"protect ip {mesh.left.prefix} with spao"
+    mesh.egress.tell(f"protect ip {mesh.left.ipv4} with spao")
+    eventually(lambda: mesh.right.pings(mesh.left, ipv4=True))
+    with Pinger(mesh.left, mesh.right) as pinger:
+        mesh.egress.tell(rule)
+        mesh.ingress.tell(f"require-protection ip {mesh.left.prefix}")
+        mesh.ping(3)
     assert not pinger.lost
 
 

@@ -30,10 +30,10 @@ class Mailbox {
     }
   }
 
-  // On the loop's thread, which may call it early. It costs next to nothing if nothing waits.
-  void run() {
+  // On the loop's thread, which may call it early. Returns whether anything was waiting.
+  bool run() {
     if (!waiting_) {
-      return;
+      return false;
     }
     std::unique_lock lock(mutex_);
     const std::vector<Letter> letters = std::exchange(letters_, {});
@@ -42,6 +42,7 @@ class Mailbox {
     for (const Letter& letter : letters) {
       letter();
     }
+    return true;
   }
 
  private:

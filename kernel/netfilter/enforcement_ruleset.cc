@@ -72,21 +72,26 @@ class EnforcementRules {
 
   void add_device_chains(const DeviceRuleset::Devices& devices) {
     transaction_.add_chain("leaving");
+    transaction_.add_chain("protected");
     transaction_.add_chain("outgoing");
     transaction_.add_chain("incoming");
     add(rule("outgoing").marked(marks::kConsumed).verdict(NF_DROP));
-    // A device also carries the frames of its VLANs, which are other interfaces.
+    // A device also carries ARP, EAPOL, and the frames of its VLANs, which are other interfaces.
     for (const char* chain : {"outgoing", "incoming"}) {
+      add(rule(chain).family(Family::ipv4, false).family(Family::ipv6, false).verdict(NF_ACCEPT));
       add(rule(chain).link_header_has(kEtherTypeAt, kVlanTag).verdict(NF_ACCEPT));
     }
     // A flowtable takes only forwarded packets, and here nothing tells those from our own.
     for (EnforcementPlan::Outgoing each : plan_.outgoing) {
-      const bool passes = each.exempt || each.may_leave_bare;
-      if (!std::exchange(each.selector.local_only, false) || passes) {
-        NftRule selected = selecting({"outgoing", false, layer_}, each.selector);
-        add(passes ? selected.verdict(NF_ACCEPT) : selected.verdict(NFT_GOTO, "leaving"));
+      if (std::exchange(each.selector.local_only, false) && !each.exempt && !each.best_effort) {
+        continue;
       }
+      NftRule selected =
+          selecting({each.steers ? "outgoing" : "protected", false, layer_}, each.selector);
+      add(each.exempt ? selected.verdict(NF_ACCEPT)
+                      : selected.verdict(NFT_GOTO, each.best_effort ? "protected" : "leaving"));
     }
+    add(rule("outgoing").verdict(NFT_GOTO, "protected"));
     add(rule("leaving").verdict(NFT_JUMP, "exempt"));
     add(rule("leaving").count().verdict(NF_DROP));
     add(rule("incoming").marked(marks::kChecked).verdict(NF_ACCEPT));

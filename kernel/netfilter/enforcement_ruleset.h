@@ -13,7 +13,8 @@ struct EnforcementPlan {
   struct Outgoing {
     net::Selector selector;
     bool exempt = false;
-    bool may_leave_bare = false;  // the daemon may say so
+    bool steers = false;  // these come first
+    bool best_effort = false;
     bool passes_without_daemon = false;
 
     bool operator==(const Outgoing&) const = default;
@@ -57,8 +58,9 @@ class EnforcementRuleset {
   uint64_t refused_earlier_ = 0;  // a counter starts again with its rule
 };
 
-// The same selectors once more, on the mesh's devices themselves. It drops the packets that the
-// daemon has consumed, and those that a flowtable has taken past the hooks of the rules above.
+// The same selectors once more, on the mesh's devices themselves. It drops the stubs of packets
+// that the daemon has consumed, and the packets that a flowtable has taken past the hooks of the
+// rules above.
 class DeviceRuleset {
  public:
   using Devices = std::map<std::string, uint32_t>;  // with their indices

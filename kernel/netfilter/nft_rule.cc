@@ -98,13 +98,13 @@ nftnl_expr* NftRule::look_up(const char* set, bool member) {
   return lookup;
 }
 
-NftRule& NftRule::family(Family family) {
+NftRule& NftRule::family(Family family, bool equal) {
   if (layer_ == Layer::link) {
     const uint16_t type = htons(family == Family::ipv4 ? ETH_P_IP : ETH_P_IPV6);
-    return load_meta(NFT_META_PROTOCOL).compare(NFT_CMP_EQ, bytes_of(type));
+    return load_meta(NFT_META_PROTOCOL).compare(equality(equal), bytes_of(type));
   }
   const uint8_t number = family == Family::ipv4 ? NFPROTO_IPV4 : NFPROTO_IPV6;
-  return load_meta(NFT_META_NFPROTO).compare(NFT_CMP_EQ, bytes_of(number));
+  return load_meta(NFT_META_NFPROTO).compare(equality(equal), bytes_of(number));
 }
 
 NftRule& NftRule::prefilter(Field field, const Prefix& prefix) {

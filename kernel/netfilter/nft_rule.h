@@ -26,7 +26,7 @@ class NftRule {
 
   // Part of address(), cheap enough to go before all else: the kernel does it inline.
   NftRule& prefilter(Field field, const Prefix& prefix);
-  NftRule& family(Family family);
+  NftRule& family(Family family, bool equal = true);
   // The family must have been tested.
   NftRule& address(Field field, const Prefix& prefix, bool inside = true);
   NftRule& next_header(uint8_t protocol, bool equal = true);

@@ -12,8 +12,8 @@ constexpr int kSocketBuffer = 4 << 20;
 constexpr size_t kPacketsPerCall = 32;
 constexpr size_t kRoomForAttributes = 1024;
 
-nlmsghdr* put_queue_request(Requests& requests, uint16_t type, uint16_t queue) {
-  nlmsghdr* message = requests.add(NFNL_SUBSYS_QUEUE << 8 | type, 0, 0, 128);
+nlmsghdr* put_queue_request(Requests& requests, uint16_t type, uint16_t queue, size_t room = 0) {
+  nlmsghdr* message = requests.add(NFNL_SUBSYS_QUEUE << 8 | type, 0, 0, 128 + room);
   put_header<nfgenmsg>(message) = {AF_UNSPEC, NFNETLINK_V0, htons(queue)};
   return message;
 }
@@ -111,8 +111,9 @@ std::span<const QueuedPacket> PacketQueue::receive() {
   return batch_;
 }
 
-nlmsghdr* PacketQueue::put_verdict(uint16_t type, const QueuedPacket& packet, uint32_t verdict) {
-  nlmsghdr* message = put_queue_request(verdicts_, type, packet.queue);
+nlmsghdr* PacketQueue::put_verdict(uint16_t type, const QueuedPacket& packet, uint32_t verdict,
+                                   size_t room) {
+  nlmsghdr* message = put_queue_request(verdicts_, type, packet.queue, room);
   const nfqnl_msg_verdict_hdr header{htonl(verdict), packet.id};
   mnl_attr_put(message, NFQA_VERDICT_HDR, sizeof header, &header);
   return message;
@@ -139,6 +140,13 @@ void PacketQueue::accept(const QueuedPacket& packet, uint32_t mark) {
   if (mark != 0) {
     mnl_attr_put_u32(message, NFQA_MARK, htonl(mark));
   }
+}
+
+void PacketQueue::accept_stub(const QueuedPacket& packet, ByteView stub, uint32_t mark) {
+  put_drops();
+  nlmsghdr* message = put_verdict(NFQNL_MSG_VERDICT, packet, NF_ACCEPT, stub.size());
+  mnl_attr_put_u32(message, NFQA_MARK, htonl(mark));
+  put_bytes(message, NFQA_PAYLOAD, stub);
 }
 
 void PacketQueue::move_to(const QueuedPacket& packet, uint16_t queue) {

@@ -6,7 +6,7 @@ namespace shinar::kernel {
 
 enum class Hook : uint8_t { prerouting, input, postrouting };
 
-// A packet that the kernel holds until it has a verdict. It is never edited.
+// A packet that the kernel holds until it has a verdict.
 struct QueuedPacket {
   uint16_t queue = 0;
   Hook hook = Hook::postrouting;
@@ -43,12 +43,15 @@ class PacketQueue {
   bool drained() const { return drained_; }
   // Packets must be answered in order. A mark of 0 leaves theirs alone.
   void accept(const QueuedPacket& packet, uint32_t mark = 0);
+  // With fewer bytes, which must keep its extension headers and its protocol.
+  void accept_stub(const QueuedPacket& packet, ByteView stub, uint32_t mark);
   void drop(const QueuedPacket& packet);
   void move_to(const QueuedPacket& packet, uint16_t queue);
   void send_verdicts();
 
  private:
-  nlmsghdr* put_verdict(uint16_t type, const QueuedPacket& packet, uint32_t verdict);
+  nlmsghdr* put_verdict(uint16_t type, const QueuedPacket& packet, uint32_t verdict,
+                        size_t room = 0);
   void put_drops();
 
   NetlinkSocket socket_;

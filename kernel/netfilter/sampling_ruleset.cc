@@ -54,11 +54,14 @@ class SamplingRuleset : IoamRules {
       sample_if([](NftRule&& rule) -> NftRule& { return rule.needed_by_conntrack(); },
                 sampler.picks, Queue::sample_new);
     }
-    sample_if(
-        [](NftRule&& rule) -> NftRule& {
-          return rule.transport(net::kTcp).longer_than(kBulkLength);
-        },
-        sampler.bulk_picks, Queue::sample_bulk);
+    // Where every segment is traced, the kernel cuts them, and each can carry its own trace.
+    if (sampler.picks != sampler.bulk_picks) {
+      sample_if(
+          [](NftRule&& rule) -> NftRule& {
+            return rule.transport(net::kTcp).longer_than(kBulkLength);
+          },
+          sampler.bulk_picks, Queue::sample_bulk);
+    }
     NftRule other(chain);
     queue_while_alive(picking(other, sampler.picks), Queue::sample);
   }

@@ -2,7 +2,7 @@
 #include <gtest/gtest.h>
 
 #include "base/marks.h"
-#include "base/net/icmp.h"
+#include "base/net/stub.h"
 #include "base/text.h"
 #include "tests/packets/line.h"
 
@@ -68,18 +68,6 @@ TEST_P(Enforced, TheFirstPacketOfAConnectionIsConsumed) {
   Input input = Line::from_lan(Role::ingress, packet_);
   input.needs_conntrack = true;
   EXPECT_EQ(line_.send({&input, 1}).front().original, Action::Original::consume);
-}
-
-TEST_P(Enforced, NothingIsConsumedAtADeviceThatWouldLetItOut) {
-  line_.change(0, [](auto& snapshot) {
-    auto interfaces = std::make_shared<dataplane::Interfaces>(*snapshot.interfaces);
-    interfaces->guarded.clear();
-    snapshot.interfaces = interfaces;
-  });
-  Input input = Line::from_lan(Role::ingress, packet_);
-  input.needs_conntrack = true;
-  EXPECT_EQ(line_.send({&input, 1}).front().original, Action::Original::drop);
-  EXPECT_EQ(line_.counters(0).unrecorded, 1);
 }
 
 TEST_P(Enforced, BulkTcpIsDeliveredInOnePiece) {
@@ -194,6 +182,16 @@ TEST_P(Enforced, ASampleIsTracedOrElseCounted) {
   EXPECT_EQ(line_.verdicts(ioam::Verdict::valid), steered() ? 0 : 10);
   EXPECT_EQ(line_.counters(0).companions, steered() ? 0 : 5);
   EXPECT_EQ(line_.counters(0).untraced[dataplane::SkipReason::steered], steered() ? 10 : 0);
+}
+
+TEST(Stub, KeepsTheHeadersThatLinuxComparesButNoAddressPortOrData) {
+  const std::string addresses = std::string(63, '0') + "1";
+  const std::string tcp = std::string(24, '0') + "5000000000000000";
+  EXPECT_EQ(hex(net::stub_of(bulk_tcp(false, 100))), "6000000000140640" + addresses + tcp);
+  EXPECT_EQ(hex(net::stub_of(behind(net::kDestinationOptions, {net::kUdp, 0, 1, 4, 0, 0, 0, 0}))),
+            "6000000000103c40" + addresses + "1100010400000000" + std::string(16, '0'));
+  EXPECT_EQ(hex(net::stub_of(bulk_tcp(true, 100))),
+            "45b80028000740004006bb10000000007f000001" + tcp);
 }
 
 TEST(Selectors, WhatCannotBeClassifiedIsProtected) {

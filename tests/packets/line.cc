@@ -158,7 +158,6 @@ Snapshot Line::first_snapshot(size_t router) const {
   for (const size_t other : neighbours_of(router)) {
     const uint32_t ifindex = interface_to(other);
     interfaces.members[ifindex] = {fmt::format("to{}", ifindex), ifindex, options_.mtu};
-    interfaces.guarded.push_back(ifindex);
     own.links.push_back(
         {{static_cast<uint16_t>(policy::kFirstLink + other), static_cast<uint16_t>(ifindex),
           id_of(other), 96, static_cast<uint16_t>(options_.mtu)},

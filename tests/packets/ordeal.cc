@@ -110,8 +110,9 @@ class Ordeal {
     } else if (choice == 11) {
       make_up_a_packet();
     } else if (choice == 12) {
-      line_.fail = [failing = script_.u8() % 8U](size_t router, const auto&) {
-        return router == failing ? EPERM : 0;
+      line_.fail = [failing = script_.u8() % 8U, every = 1U + script_.u8() % 3, seen = 0U](
+                       size_t router, const auto&) mutable {
+        return router == failing && ++seen % every == 0 ? EPERM : 0;
       };
     } else if (choice == 13) {
       line_.run_for(5ms * script_.u8());

@@ -59,12 +59,12 @@ TEST_P(Traces, AProbeOfTracerouteHasACompanion) {
   expect_companion(Line::from_lan(Role::sample, packet_));
 }
 
-TEST_P(Traces, EachSmallSegmentOfBulkTcpCarriesATrace) {
+TEST_P(Traces, BulkTcpGoesOnInOnePieceBesideItsCompanions) {
   const Bytes bulk = bulk_tcp(GetParam(), 4100);
   line_.send(Role::sample, bulk, 500);
   EXPECT_EQ(line_.delivered_bytes(), segments_of(bulk, 500));
   EXPECT_EQ(line_.verdicts(Verdict::valid), 9);
-  EXPECT_EQ(line_.counters(0).companions, 0);
+  EXPECT_EQ(line_.counters(0).companions, 9);
 }
 
 TEST_P(Traces, OneSegmentInNOfBulkTcpIsTraced) {

@@ -202,7 +202,6 @@ Answer protection_report(Parts& parts, const KernelCounts& counts) {
                         .add("ah", node.snapshot.capabilities.kernel_ah ? "kernel" : "daemon")
                         .add("sent", counters.protected_sent)
                         .add("unsent", counters.unsent.json().add("offloaded", counts.offloaded))
-                        .add("unrecorded", counters.unrecorded)
                         .add("undelivered", counters.undelivered + counts.strays)
                         .add("bad_requests", counters.bad_requests),
                     "associations",
