@@ -9,14 +9,10 @@
 #include <array>
 
 #include "babelctl/failure.h"
+#include "babelctl/limits.h"
 #include "base/text.h"
 
 namespace shinar::ctl {
-namespace {
-
-constexpr size_t kMaxLineSize = 16 << 20;
-
-}  // namespace
 
 Connection::Connection(std::string address, std::chrono::seconds timeout)
     : address_(std::move(address)) {
@@ -59,7 +55,7 @@ std::string Connection::read_line() {
   size_t end = 0;
   size_t searched = 0;
   while ((end = buffer_.find('\n', searched)) == std::string::npos &&
-         buffer_.size() <= kMaxLineSize) {
+         buffer_.size() <= kMaxAnswerLineSize) {
     searched = buffer_.size();
     std::array<char, 4096> chunk{};
     const ssize_t count = read(socket_.get(), chunk.data(), chunk.size());
@@ -72,9 +68,9 @@ std::string Connection::read_line() {
     }
     buffer_.append(chunk.data(), static_cast<size_t>(count));
   }
-  if (end > kMaxLineSize) {
+  if (end > kMaxAnswerLineSize) {
     throw Failure(kUnreachable, "babeld at {} sends a line of more than {} MiB", address_,
-                  kMaxLineSize >> 20);
+                  kMaxAnswerLineSize >> 20);
   }
   // The line may be long, and what follows it is short.
   std::string line = std::exchange(buffer_, buffer_.substr(end + 1));

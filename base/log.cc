@@ -3,16 +3,10 @@
 #include <array>
 #include <utility>
 
+#include "base/limits.h"
 #include "base/text.h"
 
 namespace shinar {
-namespace {
-
-constexpr Rate kTopicRate{10s, 5};
-constexpr Rate kOverallRate{50ms, 1000};
-constexpr size_t kMaxTopics = 512;
-
-}  // namespace
 
 std::string_view name(Level level) {
   constexpr std::array<std::string_view, 4> kNames{"error", "warning", "info", "debug"};
@@ -23,11 +17,11 @@ void Log::emit(Level level, std::string_view subject, fmt::string_view format,
                fmt::format_args args) {
   size_t suppressed = 0;
   if (level != Level::debug) {
-    if (topics_.size() >= kMaxTopics) {
+    if (topics_.size() >= kMaxLogTopics) {
       topics_.clear();
     }
     Topic& topic = topics_[{format.data(), std::string(subject)}];
-    if (!topic.limit.take(kTopicRate, now_) || !overall_.take(kOverallRate, now_)) {
+    if (!topic.limit.take(kMaxLogLinesPerTopic, now_) || !overall_.take(kMaxLogLines, now_)) {
       ++topic.suppressed;
       return;
     }

@@ -12,8 +12,6 @@
 
 namespace shinar::conf {
 
-inline constexpr uint32_t kMaxProtocolBuffer = 256 << 20;
-
 enum class InterfaceType : uint8_t { wired, wireless, tunnel };
 
 // What `interface` and `default` lines have said; what they have not is empty.

@@ -1,5 +1,7 @@
 #include "conf/global_options.h"
 
+#include "conf/limits.h"
+
 namespace shinar::conf {
 namespace {
 
@@ -105,7 +107,6 @@ void parse_router_id(C& to, Words& words) {
 }
 
 void parse_import_table(C& to, Words& words) {
-  constexpr size_t kMaxImportTables = 1024;
   const uint32_t table = parse_table(to, words);
   if (std::ranges::count(to.router.import_tables, table) == 0) {
     to.router.import_tables.push_back(table);

@@ -9,11 +9,10 @@
 #include "conf/interface_options.h"
 #include "conf/ioam_section.h"
 #include "conf/key_statement.h"
+#include "conf/limits.h"
 
 namespace shinar::conf {
 namespace {
-
-constexpr size_t kMaxRulesPerChain = 65536;
 
 void add_rule(Configuration& configuration, Words& words, FilterChain chain, bool first) {
   auto& rules = configuration.router.filters[chain];

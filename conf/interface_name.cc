@@ -1,6 +1,7 @@
 #include "conf/interface_name.h"
 
 #include "base/text.h"
+#include "conf/limits.h"
 
 namespace shinar::conf {
 namespace {
@@ -29,8 +30,7 @@ std::string_view oddity_of_name(std::string_view name) {
 }  // namespace
 
 bool is_possible_interface_name(std::string_view name) {
-  constexpr size_t kMaxPatternLength = 255;
-  return !name.empty() && name.size() <= kMaxPatternLength &&
+  return !name.empty() && name.size() <= kMaxInterfacePatternLength &&
          name.find_first_of("/ \t\n\v\f\r") == std::string_view::npos;
 }
 

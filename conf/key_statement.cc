@@ -2,6 +2,7 @@
 
 #include <sys/stat.h>
 
+#include "conf/limits.h"
 #include "conf/text_file.h"
 
 namespace shinar::conf {

@@ -8,8 +8,6 @@
 
 namespace shinar::conf {
 
-inline constexpr size_t kMaxKeys = 65536;
-
 // A secret is missing that a reload could take from the running configuration.
 class NeedsRunningDaemon : public Error {
  public:

@@ -3,6 +3,7 @@
 #include "base/text.h"
 #include "conf/filter_rule.h"
 #include "conf/interface_name.h"
+#include "conf/limits.h"
 
 namespace shinar::conf {
 namespace {

@@ -6,8 +6,6 @@
 // and outlast a reload: on OpenWrt there is one whenever a network comes or goes.
 namespace shinar::conf {
 
-inline constexpr size_t kMaxLiveRulesPerChain = 1024;
-
 // Whether it could be the name of an interface, is printable, and is no pattern.
 bool is_plain_interface_name(const std::string& name);
 

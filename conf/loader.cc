@@ -5,6 +5,7 @@
 #include "base/text.h"
 #include "base/text_encoding.h"
 #include "conf/grammar.h"
+#include "conf/limits.h"
 
 namespace shinar::conf {
 

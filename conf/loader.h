@@ -9,8 +9,6 @@ namespace shinar::conf {
 // between them: flags and -C in order, then the files, then the interfaces that were named.
 class Loader {
  public:
-  static constexpr size_t kMaxWarnings = 500;
-
   Loader(const CommandLine& command_line, Pipes pipes);
 
   // Reads one file, decodes one, or applies one statement. Returns whether there is more to do.

@@ -9,6 +9,7 @@
 #include "base/error.h"
 #include "base/file_descriptor.h"
 #include "base/text_encoding.h"
+#include "conf/limits.h"
 
 namespace shinar::conf {
 namespace {

@@ -7,8 +7,6 @@
 
 namespace shinar::conf {
 
-inline constexpr size_t kMaxFileSize = size_t{16} << 20;
-
 inline std::string_view view(const SecretText& text) {
   return {text.data(), text.size()};
 }

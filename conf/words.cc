@@ -1,6 +1,7 @@
 #include "conf/words.h"
 
 #include "base/text.h"
+#include "conf/limits.h"
 
 namespace shinar::conf {
 namespace {

@@ -12,8 +12,6 @@
 
 namespace shinar::conf {
 
-inline constexpr size_t kMaxLineLength = 4096;
-
 // One statement, read word by word. Each reader throws an Error that says where the statement
 // is from and what was expected there.
 class Words {

@@ -1,5 +1,7 @@
 #include "crypto/ratchet.h"
 
+#include "crypto/limits.h"
+
 namespace shinar {
 
 Ratchet::Subtree Ratchet::Subtree::half(bool upper, const Sha256& hash) const {
@@ -45,8 +47,8 @@ void Ratchet::erase(uint32_t number, const Sha256& hash) {
   const size_t end = number == UINT32_MAX ? subtrees_.size() : split_before(number + 1, hash);
   subtrees_.erase(subtrees_.begin() + static_cast<ptrdiff_t>(first),
                   subtrees_.begin() + static_cast<ptrdiff_t>(end));
-  if (subtrees_.size() > kMaxSubtrees) {
-    subtrees_.erase(subtrees_.begin(), subtrees_.end() - kMaxSubtrees);
+  if (subtrees_.size() > kMaxRatchetSubtrees) {
+    subtrees_.erase(subtrees_.begin(), subtrees_.end() - kMaxRatchetSubtrees);
   }
 }
 

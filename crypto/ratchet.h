@@ -13,8 +13,6 @@ namespace shinar {
 class Ratchet {
  public:
   using Key = Secret<32>;
-  // More gaps than this, and the oldest is given up.
-  static constexpr size_t kMaxSubtrees = 256;
 
   explicit Ratchet(const Key& seed);
 

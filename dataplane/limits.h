@@ -2,6 +2,7 @@
 
 #include "base/rate_limit.h"
 #include "trust/domain.h"
+#include "trust/limits.h"
 
 namespace shinar::dataplane {
 

@@ -10,6 +10,7 @@
 #include "base/error.h"
 #include "base/file_descriptor.h"
 #include "base/time_slice.h"
+#include "kernel/limits.h"
 
 namespace shinar::kernel {
 namespace {
@@ -18,8 +19,6 @@ constexpr std::string_view kRoot = "/proc/sys/net/";
 // Linux announces changes of only a few settings.
 constexpr Duration kSysctlCheckInterval = 1min;
 constexpr Duration kFirstSysctlRetry = 1s;
-// A program that insists on its own value must not keep both of us busy.
-constexpr Rate kSysctlCorrections{10s, 5};
 
 std::optional<std::string> first_line(const std::string& path) {
   const FileDescriptor file(open(path.c_str(), O_RDONLY | O_CLOEXEC));
@@ -87,8 +86,8 @@ bool Sysctls::enforce(const std::string& name, Setting& setting, Time now) {
   const auto found = read_sysctl(name);
   int error = found ? 0 : errno;
   if (found && *found != wanted) {
-    if (setting.in_force && !setting.corrections.take(kSysctlCorrections, now)) {
-      schedule(setting, setting.corrections.next_allowed(kSysctlCorrections));
+    if (setting.in_force && !setting.corrections.take(kMaxSysctlCorrections, now)) {
+      schedule(setting, setting.corrections.next_allowed(kMaxSysctlCorrections));
       return false;
     }
     error = write_setting(name, wanted);
@@ -191,7 +190,7 @@ void Sysctls::check(const std::string& name) {
     return;
   }
   Setting& setting = found->second;
-  const Time allowed = std::max(Time(), setting.corrections.next_allowed(kSysctlCorrections));
+  const Time allowed = std::max(Time(), setting.corrections.next_allowed(kMaxSysctlCorrections));
   if (allowed < setting.turn->first) {
     schedule(setting, allowed);
   }

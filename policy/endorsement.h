@@ -8,7 +8,6 @@ namespace shinar::policy {
 // A verifier's word that a router's TPM showed the reference values (FABRID 4.6).
 struct Endorsement {
   static constexpr std::string_view kFileFormat = "shinar-endorsement 1";
-  static constexpr size_t kMaxSize = 8192;
 
   RouterId router;
   Validity validity;

@@ -8,8 +8,6 @@
 
 namespace shinar::policy {
 
-inline constexpr size_t kMaxHops = 16;
-
 struct Step {
   RouterId router;
   uint16_t arrival = 0;  // the number that the router before it has for the link

@@ -1,9 +1,10 @@
 #include "policy/path_manager.h"
 
+#include "policy/limits.h"
+
 namespace shinar::policy {
 namespace {
 
-constexpr size_t kMaxPathStates = 4096;
 constexpr Duration kIdlePathLifetime = 10min;
 constexpr Duration kReplyTimeout = 3s;
 constexpr Duration kSilenceBeforeProbes = 150ms;
@@ -266,7 +267,7 @@ Time PathManager::advance(const Moment& now) {
       std::erase_if(penalties_, [&](const auto& each) { return each.second <= now.steady; }) > 0;
   begin_turn();  // or packets that wait for a search could keep it from ending
   review_all(now.steady);
-  WorkBudget for_probes(WorkBudget::kOneTurn);
+  WorkBudget for_probes(kMaxStepsPerTurn);
   Time deadline = behind() ? now.steady : kNever;
   for (auto place = states_.begin(); place != states_.end();) {
     PathState& state = place->second;

@@ -2,6 +2,7 @@
 
 #include "base/json.h"
 #include "base/log.h"
+#include "policy/limits.h"
 #include "policy/packet/sender.h"
 #include "policy/path_search.h"
 
@@ -55,7 +56,7 @@ class PathManager {
   Time advance(const Moment& now);
   // Whether advance() has paths to review.
   bool behind() const { return left_to_review_ > 0 || searching(); }
-  void begin_turn() { budget_ = WorkBudget(WorkBudget::kOneTurn); }
+  void begin_turn() { budget_ = WorkBudget(kMaxStepsPerTurn); }
   // Adds a row for the path after `last`, and returns whether there was one.
   bool describe_next(std::optional<Name>& last, std::vector<JsonObject>& rows) const;
 
@@ -107,7 +108,7 @@ class PathManager {
   size_t left_to_review_ = 0;
   bool backlog_ = false;  // the last advance() did not get through them
   std::optional<Search> search_;
-  WorkBudget budget_{WorkBudget::kOneTurn};
+  WorkBudget budget_{kMaxStepsPerTurn};
 };
 
 }  // namespace shinar::policy

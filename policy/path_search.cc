@@ -1,5 +1,7 @@
 #include "policy/path_search.h"
 
+#include "policy/limits.h"
+
 namespace shinar::policy {
 namespace {
 

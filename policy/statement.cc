@@ -1,6 +1,7 @@
 #include "policy/statement.h"
 
 #include "crypto/hash.h"
+#include "policy/limits.h"
 
 namespace shinar::policy {
 namespace {

@@ -6,15 +6,13 @@
 #include "base/result.h"
 #include "base/router_id.h"
 #include "policy/language/setup.h"
+#include "policy/limits.h"
 #include "policy/signed.h"
 
 // What a router announces (FABRID 4.3). The format is in docs/reference/policy-formats.md.
 namespace shinar::policy {
 
 inline constexpr uint16_t kAnyInterface = 0;
-inline constexpr size_t kMaxLinks = 1024;
-inline constexpr size_t kMaxOffers = 4096;
-inline constexpr size_t kMaxStatementSize = 256 << 10;
 
 using Digest = std::array<uint8_t, 10>;
 

@@ -2,13 +2,13 @@
 
 #include <fmt/format.h>
 
+#include "policy/limits.h"
+
 namespace shinar::policy {
 namespace {
 
-constexpr size_t kWorkPerStatement = 10 * kContainmentWork;
 constexpr size_t kStepsPerLookup = 8;
 constexpr size_t kBytesPerStep = 64;  // of a formula that is copied or compared
-constexpr size_t kMaxIdsEver = 2 * kMaxOffers;
 
 // FABRID 4.3: an id keeps its policy for good, and an index while a statement with it is valid.
 std::optional<std::string> find_redefinition(const StatementDatabase::Entry& known,
@@ -16,7 +16,7 @@ std::optional<std::string> find_redefinition(const StatementDatabase::Entry& kno
   for (const auto& [id, text] : fresh.definitions) {
     const auto old = known.defined.find(id);
     if (old != known.defined.end() ? old->second != digest_of(bytes_of(text))
-                                   : known.defined.size() >= kMaxIdsEver) {
+                                   : known.defined.size() >= kMaxPolicyIdsPerRouter) {
       return fmt::format("it redefines its policy {}, or has had too many", id);
     }
   }
@@ -66,8 +66,8 @@ std::optional<std::string> StatementDatabase::accept(const RouterId& router, con
   }
   const auto known = entries_.find(router);
   const size_t total = bytes_ + bytes.size() - (known != entries_.end() ? known->second.size : 0);
-  if (total > kMaxBytes) {
-    return fmt::format("the statements would exceed {} MiB", kMaxBytes >> 20);
+  if (total > kMaxStatementDatabaseBytes) {
+    return fmt::format("the statements would exceed {} MiB", kMaxStatementDatabaseBytes >> 20);
   }
   if (known != entries_.end()) {
     if (auto refusal = find_redefinition(known->second, statement)) {
@@ -121,7 +121,7 @@ void StatementDatabase::compare_next_offer(const Entry& entry, const Policy& pol
   }
   Truth enough = Truth::unknown;
   if (text != texts.end()) {
-    const size_t allowed = kWorkPerStatement - judgement.containment_work;
+    const size_t allowed = kMaxStepsPerStatement - judgement.containment_work;
     size_t left = allowed;
     enough = containment_.implies(text->second, policy,
                                   {entry.attested, !statement.endorsement.empty()}, left);

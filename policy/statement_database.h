@@ -34,8 +34,6 @@ struct Judgement {
 // The other routers' statements, and what policies make of them.
 class StatementDatabase {
  public:
-  static constexpr size_t kMaxBytes = 16 << 20;
-
   struct Entry {
     Statement statement;
     Digest digest{};

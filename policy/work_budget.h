@@ -10,9 +10,6 @@ namespace shinar::policy {
 // are counted and not timed, so that a busy processor never makes a small job pause.
 class WorkBudget {
  public:
-  // 3 to 20 ms of a server's core, by how much of the data fits its cache.
-  static constexpr size_t kOneTurn = 100'000;
-
   explicit WorkBudget(size_t steps = SIZE_MAX) : steps_(steps) {}
 
   size_t left() const { return steps_; }

@@ -9,9 +9,6 @@
 
 namespace shinar::protect {
 
-// Each may take a request to the kernel.
-inline constexpr size_t kChannelsPerTurn = 64;
-
 // The two ends of a security association, and what it is for.
 struct Channel {
   RouterId from;

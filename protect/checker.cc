@@ -1,11 +1,10 @@
 #include "protect/checker.h"
 
 #include "protect/ah.h"
+#include "protect/limits.h"
 
 namespace shinar::protect {
 namespace {
-
-constexpr Rate kSecondLooks{1ms, 64};
 
 int64_t sent_at(const ioam::Spao& spao, const trust::EpochKeys& epoch) {
   return nanoseconds(epoch.begin) + static_cast<int64_t>(spao.timestamp);
@@ -96,7 +95,7 @@ std::optional<Refusal> Checker::try_other_epochs(Item& item, const Moment& now) 
   for (const trust::EpochKeys& epoch : spao_keys_.epochs(item.sender, spao, false)) {
     const int64_t sent = sent_at(spao, epoch);
     const bool timely = in_window(sent, epoch, now);
-    if ((timely || second_looks_.take(kSecondLooks, now.steady)) &&
+    if ((timely || second_looks_.take(kMaxUntimelyKeyTrials, now.steady)) &&
         authenticator_.verifies(macs_, spao_keys_.key(item.sender, spao, epoch), spao, covered_)) {
       item.sent = sent;
       item.tag = truncated(spao.authenticator.last(sizeof(Tag)));

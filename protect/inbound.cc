@@ -1,15 +1,9 @@
 #include "protect/inbound.h"
 
+#include "protect/limits.h"
 #include "protect/outbound.h"
 
 namespace shinar::protect {
-namespace {
-
-constexpr Rate kHints{10ms, 32};
-// The one in use, its successor, and one for packets that are still on their way.
-constexpr size_t kAssociationsPerChannel = 3;
-
-}  // namespace
 
 uint32_t Inbound::draw_spi() const {
   // Clear of the SPIs that AH reserves, and of those that SPAO takes for DRKey.
@@ -25,7 +19,7 @@ Association* Inbound::find(const Channel& channel, uint32_t spi, Time now) {
     }
   }
   const trust::LocatorTable& locators = keyring_.locators;
-  if (locators.reachable(channel.from) && hints_.take(kHints, now)) {
+  if (locators.reachable(channel.from) && hints_.take(kMaxUnknownAssociationNotices, now)) {
     environment_.send(ioam::control_packet(locators.locator, locators.domain.locator(channel.from),
                                            {ioam::ControlType::unknown_association}));
   }
@@ -42,7 +36,7 @@ bool Inbound::receive(const RouterId& from, const AssociationMessage& request, T
   auto& taken = state.taken;
   state.offer = state.offer != 0 ? state.offer : draw_spi();
   if (request.spi == state.offer) {
-    if (taken.size() == kAssociationsPerChannel) {
+    if (taken.size() == kMaxAssociationsPerChannel) {
       observer_(*taken.front(), false);
       taken.erase(taken.begin());
     }
@@ -77,7 +71,8 @@ void Inbound::advance(Time now) {
     return;
   }
   auto next = states_.lower_bound(next_to_tidy_);
-  for (size_t count = 0; count < kChannelsPerTurn && tidying(); ++count, ++next, --left_to_tidy_) {
+  for (size_t count = 0; count < kMaxChannelsPerTurn && tidying();
+       ++count, ++next, --left_to_tidy_) {
     next = next != states_.end() ? next : states_.begin();
     std::erase_if(next->second.taken, [&](const auto& each) {
       const bool over = each->expires <= now || !keyring_.may_protect(each->channel.from);

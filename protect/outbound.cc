@@ -1,13 +1,12 @@
 #include "protect/outbound.h"
 
+#include "protect/limits.h"
+
 namespace shinar::protect {
 namespace {
 
 constexpr Duration kKeepAlive = 5s;
 constexpr Duration kFirstRepeat = 50ms;
-constexpr Rate kReviews{100ms, 4};
-// A router on the way that holds the key can then always tell the whole sequence number.
-constexpr uint64_t kPacketsPerKey = uint64_t{1} << 31;
 
 }  // namespace
 
@@ -21,7 +20,7 @@ Association* Outbound::find(const Channel& channel, Time now) {
 void Outbound::review(const std::optional<RouterId>& router, Time now) {
   auto next = router ? states_.lower_bound({keyring_.locators.self, *router}) : states_.begin();
   for (; next != states_.end() && (!router || next->first.to == *router); ++next) {
-    if (State& state = next->second; !router || state.reviews.take(kReviews, now)) {
+    if (State& state = next->second; !router || state.reviews.take(kMaxReviewsPerChannel, now)) {
       state.due = deadline_ = now;
     }
   }
@@ -57,7 +56,7 @@ void Outbound::ask(const Channel& channel, State& state, Time now) {
   }
   const Association* current = state.current.get();
   const bool good =
-      current != nullptr && !state.lost && current->sequence < kPacketsPerKey &&
+      current != nullptr && !state.lost && current->sequence < kMaxPacketsPerKey &&
       equal_in_constant_time(current->secret, Association::secret_of(channel, current->spi, *root));
   if (!good && !state.attempt) {
     state.attempt = environment_.random();
@@ -133,7 +132,7 @@ void Outbound::advance(Time now) {
     at = at != states_.end() ? at : states_.begin();
     auto& [channel, state] = *at;
     const bool idle = state.last_used + kLifetime <= now;
-    if ((idle || state.due <= now) && served++ == kChannelsPerTurn) {
+    if ((idle || state.due <= now) && served++ == kMaxChannelsPerTurn) {
       next_to_serve_ = channel;
       deadline_ = now;
       return;

@@ -32,9 +32,6 @@ struct Domain {
   bool operator==(const Domain&) const = default;
 };
 
-// Routers of one domain whose locators are followed. Each costs timers and a place in reports.
-inline constexpr size_t kMaxReachableRouters = 8192;
-
 using NodeIds = SharedTable<RouterId, uint32_t>;  // those that `ioam-node` gives
 using FixedKeys = SharedTable<RouterId, KeyEntry>;
 using NumberedRouter = std::pair<uint32_t, RouterId>;  // its node id first

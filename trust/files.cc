@@ -8,11 +8,10 @@
 #include "base/file_descriptor.h"
 #include "base/text.h"
 #include "base/text_encoding.h"
+#include "trust/limits.h"
 
 namespace shinar::trust {
 namespace {
-
-constexpr off_t kMaxFile = 1 << 20;
 
 // A short write sets no errno; the next one names the cause.
 bool write_all(const FileDescriptor& file, ByteView bytes) {
@@ -28,7 +27,7 @@ bool write_all(const FileDescriptor& file, ByteView bytes) {
 
 SecretText read_saved_text(const std::string& path) {
   const auto require_regular = [&](const struct stat& status) {
-    if (!S_ISREG(status.st_mode) || status.st_size > kMaxFile) {
+    if (!S_ISREG(status.st_mode) || status.st_size > kMaxTrustFileSize) {
       throw Error("{}: expected a regular file of at most 1 MiB", path);
     }
   };

@@ -1,6 +1,7 @@
 #include "trust/issuer.h"
 
 #include "crypto/aes.h"
+#include "trust/limits.h"
 
 namespace shinar::trust {
 namespace {

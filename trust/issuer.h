@@ -20,7 +20,6 @@ struct EpochKey {
 // it promised before its clock was set.
 class Issuer {
  public:
-  static constexpr size_t kMaxEpochs = 8;
   static constexpr Duration kDefaultLength = 24h;
   static constexpr Duration kShortestLength = 2s;
   // A timestamp of 48 bits counts the nanoseconds of no more.

@@ -1,5 +1,7 @@
 #include "trust/key_messages.h"
 
+#include "trust/limits.h"
+
 namespace shinar::trust {
 
 SecretBytes encode(const KeysMessage& message, Time now) {
@@ -23,7 +25,7 @@ std::optional<KeysMessage> decode_keys(ByteView body, Time now) {
   Reader reader(body);
   KeysMessage message{reader.u64()};
   const auto time = [&] { return now + 1ms * static_cast<int32_t>(reader.u32()); };
-  while (!reader.empty() && message.epochs.size() < Issuer::kMaxEpochs) {
+  while (!reader.empty() && message.epochs.size() < kMaxEpochs) {
     EpochKey& each = message.epochs.emplace_back(
         EpochKey{reader.u32(), {reader.u32(), reader.u32()}, time(), time(), time()});
     reader.read(each.key);

@@ -23,8 +23,6 @@ enum class MessageType : uint8_t {
 struct Frame {
   static constexpr uint8_t kVersion = 1;
   static constexpr size_t kHeaderSize = 6;
-  static constexpr size_t kMaxRequestSize = 1024;
-  static constexpr size_t kMaxAnswerSize = 256 << 10;
 };
 
 struct KeysMessage {

@@ -4,11 +4,10 @@
 #include <openssl/ssl.h>
 
 #include "base/error.h"
+#include "trust/limits.h"
 
 namespace shinar::trust {
 namespace {
-
-constexpr long kMaxCertificateChain = 4096;
 
 std::string explain(const SSL* connection, int kind, int error) {
   if (const long verdict = SSL_get_verify_result(connection); verdict != X509_V_OK) {
@@ -42,7 +41,7 @@ TlsContext::TlsContext(const Identity& identity)
   }
   SSL_CTX_set_verify(context, SSL_VERIFY_PEER | SSL_VERIFY_FAIL_IF_NO_PEER_CERT, nullptr);
   SSL_CTX_set_verify_depth(context, 0);
-  SSL_CTX_set_max_cert_list(context, kMaxCertificateChain);
+  SSL_CTX_set_max_cert_list(context, kMaxCertificateChainSize);
   X509_VERIFY_PARAM_set_flags(SSL_CTX_get0_param(context), X509_V_FLAG_NO_CHECK_TIME);
   SSL_CTX_set_num_tickets(context, 0);
   SSL_CTX_set_session_cache_mode(context, SSL_SESS_CACHE_OFF);

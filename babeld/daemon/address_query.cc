@@ -1,12 +1,8 @@
 #include "babeld/daemon/address_query.h"
 
+#include "babeld/daemon/limits.h"
+
 namespace shinar {
-namespace {
-
-constexpr Rate kAddressQueries{100ms, 16};
-constexpr size_t kAddressesExamined = 256;
-
-}  // namespace
 
 AddressQuery::AddressQuery(EventLoop& loop, Router& router, const kernel::Monitor& monitor)
     : router_(router),
@@ -30,7 +26,7 @@ std::optional<Address> AddressQuery::announced_address() const {
       if (slot != kNoSlot && table[slot].origins != kNoSlot) {
         return each.address;
       }
-      if (++examined == kAddressesExamined) {
+      if (++examined == kMaxAddressesExamined) {
         return std::nullopt;
       }
     }
@@ -39,7 +35,7 @@ std::optional<Address> AddressQuery::announced_address() const {
 }
 
 void AddressQuery::send(uint32_t ifindex) {
-  if (!echoes_.take(kAddressQueries, monotonic_now())) {
+  if (!echoes_.take(kMaxAddressQueries, monotonic_now())) {
     return;
   }
   if (const auto source = announced_address()) {

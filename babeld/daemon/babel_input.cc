@@ -6,14 +6,12 @@
 #include <netinet/ip6.h>
 #include <sys/socket.h>
 
+#include "babeld/daemon/limits.h"
 #include "base/error.h"
 
 namespace shinar {
 namespace {
 
-constexpr size_t kMaxApart = 64;
-// A shorter backlog is soon worked off, and may be just a neighbour's table in a small queue.
-constexpr uint32_t kMaxKeptBacklog = 4 << 20;
 constexpr Duration kCalm = 10s;
 constexpr sock_filter kKeepPacket{BPF_RET | BPF_K, 0, 0, UINT32_MAX};
 constexpr sock_filter kDropPacket{BPF_RET | BPF_K, 0, 0, 0};
@@ -81,7 +79,7 @@ void BabelInput::read_shared() {
       },
       TimeSlice());
   const auto most = std::ranges::max_element(queued, {}, [](auto& each) { return each.second; });
-  if (most != queued.end() && !apart_.contains(most->first) && apart_.size() < kMaxApart) {
+  if (most != queued.end() && !apart_.contains(most->first) && apart_.size() < kMaxOwnQueues) {
     set_apart(most->first);
   }
 }

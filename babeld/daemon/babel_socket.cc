@@ -4,6 +4,7 @@
 
 #include "base/error.h"
 #include "conf/configuration.h"
+#include "conf/limits.h"
 #include "kernel/io/event_loop.h"
 #include "kernel/netlink/socket.h"
 

@@ -2,12 +2,12 @@
 
 #include <linux/rtnetlink.h>
 
+#include "babeld/daemon/limits.h"
 #include "base/error.h"
 
 namespace shinar {
 namespace {
 
-constexpr Rate kFamilySearches{30s, 1};
 // Some drivers wait for their firmware while they list stations. They get a twentieth of our time.
 constexpr int kStationRestFactor = 20;
 constexpr Duration kStationCredit = 500ms;
@@ -51,7 +51,7 @@ std::optional<uint32_t> KernelSensors::sent_packets(uint32_t ifindex) {
 
 // Most routers have no radio, and its driver may be loaded after we start.
 bool KernelSensors::has_wifi(Time now) {
-  if (wifi_ || !family_searches_.take(kFamilySearches, now)) {
+  if (wifi_ || !family_searches_.take(kMaxNl80211Searches, now)) {
     return wifi_.has_value();
   }
   try {

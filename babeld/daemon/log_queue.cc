@@ -3,12 +3,14 @@
 #include <algorithm>
 #include <utility>
 
+#include "babeld/daemon/limits.h"
+
 namespace shinar {
 
 void LogQueue::add(std::string text, uint64_t lines, Time now) {
   flush(now);
   // A gap lasts until the queue has drained, so that one notice in the right place covers it.
-  if (!empty() && (unreported_ > 0 || bytes_ + text.size() > kMaxBytes)) {
+  if (!empty() && (unreported_ > 0 || bytes_ + text.size() > kMaxLogQueueBytes)) {
     dropped_ += lines;
     unreported_ += lines;
     return;

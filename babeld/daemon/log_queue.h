@@ -13,7 +13,6 @@ namespace shinar {
 // order, and each gap is marked with the number of lines that are missing.
 class LogQueue {
  public:
-  static constexpr size_t kMaxBytes = 256 << 10;
   // Returns how many bytes the reader took at once, perhaps 0, or nothing if they are lost.
   using Transmit = std::function<std::optional<size_t>(std::string_view)>;
   // Makes the line that marks a gap.

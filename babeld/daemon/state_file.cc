@@ -4,6 +4,7 @@
 #include <sys/file.h>
 #include <sys/stat.h>
 
+#include "babeld/daemon/limits.h"
 #include "babeld/protocol/limits.h"
 #include "base/error.h"
 #include "base/text.h"
@@ -17,12 +18,11 @@ constexpr std::string_view kHandoverHeader = "shinar-restart 2";
 // Written only where there are any, so that other routers can still go back a version.
 constexpr std::string_view kHeaderWithUplinks = "shinar-restart 3";
 constexpr std::string_view kHeaderWithoutDistances = "shinar-restart 1";
-constexpr size_t kMaxFile = 2 << 20;
 
 std::string contents(const FileDescriptor& file) {
   std::string text;
   std::array<char, 1024> chunk{};
-  while (file && text.size() < kMaxFile) {
+  while (file && text.size() < kMaxStateFileSize) {
     const ssize_t count =
         pread(file.get(), chunk.data(), chunk.size(), static_cast<off_t>(text.size()));
     if (count <= 0) {
@@ -114,7 +114,7 @@ std::string format_handover(const Handover& handover) {
   }
   constexpr size_t kMaxLineSize = 160;
   for (const Handover::Distance& each : handover.distances) {
-    if (text.size() + kMaxLineSize > kMaxFile) {
+    if (text.size() + kMaxLineSize > kMaxStateFileSize) {
       break;
     }
     text += fmt::format("distance {} {} {} {} {}\n", each.key.destination.text(),

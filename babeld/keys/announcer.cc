@@ -1,5 +1,6 @@
 #include "babeld/keys/announcer.h"
 
+#include "babeld/keys/limits.h"
 #include "base/time_slice.h"
 #include "policy/endorsement.h"
 #include "policy/language/evaluation.h"
@@ -8,7 +9,6 @@
 namespace shinar {
 namespace {
 
-constexpr Rate kSignings{500ms, 8};
 constexpr Duration kAfterCostChange = 30s;
 constexpr uint16_t kUnnamedInterface = UINT16_MAX;
 
@@ -114,8 +114,7 @@ void Announcer::read_endorsement() {
     text = path.empty() ? "" : text_of(trust::read_file(path, policy::Endorsement::kFileFormat));
     if (!path.empty() && text != statement_.endorsement) {
       const auto word = policy::Endorsement::open(text, keys_.settings.identity->authority);
-      if (text.size() > policy::Endorsement::kMaxSize || !word ||
-          word->router != statement_.router) {
+      if (text.size() > policy::kMaxEndorsementSize || !word || word->router != statement_.router) {
         throw Error("{}: no member of the domain has signed it for this router", path);
       }
     }
@@ -228,7 +227,7 @@ Time Announcer::advance(const Moment& now) {
   news_ |= age < 0s || age >= settings_.lifetime / 2 ||
            (age >= kAfterCostChange &&
             !std::ranges::equal(statement_.links, announced_links_, close_in_cost));
-  if (news_ && signings_.take(kSignings, now.steady)) {
+  if (news_ && signings_.take(kMaxStatementSignings, now.steady)) {
     news_ = false;
     announced_links_ = statement_.links;
     note_promises(now.steady);
@@ -239,7 +238,7 @@ Time Announcer::advance(const Moment& now) {
     router_.redistribution().announce_digest(Prefix::host(Address(address)), now.steady);
     return now.steady;
   }
-  return news_ ? signings_.next_allowed(kSignings) : kNever;
+  return news_ ? signings_.next_allowed(kMaxStatementSignings) : kNever;
 }
 
 }  // namespace shinar

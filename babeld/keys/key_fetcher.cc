@@ -1,5 +1,6 @@
 #include "babeld/keys/key_fetcher.h"
 
+#include "babeld/keys/limits.h"
 #include "base/error.h"
 #include "crypto/random.h"
 #include "trust/mceliece.h"
@@ -9,8 +10,6 @@ namespace {
 
 using trust::MessageType;
 
-constexpr Rate kStarts{20ms, 16};
-constexpr Rate kDemands{1s, 3};
 constexpr Duration kMaxRetryPause = 5min;
 constexpr Duration kAfterRefusal = 30s;
 
@@ -66,8 +65,8 @@ void KeyFetcher::want(const RouterId& router, trust::Keyring::Need need) {
   source.wants_seed |= need == trust::Keyring::Need::seed && trust::built_with_mceliece();
   if (!source.urgent && (need == trust::Keyring::Need::keys || source.wants_seed)) {
     source.urgent = true;
-    source.due =
-        std::min(source.due, std::max(source.demands.next_allowed(kDemands), source.quiet_until));
+    source.due = std::min(source.due, std::max(source.demands.next_allowed(kMaxKeyDemandsPerRouter),
+                                               source.quiet_until));
     next_due_ = std::min(next_due_, source.due);
   }
 }
@@ -83,7 +82,7 @@ void KeyFetcher::fail(const RouterId& router, Source& source, const std::string&
 }
 
 void KeyFetcher::start(const RouterId& router, Source& source, Time now) {
-  source.demands.take(kDemands, now);
+  source.demands.take(kMaxKeyDemandsPerRouter, now);
   source.due = kNever;
   try {
     auto session = parts_.call(router, std::bind_front(&KeyFetcher::hear, this));
@@ -174,13 +173,14 @@ void KeyFetcher::start_those_due(Time now) {
       if (source.urgent != urgent || sessions_.contains(router) || !wanted(router)) {
         continue;
       }
-      if (sessions_.size() == kMaxConnections) {
+      if (sessions_.size() == kMaxKeyFetches) {
         return;  // until one ends
       }
-      if (source.due <= now && starts_.take(kStarts, now)) {
+      if (source.due <= now && starts_.take(kMaxKeyFetchStarts, now)) {
         start(router, source, now);
       }
-      next_due_ = std::min(next_due_, std::max(source.due, starts_.next_allowed(kStarts)));
+      next_due_ =
+          std::min(next_due_, std::max(source.due, starts_.next_allowed(kMaxKeyFetchStarts)));
     }
   }
 }

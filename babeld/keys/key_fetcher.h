@@ -8,8 +8,6 @@ namespace shinar {
 // Keeps our key towards every router that we can reach, and agrees on ratchets' seeds on demand.
 class KeyFetcher {
  public:
-  static constexpr size_t kMaxConnections = 16;
-
   struct Source {
     Time due{};
     Time quiet_until{};  // not even demand brings it forward before then

@@ -2,16 +2,13 @@
 
 #include <netinet/in.h>
 
+#include "babeld/keys/limits.h"
 #include "crypto/random.h"
 
 namespace shinar {
 namespace {
 
 using trust::MessageType;
-
-constexpr Rate kHandshakes{10ms, 32};
-// The one in use, and the one before it for packets on their way.
-constexpr size_t kSeedsPerRouter = 2;
 
 }  // namespace
 
@@ -25,11 +22,11 @@ KeyServer::KeyServer(KeyParts& parts, Worker& worker)
 // Those that have shown no certificate cannot keep the others out.
 bool KeyServer::make_room() {
   const auto stranger = std::ranges::find(sessions_, false, &TlsSession::heard);
-  if (sessions_.size() == kMaxConnections && stranger != sessions_.end()) {
+  if (sessions_.size() == kMaxKeyServerConnections && stranger != sessions_.end()) {
     sessions_.erase(stranger);
     ++refused_;
   }
-  return sessions_.size() < kMaxConnections;
+  return sessions_.size() < kMaxKeyServerConnections;
 }
 
 void KeyServer::admit(FileDescriptor socket, const sockaddr_storage& peer) {
@@ -37,8 +34,9 @@ void KeyServer::admit(FileDescriptor socket, const sockaddr_storage& peer) {
   const auto router =
       parts_.keyring.locators.domain.router_at(Address(Family::ipv6, from.sin6_addr.s6_addr));
   if (!router || parts_.keyring.revoked.contains(*router) ||
-      std::ranges::count(sessions_, *router, &TlsSession::peer) == kMaxPerRouter ||
-      !handshakes_.take(kHandshakes, monotonic_now()) || !make_room()) {
+      std::ranges::count(sessions_, *router, &TlsSession::peer) ==
+          kMaxKeyServerConnectionsPerRouter ||
+      !handshakes_.take(kMaxKeyServerHandshakes, monotonic_now()) || !make_room()) {
     ++refused_;
     return;
   }
@@ -92,7 +90,7 @@ void KeyServer::take_seed(TlsSession& session, ByteView body) {
       auto& receivers = parts_.keyring.peers.edit(from.peer).receivers;
       receivers.insert(receivers.begin(), std::make_shared<trust::RatchetReceiver>(
                                               trust::RatchetSeed{Reader(id).u32(), every, *seed}));
-      receivers.resize(std::min(receivers.size(), kSeedsPerRouter));
+      receivers.resize(std::min(receivers.size(), kMaxRatchetSeedsPerRouter));
       parts_.keyring.note_change();
       from.send(MessageType::seed_id, id);
     };

@@ -9,9 +9,6 @@ namespace shinar {
 // Gives each router of the domain its own key towards us, and takes its ratchet's seed.
 class KeyServer {
  public:
-  static constexpr size_t kMaxConnections = 32;
-  static constexpr ptrdiff_t kMaxPerRouter = 2;
-
   // Throws if the port is taken.
   KeyServer(KeyParts& parts, Worker& worker);
 

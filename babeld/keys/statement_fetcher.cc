@@ -1,14 +1,12 @@
 #include "babeld/keys/statement_fetcher.h"
 
+#include "babeld/keys/limits.h"
 #include "base/error.h"
 #include "base/time_slice.h"
 
 namespace shinar {
 namespace {
 
-constexpr size_t kMaxFetches = 16;
-constexpr size_t kMaxDigests = 65536;
-constexpr Rate kFetchesPerRouter{500ms, 8};
 constexpr Duration kMaxRefetchPause = 1min;
 
 }  // namespace
@@ -33,7 +31,7 @@ void StatementFetcher::follow(Slot slot, const RouterId* origin, const Address& 
     }
     heard_.erase(known);
   }
-  if (origin == nullptr || heard_.size() == kMaxDigests) {
+  if (origin == nullptr || heard_.size() == kMaxStatementDigests) {
     return;
   }
   heard_[slot] = {*origin, digest};
@@ -125,11 +123,11 @@ Time StatementFetcher::start_if_due(const RouterId& router, Time now) {
     return kNever;
   }
   Source& source = sources_.at(router);
-  if (source.due <= now && source.starts.take(kFetchesPerRouter, now)) {
+  if (source.due <= now && source.starts.take(kMaxStatementFetchesPerRouter, now)) {
     start(router, source, now);
   }
   if (!source.session) {
-    return std::max(source.due, source.starts.next_allowed(kFetchesPerRouter));
+    return std::max(source.due, source.starts.next_allowed(kMaxStatementFetchesPerRouter));
   }
   waiting_.erase(router);
   running_.insert(router);
@@ -142,7 +140,7 @@ Time StatementFetcher::start_those_due(Time now) {
   const TimeSlice slice;
   auto next = waiting_.lower_bound(round_.next);
   for (size_t count = 1;; ++count) {
-    const size_t most = round_.members ? kMaxFetches : kMaxFetches / 2;
+    const size_t most = round_.members ? kMaxStatementFetches : kMaxStatementFetches / 2;
     if (next == waiting_.end() || running_.size() >= most) {
       if (!std::exchange(round_.members, false)) {
         return std::exchange(round_, Round()).deadline;

@@ -3,8 +3,10 @@
 #include <netinet/in.h>
 #include <netinet/tcp.h>
 
+#include "babeld/keys/limits.h"
 #include "base/error.h"
 #include "kernel/io/socket_address.h"
+#include "trust/limits.h"
 
 namespace shinar {
 namespace {
@@ -14,7 +16,6 @@ using trust::Frame;
 constexpr Duration kTimeToFirstMessage = 5s;
 // A small router takes its time over a McEliece key.
 constexpr Duration kMaxLifetime = 2min;
-constexpr int kMaxMessages = 4;
 constexpr int kBacklog = 64;
 
 FileDescriptor bound_socket(const Address& own, uint16_t port) {
@@ -57,7 +58,7 @@ TlsSession::TlsSession(EventLoop& loop, FileDescriptor socket, const trust::TlsC
     : peer(with),
       socket_(std::move(socket)),
       stream_(tls, socket_.get(), side, with),
-      largest_body_(side == Side::server ? Frame::kMaxRequestSize : Frame::kMaxAnswerSize),
+      largest_body_(side == Side::server ? trust::kMaxKeyRequestSize : trust::kMaxKeyAnswerSize),
       handler_(std::move(handler)),
       watcher_(loop, socket_.get(), [this] { serve(); }) {}
 
@@ -97,7 +98,7 @@ bool TlsSession::receive_more() {
   const auto type = static_cast<trust::MessageType>(header.u8());
   const size_t body = header.u32();
   if (header.ok() &&
-      (version != Frame::kVersion || body > largest_body_ || messages_ == kMaxMessages)) {
+      (version != Frame::kVersion || body > largest_body_ || messages_ == kMaxMessagesPerSession)) {
     end("it sends what we do not understand");
     return false;
   }

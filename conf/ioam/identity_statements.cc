@@ -1,13 +1,9 @@
 #include "conf/ioam/identity_statements.h"
 
+#include "conf/limits.h"
 #include "trust/files.h"
 
 namespace shinar::conf {
-namespace {
-
-constexpr size_t kMaxRevoked = 65536;
-
-}  // namespace
 
 void parse_identity(Configuration& configuration, Words& words) {
   constexpr std::array<std::string_view, 3> kFields{"port", "epoch", "ratchet-every"};
@@ -36,8 +32,8 @@ void parse_identity(Configuration& configuration, Words& words) {
 
 void parse_revoke(Configuration& configuration, Words& words) {
   configuration.ioam.revoked.put(words.router_id());
-  if (configuration.ioam.revoked.size() > kMaxRevoked) {
-    words.fail("expected at most {} revoked routers", kMaxRevoked);
+  if (configuration.ioam.revoked.size() > kMaxRevokedRouters) {
+    words.fail("expected at most {} revoked routers", kMaxRevokedRouters);
   }
 }
 

@@ -47,7 +47,7 @@ void require_room(const PolicySettings& settings, const trust::Identity& identit
   policy::Statement largest{.links = std::vector<policy::Link>(policy::kMaxLinks),
                             .setup = settings.setup,
                             .offers = std::vector<policy::Offer>(settings.offers.size()),
-                            .endorsement = std::string(policy::Endorsement::kMaxSize, ' ')};
+                            .endorsement = std::string(policy::kMaxEndorsementSize, ' ')};
   for (const OfferRule& offer : settings.offers) {
     largest.meanings[offer.index] = offer.id;
     if (!offer.id.registered) {

@@ -3,14 +3,13 @@
 #include "conf/filter_rule.h"
 #include "conf/interface_name.h"
 #include "conf/ioam/protection_statements.h"
+#include "conf/limits.h"
 #include "conf/text_file.h"
 #include "trust/files.h"
 
 namespace shinar::conf {
 namespace {
 
-constexpr size_t kMaxSteerRules = 64;
-constexpr size_t kMaxVerifiers = 64;
 constexpr std::array<std::string_view, 5> kAttributeKinds{"manufacturer", "operator",
                                                           "jurisdiction", "software", "swid"};
 

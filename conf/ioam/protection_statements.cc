@@ -3,6 +3,7 @@
 #include "base/text.h"
 #include "conf/filter_rule.h"
 #include "conf/key_statement.h"
+#include "conf/limits.h"
 
 namespace shinar::conf {
 namespace {
@@ -13,7 +14,6 @@ constexpr Names kKeyTypes{"as-host", "host-host"};
 constexpr Names kDirections{"sender", "receiver"};
 constexpr Names kExportFormats{"json", "ipfix"};
 constexpr size_t kShortestSoundKey = 16;
-constexpr size_t kMaxPairKeys = 65536;
 
 ProtectRule read_protect_rule(Configuration& configuration, Words& words) {
   constexpr std::array<std::string_view, 7> kOwnWords{

@@ -6,8 +6,6 @@
 
 namespace shinar::conf {
 
-inline constexpr size_t kMaxProtectRules = 64;
-
 // A rule that must hold with no daemon cannot ask about routes.
 void require_packet_selectors(const FilterRule& rule, bool at_egress, Words& words);
 

@@ -4,12 +4,11 @@
 #include "conf/filter_rule.h"
 #include "conf/ioam/protection_statements.h"
 #include "conf/key_statement.h"
+#include "conf/limits.h"
 #include "trust/mceliece.h"
 
 namespace shinar::conf {
 namespace {
-
-constexpr size_t kMaxRouters = 65536;
 
 uint32_t parse_fields(Words& words) {
   std::array<std::string_view, ioam::kTraceFields.size()> names;
@@ -128,8 +127,8 @@ void parse_ioam_key(Configuration& configuration, Words& words) {
       parse_key_fields(configuration, words, "router", [&] { router = words.router_id(); },
                        {MacAlgorithm::hmac_sha256, MacAlgorithm::aes_cmac});
   configuration.ioam.keys.put(router, std::move(entry));
-  if (configuration.ioam.keys.size() > kMaxRouters) {
-    words.fail("expected keys for at most {} routers", kMaxRouters);
+  if (configuration.ioam.keys.size() > kMaxConfiguredRouters) {
+    words.fail("expected keys for at most {} routers", kMaxConfiguredRouters);
   }
 }
 
@@ -137,8 +136,8 @@ void parse_ioam_node(Configuration& configuration, Words& words) {
   const RouterId router = router_field(words);
   words.keyword(std::array<std::string_view, 1>{"id"});
   configuration.ioam.node_ids.put({router, words.integer(0, 0xfffffe)});
-  if (configuration.ioam.node_ids.size() > kMaxRouters) {
-    words.fail("expected node ids for at most {} routers", kMaxRouters);
+  if (configuration.ioam.node_ids.size() > kMaxConfiguredRouters) {
+    words.fail("expected node ids for at most {} routers", kMaxConfiguredRouters);
   }
 }
 

@@ -6,8 +6,6 @@
 
 namespace shinar::conf {
 
-inline constexpr size_t kMaxTraceRules = 64;
-
 // Each reads what follows its keyword.
 void parse_ioam_domain(Configuration& configuration, Words& words);
 void parse_ioam_key(Configuration& configuration, Words& words);

@@ -1,5 +1,7 @@
 #include "ioam/sign/gmac_streams.h"
 
+#include "ioam/limits.h"
+
 namespace shinar::ioam {
 
 const GmacStreams::Stream* GmacStreams::admit(const Integrity& integrity, const Gmac::Nonce& nonce,
@@ -13,7 +15,7 @@ const GmacStreams::Stream* GmacStreams::admit(const Integrity& integrity, const 
   if (known != streams_.end() && !known->second.used.too_old(counter)) {
     return known->second.used.accept(counter) ? &known->second : nullptr;
   }
-  if (known == streams_.end() && streams_.size() == kMaxStreams) {
+  if (known == streams_.end() && streams_.size() == kMaxGmacStreams) {
     streams_.clear();
   }
   std::array<uint8_t, 8> salt{};

@@ -13,8 +13,6 @@ namespace shinar::ioam {
 // whenever the router cannot tell whether it has seen a nonce, after a restart too, it changes key.
 class GmacStreams {
  public:
-  static constexpr size_t kMaxStreams = 1024;
-
   struct Stream {
     std::array<uint8_t, 8> salt;
     Gmac key;

@@ -14,8 +14,6 @@ namespace shinar::ioam {
 // Loss, reordering and delay from each ingress, by its Edge-to-Edge options.
 class FlowTable {
  public:
-  static constexpr size_t kMaxFlows = 1024;
-
   void add(const RouterId& ingress, Assurance assurance, const EdgeToEdge& option,
            const Moment& arrived);
   // They have the fields of a path.

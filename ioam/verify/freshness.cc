@@ -2,12 +2,12 @@
 
 #include <utility>
 
+#include "ioam/limits.h"
+
 namespace shinar::ioam {
 namespace {
 
-constexpr Rate kChallenges{200ms, 2};
 constexpr Duration kChallengeLifetime = 5s;
-constexpr size_t kRetiredIndices = 16;
 // A packet that was sent just before we started may simply have been on its way.
 constexpr Duration kPlausibleFlight = 100ms;
 // A router that cannot keep up lets packets pass unsigned, and they overtake those in its queue.
@@ -29,13 +29,13 @@ void Freshness::challenge(const RouterId& ingress, Session& session, Time now) {
     session.nonces.clear();
     session.asking_until = now + kChallengeLifetime;
   }
-  if (session.challenges.take(kChallenges, now)) {
+  if (session.challenges.take(kMaxChallengesPerIngress, now)) {
     const uint64_t nonce = environment_.random();
     session.nonces[nonce] = now;
     environment_.send(control_packet(locators_.locator, locators_.domain.locator(ingress),
                                      {.type = ControlType::challenge, .nonce = nonce}));
   }
-  deadline_ = std::min(deadline_, now + kChallenges.spacing);
+  deadline_ = std::min(deadline_, now + kMaxChallengesPerIngress.spacing);
 }
 
 void Freshness::expect(const RouterId& ingress, uint64_t index, Time now) {
@@ -85,7 +85,7 @@ void Freshness::confirm(Session& session, const Record& proof) {
   if (session.index != stamp.index) {
     if (session.index) {
       session.retired.insert(session.retired.begin(), *session.index);
-      session.retired.resize(std::min(session.retired.size(), kRetiredIndices));
+      session.retired.resize(std::min(session.retired.size(), kMaxRetiredIndices));
     }
     session.earlier.lost = session.lost();
     session.index = stamp.index;
@@ -120,7 +120,7 @@ void Freshness::check(Record& record, Time now) {
     settle(session, record);
   } else {
     challenge(record.ingress, session, now);
-    if (waiting_ < kMaxWaiting) {
+    if (waiting_ < kMaxWaitingTraces) {
       ++waiting_;
       session.waiting.push_back(record);
     } else {

@@ -16,7 +16,6 @@ namespace shinar::ioam {
 class Freshness {
  public:
   static constexpr size_t kWindow = 4096;
-  static constexpr size_t kMaxWaiting = 4096;
   using Outcome = std::function<void(const Record&)>;
 
   Freshness(const trust::LocatorTable& locators, const Environment& environment, Outcome outcome,

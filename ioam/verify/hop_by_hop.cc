@@ -1,4 +1,5 @@
 // The methods that the verifier checks one packet at a time.
+#include "ioam/limits.h"
 #include "ioam/sign/hop_message.h"
 #include "ioam/verify/verifier.h"
 

@@ -1,5 +1,6 @@
 #include "ioam/verify/path_table.h"
 
+#include "ioam/limits.h"
 #include "ioam/wire/describe.h"
 
 namespace shinar::ioam {

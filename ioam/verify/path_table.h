@@ -13,8 +13,6 @@ std::vector<JsonObject> describe_hops(const Trace& trace, const trust::LocatorTa
 // Statistics for each path by which traces have come.
 class PathTable {
  public:
-  static constexpr size_t kMaxPaths = 1024;
-
   explicit PathTable(const trust::LocatorTable& locators) : locators_(locators) {}
 
   void add(const Record& record);

@@ -18,7 +18,6 @@ class Verifier {
 
  private:
   static constexpr size_t kSideBySide = 64;
-  static constexpr size_t kMaxGmacKeys = 1024;
   struct Chain {
     Evidence* evidence;
     uint32_t waiting;  // the hops that are still to come, as in `signers`

@@ -9,6 +9,7 @@
 
 #include "base/error.h"
 #include "base/file_descriptor.h"
+#include "kernel/limits.h"
 
 namespace shinar {
 namespace {
@@ -88,7 +89,7 @@ void Worker::await_abandoned_jobs() {
 
 bool Worker::add(Job job) {
   const std::lock_guard lock(shared_->mutex);
-  if (shared_->jobs.size() == kMaxJobs) {
+  if (shared_->jobs.size() == kernel::kMaxWorkerJobs) {
     return false;
   }
   if (!thread_.joinable()) {

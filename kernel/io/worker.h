@@ -11,7 +11,6 @@ namespace shinar {
 // Runs slow jobs away from the loop, one at a time. The thread starts with the first job.
 class Worker {
  public:
-  static constexpr size_t kMaxJobs = 64;
   // What a job returns runs on the loop.
   using Sequel = std::function<void()>;
   using Job = std::function<Sequel()>;

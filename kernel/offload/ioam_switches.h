@@ -8,6 +8,7 @@
 #include <string>
 
 #include "base/file_descriptor.h"
+#include "kernel/limits.h"
 
 namespace shinar::kernel {
 
@@ -20,7 +21,7 @@ class IoamSwitches {
     if (interface.empty()) {
       return false;
     }
-    if (!switches_.contains(interface) && switches_.size() >= kMaxOpenFiles) {
+    if (!switches_.contains(interface) && switches_.size() >= kMaxOpenIoamSwitches) {
       switches_.clear();
     }
     Switch& known = switches_[interface];
@@ -40,8 +41,6 @@ class IoamSwitches {
   void forget() { ++round_; }
 
  private:
-  static constexpr size_t kMaxOpenFiles = 64;
-
   struct Switch {
     FileDescriptor file;
     bool on = false;

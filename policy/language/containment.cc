@@ -3,6 +3,7 @@
 
 #include "base/error.h"
 #include "policy/language/facts.h"
+#include "policy/limits.h"
 
 namespace shinar::policy {
 namespace {
@@ -70,14 +71,13 @@ class Tableau {
 
  private:
   using Kind = Formula::Kind;
-  static constexpr uint8_t kMaxWitnesses = 24;
 
   // Takes apart all that needs no choice.
   Truth settle(Branch& branch) {
     while (!branch.goals.empty()) {
       const Goal goal = branch.goals.back();
       branch.goals.pop_back();
-      if (++work_ > kContainmentWork || branch.components > kMaxWitnesses) {
+      if (++work_ > kMaxContainmentSteps || branch.components > kMaxWitnesses) {
         return Truth::unknown;
       }
       if (!expand(goal, branch)) {
@@ -161,7 +161,7 @@ Truth ContainmentCache::implies(const std::string& claim, const Policy& wish, At
   }
   budget -= std::min(budget, work);
   bytes_ += question.size();
-  if (bytes_ > kMaxBytes) {
+  if (bytes_ > kMaxContainmentCacheBytes) {
     *this = {};
   }
   return answers_[question] = truth;

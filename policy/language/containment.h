@@ -3,10 +3,9 @@
 #include <map>
 
 #include "policy/language/evaluation.h"
+#include "policy/limits.h"
 
 namespace shinar::policy {
-
-inline constexpr size_t kContainmentWork = 200'000;
 
 // A router counts any endorsement when it makes an offer, and we only those of our verifiers.
 struct Attested {
@@ -15,7 +14,8 @@ struct Attested {
 };
 
 // Whether every router that satisfies `narrow` satisfies `wide` (FABRID 5.2), given whether it is
-// attested. It adds its effort to `work`, and says `unknown` once that exceeds kContainmentWork.
+// attested. It adds its effort to `work`, and says `unknown` once that exceeds
+// kMaxContainmentSteps.
 Truth contained(const Policy& narrow, const Policy& wide, Attested attested, size_t& work);
 
 class ContainmentCache {
@@ -25,8 +25,6 @@ class ContainmentCache {
   Truth implies(const std::string& claim, const Policy& wish, Attested attested, size_t& budget);
 
  private:
-  static constexpr size_t kMaxBytes = 1 << 20;
-
   std::map<std::string, Truth> answers_;
   size_t bytes_ = 0;
 };

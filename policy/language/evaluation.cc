@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "policy/limits.h"
+
 namespace shinar::policy {
 namespace {
 
@@ -10,7 +12,7 @@ class Evaluator {
   Evaluator(const Setup& setup, bool attested) : setup_(setup), attested_(attested) {}
 
   Truth of(const Formula& formula) {
-    if (++steps_ > kMaxSteps) {
+    if (++steps_ > kMaxEvaluationSteps) {
       return Truth::unknown;
     }
     switch (formula.kind) {
@@ -48,7 +50,6 @@ class Evaluator {
 
  private:
   using Kind = Formula::Kind;
-  static constexpr size_t kMaxSteps = 100'000;
 
   template <class Part>
   Truth fold(bool conjunction, size_t count, Part part) {

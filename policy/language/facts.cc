@@ -4,10 +4,10 @@
 #include <bitset>
 #include <map>
 
+#include "policy/limits.h"
+
 namespace shinar::policy {
 namespace {
-
-constexpr size_t kMaxTerms = 256;
 
 // "At most" between terms, kept transitive. Equal terms are at most each other.
 class Preorder {

@@ -9,9 +9,6 @@
 // The sorted first-order logic of FABRID 5 and appendix E, over the setup of one router.
 namespace shinar::policy {
 
-inline constexpr size_t kMaxPolicyLength = 4096;
-inline constexpr size_t kMaxNestedQuantifiers = 4;
-
 // From `component` on, a term belongs to a piece of software.
 enum class Sort : uint8_t {
   router,

@@ -4,11 +4,10 @@
 #include "base/text.h"
 #include "policy/language/formula.h"
 #include "policy/language/setup.h"
+#include "policy/limits.h"
 
 namespace shinar::policy {
 namespace {
-
-constexpr size_t kDeepestFormula = 32;
 
 class Parser {
  public:
@@ -78,8 +77,8 @@ class Parser {
     }
   }
   void descend() {
-    if (++depth_ > kDeepestFormula) {
-      fail(at_, fmt::format("expected at most {} levels of nesting", kDeepestFormula));
+    if (++depth_ > kMaxFormulaDepth) {
+      fail(at_, fmt::format("expected at most {} levels of nesting", kMaxFormulaDepth));
     }
   }
   Formula spanning(size_t begin, Formula formula) const {

@@ -4,6 +4,7 @@
 
 #include "base/error.h"
 #include "base/text.h"
+#include "policy/limits.h"
 
 namespace shinar::policy {
 namespace {

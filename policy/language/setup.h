@@ -6,9 +6,6 @@
 
 namespace shinar::policy {
 
-inline constexpr size_t kMaxComponents = 1024;
-inline constexpr size_t kMaxValueLength = 255;
-
 struct Component {
   std::string name;
   std::string version = "1.0.0";  // FABRID 5.1

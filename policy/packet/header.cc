@@ -1,5 +1,6 @@
 #include "policy/packet/header.h"
 
+#include "policy/limits.h"
 #include "policy/link_graph.h"
 
 namespace shinar::policy {

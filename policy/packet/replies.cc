@@ -1,11 +1,11 @@
 #include "policy/packet/replies.h"
 
+#include "policy/limits.h"
+
 namespace shinar::policy {
 namespace {
 
-constexpr Rate kErrorsPerIngress{100ms, 10};
 constexpr size_t kFullConfirmation = 800;  // with the longest path, it still fits any link
-constexpr size_t kMaxDrafts = 1024;
 
 }  // namespace
 
@@ -34,7 +34,7 @@ void Replies::send(Draft& draft) {
 
 void Replies::answer(const Hop::Item& item, Time now) {
   const Routed& packet = item.packet;
-  if (item.outcome >= Outcome::clock && errors_[packet.sender()].take(kErrorsPerIngress, now)) {
+  if (item.outcome >= Outcome::clock && errors_[packet.sender()].take(kMaxErrorsPerIngress, now)) {
     Draft error = draft(packet, item.outcome);
     Writer(error.body).bytes(packet.timestamp());
     send(error);
@@ -56,7 +56,7 @@ void Replies::answer(const Hop::Item& item, Time now) {
     out.bytes(packet.field(segment).last(kProofSize));
   }
   if (place->second.body.size() >= kFullConfirmation || packet.protocol() == kProbe ||
-      waiting_.size() > kMaxDrafts) {
+      waiting_.size() > kMaxConfirmationDrafts) {
     send(place->second);
     waiting_.erase(place);
   }

@@ -1,5 +1,7 @@
 #include "policy/packet/sender.h"
 
+#include "policy/limits.h"
+
 namespace shinar::policy {
 namespace {
 
@@ -72,7 +74,7 @@ std::optional<Routed> Sender::encapsulate(std::span<const Step> steps, const Inn
     awaited_.pop_front();
   }
   // Making room would forget each packet of a fast flow just before its reply.
-  if (awaited_.size() < (awaited.probe ? 2 : 1) * kMaxAwaited) {
+  if (awaited_.size() < (awaited.probe ? 2 : 1) * kMaxAwaitedPackets) {
     awaited_.push_back(awaited);
   }
   return packet;

@@ -2,6 +2,7 @@
 
 #include <deque>
 
+#include "policy/limits.h"
 #include "policy/link_graph.h"
 #include "policy/packet/replies.h"
 
@@ -35,8 +36,6 @@ class Sender {
   void forget_before(Time time);
 
  private:
-  static constexpr size_t kMaxAwaited = 8192;
-
   struct Awaited {
     uint64_t timestamp;
     uint64_t path_id;

@@ -70,7 +70,7 @@ class Judge {
       if (std::exchange(statement_, entry->second.digest) != entry->second.digest) {
         judgement_ = {};
       }
-      policy::WorkBudget budget(policy::WorkBudget::kOneTurn / 10);
+      policy::WorkBudget budget(policy::kMaxStepsPerTurn / 10);
       if (!database.judge(entry->second, *wish_, judgement_, budget)) {
         return true;
       }

@@ -3,6 +3,7 @@
 #include <sys/socket.h>
 
 #include "base/text.h"
+#include "conf/limits.h"
 
 namespace shinar {
 namespace {

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "babeld/control/limits.h"
 #include "babeld/control/local/client.h"
 #include "base/json.h"
 
@@ -28,7 +29,7 @@ class Followers {
   void publish(const std::string& line) const {
     for (const auto& each : followers_) {
       const auto follower = each.lock();
-      if (follower && follower->lines.size() >= kBacklog) {
+      if (follower && follower->lines.size() >= kMaxFollowerBacklog) {
         ++follower->dropped;
       } else if (follower) {
         follower->lines += line;
@@ -37,7 +38,6 @@ class Followers {
   }
 
  private:
-  static constexpr size_t kBacklog = 1 << 20;
   struct Follower {
     std::string lines;
     uint64_t dropped = 0;

@@ -5,6 +5,7 @@
 
 #include <array>
 
+#include "babeld/control/limits.h"
 #include "base/error.h"
 #include "base/file_descriptor.h"
 #include "base/text.h"
@@ -15,13 +16,12 @@ namespace shinar {
 namespace {
 
 constexpr int kReloadTimeoutSeconds = 60;
-constexpr size_t kMaxReloadReply = 65536;
 
 // The daemon closes the connection once it has answered all that a client sent.
 std::string read_reload_reply(const FileDescriptor& connection, const std::string& path) {
   std::string reply;
   std::array<char, 512> block{};
-  while (reply.size() <= kMaxReloadReply) {
+  while (reply.size() <= kMaxReloadReplySize) {
     const ssize_t count = read(connection.get(), block.data(), block.size());
     if (count == 0 || (count < 0 && errno == ECONNRESET)) {
       return reply;
@@ -34,7 +34,7 @@ std::string read_reload_reply(const FileDescriptor& connection, const std::strin
       throw Error("{}: cannot read: {}", path, error_text());
     }
   }
-  throw Error("{}: the answer is longer than {} bytes", path, kMaxReloadReply);
+  throw Error("{}: the answer is longer than {} bytes", path, kMaxReloadReplySize);
 }
 
 ReloadResult interpret_reload_reply(std::string_view reply, const std::string& path) {

@@ -5,14 +5,13 @@
 #include <sys/socket.h>
 #include <sys/stat.h>
 
+#include "babeld/control/limits.h"
 #include "kernel/io/acceptor.h"
 #include "kernel/io/socket_address.h"
 
 namespace shinar {
 namespace {
 
-constexpr size_t kMaxClients = 256;
-constexpr ptrdiff_t kMaxMonitors = 64;
 constexpr Duration kNoticeSpacing = 10ms;
 constexpr Duration kClientTimePerTurn = 10ms;
 // Idle clients must not take the descriptors that sysctls, reloads and key fetches need.
@@ -109,9 +108,9 @@ void LocalServer::use(Listeners listeners, const std::vector<conf::LocalEndpoint
 
 void LocalServer::admit(FileDescriptor socket, bool writable) {
   Log& log = router_.node().log;
-  if (clients_.size() >= kMaxClients) {
+  if (clients_.size() >= kMaxLocalClients) {
     ++refused_;
-    log.write(Level::warning, "socket", "client refused: there are already {}", kMaxClients);
+    log.write(Level::warning, "socket", "client refused: there are already {}", kMaxLocalClients);
   } else if (clients_.size() >= kClientsDespiteReserve && is_reserved(socket)) {
     ++refused_;
     log.write(Level::warning, "socket",

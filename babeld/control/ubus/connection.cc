@@ -2,6 +2,7 @@
 
 #include <sys/socket.h>
 
+#include "babeld/control/limits.h"
 #include "base/time_slice.h"
 #include "kernel/io/socket_address.h"
 
@@ -9,7 +10,6 @@ namespace shinar::ubus {
 namespace {
 
 constexpr std::string_view kBusPath = "/var/run/ubus/ubus.sock";
-constexpr size_t kMaxUnsentBytes = 16384;
 constexpr Duration kNotificationSpacing = 10ms;
 
 bool is_transient(int error) {
@@ -79,13 +79,13 @@ bool Connection::serve(Link& link, Time now) {
   const bool open = !std::exchange(link.ready, false) || !session.wants_input() || read_input(link);
   const TimeSlice slice;
   bool worked = false;
-  while (link.output.size() < kMaxUnsentBytes && session.step(link.output)) {
+  while (link.output.size() < kMaxUbusUnsentBytes && session.step(link.output)) {
     worked = true;
     if (slice.spent()) {
       break;
     }
   }
-  const bool held_back = link.output.size() >= kMaxUnsentBytes;
+  const bool held_back = link.output.size() >= kMaxUbusUnsentBytes;
   if (session.has_left()) {
     link_.reset();
     return true;

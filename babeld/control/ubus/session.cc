@@ -1,5 +1,6 @@
 #include "babeld/control/ubus/session.h"
 
+#include "babeld/control/limits.h"
 #include "base/text.h"
 
 namespace shinar::ubus {
@@ -48,7 +49,7 @@ bool Session::take_message(std::string& out) {
     return false;
   }
   const size_t size = Frame::kSize + frame->fields_size;
-  if (size > kMaxCallSize) {
+  if (size > kMaxUbusCallSize) {
     handle(frame->header, std::nullopt, out);
   } else if (size <= input_.size()) {
     handle(frame->header, parse_fields(bytes_of(input_).subspan(Frame::kSize, frame->fields_size)),
@@ -146,7 +147,7 @@ bool Session::continue_call(std::string& out) {
   if (reply.ready && !reply.ready()) {
     return false;
   }
-  if (reply.lines && reply.lines(message) && message.size() <= kMaxReplySize) {
+  if (reply.lines && reply.lines(message) && message.size() <= kMaxUbusReplySize) {
     return true;
   }
   constexpr std::string_view kFailed = "no ";
@@ -154,7 +155,7 @@ bool Session::continue_call(std::string& out) {
   if (status.starts_with(kFailed)) {
     send_error(call_->header, call_->outcome.status_on_failure,
                std::string_view(status).substr(kFailed.size()), out);
-  } else if (message.size() > kMaxReplySize) {
+  } else if (message.size() > kMaxUbusReplySize) {
     send_error(call_->header, Status::not_supported,
                "the reply is longer than the 1 MiB that ubus carries; use the local socket", out);
   } else {

@@ -1,15 +1,10 @@
 #pragma once
 
+#include "babeld/control/limits.h"
 #include "babeld/control/ubus/methods.h"
 #include "babeld/control/ubus/notifier.h"
 
 namespace shinar::ubus {
-
-// The longest message that is read. A longer call is refused as it streams past.
-inline constexpr size_t kMaxCallSize = 16384;
-// The bus hangs up on a message of over 1 MiB, and drops what would make a caller's queue longer
-// than that. The margin is for the status that follows a reply.
-inline constexpr size_t kMaxReplySize = (1 << 20) - 1024;
 
 // The dialogue with the bus over one connection, with no I/O: it registers the `babeld` object,
 // answers calls one at a time and in order, and notifies subscribers. No step takes long.
@@ -17,7 +12,7 @@ class Session {
  public:
   explicit Session(const Backend& backend) : backend_(backend) {}
 
-  bool wants_input() const { return input_.size() < kMaxCallSize; }
+  bool wants_input() const { return input_.size() < kMaxUbusCallSize; }
   void receive(std::string_view bytes) { input_ += bytes; }
   void note_changes(const SlotSet& destinations);
   // Appends only whole messages. Returns whether there may be more to do at once.

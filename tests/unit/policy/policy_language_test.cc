@@ -5,6 +5,7 @@
 
 #include "base/error.h"
 #include "policy/language/containment.h"
+#include "policy/limits.h"
 
 namespace shinar::policy {
 namespace {
@@ -130,7 +131,7 @@ TEST(PolicyLanguage, AnOfferThatRestsOnAVerifierWhomWeDoNotTrustProvesNothing) {
   const std::string offer = "attested(r) or manufacturer(r) = 9";
   const Policy wish("manufacturer(r) = 9");
   ContainmentCache cache;
-  size_t budget = kContainmentWork;
+  size_t budget = kMaxContainmentSteps;
   EXPECT_EQ(cache.implies(offer, wish, {.for_us = false, .by_its_own_word = true}, budget),
             Truth::no);
   EXPECT_EQ(cache.implies(offer, wish, {.for_us = false, .by_its_own_word = false}, budget),
@@ -154,7 +155,7 @@ TEST(PolicyLanguage, WhatIsUndecidedOrAbsurdProvesNothing) {
   const std::string endless = "(exists c: true) and forall c: exists d: version(d) > version(c)";
   EXPECT_EQ(containment(endless, "manufacturer(r) = 9"), Truth::unknown);
   ContainmentCache cache;
-  size_t budget = kContainmentWork;
+  size_t budget = kMaxContainmentSteps;
   const Policy wish("attested(r) and manufacturer(r) = 9");
   EXPECT_EQ(cache.implies("false", wish, {true}, budget), Truth::no);
   EXPECT_EQ(cache.implies(wish.text, wish, {false}, budget), Truth::no);

@@ -10,6 +10,7 @@
 #include "tests/sim/scripted_peer.h"
 #include "trust/files.h"
 #include "trust/key_messages.h"
+#include "trust/limits.h"
 #include "trust/mceliece.h"
 #include "trust/tls.h"
 
@@ -76,7 +77,7 @@ TEST(Issuer, NoSettingOfTheClockLeavesAnybodyWithoutAKey) {
       const auto same = std::ranges::find(others, chosen->id, &EpochKey::id);
       ASSERT_TRUE(same != others.end() && same->expires > now.steady + 4s) << second;
     }
-    ASSERT_LT(issuer.epochs().size(), Issuer::kMaxEpochs);
+    ASSERT_LT(issuer.epochs().size(), kMaxEpochs);
   }
   EXPECT_GE(used.size(), 55);
 }
@@ -180,7 +181,7 @@ TEST_F(Identities, TlsTakesOnlyTheRightCertificateFromEitherSide) {
 TEST(McEliece, OnlyTheOwnerOpensASeed) {
   ASSERT_TRUE(built_with_mceliece()) << "the tests need -DSHINAR_MCELIECE=ON";
   const McElieceKey key;
-  ASSERT_LE(key.public_key().size(), Frame::kMaxAnswerSize);
+  ASSERT_LE(key.public_key().size(), kMaxKeyAnswerSize);
   const auto sealed = seal_seed(key.public_key());
   ASSERT_TRUE(sealed);
   EXPECT_EQ(key.open(sealed->ciphertext), sealed->seed);

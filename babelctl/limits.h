@@ -1,0 +1,11 @@
+#pragma once
+
+#include <cstddef>
+
+// The limits of the commands. Those of the web server are in babelctl/web/limits.h.
+namespace shinar::ctl {
+
+// One line from the daemon.
+inline constexpr size_t kMaxAnswerLineSize = 16 << 20;
+
+}  // namespace shinar::ctl

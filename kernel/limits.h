@@ -1,0 +1,18 @@
+#pragma once
+
+#include <cstddef>
+
+#include "base/rate_limit.h"
+
+// The limits on the work and the descriptors that go to the kernel. docs/reference/limits.md says
+// what happens past them.
+namespace shinar::kernel {
+
+// Those that wait for the worker thread.
+inline constexpr size_t kMaxWorkerJobs = 64;
+// The `ioam6_enabled` sysctls whose files are kept open.
+inline constexpr size_t kMaxOpenIoamSwitches = 64;
+// For one sysctl. A program that insists on its own value must not keep both of us busy.
+inline constexpr Rate kMaxSysctlCorrections{10s, 5};
+
+}  // namespace shinar::kernel

@@ -1,0 +1,55 @@
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+
+#include "base/rate_limit.h"
+
+// The limits of policies, statements and steering. docs/reference/limits.md says what happens past
+// them.
+namespace shinar::policy {
+
+// The language.
+
+inline constexpr size_t kMaxPolicyLength = 4096;
+inline constexpr size_t kMaxFormulaDepth = 32;
+inline constexpr size_t kMaxNestedQuantifiers = 4;
+// Of an attribute, or of a literal in a formula.
+inline constexpr size_t kMaxValueLength = 255;
+inline constexpr size_t kMaxEvaluationSteps = 100'000;
+
+// Containment: whether one policy implies another.
+
+inline constexpr size_t kMaxContainmentSteps = 200'000;
+// For all the containments of one statement.
+inline constexpr size_t kMaxStepsPerStatement = 10 * kMaxContainmentSteps;
+// Pieces of software that one containment may suppose.
+inline constexpr uint8_t kMaxWitnesses = 24;
+inline constexpr size_t kMaxTerms = 256;
+inline constexpr size_t kMaxContainmentCacheBytes = 1 << 20;
+
+// Statements.
+
+inline constexpr size_t kMaxStatementSize = 256 << 10;
+inline constexpr size_t kMaxLinks = 1024;
+inline constexpr size_t kMaxComponents = 1024;
+inline constexpr size_t kMaxOffers = 4096;
+inline constexpr size_t kMaxEndorsementSize = 8192;
+// All that it has ever defined.
+inline constexpr size_t kMaxPolicyIdsPerRouter = 2 * kMaxOffers;
+inline constexpr size_t kMaxStatementDatabaseBytes = 16 << 20;
+
+// Steering.
+
+inline constexpr size_t kMaxHops = 16;
+inline constexpr size_t kMaxPathStates = 4096;
+// For checking and finding paths in one turn of the loop: 3 to 20 ms of a server's core, by how
+// much of the data fits its cache.
+inline constexpr size_t kMaxStepsPerTurn = 100'000;
+// Those that await a confirmation. Probes may take as many places again.
+inline constexpr size_t kMaxAwaitedPackets = 8192;
+// Confirmations that an egress is still gathering.
+inline constexpr size_t kMaxConfirmationDrafts = 1024;
+inline constexpr Rate kMaxErrorsPerIngress{100ms, 10};
+
+}  // namespace shinar::policy

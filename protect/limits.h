@@ -1,0 +1,24 @@
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+
+#include "base/rate_limit.h"
+
+// The limits of security associations. docs/reference/limits.md says what happens past them.
+namespace shinar::protect {
+
+// The one in use, its successor, and one for packets that are still on their way.
+inline constexpr size_t kMaxAssociationsPerChannel = 3;
+// A router on the way that holds the key can then always tell the whole sequence number.
+inline constexpr uint64_t kMaxPacketsPerKey = uint64_t{1} << 31;
+// Each may take a request to the kernel.
+inline constexpr size_t kMaxChannelsPerTurn = 64;
+// Those that we send, to all routers together.
+inline constexpr Rate kMaxUnknownAssociationNotices{10ms, 32};
+// How often the other end can have an association checked early.
+inline constexpr Rate kMaxReviewsPerChannel{100ms, 4};
+// Keys that are tried only to find out how wrong a sender's clock is.
+inline constexpr Rate kMaxUntimelyKeyTrials{1ms, 64};
+
+}  // namespace shinar::protect
