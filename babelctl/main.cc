@@ -141,7 +141,7 @@ int run(std::span<char*> words) {
   return command.run(invocation);
 }
 
-void complain(const std::exception& error) {
+void print_error(const std::exception& error) {
   std::fflush(stdout);
   std::fprintf(stderr, "babelctl: %s\n", printable(error.what()).c_str());
 }
@@ -159,10 +159,10 @@ int main(int count, char** words) {
     }
     return code;
   } catch (const Failure& failure) {
-    complain(failure);
+    print_error(failure);
     return failure.code();
   } catch (const std::exception& error) {
-    complain(error);
+    print_error(error);
     return kNo;
   }
 }

@@ -9,7 +9,7 @@
 
 namespace shinar {
 
-// A fault that the operator can mend. Faults of the network are values, never thrown.
+// A fault that the operator can correct. Faults of the network are values, never thrown.
 class Error : public std::runtime_error {
  public:
   template <class... Args>

@@ -67,9 +67,9 @@ class Traffic {
       dataplane::Stamp stamp{
           {2, plan.method, plan.mac, kKeyId, ingress.locators.self.number(), ++ingress.counter}};
       store(stamp.nonce, ingress.counter);
-      dataplane::Encapsulator wrapper(ingress.locators, ingress.node);
-      wrapper.encapsulate(encapsulated, {Bytes(inner_size, 0x60), {}, id_of(0), {1, 2}}, plan,
-                          stamp, 1s);
+      dataplane::Encapsulator encapsulator(ingress.locators, ingress.node);
+      encapsulator.encapsulate(encapsulated, {Bytes(inner_size, 0x60), {}, id_of(0), {1, 2}}, plan,
+                               stamp, 1s);
       ingress.signer.sign_first(encapsulated);
       Bytes& packet = packets.emplace_back(encapsulated);
       for (size_t hop = 1; hop < hops; ++hop) {

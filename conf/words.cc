@@ -89,7 +89,7 @@ std::string Words::shown(std::string_view word) const {
                                           : fmt::format("'{}'", printable(word.substr(0, 80)));
 }
 
-std::string Words::complaint(std::string_view what) const {
+std::string Words::expectation_message(std::string_view what) const {
   const std::string context =
       next_ > 0 && !concealed_ ? fmt::format(" after {}", shown(words_[next_ - 1])) : "";
   const std::string found = empty() ? "the end of the line" : shown(peek());
@@ -97,7 +97,7 @@ std::string Words::complaint(std::string_view what) const {
 }
 
 void Words::expected(std::string_view what) const {
-  fail("{}", complaint(what));
+  fail("{}", expectation_message(what));
 }
 
 bool Words::accept(std::string_view word) {
@@ -141,7 +141,7 @@ size_t Words::keyword(std::span<const std::string_view> choices, std::string_vie
     what += choices[index];
   }
   const auto guess = empty() ? std::nullopt : closest_word(peek(), choices);
-  fail("{}{}", complaint(what), guess ? fmt::format("; did you mean '{}'?", *guess) : "");
+  fail("{}{}", expectation_message(what), guess ? fmt::format("; did you mean '{}'?", *guess) : "");
 }
 
 std::optional<bool> Words::boolean() {

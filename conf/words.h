@@ -51,7 +51,7 @@ class Words {
   }
 
  private:
-  std::string complaint(std::string_view what) const;
+  std::string expectation_message(std::string_view what) const;
   template <class Parser>
   auto parsed(std::string_view what, Parser parse);
 

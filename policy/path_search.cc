@@ -12,7 +12,7 @@ constexpr size_t kStepsPerEdgeTaken = 12;
 
 }  // namespace
 
-// The cheapest way may have too many hops where a dearer one has not, hence the second pass.
+// The cheapest path may have too many hops where a dearer one has not, hence the second pass.
 void PathSearch::begin_next_pass() {
   if (pass_ == Pass::by_hops) {
     pass_ = Pass::over;
@@ -25,7 +25,7 @@ void PathSearch::begin_next_pass() {
   }
 }
 
-// An edge costs the same however it is reached, so the first way to it is the cheapest.
+// An edge costs the same however it is reached, so the first path to it is the cheapest.
 void PathSearch::reach(uint32_t edge, uint32_t from, uint64_t cost) {
   const LinkGraph::Edge& reached = graph_.edges()[edge];
   before_[edge] = from;

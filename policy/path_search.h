@@ -33,7 +33,7 @@ class PathSearch {
   std::vector<uint32_t> before_;  // for each edge, the one by which it was reached
   std::priority_queue<Reached, std::vector<Reached>, std::greater<>> frontier_;
 
-  // The edges that lead to the router being left, the last first; their cost; and its ways out.
+  // The edges that lead to the router being left, the last first; their cost; and its out-edges.
   std::vector<uint32_t> trail_;
   uint64_t cost_ = 0;
   LinkGraph::Range untried_;

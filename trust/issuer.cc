@@ -7,7 +7,7 @@ namespace shinar::trust {
 namespace {
 
 // SCION's grace period, and more for long epochs, in which monotonic clocks drift apart.
-constexpr Duration kLeastGrace = 5s;
+constexpr Duration kMinGrace = 5s;
 constexpr int kGracesPerEpoch = 1000;
 constexpr Duration kNoticeableStep = 1s;
 
@@ -17,7 +17,7 @@ bool Issuer::promise(drkey::Epoch epoch, const Moment& now) {
   const Duration length = 1s * (epoch.end - epoch.begin);
   const Time starts = now.steady + (1s * epoch.begin - now.since_1970);
   const Time ends = starts + length;
-  const Time expires = ends + std::max(kLeastGrace, length / kGracesPerEpoch);
+  const Time expires = ends + std::max(kMinGrace, length / kGracesPerEpoch);
   // A promise never changes, or not all routers would know of it. If the clock has been set, the
   // same epoch is promised again under another id.
   if (std::ranges::any_of(epochs_, [&](const EpochKey& each) {

@@ -33,7 +33,7 @@ void Findings::run(const std::stop_token& stop) {
       follow(stop);
     } catch (const std::exception&) {
       // The daemon is gone, or does not trace; the page learns either from its status.
-      rest_until(monotonic_now() + kLeastRest, stop);
+      rest_until(monotonic_now() + kMinRest, stop);
     }
   }
 }

@@ -15,7 +15,7 @@ inline constexpr size_t kMaxSearchLength = 100;
 // Well within the 10 s that Prometheus gives a scrape, so that it learns of a frozen daemon.
 inline constexpr std::chrono::seconds kDaemonTimeout = 3s;
 // A report is fetched again only after this long, and after this many times the work that it took.
-inline constexpr Duration kLeastRest = 1s;
+inline constexpr Duration kMinRest = 1s;
 inline constexpr int kRestPerWork = 10;
 // The questions that go to the daemon one by one: why a route, and who satisfies a policy.
 inline constexpr Rate kQuestionRate{200ms, 20};

@@ -58,7 +58,7 @@ class Refresher {
       }
       result.fetched = monotonic_now();
       lock.lock();
-      due_ = result.fetched + std::max(kLeastRest, kRestPerWork * (thread_work() - before));
+      due_ = result.fetched + std::max(kMinRest, kRestPerWork * (thread_work() - before));
       latest_ = std::move(result);
       changed_.notify_all();
     }

@@ -36,8 +36,8 @@ std::string read_value(Words& words) {
 }
 
 std::string read_attribute(Words& words) {
-  if (const auto doubt = policy::doubt_about(words.peek())) {
-    words.fail("expected plain text, but {}", *doubt);
+  if (const auto reason = policy::why_misleading(words.peek())) {
+    words.fail("expected plain text, but {}", *reason);
   }
   return read_value(words);
 }

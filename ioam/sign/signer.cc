@@ -176,7 +176,7 @@ Signing Signer::sign_in_transit(std::span<uint8_t> bytes, const InterfaceIds& in
   if (work.trace && work.trace->overflow()) {
     return Signing::trace_full;
   }
-  // Signing hop 0 would vouch for a seed of somebody else's choosing, as if we had sent it.
+  // Signing hop 0 would authenticate a seed of somebody else's choosing, as if we had sent it.
   if (work.malformed() || work.trace->count < (work.protection ? 1 : 2) ||
       (work.trace->type & kNodeIdField) == 0) {
     return Signing::refused;

@@ -25,7 +25,7 @@ class Signer {
   std::optional<uint32_t> key_id_for(trust::Method method, const RouterId& egress, Time now);
   // Hop 0 of a packet that we have just encapsulated with those keys.
   Signing sign_first(std::span<uint8_t> bytes);
-  // Signs the entry that our kernel has just written; for gmac, writes it too. The caller vouches
+  // Signs the entry that our kernel has just written; for gmac, writes it too. The caller ensures
   // that IOAM was on where the packet arrived.
   Signing sign_in_transit(std::span<uint8_t> bytes, const InterfaceIds& interfaces,
                           Duration since_1970);

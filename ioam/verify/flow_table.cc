@@ -22,7 +22,7 @@ void FlowTable::Flow::count(uint64_t sequence) {
 void FlowTable::add(const RouterId& ingress, Assurance assurance, const EdgeToEdge& option,
                     const Moment& arrived) {
   if (flows_.size() == kMaxEdgeToEdgeFlows && !flows_.contains({ingress, assurance})) {
-    // Anybody can make up those that nothing vouches for, so they go first.
+    // Anybody can make up those that are not authenticated, so they go first.
     flows_.erase(std::ranges::min_element(flows_, {}, [](const auto& entry) {
       return std::pair(entry.first.second != Assurance::none, entry.second.last_seen);
     }));

@@ -15,7 +15,7 @@ inline std::string_view name(AuthProtocol auth) {
   return kAuthProtocolNames[static_cast<size_t>(auth)];
 }
 
-// What vouches for an Edge-to-Edge option. Each has sequence numbers of its own.
+// What authenticates an Edge-to-Edge option. Each has sequence numbers of its own.
 enum class Assurance : uint8_t { none, ah, spao, signature };
 inline constexpr std::array<std::string_view, 4> kAssuranceNames{"none", "ah", "spao", "signed"};
 

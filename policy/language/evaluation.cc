@@ -62,8 +62,8 @@ class Evaluator {
   }
 
   // A router of the first release may announce what we would refuse in our own configuration.
-  static std::string unless_doubtful(const std::string& said) {
-    return doubt_about(said) ? "" : said;
+  static std::string unless_misleading(const std::string& said) {
+    return why_misleading(said) ? "" : said;
   }
 
   // Empty if it has not been said.
@@ -73,14 +73,14 @@ class Evaluator {
     }
     if (term.sort < Sort::component) {
       return term.sort == Sort::manufacturer ? setup_.manufacturer
-             : term.sort == Sort::run_by     ? unless_doubtful(setup_.run_by)
-                                             : unless_doubtful(setup_.jurisdiction);
+             : term.sort == Sort::run_by     ? unless_misleading(setup_.run_by)
+                                             : unless_misleading(setup_.jurisdiction);
     }
     const Component& component = setup_.software[bound_[term.variable]];
     return term.sort == Sort::version  ? version_key(component.version)
-           : term.sort == Sort::name   ? unless_doubtful(component.name)
-           : term.sort == Sort::issuer ? unless_doubtful(component.issuer)
-           : term.sort == Sort::tag    ? unless_doubtful(component.tag)
+           : term.sort == Sort::name   ? unless_misleading(component.name)
+           : term.sort == Sort::issuer ? unless_misleading(component.issuer)
+           : term.sort == Sort::tag    ? unless_misleading(component.tag)
                                        : std::to_string(bound_[term.variable]);
   }
 

@@ -236,8 +236,8 @@ class Parser {
     if (sort <= Sort::path || sort == Sort::component || given.literal.size() > kMaxValueLength) {
       fail(given.at, fmt::format("this cannot be a literal of sort {}", name_of(sort)));
     }
-    if (const auto doubt = doubt_about(given.literal)) {
-      fail(given.at, fmt::format("expected plain text, but {}", *doubt));
+    if (const auto reason = why_misleading(given.literal)) {
+      fail(given.at, fmt::format("expected plain text, but {}", *reason));
     }
     std::string value(given.literal);
     if (sort == Sort::jurisdiction) {

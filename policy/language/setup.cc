@@ -50,7 +50,7 @@ std::string version_key(std::string_view version) {
   return key += kEndOfVersion;
 }
 
-std::optional<std::string_view> doubt_about(std::string_view value) {
+std::optional<std::string_view> why_misleading(std::string_view value) {
   // The start of each range of UTF-8 sequences, and its end.
   using Range = std::pair<std::string_view, std::string_view>;
   constexpr std::array<Range, 10> kLookAlikes{{

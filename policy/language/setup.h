@@ -31,7 +31,7 @@ struct Setup {
 
 // Why the text may not be what it seems, if so. Such a value could pass for different from the one
 // that a policy excludes.
-std::optional<std::string_view> doubt_about(std::string_view value);
+std::optional<std::string_view> why_misleading(std::string_view value);
 
 // Such a number is octal to some readers, and decimal to others.
 inline bool has_leading_zero(std::string_view number) {

@@ -9,7 +9,7 @@
 namespace shinar::sim {
 namespace {
 
-std::string complaint_about(const std::string& text) {
+std::string error_in(const std::string& text) {
   conf::Configuration configuration;
   return error_of([&] { conf::apply_text(configuration, text, "f"); });
 }
@@ -21,22 +21,21 @@ void expect_at_most(size_t lines, const char* line, std::string_view expected) {
   for (size_t number = 1; number <= lines + 1; ++number) {
     text += fmt::format(fmt::runtime(line), number, numbered(number).text()) + "\n";
   }
-  EXPECT_EQ(complaint_about(text), fmt::format("f:{}: expected {}", lines + 1, expected));
+  EXPECT_EQ(error_in(text), fmt::format("f:{}: expected {}", lines + 1, expected));
 }
 
 // In `line`, {} stands for a word of that many bytes.
-void expect_longest(size_t bytes, const char* line, std::string_view complaint) {
-  EXPECT_EQ(complaint_about(fmt::format(fmt::runtime(line), std::string(bytes, 'x'))), "");
-  const std::string said =
-      complaint_about(fmt::format(fmt::runtime(line), std::string(bytes + 1, 'x')));
-  EXPECT_TRUE(said.starts_with(fmt::format("f:1: {}", complaint))) << said;
+void expect_longest(size_t bytes, const char* line, std::string_view message) {
+  EXPECT_EQ(error_in(fmt::format(fmt::runtime(line), std::string(bytes, 'x'))), "");
+  const std::string said = error_in(fmt::format(fmt::runtime(line), std::string(bytes + 1, 'x')));
+  EXPECT_TRUE(said.starts_with(fmt::format("f:1: {}", message))) << said;
 }
 
 TEST(Configuration, ForRouting) {
   expect_at_most(4096, "interface if{0}", "at most 4096 interfaces");
   const std::string eight_keys = "interface eth0 key a key b key c key d key e key f key g key h";
-  EXPECT_EQ(complaint_about(eight_keys), "");
-  EXPECT_EQ(complaint_about(eight_keys + " key i"), "f:1: expected at most 8 keys");
+  EXPECT_EQ(error_in(eight_keys), "");
+  EXPECT_EQ(error_in(eight_keys + " key i"), "f:1: expected at most 8 keys");
   expect_at_most(65'536, "key id k{0} type hmac-sha256 value 00112233445566778899aabbccddeeff",
                  "at most 65536 key statements");
   expect_at_most(65'536, "in ip fd00::/16 deny", "at most 65536 rules in one chain");
@@ -79,7 +78,7 @@ TEST(Configuration, TheSizeOfOurStatement) {
   // Of the 256 KiB, 32,875 bytes are framing and room for the most links and an endorsement.
   constexpr size_t kRoom = (256 << 10) - 32'875;
   constexpr size_t kPerComponent = 4 * (2 + 255);
-  const auto complaint = [](size_t bytes) {
+  const auto error_at_size = [](size_t bytes) {
     conf::Configuration configuration;
     configuration.ioam.identity = {.identity = identity_for(numbered(0))};
     conf::apply_text(configuration, "attribute operator " + std::string(bytes % kPerComponent, 'x'),
@@ -89,8 +88,8 @@ TEST(Configuration, TheSizeOfOurStatement) {
                                                     {value, value, value, value});
     return error_of([&] { conf::inherit_keys(configuration, {}); });
   };
-  EXPECT_EQ(complaint(kRoom), "");
-  EXPECT_EQ(complaint(kRoom + 1),
+  EXPECT_EQ(error_at_size(kRoom), "");
+  EXPECT_EQ(error_at_size(kRoom + 1),
             "f:1: the attributes and offers do not fit a statement of 256 KiB");
 }
 

@@ -17,7 +17,7 @@ std::string times(size_t count, const char* text) {
   return result;
 }
 
-std::string complaint_about_formula(const std::string& text) {
+std::string error_in_formula(const std::string& text) {
   return error_of([&] { const Policy policy(text); });
 }
 
@@ -34,18 +34,18 @@ struct Row : sim::StatementMesh {
       announce(number);
     }
   }
-  std::string complaint_about(size_t number) { return announce(number).value_or(""); }
+  std::string refusal_of(size_t number) { return announce(number).value_or(""); }
 };
 
 TEST(Formulas, Size) {
-  EXPECT_EQ(complaint_about_formula(fmt::format("{:4096}", "true")), "");
-  EXPECT_EQ(complaint_about_formula(fmt::format("{:4097}", "true")),
+  EXPECT_EQ(error_in_formula(fmt::format("{:4096}", "true")), "");
+  EXPECT_EQ(error_in_formula(fmt::format("{:4097}", "true")),
             "column 4096: expected at most 4096 bytes");
-  EXPECT_EQ(complaint_about_formula(times(31, "not ") + "true"), "");
-  EXPECT_EQ(complaint_about_formula(times(32, "not ") + "true"),
+  EXPECT_EQ(error_in_formula(times(31, "not ") + "true"), "");
+  EXPECT_EQ(error_in_formula(times(32, "not ") + "true"),
             "column 129: expected at most 32 levels of nesting");
-  EXPECT_EQ(complaint_about_formula(times(4, "forall c{}: ") + "true"), "");
-  EXPECT_EQ(complaint_about_formula(times(5, "forall c{}: ") + "true"),
+  EXPECT_EQ(error_in_formula(times(4, "forall c{}: ") + "true"), "");
+  EXPECT_EQ(error_in_formula(times(5, "forall c{}: ") + "true"),
             "column 52: expected at most 4 nested quantifiers");
 }
 
@@ -121,9 +121,9 @@ TEST(OthersStatements, Lists) {
   statement.offers.resize(4096, {1});
   statement.meanings[1] = {};
   const auto expect_full = [&](auto& list) {
-    EXPECT_EQ(row.complaint_about(1), "");
+    EXPECT_EQ(row.refusal_of(1), "");
     list.push_back(list[0]);
-    EXPECT_EQ(row.complaint_about(1), "it is malformed");
+    EXPECT_EQ(row.refusal_of(1), "it is malformed");
     list.pop_back();
   };
   expect_full(statement.links);
@@ -138,7 +138,7 @@ TEST(OthersStatements, PolicyIdsOfOneRouter) {
     for (uint32_t id = first; id < end; ++id) {
       row.statements[1].definitions[id] = "true";
     }
-    return row.complaint_about(1);
+    return row.refusal_of(1);
   };
   EXPECT_EQ(define(0, 4096), "");
   EXPECT_EQ(define(4096, 8192), "");
@@ -155,14 +155,14 @@ TEST(OthersStatements, SizeOfAll) {
       statement.definitions[id] = std::string(60'000, ' ');
     }
     statement.endorsement.resize(size - statement.sign(row.key).size(), 'x');
-    return row.complaint_about(number);
+    return row.refusal_of(number);
   };
   for (size_t number = 1; number <= 64; ++number) {
     ASSERT_EQ(pad_to(number, (16 << 20) / 64), "");
   }
   EXPECT_EQ(pad_to(1, (16 << 20) / 64 + 1), "the statements would exceed 16 MiB");
   EXPECT_EQ(pad_to(2, (16 << 20) / 64 - 1), "");
-  EXPECT_EQ(row.complaint_about(1), "");
+  EXPECT_EQ(row.refusal_of(1), "");
 }
 
 TEST(Steering, HopsOfAPath) {

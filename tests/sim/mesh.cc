@@ -204,7 +204,7 @@ void Mesh::run_for(Duration duration) {
   }
 }
 
-std::optional<Duration> Mesh::run_until(const std::function<bool()>& done, Duration patience,
+std::optional<Duration> Mesh::run_until(const std::function<bool()>& done, Duration timeout,
                                         Duration step) {
   const Time start = now_;
   do {
@@ -212,7 +212,7 @@ std::optional<Duration> Mesh::run_until(const std::function<bool()>& done, Durat
     if (done()) {
       return now_ - start;
     }
-  } while (now_ - start < patience);
+  } while (now_ - start < timeout);
   return std::nullopt;
 }
 

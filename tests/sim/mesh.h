@@ -129,7 +129,7 @@ class Mesh {
 
   void run_for(Duration duration);
   // How long it took, or nothing if `done` did not hold in time.
-  std::optional<Duration> run_until(const std::function<bool()>& done, Duration patience,
+  std::optional<Duration> run_until(const std::function<bool()>& done, Duration timeout,
                                     Duration step = 1ms);
 
   static RouteKey prefix_of(size_t router);

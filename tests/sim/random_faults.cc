@@ -282,7 +282,7 @@ Upset RandomFaults::restart_at_once() {
 }
 
 Upset RandomFaults::one_fault() {
-  // What is broken is mended as often as something else breaks, so that the mesh stays whole.
+  // What is broken is repaired as often as something else breaks, so that the mesh stays whole.
   size_t link = pick(mesh_.link_count());
   size_t router = pick(mesh_.size());
   for (size_t each = 0; each < mesh_.link_count(); ++each) {

@@ -97,7 +97,7 @@ TEST(SilentFailure, ADetourThroughTheSameDeadRouterIsFoundOut) {
   EXPECT_LE(flow.run_for(20s), 2s);
 }
 
-TEST(SilentFailure, ASuspectLinkKeepsTrafficThatHasNoOtherWay) {
+TEST(SilentFailure, ASuspectLinkKeepsTrafficThatHasNoOtherRoute) {
   for (const InterfaceSettings& settings :
        {InterfaceSettings(), wireless(), InterfaceSettings{.keys = {mac_key(1)}}}) {
     Mesh mesh(3);

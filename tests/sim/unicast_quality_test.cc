@@ -28,7 +28,7 @@ TEST(UnicastQuality, TwoGoodHopsBeatOneThatLosesLargePackets) {
   }
 }
 
-TEST(UnicastQuality, AMendedLinkCostsWhatStockMakesOfIt) {
+TEST(UnicastQuality, ARepairedLinkCostsWhatStockMakesOfIt) {
   Mesh mesh(3);
   connect_triangle(mesh, kMeasured, {.large_loss = 0.55});
   mesh.start_all();

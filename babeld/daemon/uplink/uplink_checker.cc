@@ -10,7 +10,7 @@ bool is_unique_local(const Address& address) {
   return address.bytes().front() >> 1 == 0xfc >> 1;  // RFC 4193
 }
 
-// After RFC 6724 5. The kernel would choose for the way that it would take itself, and knows
+// After RFC 6724 5. The kernel would choose for the route that it would take itself, and knows
 // nothing of the source prefix of the route.
 std::optional<Address> ipv6_echo_source(const Uplink& uplink, const Address& target,
                                         const kernel::Monitor& monitor) {
@@ -35,7 +35,7 @@ std::optional<Address> ipv6_echo_source(const Uplink& uplink, const Address& tar
   return best;
 }
 
-// The address by which the kernel is to find the way out of `link`.
+// The address by which the kernel is to find the route out of `link`.
 Address echo_next_hop(const NextHop& hop, const kernel::Link& link, const Address& target) {
   if (hop.gateway && hop.gateway->family() == target.family()) {
     return *hop.gateway;

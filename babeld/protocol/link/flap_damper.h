@@ -6,7 +6,7 @@
 namespace shinar {
 
 // A link that keeps failing costs more until it has stayed up for a while. It still carries the
-// traffic that has no other way, so damping never cuts anybody off.
+// traffic that has no other route, so damping never cuts anybody off.
 class FlapDamper {
  public:
   static constexpr Metric kPenalty{4096};

@@ -11,7 +11,7 @@ constexpr int kAveragedHellos = 24;
 // A link is not believed to be perfect until it has been watched for this many intervals.
 constexpr int kProbationIntervals = 4;
 constexpr int kMissesOfADeadLink = 10;
-constexpr double kLeastLoss = 0.02;
+constexpr double kMinLoss = 0.02;
 constexpr double kUnlikely = 0.0005;
 
 }  // namespace
@@ -109,8 +109,7 @@ double HelloHistory::delivery_ratio(double link_loss, Time now) const {
   const double ceiling = kFirstRatio + (1 - kFirstRatio) * watched / kProbationIntervals;
   // The long average is steady but slow. Once a run of misses is too long to be this link's
   // usual bad luck, each of them halves it.
-  const double usual_loss =
-      std::clamp(std::max(1 - average_when_heard_, link_loss), kLeastLoss, 0.9);
+  const double usual_loss = std::clamp(std::max(1 - average_when_heard_, link_loss), kMinLoss, 0.9);
   const auto plausible = static_cast<int>(std::log(kUnlikely) / std::log(usual_loss));
   return std::min(average_, ceiling) / (1 << std::max(misses - plausible, 0));
 }

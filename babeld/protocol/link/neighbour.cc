@@ -5,7 +5,7 @@
 namespace shinar {
 namespace {
 
-constexpr double kLeastRatioOfALiveLink = 1. / 16;
+constexpr double kMinRatioOfALiveLink = 1. / 16;
 constexpr Duration kAnswerLifetime = 20s;
 
 }  // namespace
@@ -27,7 +27,7 @@ Metric Neighbour::hello_cost(const Interface& on, Time now) const {
   if (multicast.empty() && introduced) {
     ratio = HelloHistory::kFirstRatio;
   } else if (now < alive_until(on)) {
-    ratio = std::max(ratio, kLeastRatioOfALiveLink);
+    ratio = std::max(ratio, kMinRatioOfALiveLink);
   } else if (multicast.fell_silent()) {
     ratio = 0;
   }
@@ -77,7 +77,7 @@ std::optional<wire::Ihu> Neighbour::make_ihu(Interface& on, Time now) {
 }
 
 // Only Hellos can end the adjacency, so a route gets the penalty once at most and stays finite: a
-// suspect link keeps the traffic that has no other way.
+// suspect link keeps the traffic that has no other route.
 Metric Neighbour::metric_through(Metric advertised) const {
   const Metric usual = advertised + usual_cost;
   return suspect && usual < limits::kSuspectPenalty ? usual + limits::kSuspectPenalty : usual;

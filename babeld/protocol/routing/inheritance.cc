@@ -8,7 +8,7 @@ namespace {
 constexpr Duration kWaitForDump = 1s;
 // For what has no kernel route to show for it: a local address, or a route that was shadowed.
 constexpr Duration kWaitWithoutRoute = 2s;
-constexpr Duration kLeastWaitForNeighbour = 10s;
+constexpr Duration kMinWaitForNeighbour = 10s;
 
 bool is_at(const Neighbour& neighbour, const Address& gateway) {
   return gateway == neighbour.address ||
@@ -74,7 +74,7 @@ bool Inheritance::next_hop_stands(Slot slot, const NextHop& hop, Time now) {
     return false;
   }
   const auto may_yet_be_heard = [&](Duration hello_interval) {
-    return now < began_ + std::max(kLeastWaitForNeighbour, limits::hold_time(hello_interval));
+    return now < began_ + std::max(kMinWaitForNeighbour, limits::hold_time(hello_interval));
   };
   // Once the gateway is known, nobody else is waited for: behind its split horizon babeld never
   // answers.

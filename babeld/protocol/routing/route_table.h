@@ -25,7 +25,7 @@ struct Route {
   bool forwards : 1 = false;     // selected, and the kernel has taken it
   bool parallel : 1 = false;     // a further next hop of a multipath route
   bool outdated : 1 = false;     // kept although its last update was unfeasible
-  bool seqno_asked : 1 = false;  // the pending seqno request has gone this way
+  bool seqno_asked : 1 = false;  // the pending seqno request has gone to this next hop
 
   bool install_denied : 1 = false;
   bool kernel_refused : 1 = false;

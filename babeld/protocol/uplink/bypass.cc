@@ -149,11 +149,11 @@ std::vector<RouteChange> Bypass::take() {
       continue;
     }
     const std::optional<Forwarding> learnt = through_mesh(uplink);
-    const Forwarding* way = learnt ? &*learnt : through_other_uplink(uplink);
-    if (way == nullptr) {
+    const Forwarding* detour = learnt ? &*learnt : through_other_uplink(uplink);
+    if (detour == nullptr) {
       continue;
     }
-    Forwarding wanted = *way;
+    Forwarding wanted = *detour;
     wanted.table = uplink.route.forwarding.table;
     wanted.priority = kPriority;
     for (const bool upper : {false, true}) {

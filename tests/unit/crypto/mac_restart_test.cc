@@ -63,10 +63,10 @@ TEST(MacRestart, TheSecondTagIsRightWithOpenSsl302) {
 
 TEST(MacRestart, ALibraryThatGivesWrongTagsIsRefused) {
   for (const MacAlgorithm algorithm : kMacAlgorithms) {
-    const std::string complaint = second_tag(algorithm, 0x30000030);
-    EXPECT_NE(complaint.find(fmt::format("fails the known-answer test of {}", name(algorithm))),
+    const std::string message = second_tag(algorithm, 0x30000030);
+    EXPECT_NE(message.find(fmt::format("fails the known-answer test of {}", name(algorithm))),
               std::string::npos)
-        << complaint;
+        << message;
   }
 }
 

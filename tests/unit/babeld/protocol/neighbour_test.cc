@@ -56,13 +56,13 @@ TEST(Neighbour, AnIhuCountsOnlyIfItIsOursAndRecent) {
   EXPECT_EQ(cost(stage), kInfinity);
 }
 
-TEST(Neighbour, AnInfiniteMulticastIhuIsDoubtedJustAfterAUnicastOne) {
-  for (const auto& [interval, doubt] : {std::pair{12s, 2000ms}, {3s, 1000ms}}) {
+TEST(Neighbour, AnInfiniteMulticastIhuIsIgnoredJustAfterAUnicastOne) {
+  for (const auto& [interval, ignored_for] : {std::pair{12s, 2000ms}, {3s, 1000ms}}) {
     Stage stage(1);
     stage.befriend(1);
     const wire::Ihu deaf{std::nullopt, kInfinity, interval};
     stage.send(1, wire::Ihu{std::nullopt, {96}, interval});
-    stage.run_for(doubt - 10ms);
+    stage.run_for(ignored_for - 10ms);
     stage.send_to_group(1, deaf);
     EXPECT_EQ(cost(stage), Metric{96});
     stage.run_for(20ms);
