@@ -30,7 +30,10 @@ Json fetch_if_offered(Connection& connection, const std::string& request) {
 std::string policy_request(std::string_view wish) {
   std::string request = "show policy \"";
   for (const char each : wish) {
-    request.append(each == '"' || each == '\\' ? 1 : 0, '\\').push_back(each == '\n' ? ' ' : each);
+    if (each == '"' || each == '\\') {
+      request.push_back('\\');
+    }
+    request.push_back(each == '\n' ? ' ' : each);
   }
   return request + '"';
 }

@@ -61,7 +61,9 @@ size_t utf16_to_utf8(std::string_view raw, std::span<char> utf8) {
 size_t normalise_lines(std::span<char> text, const std::string& path) {
   constexpr std::string_view kByteOrderMark = "\xef\xbb\xbf";
   std::string_view rest(text.data(), text.size());
-  rest.remove_suffix(rest.ends_with('\x1a') ? 1 : 0);  // the end-of-file mark of DOS
+  if (rest.ends_with('\x1a')) {  // the end-of-file mark of DOS
+    rest.remove_suffix(1);
+  }
   auto out = text.begin();
   for (size_t number = 1; !rest.empty(); ++number) {
     // Files that were joined with cat have a mark at the start of a line.

@@ -34,7 +34,9 @@ uint64_t queued(const std::vector<FileDescriptor>& tables) {
     for (const std::string_view line : split(text.data(), '\n')) {
       auto columns = split(line, ' ');
       std::erase(columns, "");
-      total += columns.size() > 2 ? parse_unsigned(columns[2]).value_or(0) : 0;
+      if (columns.size() > 2) {
+        total += parse_unsigned(columns[2]).value_or(0);
+      }
     }
   }
   return total;

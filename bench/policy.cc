@@ -60,7 +60,9 @@ double nanoseconds_per_packet(size_t ingresses, bool as_egress) {
           }
           hop.process(items, now.since_1970, 1s);
           for (const policy::Hop::Item& item : items) {
-            good += item.outcome <= policy::Outcome::delivered ? 1 : 0;
+            if (item.outcome <= policy::Outcome::delivered) {
+              ++good;
+            }
           }
         });
     if (good != kPackets) {
@@ -81,8 +83,11 @@ double milliseconds_per_path() {
   std::vector<double> times;
   for (size_t round = 0; round < 10 * kRounds; ++round) {
     mesh.database.configure({}, kSomeMoment.since_1970);
-    times.push_back(
-        nanoseconds_of([&] { found += sim::cheapest(mesh.graph(wish), ++egress) ? 1 : 0; }));
+    times.push_back(nanoseconds_of([&] {
+      if (sim::cheapest(mesh.graph(wish), ++egress)) {
+        ++found;
+      }
+    }));
   }
   std::ranges::sort(times);
   fmt::print("{} of {} egresses had a path; the slowest choice took {:.2f} ms.\n", found,

@@ -94,7 +94,9 @@ class Traffic {
     size_t valid = 0;
     ioam::Freshness freshness(egress.locators, constant_,
                               [&](const ioam::Record& record) {
-                                valid += record.verdict == ioam::Verdict::valid ? 1 : 0;
+                                if (record.verdict == ioam::Verdict::valid) {
+                                  ++valid;
+                                }
                               },
                               {});
     answer_challenges(freshness);

@@ -61,13 +61,17 @@ Words::Words(std::string_view line, std::string where) : where_(std::move(where)
        at = line.find_first_not_of(kSpaces, at)) {
     const size_t start = storage_.size();
     const bool in_quotes = line[at] == '"';
-    for (at += in_quotes ? 1 : 0;
-         at < line.size() && (in_quotes ? line[at] != '"' : !ends_word(line[at])); ++at) {
+    if (in_quotes) {
+      ++at;
+    }
+    for (; at < line.size() && (in_quotes ? line[at] != '"' : !ends_word(line[at])); ++at) {
       std::optional<char> escaped;
       if (in_quotes && line[at] == '\\' && at + 1 < line.size()) {
         escaped = escaped_byte(line.substr(at));
         at += escaped ? 3 : 1;
-        escape_padding += escaped ? 3 : 0;
+        if (escaped) {
+          escape_padding += 3;
+        }
       }
       if (at - escape_padding >= kMaxLineLength || line[at] == 0) {
         fail("the statement has a NUL byte or is longer than {} bytes", kMaxLineLength);
@@ -102,7 +106,9 @@ void Words::expected(std::string_view what) const {
 
 bool Words::accept(std::string_view word) {
   const bool found = !empty() && peek() == word;
-  next_ += found ? 1 : 0;
+  if (found) {
+    ++next_;
+  }
   return found;
 }
 
@@ -153,7 +159,9 @@ std::optional<bool> Words::boolean() {
 
 uint32_t Words::integer(uint32_t least, uint32_t most) {
   return parsed(fmt::format("an integer from {} to {}", least, most), [&](std::string_view word) {
-    word.remove_prefix(word.starts_with('+') ? 1 : 0);
+    if (word.starts_with('+')) {
+      word.remove_prefix(1);
+    }
     const bool hex = word.starts_with("0x") || word.starts_with("0X");
     const auto value = hex ? parse_unsigned(word.substr(2), 16)
                            : parse_unsigned(word, word.starts_with('0') ? 8 : 10);

@@ -40,7 +40,9 @@ LinkGraph::Surcharge PathManager::surcharge(const Policy& policy, Time now) cons
 
 void PathManager::set_path(const Name& name, PathState& state, std::optional<Path> path) {
   const bool same = path && state.path ? path->steps == state.path->steps : !path && !state.path;
-  state.moves += state.path && !same ? 1 : 0;
+  if (state.path && !same) {
+    ++state.moves;
+  }
   state.path = std::move(path);
   if (same) {
     return;
@@ -218,7 +220,9 @@ void PathManager::take(const Sender::Receipt& receipt, Time now) {
   }
   state.silent_since = kNever;
   if (receipt.outcome == Outcome::delivered) {
-    state.confirmed += receipt.probe ? 0 : 1;
+    if (!receipt.probe) {
+      ++state.confirmed;
+    }
     state.round_trip = receipt.round_trip;
     return;
   }

@@ -196,7 +196,9 @@ void write_paths(std::string& out, const Json& rows) {
     for (const Json& hop : path.at("hops")) {
       hops +=
           std::string(hop.at("silent_before").get<size_t>(), '*') + cell(hop, "node_id").text + " ";
-      wait += hop.at("wait_us").is_null() ? 0 : hop.at("wait_us").get<int64_t>();
+      if (!hop.at("wait_us").is_null()) {
+        wait += hop.at("wait_us").get<int64_t>();
+      }
     }
     path["nodes"] = hops + (path.at("overflow") == true ? "..." : ".");
     path["wait_us"] = wait;

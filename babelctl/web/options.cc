@@ -32,7 +32,10 @@ std::optional<Address> address_literal(std::string_view host) {
 }
 
 std::string canonical_name(std::string_view name) {
-  std::string result(name.substr(0, name.size() - (name.ends_with('.') ? 1 : 0)));
+  std::string result(name);
+  if (result.ends_with('.')) {
+    result.pop_back();
+  }
   for (char& each : result) {
     each = static_cast<char>(std::tolower(static_cast<unsigned char>(each)));
   }

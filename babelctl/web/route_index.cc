@@ -92,7 +92,9 @@ void RouteIndex::add(const nlohmann::json& route) {
     entries_.push_back(entry);
   }
   Entry& best = entries_.back();
-  best.candidates += first || best.candidates == UINT16_MAX ? 0 : 1;
+  if (!first && best.candidates != UINT16_MAX) {
+    ++best.candidates;
+  }
   if (first || std::pair(entry.state, entry.metric) < std::pair(best.state, best.metric)) {
     best.state = entry.state;
     best.metric = entry.metric;

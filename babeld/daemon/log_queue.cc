@@ -50,7 +50,9 @@ void LogQueue::flush(Time now) {
       sent_ += *taken;
     } else {
       unreported_ += first.lines;
-      dropped_ += first.is_notice ? 0 : first.lines;
+      if (!first.is_notice) {
+        dropped_ += first.lines;
+      }
     }
     if (!taken || sent_ == first.text.size()) {
       bytes_ -= first.text.size();

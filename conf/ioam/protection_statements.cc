@@ -184,7 +184,10 @@ bool flush_protection(Configuration& configuration, Words& words) {
     words.keyword(std::array<std::string_view, 1>{"between"});
     removed = settings.pair_keys.erase(read_pair(words));
   } else if (words.accept("ioam-export")) {
-    removed = std::exchange(settings.exports, std::nullopt) ? 1 : 0;
+    if (settings.exports) {
+      settings.exports.reset();
+      removed = 1;
+    }
   } else {
     return false;
   }

@@ -11,7 +11,9 @@ void FlowTable::Flow::count(uint64_t sequence) {
     lowest = sequence;
     arrivals = 1;
   } else if (window.too_old(sequence) || window.accept(sequence)) {
-    reordered += sequence < window.highest() ? 1 : 0;
+    if (sequence < window.highest()) {
+      ++reordered;
+    }
     lowest = std::min(lowest, sequence);
     ++arrivals;
   } else {

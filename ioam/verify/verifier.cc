@@ -85,7 +85,9 @@ void Verifier::verify(std::span<Evidence> batch, const std::atomic<bool>& stop) 
     }
     const trust::Method method = evidence.record.integrity->method;
     if (method == trust::Method::chained_mac) {
-      count += begin_chain(evidence, chains_[count]) ? 1 : 0;
+      if (begin_chain(evidence, chains_[count])) {
+        ++count;
+      }
     } else if (method == trust::Method::ratchet) {
       verify_ratchets(evidence);
     } else if (method == trust::Method::gmac) {

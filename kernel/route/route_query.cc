@@ -36,8 +36,10 @@ std::optional<uint8_t> RouteQuery::protocol_of(const Flow& flow, bool with_origi
 bool RouteQuery::takes_babel_route(const Flow& flow) {
   if (!last_ || last_->first != flow) {
     auto protocol = protocol_of(flow, true);
-    // After NAT the source is one of ours, which IPv4 refuses to route from another interface.
-    protocol = protocol ? protocol : protocol_of(flow, false);
+    if (!protocol) {
+      // After NAT the source is one of ours, which IPv4 refuses to route from another interface.
+      protocol = protocol_of(flow, false);
+    }
     last_ = {flow, protocol == kBabelProtocol};
   }
   return last_->second;

@@ -38,7 +38,9 @@ void append_version_parts(std::string& key, std::string_view text) {
 }  // namespace
 
 std::string version_key(std::string_view version) {
-  version = version.substr(version.starts_with('v') ? 1 : 0);
+  if (version.starts_with('v')) {
+    version = version.substr(1);
+  }
   version = version.substr(0, version.find('+'));
   const size_t dash = version.find_first_of("-~");
   std::string key;

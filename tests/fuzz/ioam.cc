@@ -23,7 +23,9 @@ dataplane::TracePlan plan_from(uint8_t number) {
   const size_t rest = number % kPlans / trust::kMethodNames.size();
   plan.mac =
       plan.method == trust::Method::hop_mac ? static_cast<trust::HopMac>(rest % 3) : plan.mac;
-  plan.options |= rest >= 3 ? dataplane::kWithEdgeToEdge | dataplane::kWithDirectExport : 0;
+  if (rest >= 3) {
+    plan.options |= dataplane::kWithEdgeToEdge | dataplane::kWithDirectExport;
+  }
   return plan;
 }
 

@@ -47,7 +47,9 @@ int check(const Kernel& kernel, ByteView input) {
   size_t right = 0;
   for (const Case& each : cases) {
     VALGRIND_MAKE_MEM_DEFINED(each.tag.data(), kTagSize);
-    right += std::ranges::equal(each.tag, each.expected) ? 1 : 0;
+    if (std::ranges::equal(each.tag, each.expected)) {
+      ++right;
+    }
   }
   std::printf("%s: %zu of %zu agree with OpenSSL\n", std::string(kernel.name).c_str(), right,
               cases.size());

@@ -366,7 +366,9 @@ class Challenges : public testing::Test {
     for (const Capture& packet : stage_.packets) {
       wire::Body body;
       wire::decode(wire::split_frame(packet.bytes)->body(), packet.source, body);
-      sent.first += body.challenge ? 1 : 0;
+      if (body.challenge) {
+        ++sent.first;
+      }
       sent.second += static_cast<int>(body.replies.size());
     }
     return sent;

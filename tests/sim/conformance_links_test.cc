@@ -30,7 +30,9 @@ size_t count_tlvs(ByteView tlvs, uint8_t type) {
   size_t count = 0;
   Reader reader(tlvs);
   while (const auto tlv = wire::next_tlv(reader)) {
-    count += tlv->type == type ? 1 : 0;
+    if (tlv->type == type) {
+      ++count;
+    }
   }
   return count;
 }

@@ -137,7 +137,9 @@ class PowerLossRun {
       const BestPaths best = best_paths(map_, pair.a, kNobody);
       for (size_t router = best.previous[pair.b]; router != pair.a && router != kNobody;
            router = best.previous[router]) {
-        load[router] += best_paths(map_, pair.a, router).delivery[pair.b] > 0 ? 1 : 0;
+        if (best_paths(map_, pair.a, router).delivery[pair.b] > 0) {
+          ++load[router];
+        }
       }
     }
     std::vector<size_t> routers(map_.routers);

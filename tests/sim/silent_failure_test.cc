@@ -368,7 +368,9 @@ TEST(PoorRadioLink, KeepsItsRoundTripTime) {
   };
   int seconds_without = 0;
   for (int second = 0; second < 1800; ++second, mesh.run_for(1s)) {
-    seconds_without += lacks_rtt() ? 1 : 0;
+    if (lacks_rtt()) {
+      ++seconds_without;
+    }
   }
   EXPECT_LT(seconds_without, 180);
 }

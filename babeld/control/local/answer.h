@@ -19,7 +19,9 @@ inline Answer answer_at_once(std::string text) {
 
 inline Answer one_after_another(std::vector<Answer> parts) {
   return [parts = std::move(parts), next = size_t{0}](std::string& out) mutable {
-    next += parts[next](out) ? 0 : 1;
+    if (!parts[next](out)) {
+      ++next;
+    }
     return next < parts.size();
   };
 }

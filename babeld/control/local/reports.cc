@@ -130,10 +130,14 @@ JsonObject status_report(const Router& router) {
   size_t neighbours = 0;
   size_t reachable = 0;
   for (const Interface* interface : node.links.interfaces()) {
-    up += interface->speaks() ? 1 : 0;
+    if (interface->speaks()) {
+      ++up;
+    }
     neighbours += interface->neighbours.size();
     for (const auto& [address, id] : interface->neighbours) {
-      reachable += node.links.neighbour(id).cost.finite() ? 1 : 0;
+      if (node.links.neighbour(id).cost.finite()) {
+        ++reachable;
+      }
     }
   }
   return JsonObject()

@@ -45,7 +45,9 @@ void LinkSensing::probe_next_hops(Interface& interface, Time now) {
   int unmetered = 0;
   for (const auto& [address, id] : interface.neighbours) {
     const Neighbour& neighbour = links_.neighbour(id);
-    unmetered += neighbour.selected_routes > 0 && !neighbour.station.listed ? 1 : 0;
+    if (neighbour.selected_routes > 0 && !neighbour.station.listed) {
+      ++unmetered;
+    }
   }
   const Duration interval = interface.settings.liveness_interval;
   const Duration shared = std::max(interval, interval * unmetered / kNextHopsAtFullRate);

@@ -11,7 +11,9 @@ constexpr size_t kMaxRepeats = 1024;
 uint64_t refresh_lanes(uint32_t step, uint32_t steps) {
   uint64_t lanes = 0;
   for (uint32_t byte = 0; byte < 8; ++byte) {
-    lanes |= byte * steps / 8 == step % steps ? uint64_t{0xff} << (byte * 8) : 0;
+    if (byte * steps / 8 == step % steps) {
+      lanes |= uint64_t{0xff} << (byte * 8);
+    }
   }
   return lanes;
 }

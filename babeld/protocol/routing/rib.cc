@@ -42,7 +42,9 @@ void Rib::refresh_routes(Slot slot, Time now) {
     if (route.epoch != neighbour.epoch || !route.advertised.finite() || !surcharge.finite() ||
         expiry(route, now) <= now || unforwardable) {
       table.next_hops.release(route.next_hop);
-      neighbour.selected_routes -= route.counted ? 1 : 0;
+      if (route.counted) {
+        --neighbour.selected_routes;
+      }
       node_.links.forget_route(neighbour, slot);
       return true;
     }

@@ -92,7 +92,9 @@ void Selection::choose_parallel(Destination& destination, const Route* selected,
                      obstacle(destination, route, now) == Obstacle::none &&
                      node_.decide(FilterChain::install, destination, route) ==
                          node_.decide(FilterChain::install, destination, *selected);
-    width += route.parallel ? 1 : 0;
+    if (route.parallel) {
+      ++width;
+    }
   }
 }
 

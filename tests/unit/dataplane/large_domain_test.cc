@@ -30,7 +30,9 @@ TEST(LargeDomain, ASearchThatPausesFindsTheSamePath) {
     const auto expected = sim::cheapest(whole, egress);
     ASSERT_EQ(search.path().has_value(), expected.has_value());
     EXPECT_TRUE(!expected || search.path()->steps == expected->steps);
-    found += expected ? 1 : 0;
+    if (expected) {
+      ++found;
+    }
   }
   EXPECT_GT(found, 20);
 }

@@ -353,7 +353,9 @@ TEST(Verifier, ChainsOfUnequalLengthShareABatchOnEveryKernel) {
                                     .hops = 12};
     packets.push_back(
         path.carry(path.encapsulate(plan, 20 + random() % 1000), 1, 1 + random() % 11));
-    packets.back().back() ^= number % 7 == 0 ? 1 : 0;
+    if (number % 7 == 0) {
+      packets.back().back() ^= 1;
+    }
   }
   for (size_t kernel = 0; kernel <= lanes::kernels().size(); ++kernel) {
     std::vector<Evidence> batch(packets.size());

@@ -67,7 +67,9 @@ TEST(StationCounters, ThatStopAsTheStationFallsSilentBringAProbe) {
   bool silent = false;
   mesh.router(0).use_sensors({[&](uint32_t) { return std::optional(offered += 100); },
                               [&](uint32_t, const LinkSensors::StationVisitor& visit) {
-                                counters.sent += silent ? 0 : 100;
+                                if (!silent) {
+                                  counters.sent += 100;
+                                }
                                 counters.inactive = silent ? 600ms : 0ms;
                                 visit(sim::Mesh::address_of(1), counters);
                               }});

@@ -78,7 +78,9 @@ TEST_F(SteeredLine, NoChangedByteIsDeliveredAndConfirmed) {
   for (size_t place = 0; place < size; ++place) {
     Bytes bytes = encapsulated(7);
     bytes[place] ^= 0x10;
-    harmless += travel(bytes) == Outcome::delivered ? 1 : 0;
+    if (travel(bytes) == Outcome::delivered) {
+      ++harmless;
+    }
   }
   // Class and flow label; the source but for its router-id; the SRH's flags and tag; and the
   // padding but for its length.

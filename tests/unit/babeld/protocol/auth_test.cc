@@ -175,7 +175,9 @@ TEST_F(SignedLink, ReplaysFromAnEarlierLifeChangeNothingAndAreAnsweredSlowly) {
   for (const Capture& packet : captured_[0]) {
     wire::Body body;
     wire::decode(wire::split_frame(packet.bytes)->body(), packet.source, body);
-    challenges += body.challenge ? 1 : 0;
+    if (body.challenge) {
+      ++challenges;
+    }
     replies += body.replies.size();
   }
   for (const size_t count : {challenges, replies}) {
