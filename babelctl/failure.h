@@ -6,6 +6,7 @@ namespace shinar::ctl {
 
 enum ExitCode : uint8_t { kSuccess = 0, kNo = 1, kUsage = 2, kUnreachable = 3 };
 
+// An Error that also says with which exit code babelctl ends.
 class Failure : public Error {
  public:
   template <class... Args>

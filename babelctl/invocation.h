@@ -5,6 +5,7 @@
 
 namespace shinar::ctl {
 
+// What the command line gives to a command.
 struct Invocation {
   std::string socket;
   bool json = false;

@@ -6,6 +6,7 @@
 
 namespace shinar {
 
+// The only owner of a file descriptor, which it closes when destroyed. It is false if it has none.
 class FileDescriptor {
  public:
   explicit FileDescriptor(int number = -1) : number_(number) {}

@@ -6,6 +6,7 @@
 
 namespace shinar {
 
+// Allows `burst` events at once, and then one in each `spacing`.
 struct Rate {
   Duration spacing;
   int burst = 1;

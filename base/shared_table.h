@@ -23,6 +23,7 @@ class SharedTable {
   using Leaves = std::vector<std::shared_ptr<Leaf>>;
 
  public:
+  // Visits the entries in order, leaf by leaf. A change to the table invalidates it.
   class Iterator {
    public:
     using value_type = Entry;

@@ -11,6 +11,7 @@ namespace shinar::conf {
 class CommandLine {
  public:
   enum class Action : uint8_t { run, check, show_config, reload, guard, unguard, version, help };
+  // A statement from the command line, and how error messages name its place.
   struct Statement {
     SecretText text;
     std::string where;

@@ -40,6 +40,7 @@ struct InterfaceOptions {
   std::string keys_named_at;
 };
 
+// What the `interface` statements say for one name or pattern.
 struct InterfaceEntry {
   std::string name;  // or a shell pattern
   InterfaceOptions options;
@@ -65,6 +66,7 @@ struct LocalEndpoint {
   }
 };
 
+// Everything that the files, the command line and the local socket have set.
 struct Configuration {
   RouterSettings router;
   InterfaceOptions defaults;

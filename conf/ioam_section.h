@@ -6,6 +6,7 @@
 
 namespace shinar::conf {
 
+// A statement's keyword, with its parser.
 struct Statement {
   std::string_view name;
   void (*parse)(Configuration&, Words&);  // reads what follows the name

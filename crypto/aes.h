@@ -9,6 +9,8 @@ namespace shinar {
 
 using CipherContext = std::unique_ptr<EVP_CIPHER_CTX, void (*)(EVP_CIPHER_CTX*)>;
 
+// AES CBC-MAC under one key. It is sound only for messages of a fixed length, or that begin with
+// their length.
 class AesCbcMac {
  public:
   explicit AesCbcMac(ByteView secret);

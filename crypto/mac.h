@@ -65,6 +65,7 @@ class MacKey {
   bool operator==(const MacKey& other) const;
 
  private:
+  // Selects the constructor that skips the known-answer test.
   struct Unchecked {};
   MacKey(MacAlgorithm algorithm, SecretBytes secret, Unchecked);
   static void check_known_answer(MacAlgorithm algorithm);

@@ -22,6 +22,7 @@ class Ratchet {
   void erase_below(uint32_t number, const Sha256& hash);
 
  private:
+  // The secret from which the keys `first` to `last` are derived.
   struct Subtree {
     uint32_t first;
     uint32_t last;

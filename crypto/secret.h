@@ -16,6 +16,7 @@ void wipe(void* memory, size_t size);
 // Takes the same time wherever the two differ.
 bool equal_in_constant_time(ByteView first, ByteView second);
 
+// An allocator that erases memory before it frees it.
 template <class T>
 struct WipingAllocator {
   using value_type = T;
@@ -32,6 +33,7 @@ struct WipingAllocator {
   bool operator==(const WipingAllocator&) const = default;
 };
 
+// A fixed number of bytes that are erased when destroyed.
 template <size_t Size>
 struct Secret : std::array<uint8_t, Size> {
   ~Secret() { wipe(this->data(), Size); }

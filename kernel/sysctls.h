@@ -44,6 +44,7 @@ class Sysctls {
 
  private:
   using Schedule = std::multimap<Time, std::string>;
+  // One sysctl: the value that we want, and how far we are in setting it.
   struct Setting {
     std::optional<std::string> wanted;     // none: it is to be restored
     std::optional<std::string> confirmed;  // the value that we last left there

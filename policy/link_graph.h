@@ -8,6 +8,7 @@
 
 namespace shinar::policy {
 
+// One hop of a steered path.
 struct Step {
   RouterId router;
   uint16_t arrival = 0;  // the number that the router before it has for the link

@@ -16,6 +16,7 @@ inline constexpr uint16_t kAnyInterface = 0;
 
 using Digest = std::array<uint8_t, 10>;
 
+// A link to a neighbour, as a statement announces it.
 struct Link {
   uint16_t number = 0;
   uint16_t interface = 0;
@@ -27,6 +28,7 @@ struct Link {
   bool operator==(const Link&) const = default;
 };
 
+// Names a policy: in the domain's registry, or else among one router's own definitions.
 struct PolicyId {
   bool registered = false;
   uint32_t number = 0;
@@ -43,6 +45,7 @@ struct Offer {
   auto operator<=>(const Offer&) const = default;
 };
 
+// What a router signs and announces about itself: its links, its setup and the policies it offers.
 struct Statement {
   RouterId router;
   Validity validity;

@@ -44,6 +44,7 @@ class StatementDatabase {
     std::map<std::string, Judgement> admissions;  // by the policy's text
     std::map<uint32_t, Digest> defined;           // every local id that it has ever had
   };
+  // What statements are judged by: the registered policies, and whose word counts.
   struct Trust {
     Registry registry;
     std::set<RouterId> verifiers;

@@ -27,6 +27,7 @@ inline constexpr std::array<std::string_view, 9> kRefusalNames{
 // Checks the AH and SPAO of packets for our locator, a batch at a time.
 class Checker {
  public:
+  // One packet of a batch, with its result and the working state of its check.
   struct Item {
     std::optional<ioam::Packet> packet;
     RouterId sender;

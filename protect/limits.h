@@ -16,7 +16,7 @@ inline constexpr uint64_t kMaxPacketsPerKey = uint64_t{1} << 31;
 inline constexpr size_t kMaxChannelsPerTurn = 64;
 // Those that we send, to all routers together.
 inline constexpr Rate kMaxUnknownAssociationNotices{10ms, 32};
-// How often the other end can have an association checked early.
+// Early checks of an association, because the other end says that it does not know an SPI.
 inline constexpr Rate kMaxReviewsPerChannel{100ms, 4};
 // Keys that are tried only to find out how wrong a sender's clock is.
 inline constexpr Rate kMaxUntimelyKeyTrials{1ms, 64};

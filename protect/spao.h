@@ -26,6 +26,7 @@ struct SpaoCovered {
   void take_from(const ioam::Packet& packet);
 };
 
+// One secret, expanded once for both of SPAO's AES algorithms.
 class SpaoKey {
  public:
   explicit SpaoKey(ByteView secret) : cmac(MacAlgorithm::aes_cmac, secret), cbc(secret) {}

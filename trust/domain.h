@@ -18,6 +18,7 @@ inline constexpr uint8_t kDefaultIntegrityType = 126;
 // The key id of the keys that the configuration gives.
 inline constexpr uint32_t kFixedKeys = 0;
 
+// The settings that all routers of an IOAM domain share. It maps router-ids to locators and back.
 struct Domain {
   static constexpr unsigned kPrefixLength = 48;
   static constexpr unsigned kLocatorLength = 112;

@@ -14,6 +14,7 @@ namespace shinar::trust {
 inline constexpr mode_t kSecretMode = 0600;
 inline constexpr mode_t kPublicMode = 0644;
 
+// The Error for a file that we have no permission to read.
 class Forbidden : public Error {
  public:
   using Error::Error;

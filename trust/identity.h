@@ -6,6 +6,7 @@
 // an Error that names the file.
 namespace shinar::trust {
 
+// What a router needs to prove that it is a member of the domain, and to issue keys.
 struct Identity {
   RouterId router;
   Ed25519 key;
@@ -17,6 +18,7 @@ struct Identity {
   bool operator==(const Identity& other) const;
 };
 
+// The domain's certificate authority, which enrols routers.
 struct Authority {
   Ed25519 key;
   Certificate certificate;

@@ -20,11 +20,13 @@ enum class MessageType : uint8_t {
   statement,
 };
 
+// The header before each message of the key service.
 struct Frame {
   static constexpr uint8_t kVersion = 1;
   static constexpr size_t kHeaderSize = 6;
 };
 
+// The answer to a key request: a key for each epoch that the issuer honours.
 struct KeysMessage {
   uint64_t boot = 0;  // drawn when the issuer starts
   std::vector<EpochKey> epochs;

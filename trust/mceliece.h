@@ -10,6 +10,7 @@ namespace shinar::trust {
 // Without it, nothing else here may be called.
 bool built_with_mceliece();
 
+// A ratchet seed, and the ciphertext from which the owner of a McEliece key recovers it.
 struct SealedSeed {
   Ratchet::Key seed;
   Bytes ciphertext;
@@ -18,6 +19,8 @@ struct SealedSeed {
 // A random seed that only the key's owner can open. Nothing if that is no key.
 std::optional<SealedSeed> seal_seed(ByteView public_key);
 
+// A McEliece key pair, for receiving ratchet seeds. Copies share the private key, which never
+// leaves the object.
 class McElieceKey {
  public:
   // Generates one.

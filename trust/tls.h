@@ -5,6 +5,8 @@
 // TLS 1.3 between two routers of a domain, with certificates both ways.
 namespace shinar::trust {
 
+// The TLS 1.3 settings for one identity. Both ends must show a certificate from the domain's
+// authority; its dates are not checked, and no session is resumed.
 class TlsContext {
  public:
   explicit TlsContext(const Identity& identity);

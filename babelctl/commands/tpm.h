@@ -14,6 +14,7 @@ namespace shinar::ctl {
 using Pcrs = std::map<unsigned, Bytes>;
 inline constexpr unsigned kPcrCount = 24;
 
+// A TPM's signed statement of what its PCRs hold.
 struct Quote {
   Bytes attestation;  // a TPMS_ATTEST
   Bytes r;            // its ECDSA signature

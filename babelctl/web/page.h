@@ -5,6 +5,7 @@
 
 namespace shinar::ctl::web {
 
+// The texts from which the web page is put together.
 struct PageSources {
   std::string_view html;
   std::string_view style;

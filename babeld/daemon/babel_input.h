@@ -16,6 +16,7 @@ class BabelInput {
   void tend(Time now);
 
  private:
+  // A socket for one flooded interface, so that it cannot fill the queue that the others share.
   struct OwnQueue {
     FileDescriptor socket;
     Time flooded;

@@ -31,6 +31,7 @@ class Daemon {
   void run();
 
  private:
+  // The router-id and seqno to start with, and what the previous run handed over.
   struct Identity {
     RouterId id;
     Seqno seqno;

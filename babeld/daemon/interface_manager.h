@@ -62,6 +62,7 @@ class InterfaceManager {
   bool covers(const kernel::Link& link) const { return statements_.covers(link); }
 
  private:
+  // A Babel interface, with its options and what has been set up for it in the kernel.
   struct Managed {
     Interface* interface = nullptr;
     conf::InterfaceOptions options;

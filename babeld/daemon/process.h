@@ -8,6 +8,8 @@
 // The daemon as a process among others: its pid file, its parent, its user and its supervisor.
 namespace shinar {
 
+// Holds the locked pid file, so that no second daemon starts with it. When destroyed it removes the
+// file, or empties it if it may not.
 class PidFile {
  public:
   // An empty path means no file. Throws if a live daemon holds it.

@@ -8,6 +8,7 @@ namespace shinar {
 // Keeps our key towards every router that we can reach, and agrees on ratchets' seeds on demand.
 class KeyFetcher {
  public:
+  // A router whose keys we fetch, and when the next fetch is due.
   struct Source {
     Time due{};
     Time quiet_until{};  // not even demand brings it forward before then

@@ -9,6 +9,7 @@ namespace shinar {
 // Fetches a router's statement from its key service when Babel brings a digest that is new.
 class StatementFetcher {
  public:
+  // A router whose statement we fetch, and the state of that fetch.
   struct Source {
     std::set<Slot> digests;  // where Babel has them
     bool wanted = false;

@@ -24,6 +24,7 @@ inline constexpr std::array<std::string_view, 10> kRefusalNames{
     "malformed",     "bad_source", "no_mac",          "bad_mac",     "no_counter",
     "unknown_index", "replayed",   "neighbour_limit", "route_limit", "queue_limit"};
 
+// How many packets were refused, by cause.
 struct RefusalCounts {
   std::array<uint64_t, kRefusalNames.size()> counts{};
 

@@ -12,6 +12,7 @@ namespace shinar {
 // What a daemon tells its successor so that neighbours notice no restart. Nothing of
 // authentication is in it: the successor challenges, and is challenged, anew.
 struct Handover {
+  // A neighbour, with what is needed to carry on with its link cost.
   struct Peer {
     Address address;
     uint16_t history = 0;
@@ -19,6 +20,7 @@ struct Handover {
     Metric txcost;
     bool operator==(const Peer&) const = default;
   };
+  // An interface, with its Hello seqno and its neighbours.
   struct Link {
     std::string name;
     Seqno hello_seqno;

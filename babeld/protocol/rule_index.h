@@ -31,6 +31,7 @@ class RuleIndex {
   }
 
  private:
+  // The fields that a rule matches on, and the lengths of its prefixes.
   struct Tuple {
     unsigned destination_length = 0;
     unsigned source_length = 0;

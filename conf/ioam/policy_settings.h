@@ -10,6 +10,7 @@
 
 namespace shinar::conf {
 
+// Selects packets that are to follow a path that satisfies the named policy.
 struct SteerRule {
   FilterRule selector;
   std::string policy;
@@ -18,6 +19,7 @@ struct SteerRule {
   bool operator==(const SteerRule&) const = default;
 };
 
+// A policy that this router announces for traffic between two of its interfaces.
 struct OfferRule {
   uint16_t index = 0;
   policy::PolicyId id;

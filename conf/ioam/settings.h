@@ -10,6 +10,7 @@
 
 namespace shinar::conf {
 
+// Selects packets to trace, and says how many of them and with what.
 struct TraceRule {
   // `ip`, `src-ip`, `proto`, `local` and `if` are about the packet; the lengths, `id` and `neigh`
   // about the route that carries it.
@@ -20,6 +21,7 @@ struct TraceRule {
   bool operator==(const TraceRule&) const = default;
 };
 
+// Selects packets to protect with AH or SPAO, and says with which key and options.
 struct ProtectRule {
   FilterRule selector;
   ioam::AuthProtocol auth = ioam::AuthProtocol::none;  // which exempts the packets from later rules

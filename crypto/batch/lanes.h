@@ -18,6 +18,7 @@ struct alignas(16) Key {
   std::array<uint32_t, 68> words;
 };
 
+// One MAC to compute: its key, its message, and where the tag goes.
 struct Job {
   const Key* key;
   uint8_t* message;  // padded in place, and spoilt; kSlack more bytes follow it
@@ -27,6 +28,7 @@ struct Job {
 
 enum Function : uint8_t { kSha256, kHmacSha256, kCmac128, kCmac256, kFunctions };
 
+// The batched MAC functions for one instruction set.
 struct Kernel {
   std::string_view name;
   // Null where the processor cannot.

@@ -20,6 +20,8 @@ inline uint8_t* write_link_header(uint8_t* out, const Tag& previous, size_t hop)
   return out + sizeof previous + sizeof number;
 }
 
+// The bytes that one hop's MAC or signature covers, which tie its entry to its place on the path.
+// It does not allocate.
 class HopMessage {
  public:
   HopMessage(const Tag& previous, size_t hop, ByteView entry) : size_(link_size(entry)) {

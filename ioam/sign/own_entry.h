@@ -21,6 +21,7 @@ struct InterfaceIds {
   std::optional<uint32_t> out;
 };
 
+// How and when a packet passed this router, for its trace entry.
 struct Visit {
   InterfaceIds interfaces;
   uint8_t hop_limit = 0;

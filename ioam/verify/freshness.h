@@ -42,6 +42,7 @@ class Freshness {
       return static_cast<size_t>(router.number());
     }
   };
+  // One ingress: its confirmed index and replay window, and the challenges and records that wait.
   struct Session {
     std::optional<uint64_t> index;
     uint64_t first_counter = 0;

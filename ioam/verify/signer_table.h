@@ -12,6 +12,7 @@ namespace shinar::ioam {
 // keys are looked up, and all are derived and expanded, when they are first needed.
 class SignerTable {
  public:
+  // A signer's root key under one key id, and the MAC keys that have been derived from it.
   struct Derived {
     uint32_t key_id;
     trust::RootKey root;

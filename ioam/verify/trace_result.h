@@ -6,6 +6,7 @@
 // What the egress says of a requested trace.
 namespace shinar::ioam {
 
+// The egress's answer to a request for a trace.
 struct TraceResult {
   Verdict verdict{};
   // It is signed with the ingress's key, so nobody on the way back can have changed it.

@@ -18,6 +18,7 @@ class Verifier {
 
  private:
   static constexpr size_t kSideBySide = 64;
+  // A chain of MACs that is being recomputed, hop by hop.
   struct Chain {
     Evidence* evidence;
     uint32_t waiting;  // the hops that are still to come, as in `signers`

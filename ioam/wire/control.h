@@ -19,6 +19,7 @@ enum class ControlType : uint8_t {
   companion,            // encapsulated: it carries a trace beside a packet that cannot
 };
 
+// A control message between two routers of a domain, such as a probe or its answer.
 struct Control {
   static constexpr uint8_t kVersion = 1;
   static constexpr size_t kHeaderSize = 16;

@@ -8,6 +8,7 @@
 // The options that carry a trace's signatures. The formats are in docs/reference/ioam-formats.md.
 namespace shinar::ioam {
 
+// The fields of the integrity option, which says who has signed a trace and how.
 struct Integrity {
   // `signers` and `tag`, which routers change, come last.
   static constexpr size_t kMutableSize = 20;

@@ -23,6 +23,7 @@ enum OptionType : uint8_t {
   kProtectedEdgeToEdge = 67,
 };
 
+// A view of one IOAM option in a packet.
 struct Option {
   uint8_t type = 0;
   bool hop_by_hop = false;
@@ -32,6 +33,8 @@ struct Option {
   uint16_t namespace_id() const { return Reader(data).u16(); }
 };
 
+// A view of an IPv6 packet's IOAM options and extension headers. It copies nothing, so the bytes
+// must outlive it. Faults in the extension headers set `malformed`.
 struct Packet {
   static constexpr size_t kMaxOptions = 16;
 

@@ -17,6 +17,7 @@ inline constexpr uint32_t kNodeIdField = trace_bit(0);
 inline constexpr uint32_t kQueueDepthField = trace_bit(6);
 inline constexpr uint32_t kSnapshotField = trace_bit(22);
 
+// A name for some bits of the IOAM-Trace-Type.
 struct TraceField {
   std::string_view name;
   uint32_t bits;
@@ -72,6 +73,7 @@ struct NodeData {
   ByteView snapshot;  // a multiple of four bytes
 };
 
+// One field of a trace entry: its bit in the trace type, its size, and its place in NodeData.
 struct NodeField {
   std::string_view name;
   int bit;
@@ -84,6 +86,7 @@ std::span<const NodeField> node_fields();
 NodeData read_node(ByteView entry, uint32_t trace_type);
 void write_node(Bytes& out, const NodeData& node, uint32_t trace_type);
 
+// A view of a pre-allocated trace (RFC 9197 4.4): its header, and where each entry starts.
 struct Trace {
   static constexpr size_t kMaxEntries = 61;
   // In the header's second 16-bit word: the Overflow flag and RemainingLen.

@@ -41,6 +41,7 @@ class IoamSwitches {
   void forget() { ++round_; }
 
  private:
+  // One interface's open sysctl file, and the value last read from it.
   struct Switch {
     FileDescriptor file;
     bool on = false;

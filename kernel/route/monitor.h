@@ -11,6 +11,7 @@
 
 namespace shinar::kernel {
 
+// A network interface with its addresses, as the kernel last reported them.
 struct Link : LinkInfo {
   struct Assigned : AddressInfo {
     uint32_t scan = 0;
@@ -30,6 +31,7 @@ enum class RouteEvent : uint8_t { added, replaced, removed, listed };
 // arrive in the order in which they were true; whatever may have been missed leads to a scan.
 class Monitor {
  public:
+  // What the monitor calls when something changes. Each does nothing by default.
   struct Observer {
     // The link of that name has come, gone, or changed in itself or its addresses. An altname is
     // reported only when the link loses it.

@@ -5,6 +5,7 @@
 
 namespace shinar::kernel {
 
+// The fields of a packet by which the kernel chooses its route.
 struct Flow {
   Address source;
   Address destination;

@@ -18,6 +18,8 @@ struct Attested {
 // kMaxContainmentSteps.
 Truth contained(const Policy& narrow, const Policy& wide, Attested attested, size_t& work);
 
+// Remembers the answers of contained(), as many routers make the same claims. It forgets them all
+// once they pass kMaxContainmentCacheBytes.
 class ContainmentCache {
  public:
   // Whether a router that claims `claim` is known to satisfy `wish`. A claim that no router could

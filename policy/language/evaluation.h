@@ -8,6 +8,7 @@ namespace shinar::policy {
 // Kleene's three values. What a router has not said is unknown, so silence satisfies nothing.
 enum class Truth : uint8_t { no, unknown, yes };
 
+// Whether a setup satisfies a policy, and the work that it took to find out.
 struct Evaluation {
   Truth truth = Truth::unknown;
   std::string clause;  // the one that decides, unless it is `yes`

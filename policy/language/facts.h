@@ -15,6 +15,7 @@ struct GroundTerm {
   bool operator==(const GroundTerm&) const = default;
 };
 
+// A comparison of two terms that is taken to hold.
 struct Fact {
   enum class Relation : uint8_t { equal, unequal, less, at_most };
 

@@ -45,6 +45,7 @@ struct Formula {
   size_t end = 0;
 };
 
+// A formula that has parsed, with its source text.
 struct Policy {
   // Throws an Error that starts with the column.
   explicit Policy(std::string source);

@@ -6,6 +6,7 @@
 
 namespace shinar::policy {
 
+// A piece of software that a router runs.
 struct Component {
   std::string name;
   std::string version = "1.0.0";  // FABRID 5.1

@@ -26,6 +26,7 @@ inline constexpr std::array<std::string_view, 11> kOutcomeNames{
     "forwarded", "delivered", "malformed",         "no_key",        "forged", "duplicate", "clock",
     "diverted",  "no_link",   "unsupported_index", "not_the_egress"};
 
+// A link of our own statement, with the next hop that leads over it.
 struct OwnLink : Link {
   NextHop next_hop;
 
@@ -44,6 +45,7 @@ class Hop {
   };
 
  public:
+  // One packet of a batch, with its outcome and the working state of its check.
   struct Item {
     Routed packet;
     uint32_t ifindex = 0;

@@ -25,6 +25,7 @@ class Replies {
   Time advance(Time now);
 
  private:
+  // A reply to one ingress that is not yet authenticated or sent.
   struct Draft {
     RouterId ingress;
     uint32_t key_id = 0;

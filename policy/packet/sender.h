@@ -8,6 +8,7 @@
 
 namespace shinar::policy {
 
+// The user's packet that is to be encapsulated and steered.
 struct InnerPacket {
   ByteView bytes;  // empty in a probe
   bool authenticated = false;
@@ -36,6 +37,7 @@ class Sender {
   void forget_before(Time time);
 
  private:
+  // A packet that has been sent, with what is needed to check a reply to it.
   struct Awaited {
     uint64_t timestamp;
     uint64_t path_id;

@@ -10,12 +10,15 @@
 // `every` packets in a row share a key.
 namespace shinar::trust {
 
+// What both ends start a ratchet from.
 struct RatchetSeed {
   uint32_t id = 0;
   uint32_t every = 1;
   Ratchet::Key secret{};
 };
 
+// Signs one router's packets for one egress. Its key only moves forward, so a later break-in does
+// not give away earlier keys.
 class RatchetSender {
  public:
   explicit RatchetSender(const RatchetSeed& seed);
@@ -33,6 +36,8 @@ class RatchetSender {
   MacKey key_;
 };
 
+// Gives the keys for one sender's packets, which may be reordered within a window. It gives no key
+// for a packet that has been spent.
 class RatchetReceiver {
  public:
   // The keys of packets that are later than this are erased unused.

@@ -11,6 +11,7 @@ namespace shinar {
 // whether more is waiting.
 using Feed = std::function<bool(std::string& out)>;
 
+// What a request on the local socket is answered with: lines, a status, and perhaps a feed.
 struct Reply {
   Answer lines;
   std::string status = "ok";

@@ -10,6 +10,7 @@ namespace shinar {
 // The answer to `show config`: the configuration as it is now, even if it changes before the client
 // has read the last line.
 inline Answer config_listing(const conf::Configuration& configuration) {
+  // A copy of the configuration with its listing, which later changes do not disturb.
   struct Snapshot {
     conf::Configuration configuration;
     conf::Listing lines;

@@ -24,6 +24,7 @@ class SeqnoRequests {
   size_t size() const { return pending_.size(); }
 
  private:
+  // A seqno request that has not been answered yet (RFC 8966 3.2.7).
   struct Pending {
     RouterId router_id;
     Seqno seqno;

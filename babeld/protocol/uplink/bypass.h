@@ -38,6 +38,7 @@ class Bypass {
   const NextHop* detour(const Uplink& uplink) const;
 
  private:
+  // A route to one half of a failed uplink's prefix. It is more specific, so it wins.
   struct Half {
     Prefix destination;
     Forwarding forwarding;  // with no next hop if the kernel may have lost it

@@ -6,6 +6,7 @@
 // ICMP echo messages (RFC 792, RFC 4443 4) whose payload is a token.
 namespace shinar {
 
+// The fields of an ICMP or ICMPv6 echo.
 struct Echo {
   Address source;
   Address target;

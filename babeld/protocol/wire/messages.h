@@ -95,6 +95,7 @@ struct ChallengeReply {
   ByteView nonce;
 };
 
+// The parsed TLVs of one packet, with those of authentication set apart.
 struct Body {
   std::vector<Message> messages;
   std::optional<Address> ipv4_next_hop;  // the last, even if only retractions follow it
