@@ -58,12 +58,12 @@ class Checker {
   void check(std::span<Item> items, const Moment& now);
 
  private:
-  std::optional<Refusal> begin_ah(Item& item, Time now);
-  std::optional<Refusal> begin_spao(Item& item, const Moment& now);
-  std::optional<Refusal> find_association(Item& item, uint32_t spi, uint64_t low, unsigned bits,
-                                          Time now);
-  std::optional<Refusal> conclude(Item& item, const Moment& now);
-  std::optional<Refusal> try_other_epochs(Item& item, const Moment& now);
+  [[nodiscard]] std::optional<Refusal> begin_ah(Item& item, Time now);
+  [[nodiscard]] std::optional<Refusal> begin_spao(Item& item, const Moment& now);
+  [[nodiscard]] std::optional<Refusal> find_association(Item& item, uint32_t spi, uint64_t low,
+                                                        unsigned bits, Time now);
+  [[nodiscard]] std::optional<Refusal> conclude(Item& item, const Moment& now);
+  [[nodiscard]] std::optional<Refusal> try_other_epochs(Item& item, const Moment& now);
   bool in_window(int64_t sent, const trust::EpochKeys& epoch, const Moment& now) const;
 
   const trust::Keyring& keyring_;

@@ -41,7 +41,7 @@ void AddressQuery::send(uint32_t ifindex) {
   if (const auto source = announced_address()) {
     source_ = *source;
     const Address& group = router_.node().settings.group;
-    socket_.send({.source = source_, .target = group}, ifindex, group);
+    std::ignore = socket_.send({.source = source_, .target = group}, ifindex, group);
   }
 }
 

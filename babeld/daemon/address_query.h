@@ -1,5 +1,7 @@
 #pragma once
 
+#include <tuple>
+
 #include "babeld/daemon/uplink/echo_socket.h"
 #include "babeld/protocol/router.h"
 #include "kernel/route/monitor.h"
@@ -16,7 +18,7 @@ class AddressQuery {
   AddressQuery(EventLoop& loop, Router& router, const kernel::Monitor& monitor);
 
   // For a daemon that is about to lose the privilege.
-  void open_socket() { socket_.open(); }
+  void open_socket() { std::ignore = socket_.open(); }
   void send(uint32_t ifindex);
 
  private:

@@ -135,7 +135,7 @@ int BabelSocket::join(uint32_t ifindex) {
 void BabelSocket::leave(uint32_t ifindex) {
   group_senders_.close(ifindex);
   if (const auto joined = joined_through_.extract(ifindex)) {
-    membership(joined.mapped(), IPV6_LEAVE_GROUP, ifindex);
+    std::ignore = membership(joined.mapped(), IPV6_LEAVE_GROUP, ifindex);
     resize_receive_buffer();
     if (joined.mapped() == descriptor()) {
       --own_memberships_;

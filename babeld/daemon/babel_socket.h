@@ -22,9 +22,9 @@ class BabelSocket {
   // its own. 0 means a large size that does not depend on their number.
   void set_receive_buffer(uint32_t bytes_per_interface);
   // Returns 0 or an errno.
-  int join(uint32_t ifindex);
+  [[nodiscard]] int join(uint32_t ifindex);
   void leave(uint32_t ifindex);
-  int send(const OutgoingPacket& packet);
+  [[nodiscard]] int send(const OutgoingPacket& packet);
   // A socket that takes what comes in by that interface. Sets errno if there is none.
   FileDescriptor open_for(const std::string& interface) const;
   // Reads one turn's share from that socket or this one, or less once `slice` is spent. Returns
@@ -38,7 +38,7 @@ class BabelSocket {
     std::array<std::array<uint8_t, kMaxPacketSize>, kBatch> packets;
   };
 
-  int membership(int socket, int option, uint32_t ifindex) const;
+  [[nodiscard]] int membership(int socket, int option, uint32_t ifindex) const;
   void resize_receive_buffer();
 
   Address group_;

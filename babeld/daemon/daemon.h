@@ -49,7 +49,7 @@ class Daemon {
   void write_kernel(std::vector<RouteChange>& changes, Time now);
   void write_kernel_batch(Time now);
   void receive_packet(const IncomingPacket& packet, Time now);
-  int send_packet(const OutgoingPacket& packet);
+  [[nodiscard]] int send_packet(const OutgoingPacket& packet);
   kernel::Monitor::Observer kernel_observer();
   void route_event(const KernelRoute& route, kernel::RouteEvent event);
   void tend_memory(Time now);

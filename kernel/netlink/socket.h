@@ -112,6 +112,6 @@ void for_each_attribute(ByteView bytes, Visitor visit) {
 }
 
 // The errno in an NLMSG_ERROR or NLMSG_DONE message; 0 for success and for other messages.
-int error_in(const nlmsghdr& message);
+[[nodiscard]] int error_in(const nlmsghdr& message);
 
 }  // namespace shinar::kernel

@@ -17,10 +17,10 @@ class Ioam6 {
 
   std::optional<Namespace> find_namespace(uint16_t id);
   bool has_schema(uint32_t schema);
-  int add_namespace(uint16_t id, std::optional<uint32_t> data, uint64_t wide_data);
+  [[nodiscard]] int add_namespace(uint16_t id, std::optional<uint32_t> data, uint64_t wide_data);
   int remove_namespace(uint16_t id);
   // Makes the schema, and has the namespace use it.
-  int add_schema(uint16_t namespace_id, uint32_t schema, ByteView snapshot);
+  [[nodiscard]] int add_schema(uint16_t namespace_id, uint32_t schema, ByteView snapshot);
   int remove_schema(uint32_t schema);
 
  private:

@@ -30,14 +30,14 @@ class Tunnelling {
   Tunnelling() : socket_(NETLINK_ROUTE, 0, 4096, 1) {}
 
   // On the loopback, and deprecated, so that no other traffic takes it as its source.
-  int add_locator(const Address& locator, unsigned length);
+  [[nodiscard]] int add_locator(const Address& locator, unsigned length);
   int remove_locator(const Address& locator, unsigned length);
 
   // A device that decapsulates what has no routing header: the kernel's own traces, and its AH.
-  int add_tunnel_device(const Address& locator);
+  [[nodiscard]] int add_tunnel_device(const Address& locator);
   int remove_tunnel_device();
 
-  int add(const Encapsulation& encapsulation);
+  [[nodiscard]] int add(const Encapsulation& encapsulation);
   void remove(uint32_t mark, const Prefix& destination);
 
   // A seg6local route that the first release has left.

@@ -35,7 +35,7 @@ class Xfrm {
   Xfrm& operator=(const Xfrm&) = delete;
 
   // Returns 0 or an errno.
-  int add(const State& state, ByteView key, uint32_t window);
+  [[nodiscard]] int add(const State& state, ByteView key, uint32_t window);
   void remove(const State& state);
   // Nothing if somebody has removed it.
   std::optional<Counts> counts(const State& state);

@@ -75,8 +75,8 @@ class Hop {
   std::span<const OwnLink> links_to(const RouterId& neighbour) const;
   bool supports(uint16_t index, uint16_t from, uint16_t to) const;
   void find_key(Item& item);
-  Outcome check(Item& item, int64_t earliest, int64_t latest);
-  Outcome route(Item& item) const;
+  [[nodiscard]] Outcome check(Item& item, int64_t earliest, int64_t latest);
+  [[nodiscard]] Outcome route(Item& item) const;
 
   HopKeys keys_;
   Duration started_;

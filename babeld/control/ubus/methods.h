@@ -28,6 +28,7 @@ struct Outcome {
 void encode_signature(Encoder& encoder);
 // A call that fails changes nothing. Arguments that the method does not know are ignored, since
 // LuCI's calls all carry `ubus_rpc_session`.
-Outcome call_method(const Backend& backend, std::string_view method, ByteView arguments);
+[[nodiscard]] Outcome call_method(const Backend& backend, std::string_view method,
+                                  ByteView arguments);
 
 }  // namespace shinar::ubus

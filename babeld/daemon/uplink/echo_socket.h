@@ -20,9 +20,9 @@ class EchoSocket {
       : loop_(loop), family_(family), answered_(std::move(answered)) {}
 
   // Takes CAP_NET_RAW unless it is open already. These two return 0 or an errno.
-  int open();
+  [[nodiscard]] int open();
   // The echo's identifier is the socket's to choose.
-  int send(Echo echo, uint32_t ifindex, const Address& next_hop);
+  [[nodiscard]] int send(Echo echo, uint32_t ifindex, const Address& next_hop);
 
  private:
   void receive();

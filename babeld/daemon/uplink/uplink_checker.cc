@@ -69,8 +69,8 @@ UplinkChecker::UplinkChecker(EventLoop& loop, Redistribution& redistribution,
 
 // A failure matters only once a route is checked, and is reported then.
 void UplinkChecker::open_sockets() {
-  ipv4_.open();
-  ipv6_.open();
+  std::ignore = ipv4_.open();
+  std::ignore = ipv6_.open();
 }
 
 // Returns 0 if any echo left.

@@ -20,7 +20,7 @@ class UplinkChecker {
   Time advance(kernel::Sysctls* sysctls, Time now);
 
  private:
-  int send(const Uplink& uplink, const kernel::Link& link, EchoCheck::Token token);
+  [[nodiscard]] int send(const Uplink& uplink, const kernel::Link& link, EchoCheck::Token token);
   void receive(const EchoSocket::Answer& answer);
   void announce_change(const Uplink& uplink, Time now);
 

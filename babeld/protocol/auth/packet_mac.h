@@ -15,8 +15,8 @@ struct Endpoints {
 };
 
 // The MAC test of RFC 8967 4.3. Returns why the packet fails it, if it does.
-std::optional<Refusal> check_mac(const wire::Frame& frame, const Endpoints& endpoints,
-                                 const KeyList& keys);
+[[nodiscard]] std::optional<Refusal> check_mac(const wire::Frame& frame, const Endpoints& endpoints,
+                                               const KeyList& keys);
 
 // Turns bodies into packets. It owns an interface's (Index, PC) pair (RFC 8967 4.2).
 class PacketSealer {

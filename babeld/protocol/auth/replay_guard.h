@@ -13,8 +13,8 @@ class ReplayGuard {
  public:
   // Returns why the packet must be dropped, if it must. An accepted packet keeps the index
   // alive for `index_lifetime`.
-  std::optional<Refusal> check(const wire::Body& body, bool multicast, Duration index_lifetime,
-                               Time now);
+  [[nodiscard]] std::optional<Refusal> check(const wire::Body& body, bool multicast,
+                                             Duration index_lifetime, Time now);
 
   bool authenticated(Time now) const { return now < index_expiry_; }
   bool challenging(Time now) const { return now < nonce_expiry_; }
@@ -29,7 +29,8 @@ class ReplayGuard {
   using Window = ReplayWindow<128>;  // RFC 9467 3.2
 
   bool answers_challenge(const wire::Body& body, Time now) const;
-  std::optional<Refusal> check_counter(const wire::Body& body, bool multicast, Time now);
+  [[nodiscard]] std::optional<Refusal> check_counter(const wire::Body& body, bool multicast,
+                                                     Time now);
 
   Bytes index_;
   Time index_expiry_{};

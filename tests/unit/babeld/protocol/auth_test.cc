@@ -100,9 +100,9 @@ TEST_F(Guard, FailedChallengesDoNotKeepAnIndexAlive) {
 
 TEST_F(Guard, IgnoresAMulticastChallenge) {
   const wire::Body body{.counter = {{1, index_}}, .challenge = wire::ChallengeRequest{}};
-  guard_.check(body, true, 5min, now_);
+  std::ignore = guard_.check(body, true, 5min, now_);
   EXPECT_EQ(guard_.reply_due(), kNever);
-  guard_.check(body, false, 5min, now_);
+  std::ignore = guard_.check(body, false, 5min, now_);
   EXPECT_LE(guard_.reply_due(), now_);
 }
 
