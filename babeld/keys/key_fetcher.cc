@@ -84,15 +84,16 @@ void KeyFetcher::fail(const RouterId& router, Source& source, const std::string&
 void KeyFetcher::start(const RouterId& router, Source& source, Time now) {
   source.demands.take(kMaxKeyDemandsPerRouter, now);
   source.due = kNever;
-  try {
-    auto session = parts_.call(router, std::bind_front(&KeyFetcher::hear, this));
-    std::array<uint8_t, sizeof(uint64_t)> boot{};
-    store(boot, parts_.boot(router));
-    session->send(MessageType::key_request, boot);
-    sessions_[router] = std::move(session);
-  } catch (const Error& error) {
-    fail(router, source, error.what(), now);
+  auto called = parts_.call(router, std::bind_front(&KeyFetcher::hear, this));
+  if (!called.value) {
+    fail(router, source, called.reason, now);
+    return;
   }
+  std::unique_ptr<TlsSession> session = std::move(*called.value);
+  std::array<uint8_t, sizeof(uint64_t)> boot{};
+  store(boot, parts_.boot(router));
+  session->send(MessageType::key_request, boot);
+  sessions_[router] = std::move(session);
 }
 
 void KeyFetcher::take_keys(TlsSession& session, Source& source, ByteView body) {

@@ -10,13 +10,17 @@ namespace shinar {
 
 // What the two sides of the key service share.
 struct KeyParts {
-  // Connects to that router's key service, or throws.
+  // Connects to that router's key service.
   template <class Listener>
-  std::unique_ptr<TlsSession> call(const RouterId& router, Listener listener) {
+  Result<std::unique_ptr<TlsSession>> call(const RouterId& router, Listener listener) {
     const trust::LocatorTable& locators = keyring.locators;
-    return std::make_unique<TlsSession>(
-        loop, connect_from(locators.locator, locators.domain.locator(router), settings.port), tls,
-        TlsSession::Side::client, router, std::move(listener));
+    Result<FileDescriptor> socket =
+        connect_from(locators.locator, locators.domain.locator(router), settings.port);
+    if (!socket.value) {
+      return Result<std::unique_ptr<TlsSession>>::failure(std::move(socket.reason));
+    }
+    return {std::make_unique<TlsSession>(loop, std::move(*socket.value), tls,
+                                         TlsSession::Side::client, router, std::move(listener))};
   }
 
   EventLoop& loop;

@@ -93,12 +93,13 @@ std::string StatementFetcher::error(const RouterId& router) const {
 
 void StatementFetcher::start(const RouterId& router, Source& source, Time now) {
   source.wanted = false;
-  try {
-    source.session = keys_.call(router, std::bind_front(&StatementFetcher::hear, this));
-    source.session->send(trust::MessageType::statement_request);
-  } catch (const Error& error) {
-    fail(router, source, error.what(), now);
+  auto called = keys_.call(router, std::bind_front(&StatementFetcher::hear, this));
+  if (!called.value) {
+    fail(router, source, called.reason, now);
+    return;
   }
+  source.session = std::move(*called.value);
+  source.session->send(trust::MessageType::statement_request);
 }
 
 void StatementFetcher::collect_finished(Time now) {

@@ -18,7 +18,7 @@ constexpr Duration kTimeToFirstMessage = 5s;
 constexpr Duration kMaxLifetime = 2min;
 constexpr int kBacklog = 64;
 
-FileDescriptor bound_socket(const Address& own, uint16_t port) {
+Result<FileDescriptor> bound_socket(const Address& own, uint16_t port) {
   FileDescriptor result(socket(AF_INET6, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0));
   const auto set = [&](int level, int option, int value) {
     setsockopt(result.get(), level, option, &value, sizeof value);
@@ -29,26 +29,34 @@ FileDescriptor bound_socket(const Address& own, uint16_t port) {
   set(IPPROTO_TCP, TCP_MAXSEG, 1220);  // fits any IPv6 path, also one that loses ICMP
   const SocketAddress address(own, port);
   if (!result || bind(result.get(), address.get(), address.size()) != 0) {
-    throw Error("cannot use TCP port {} of {}: {}", port, own.text(), error_text());
+    return Result<FileDescriptor>::failure(
+        fmt::format("cannot use TCP port {} of {}: {}", port, own.text(), error_text()));
   }
-  return result;
+  return {std::move(result)};
 }
 
 }  // namespace
 
 FileDescriptor listen_on(const Address& own, uint16_t port) {
-  FileDescriptor result = bound_socket(own, port);
+  Result<FileDescriptor> bound = bound_socket(own, port);
+  if (!bound.value) {
+    throw Error("{}", bound.reason);
+  }
+  FileDescriptor result = std::move(*bound.value);
   if (listen(result.get(), kBacklog) != 0) {
     throw Error("cannot use TCP port {} of {}: {}", port, own.text(), error_text());
   }
   return result;
 }
 
-FileDescriptor connect_from(const Address& own, const Address& to, uint16_t port) {
-  FileDescriptor result = bound_socket(own, 0);
+Result<FileDescriptor> connect_from(const Address& own, const Address& to, uint16_t port) {
+  Result<FileDescriptor> result = bound_socket(own, 0);
+  if (!result.value) {
+    return result;
+  }
   const SocketAddress address(to, port);
-  if (connect(result.get(), address.get(), address.size()) != 0 && errno != EINPROGRESS) {
-    throw Error("{}", error_text());
+  if (connect(result.value->get(), address.get(), address.size()) != 0 && errno != EINPROGRESS) {
+    return Result<FileDescriptor>::failure(error_text());
   }
   return result;
 }

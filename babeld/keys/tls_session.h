@@ -1,15 +1,16 @@
 #pragma once
 
 #include "base/file_descriptor.h"
+#include "base/result.h"
 #include "kernel/io/event_loop.h"
 #include "trust/key_messages.h"
 #include "trust/tls.h"
 
 namespace shinar {
 
-// Both throw. Each socket is bound to `own`, which need not be assigned yet.
+// Each socket is bound to `own`, which need not be assigned yet. listen_on() throws.
 FileDescriptor listen_on(const Address& own, uint16_t port);
-FileDescriptor connect_from(const Address& own, const Address& to, uint16_t port);
+Result<FileDescriptor> connect_from(const Address& own, const Address& to, uint16_t port);
 
 // A few framed messages over one TLS connection. It never blocks, and is bounded in size and time.
 class TlsSession {
