@@ -84,9 +84,9 @@ def routers(lab: Lab) -> None:
         time.sleep(5)
         for request in "show keys", "reload":
             ours.ask(request)
-        announcer.retract(range(2, 2 + ROUTERS))
+        announcer.retract_all()
         eventually(lambda: not ours.show("ioam")["egresses"], 600)
-        note(ours, title + ", are listed, and go")
+        note(ours, title + ", are listed, and go in one wildcard retraction")
 
 
 def main() -> None:

@@ -50,3 +50,7 @@ class Announcer:
 
     def retract(self, routers: Iterable[int]) -> None:
         self.update(routers, 0xffff)
+
+    def retract_all(self) -> None:
+        """With one wildcard retraction (RFC 8966 4.6.9)."""
+        self.send(struct.pack("!BBBBBBHHH", 8, 10, 0, 0, 0, 0, 60000, 1, 0xffff))
