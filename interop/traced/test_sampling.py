@@ -51,9 +51,9 @@ def test_new_connections_are_sampled_too(mesh):
     mesh.trace(f"ioam-trace ip {mesh.right.prefix} sample 10")
     eventually(lambda: "ct status" in mesh.nodes[0].run("nft", "list ruleset").stdout)
     before = counts(mesh)
-    for _ in range(200):
+    for port in range(2000, 2200):  # the kernel's choice would repeat a port now and then
         with mesh.left.socket(socket.AF_INET6, socket.SOCK_DGRAM) as sender:
-            sender.bind((mesh.left.address, 0))
+            sender.bind((mesh.left.address, port))
             sender.sendto(b"x", (mesh.right.address, 9))
     eventually(lambda: counts(mesh)[0] == before[0] + 20, 10)
     assert settled_count(mesh, before) == 20
