@@ -2,7 +2,6 @@
 
 #include <cerrno>
 #include <deque>
-#include <ranges>
 
 #include "base/forwarding.h"
 #include "dataplane/action.h"
@@ -78,8 +77,12 @@ class Outbox {
   }
   // Whether nothing has taken the place of that action's packet.
   bool failed(const Action& action) const {
-    return std::ranges::all_of(std::views::iota(action.first, action.end),
-                               [&](size_t index) { return all_[index].failed(); });
+    for (size_t index = action.first; index < action.end; ++index) {
+      if (!all_[index].failed()) {
+        return false;
+      }
+    }
+    return true;
   }
   // Whether its packet is to go on as it is.
   bool passes(const Action& action) const {

@@ -325,9 +325,9 @@ void DomainMember::publish() {
   }
   if (keys_ && (!snapshot_.keys->identity || snapshot_.keys->revision != keyring_.revision())) {
     update(snapshot_.keys,
-           std::make_shared<const dataplane::IssuedKeys>(
+           std::make_shared<const dataplane::IssuedKeys>(dataplane::IssuedKeys{
                keyring_.identity, settings_.identity->identity->authority, keyring_.issued,
-               keyring_.peers, keyring_.changes(), keyring_.revision()));
+               keyring_.peers, keyring_.changes(), keyring_.revision()}));
   }
   if (std::exchange(interfaces_stale_, false) && *snapshot_.interfaces != interfaces_) {
     update(snapshot_.interfaces, std::make_shared<const dataplane::Interfaces>(interfaces_));

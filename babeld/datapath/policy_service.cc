@@ -67,7 +67,8 @@ void PolicyService::note_proven(const policy::OwnLink& link) {
 
 void PolicyService::survey(Time now) {
   if (announcer_.survey(neighbours_locators_, now)) {
-    own_ = std::make_shared<dataplane::OwnStatement>(announcer_.statement(), announcer_.links());
+    own_ = std::make_shared<dataplane::OwnStatement>(
+        dataplane::OwnStatement{announcer_.statement(), announcer_.links()});
   }
   next_survey_ = announcer_.choosing() ? now : now + kLinkSurveyInterval;
 }

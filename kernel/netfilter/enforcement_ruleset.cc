@@ -24,7 +24,7 @@ constexpr int kAfterAnyFirewall = 1000;
 constexpr uint32_t kLargestSingleSegment = 1500;
 constexpr uint32_t kEtherTypeAt = 12;
 constexpr uint16_t kVlanTag = 0x8100;
-constexpr uint32_t kEgressHook = 1;  // NF_NETDEV_EGRESS, which older headers lack
+constexpr uint32_t kNetdevEgress = 1;  // NF_NETDEV_EGRESS, which older headers lack
 
 // Writes the rules of one table.
 class EnforcementRules {
@@ -100,7 +100,8 @@ class EnforcementRules {
     }
     for (const auto& [name, ifindex] : devices) {
       if (!plan_.outgoing.empty()) {
-        hook("out", {"filter", kEgressHook, kAfterAnyFirewall, name.c_str()}, ifindex, "outgoing");
+        hook("out", {"filter", kNetdevEgress, kAfterAnyFirewall, name.c_str()}, ifindex,
+             "outgoing");
       }
       if (!plan_.incoming.empty()) {
         hook("in", {"filter", NF_NETDEV_INGRESS, kBeforeFlowtables, name.c_str()}, ifindex,

@@ -1,8 +1,8 @@
 // A packet with IOAM options, or a user's packet, or a control message. The input is a byte that
 // says where it turns up, a byte for the plan by which the ingress encapsulates, and the packet.
-#include "babeld/datapath/husk.h"
 #include "base/net/fragments.h"
 #include "base/net/icmp.h"
+#include "base/net/stub.h"
 #include "dataplane/exporter.h"
 #include "ioam/verify/trace_result.h"
 #include "ioam/wire/describe.h"
@@ -44,9 +44,10 @@ void read_as_a_users_packet(ByteView bytes, size_t room) {
     require(fragment.size() <= room && net::parse_ip(fragment), "a fragment is a packet, and fits");
   }
   Bytes own = copy_of(bytes);
-  net::mark_congestion(own);
-  const ByteView husk = reduce_to_husk(own);
-  require(net::parse_ip(husk).has_value(), "a husk is a packet");
+  require(net::mark_congestion(own) || std::ranges::equal(own, bytes),
+          "a packet that cannot take a congestion mark is left as it is");
+  const Bytes stub = net::stub_of(bytes);
+  require(net::parse_ip(stub) && stub.size() <= bytes.size(), "a stub is a packet, and no larger");
 }
 
 void read_options(const ioam::Packet& packet) {

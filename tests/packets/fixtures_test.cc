@@ -66,7 +66,7 @@ TEST_P(Released, PacketsAreTheSame) {
     line.change(0, [](auto& snapshot) { snapshot.locators.erase(Line::id_of(1)); });
   }
   const bool protects = plan.auth != AuthProtocol::none;
-  line.configure(0, [&](dataplane::Settings& settings) {
+  line.configure(0, [&, plan = plan](dataplane::Settings& settings) {
     if (protects) {
       settings.protect = {{{},
                            {.method = Method::none,
