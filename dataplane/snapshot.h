@@ -11,6 +11,7 @@ namespace shinar::dataplane {
 // Which facility of the kernel does which job.
 struct Capabilities {
   bool xtables_queue = false;  // the kernel has no `queue` expression
+  bool packet_log = false;
   bool delivery = false;       // tc takes what we have decapsulated
   bool device_hooks = false;   // nftables can drop a packet at its device
   bool tunnel_device = false;  // it decapsulates what has no routing header

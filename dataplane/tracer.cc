@@ -74,7 +74,8 @@ Action Tracer::process(const Input& input, const Moment& now) {
     return Action::pass();
   }
   size_t picked = 0;
-  for (size_t index = 0; index < packet->segments(); ++index) {
+  const size_t segments = input.segments_gone > 0 ? input.segments_gone : packet->segments();
+  for (size_t index = 0; index < segments; ++index) {
     if (!input.bulk || picks(*rule, Sampler::bulk_one_in(rule->sample))) {
       ++picked;
     }
@@ -87,8 +88,8 @@ Action Tracer::process(const Input& input, const Moment& now) {
   plan.options = node_.options_for(packet->facts.transport, plan.options);
   const size_t first = node_.outbox.size();
   // Of several segments, some might be sent and some not, and one verdict cannot suit both.
-  if (picked == 1 && input.segment_size == 0 && !input.needs_conntrack &&
-      packet->facts.header.hop_limit >= kLowestHopLimit &&
+  if (picked == 1 && input.segment_size == 0 && input.segments_gone == 0 &&
+      !input.needs_conntrack && packet->facts.header.hop_limit >= kLowestHopLimit &&
       !node_.tunnels.skip_reason(packet->route()->egress, input.bytes.size(), plan, now.steady) &&
       add_trace(Transmission::Purpose::trace, packet->carrying(input.bytes), plan, now)) {
     return node_.outbox.sending(first, Action::Original::pass_on_failure);

@@ -12,6 +12,8 @@ namespace shinar::kernel {
 inline constexpr size_t kMaxWorkerJobs = 64;
 // The `ioam6_enabled` sysctls whose files are kept open.
 inline constexpr size_t kMaxOpenIoamSwitches = 64;
+// The TCP flows of which a packet has lately been queued, to learn the size of their segments.
+inline constexpr uint32_t kMaxMeasuredFlows = 1024;
 // For one sysctl. A program that insists on its own value must not keep both of us busy.
 inline constexpr Rate kMaxSysctlCorrections{10s, 5};
 

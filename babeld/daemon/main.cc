@@ -72,7 +72,13 @@ int run(std::span<char*> arguments) {
     return 0;
   }
   if (command_line.action() == Action::guard) {
-    Datapath::set_guard(configuration);
+    const conf::IoamSettings& ioam = configuration.ioam;
+    // It may be the wrong file, so it must not end what another has set up.
+    if (ioam.protect.empty() && ioam.required.empty() && ioam.policy.steer.empty()) {
+      fmt::print("The configuration protects and steers nothing, so no rule has been changed.\n");
+    } else {
+      Datapath::set_guard(configuration);
+    }
     return 0;
   }
   conf::inherit_keys(configuration, {});

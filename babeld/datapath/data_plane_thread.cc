@@ -71,9 +71,10 @@ void DataPlaneThread::take_verdict(const ioam::Record& record) {
   const trust::LocatorTable& locators = parts_.plane->node().locators;
   if (record.verdict != ioam::Verdict::valid) {
     const auto router = failed_router(record, locators);
+    // The ingress is hop 1, as in babelctl's tables.
     log_.write(Level::warning, name(*record.verdict), "a trace from {}: {}{}",
                record.ingress.text(), record.reason,
-               router ? fmt::format(" (hop {}, {})", *record.failed_hop, *router) : "");
+               router ? fmt::format(" (hop {}, {})", *record.failed_hop + 1, *router) : "");
   }
   if (listeners_.feeds.traces.followed) {
     trace_lines_.push_back(describe(record, locators) + "\n");
@@ -141,8 +142,8 @@ void DataPlaneThread::serve(Source& source) {
     while (inbox_.run()) {
     }
     for (const kernel::QueuedPacket& packet : packets) {
-      source.coalescing.note(samples_sparsely_ &&
-                             kernel::queue_of(packet.queue) == kernel::Queue::sample);
+      source.coalescing.note(!packet.held || (samples_sparsely_ && kernel::queue_of(packet.queue) ==
+                                                                       kernel::Queue::sample));
     }
     executor_.execute(source.socket, packets);
     now = monotonic_now();

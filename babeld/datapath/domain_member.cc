@@ -75,6 +75,9 @@ kernel::IoamPlan DomainMember::plan_for(const conf::IoamSettings& settings) cons
                         .tracks_connections = enforcement_.tracks_connections(),
                         .lowest_hop_limit = dataplane::kLowestHopLimit,
                         .samplers = samplers_for(settings)};
+  if (!plan.samplers.empty() && queues_.logs(settings.queue)) {
+    plan.logged_above = static_cast<uint32_t>(largest_mtu_ - net::kIpv6HeaderSize);
+  }
   for (const auto& [ifindex, member] : interfaces_.members) {
     plan.members.push_back(ifindex);
   }
@@ -306,6 +309,7 @@ void DomainMember::inspect_kernel(Time now) {
 void DomainMember::publish() {
   dataplane::Capabilities capabilities = snapshot_.capabilities;
   capabilities.xtables_queue = kernel_state_.table().uses_xtables();
+  capabilities.packet_log = kernel_state_.table().logs();
   capabilities.delivery = kernel_state_.delivers();
   capabilities.device_hooks = !enforcement_.plan().empty() && enforcement_.guards_devices();
   const auto update = [this](auto& part, const auto& present) {

@@ -3,6 +3,7 @@
 #include "base/clock.h"
 #include "base/marks.h"
 #include "base/net/stub.h"
+#include "kernel/netfilter/ioam_table.h"
 
 namespace shinar {
 namespace {
@@ -45,11 +46,20 @@ bool Executor::needs_conntrack(Queue queue) {
   return *conntrack_untold_;
 }
 
-void Executor::add(const kernel::QueuedPacket& packet, Queue queue, size_t segment_size) {
-  dataplane::Input input{
-      role_of(queue, packet.hook), packet.bytes, packet.in, packet.out, packet.mark, segment_size,
-      queue == Queue::sample_bulk};
-  if (input.role == Role::sample || input.role == Role::ingress) {
+void Executor::add(const kernel::QueuedPacket& packet, const kernel::QueuedPacket& whole,
+                   size_t segment_size) {
+  const Queue queue = kernel::queue_of(whole.queue);
+  dataplane::Input input{role_of(queue, packet.hook),
+                         packet.bytes,
+                         packet.in,
+                         packet.out,
+                         packet.mark,
+                         segment_size,
+                         queue == Queue::sample_bulk && whole.length > kernel::kBulkLength};
+  if (!packet.held) {
+    input.segments_gone = segment_sizes_.count_segments(
+        packet.bytes, packet.length, plane_.node().interfaces().member(packet.out).mtu);
+  } else if (input.role == Role::sample || input.role == Role::ingress) {
     input.needs_conntrack = segment_size == 0 && needs_conntrack(queue);
   }
   if (const auto header = input.role == Role::sample ? net::parse_ip(input.bytes) : std::nullopt) {
@@ -85,7 +95,9 @@ void Executor::run(kernel::PacketQueue& socket) {
   const auto actions = plane_.process(batch_.inputs, now);
   transmit();
   for (size_t index = 0; index < actions.size(); ++index) {
-    give_verdict(socket, *batch_.queued[index], actions[index]);
+    if (batch_.queued[index]->held) {
+      give_verdict(socket, *batch_.queued[index], actions[index]);
+    }
   }
   socket.send_verdicts();
   plane_.settle(now);
@@ -107,7 +119,7 @@ void Executor::run_segmented(kernel::PacketQueue& socket, const kernel::QueuedPa
       if (std::exchange(first, false)) {
         segment_sizes_.learn(segment.bytes);
       }
-      add(segment, kernel::queue_of(packet.queue), 0);
+      add(segment, packet, 0);
     }
     run(queues_.segmented);
   } while (!queues_.segmented.drained());
@@ -121,10 +133,10 @@ void Executor::execute(kernel::PacketQueue& socket, std::span<const kernel::Queu
     const Queue queue = kernel::queue_of(packet.queue);
     if (queue == Queue::enforced) {
       socket.accept(packet);
-    } else if (queue != Queue::sample_bulk && queue != Queue::enforce_bulk) {
-      add(packet, queue, 0);
+    } else if (!packet.held || (queue != Queue::sample_bulk && queue != Queue::enforce_bulk)) {
+      add(packet, packet, 0);
     } else if (const size_t size = packet.gso ? segment_sizes_.size_for(packet.bytes) : 0) {
-      add(packet, queue, size);
+      add(packet, packet, size);
     } else {
       run_segmented(socket, packet);
     }

@@ -39,7 +39,9 @@ class Executor {
     size_t bytes = 0;
   };
 
-  void add(const kernel::QueuedPacket& packet, kernel::Queue queue, size_t segment_size);
+  // `whole` is what the kernel has cut it from, or the packet itself.
+  void add(const kernel::QueuedPacket& packet, const kernel::QueuedPacket& whole,
+           size_t segment_size);
   void run(kernel::PacketQueue& socket);
   void run_segmented(kernel::PacketQueue& socket, const kernel::QueuedPacket& packet);
   bool needs_conntrack(kernel::Queue queue);

@@ -31,8 +31,15 @@ void Queues::bind(uint16_t first) {
           {queue < Queue::guarded, gso, queue == Queue::segmented ? kMaxSegments : kMaxQueued},
           gso ? kMaxBulkSize : dataplane::kMaxPacketSize);
       bound_.insert(number);
+      if (queue == Queue::sample_bulk && telemetry.bind_log(number)) {
+        log_groups_.insert(number);
+      }
     }
   }
+}
+
+bool Queues::logs(uint16_t first) const {
+  return log_groups_.contains(kernel::number_of(Queue::sample_bulk, first));
 }
 
 void Queues::keep_only(uint16_t first) {
@@ -40,6 +47,9 @@ void Queues::keep_only(uint16_t first) {
     const bool other = number < first || number - first >= kernel::kQueueCount;
     if (other) {
       socket_for(number).unbind(number);
+      if (log_groups_.erase(number) > 0) {
+        telemetry.unbind_log(number);
+      }
     }
     return other;
   });

@@ -18,6 +18,9 @@ class Queues {
   // Lets go of all the others. Whatever waits in them is dropped.
   void keep_only(uint16_t first);
 
+  // Whether the kernel can also log packets to `telemetry`, under the number of `sample_bulk`.
+  bool logs(uint16_t first) const;
+
   kernel::PacketQueue telemetry;
   kernel::PacketQueue protection;
   kernel::PacketQueue segmented;
@@ -26,6 +29,7 @@ class Queues {
   kernel::PacketQueue& socket_for(uint16_t number);
 
   std::set<uint16_t> bound_;
+  std::set<uint16_t> log_groups_;
 };
 
 }  // namespace shinar

@@ -16,16 +16,33 @@ class SegmentSizes {
     if (!tcp) {
       return 0;
     }
-    const Flow flow = flow_of(*tcp);
+    const Flow flow = flow_of(packet, tcp->tcp_header());
     const Entry& entry = entries_[place_of(flow)];
     const bool known = entry.flow == flow && entry.headers == tcp->data_at;
     return known && tcp->data().size() % entry.size == 0 ? entry.size : 0;
   }
 
+  // How many segments a packet of that length makes, of which we have only the start. Unless its
+  // flow is known, they are taken to fill the MTU.
+  size_t count_segments(ByteView start, size_t length, size_t mtu) const {
+    const ByteView tcp = net::transport_of(start).header;
+    if (tcp.size() < net::tcp::kHeaderSize) {
+      return 1;
+    }
+    const size_t headers = start.size() - tcp.size() + 4 * (net::tcp::kDataOffset.read(tcp) >> 4);
+    if (headers >= std::min(length, mtu)) {
+      return 1;
+    }
+    const Flow flow = flow_of(start, tcp);
+    const Entry& entry = entries_[place_of(flow)];
+    const size_t size = entry.flow == flow && entry.size > 0 ? entry.size : mtu - headers;
+    return (length - headers - 1) / size + 1;
+  }
+
   // From the first segment of a packet that had several.
   void learn(ByteView segment) {
     if (const auto tcp = net::TcpPacket::parse(segment)) {
-      const Flow flow = flow_of(*tcp);
+      const Flow flow = flow_of(segment, tcp->tcp_header());
       entries_[place_of(flow)] = {flow, tcp->data_at, tcp->data().size()};
     }
   }
@@ -39,12 +56,11 @@ class SegmentSizes {
     size_t size = 0;
   };
 
-  static Flow flow_of(const net::TcpPacket& tcp) {
+  static Flow flow_of(ByteView packet, ByteView tcp_header) {
     const net::Field addresses =
-        net::is_ipv4(tcp.bytes) ? net::ipv4::kAddresses : net::ipv6::kAddresses;
+        net::is_ipv4(packet) ? net::ipv4::kAddresses : net::ipv6::kAddresses;
     Flow flow{};
-    copy_bytes(addresses.in(tcp.bytes),
-               copy_bytes(net::tcp::kPorts.in(tcp.tcp_header()), flow.data()));
+    copy_bytes(addresses.in(packet), copy_bytes(net::tcp::kPorts.in(tcp_header), flow.data()));
     return flow;
   }
   static size_t place_of(const Flow& flow) {

@@ -158,6 +158,8 @@ def test_steering_holds_beside_sqm_masquerade_a_restored_firewall_and_a_flowtabl
     eventually(lambda: gateway.left.pings(right, ipv4=True), 90)
     assert transfer(gateway.ends, True, 100_000) == "10.2.3.2"
 
+    assert ingress.show("ioam")["capabilities"]["nflog"]
+
     # A firewall that is saved with our tables in it must load again.
     assert a.run("sh", "-c", "(echo flush ruleset; nft list ruleset) | nft -f -").stderr == ""
     assert transfer(gateway.ends, True, 100_000) == "10.2.3.2"

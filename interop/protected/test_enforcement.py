@@ -213,6 +213,7 @@ def test_the_guard_can_be_raised_and_removed_with_no_daemon(lab):
     def babeld(*words):
         return a.run(PROGRAMS / "babeld", *words)
     babeld("-c", conf, "--guard").check_returncode()
+    assert "no rule has been changed" in babeld("-c", "/dev/null", "--guard").stdout
     assert not a.pings(b)
     babeld("--unguard").check_returncode()
     assert a.pings(b) and tables(a) == ""

@@ -98,7 +98,7 @@ class Mesh:
             assert self.egress.show("verdicts") == wanted, self.ingress.show("ioam")
 
 
-def transfer(mesh, ipv4, size):
+def transfer(mesh, ipv4, size, segment_size=0):
     """Sends `size` bytes by TCP, and returns the address that the far host saw."""
     family, near, far = ((socket.AF_INET, mesh.left.ipv4, mesh.right.ipv4) if ipv4 else
                          (socket.AF_INET6, mesh.left.address, mesh.right.address))
@@ -108,6 +108,7 @@ def transfer(mesh, ipv4, size):
         server.bind((far, 0))
         server.listen()
         client.bind((near, 0))
+        client.setsockopt(socket.IPPROTO_TCP, socket.TCP_MAXSEG, segment_size)
         client.settimeout(30)
         client.connect(server.getsockname())
         connection, peer = server.accept()

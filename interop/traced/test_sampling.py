@@ -1,8 +1,10 @@
 """`sample N` traces one segment in N, whatever the traffic."""
 import socket
+import struct
 
 import pytest
 
+from lab.tracing import DOMAIN
 from lab.waiting import eventually
 from traced.support import firewalls_at_both_ends, transfer
 
@@ -25,17 +27,52 @@ def segments_sent(node):
     return sum(int(values[names.index(each)]) for each in ("OutSegs", "RetransSegs"))
 
 
-@pytest.mark.parametrize("ipv4, one_in, offloads", [
-    (False, 10, True), (True, 100, True), (False, 100, False)])
-def test_a_download_is_sampled_by_its_segments(mesh, ipv4, one_in, offloads):
-    if not offloads:
-        mesh.left.ip("link set to1 gso_max_segs 1")
-    mesh.trace(*(f"ioam-trace ip {target} sample {one_in}"
-                 for target in (mesh.right.prefix, mesh.right.ipv4)))
+def assert_sampled(mesh, ipv4, one_in, segment_size=0):
     before, segments = counts(mesh), segments_sent(mesh.left)
-    transfer(mesh, ipv4, 200_000 * one_in)
+    transfer(mesh, ipv4, 200_000 * one_in, segment_size)
     expected = (segments_sent(mesh.left) - segments) / one_in
     assert 0.7 * expected <= settled_count(mesh, before) <= 1.3 * expected
+
+
+def logs(mesh):
+    return mesh.ingress.show("ioam")["capabilities"]["nflog"]
+
+
+def large_packets_held(mesh):
+    return next(int(row[7]) for row in mesh.ingress.kernel_rows("netfilter/nfnetlink_queue")
+                if row[0] == "6703")
+
+
+@pytest.mark.parametrize("ipv4, one_in, most_segments, segment_size", [
+    (False, 10, 64, 0), (True, 100, 64, 0), (False, 100, 1, 0), (True, 30, 64, 536),
+    (False, 10, 8, 600)])
+def test_a_download_is_sampled_by_its_segments(mesh, ipv4, one_in, most_segments, segment_size):
+    mesh.left.ip(f"link set to1 gso_max_segs {most_segments}")
+    mesh.trace(*(f"ioam-trace ip {target} sample {one_in}"
+                 for target in (mesh.right.prefix, mesh.right.ipv4)))
+    assert_sampled(mesh, ipv4, one_in, segment_size)
+    # Any more would be overtaken by the rest of the flow.
+    assert large_packets_held(mesh) == 1 or not logs(mesh)
+
+
+def test_a_download_is_sampled_without_nflog(mesh):
+    rule = f"ioam-trace ip {mesh.right.prefix} sample 10"
+    with mesh.nodes[0].socket(socket.AF_NETLINK, socket.SOCK_RAW, 12) as other:
+        bind = struct.pack("!BBH", 0, 0, 7003) + struct.pack("HHB3x", 5, 1, 1)
+        other.send(struct.pack("IHHII", 16 + len(bind), 4 << 8 | 1, 1, 0, 0) + bind)
+        mesh.trace(rule, f"{DOMAIN} queue 7000")
+        assert not logs(mesh)
+        assert_sampled(mesh, False, 10)
+
+
+def test_a_flow_past_the_limit_is_sampled_by_the_mtu(mesh):
+    mesh.trace(f"ioam-trace ip {mesh.right.prefix} sample 10")
+    if logs(mesh):
+        pairs = ", ".join(f"1 . {port} timeout 1m" for port in range(1024))
+        mesh.nodes[0].run(
+            "nft", f"add element inet babeld-ioam measured {{ {pairs} }}").check_returncode()
+    assert_sampled(mesh, False, 10)
+    assert large_packets_held(mesh) == 0 or not logs(mesh)
 
 
 def test_requests_and_replies_in_turn_are_sampled_alike(mesh):

@@ -43,7 +43,17 @@ int IoamTable::attempt(const IoamPlan& plan, bool xtables) {
 }
 
 int IoamTable::install(const IoamPlan& plan) {
-  return with_either_queue(xtables_, [&](bool xtables) { return attempt(plan, xtables); });
+  const int error =
+      with_either_queue(xtables_, [&](bool xtables) { return attempt(plan, xtables); });
+  if (error == ENOENT && plan.logged_above != 0) {  // the kernel may have no `log` statement
+    IoamPlan queueing = plan;
+    queueing.logged_above = 0;
+    return install(queueing);
+  }
+  if (error == 0) {
+    logs_ = plan.logged_above != 0;
+  }
+  return error;
 }
 
 uint64_t IoamTable::take_strays() {

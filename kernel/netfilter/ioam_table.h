@@ -7,6 +7,10 @@
 
 namespace shinar::kernel {
 
+// A TCP packet that is longer than this, which is about a dozen segments, is sampled by
+// `bulk_picks`.
+inline constexpr uint32_t kBulkLength = 16384;
+
 // Of every `period` packets, those at these places are picked.
 struct Picks {
   uint32_t period = 1;
@@ -41,6 +45,8 @@ struct IoamPlan {
   bool tracks_connections = false;
   uint8_t lowest_hop_limit = 0;
   std::vector<Sampler> samplers;
+  // If not 0, longer TCP packets have no room for a trace, and are logged instead of queued.
+  uint32_t logged_above = 0;
 
   bool operator==(const IoamPlan&) const = default;
 };
@@ -67,12 +73,14 @@ class IoamTable {
   void stop_queueing();
   void remove();
   bool uses_xtables() const { return xtables_; }
+  bool logs() const { return logs_; }
 
  private:
   int attempt(const IoamPlan& plan, bool xtables);
 
   NftTable table_;
   bool xtables_ = false;
+  bool logs_ = false;
   uint64_t strays_ = 0;
 };
 

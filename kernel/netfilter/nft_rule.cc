@@ -66,12 +66,12 @@ NftRule& NftRule::load_header(uint32_t offset, size_t size) {
   return load_payload(NFT_PAYLOAD_NETWORK_HEADER, offset, size);
 }
 
-NftRule& NftRule::load_payload(uint32_t base, uint32_t offset, size_t size) {
+NftRule& NftRule::load_payload(uint32_t base, uint32_t offset, size_t size, uint32_t word) {
   nftnl_expr* payload = add("payload");
   nftnl_expr_set_u32(payload, NFTNL_EXPR_PAYLOAD_BASE, base);
   nftnl_expr_set_u32(payload, NFTNL_EXPR_PAYLOAD_OFFSET, offset);
   nftnl_expr_set_u32(payload, NFTNL_EXPR_PAYLOAD_LEN, static_cast<uint32_t>(size));
-  nftnl_expr_set_u32(payload, NFTNL_EXPR_PAYLOAD_DREG, NFT_REG_1);
+  nftnl_expr_set_u32(payload, NFTNL_EXPR_PAYLOAD_DREG, NFT_REG32_00 + word);
   return *this;
 }
 
@@ -258,12 +258,31 @@ NftRule& NftRule::flag(const char* set) {
   return *this;
 }
 
-NftRule& NftRule::raise_flag(const char* set, uint64_t milliseconds) {
-  nftnl_expr* update = load_flag_key().add("dynset");
+NftRule& NftRule::insert_in(const char* set, uint32_t operation, uint64_t milliseconds) {
+  nftnl_expr* update = add("dynset");
   nftnl_expr_set_u32(update, NFTNL_EXPR_DYNSET_SREG_KEY, NFT_REG_1);
-  nftnl_expr_set_u32(update, NFTNL_EXPR_DYNSET_OP, NFT_DYNSET_OP_UPDATE);
+  nftnl_expr_set_u32(update, NFTNL_EXPR_DYNSET_OP, operation);
   nftnl_expr_set_u64(update, NFTNL_EXPR_DYNSET_TIMEOUT, milliseconds);
   nftnl_expr_set_str(update, NFTNL_EXPR_DYNSET_SET_NAME, set);
+  return *this;
+}
+
+NftRule& NftRule::raise_flag(const char* set, uint64_t milliseconds) {
+  return load_flag_key().insert_in(set, NFT_DYNSET_OP_UPDATE, milliseconds);
+}
+
+NftRule& NftRule::load_ports() {
+  return load_payload(NFT_PAYLOAD_TRANSPORT_HEADER, 0, 2)
+      .load_payload(NFT_PAYLOAD_TRANSPORT_HEADER, 2, 2, 1);
+}
+
+NftRule& NftRule::ports_are_new_to(const char* set, uint64_t milliseconds) {
+  transport(net::kTcp).load_ports().look_up(set, false);
+  return load_ports().insert_in(set, NFT_DYNSET_OP_ADD, milliseconds);
+}
+
+NftRule& NftRule::log(uint16_t group) {
+  nftnl_expr_set_u16(add("log"), NFTNL_EXPR_LOG_GROUP, group);
   return *this;
 }
 

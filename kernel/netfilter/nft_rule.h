@@ -49,22 +49,28 @@ class NftRule {
   NftRule& count_is_in(uint32_t period, uint32_t set_id);
   // Whether the set, which is used as a flag with a timeout, is raised.
   NftRule& flag(const char* set);
+  // Whether a TCP packet's ports are missing from the set, to which they are then added.
+  NftRule& ports_are_new_to(const char* set, uint64_t milliseconds);
 
   NftRule& raise_flag(const char* set, uint64_t milliseconds);
   NftRule& set_mark(uint32_t mark);
   NftRule& verdict(int code, const char* chain = nullptr);
   NftRule& count();
+  NftRule& log(uint16_t group);
   // `legacy` uses the xtables target. `bypass` lets the packet go on if nobody listens.
   NftRule& queue(uint16_t number, bool legacy, bool bypass);
 
  private:
   nftnl_expr* add(const char* name);
   NftRule& load_meta(uint32_t key);
-  NftRule& load_payload(uint32_t base, uint32_t offset, size_t size);
+  // Into that word of the registers.
+  NftRule& load_payload(uint32_t base, uint32_t offset, size_t size, uint32_t word = 0);
   NftRule& load_header(uint32_t offset, size_t size);
   NftRule& load_constant(uint32_t value);
   NftRule& load_extension(uint8_t type, uint32_t flags, uint32_t offset = 0);
   NftRule& load_flag_key();
+  NftRule& load_ports();
+  NftRule& insert_in(const char* set, uint32_t operation, uint64_t milliseconds);
   NftRule& mask(ByteView bits);
   NftRule& compare(uint32_t operation, ByteView value);
   nftnl_expr* look_up(const char* set, bool member);

@@ -15,6 +15,7 @@ namespace {
 // How `nft list` is to show the keys.
 constexpr uint32_t kHostOrder = 1;
 constexpr uint32_t kIntegerType = 4;
+constexpr uint32_t kPortPairType = 13 << 6 | 13;
 constexpr uint32_t kMarkType = 19;
 constexpr uint32_t kInterfaceIndexType = 20;
 constexpr size_t kMembersPerMessage = 512;
@@ -97,11 +98,16 @@ void NftTransaction::add_chain(const char* name, const std::optional<Hook>& hook
   nftnl_chain_nlmsg_build_payload(message(NFT_MSG_NEWCHAIN, NLM_F_CREATE), chain.get());
 }
 
-uint32_t NftTransaction::put_set(const char* name, uint32_t flags, uint32_t key_type) {
+uint32_t NftTransaction::put_set(const char* name, uint32_t flags, uint32_t key_type,
+                                 uint32_t size) {
   const auto set = named_set(table_.name, name);
   nftnl_set_set_u32(set.get(), NFTNL_SET_FLAGS, flags);
   nftnl_set_set_u32(set.get(), NFTNL_SET_KEY_TYPE, key_type);
-  nftnl_set_set_u32(set.get(), NFTNL_SET_KEY_LEN, sizeof(uint32_t));
+  nftnl_set_set_u32(set.get(), NFTNL_SET_KEY_LEN,
+                    (key_type == kPortPairType ? 2 : 1) * sizeof(uint32_t));
+  if (size != 0) {
+    nftnl_set_set_u32(set.get(), NFTNL_SET_DESC_SIZE, size);
+  }
   const uint32_t id = sequence_;
   nftnl_set_set_u32(set.get(), NFTNL_SET_ID, id);
   const auto notes = owned(nftnl_udata_buf_alloc(16), nftnl_udata_buf_free);
@@ -144,6 +150,10 @@ uint32_t NftTransaction::add_constant_set(std::span<const uint32_t> members) {
   const uint32_t id = put_set(kAnonymousSet, NFT_SET_ANONYMOUS | NFT_SET_CONSTANT, kIntegerType);
   put_members(NFT_MSG_NEWSETELEM, kAnonymousSet, members, id);
   return id;
+}
+
+void NftTransaction::add_port_pairs(const char* name, uint32_t size) {
+  put_set(name, NFT_SET_TIMEOUT | NFT_SET_EVAL, kPortPairType, size);
 }
 
 void NftTransaction::add_flag(const char* name) {

@@ -37,6 +37,8 @@ class NftTransaction {
   void set_interfaces(const char* name, const std::vector<uint32_t>& members);
   // A set of numbers for one rule, which names it by the id that this returns.
   uint32_t add_constant_set(std::span<const uint32_t> members);
+  // A set of up to that many pairs of ports, which rules fill and timeouts empty.
+  void add_port_pairs(const char* name, uint32_t size);
   void add_flag(const char* name);
   void lower_flag(const char* name);
 
@@ -52,7 +54,7 @@ class NftTransaction {
  private:
   nlmsghdr* message(uint16_t type, unsigned flags, size_t room = 4096);
   void put_boundary(uint16_t type);
-  uint32_t put_set(const char* name, uint32_t flags, uint32_t key_type);
+  uint32_t put_set(const char* name, uint32_t flags, uint32_t key_type, uint32_t size = 0);
   void put_members(uint16_t type, const char* name, std::span<const uint32_t> members,
                    uint32_t id = 0);
 

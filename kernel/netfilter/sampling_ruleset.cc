@@ -1,12 +1,14 @@
 #include "base/marks.h"
+#include "kernel/limits.h"
 #include "kernel/netfilter/ioam_rules.h"
 #include "kernel/netfilter/uapi.h"
 
 namespace shinar::kernel {
 namespace {
 
-// About a dozen full segments.
-constexpr uint32_t kBulkLength = 16384;
+constexpr const char* kLargeTcp = "large-tcp";
+constexpr const char* kMeasured = "measured";
+constexpr Duration kMeasurementLifetime = 60s;
 
 // Each counter is the last test of its rule, so that it counts only packets that could be picked.
 class SamplingRuleset : IoamRules {
@@ -14,6 +16,7 @@ class SamplingRuleset : IoamRules {
   explicit SamplingRuleset(const IoamRules& rules) : IoamRules(rules) {}
 
   void write() {
+    add_large_tcp_chain();
     for (size_t index = 0; index < plan.samplers.size(); ++index) {
       const Sampler& sampler = plan.samplers[index];
       if (sampler.exempt) {
@@ -31,10 +34,32 @@ class SamplingRuleset : IoamRules {
   }
 
  private:
+  // Later packets would overtake one that waits for the daemon, and TCP would send it again. So a
+  // flow has only one packet queued now and then, from which the daemon learns its segments' size.
+  void add_large_tcp_chain() {
+    transaction.add_chain(kLargeTcp);
+    if (plan.logged_above == 0) {
+      NftRule all(kLargeTcp);
+      queue(all, Queue::sample_bulk);
+      return;
+    }
+    transaction.add_port_pairs(kMeasured, kMaxMeasuredFlows);
+    queue(NftRule(kLargeTcp).ports_are_new_to(kMeasured, kMeasurementLifetime / 1ms),
+          Queue::sample_bulk);
+    add(NftRule(kLargeTcp).log(number_of(Queue::sample_bulk, plan.first_queue)).verdict(NF_ACCEPT));
+  }
+
   NftRule& picking(NftRule& rule, const Picks& picks) {
     return picks.places.size() == picks.period
                ? rule
                : rule.count_is_in(picks.period, transaction.add_constant_set(picks.places));
+  }
+
+  void sample_tcp(const char* chain, uint32_t above, const Picks& picks) {
+    add(picking(NftRule(chain).transport(net::kTcp).longer_than(above), picks)
+            .flag(kAlive)
+            .verdict(NFT_GOTO, kLargeTcp));
+    add(NftRule(chain).transport(net::kTcp).longer_than(above).verdict(NF_ACCEPT));
   }
 
   void sample(const Sampler& sampler, const char* chain) {
@@ -46,21 +71,17 @@ class SamplingRuleset : IoamRules {
                         plan.tracks_connections ? Queue::sample_new : Queue::sample);
       add(suits_a_route(NftRule(chain).family(Family::ipv6), sampler).verdict(NF_ACCEPT));
     }
-    const auto sample_if = [&](const auto& condition, const Picks& picks, Queue to) {
-      queue_while_alive(picking(condition(NftRule(chain)), picks), to);
-      add(condition(NftRule(chain)).verdict(NF_ACCEPT));
-    };
     if (plan.tracks_connections) {
-      sample_if([](NftRule&& rule) -> NftRule& { return rule.needed_by_conntrack(); },
-                sampler.picks, Queue::sample_new);
+      queue_while_alive(picking(NftRule(chain).needed_by_conntrack(), sampler.picks),
+                        Queue::sample_new);
+      add(NftRule(chain).needed_by_conntrack().verdict(NF_ACCEPT));
     }
     // Where every segment is traced, the kernel cuts them, and each can carry its own trace.
     if (sampler.picks != sampler.bulk_picks) {
-      sample_if(
-          [](NftRule&& rule) -> NftRule& {
-            return rule.transport(net::kTcp).longer_than(kBulkLength);
-          },
-          sampler.bulk_picks, Queue::sample_bulk);
+      sample_tcp(chain, kBulkLength, sampler.bulk_picks);
+      if (plan.logged_above != 0) {
+        sample_tcp(chain, plan.logged_above, sampler.picks);
+      }
     }
     NftRule other(chain);
     queue_while_alive(picking(other, sampler.picks), Queue::sample);

@@ -1,5 +1,7 @@
 #include "kernel/offload/tunnelling.h"
 
+#include <netinet/in.h>
+// After <netinet/in.h>, which the kernel's headers then leave alone.
 #include <linux/fib_rules.h>
 #include <linux/if_tunnel.h>
 #include <linux/lwtunnel.h>

@@ -3,7 +3,8 @@
 #include <linux/netfilter/nfnetlink_queue.h>
 #include <linux/rtnetlink.h>
 
-#include "kernel/netfilter/packet_queue.h"
+#include "babeld/datapath/segment_sizes.h"
+#include "kernel/netfilter/packet_log.h"
 #include "kernel/netlink/socket.h"
 #include "kernel/route/rtnetlink.h"
 #include "tests/fuzz/target.h"
@@ -30,6 +31,10 @@ void run_netlink(ByteView input) {
                 again->forwarding.table == route->forwarding.table &&
                 again->forwarding.priority == route->forwarding.priority,
             "a route reads back", route->destination.text());
+  }
+  if (const auto packet = kernel::parse_logged(input)) {
+    require(SegmentSizes().count_segments(packet->bytes, packet->length, 1280) > 0,
+            "a logged packet stands for some segments");
   }
   if (const auto packet = kernel::parse_queued(input)) {
     require(copy_of(packet->bytes).size() <= input.size(), "a queued packet lies in its message");

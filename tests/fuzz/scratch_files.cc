@@ -50,8 +50,8 @@ ScratchFiles::~ScratchFiles() {
 }  // namespace shinar::fuzz
 
 // The linker sends our calls of open() here.
-extern "C" int __wrap_open(const char* path, int flags,
-                           ...) {  // NOLINT(bugprone-reserved-identifier)
+// NOLINTNEXTLINE(bugprone-reserved-identifier)
+extern "C" int __wrap_open(const char* path, int flags, ...) {
   va_list rest;
   va_start(rest, flags);
   const mode_t mode = (flags & O_CREAT) != 0 ? va_arg(rest, mode_t) : 0;

@@ -59,6 +59,21 @@ TEST_P(Traces, AProbeOfTracerouteHasACompanion) {
   expect_companion(Line::from_lan(Role::sample, packet_));
 }
 
+TEST_P(Traces, APacketThatHasGoneOnAlreadyIsNeverSentAgain) {
+  Input input = Line::from_lan(Role::sample, packet_);
+  input.segments_gone = 1;
+  expect_companion(input);
+}
+
+TEST_P(Traces, TheStartOfALoggedPacketStandsForAllItsSegments) {
+  const Bytes bulk = bulk_tcp(GetParam(), 4100);
+  Input input = Line::from_lan(Role::sample, ByteView(bulk).first(128));
+  input.segments_gone = 9;
+  line_.send({&input, 1});
+  EXPECT_EQ(line_.counters(0).companions, 9);
+  EXPECT_EQ(line_.verdicts(Verdict::valid), 9);
+}
+
 TEST_P(Traces, BulkTcpGoesOnInOnePieceBesideItsCompanions) {
   const Bytes bulk = bulk_tcp(GetParam(), 4100);
   line_.send(Role::sample, bulk, 500);

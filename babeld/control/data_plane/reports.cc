@@ -19,6 +19,7 @@ dataplane::TraceReceiver& verified_traces(Parts& parts) {
 JsonObject describe(const dataplane::Capabilities& capabilities) {
   return JsonObject()
       .add("nft_queue", !capabilities.xtables_queue)
+      .add("nflog", capabilities.packet_log)
       .add("tc_delivery", capabilities.delivery)
       .add("netdev_hooks", capabilities.device_hooks)
       .add("tunnel_device", capabilities.tunnel_device)

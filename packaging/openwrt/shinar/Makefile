@@ -68,7 +68,7 @@ define Package/shinar-full
   TITLE:=Babel daemon (with traces and policies)
   VARIANT:=full
   DEPENDS:=@IPV6 +libfmt +libmnl +libnftnl +libopenssl +libstdcpp \
-    +kmod-nft-queue +kmod-nft-netdev \
+    +kmod-nft-queue +kmod-nft-netdev +kmod-nfnetlink-log \
     +kmod-ipsec +kmod-ipsec6 +kmod-crypto-sha256 \
     +kmod-ip6-tunnel \
     +kmod-sched-core
