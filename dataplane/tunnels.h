@@ -20,10 +20,11 @@ enum class SkipReason : uint8_t {
   not_selected,
   steered,
   malformed,
+  overload,
 };
-inline constexpr std::array<std::string_view, 10> kSkipReasonNames{
-    "no_egress", "unproven", "too_big",      "send_failed", "no_key",
-    "an_export", "no_route", "not_selected", "steered",     "malformed"};
+inline constexpr std::array<std::string_view, 11> kSkipReasonNames{
+    "no_egress", "unproven",     "too_big", "send_failed", "no_key",  "an_export",
+    "no_route",  "not_selected", "steered", "malformed",   "overload"};
 // The whole way to the egress counts as one hop, which would confuse a traceroute.
 inline constexpr uint8_t kLowestHopLimit = 32;
 

@@ -73,7 +73,7 @@ int run(std::span<char*> arguments) {
   }
   if (command_line.action() == Action::guard) {
     const conf::IoamSettings& ioam = configuration.ioam;
-    // It may be the wrong file, so it must not end what another has set up.
+    // A missing or empty file must not end protection; that is what --unguard is for.
     if (ioam.protect.empty() && ioam.required.empty() && ioam.policy.steer.empty()) {
       fmt::print("The configuration protects and steers nothing, so no rule has been changed.\n");
     } else {

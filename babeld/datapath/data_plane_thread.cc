@@ -8,13 +8,14 @@
 namespace shinar {
 namespace {
 
-// Then the other socket and the timers have their turn.
+// Then the other sockets and the timers have their turn.
 constexpr Duration kTimePerSocket = 2ms;
 constexpr Duration kAhCheckInterval = 1s;
 
 }  // namespace
 
-DataPlaneThread::Source::Source(DataPlaneThread& thread, kernel::PacketQueue& own_socket)
+template <class Socket>
+DataPlaneThread::Source<Socket>::Source(DataPlaneThread& thread, Socket& own_socket)
     : socket(own_socket),
       watcher(thread.loop_, socket.descriptor(), [this, &thread] { thread.serve(*this); }) {}
 
@@ -34,6 +35,7 @@ DataPlaneThread::DataPlaneThread(EventLoop& babel_loop, const trust::LocatorTabl
                 sockets, queues),
       telemetry_(*this, queues.telemetry),
       protection_(*this, queues.protection),
+      logged_(*this, queues.log),
       verifier_watcher_(loop_, parts_.verifier.descriptor(), [this] { collect_verdicts(); }) {}
 
 DataPlaneThread::~DataPlaneThread() {
@@ -133,7 +135,12 @@ void DataPlaneThread::use(dataplane::Snapshot snapshot) {
   to_babel_.post([retired = std::move(old)] {});
 }
 
-void DataPlaneThread::serve(Source& source) {
+bool DataPlaneThread::can_wait(const kernel::QueuedPacket& packet) const {
+  return samples_sparsely_ && kernel::queue_of(packet.queue) == kernel::Queue::sample;
+}
+
+template <class Socket>
+void DataPlaneThread::serve(Source<Socket>& source) {
   Time now = monotonic_now();
   const Time end = now + kTimePerSocket;
   do {
@@ -141,9 +148,8 @@ void DataPlaneThread::serve(Source& source) {
     // The rules that have queued them may be newer than our snapshot.
     while (inbox_.run()) {
     }
-    for (const kernel::QueuedPacket& packet : packets) {
-      source.coalescing.note(!packet.held || (samples_sparsely_ && kernel::queue_of(packet.queue) ==
-                                                                       kernel::Queue::sample));
+    for (const auto& packet : packets) {
+      source.coalescing.note(can_wait(packet));
     }
     executor_.execute(source.socket, packets);
     now = monotonic_now();
@@ -191,16 +197,20 @@ Time DataPlaneThread::turn() {
     next_ah_check_ = now.steady + kAhCheckInterval;
     parts_.kernel_ah.end_lost(plane.node(), plane.associations(), now.steady);
   }
-  for (Source* source : {&telemetry_, &protection_}) {
+  for (auto* source : {&telemetry_, &protection_}) {
     if (source->coalescing.deadline() <= now.steady) {
       serve(*source);
     }
+  }
+  if (logged_.coalescing.deadline() <= now.steady) {
+    serve(logged_);
   }
   const Time deadline = plane.advance(present_moment());
   executor_.flush(now);
   send_news();
   return std::min({deadline, next_heartbeat_, parts_.verifier.submit(now.steady),
-                   telemetry_.coalescing.deadline(), protection_.coalescing.deadline()});
+                   telemetry_.coalescing.deadline(), protection_.coalescing.deadline(),
+                   logged_.coalescing.deadline()});
 }
 
 }  // namespace shinar

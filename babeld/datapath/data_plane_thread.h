@@ -49,11 +49,12 @@ class DataPlaneThread {
   void stop_heartbeat() { beating_ = false; }
 
  private:
-  // One of the two sockets that rules lead to.
+  // One of the sockets that rules lead to.
+  template <class Socket>
   struct Source {
-    Source(DataPlaneThread& thread, kernel::PacketQueue& own_socket);
+    Source(DataPlaneThread& thread, Socket& own_socket);
 
-    kernel::PacketQueue& socket;
+    Socket& socket;
     IoWatcher watcher;
     PollCoalescing coalescing;
   };
@@ -62,7 +63,11 @@ class DataPlaneThread {
   void take_verdict(const ioam::Record& record);
   void take_export(const ioam::ExportRecord& record);
   void use(dataplane::Snapshot snapshot);
-  void serve(Source& source);
+  // Whether it does no harm to fetch it a little later.
+  bool can_wait(const kernel::QueuedPacket& packet) const;
+  static bool can_wait(const kernel::LoggedPacket& /*packet*/) { return true; }
+  template <class Socket>
+  void serve(Source<Socket>& source);
   void collect_verdicts();
   void send_news();
   Time turn();
@@ -75,8 +80,9 @@ class DataPlaneThread {
   const PacketSockets& sockets_;
   Parts parts_;
   Executor executor_;
-  Source telemetry_;
-  Source protection_;
+  Source<kernel::PacketQueue> telemetry_;
+  Source<kernel::PacketQueue> protection_;
+  Source<kernel::PacketLog> logged_;
   IoWatcher verifier_watcher_;
   std::optional<uint64_t> keys_of_verifier_;
   bool samples_sparsely_ = false;

@@ -143,7 +143,9 @@ void Datapath::reconfigure(const conf::Configuration& wanted) {
     conf::require_own_key(wanted.ioam, self);
   }
   if (member_ && member_->can_take(wanted.ioam)) {
-    member_->configure(wanted.ioam, [&] { enforce(plan); });
+    const bool same_rules = !enforcement_->differs_from(plan);
+    member_->configure(
+        wanted.ioam, same_rules ? std::function<void()>() : [&] { enforce(plan); });
   } else {
     // The rules first, so that no packet slips out while the data plane is replaced.
     enforce(plan.empty() ? before : plan);

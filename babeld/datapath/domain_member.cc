@@ -74,10 +74,8 @@ kernel::IoamPlan DomainMember::plan_for(const conf::IoamSettings& settings) cons
                         .has_segments = settings.policy.in_use(),
                         .tracks_connections = enforcement_.tracks_connections(),
                         .lowest_hop_limit = dataplane::kLowestHopLimit,
-                        .samplers = samplers_for(settings)};
-  if (!plan.samplers.empty() && queues_.logs(settings.queue)) {
-    plan.logged_above = static_cast<uint32_t>(largest_mtu_ - net::kIpv6HeaderSize);
-  }
+                        .samplers = samplers_for(settings),
+                        .logs = !settings.rules.empty() && queues_.logs(settings.queue)};
   for (const auto& [ifindex, member] : interfaces_.members) {
     plan.members.push_back(ifindex);
   }
@@ -104,16 +102,19 @@ void DomainMember::prepare_kernel(const conf::IoamSettings& settings) {
 }
 
 void DomainMember::configure(const conf::IoamSettings& as_written,
-                             const std::function<void()>& last_step) {
+                             const std::function<void()>& change_enforcement) {
   conf::IoamSettings settings = with_kernel_names(as_written, host_);
   // The queues that are left over go once what waits in them has been served.
   next_reconciliation_ = monotonic_now() + kReconciliationInterval;
   queues_.bind(settings.queue);
-  // Or it would judge by the old settings what the new rules have queued.
-  const std::promise<void> hold = thread_->hold();
+  std::promise<void> hold;
   try {
     prepare_kernel(settings);
-    last_step();
+    if (change_enforcement) {
+      // Or it would drop, by the old settings, what the new rules have queued.
+      hold = thread_->hold();
+      change_enforcement();
+    }
   } catch (const Error&) {
     prepare_kernel(settings_);
     throw;

@@ -22,8 +22,10 @@ class DomainMember {
 
   // Whether `settings` can be taken on without starting afresh.
   bool can_take(const conf::IoamSettings& settings) const;
-  // All or nothing: if the kernel refuses a part, or `last_step` throws, the old settings stand.
-  void configure(const conf::IoamSettings& as_written, const std::function<void()>& last_step);
+  // All or nothing: if the kernel refuses a part, or the last step throws, the old settings stand.
+  // That step is null if the rules that fail closed stay as they are.
+  void configure(const conf::IoamSettings& as_written,
+                 const std::function<void()>& change_enforcement);
   void note_links_changed() { links_stale_ = true; }
   // After the daemon has taken on its interfaces' options.
   void note_options_changed() { interfaces_followed_.reset(); }

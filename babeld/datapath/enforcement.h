@@ -14,6 +14,10 @@ class Enforcement {
   // Throws if the kernel refuses, and then nothing has changed.
   void install(kernel::EnforcementPlan plan);
   const kernel::EnforcementPlan& plan() const { return rules_.plan(); }
+  bool differs_from(kernel::EnforcementPlan other) const {
+    other.tracks_connections = plan().tracks_connections;
+    return other != plan();
+  }
   bool left_behind() { return rules_.exists(); }
   void set_devices(kernel::DeviceRuleset::Devices devices);
   // Puts back what others have removed, and says what they have set up to get past it.

@@ -46,25 +46,29 @@ bool Executor::needs_conntrack(Queue queue) {
   return *conntrack_untold_;
 }
 
+bool Executor::takes_babel_route(const dataplane::Input& input) {
+  const auto header = net::parse_ip(input.bytes);
+  return header &&
+         routes_.takes_babel_route({header->source, header->destination, input.in, input.mark});
+}
+
 void Executor::add(const kernel::QueuedPacket& packet, const kernel::QueuedPacket& whole,
                    size_t segment_size) {
   const Queue queue = kernel::queue_of(whole.queue);
+  // The kernel gives no bytes of one that is too large.
+  const bool bulk = whole.bytes.empty() || whole.bytes.size() > kernel::kBulkLength;
   dataplane::Input input{role_of(queue, packet.hook),
                          packet.bytes,
                          packet.in,
                          packet.out,
                          packet.mark,
                          segment_size,
-                         queue == Queue::sample_bulk && whole.length > kernel::kBulkLength};
-  if (!packet.held) {
-    input.segments_gone = segment_sizes_.count_segments(
-        packet.bytes, packet.length, plane_.node().interfaces().member(packet.out).mtu);
-  } else if (input.role == Role::sample || input.role == Role::ingress) {
+                         queue == Queue::sample_bulk && bulk};
+  if (input.role == Role::sample || input.role == Role::ingress) {
     input.needs_conntrack = segment_size == 0 && needs_conntrack(queue);
   }
-  if (const auto header = input.role == Role::sample ? net::parse_ip(input.bytes) : std::nullopt) {
-    input.takes_babel_route =
-        routes_.takes_babel_route({header->source, header->destination, input.in, input.mark});
+  if (input.role == Role::sample) {
+    input.takes_babel_route = takes_babel_route(input);
   }
   if (input.role == Role::transit || input.role == Role::egress) {
     input.ioam_enabled = switches_.enabled(plane_.node().interfaces().member(input.in).name);
@@ -74,17 +78,17 @@ void Executor::add(const kernel::QueuedPacket& packet, const kernel::QueuedPacke
   batch_.bytes += packet.bytes.size();
 }
 
-void Executor::give_verdict(kernel::PacketQueue& socket, const kernel::QueuedPacket& packet,
-                            const Action& action) {
-  if (plane_.outbox().passes(action)) {
-    socket.accept(packet, action.mark);
-  } else if (action.original == Action::Original::consume) {
-    // The mark has it dropped at the device, but Linux skips that hook for a packet that has come
-    // through an ifb, as under SQM. So there must be nothing in it to leak.
-    socket.accept_stub(packet, net::stub_of(packet.bytes), marks::kConsumed);
-  } else {
-    socket.drop(packet);
+// Before anything is sent in their place, or the reply could come before conntrack has a record.
+void Executor::consume(kernel::PacketQueue& socket, std::span<const Action> actions) {
+  for (size_t index = 0; index < actions.size(); ++index) {
+    if (actions[index].original == Action::Original::consume) {
+      // The mark has it dropped at the device, but Linux skips that hook for a packet that has come
+      // through an ifb, as under SQM. So there must be nothing in it to leak.
+      const kernel::QueuedPacket& packet = *batch_.queued[index];
+      socket.accept_stub(packet, net::stub_of(packet.bytes), marks::kConsumed);
+    }
   }
+  socket.send_verdicts();
 }
 
 void Executor::run(kernel::PacketQueue& socket) {
@@ -93,10 +97,13 @@ void Executor::run(kernel::PacketQueue& socket) {
   }
   const Moment now = present_moment();
   const auto actions = plane_.process(batch_.inputs, now);
+  consume(socket, actions);
   transmit();
   for (size_t index = 0; index < actions.size(); ++index) {
-    if (batch_.queued[index]->held) {
-      give_verdict(socket, *batch_.queued[index], actions[index]);
+    if (plane_.outbox().passes(actions[index])) {
+      socket.accept(*batch_.queued[index], actions[index].mark);
+    } else if (actions[index].original != Action::Original::consume) {
+      socket.drop(*batch_.queued[index]);
     }
   }
   socket.send_verdicts();
@@ -133,7 +140,7 @@ void Executor::execute(kernel::PacketQueue& socket, std::span<const kernel::Queu
     const Queue queue = kernel::queue_of(packet.queue);
     if (queue == Queue::enforced) {
       socket.accept(packet);
-    } else if (!packet.held || (queue != Queue::sample_bulk && queue != Queue::enforce_bulk)) {
+    } else if (queue != Queue::sample_bulk && queue != Queue::enforce_bulk) {
       add(packet, packet, 0);
     } else if (const size_t size = packet.gso ? segment_sizes_.size_for(packet.bytes) : 0) {
       add(packet, packet, size);
@@ -146,6 +153,28 @@ void Executor::execute(kernel::PacketQueue& socket, std::span<const kernel::Queu
   }
   run(socket);
   socket.send_verdicts();
+}
+
+void Executor::execute(kernel::PacketLog& socket, std::span<const kernel::LoggedPacket> packets) {
+  plane_.node().counters.untraced[dataplane::SkipReason::overload] += socket.take_missed();
+  if (packets.empty()) {
+    return;
+  }
+  routes_.forget();
+  for (const kernel::LoggedPacket& packet : packets) {
+    dataplane::Input input{Role::sample, packet.start, packet.in, packet.out, packet.mark};
+    input.bulk = packet.length > kernel::kBulkLength;
+    input.segments_gone = segment_sizes_.count_segments(
+        packet.start, packet.length, plane_.node().interfaces().member(packet.out).mtu);
+    input.takes_babel_route = takes_babel_route(input);
+    batch_.inputs.push_back(input);
+  }
+  const Moment now = present_moment();
+  std::ignore = plane_.process(batch_.inputs, now);  // they take no verdict
+  transmit();
+  plane_.settle(now);
+  flush(now);
+  batch_.inputs.clear();
 }
 
 void Executor::send_departures() {

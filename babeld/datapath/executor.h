@@ -26,6 +26,7 @@ class Executor {
 
   // For packets that have just come from that socket.
   void execute(kernel::PacketQueue& socket, std::span<const kernel::QueuedPacket> packets);
+  void execute(kernel::PacketLog& socket, std::span<const kernel::LoggedPacket> packets);
   // Sends what the data plane has in its outbox.
   void flush(const Moment& now);
   // Conntrack may be loaded at any time.
@@ -45,10 +46,10 @@ class Executor {
   void run(kernel::PacketQueue& socket);
   void run_segmented(kernel::PacketQueue& socket, const kernel::QueuedPacket& packet);
   bool needs_conntrack(kernel::Queue queue);
+  bool takes_babel_route(const dataplane::Input& input);
   void transmit();
   void send_departures();
-  void give_verdict(kernel::PacketQueue& socket, const kernel::QueuedPacket& packet,
-                    const dataplane::Action& action);
+  void consume(kernel::PacketQueue& socket, std::span<const dataplane::Action> actions);
 
   dataplane::DataPlane& plane_;
   const PacketSockets& sockets_;

@@ -11,8 +11,8 @@ inline constexpr uint32_t kMaxQueued = 1024;
 inline constexpr size_t kMaxBulkSize = UINT16_MAX;
 // Of one packet that the kernel cuts up.
 inline constexpr uint32_t kMaxSegments = 4096;
-// Flows whose size of segment is remembered.
-inline constexpr size_t kMaxBulkFlows = 256;
+// The size of segment is remembered for this many of the latest flows, and at most twice as many.
+inline constexpr size_t kMaxBulkFlows = 1024;
 // Traces that wait for the verifier.
 inline constexpr uint32_t kMaxUnverified = 2048;
 // For one router.

@@ -22,16 +22,17 @@ void Queues::bind(uint16_t first) {
   for (uint16_t offset = 0; offset < kernel::kQueueCount; ++offset) {
     const auto number = static_cast<uint16_t>(first + offset);
     const Queue queue = kernel::queue_of(number);
-    // Nothing is read of a packet that has been enforced, so it may as well stay in one piece.
-    const bool gso =
-        queue == Queue::sample_bulk || queue == Queue::enforce_bulk || queue == Queue::enforced;
+    // An enforced packet and a new sample go on as they are, so they may stay in one piece. Some
+    // kernels drop a new one that they have to cut up (CVE-2026-45859).
+    const bool gso = queue == Queue::sample_bulk || queue == Queue::enforce_bulk ||
+                     queue == Queue::enforced || queue == Queue::sample_new;
     if (!bound_.contains(number)) {
       socket_for(number).bind(
           number,
           {queue < Queue::guarded, gso, queue == Queue::segmented ? kMaxSegments : kMaxQueued},
           gso ? kMaxBulkSize : dataplane::kMaxPacketSize);
       bound_.insert(number);
-      if (queue == Queue::sample_bulk && telemetry.bind_log(number)) {
+      if (queue == Queue::sample_bulk && log.bind(number)) {
         log_groups_.insert(number);
       }
     }
@@ -48,7 +49,7 @@ void Queues::keep_only(uint16_t first) {
     if (other) {
       socket_for(number).unbind(number);
       if (log_groups_.erase(number) > 0) {
-        telemetry.unbind_log(number);
+        log.unbind(number);
       }
     }
     return other;

@@ -2,6 +2,7 @@
 
 #include <set>
 
+#include "kernel/netfilter/packet_log.h"
 #include "kernel/netfilter/packet_queue.h"
 #include "kernel/netfilter/queue_numbers.h"
 
@@ -18,12 +19,13 @@ class Queues {
   // Lets go of all the others. Whatever waits in them is dropped.
   void keep_only(uint16_t first);
 
-  // Whether the kernel can also log packets to `telemetry`, under the number of `sample_bulk`.
+  // Whether `log` has its group, which has the number of the queue `sample_bulk`.
   bool logs(uint16_t first) const;
 
   kernel::PacketQueue telemetry;
   kernel::PacketQueue protection;
   kernel::PacketQueue segmented;
+  kernel::PacketLog log;
 
  private:
   kernel::PacketQueue& socket_for(uint16_t number);

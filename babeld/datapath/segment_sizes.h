@@ -1,5 +1,7 @@
 #pragma once
 
+#include <map>
+
 #include "babeld/datapath/limits.h"
 #include "base/net/tcp.h"
 
@@ -16,10 +18,9 @@ class SegmentSizes {
     if (!tcp) {
       return 0;
     }
-    const Flow flow = flow_of(packet, tcp->tcp_header());
-    const Entry& entry = entries_[place_of(flow)];
-    const bool known = entry.flow == flow && entry.headers == tcp->data_at;
-    return known && tcp->data().size() % entry.size == 0 ? entry.size : 0;
+    const Entry* entry = find(flow_of(packet, tcp->tcp_header()));
+    const bool known = entry != nullptr && entry->headers == tcp->data_at;
+    return known && tcp->data().size() % entry->size == 0 ? entry->size : 0;
   }
 
   // How many segments a packet of that length makes, of which we have only the start. Unless its
@@ -33,17 +34,17 @@ class SegmentSizes {
     if (headers >= std::min(length, mtu)) {
       return 1;
     }
-    const Flow flow = flow_of(start, tcp);
-    const Entry& entry = entries_[place_of(flow)];
-    const size_t size = entry.flow == flow && entry.size > 0 ? entry.size : mtu - headers;
-    return (length - headers - 1) / size + 1;
+    const Entry* entry = find(flow_of(start, tcp));
+    return (length - headers - 1) / (entry != nullptr ? entry->size : mtu - headers) + 1;
   }
 
   // From the first segment of a packet that had several.
   void learn(ByteView segment) {
     if (const auto tcp = net::TcpPacket::parse(segment)) {
-      const Flow flow = flow_of(segment, tcp->tcp_header());
-      entries_[place_of(flow)] = {flow, tcp->data_at, tcp->data().size()};
+      if (recent_.size() == kMaxBulkFlows) {
+        older_ = std::exchange(recent_, {});
+      }
+      recent_[flow_of(segment, tcp->tcp_header())] = {tcp->data_at, tcp->data().size()};
     }
   }
 
@@ -51,7 +52,6 @@ class SegmentSizes {
   using Flow = std::array<uint8_t, net::ipv6::kAddresses.size + net::tcp::kPorts.size>;
 
   struct Entry {
-    Flow flow{};
     size_t headers = 0;
     size_t size = 0;
   };
@@ -63,11 +63,17 @@ class SegmentSizes {
     copy_bytes(addresses.in(packet), copy_bytes(net::tcp::kPorts.in(tcp_header), flow.data()));
     return flow;
   }
-  static size_t place_of(const Flow& flow) {
-    return std::hash<std::string_view>()(text_of(flow)) % kMaxBulkFlows;
+  const Entry* find(const Flow& flow) const {
+    for (const auto* entries : {&recent_, &older_}) {
+      if (const auto found = entries->find(flow); found != entries->end()) {
+        return &found->second;
+      }
+    }
+    return nullptr;
   }
 
-  std::vector<Entry> entries_{kMaxBulkFlows};
+  std::map<Flow, Entry> recent_;
+  std::map<Flow, Entry> older_;
 };
 
 }  // namespace shinar

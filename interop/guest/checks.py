@@ -145,13 +145,14 @@ class Gateway:
                 and frame[30:34] == socket.inet_aton(self.right.ipv4)]
 
 
-def test_steering_holds_beside_sqm_masquerade_a_restored_firewall_and_a_flowtable(lab):
+def test_enforcement_holds_on_a_gateway(lab):
     gateway = Gateway(lab)
     a, b, right = gateway.a, gateway.b, gateway.right
     both = "attribute manufacturer 9", f"{DOMAIN} spao-window 4"
-    ingress = Shinar(a, *enrolled(a), *both, "redistribute ip 10.2.3.0/24 proto 2",
-                     'policy nine "manufacturer(r) = 9"', f"steer ip {right.ipv4} policy nine",
-                     f"protect ip {right.ipv4} with spao", "ioam-trace sample 10")
+    protecting = [*enrolled(a), *both, "redistribute ip 10.2.3.0/24 proto 2",
+                  f"protect ip {right.ipv4} with spao", "ioam-trace sample 10"]
+    ingress = Shinar(a, *protecting, 'policy nine "manufacturer(r) = 9"',
+                     f"steer ip {right.ipv4} policy nine")
     Shinar(b, *enrolled(b), *both, f"require-protection ip {right.ipv4} id {router_id(a)}")
     tap = Tap(a, "to3")
     eventually(lambda: a.route(right.ipv4), 90)
@@ -163,6 +164,11 @@ def test_steering_holds_beside_sqm_masquerade_a_restored_firewall_and_a_flowtabl
     # A firewall that is saved with our tables in it must load again.
     assert a.run("sh", "-c", "(echo flush ruleset; nft list ruleset) | nft -f -").stderr == ""
     assert transfer(gateway.ends, True, 100_000) == "10.2.3.2"
+
+    ingress.reload(*protecting)
+    eventually(lambda: gateway.left.pings(right, ipv4=True), 90)
+    assert transfer(gateway.ends, True, 100_000) == "10.2.3.2"
+    assert ingress.show("protection")["sent"] > 50
 
     # What comes through an ifb is never offloaded.
     a.run("tc", "qdisc", "del", "dev", "to1", "ingress").check_returncode()

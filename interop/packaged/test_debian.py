@@ -26,7 +26,9 @@ def test_the_service_outlives_a_purge_of_babeld_and_an_upgrade(debian):
     assert_configuration_kept(debian)
     await_routing(debian, "shinar")
 
+    debian.node.run("nft", "add table inet babeld-guard").check_returncode()
     debian.run("logrotate --force /etc/logrotate.d/babeld; dpkg --purge shinar")
+    assert debian.node.run("nft", "list tables").stdout == ""
     assert not debian.node.route(debian.peer.node.prefix)
     assert debian.run("find /etc /var/lib /var/log /usr/libexec -maxdepth 4 -name 'babeld*'") == ""
 

@@ -75,7 +75,25 @@ def test_a_flow_past_the_limit_is_sampled_by_the_mtu(mesh):
     assert large_packets_held(mesh) == 0 or not logs(mesh)
 
 
-def test_requests_and_replies_in_turn_are_sampled_alike(mesh):
+def test_samples_that_the_daemon_has_no_room_for_are_counted(mesh):
+    mesh.trace(f"ioam-trace ip {mesh.right.prefix} sample 2")
+    if not logs(mesh):
+        assert_sampled(mesh, False, 2)
+        return
+    reset = struct.pack("!HHIIBB", 9, 9, 0, 0, 5 << 4, 4).ljust(1100, b"\0")
+    with mesh.left.socket(socket.AF_INET6, socket.SOCK_RAW, socket.IPPROTO_TCP) as sender:
+        sender.bind((mesh.left.address, 0))
+
+        # Sampling ends 300 ms after the daemon stops, and a gap shows only by what follows it.
+        def overflows():
+            with mesh.ingress.stopped():
+                for _ in range(2000):
+                    sender.sendto(reset, (mesh.right.address, 0))
+            return mesh.ingress.show("ioam")["untraced"]["overload"]
+        eventually(overflows, 60)
+
+
+def test_alternating_traffic_is_sampled_fairly(mesh):
     mesh.trace("ioam-trace ip fd00::/16 sample 10")
     before = counts(mesh)
     mesh.left.run("ping", "-fc600", "-I", mesh.left.address, mesh.right.address).check_returncode()

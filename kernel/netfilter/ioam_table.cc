@@ -45,13 +45,13 @@ int IoamTable::attempt(const IoamPlan& plan, bool xtables) {
 int IoamTable::install(const IoamPlan& plan) {
   const int error =
       with_either_queue(xtables_, [&](bool xtables) { return attempt(plan, xtables); });
-  if (error == ENOENT && plan.logged_above != 0) {  // the kernel may have no `log` statement
+  if (error == ENOENT && plan.logs) {  // the kernel may have no `log` statement
     IoamPlan queueing = plan;
-    queueing.logged_above = 0;
+    queueing.logs = false;
     return install(queueing);
   }
   if (error == 0) {
-    logs_ = plan.logged_above != 0;
+    logs_ = plan.logs;
   }
   return error;
 }

@@ -45,8 +45,7 @@ struct IoamPlan {
   bool tracks_connections = false;
   uint8_t lowest_hop_limit = 0;
   std::vector<Sampler> samplers;
-  // If not 0, longer TCP packets have no room for a trace, and are logged instead of queued.
-  uint32_t logged_above = 0;
+  bool logs = false;  // large TCP packets, instead of queueing them
 
   bool operator==(const IoamPlan&) const = default;
 };

@@ -1,6 +1,7 @@
 #include "kernel/netfilter/packet_log.h"
 
 #include "base/net/ip.h"
+#include "kernel/limits.h"
 #include "kernel/netfilter/uapi.h"
 // After the others of its family.
 #include <linux/netfilter/nfnetlink_log.h>
@@ -10,6 +11,8 @@ namespace {
 
 // Enough for the largest headers of IPv4 and of TCP.
 constexpr uint32_t kLoggedBytes = 128;
+constexpr size_t kMessageSize = 1024;
+constexpr size_t kLogsPerCall = 8;
 
 nlmsghdr* put_log_command(Requests& requests, uint8_t command, uint16_t group) {
   nlmsghdr* message = requests.add(NFNL_SUBSYS_ULOG << 8 | NFULNL_MSG_CONFIG, 0, 0, 128);
@@ -20,12 +23,44 @@ nlmsghdr* put_log_command(Requests& requests, uint8_t command, uint16_t group) {
 
 }  // namespace
 
-bool bind_log_group(NetlinkSocket& socket, uint16_t group) {
-  // A refusal on that socket would lie among its packets, so another one asks first.
+std::optional<LoggedPacket> parse_logged(ByteView message) {
+  const auto header = native<nfgenmsg>(message);
+  if (!header) {
+    return std::nullopt;
+  }
+  LoggedPacket packet{.group = ntohs(header->res_id)};
+  for_each_attribute(after(message, sizeof *header), [&](int type, ByteView value) {
+    if (type == NFULA_IFINDEX_INDEV || type == NFULA_IFINDEX_OUTDEV) {
+      (type == NFULA_IFINDEX_INDEV ? packet.in : packet.out) = Reader(value).u32();
+    } else if (type == NFULA_PAYLOAD) {
+      packet.start = value;
+    } else if (type == NFULA_MARK) {
+      packet.mark = Reader(value).u32();
+    } else if (type == NFULA_SEQ) {
+      packet.sequence = Reader(value).u32();
+    }
+  });
+  if (!net::parse_ip(packet.start)) {
+    return std::nullopt;
+  }
+  packet.length = static_cast<size_t>(net::is_ipv4(packet.start)
+                                          ? net::ipv4::kTotalLength.read(packet.start)
+                                          : net::ipv6::kPayloadLength.read(packet.start) +
+                                                net::kIpv6HeaderSize);
+  return packet;
+}
+
+PacketLog::PacketLog() : socket_(NETLINK_NETFILTER, 0, kMessageSize, kLogsPerCall) {
+  enlarge_receive_buffer(descriptor(), kMaxLogBuffer);
+  socket_.set_option(NETLINK_NO_ENOBUFS, 1);
+}
+
+bool PacketLog::bind(uint16_t group) {
+  // A refusal on our own socket would lie among its packets, so another one asks first.
   Requests requests;
   put_log_command(requests, NFULNL_CFG_CMD_BIND, group);
   put_log_command(requests, NFULNL_CFG_CMD_UNBIND, group);
-  if (NetlinkSocket(NETLINK_NETFILTER, 0, 1024, 2).call(requests.bytes()) != 0) {
+  if (NetlinkSocket(NETLINK_NETFILTER, 0, kMessageSize, 2).call(requests.bytes()) != 0) {
     return false;
   }
   requests.clear();
@@ -33,41 +68,36 @@ bool bind_log_group(NetlinkSocket& socket, uint16_t group) {
   const nfulnl_msg_config_mode mode{htonl(kLoggedBytes), NFULNL_COPY_PACKET, 0};
   mnl_attr_put(message, NFULA_CFG_MODE, sizeof mode, &mode);
   mnl_attr_put_u32(message, NFULA_CFG_QTHRESH, htonl(1));
-  return socket.send(requests.bytes()) == 0;
+  mnl_attr_put_u16(message, NFULA_CFG_FLAGS, htons(NFULNL_CFG_F_SEQ));
+  return socket_.send(requests.bytes()) == 0;
 }
 
-void unbind_log_group(NetlinkSocket& socket, uint16_t group) {
+void PacketLog::unbind(uint16_t group) {
   Requests requests;
   put_log_command(requests, NFULNL_CFG_CMD_UNBIND, group);
-  socket.send(requests.bytes());
+  socket_.send(requests.bytes());
 }
 
-bool is_logged_packet(const nlmsghdr& message) {
-  return message.nlmsg_type == (NFNL_SUBSYS_ULOG << 8 | NFULNL_MSG_PACKET);
-}
-
-std::optional<QueuedPacket> parse_logged(ByteView message) {
-  const auto header = native<nfgenmsg>(message);
-  if (!header) {
-    return std::nullopt;
+// The numbers start again when a group is bound anew.
+void PacketLog::note_gap_before(const LoggedPacket& packet) {
+  if (last_ && last_->group == packet.group && last_->sequence < packet.sequence) {
+    missed_ += packet.sequence - last_->sequence - 1;
   }
-  QueuedPacket packet{.queue = ntohs(header->res_id), .held = false};
-  for_each_attribute(after(message, sizeof *header), [&](int type, ByteView value) {
-    if (type == NFULA_IFINDEX_INDEV || type == NFULA_IFINDEX_OUTDEV) {
-      (type == NFULA_IFINDEX_INDEV ? packet.in : packet.out) = Reader(value).u32();
-    } else if (type == NFULA_PAYLOAD) {
-      packet.bytes = value;
-    } else if (type == NFULA_MARK) {
-      packet.mark = Reader(value).u32();
+  last_ = packet;
+}
+
+std::span<const LoggedPacket> PacketLog::receive() {
+  batch_.clear();
+  const auto status = socket_.receive([&](const nlmsghdr& message) {
+    if (message.nlmsg_type == (NFNL_SUBSYS_ULOG << 8 | NFULNL_MSG_PACKET)) {
+      if (const auto packet = parse_logged(payload(message))) {
+        note_gap_before(*packet);
+        batch_.push_back(*packet);
+      }
     }
   });
-  if (!net::parse_ip(packet.bytes)) {
-    return std::nullopt;
-  }
-  packet.length = net::is_ipv4(packet.bytes)
-                      ? net::ipv4::kTotalLength.read(packet.bytes)
-                      : net::ipv6::kPayloadLength.read(packet.bytes) + net::kIpv6HeaderSize;
-  return packet;
+  drained_ = status == NetlinkSocket::Status::drained;
+  return batch_;
 }
 
 }  // namespace shinar::kernel

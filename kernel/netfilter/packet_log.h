@@ -1,17 +1,49 @@
 #pragma once
 
-#include "kernel/netfilter/packet_queue.h"
+#include "kernel/netlink/socket.h"
 
-// NFLOG, by which the kernel reports the start of a packet and does not hold it.
 namespace shinar::kernel {
 
-// Has a group's packets sent to that socket, each at once. Returns false if the group is taken, or
-// the kernel has no NFLOG.
-[[nodiscard]] bool bind_log_group(NetlinkSocket& socket, uint16_t group);
-void unbind_log_group(NetlinkSocket& socket, uint16_t group);
+// The start of a packet that has gone on its way.
+struct LoggedPacket {
+  uint16_t group = 0;
+  uint32_t sequence = 0;  // in its group
+  uint32_t in = 0;        // 0 for a packet of our own
+  uint32_t out = 0;
+  uint32_t mark = 0;
+  ByteView start;
+  size_t length = 0;
+};
 
-bool is_logged_packet(const nlmsghdr& message);
-// Takes the payload of such a message, in which the packet's bytes stay.
-std::optional<QueuedPacket> parse_logged(ByteView message);
+// Takes the payload of an NFULNL_MSG_PACKET, in which the packet's bytes stay.
+std::optional<LoggedPacket> parse_logged(ByteView message);
+
+// One socket for NFLOG, by which the kernel reports packets and does not hold them. Nothing slows
+// their senders, so its buffer is small, and what does not fit is counted.
+class PacketLog {
+ public:
+  PacketLog();
+
+  int descriptor() const { return socket_.descriptor(); }
+  // These two may be called while another thread reads. The first returns false if the group is
+  // taken, or the kernel has no NFLOG.
+  [[nodiscard]] bool bind(uint16_t group);
+  void unbind(uint16_t group);
+
+  // Valid until the next call. Empty if nothing waits.
+  std::span<const LoggedPacket> receive();
+  bool drained() const { return drained_; }
+  // The packets for which there was no room, since the last call.
+  uint64_t take_missed() { return std::exchange(missed_, 0); }
+
+ private:
+  void note_gap_before(const LoggedPacket& packet);
+
+  NetlinkSocket socket_;
+  std::vector<LoggedPacket> batch_;
+  bool drained_ = true;
+  std::optional<LoggedPacket> last_;
+  uint64_t missed_ = 0;
+};
 
 }  // namespace shinar::kernel

@@ -1,7 +1,6 @@
 #include "kernel/netfilter/packet_queue.h"
 
 #include "base/error.h"
-#include "kernel/netfilter/packet_log.h"
 #include "kernel/netfilter/uapi.h"
 // After the others of its family.
 #include <linux/netfilter/nfnetlink_queue.h>
@@ -35,7 +34,7 @@ std::optional<QueuedPacket> parse_queued(ByteView message) {
   }
   QueuedPacket packet{.queue = ntohs(header->res_id)};
   std::optional<nfqnl_msg_packet_hdr> identity;
-  std::optional<uint32_t> uncut_length;
+  bool whole = true;
   for_each_attribute(after(message, sizeof *header), [&](int type, ByteView value) {
     if (type == NFQA_PACKET_HDR) {
       identity = native<nfqnl_msg_packet_hdr>(value);
@@ -47,9 +46,8 @@ std::optional<QueuedPacket> parse_queued(ByteView message) {
       packet.mark = Reader(value).u32();
     } else if (type == NFQA_SKB_INFO) {
       packet.gso = (Reader(value).u32() & NFQA_SKB_GSO) != 0;
-    } else if (type == NFQA_CAP_LEN) {
-      uncut_length = Reader(value).u32();
     }
+    whole = whole && type != NFQA_CAP_LEN;
   });
   if (!identity) {
     return std::nullopt;
@@ -58,8 +56,7 @@ std::optional<QueuedPacket> parse_queued(ByteView message) {
                 : identity->hook == NF_INET_PRE_ROUTING ? Hook::prerouting
                                                         : Hook::postrouting;
   packet.id = identity->packet_id;
-  packet.length = uncut_length.value_or(packet.bytes.size());
-  packet.bytes = uncut_length ? ByteView() : packet.bytes;
+  packet.bytes = whole ? packet.bytes : ByteView();
   return packet;
 }
 
@@ -101,25 +98,13 @@ void PacketQueue::unbind(uint16_t queue) {
   socket_.send(requests.bytes());
 }
 
-bool PacketQueue::bind_log(uint16_t group) {
-  return bind_log_group(socket_, group);
-}
-
-void PacketQueue::unbind_log(uint16_t group) {
-  unbind_log_group(socket_, group);
-}
-
 std::span<const QueuedPacket> PacketQueue::receive() {
   batch_.clear();
   const auto status = socket_.receive([&](const nlmsghdr& message) {
-    std::optional<QueuedPacket> packet;
     if (message.nlmsg_type == (NFNL_SUBSYS_QUEUE << 8 | NFQNL_MSG_PACKET)) {
-      packet = parse_queued(payload(message));
-    } else if (is_logged_packet(message)) {
-      packet = parse_logged(payload(message));
-    }
-    if (packet) {
-      batch_.push_back(*packet);
+      if (const auto packet = parse_queued(payload(message))) {
+        batch_.push_back(*packet);
+      }
     }
   });
   drained_ = status == NetlinkSocket::Status::drained;

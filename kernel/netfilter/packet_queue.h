@@ -6,7 +6,7 @@ namespace shinar::kernel {
 
 enum class Hook : uint8_t { prerouting, input, postrouting };
 
-// A packet that the kernel holds until it has a verdict, or the start of one that it has logged.
+// A packet that the kernel holds until it has a verdict.
 struct QueuedPacket {
   uint16_t queue = 0;
   Hook hook = Hook::postrouting;
@@ -16,8 +16,6 @@ struct QueuedPacket {
   ByteView bytes;  // empty if it is too large
   uint32_t id = 0;
   bool gso = false;
-  bool held = true;
-  size_t length = 0;  // of the whole packet
 };
 
 // Takes the payload of an NFQNL_MSG_PACKET, in which the packet's bytes stay.
@@ -39,9 +37,6 @@ class PacketQueue {
   // the kernel has none.
   void bind(uint16_t queue, Mode mode, size_t largest_packet);
   void unbind(uint16_t queue);
-  // So may these, for NFLOG's groups. The first returns false if it cannot.
-  [[nodiscard]] bool bind_log(uint16_t group);
-  void unbind_log(uint16_t group);
 
   // Valid until the next call. Empty if nothing waits.
   std::span<const QueuedPacket> receive();

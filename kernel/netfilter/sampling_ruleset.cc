@@ -6,6 +6,8 @@
 namespace shinar::kernel {
 namespace {
 
+// A longer packet has no room for the usual trace on some paths, and a full segment is longer.
+constexpr uint32_t kLargeLength = 1024;
 constexpr const char* kLargeTcp = "large-tcp";
 constexpr const char* kMeasured = "measured";
 constexpr Duration kMeasurementLifetime = 60s;
@@ -38,7 +40,7 @@ class SamplingRuleset : IoamRules {
   // flow has only one packet queued now and then, from which the daemon learns its segments' size.
   void add_large_tcp_chain() {
     transaction.add_chain(kLargeTcp);
-    if (plan.logged_above == 0) {
+    if (!plan.logs) {
       NftRule all(kLargeTcp);
       queue(all, Queue::sample_bulk);
       return;
@@ -46,6 +48,8 @@ class SamplingRuleset : IoamRules {
     transaction.add_port_pairs(kMeasured, kMaxMeasuredFlows);
     queue(NftRule(kLargeTcp).ports_are_new_to(kMeasured, kMeasurementLifetime / 1ms),
           Queue::sample_bulk);
+    // With BIG TCP, the IP header does not say how long it is.
+    queue(NftRule(kLargeTcp).longer_than(UINT16_MAX), Queue::sample_bulk);
     add(NftRule(kLargeTcp).log(number_of(Queue::sample_bulk, plan.first_queue)).verdict(NF_ACCEPT));
   }
 
@@ -79,8 +83,8 @@ class SamplingRuleset : IoamRules {
     // Where every segment is traced, the kernel cuts them, and each can carry its own trace.
     if (sampler.picks != sampler.bulk_picks) {
       sample_tcp(chain, kBulkLength, sampler.bulk_picks);
-      if (plan.logged_above != 0) {
-        sample_tcp(chain, plan.logged_above, sampler.picks);
+      if (plan.logs) {
+        sample_tcp(chain, kLargeLength, sampler.picks);
       }
     }
     NftRule other(chain);

@@ -25,9 +25,9 @@ void enlarge_send_buffer(int socket, int bytes) {
 
 NetlinkSocket::NetlinkSocket(int bus, unsigned groups, size_t datagram, size_t batch)
     : socket_(mnl_socket_open2(bus, SOCK_NONBLOCK | SOCK_CLOEXEC), mnl_socket_close),
-      datagram_(datagram),
+      datagram_(NLMSG_ALIGN(datagram)),  // each one in the buffer starts with a header
       batch_(std::min(batch, kMaxBatchSize)),
-      buffer_(new uint8_t[datagram * batch_]) {
+      buffer_(new uint8_t[datagram_ * batch_]) {
   if (!socket_ || mnl_socket_bind(socket_.get(), groups, MNL_SOCKET_AUTOPID) != 0) {
     throw Error("cannot open a netlink socket: {}", error_text());
   }

@@ -5,6 +5,7 @@
 
 #include "babeld/datapath/segment_sizes.h"
 #include "kernel/netfilter/packet_log.h"
+#include "kernel/netfilter/packet_queue.h"
 #include "kernel/netlink/socket.h"
 #include "kernel/route/rtnetlink.h"
 #include "tests/fuzz/target.h"
@@ -33,7 +34,7 @@ void run_netlink(ByteView input) {
             "a route reads back", route->destination.text());
   }
   if (const auto packet = kernel::parse_logged(input)) {
-    require(SegmentSizes().count_segments(packet->bytes, packet->length, 1280) > 0,
+    require(SegmentSizes().count_segments(packet->start, packet->length, 1280) > 0,
             "a logged packet stands for some segments");
   }
   if (const auto packet = kernel::parse_queued(input)) {
