@@ -17,6 +17,7 @@ def test_steered_traffic_never_touches_the_short_way_and_other_traffic_does(lab)
     mesh = Mesh(lab)
     mesh.settle(3, 4, 5)
     eventually(mesh.detours)
+    early = mesh.outcomes(5)["duplicate"]  # an egress refuses what comes just after its start
     shunned = [Tap(mesh.node[2], "to1"), Tap(mesh.node[2], "to5"), Tap(mesh.node[7], "to3")]
     named, arrived = Tap(mesh.node[4], "to3"), Tap(mesh.right, "to5")
     mesh.right.drop("udp dport 9")
@@ -29,7 +30,8 @@ def test_steered_traffic_never_touches_the_short_way_and_other_traffic_does(lab)
     assert carried(*shunned) == 0 and not [
         frame for tap in shunned for frame in tap.frames()
         if frame[38:54] == targets[0] or frame[30:34] == targets[1] or frame[20] == 43]
-    eventually(lambda: (course := mesh.course())["confirmed"] == course["sent"] > 700)
+    eventually(lambda: (course := mesh.course())["confirmed"] + early >= course["sent"] > 700)
+    assert mesh.outcomes(5)["duplicate"] == early
     mesh.send(5, mesh.node[5].address)
     eventually(lambda: carried(shunned[0]) >= 5)
 
