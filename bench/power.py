@@ -58,7 +58,7 @@ def impair(node: Node, interface: str, quality: float) -> None:
              f' device "{interface}" priority 0; {rules} }}; }}').check_returncode()
 
 
-class Conversations:
+class Flows:
     """Numbered packets from every router to every other, and which of them have arrived."""
 
     def __init__(self, nodes: list[Node]) -> None:
@@ -117,19 +117,19 @@ def measure(kind: type[Babeld], links: list[Link]) -> list[float]:
             daemons.append(kind(node, "default type wireless"))
             time.sleep(1)  # or their timers would be in step
         victim = nodes[VICTIM - 1]
-        conversations = Conversations([node for node in nodes if node is not victim])
+        flows = Flows([node for node in nodes if node is not victim])
         time.sleep(WARM_UP - 20)
-        conversations.talk(20)
+        flows.talk(20)
         # Its links keep their carrier, as a radio's neighbours do.
         victim.run("nft", "; ".join(f"insert rule netdev air {name} drop"
                                     for name in victim.interfaces)).check_returncode()
         daemons[VICTIM - 1].stop(signal.SIGKILL)
-        failure = len(conversations.times)
+        failure = len(flows.times)
         end = time.monotonic() + DOWNTIME
-        conversations.talk(5)
-        while time.monotonic() < end and not conversations.all_served_since(failure):
-            conversations.talk(5)
-        return conversations.outages(failure)
+        flows.talk(5)
+        while time.monotonic() < end and not flows.all_served_since(failure):
+            flows.talk(5)
+        return flows.outages(failure)
 
 
 def predict(name: str, links: list[Link]) -> float:

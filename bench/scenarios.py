@@ -14,14 +14,14 @@ from lab.watch import RouteWatch
 
 Figures = dict[str, Optional[float]]
 Kind = Callable[..., Daemon]
-PATIENCE = 90
+TIMEOUT = 90
 SETTLE = 20
 TRAFFIC = 3  # seconds of it before a failure
 HOLD = 32  # two update intervals
 
 
 def since(began: float, condition: Callable[[], object], step: float = 0.002) -> Optional[float]:
-    finished = seconds_until(condition, PATIENCE, step) is not None
+    finished = seconds_until(condition, TIMEOUT, step) is not None
     return time.monotonic() - began if finished else None
 
 
@@ -67,7 +67,7 @@ def outage(kind: Kind, fail: Callable[[Node, Node], object]) -> Optional[float]:
                     pass
                 return True
             return False
-        seconds_until(lambda: all(watch.count() == 4 for watch in watches), PATIENCE)
+        seconds_until(lambda: all(watch.count() == 4 for watch in watches), TIMEOUT)
         time.sleep(SETTLE)
         if not delivered() or (source.route(target.prefix) or {}).get("dev") != "to2":
             return None
@@ -138,7 +138,7 @@ def table(kind: Kind, routes: int) -> Figures:
         a, b, c = lab.chain(3)
         watch = RouteWatch(c)
         daemons = [kind(node, keys=[HMAC]) for node in (a, b, c)]
-        seconds_until(lambda: watch.count() == 2, PATIENCE)
+        seconds_until(lambda: watch.count() == 2, TIMEOUT)
         additions, removals = (route_commands(verb, routes + 1) for verb in ("add", "del"))
 
         def phase(commands: list[str], target: int) -> tuple[float, Optional[float]]:

@@ -77,7 +77,7 @@ def steer_a_mesh() -> None:
             mesh.send(5, target)
             eventually(lambda: steering.carried(*taps) == 5)
             print(f"\nOf 5 datagrams for {name}, router 2 saw {steering.carried(taps[0])}.")
-        eventually(lambda: int(mesh.course()["confirmed"]) > 5)
+        eventually(lambda: int(mesh.path()["confirmed"]) > 5)
         show(mesh.ingress, "policy", "paths")
 
         print("\nRouter 3 now diverts steered packets through router 7.", flush=True)

@@ -21,8 +21,8 @@ std::optional<RouterId> Domain::router_at(const Address& address) const {
 
 uint32_t derived_node_id(const RouterId& router) {
   // The remainder keeps ids that were numbered by hand apart, and is never all ones.
-  constexpr uint64_t kLargestPrimeOf24Bits = 16'777'213;
-  return static_cast<uint32_t>(router.number() % kLargestPrimeOf24Bits);
+  constexpr uint64_t kMaxPrimeOf24Bits = 16'777'213;
+  return static_cast<uint32_t>(router.number() % kMaxPrimeOf24Bits);
 }
 
 uint32_t node_id_of(const RouterId& router, const NodeIds& given) {

@@ -33,7 +33,7 @@ constexpr std::array kStatus{
     Family{"table_overflows", "table_overflows_total", "Local routes and sources past a limit."},
     Family{"kernel_writes", "kernel_writes_total", "Route changes sent to the kernel."},
     Family{"kernel_errors", "kernel_errors_total", "Route changes that the kernel refused."},
-    Family{"kernel_repairs", "kernel_repairs_total", "Kernel routes found wrong and mended."},
+    Family{"kernel_repairs", "kernel_repairs_total", "Kernel routes found wrong and repaired."},
     Family{"netlink_overruns", "netlink_overruns_total", "Times that kernel events were lost."},
     Family{"clients", "clients", "Connections to the local socket."},
     Family{"clients_refused", "clients_refused_total", "Connections past the limit."},

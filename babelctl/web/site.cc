@@ -107,8 +107,8 @@ Site::State Site::fetch_state() const {
   }
   all["omitted"] = omitted;
   State state{json_text(all)};
-  for (const Json& course : all["courses"]) {
-    state.policies.push_back(course.at("policy").get<std::string>());
+  for (const Json& path : all["courses"]) {
+    state.policies.push_back(path.at("policy").get<std::string>());
   }
   return state;
 }

@@ -52,11 +52,11 @@ def test_the_kernel_encapsulates_unsigned_traces_and_our_validator_reads_them(la
         seen = egress.show("verdicts")["valid"]
         eventually(lambda: ping(source, c) or egress.show("verdicts")["valid"] >= seen + 5)
         ping(source, c, "-s1452", "-Mdo")
-    wrapped = [frame for frame in tap.frames() if frame[20] == 0 and frame[54] == 41]
-    assert len(wrapped) >= 10
-    compare_with_tshark(a, wrapped)
+    encapsulated = [frame for frame in tap.frames() if frame[20] == 0 and frame[54] == 41]
+    assert len(encapsulated) >= 10
+    compare_with_tshark(a, encapsulated)
 
-    # The daemon's own wrapping gives the same path.
+    # The daemon's own encapsulation gives the same path.
     ingress.reload(*member(a), rule + " proto 58")
     traced = ingress.show("ioam")["traced"]
     eventually(lambda: ping(host, c) or ingress.show("ioam")["traced"] >= traced + 5)

@@ -17,7 +17,7 @@ GUEST_ID = "96:83:c4:ff:fe:a1:b2:c3"
 # The guest takes the date from a clock that has whole seconds, and may be slow to answer.
 WINDOW = "spao-window 8"
 # An emulated processor shares the machine with whatever else is running.
-PATIENCE = 60
+TIMEOUT = 60
 TRANSFER = 100_000
 # The ingress and the egress, by their place in the mesh.
 ROLES = {"ingress": ("small", "right"), "transit": ("left", "right"), "egress": ("left", "small")}
@@ -90,12 +90,12 @@ def await_valid_traces(flow):
     """An emulated router can miss a heartbeat, and the packet then goes untraced or unsigned."""
     before = flow.egress.show("verdicts")["valid"]
     eventually(lambda: flow.left.pings(flow.right)
-               and flow.egress.show("verdicts")["valid"] >= before + 3, PATIENCE)
+               and flow.egress.show("verdicts")["valid"] >= before + 3, TIMEOUT)
 
 
 def await_both_families(flow):
     eventually(lambda: flow.left.pings(flow.right) and flow.left.pings(flow.right, ipv4=True),
-               PATIENCE)
+               TIMEOUT)
 
 
 def test_the_data_plane_starts_on_a_32_bit_kernel(mesh):
@@ -189,7 +189,7 @@ def test_steered_tcp_is_confirmed(mesh, role):
     transfer(flow, False, TRANSFER)
     eventually(lambda: flow.left.pings(flow.right) and any(
         path["policy"] == role and path["confirmed"] > 0
-        for path in json.loads(flow.ingress.ask("show steering")[0])["paths"]), PATIENCE)
+        for path in json.loads(flow.ingress.ask("show steering")[0])["paths"]), TIMEOUT)
 
 
 def test_the_sysctls_are_put_back_at_a_stop(mesh):

@@ -48,7 +48,7 @@ class LoopWatch:
                 found.add(address)
         return found
 
-    def until(self, condition: Callable[[], object], patience: float = 10) -> None:
+    def until(self, condition: Callable[[], object], timeout: float = 10) -> None:
         """Returns once the condition holds and nothing loops."""
         start = time.monotonic()
         since: dict[ipaddress.IPv6Address, float] = {}
@@ -59,7 +59,7 @@ class LoopWatch:
                 return
             if lasting := [str(each) for each, then in since.items() if now - then > self.lasting]:
                 raise AssertionError(f"a lasting loop for {', '.join(lasting)}")
-            if now - start > patience:
+            if now - start > timeout:
                 code = condition.__code__
-                raise TimeoutError(f"{code.co_filename}:{code.co_firstlineno}: not in {patience} s")
+                raise TimeoutError(f"{code.co_filename}:{code.co_firstlineno}: not in {timeout} s")
             time.sleep(0.05)

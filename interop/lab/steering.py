@@ -61,11 +61,11 @@ class Mesh:
     def change(self, number: int, *lines: str) -> None:
         self.router[number].reload(*self.lines(number, *lines))
 
-    def course(self) -> Any:
+    def path(self) -> Any:
         return self.ingress.show("policy", "paths")["paths"][0]
 
     def hops(self) -> list[int]:
-        return [int(hop["router_id"][-2:]) for hop in self.course()["hops"]]
+        return [int(hop["router_id"][-2:]) for hop in self.path()["hops"]]
 
     def settle(self, *hops: int) -> None:
         """Puts the ingress on that path, whichever it happened to find first."""

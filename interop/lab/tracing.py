@@ -11,7 +11,7 @@ from .waiting import eventually
 from .watch import Tap
 
 DOMAIN = "ioam-domain fd77:1:2::/48 namespace 123"
-TRACE_AT = 48  # of the trace's Namespace-ID, in a wrapped packet
+TRACE_AT = 48  # of the trace's Namespace-ID, in an encapsulated packet
 Tampering = Callable[[bytearray], Sequence[bytes]]
 
 
@@ -71,18 +71,18 @@ def options_of(packet: bytes) -> list[slice]:
 
 
 def inner_of(packet: bytes) -> bytes:
-    """What a wrapped packet carries."""
+    """What an encapsulated packet carries."""
     return packet[headers_of(packet)[-1][1].stop:]
 
 
 def is_users(packet: bytes) -> bool:
-    """Whether a packet is wrapped, and neither a probe nor a proof."""
+    """Whether a packet is encapsulated, and neither a probe nor a proof."""
     inner = inner_of(packet) if headers_of(packet) else b""
     return len(inner) >= 20 and (inner[0] >> 4 == 4 or inner[6] != 253)
 
 
 class Meddler(contextlib.AbstractContextManager["Meddler"]):
-    """Takes over a stock router's forwarding of wrapped packets from one interface."""
+    """Takes over a stock router's forwarding of encapsulated packets from one interface."""
 
     def __init__(self, node: Node, interface: str) -> None:
         self.node = node

@@ -153,7 +153,7 @@ def test_only_what_the_manual_names_is_exempt(lab):
     assert "lladdr" in a.ip("neigh show 10.1.2.2")
 
 
-def test_a_reload_that_is_refused_changes_nothing_and_loses_nothing(lab):
+def test_a_refused_reload_has_no_effect(lab):
     mesh = Protected(lab, "spao")
     one = mesh.nodes[0]
     one.run("ip", "ioam", "schema", "add", "5", "theirs").check_returncode()
@@ -203,7 +203,7 @@ def test_a_reload_names_each_protection_that_it_ends(lab):
         assert f"ended protect ip {target}" in mesh.ingress.log()
 
 
-def test_the_guard_can_be_raised_and_removed_with_no_daemon(lab):
+def test_the_guard_needs_no_daemon(lab):
     a, b = lab.chain(2)
     a.ip(f"route add {b.prefix} via fe80::2 dev to2")
     b.ip(f"route add {a.prefix} via fe80::1 dev to1")
@@ -227,10 +227,16 @@ def test_the_guard_can_be_raised_and_removed_with_no_daemon(lab):
     assert throughout(lambda: "babeld-guard" in tables(a), 0.1)
 
 
-def test_a_short_key_draws_a_warning_and_no_key_can_reach_a_core_dump(lab):
+def test_a_short_key_draws_a_warning(lab):
     a, b = lab.chain(2)
     ours = Shinar(a, *member(a), pair_key(a, b, "00"))
     ours.connect().close()
     assert "a protection-key of under 16 bytes can be guessed" in ours.log()
+
+
+def test_no_key_can_reach_a_core_dump(lab):
+    a, b = lab.chain(2)
+    ours = Shinar(a, *member(a), pair_key(a, b))
+    ours.connect().close()
     with open(f"/proc/{ours.process.pid}/limits") as limits:
         assert ["0", "0"] == next(line for line in limits if "core file" in line).split()[4:6]

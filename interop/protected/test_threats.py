@@ -32,7 +32,7 @@ def flip(where):
     return tamper
 
 
-def rewrapped(packet, *headers):
+def repacked(packet, *headers):
     inner = inner_of(packet)
     protocol = 4 if inner[0] >> 4 == 4 else 41
     body = b"".join(bytes([protocol]) + header for header in headers) + inner
@@ -56,8 +56,8 @@ def test_each_threat_is_dropped_and_counted_by_its_cause(mesh):
                 (flip(lambda packet: options_of(packet)[1].stop - 9), "forged", 0),  # E2E
                 (with_another_key, "forged", 0),
                 (lambda packet: [packet, packet], "replayed", 6),
-                (rewrapped, "bare", 0),
-                (lambda packet: rewrapped(packet, bytes([2, 4, 0, 0, 0, 0, 0]) + packet[24:40]),
+                (repacked, "bare", 0),
+                (lambda packet: repacked(packet, bytes([2, 4, 0, 0, 0, 0, 0]) + packet[24:40]),
                  "bare", 0)]:
             mesh.expect_drops(cause, delivered)
     wanted = mesh.refused()["bare"] + 6
@@ -119,7 +119,7 @@ def test_a_router_of_the_domain_cannot_send_in_anothers_name(lab):
     assert mesh.left.pings(mesh.right) and not two.pings(mesh.right)
 
 
-def test_the_ingress_vouches_for_what_comes_from_the_mesh_only_if_told_to(lab):
+def test_the_ingress_protects_what_comes_from_the_mesh_only_if_told_to(lab):
     mesh = Protected(lab, "ah")
     two = mesh.nodes[1]
     two.ip(f"route add {mesh.right.prefix} via fe80::1 dev to1 metric 1")

@@ -40,23 +40,23 @@ def test_oversized_packets_are_answered_or_fragmented(lab, how):
     mesh = Protected(lab, how)
     overhead = {"ah": 72, "spao": 96}[how]
 
-    def complaint(size, ipv4):
+    def ping_output(size, ipv4):
         mesh.left.ip("route flush cache")
         mesh.left.run("ip", "-6", "route", "flush", "cache")
         ends = [each.ipv4 if ipv4 else each.address for each in (mesh.left, mesh.right)]
         return mesh.left.run("ping", "-c1", "-W1", "-Mdo", f"-s{size - (28 if ipv4 else 48)}",
                              "-I", *ends).stdout.replace(" = ", "=")
     for ipv4 in False, True:
-        assert " 0% packet loss" in complaint(1500 - overhead, ipv4)
-        assert f"mtu={1500 - overhead}" in complaint(1501 - overhead, ipv4)
+        assert " 0% packet loss" in ping_output(1500 - overhead, ipv4)
+        assert f"mtu={1500 - overhead}" in ping_output(1501 - overhead, ipv4)
     mesh.left.ip("route flush cache")
     mesh.ping(1, "-Mdont", "-s4000", ipv4=True)
     # The narrow link is out of the ingress's sight.
     mesh.nodes[2].ip("link set to4 mtu 1400")
     mesh.nodes[3].ip("link set to3 mtu 1400")
     for ipv4 in False, True:
-        eventually(lambda: f"mtu={1400 - overhead}" in complaint(1400, ipv4))
-        assert " 0% packet loss" in complaint(1400 - overhead, ipv4)
+        eventually(lambda: f"mtu={1400 - overhead}" in ping_output(1400, ipv4))
+        assert " 0% packet loss" in ping_output(1400 - overhead, ipv4)
 
 
 def test_large_ipv6_gets_through_from_the_ingress_itself_and_over_narrow_links(lab):

@@ -8,7 +8,7 @@ from typing import Callable, Collection
 from .grid import BIRDS, EXCLUDED, STEERED, STOCK, WITNESSES, Grid, Traffic
 from .tables import Tables
 
-LONGEST_LOOP, SLOW_RECOVERY, PATIENCE = 5, 20, 90
+LONGEST_LOOP, SLOW_RECOVERY, TIMEOUT = 5, 20, 90
 # A router that has just restarted, or has just come onto a path, has no keys yet.
 EXCUSES = {"unsigned": {"kill", "flap", "loss"}, "unknown-key": {"kill", "flap", "loss"},
            "replayed": {"kill"}, "unconfirmed": {"kill", "flap", "loss"},
@@ -66,14 +66,14 @@ class Judge:
             self.count(number, ("kill", "flap", "loss", "clock_jump"))
             del self._counted[number]
 
-    def _await(self, complaints: Callable[[], list[str]], patience: float = PATIENCE) -> None:
-        deadline = time.monotonic() + patience
+    def _await(self, complaints: Callable[[], list[str]], timeout: float = TIMEOUT) -> None:
+        deadline = time.monotonic() + timeout
         next_report = time.monotonic() + SLOW_RECOVERY
         while found := complaints():
             if time.monotonic() >= next_report:
                 next_report += SLOW_RECOVERY
                 print(f"still waiting: {'; '.join(found[:8])}", flush=True)
-            require(time.monotonic() < deadline, f"after {patience} s: {'; '.join(found[:8])}")
+            require(time.monotonic() < deadline, f"after {timeout} s: {'; '.join(found[:8])}")
             self.watch(0.5)
 
     def _stalled_flows(self, faults: Collection[str]) -> list[str]:

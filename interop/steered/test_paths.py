@@ -30,7 +30,7 @@ def test_steered_traffic_never_touches_the_short_way_and_other_traffic_does(lab)
     assert carried(*shunned) == 0 and not [
         frame for tap in shunned for frame in tap.frames()
         if frame[38:54] == targets[0] or frame[30:34] == targets[1] or frame[20] == 43]
-    eventually(lambda: (course := mesh.course())["confirmed"] + early >= course["sent"] > 700)
+    eventually(lambda: (path := mesh.path())["confirmed"] + early >= path["sent"] > 700)
     assert mesh.outcomes(5)["duplicate"] == early
     mesh.send(5, mesh.node[5].address)
     eventually(lambda: carried(shunned[0]) >= 5)
@@ -51,7 +51,7 @@ def test_steered_traffic_never_touches_the_short_way_and_other_traffic_does(lab)
                   lab.folder / "metrics").check_returncode()
 
 
-def test_steered_tcp_crosses_nat_and_a_default_drop_input_chain(lab):
+def test_steered_tcp_crosses_the_firewalls_at_its_ends(lab):
     mesh = Mesh(lab)
     mesh.settle(3, 4, 5)
     mesh.node[5].run("nft", "add table inet wall; add chain inet wall i { type filter hook input"
@@ -104,7 +104,7 @@ def test_a_failed_link_is_left_before_babel_could_notice(lab, silent):
             mesh.node[4].ip("link set to5 down")
         mesh.expect(3, 6, 5)
     assert len(pinger.lost) < 100
-    assert not silent or mesh.course()["last_fault"].startswith(
+    assert not silent or mesh.path()["last_fault"].startswith(
         "silence between routers 02:00:00:00:00:00:00:04 and")
 
 
@@ -116,7 +116,7 @@ def test_private_routers_qualify_by_what_they_offer_on_each_pair_of_interfaces(l
         3: private("offer 7 policy narrow from to1 to to6", "offer 8 policy wide"),
         4: private("offer 1 policy narrow"), 6: private("offer 40000 policy narrow id 5")})
     mesh.settle(3, 6, 5)
-    assert [hop["index"] for hop in mesh.course()["hops"]] == [7, 40000, 0]
+    assert [hop["index"] for hop in mesh.path()["hops"]] == [7, 40000, 0]
     assert mesh.reasons("manu(r) = 1")[4] == "no policy that it offers implies manu(r) = 1"
     assert "defined otherwise" in mesh.router[6].ctl("apply", "policy", "narrow", "true").stderr
 

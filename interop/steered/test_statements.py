@@ -19,7 +19,7 @@ def link_again(a, b):
                 f"addr add fe80::{node.number:x}:{node.number * 4:x}/64 dev again nodad")
 
 
-def course_of(ingress):
+def path_of(ingress):
     return ingress.show("policy", "paths")["paths"][0]
 
 
@@ -38,19 +38,19 @@ def test_of_two_parallel_links_the_offered_one_is_taken_and_a_silent_one_is_left
 
     def carriers():
         """How many of ten datagrams cross each link, once all have been confirmed."""
-        taps, before = [Tap(b, "to3"), Tap(b, "again")], course_of(ingress)["confirmed"]
+        taps, before = [Tap(b, "to3"), Tap(b, "again")], path_of(ingress)["confirmed"]
         with a.socket(socket.AF_INET6, socket.SOCK_DGRAM) as sender:
             sender.bind((a.address, 0))
             for _ in range(10):
                 sender.sendto(PAYLOAD, (c.address, 9))
-        eventually(lambda: course_of(ingress)["confirmed"] >= before + 10)
+        eventually(lambda: path_of(ingress)["confirmed"] >= before + 10)
         return [carried(tap) for tap in taps]
     assert carriers() == [0, 10]
 
     hop.reload(*enrolled(b), *private, "offer 2 policy nine to to3")
     c.drop("iifname again ip6 nexthdr 43")
-    eventually(lambda: a.pings(c) and course_of(ingress)["hops"][0]["index"] == 2)
-    assert course_of(ingress)["last_fault"] == (
+    eventually(lambda: a.pings(c) and path_of(ingress)["hops"][0]["index"] == 2)
+    assert path_of(ingress)["last_fault"] == (
         f"silence between routers {router_id(b)} and {router_id(c)}")
     assert carriers() == [10, 0]
 
@@ -80,7 +80,7 @@ def test_a_preference_never_leaves_the_ingress(lab):
                      f"steer ip {b.prefix} policy hushed",
                      'policy open "manufacturer(r) = 9"', "offer 1 policy open")
     egress = Shinar(b, *enrolled(b), "attribute operator friends")
-    eventually(lambda: a.pings(b) and course_of(ingress)["confirmed"])
+    eventually(lambda: a.pings(b) and path_of(ingress)["confirmed"])
     statement = statement_of(ingress, b, egress)
     assert b"manufacturer(r) = 9" in statement
     assert [frame for frame in tap.frames() if frame[20] == 43]
@@ -103,7 +103,7 @@ def test_operator_and_jurisdiction_decide_who_qualifies(lab):
         egress.reload(*enrolled(b), *lines)
         eventually(lambda: [row for row in ingress.show("policy", "explain", "home")
                             if (row["reason"] or "").startswith(reason)])
-        eventually(lambda: not course_of(ingress)["hops"])
+        eventually(lambda: not path_of(ingress)["hops"])
     assert not a.pings(b)
     egress.reload(*enrolled(b), *good)
     egress.conf.write_text(egress.ctl("config").stdout)

@@ -50,9 +50,9 @@ def test_a_router_that_diverts_packets_is_detected_and_avoided(lab, how):
     with Rogue(mesh.node[3], mesh.node[4]) as rogue:
         rogue.act = rogue.divert if how == "detour" else spoil
         mesh.send()
-        eventually(lambda: mesh.course()["faults"]["diverted"] == 1)
+        eventually(lambda: mesh.path()["faults"]["diverted"] == 1)
     ends = (3, 4) if how == "detour" else (1, 3)
-    assert mesh.course()["last_fault"] == "diverted between routers {} and {}".format(
+    assert mesh.path()["last_fault"] == "diverted between routers {} and {}".format(
         *(router_id(mesh.node[each]) for each in ends))
     mesh.expect(*[3, 6, 5] * (how == "detour"))
 

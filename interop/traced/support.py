@@ -136,10 +136,10 @@ def firewalls_at_both_ends(mesh):
     }\n"""
     one, five = mesh.nodes[0], mesh.nodes[4]
     # Where the kernel has AH, what it has checked arrives on the tunnel device.
-    unwrapped = '{ "to4", "babel-ioam" }'
+    inlets = '{ "to4", "babel-ioam" }'
     for node, rules in [(one, firewall % ("to6", f"iifname to6 snat ip to {one.ipv4}; "
                                                  f"iifname to6 snat ip6 to {one.address}")),
-                        (five, firewall % (unwrapped, "oifname to7 meta nfproto ipv4 masquerade"))]:
+                        (five, firewall % (inlets, "oifname to7 meta nfproto ipv4 masquerade"))]:
         (node.folder / "wall").write_text(rules)
         node.run("nft", "-f", node.folder / "wall").check_returncode()
 

@@ -36,7 +36,7 @@ def trace(way: Sequence[int], failed_hop: Optional[int] = None, verdict: str = "
             "failed_hop": failed_hop}
 
 
-class Conversation(socketserver.StreamRequestHandler):
+class Connection(socketserver.StreamRequestHandler):
     server: "MockDaemon"
 
     def handle(self) -> None:
@@ -59,7 +59,7 @@ class MockDaemon(socketserver.ThreadingUnixStreamServer):
     request_queue_size = 64
 
     def __init__(self, path: Path) -> None:
-        super().__init__(str(path), Conversation)
+        super().__init__(str(path), Connection)
         self.path = path
         self.host = "town-hall"
         self.requests: list[str] = []

@@ -73,7 +73,7 @@ def check_a_traced_path(browser, village):
 
 def check_the_policy_path(browser):
     eventually(lambda: links(browser, ".band") == {(1, 3), (3, 6), (5, 6)})
-    browser.press(".course .head")
+    browser.press(".policy-path .head")
     eventually(lambda: [row for row in browser.each(".open li")
                         if router(2) in row and "excluded" in row and "manufacturer" in row])
     assert [label for label in browser.each(".label") if label.startswith("128 · ")]
@@ -170,7 +170,7 @@ def test_any_text_of_the_daemons_stays_text(mock, serve, browser):
     mock.traces.put(trace([3, 2, 1]) | {"reason": HOSTILE, "method": HOSTILE})
     browser.screen(360, 740, phone=True)
     browser.get(serve(mock.path, node=browser.node).url)
-    for tab, row, times in [("paths", ".forged .head", 2), ("paths", ".course .head", 3),
+    for tab, row, times in [("paths", ".forged .head", 2), ("paths", ".policy-path .head", 3),
                             ("routers", f'[data-key="{router(2)}"]', 3),
                             ("routes", ".head", 3), ("links", ".head", 1)]:
         browser.press(f"#tab-{tab}")
@@ -213,7 +213,7 @@ def test_a_selection_does_not_repaint_a_verdict(mock, serve, browser):
     mock.traces.put(trace([2, 4, 1], failed_hop=1, verdict="unknown-key"))
     browser.get(serve(mock.path, node=browser.node).url)
     eventually(lambda: routers(browser, ".blamed") == {router(3), router(4)})
-    browser.press(".course .head")
+    browser.press(".policy-path .head")
     eventually(lambda: routers(browser, ".router.good") == {router(4)})
     assert routers(browser, ".router.doubt") == {router(3)}
     assert is_red(browser, f'.router[data-key="{router(3)}"] .dot', "fill")

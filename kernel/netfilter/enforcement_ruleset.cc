@@ -21,7 +21,7 @@ constexpr int kBeforeReassembly = -450;
 constexpr int kBeforeSampling = 999;
 constexpr int kBeforeFlowtables = -1000;
 constexpr int kAfterAnyFirewall = 1000;
-constexpr uint32_t kLargestSingleSegment = 1500;
+constexpr uint32_t kMaxSingleSegment = 1500;
 constexpr uint32_t kEtherTypeAt = 12;
 constexpr uint16_t kVlanTag = 0x8100;
 constexpr uint32_t kNetdevEgress = 1;  // NF_NETDEV_EGRESS, which older headers lack
@@ -138,8 +138,7 @@ class EnforcementRules {
       queue(rule(chain).needed_by_conntrack(), Queue::enforce_new);
     }
     if (owned_) {
-      queue(rule(chain).transport(net::kTcp).longer_than(kLargestSingleSegment),
-            Queue::enforce_bulk);
+      queue(rule(chain).transport(net::kTcp).longer_than(kMaxSingleSegment), Queue::enforce_bulk);
     }
     NftRule other = rule(chain);
     queue(other, owned_ ? Queue::enforce : Queue::enforced);

@@ -118,7 +118,7 @@ TEST_P(Enforced, ACongestionMarkReachesOnlyAPacketThatCanTakeIt) {
   EXPECT_EQ(net::parse_ip(line_.delivered.at(0).bytes)->traffic_class, 0xbb);
 }
 
-TEST_P(Enforced, NothingIsVouchedForFromALinkThatIsNotKnownToBeLocal) {
+TEST_P(Enforced, NothingIsAuthenticatedFromALinkThatIsNotKnownToBeLocal) {
   for (const uint32_t in : {2, 77}) {
     Input input = Line::from_lan(Role::ingress, packet_);
     input.in = in;

@@ -131,7 +131,7 @@ class Ordeal {
       if (each.mark != marks::kChecked || net::transport_of(each.bytes).fragment) {
         continue;
       }
-      require(genuine_.contains(each.bytes), "nothing from outside the domain is vouched for");
+      require(genuine_.contains(each.bytes), "nothing from outside the domain is authenticated");
       require(checked_.insert(each.bytes).second || (has_restarted_ && clock_has_jumped_),
               "nothing is delivered twice");
     }

@@ -20,7 +20,8 @@ function followChoices() {
   feeds.why.follow(
     selection?.kind === 'route' ? url('why', { prefix: selection.key.split(' ')[0] }) : null);
   feeds.admissions.follow(
-    selection?.kind === 'course' ? url('policy', { name: JSON.parse(selection.key)[0] }) : null);
+    selection?.kind === 'policy-path'
+      ? url('policy', { name: JSON.parse(selection.key)[0] }) : null);
 }
 
 function meshOf(state) {

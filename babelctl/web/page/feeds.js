@@ -1,12 +1,12 @@
 // Asking the server again and again. A hidden page asks nothing, and so costs the daemon nothing.
 
-const PATIENCE_MILLISECONDS = 10000;
+const TIMEOUT_MILLISECONDS = 10000;
 // A large answer is asked for less often, since it may cross the mesh's own radio links.
 const BYTES_PER_MILLISECOND = 100;
 
 async function request(url) {
   try {
-    const response = await fetch(url, { signal: AbortSignal.timeout(PATIENCE_MILLISECONDS) });
+    const response = await fetch(url, { signal: AbortSignal.timeout(TIMEOUT_MILLISECONDS) });
     const text = await response.text();
     if (!response.ok) return { failure: { status: response.status, message: text.trim() } };
     return { data: JSON.parse(text), size: text.length, failure: null, received: new Date() };

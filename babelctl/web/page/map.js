@@ -98,7 +98,7 @@ class Drawing {
   }
 
   // A way through unseen routers bows out, if there is a direct link too.
-  course(link) {
+  curve(link) {
     const [from, to] = link.ends.map((router) => this.at(router.id));
     const bow = link.gap > 0 && this.mesh.links.has(link.pair) ? 0.24 : 0;
     const middle = (share) => ({
@@ -109,7 +109,7 @@ class Drawing {
   }
 
   stroke(link, ...classes) {
-    const { from, to, control } = this.course(link);
+    const { from, to, control } = this.curve(link);
     return svg('path', {
       class: [...classes, link.gap > 0 && 'gap', this.isLinkDim(link) && 'dim'],
       d: `M${from.x} ${from.y}Q${control.x} ${control.y} ${to.x} ${to.y}`,
@@ -207,7 +207,7 @@ class Drawing {
     const text = linkText(link);
     const urgency = this.linkUrgency(link);
     if (!text || this.isLinkDim(link) || (urgency > 5 && this.scale < READABLE_SCALE)) return;
-    const { middle } = this.course(link);
+    const { middle } = this.curve(link);
     const spots = () => [0, -LABEL_HEIGHT, LABEL_HEIGHT].slice(0, urgency > 5 ? 1 : 3)
       .map((offset) => ({ x: middle.x, y: middle.y + offset }));
     this.label(text, spots, [link.traced && 'traced'], { boxed: true });

@@ -10,7 +10,7 @@ const MOST_UNVERIFIED_DRAWN = 20;  // anybody can make those up
 
 const neighbourKey = (neighbour) => `${neighbour.address}%${neighbour.interface}`;
 const hopId = (hop) => hop.router_id ?? `node ${hop.node_id ?? '?'}`;
-const courseKey = (course) => JSON.stringify([course.policy, course.egress]);
+const policyPathKey = (path) => JSON.stringify([path.policy, path.egress]);
 const traceKey = (path) => JSON.stringify([path.ingress, path.verified, path.overflow,
   path.hops.map((hop) => [hop.node_id, hop.silent_before])]);
 
@@ -35,7 +35,7 @@ class Mesh {
     this.identities = new Map(Object.entries(table?.identities ?? {}));
     this.self = this.router(state.status.router_id, 'self');
     state.neighbours.forEach((neighbour) => this.addNeighbour(neighbour));
-    state.courses.forEach((course) => this.addCourse(course));
+    state.courses.forEach((path) => this.addPolicyPath(path));
     const traces = state.paths.filter((path) => path.kind === 'trace' && this.isDrawn(path))
       .sort((one, other) => other.idle - one.idle);
     traces.filter((path) => path.verified).forEach((path) => this.addTrace(path));
@@ -101,11 +101,11 @@ class Mesh {
     this.link(this.self, router).neighbours.push(neighbour);
   }
 
-  addCourse(course) {
-    const ids = [this.self.id, ...course.hops.map((hop) => hop.router_id)];
+  addPolicyPath(path) {
+    const ids = [this.self.id, ...path.hops.map((hop) => hop.router_id)];
     const { routers, links } = this.walk(ids.map((id) => ({ id, gap: 0 })), 'placed');
     links.filter(Boolean).forEach((link) => { link.steered = true; });
-    if (this.isSelected('course', courseKey(course))) this.focusOn(routers, links);
+    if (this.isSelected('policy-path', policyPathKey(path))) this.focusOn(routers, links);
   }
 
   addTrace(path) {

@@ -58,22 +58,22 @@ function admissionList({ data, failure }) {
   ];
 }
 
-function courseItem(course, { mesh, selection, admissions }) {
-  const stops = [mesh.self, ...course.hops.map((hop) => ({ id: hop.router_id }))];
-  const found = course.hops.length > 0;
+function policyPathItem(path, { mesh, selection, admissions }) {
+  const stops = [mesh.self, ...path.hops.map((hop) => ({ id: hop.router_id }))];
+  const found = path.hops.length > 0;
   return item({
-    kind: 'course',
-    key: courseKey(course),
-    style: 'course',
-    title: [code(course.policy), ' to ', code(mesh.nameOf(course.egress))],
-    mark: found ? badge(`cost ${course.cost}`) : badge('no compliant path', 'bad'),
+    kind: 'policy-path',
+    key: policyPathKey(path),
+    style: 'policy-path',
+    title: [code(path.policy), ' to ', code(mesh.nameOf(path.egress))],
+    mark: found ? badge(`cost ${path.cost}`) : badge('no compliant path', 'bad'),
     note: found && chainText(stops, mesh),
     detail: () => [
       facts([
-        ['Confirmed', `${number(course.confirmed)} of ${counted(course.sent, 'packet')}`],
-        ['Moved', counted(course.moves, 'time')],
-        ['Faults', countsText(course.faults)],
-        ['Last fault', course.last_fault],
+        ['Confirmed', `${number(path.confirmed)} of ${counted(path.sent, 'packet')}`],
+        ['Moved', counted(path.moves, 'time')],
+        ['Faults', countsText(path.faults)],
+        ['Last fault', path.last_fault],
       ]),
       admissionList(admissions),
     ],
@@ -133,7 +133,7 @@ function pathsList(view) {
     unplaced && remark('The forged traces are not on the map: they came before babelctl web ' +
       'started, or faster than it reads. See the log of babeld.'),
     section('Traces that failed', findings.map((finding) => findingItem(finding, view))),
-    section('Policy paths', state.courses.map((course) => courseItem(course, view))),
+    section('Policy paths', state.courses.map((path) => policyPathItem(path, view))),
     section('Traced paths', ofKind('trace').map((path) => traceItem(path, view))),
     section('Edge to edge', ofKind('e2e').map((flow) => flowItem(flow, view))),
     state.ioam && section('Since the start', totalsItems(state)),
