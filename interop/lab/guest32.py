@@ -109,5 +109,5 @@ class GuestShinar:
 
     def reload(self, *lines: str) -> None:
         self.configure(*lines)
-        answer = self.ask("reload")
-        assert answer == ["ok"], answer
+        *ended, status = self.ask("reload")
+        assert status == "ok" and all(line.startswith("ended ") for line in ended), status
