@@ -50,7 +50,7 @@ int run(std::span<char*> arguments) {
     return reload_running_daemon(command_line.reload_socket());
   }
   if (command_line.action() == Action::unguard) {
-    Datapath::set_guard({});
+    Datapath::unguard();
     return 0;
   }
   forbid_core_dumps();
@@ -72,12 +72,8 @@ int run(std::span<char*> arguments) {
     return 0;
   }
   if (command_line.action() == Action::guard) {
-    const conf::IoamSettings& ioam = configuration.ioam;
-    // A missing or empty file must not end protection; that is what --unguard is for.
-    if (ioam.protect.empty() && ioam.required.empty() && ioam.policy.steer.empty()) {
+    if (!Datapath::guard(configuration)) {
       fmt::print("The configuration protects and steers nothing, so no rule has been changed.\n");
-    } else {
-      Datapath::set_guard(configuration);
     }
     return 0;
   }

@@ -20,9 +20,8 @@ class Datapath {
                         "cannot remove them; run that one with no ioam-domain, or reboot");
     }
   }
-  [[noreturn]] static void set_guard(const conf::Configuration& /*configuration*/) {
-    throw Error("this is a routing-only build");
-  }
+  [[noreturn]] static bool guard(const conf::Configuration& /*configuration*/) { unguard(); }
+  [[noreturn]] static void unguard() { throw Error("this is a routing-only build"); }
   static void start() {}
   static void reconfigure(const conf::Configuration& /*wanted*/) {}
   static void follow_configuration(Time /*now*/) {}

@@ -8,6 +8,17 @@
 #include "kernel/io/worker.h"
 
 namespace shinar {
+namespace {
+
+void install_with_no_daemon(const kernel::EnforcementPlan& plan) {
+  const DataPlaneLock lock;
+  kernel::EnforcementRuleset rules;
+  if (const int error = plan.empty() && !rules.exists() ? 0 : rules.install(plan)) {
+    throw Error("cannot change the nftables rules for protection: {}", error_text(error));
+  }
+}
+
+}  // namespace
 
 Datapath::~Datapath() {
   member_.reset();
@@ -18,14 +29,17 @@ Datapath::~Datapath() {
 }
 
 // No link need exist yet, so an altname is taken for a name.
-void Datapath::set_guard(const conf::Configuration& configuration) {
-  const DataPlaneLock lock;
+bool Datapath::guard(const conf::Configuration& configuration) {
   const kernel::EnforcementPlan plan =
       enforcement_plan_for(configuration, [](const std::string& name) { return name; });
-  kernel::EnforcementRuleset rules;
-  if (const int error = plan.empty() && !rules.exists() ? 0 : rules.install(plan)) {
-    throw Error("cannot change the nftables rules for protection: {}", error_text(error));
+  if (!plan.empty()) {
+    install_with_no_daemon(plan);
   }
+  return !plan.empty();
+}
+
+void Datapath::unguard() {
+  install_with_no_daemon({});
 }
 
 kernel::EnforcementPlan Datapath::plan_for(const conf::Configuration& configuration) const {

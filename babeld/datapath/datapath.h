@@ -15,8 +15,10 @@ class Datapath {
   Datapath& operator=(const Datapath&) = delete;
 
   // With no daemon running, leaves in the kernel the rules that fail closed for that configuration,
-  // and no others. Throws if it cannot.
-  static void set_guard(const conf::Configuration& configuration);
+  // and no others. If it has none, nothing changes and this returns false: a file that is missing
+  // must not end protection. Both throw if they cannot.
+  [[nodiscard]] static bool guard(const conf::Configuration& configuration);
+  static void unguard();
 
   // Opens what the daemon cannot open once it has dropped its privileges. Throws if traffic that is
   // to be protected cannot be held back.

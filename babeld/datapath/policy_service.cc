@@ -24,14 +24,14 @@ void PolicyService::configure() {
 }
 
 void PolicyService::submit(const RouterId& router, const Ed25519& key, ByteView statement) {
-  thread_.ask([router, key, bytes = Bytes(statement.begin(), statement.end()),
+  thread_.ask([router, key = key.public_bytes(), bytes = Bytes(statement.begin(), statement.end()),
                weak = std::weak_ptr(fetcher_)](DataPlaneThread::Parts& parts) -> Mailbox::Letter {
     dataplane::Steering* steering = parts.plane->steering();
     if (steering == nullptr) {
       return nullptr;
     }
-    const auto refusal =
-        steering->database().accept(router, key, bytes, present_moment().since_1970);
+    const auto refusal = steering->database().accept(router, Ed25519::from_public(key), bytes,
+                                                     present_moment().since_1970);
     return [router, weak, refusal, digest = policy::digest_of(bytes)] {
       if (const auto fetcher = weak.lock()) {
         fetcher->conclude(router, digest, refusal);
