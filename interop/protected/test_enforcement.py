@@ -132,7 +132,7 @@ def test_what_hides_its_protocol_is_refused(lab):
     required = f"require-protection ip {mesh.right.prefix}"
     mesh.egress.tell(f"{required} proto 17", f"flush {required}")
     three, before = mesh.nodes[2], mesh.refused()["bare"]
-    assert three.pings(mesh.right)
+    eventually(lambda: three.pings(mesh.right))
     options, datagram = bytes([17, 0, 1, 4, 0, 0, 0, 0]), struct.pack("!HHHH", 9, 9, 8, 1)
     for offset, part in (1, options), (8, datagram):
         send_raw(three, ipv6(three.address, mesh.right.address, 44,
