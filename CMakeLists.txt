@@ -68,6 +68,14 @@ endif()
 set(SHINAR_WARNINGS -Wall -Wextra -Wconversion -Wno-missing-field-initializers
                     $<$<BOOL:${SHINAR_WERROR}>:-Werror>)
 
+# The headers that nearly every file includes are compiled once.
+file(CONFIGURE OUTPUT headers.cc CONTENT "")
+add_library(shinar_headers STATIC ${CMAKE_BINARY_DIR}/headers.cc)
+target_link_libraries(shinar_headers PRIVATE fmt::fmt)
+target_precompile_headers(shinar_headers PRIVATE <algorithm> <chrono> <deque> <functional> <map>
+                          <memory> <mutex> <optional> <set> <span> <string> <thread>
+                          <unordered_map> <vector> <fmt/format.h>)
+
 # One target for each folder. What a target links is all that it may include. A routing-only build
 # leaves out the sources that match BEYOND_ROUTING. Those that match OPTIONAL are left to the caller.
 function(shinar_library name)
@@ -82,16 +90,12 @@ function(shinar_library name)
   endif()
   add_library(${name} STATIC ${sources})
   target_compile_options(${name} PRIVATE ${SHINAR_WARNINGS})
-  if(name MATCHES "base|crypto|protocol|ioam")
-    target_compile_options(${name} PRIVATE ${SHINAR_HOT})
-  endif()
   target_link_libraries(${name} PUBLIC ${ARG_USES})
-  if(CMAKE_UNITY_BUILD OR ARG_OWN_HEADERS)
-  elseif(name STREQUAL shinar_base)
-    target_precompile_headers(${name} PRIVATE <algorithm> <chrono> <deque> <functional> <map> <memory>
-                              <optional> <set> <span> <string> <vector> <fmt/format.h>)
-  else()
-    target_precompile_headers(${name} REUSE_FROM shinar_base)
+  # Headers are precompiled for one level of optimisation.
+  if(SHINAR_HOT AND name MATCHES "base|crypto|protocol|ioam")
+    target_compile_options(${name} PRIVATE ${SHINAR_HOT})
+  elseif(NOT ARG_OWN_HEADERS)
+    target_precompile_headers(${name} REUSE_FROM shinar_headers)
   endif()
 endfunction()
 

@@ -15,6 +15,7 @@ function(shinar_tests name folder)
   file(GLOB_RECURSE sources CONFIGURE_DEPENDS ${folder}/*_test.cc)
   add_executable(${name} ${sources})
   target_link_libraries(${name} PRIVATE GTest::gtest_main ${ARGN})
+  set_target_properties(${name} PROPERTIES UNITY_BUILD_BATCH_SIZE 0)
   # In a unity build too few files would share them.
   if(NOT CMAKE_UNITY_BUILD AND shinar_sim IN_LIST ARGN)
     target_precompile_headers(${name} PRIVATE <gtest/gtest.h> sim/mesh.h)
