@@ -91,8 +91,9 @@ function(shinar_library name)
   add_library(${name} STATIC ${sources})
   target_compile_options(${name} PRIVATE ${SHINAR_WARNINGS})
   target_link_libraries(${name} PUBLIC ${ARG_USES})
-  # Headers are precompiled for one level of optimisation.
-  if(SHINAR_HOT AND name MATCHES "base|crypto|protocol|ioam")
+  # Babel itself is busy only in the simulator and the fuzzers, which are built together. Headers
+  # are precompiled for one level of optimisation.
+  if(SHINAR_HOT AND (name MATCHES "base|crypto|ioam" OR (name MATCHES protocol AND SHINAR_FUZZ)))
     target_compile_options(${name} PRIVATE ${SHINAR_HOT})
   elseif(NOT ARG_OWN_HEADERS)
     target_precompile_headers(${name} REUSE_FROM shinar_headers)
