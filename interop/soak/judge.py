@@ -13,7 +13,9 @@ LONGEST_LOOP, SLOW_RECOVERY, TIMEOUT = 5, 20, 90
 EXCUSES = {"unsigned": {"kill", "flap", "loss"}, "unknown-key": {"kill", "flap", "loss"},
            "replayed": {"kill"}, "unconfirmed": {"kill", "flap", "loss"},
            "hop no_key": {"kill", "flap", "loss"}, "hop no_link": {"kill", "flap", "loss"},
-           "hop not_the_egress": {"kill"}, "hop clock": {"clock_jump"}}
+           "hop not_the_egress": {"kill"}, "hop clock": {"clock_jump"},
+           # The next link is down; an egress refuses what the daemon before it may have delivered.
+           "hop send_failed": {"flap", "loss"}, "hop duplicate": {"kill"}}
 GOOD = "valid", "hop forwarded", "hop delivered"
 
 
