@@ -30,7 +30,7 @@ class SegmentSizes {
     if (tcp.size() < net::tcp::kHeaderSize) {
       return 1;
     }
-    const size_t headers = start.size() - tcp.size() + 4 * (net::tcp::kDataOffset.read(tcp) >> 4);
+    const size_t headers = start.size() - tcp.size() + net::tcp::header_size(tcp);
     if (headers >= std::min(length, mtu)) {
       return 1;
     }

@@ -73,6 +73,20 @@ std::optional<IpHeader> parse_ip(ByteView bytes) {
   return header.destination.is_v4() ? std::nullopt : std::optional(header);
 }
 
+size_t stated_length(ByteView packet) {
+  return is_ipv4(packet) ? ipv4::kTotalLength.read(packet)
+                         : kIpv6HeaderSize + ipv6::kPayloadLength.read(packet);
+}
+
+void set_length(std::span<uint8_t> packet, size_t length) {
+  if (is_ipv4(packet)) {
+    ipv4::kTotalLength.write(packet, length);
+    ipv4::renew_checksum(packet);
+  } else {
+    ipv6::kPayloadLength.write(packet, length - kIpv6HeaderSize);
+  }
+}
+
 void write_ipv6_header(Bytes& out, const IpHeader& header, uint8_t protocol, size_t payload_size) {
   Writer(out)
       .u32(6U << 28 | uint32_t{header.traffic_class} << 20 | header.flow_label)

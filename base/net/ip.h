@@ -117,6 +117,11 @@ inline bool is_ipv4(ByteView packet) {
   return packet.front() >> 4 == 4;
 }
 
+// Of the whole packet, as its header states it.
+size_t stated_length(ByteView packet);
+// It keeps IPv4's checksum right.
+void set_length(std::span<uint8_t> packet, size_t length);
+
 // What follows the IP header and any extension headers.
 struct Transport {
   // Nothing if the chain of headers is cut short, or goes on in another fragment.

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "base/net/ip.h"
+#include "base/net/tcp.h"
 
 namespace shinar::net {
 
@@ -8,32 +8,28 @@ namespace shinar::net {
 // router forwards, and the transport header is blank. Extension headers and the protocol stay as
 // they are, since Linux may compare them.
 inline Bytes stub_of(ByteView packet) {
-  constexpr size_t kTcpHeaderSize = 20;
   constexpr size_t kUdpHeaderSize = 8;
   constexpr size_t kOtherHeaderSize = 12;  // enough for ICMP, SCTP and DCCP
-  constexpr size_t kDataOffsetAt = 12;
   constexpr uint32_t kIpv4Loopback = 0x7f000001;
 
   const Transport transport = transport_of(packet);
   const size_t fixed = is_ipv4(packet) ? ipv4::header_size(packet) : kIpv6HeaderSize;
   const size_t start = transport.header.empty() ? fixed : packet.size() - transport.header.size();
-  const size_t wanted = transport.protocol == kTcp   ? kTcpHeaderSize
+  const size_t wanted = transport.protocol == kTcp   ? tcp::kHeaderSize
                         : transport.protocol == kUdp ? kUdpHeaderSize
                                                      : kOtherHeaderSize;
   Bytes stub;
   Writer(stub).bytes(packet.first(start)).zeros(std::min(wanted, transport.header.size()));
-  if (transport.protocol == kTcp && stub.size() == start + kTcpHeaderSize) {
-    stub[start + kDataOffsetAt] = kTcpHeaderSize / 4 << 4;
+  if (transport.protocol == kTcp && stub.size() == start + tcp::kHeaderSize) {
+    tcp::kDataOffset.write(std::span(stub).subspan(start), tcp::kHeaderSize / 4 << 4);
   }
   if (is_ipv4(packet)) {
-    ipv4::kTotalLength.write(stub, stub.size());
     ipv4::kAddresses.write(stub, kIpv4Loopback);
-    ipv4::renew_checksum(stub);
   } else {
     ipv6::kVersionClassAndLabel.write(stub, 6U << 28);
-    ipv6::kPayloadLength.write(stub, stub.size() - kIpv6HeaderSize);
     ipv6::kAddresses.write(stub, 1);
   }
+  set_length(stub, stub.size());
   return stub;
 }
 

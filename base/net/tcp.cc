@@ -6,15 +6,6 @@ namespace {
 constexpr size_t kMaxCoalescedSize = 65000;
 constexpr size_t kMaxHeadersSize = 120;  // of IPv4 and TCP, each with all its options
 
-void set_length(std::span<uint8_t> headers, size_t size) {
-  if (is_ipv4(headers)) {
-    ipv4::kTotalLength.write(headers, size);
-    ipv4::renew_checksum(headers);
-  } else {
-    ipv6::kPayloadLength.write(headers, size - kIpv6HeaderSize);
-  }
-}
-
 // Turns a copy of the packet's headers into those of the segment that starts at `offset`.
 void advance_headers(std::span<uint8_t> headers, size_t tcp_at, size_t offset, size_t index) {
   const std::span<uint8_t> header = headers.subspan(tcp_at);
@@ -55,13 +46,12 @@ std::optional<TcpPacket> TcpPacket::parse(ByteView bytes) {
   }
   const Transport transport = transport_of(bytes);
   const size_t tcp_at = is_ipv4(bytes) ? ipv4::header_size(bytes) : kIpv6HeaderSize;
-  const size_t length = is_ipv4(bytes) ? ipv4::kTotalLength.read(bytes)
-                                       : kIpv6HeaderSize + ipv6::kPayloadLength.read(bytes);
+  const size_t length = stated_length(bytes);
   if (transport.protocol != kTcp || transport.fragment || length != bytes.size() ||
       transport.header.size() != length - tcp_at || transport.header.size() < tcp::kHeaderSize) {
     return std::nullopt;
   }
-  const size_t size = 4 * size_t{tcp::kDataOffset.read(transport.header) >> 4};
+  const size_t size = tcp::header_size(transport.header);
   if (size < tcp::kHeaderSize || size >= transport.header.size() ||
       (tcp::kFlags.read(transport.header) | kPlainFlags) != kPlainFlags) {
     return std::nullopt;

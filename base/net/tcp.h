@@ -19,6 +19,11 @@ inline constexpr uint8_t kPush = 0x08;
 inline constexpr uint8_t kAck = 0x10;
 inline constexpr uint8_t kEcnEcho = 0x40;
 
+// With its options.
+inline size_t header_size(ByteView header) {
+  return 4 * size_t{kDataOffset.read(header) >> 4};
+}
+
 }  // namespace tcp
 
 // A view of a whole TCP packet that carries data, and has no extension header and no flag that

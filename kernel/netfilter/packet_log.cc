@@ -43,10 +43,7 @@ std::optional<LoggedPacket> parse_logged(ByteView message) {
   if (!net::parse_ip(packet.start)) {
     return std::nullopt;
   }
-  packet.length = static_cast<size_t>(net::is_ipv4(packet.start)
-                                          ? net::ipv4::kTotalLength.read(packet.start)
-                                          : net::ipv6::kPayloadLength.read(packet.start) +
-                                                net::kIpv6HeaderSize);
+  packet.length = net::stated_length(packet.start);
   return packet;
 }
 
