@@ -29,7 +29,7 @@ endfunction()
 
 shinar_tests(unit_tests unit shinar_sim shinar_daemon PkgConfig::Z3)
 target_link_options(unit_tests PRIVATE -Wl,--wrap=EVP_MAC_init,--wrap=OpenSSL_version_num)
-add_library(shinar_line STATIC packets/line.cc packets/ordeal.cc)
+add_library(shinar_line STATIC packets/line.cc packets/ordeal.cc packets/user_packets.cc)
 target_link_libraries(shinar_line PUBLIC shinar_dataplane)
 shinar_tests(packet_tests packets shinar_line)
 target_compile_definitions(packet_tests PRIVATE

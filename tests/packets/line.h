@@ -2,14 +2,9 @@
 
 #include "dataplane/data_plane.h"
 #include "dataplane/sampler.h"
+#include "tests/packets/user_packets.h"
 
 namespace shinar::sim {
-
-// The makings of users' packets, from the LAN of a Line's first router to that of its last.
-Bytes datagram(bool ipv4, size_t size, uint32_t text = 0x64617461);
-// With no checksum yet, as a queue gives it. Its data counts up.
-Bytes bulk_tcp(bool ipv4, size_t data_size, uint32_t sequence = 1);
-std::vector<Bytes> segments_of(ByteView packet, size_t segment_size);
 
 // Three routers in a line, each with the real data plane, and a model of what Linux does around
 // it. Router N reaches router M by the interface M + 1, and its own hosts by kLan.
