@@ -26,7 +26,7 @@ struct Input {
   // If not 0, this is TCP that stands for segments with that much data, and has no checksum yet.
   size_t segment_size = 0;
   bool bulk = false;  // it was sampled at Sampler::bulk_one_in()
-  // If not 0, it has gone on already as that many segments, and `bytes` are only its start.
+  // If not 0, it has gone on already as that many segments, and `bytes` may be only its start.
   size_t segments_gone = 0;
   // Connection tracking has yet to record it, or may rewrite its contents.
   bool needs_conntrack = false;

@@ -56,6 +56,7 @@ struct Counters {
   CountsBy<protect::Refusal, protect::kRefusalNames> refused;
   uint64_t bad_requests = 0;
   uint64_t undelivered = 0;
+  uint64_t overflowed = 0;  // protected or steered packets that the kernel had no room to hand over
 
   uint64_t steered = 0;
   CountsBy<Unsteered, kUnsteeredNames> unsteered;

@@ -94,7 +94,8 @@ Action Egress::take_unprotected(const Input& input, const ioam::Packet& packet, 
 void Egress::process(const Input& input, Action& action, const Moment& now) {
   const auto packet = ioam::parse_packet(input.bytes);
   const auto from = packet ? node_.locators.domain.router_at(packet->source) : std::nullopt;
-  if (from && protect::Checker::protects(*packet)) {
+  // One that has gone on must not be delivered again.
+  if (from && input.segments_gone == 0 && protect::Checker::protects(*packet)) {
     items_.push_back({packet, *from});
     waiting_.emplace_back(&input, &action);
   } else {

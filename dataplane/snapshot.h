@@ -12,6 +12,7 @@ namespace shinar::dataplane {
 struct Capabilities {
   bool xtables_queue = false;  // the kernel has no `queue` expression
   bool packet_log = false;
+  bool output_cache = false;   // heavy flows go straight to their link
   bool delivery = false;       // tc takes what we have decapsulated
   bool device_hooks = false;   // nftables can drop a packet at its device
   bool tunnel_device = false;  // it decapsulates what has no routing header

@@ -70,8 +70,7 @@ void Steering::transmit(const policy::Routed& packet, uint16_t link) {
   // Of parallel links, a reply takes one that is known to work.
   link = packet.is_reply() ? hop_.arrival_from(packet.router(0)) : link;
   if (const policy::OwnLink* by = hop_.link_to(packet.router(packet.left()), link)) {
-    sending_.via = by->next_hop;
-    node_.outbox.add(sending_, packet.bytes);
+    node_.outbox.add({.via = by->next_hop}, packet.bytes);
   }
 }
 
@@ -87,10 +86,19 @@ void Steering::find_paths(Time now) {
 
 bool Steering::send(policy::PathManager::PathState& state, const policy::InnerPacket& inner,
                     const Moment& now) {
-  sending_ = {.purpose = Transmission::Purpose::steering, .path_id = state.path_id};
-  const bool sent = paths_.send(state, inner, now);
-  sending_ = {};
-  return sent;
+  const policy::Step& first = state.path->steps.front();
+  const policy::OwnLink* link = hop_.link_to(first.router, first.arrival);
+  if (link == nullptr) {
+    return false;
+  }
+  Transmission& out = node_.outbox.add({.purpose = Transmission::Purpose::steering,
+                                        .via = link->next_hop,
+                                        .path_id = state.path_id});
+  if (!paths_.encapsulate(state, out.bytes, inner, now)) {
+    node_.outbox.truncate(node_.outbox.size() - 1);
+    return false;
+  }
+  return true;
 }
 
 Action Steering::take_reply(const policy::Routed& reply, Time now) {
@@ -143,7 +151,7 @@ Action Steering::deliver(policy::Hop::Item& item) {
   return action ? *action : node_.counters.refused.drop(protect::Refusal::congested);
 }
 
-Action Steering::conclude(policy::Hop::Item& item) {
+Action Steering::conclude(policy::Hop::Item& item, Bytes& buffer) {
   const policy::Routed& packet = item.packet;
   if (item.outcome == Outcome::delivered && packet.protocol() != policy::kProbe &&
       !ends_here(packet)) {
@@ -154,8 +162,9 @@ Action Steering::conclude(policy::Hop::Item& item) {
   }
   if (item.outcome == Outcome::forwarded) {
     packet.step();
-    node_.outbox.add({.purpose = Transmission::Purpose::relay, .via = item.link->next_hop},
-                     packet.bytes);
+    // Nothing reads the item's packet after this.
+    node_.outbox.add({.purpose = Transmission::Purpose::relay, .via = item.link->next_hop})
+        .bytes.swap(buffer);
     return node_.outbox.sending(node_.outbox.size() - 1, Action::Original::drop);
   }
   const Action action = node_.counters.as_a_hop.drop(item.outcome);
@@ -165,9 +174,10 @@ Action Steering::conclude(policy::Hop::Item& item) {
 }
 
 void Steering::finish(const Moment& now) {
+  paths_.seal();
   hop_.process(items_, now.since_1970, node_.settings().spao_window / 2);
   for (size_t index = 0; index < items_.size(); ++index) {
-    *actions_[index] = conclude(items_[index]);
+    *actions_[index] = conclude(items_[index], buffers_[index]);
   }
 }
 

@@ -21,7 +21,7 @@ class Steering {
 
   // Starts the search for each rule that names a prefix, as its first packet would.
   void find_paths(Time now);
-  // As the ingress. Returns false if a key is missing.
+  // As the ingress. Returns false if a key or the first link is missing. finish() adds the MACs.
   bool send(policy::PathManager::PathState& state, const policy::InnerPacket& inner,
             const Moment& now);
 
@@ -41,7 +41,7 @@ class Steering {
   Action take_reply(const policy::Routed& reply, Time now);
   bool ends_here(const policy::Routed& packet) const;
   Action deliver(policy::Hop::Item& item);
-  Action conclude(policy::Hop::Item& item);
+  Action conclude(policy::Hop::Item& item, Bytes& buffer);
 
   Node& node_;
   policy::Statement own_;
@@ -50,7 +50,6 @@ class Steering {
   policy::Hop hop_;
   policy::Replies replies_;
   policy::PathManager paths_;
-  Transmission::Envelope sending_;  // for what transmit() is given
   Time next_review_{};
   Time next_watch_{};
 

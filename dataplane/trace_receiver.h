@@ -29,6 +29,9 @@ class TraceReceiver {
   // Takes a record back from the verifier.
   void conclude(ioam::Record& record, Time now);
 
+  // Traces that the kernel had no room to hand over.
+  void note_missed(uint64_t count) { skipped_ += count; }
+
   void advance(Time now);
   Time deadline() const { return openings_.empty() ? freshness_.deadline() : Time(); }
 

@@ -53,6 +53,25 @@ bool Tracer::add_trace(Transmission::Purpose purpose, const InnerPacket& inner,
   return true;
 }
 
+// If the first segment has room for its trace, all have.
+bool Tracer::trace_segments(const UserPacket& packet, const TracePlan& plan, const Moment& now) {
+  const size_t first = node_.outbox.size();
+  for (size_t index = 0; index < packet.segments(); ++index) {
+    const ByteView segment = packet.segment(index, buffer_);
+    if ((index == 0 &&
+         node_.tunnels.skip_reason(packet.route()->egress, segment.size(), plan, now.steady)) ||
+        !add_trace(Transmission::Purpose::trace, packet.carrying(segment), plan, now)) {
+      while (node_.outbox.size() > first) {
+        const size_t last = node_.outbox.size() - 1;
+        node_.tunnels.withdraw(packet.route()->egress, node_.outbox[last].envelope.counter);
+        node_.outbox.truncate(last);
+      }
+      return false;
+    }
+  }
+  return true;
+}
+
 // It has the packet's traffic class and flow label, and so waits in the same queues.
 void Tracer::add_companion(const UserPacket& packet, const TracePlan& plan, const Moment& now) {
   const RouterId& egress = packet.route()->egress;
@@ -87,11 +106,9 @@ Action Tracer::process(const Input& input, const Moment& now) {
   TracePlan plan = rule->plan;
   plan.options = node_.options_for(packet->facts.transport, plan.options);
   const size_t first = node_.outbox.size();
-  // Of several segments, some might be sent and some not, and one verdict cannot suit both.
-  if (picked == 1 && input.segment_size == 0 && input.segments_gone == 0 &&
-      !input.needs_conntrack && packet->facts.header.hop_limit >= kLowestHopLimit &&
-      !node_.tunnels.skip_reason(packet->route()->egress, input.bytes.size(), plan, now.steady) &&
-      add_trace(Transmission::Purpose::trace, packet->carrying(input.bytes), plan, now)) {
+  // One verdict stands for all the segments, so either each carries a trace or none does.
+  if (picked == segments && input.segments_gone == 0 && !input.needs_conntrack &&
+      packet->facts.header.hop_limit >= kLowestHopLimit && trace_segments(*packet, plan, now)) {
     return node_.outbox.sending(first, Action::Original::pass_on_failure);
   }
   for (; picked > 0; --picked) {

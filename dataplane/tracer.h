@@ -28,10 +28,12 @@ class Tracer {
   std::optional<SkipReason> obstacle(const UserPacket& packet, const TraceRule& rule) const;
   bool add_trace(Transmission::Purpose purpose, const InnerPacket& inner, const TracePlan& plan,
                  const Moment& now);
+  bool trace_segments(const UserPacket& packet, const TracePlan& plan, const Moment& now);
   void add_companion(const UserPacket& packet, const TracePlan& plan, const Moment& now);
 
   Node& node_;
   std::vector<Sampler> samplers_;
+  Bytes buffer_;
 };
 
 }  // namespace shinar::dataplane

@@ -14,8 +14,8 @@ inline constexpr size_t kMaxWorkerJobs = 64;
 inline constexpr size_t kMaxOpenIoamSwitches = 64;
 // The TCP flows of which a packet has lately been queued, to learn the size of their segments.
 inline constexpr uint32_t kMaxMeasuredFlows = 1024;
-// In bytes, of logged packets that wait. Linux doubles it.
-inline constexpr int kMaxLogBuffer = 256 << 10;
+// The heavy flows whose way out is remembered.
+inline constexpr size_t kMaxCachedFlows = 256;
 // For one sysctl. A program that insists on its own value must not keep both of us busy.
 inline constexpr Rate kMaxSysctlCorrections{10s, 5};
 

@@ -175,13 +175,12 @@ PathManager::PathStates::iterator PathManager::forget(PathStates::iterator place
   return states_.erase(place);
 }
 
-bool PathManager::send(PathState& state, const InnerPacket& inner, const Moment& now) {
-  const auto encapsulated = sender_.encapsulate(state.path->steps, inner, state.path_id, now);
-  if (!encapsulated) {
+bool PathManager::encapsulate(PathState& state, Bytes& out, const InnerPacket& inner,
+                              const Moment& now) {
+  if (!sender_.add(out, state.path->steps, inner, state.path_id, now)) {
     stale_ = true;
     return false;
   }
-  transmit_(*encapsulated, state.path->steps[0].arrival);
   ++state.sent;
   if (state.silent_since == kNever) {
     state.silent_since = now.steady;

@@ -46,8 +46,10 @@ class PathManager {
     return !reviewed(state) && (state.path || state.reviewed_in == 0);
   }
   // The state must have a path. Returns false if a key is missing.
-  bool send(PathState& state, const InnerPacket& inner, const Moment& now);
-  // A packet that send() has passed on could not be sent.
+  // The packet in `out` is whole, and may move, only after seal().
+  bool encapsulate(PathState& state, Bytes& out, const InnerPacket& inner, const Moment& now);
+  void seal() { sender_.finish(); }
+  // A packet that encapsulate() has made could not be sent.
   void note_unsent(uint64_t path_id);
   bool take_reply(const Routed& reply, Time now);
   // Call when our own links or the keys have changed.

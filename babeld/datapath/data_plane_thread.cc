@@ -4,20 +4,39 @@
 #include "ioam/verify/describe_verdict.h"
 #include "kernel/io/worker.h"
 #include "kernel/netfilter/ioam_table.h"
+#include "kernel/netfilter/log_moderation.h"
 
 namespace shinar {
 namespace {
 
 // Then the other sockets and the timers have their turn.
 constexpr Duration kTimePerSocket = 2ms;
+constexpr Duration kFlushInterval = 1ms;
 constexpr Duration kAhCheckInterval = 1s;
 
 }  // namespace
 
-template <class Socket>
-DataPlaneThread::Source<Socket>::Source(DataPlaneThread& thread, Socket& own_socket)
+DataPlaneThread::QueueSource::QueueSource(DataPlaneThread& thread, kernel::PacketQueue& own_socket)
     : socket(own_socket),
       watcher(thread.loop_, socket.descriptor(), [this, &thread] { thread.serve(*this); }) {}
+
+// The kernel holds packets back only once a whole burst has been prompt. Half of that leaves room
+// for our clock to differ from its.
+DataPlaneThread::LogSource::LogSource(DataPlaneThread& thread, kernel::PacketLog& own_socket,
+                                      kernel::Queue own_group)
+    : socket(own_socket),
+      group(own_group),
+      watcher(thread.loop_, socket.descriptor(), [this, &thread] { thread.serve(*this); }),
+      crowding(kernel::kPromptPackets.burst / 2, kFlushInterval) {}
+
+template <class Visitor>
+void DataPlaneThread::for_each_source(Visitor visit) {
+  visit(telemetry_);
+  visit(protection_);
+  visit(samples_);
+  visit(traces_);
+  visit(diverted_);
+}
 
 DataPlaneThread::DataPlaneThread(EventLoop& babel_loop, const trust::LocatorTable& locators,
                                  const PacketSockets& sockets, Queues& queues, Listeners listeners)
@@ -35,7 +54,9 @@ DataPlaneThread::DataPlaneThread(EventLoop& babel_loop, const trust::LocatorTabl
                 sockets, queues),
       telemetry_(*this, queues.telemetry),
       protection_(*this, queues.protection),
-      logged_(*this, queues.log),
+      samples_(*this, queues.samples, kernel::Queue::sample_bulk),
+      traces_(*this, queues.traces, kernel::Queue::telemetry),
+      diverted_(*this, queues.diverted, kernel::Queue::guarded),
       verifier_watcher_(loop_, parts_.verifier.descriptor(), [this] { collect_verdicts(); }) {}
 
 DataPlaneThread::~DataPlaneThread() {
@@ -99,6 +120,7 @@ void DataPlaneThread::publish(dataplane::Snapshot snapshot) {
       loop_.run();
       serve(telemetry_);
       serve(protection_);
+      serve(diverted_);
     });
   }
 }
@@ -121,6 +143,7 @@ std::promise<void> DataPlaneThread::hold() {
 void DataPlaneThread::use(dataplane::Snapshot snapshot) {
   const Moment now = present_moment();
   dataplane::Snapshot old = parts_.plane->use(std::move(snapshot), now);
+  executor_.output().cache().clear();  // a route may have changed
   executor_.flush(now);
   const dataplane::Node& node = parts_.plane->node();
   if (std::exchange(keys_of_verifier_, node.keyring.changes()) != node.keyring.changes()) {
@@ -139,24 +162,54 @@ bool DataPlaneThread::can_wait(const kernel::QueuedPacket& packet) const {
   return samples_sparsely_ && kernel::queue_of(packet.queue) == kernel::Queue::sample;
 }
 
+// Returns the packets, which are valid until the next call.
 template <class Socket>
-void DataPlaneThread::serve(Source<Socket>& source) {
+auto DataPlaneThread::execute_batch(Socket& socket) {
+  const auto packets = socket.receive();
+  // The rules that have handed them over may be newer than our snapshot.
+  while (inbox_.run()) {
+  }
+  executor_.execute(socket, packets);
+  size_t bytes = 0;
+  for (const auto& packet : packets) {
+    bytes += packet.bytes.size();
+  }
+  wakeups_.note(packets.size(), bytes, monotonic_now());
+  return packets;
+}
+
+void DataPlaneThread::serve(QueueSource& source) {
   Time now = monotonic_now();
   const Time end = now + kTimePerSocket;
   do {
-    const auto packets = source.socket.receive();
-    // The rules that have queued them may be newer than our snapshot.
-    while (inbox_.run()) {
-    }
-    for (const auto& packet : packets) {
+    for (const kernel::QueuedPacket& packet : execute_batch(source.socket)) {
       source.coalescing.note(can_wait(packet));
     }
-    executor_.execute(source.socket, packets);
     now = monotonic_now();
     parts_.verifier.submit(now);
   } while (!source.socket.drained() && now < end);
   source.coalescing.conclude(now);
   source.watcher.wait_for(!source.socket.drained() || !source.coalescing.polling(), false);
+}
+
+void DataPlaneThread::serve(LogSource& source) {
+  const bool flushes = source.group != kernel::Queue::sample_bulk;
+  Time now = monotonic_now();
+  const Time end = now + kTimePerSocket;
+  bool flushed = false;
+  do {
+    // Before we read, so that a burst comes in one batch.
+    if (flushes && source.crowding.crowded() && !std::exchange(flushed, true)) {
+      sockets_.raw.send(
+          kernel::IoamTable::flush_request(parts_.plane->node().locators.locator, source.group));
+    }
+    const size_t count = execute_batch(source.socket).size();
+    now = monotonic_now();
+    source.crowding.note(count, now);
+    parts_.verifier.submit(now);
+  } while ((!source.socket.drained() || (flushes && source.crowding.crowded() && !flushed)) &&
+           now < end);
+  source.next_flush = flushes && source.crowding.crowded() ? now + kFlushInterval : kNever;
 }
 
 void DataPlaneThread::collect_verdicts() {
@@ -197,20 +250,17 @@ Time DataPlaneThread::turn() {
     next_ah_check_ = now.steady + kAhCheckInterval;
     parts_.kernel_ah.end_lost(plane.node(), plane.associations(), now.steady);
   }
-  for (auto* source : {&telemetry_, &protection_}) {
-    if (source->coalescing.deadline() <= now.steady) {
-      serve(*source);
+  Time next_poll = kNever;
+  for_each_source([&](auto& source) {
+    if (source.deadline() <= now.steady) {
+      serve(source);
     }
-  }
-  if (logged_.coalescing.deadline() <= now.steady) {
-    serve(logged_);
-  }
+    next_poll = std::min(next_poll, source.deadline());
+  });
   const Time deadline = plane.advance(present_moment());
   executor_.flush(now);
   send_news();
-  return std::min({deadline, next_heartbeat_, parts_.verifier.submit(now.steady),
-                   telemetry_.coalescing.deadline(), protection_.coalescing.deadline(),
-                   logged_.coalescing.deadline()});
+  return std::min({deadline, next_heartbeat_, parts_.verifier.submit(now.steady), next_poll});
 }
 
 }  // namespace shinar

@@ -3,11 +3,13 @@
 #include <future>
 
 #include "babeld/datapath/collector.h"
+#include "babeld/datapath/crowding.h"
 #include "babeld/datapath/executor.h"
 #include "babeld/datapath/feeds.h"
 #include "babeld/datapath/kernel_ah.h"
 #include "babeld/datapath/poll_coalescing.h"
 #include "babeld/datapath/verifier_thread.h"
+#include "babeld/datapath/wakeup_policy.h"
 #include "kernel/io/mailbox.h"
 
 namespace shinar {
@@ -49,14 +51,24 @@ class DataPlaneThread {
   void stop_heartbeat() { beating_ = false; }
 
  private:
-  // One of the sockets that rules lead to.
-  template <class Socket>
-  struct Source {
-    Source(DataPlaneThread& thread, Socket& own_socket);
+  // The sockets that rules lead to.
+  struct QueueSource {
+    QueueSource(DataPlaneThread& thread, kernel::PacketQueue& own_socket);
+    Time deadline() const { return coalescing.deadline(); }
 
-    Socket& socket;
+    kernel::PacketQueue& socket;
     IoWatcher watcher;
     PollCoalescing coalescing;
+  };
+  struct LogSource {
+    LogSource(DataPlaneThread& thread, kernel::PacketLog& own_socket, kernel::Queue own_group);
+    Time deadline() const { return next_flush; }
+
+    kernel::PacketLog& socket;
+    kernel::Queue group;
+    IoWatcher watcher;
+    Crowding crowding;
+    Time next_flush = kNever;
   };
 
   dataplane::Observers observers();
@@ -65,9 +77,12 @@ class DataPlaneThread {
   void use(dataplane::Snapshot snapshot);
   // Whether it does no harm to fetch it a little later.
   bool can_wait(const kernel::QueuedPacket& packet) const;
-  static bool can_wait(const kernel::LoggedPacket& /*packet*/) { return true; }
+  void serve(QueueSource& source);
+  void serve(LogSource& source);
   template <class Socket>
-  void serve(Source<Socket>& source);
+  auto execute_batch(Socket& socket);
+  template <class Visitor>
+  void for_each_source(Visitor visit);
   void collect_verdicts();
   void send_news();
   Time turn();
@@ -80,10 +95,13 @@ class DataPlaneThread {
   const PacketSockets& sockets_;
   Parts parts_;
   Executor executor_;
-  Source<kernel::PacketQueue> telemetry_;
-  Source<kernel::PacketQueue> protection_;
-  Source<kernel::PacketLog> logged_;
+  QueueSource telemetry_;
+  QueueSource protection_;
+  LogSource samples_;
+  LogSource traces_;
+  LogSource diverted_;
   IoWatcher verifier_watcher_;
+  WakeupPolicy wakeups_;
   std::optional<uint64_t> keys_of_verifier_;
   bool samples_sparsely_ = false;
   std::atomic<bool> beating_{true};

@@ -17,6 +17,12 @@ bool has_keys(const conf::IoamSettings& settings) {
   return settings.identity || !settings.keys.empty();
 }
 
+bool wants_kernel_ah(const conf::IoamSettings& settings) {
+  return settings.kernel_ah &&
+         (!settings.required.empty() || std::ranges::count(settings.protect, ioam::AuthProtocol::ah,
+                                                           &conf::ProtectRule::auth) > 0);
+}
+
 }  // namespace
 
 DomainMember::DomainMember(DatapathHost& host, const PacketSockets& sockets,
@@ -65,6 +71,15 @@ bool DomainMember::can_take(const conf::IoamSettings& settings) const {
   return settings.domain == settings_.domain && service(settings) == service(settings_);
 }
 
+kernel::Logs DomainMember::logs_for(const conf::IoamSettings& settings) const {
+  const auto logs = [&](kernel::Queue queue) { return queues_.logs(queue, settings.queue); };
+  const bool kernel_may_check_ah = kernel_has_ah_.value_or(wants_kernel_ah(settings));
+  return {.samples = !settings.rules.empty() && logs(kernel::Queue::sample_bulk),
+          .traces = logs(kernel::Queue::telemetry),
+          .diverted = logs(kernel::Queue::guarded),
+          .ah = logs(kernel::Queue::guarded) && !kernel_may_check_ah};
+}
+
 kernel::IoamPlan DomainMember::plan_for(const conf::IoamSettings& settings) const {
   kernel::IoamPlan plan{.domain = locators_.domain.prefix,
                         .locator = locators_.locator,
@@ -75,7 +90,7 @@ kernel::IoamPlan DomainMember::plan_for(const conf::IoamSettings& settings) cons
                         .tracks_connections = enforcement_.tracks_connections(),
                         .lowest_hop_limit = dataplane::kLowestHopLimit,
                         .samplers = samplers_for(settings),
-                        .logs = !settings.rules.empty() && queues_.logs(settings.queue)};
+                        .logs = logs_for(settings)};
   for (const auto& [ifindex, member] : interfaces_.members) {
     plan.members.push_back(ifindex);
   }
@@ -124,11 +139,7 @@ void DomainMember::configure(const conf::IoamSettings& as_written,
 
 void DomainMember::probe_kernel() {
   dataplane::Capabilities& capabilities = snapshot_.capabilities;
-  const bool wants_ah =
-      settings_.kernel_ah &&
-      (!settings_.required.empty() ||
-       std::ranges::count(settings_.protect, ioam::AuthProtocol::ah, &conf::ProtectRule::auth) > 0);
-  if (wants_ah && !kernel_has_ah_) {
+  if (wants_kernel_ah(settings_) && !kernel_has_ah_) {
     kernel::Xfrm* xfrm = kernel_state_.set_up_ah();
     kernel_has_ah_ = xfrm != nullptr;
     if (xfrm != nullptr) {
@@ -311,6 +322,7 @@ void DomainMember::publish() {
   dataplane::Capabilities capabilities = snapshot_.capabilities;
   capabilities.xtables_queue = kernel_state_.table().uses_xtables();
   capabilities.packet_log = kernel_state_.table().logs();
+  capabilities.output_cache = settings_.output_cache && sockets_.link.works();
   capabilities.delivery = kernel_state_.delivers();
   capabilities.device_hooks = !enforcement_.plan().empty() && enforcement_.guards_devices();
   const auto update = [this](auto& part, const auto& present) {

@@ -46,6 +46,7 @@ class DomainMember {
 
  private:
   void prepare_kernel(const conf::IoamSettings& settings);
+  kernel::Logs logs_for(const conf::IoamSettings& settings) const;
   kernel::IoamPlan plan_for(const conf::IoamSettings& settings) const;
   void install(kernel::IoamPlan plan);
   void refresh_rules();

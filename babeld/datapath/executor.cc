@@ -98,7 +98,7 @@ void Executor::run(kernel::PacketQueue& socket) {
   const Moment now = present_moment();
   const auto actions = plane_.process(batch_.inputs, now);
   consume(socket, actions);
-  transmit();
+  transmit(now.steady);
   for (size_t index = 0; index < actions.size(); ++index) {
     if (plane_.outbox().passes(actions[index])) {
       socket.accept(*batch_.queued[index], actions[index].mark);
@@ -155,30 +155,54 @@ void Executor::execute(kernel::PacketQueue& socket, std::span<const kernel::Queu
   socket.send_verdicts();
 }
 
+void Executor::add(const kernel::LoggedPacket& packet) {
+  const Queue queue = kernel::queue_of(packet.group);
+  const dataplane::Interfaces& interfaces = plane_.node().interfaces();
+  dataplane::Input input{role_of(queue, packet.hook), packet.bytes, packet.in, packet.out,
+                         packet.mark};
+  if (input.role == Role::sample) {
+    input.bulk = packet.length > kernel::kBulkLength;
+    input.segments_gone = segment_sizes_.count_segments(packet.bytes, packet.length,
+                                                        interfaces.member(packet.out).mtu);
+    input.takes_babel_route = takes_babel_route(input);
+  } else if (input.role == Role::egress) {
+    input.segments_gone = queue == Queue::telemetry ? 1 : 0;
+    input.ioam_enabled = switches_.enabled(interfaces.member(input.in).name);
+  }
+  batch_.inputs.push_back(input);
+}
+
+void Executor::count_missed(kernel::PacketLog& socket) {
+  dataplane::Counters& counters = plane_.node().counters;
+  if (&socket == &queues_.samples) {
+    counters.untraced[dataplane::SkipReason::overload] += socket.take_missed();
+  } else if (&socket == &queues_.traces) {
+    plane_.traces().note_missed(socket.take_missed());
+  } else {
+    counters.overflowed += socket.take_missed();
+  }
+}
+
 void Executor::execute(kernel::PacketLog& socket, std::span<const kernel::LoggedPacket> packets) {
-  plane_.node().counters.untraced[dataplane::SkipReason::overload] += socket.take_missed();
+  count_missed(socket);
   if (packets.empty()) {
     return;
   }
   routes_.forget();
+  switches_.forget();
   for (const kernel::LoggedPacket& packet : packets) {
-    dataplane::Input input{Role::sample, packet.start, packet.in, packet.out, packet.mark};
-    input.bulk = packet.length > kernel::kBulkLength;
-    input.segments_gone = segment_sizes_.count_segments(
-        packet.start, packet.length, plane_.node().interfaces().member(packet.out).mtu);
-    input.takes_babel_route = takes_babel_route(input);
-    batch_.inputs.push_back(input);
+    add(packet);
   }
   const Moment now = present_moment();
   std::ignore = plane_.process(batch_.inputs, now);  // they take no verdict
-  transmit();
+  transmit(now.steady);
   plane_.settle(now);
   flush(now);
   batch_.inputs.clear();
 }
 
-void Executor::send_departures() {
-  sockets_.raw.send_all(departures_);
+void Executor::send_departures(Time now) {
+  output_.send_all(departures_, now);
   for (size_t index = 0; index < departures_.size(); ++index) {
     departing_[index]->error = departures_[index].error;
   }
@@ -186,8 +210,9 @@ void Executor::send_departures() {
   departing_.clear();
 }
 
-void Executor::transmit() {
+void Executor::transmit(Time now) {
   dataplane::Outbox& outbox = plane_.outbox();
+  const bool caches = plane_.node().snapshot.capabilities.output_cache;
   for (size_t index = 0; index < outbox.size(); ++index) {
     dataplane::Transmission& out = outbox[index];
     const auto& via = out.envelope.via;
@@ -199,16 +224,18 @@ void Executor::transmit() {
     } else if (net::is_ipv4(out.bytes)) {
       out.error = sockets_.raw.send(out.bytes);
     } else {
-      departures_.push_back({out.bytes, out.envelope.mark, via ? &*via : nullptr});
+      departures_.push_back(
+          {out.bytes, out.envelope.mark, via ? &*via : nullptr,
+           caches && out.envelope.purpose != dataplane::Transmission::Purpose::control});
       departing_.push_back(&out);
     }
   }
-  send_departures();
+  send_departures(now);
 }
 
 void Executor::flush(const Moment& now) {
   while (!plane_.outbox().empty()) {
-    transmit();
+    transmit(now.steady);
     plane_.settle(now);
   }
 }

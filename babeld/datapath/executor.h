@@ -6,7 +6,7 @@
 #include "kernel/netfilter/connection_count.h"
 #include "kernel/offload/ioam_switches.h"
 #include "kernel/packet/delivery_socket.h"
-#include "kernel/packet/raw_socket.h"
+#include "kernel/packet/output.h"
 #include "kernel/route/route_query.h"
 
 namespace shinar {
@@ -14,6 +14,7 @@ namespace shinar {
 // The sockets that can be opened only while the daemon has its privileges.
 struct PacketSockets {
   kernel::RawSocket raw;
+  kernel::LinkSocket link;
   kernel::DeliverySocket delivery;
 };
 
@@ -22,7 +23,7 @@ struct PacketSockets {
 class Executor {
  public:
   Executor(dataplane::DataPlane& plane, const PacketSockets& sockets, Queues& queues)
-      : plane_(plane), sockets_(sockets), queues_(queues) {}
+      : plane_(plane), sockets_(sockets), queues_(queues), output_(sockets.raw, sockets.link) {}
 
   // For packets that have just come from that socket.
   void execute(kernel::PacketQueue& socket, std::span<const kernel::QueuedPacket> packets);
@@ -31,6 +32,7 @@ class Executor {
   void flush(const Moment& now);
   // Conntrack may be loaded at any time.
   void look_for_conntrack() { connections_.open(); }
+  kernel::Output& output() { return output_; }
 
  private:
   // Packets that go through the data plane together.
@@ -43,24 +45,27 @@ class Executor {
   // `whole` is what the kernel has cut it from, or the packet itself.
   void add(const kernel::QueuedPacket& packet, const kernel::QueuedPacket& whole,
            size_t segment_size);
+  void add(const kernel::LoggedPacket& packet);
+  void count_missed(kernel::PacketLog& socket);
   void run(kernel::PacketQueue& socket);
   void run_segmented(kernel::PacketQueue& socket, const kernel::QueuedPacket& packet);
   bool needs_conntrack(kernel::Queue queue);
   bool takes_babel_route(const dataplane::Input& input);
-  void transmit();
-  void send_departures();
+  void transmit(Time now);
+  void send_departures(Time now);
   void consume(kernel::PacketQueue& socket, std::span<const dataplane::Action> actions);
 
   dataplane::DataPlane& plane_;
   const PacketSockets& sockets_;
   Queues& queues_;
+  kernel::Output output_;
   SegmentSizes segment_sizes_;
   kernel::ConnectionCount connections_;
   kernel::RouteQuery routes_;
   kernel::IoamSwitches switches_;
   std::optional<bool> conntrack_untold_;  // for this batch
   Batch batch_;
-  std::vector<kernel::RawSocket::Departure> departures_;
+  std::vector<kernel::Departure> departures_;
   std::vector<dataplane::Transmission*> departing_;
 };
 

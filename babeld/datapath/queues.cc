@@ -7,8 +7,29 @@ namespace shinar {
 
 using kernel::Queue;
 
+// Enough for the largest headers of IPv4 and of TCP.
+constexpr size_t kSampledBytes = 128;
+
 Queues::Queues()
-    : telemetry(kMaxBulkSize), protection(kMaxBulkSize), segmented(dataplane::kMaxPacketSize) {}
+    : telemetry(kMaxBulkSize),
+      protection(kMaxBulkSize),
+      segmented(dataplane::kMaxPacketSize),
+      samples(kSampledBytes, kMaxSampleLogBuffer),
+      traces(dataplane::kMaxPacketSize, kMaxPacketLogBuffer),
+      diverted(dataplane::kMaxPacketSize, kMaxPacketLogBuffer) {}
+
+kernel::PacketLog* Queues::log_for(uint16_t number) {
+  switch (kernel::queue_of(number)) {
+    case Queue::sample_bulk:
+      return &samples;
+    case Queue::telemetry:
+      return &traces;
+    case Queue::guarded:
+      return &diverted;
+    default:
+      return nullptr;
+  }
+}
 
 kernel::PacketQueue& Queues::socket_for(uint16_t number) {
   const Queue queue = kernel::queue_of(number);
@@ -32,15 +53,15 @@ void Queues::bind(uint16_t first) {
           {queue < Queue::guarded, gso, queue == Queue::segmented ? kMaxSegments : kMaxQueued},
           gso ? kMaxBulkSize : dataplane::kMaxPacketSize);
       bound_.insert(number);
-      if (queue == Queue::sample_bulk && log.bind(number)) {
+      if (kernel::PacketLog* log = log_for(number); log != nullptr && log->bind(number)) {
         log_groups_.insert(number);
       }
     }
   }
 }
 
-bool Queues::logs(uint16_t first) const {
-  return log_groups_.contains(kernel::number_of(Queue::sample_bulk, first));
+bool Queues::logs(Queue queue, uint16_t first) const {
+  return log_groups_.contains(kernel::number_of(queue, first));
 }
 
 void Queues::keep_only(uint16_t first) {
@@ -49,7 +70,7 @@ void Queues::keep_only(uint16_t first) {
     if (other) {
       socket_for(number).unbind(number);
       if (log_groups_.erase(number) > 0) {
-        log.unbind(number);
+        log_for(number)->unbind(number);
       }
     }
     return other;

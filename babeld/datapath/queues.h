@@ -9,7 +9,7 @@
 namespace shinar {
 
 // The sockets by which the kernel hands packets over. Telemetry, which fails open, and protection,
-// which fails closed, have one each, so that neither can fill the other's buffer.
+// which fails closed, never share one, so that neither can fill the other's buffer.
 class Queues {
  public:
   Queues();
@@ -19,16 +19,20 @@ class Queues {
   // Lets go of all the others. Whatever waits in them is dropped.
   void keep_only(uint16_t first);
 
-  // Whether `log` has its group, which has the number of the queue `sample_bulk`.
-  bool logs(uint16_t first) const;
+  // Whether a log has the group with that queue's number, and so can take the queue's place.
+  bool logs(kernel::Queue queue, uint16_t first) const;
 
   kernel::PacketQueue telemetry;
   kernel::PacketQueue protection;
   kernel::PacketQueue segmented;
-  kernel::PacketLog log;
+  // A packet that needs no verdict costs much less in a log than in a queue.
+  kernel::PacketLog samples;   // the starts of large TCP packets, which have gone on
+  kernel::PacketLog traces;    // users' traced packets, which the kernel has decapsulated
+  kernel::PacketLog diverted;  // protected and steered packets, which the kernel has dropped
 
  private:
   kernel::PacketQueue& socket_for(uint16_t number);
+  kernel::PacketLog* log_for(uint16_t number);
 
   std::set<uint16_t> bound_;
   std::set<uint16_t> log_groups_;

@@ -2,6 +2,7 @@
 
 #include <bit>
 #include <functional>
+#include <numeric>
 
 namespace shinar::net {
 namespace {
@@ -112,6 +113,17 @@ Transport transport_of(ByteView packet) {
 uint16_t checksum(std::initializer_list<ByteView> parts) {
   uint64_t sum = 0;
   for (ByteView part : parts) {
+    // Sums that do not wait for each other, which a compiler can also put in one vector.
+    std::array<uint32_t, 8> words{};
+    std::array<uint64_t, words.size()> sums{};
+    for (; part.size() >= sizeof words; part = part.subspan(sizeof words)) {
+      std::memcpy(words.data(), part.data(), sizeof words);
+#pragma GCC unroll 8
+      for (size_t index = 0; index < words.size(); ++index) {
+        sums[index] += words[index];
+      }
+    }
+    sum = std::accumulate(sums.begin(), sums.end(), sum);
     uint32_t word = 0;
     for (; part.size() >= sizeof word; part = part.subspan(sizeof word)) {
       std::memcpy(&word, part.data(), sizeof word);

@@ -56,6 +56,8 @@ struct IoamSettings {
   std::optional<trust::Domain> domain;
   uint16_t queue = 6696;
   bool kernel_encapsulation = true;
+  bool output_cache = true;
+  bool ebpf = true;
   ioam::NodeSettings node;
   trust::NodeIds node_ids;
   KeyTable<RouterId> keys;

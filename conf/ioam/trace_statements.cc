@@ -90,9 +90,9 @@ RouterId router_field(Words& words) {
 }  // namespace
 
 void parse_ioam_domain(Configuration& configuration, Words& words) {
-  constexpr std::array<std::string_view, 7> kFields{
-      "kernel-ah", "spao-window", "namespace",           "option-type",
-      "queue",     "data",        "kernel-encapsulation"};
+  constexpr std::array<std::string_view, 9> kFields{
+      "kernel-ah", "spao-window",          "namespace",    "option-type", "queue",
+      "data",      "kernel-encapsulation", "output-cache", "ebpf"};
   const auto prefix = Prefix::parse(words.peek());
   if (!prefix || prefix->family() != Family::ipv6 ||
       prefix->length() != trust::Domain::kPrefixLength || is_martian(*prefix)) {
@@ -111,6 +111,10 @@ void parse_ioam_domain(Configuration& configuration, Words& words) {
       settings.queue = static_cast<uint16_t>(words.integer(0, UINT16_MAX - kMaxTraceRules));
     } else if (field == "kernel-ah") {
       settings.kernel_ah = words.boolean().value_or(true);
+    } else if (field == "output-cache") {
+      settings.output_cache = words.boolean().value_or(true);
+    } else if (field == "ebpf") {
+      settings.ebpf = words.boolean().value_or(true);
     } else if (field == "spao-window") {
       settings.spao_window = words.duration(1s, 100ms, 600s);
     } else if (field == "data") {
@@ -226,6 +230,8 @@ void print_ioam(const IoamSettings& settings, Listing& lines) {
         node.namespace_data ? fmt::format(" data {}", *node.namespace_data) : "",
         settings.kernel_encapsulation ? "" : " kernel-encapsulation false");
     line += settings.kernel_ah ? "" : " kernel-ah false";
+    line += settings.output_cache ? "" : " output-cache false";
+    line += settings.ebpf ? "" : " ebpf false";
     if (settings.spao_window != protect::kDefaultSpaoWindow) {
       line += " spao-window " + decimal(settings.spao_window, 1s);
     }

@@ -13,7 +13,8 @@ class EdgeRuleset : IoamRules {
   void write() {
     transaction.add_chain(kEntering, {{"filter", NF_INET_PRE_ROUTING, kBeforeAnyFirewall}});
     transaction.add_chain("arriving", {{"filter", NF_INET_LOCAL_IN, kBeforeAnyFirewall}});
-    for (const char* chain : {"addressed", "encapsulated", "edge", "locator"}) {
+    for (const char* chain :
+         {"addressed", "inside", "encapsulated", "edge", "locator", "diverted", "traced"}) {
       transaction.add_chain(chain);
     }
     entering();
@@ -27,6 +28,12 @@ class EdgeRuleset : IoamRules {
     edge();
     arriving();
     locator();
+    if (plan.logs.diverted) {
+      log_all("diverted", Queue::guarded, kPromptPackets, NF_DROP);
+    }
+    if (plan.logs.traces) {
+      log_all("traced", Queue::telemetry, kPromptPackets, NF_ACCEPT);
+    }
   }
 
  private:
@@ -34,6 +41,14 @@ class EdgeRuleset : IoamRules {
 
   // Before routing, which would answer a forged source with an ICMP error.
   void entering() {
+    // What comes from inside has nothing to fear here, and is nearly all of it.
+    NftRule inside(kEntering);
+    inside.prefilter(Field::destination, Prefix(plan.domain.address(), 16))
+        .interface_in(true, kMembers);
+    add(plan.has_segments ? inside.verdict(NFT_GOTO, "inside") : inside.verdict(NF_ACCEPT));
+    if (plan.has_segments) {
+      segment();
+    }
     for (const Field field : {Field::destination, Field::source}) {
       add(NftRule(kEntering)
               .prefilter(field, Prefix(plan.domain.address(), 16))
@@ -54,12 +69,20 @@ class EdgeRuleset : IoamRules {
             .address(Field::destination, plan.domain, false)
             .verdict(NFT_RETURN));
     add(NftRule("addressed").interface_in(true, kMembers, false).verdict(NF_DROP));
-    if (plan.has_segments) {
-      std::array<uint8_t, 16> first = plan.locator.mapped();
-      first[14] = 0x80;
-      add(ipv6("addressed")
-              .address(Field::destination, Prefix(Address(first), 113))
-              .queue(number_of(Queue::guarded, plan.first_queue), xtables, false));
+  }
+
+  void segment() {
+    constexpr uint32_t kFunctionAt = net::ipv6::kDestination.offset + 14;
+    constexpr uint8_t kUpperHalf = 0x80;
+    NftRule rule("inside");
+    rule.prefilter(Field::destination, Prefix(plan.locator, 112))
+        .family(Family::ipv6)
+        .header_byte_at_least(kFunctionAt, kUpperHalf)
+        .address(Field::destination, Prefix(plan.locator, 112));
+    if (plan.logs.diverted) {
+      add(rule.verdict(NFT_GOTO, "diverted"));
+    } else {
+      add(rule.queue(number_of(Queue::guarded, plan.first_queue), xtables, false));
     }
   }
 
@@ -125,13 +148,40 @@ class EdgeRuleset : IoamRules {
     // After the kernel's AH, a packet comes by again.
     add(NftRule("locator").marked(marks::kChecked).verdict(NF_ACCEPT));
     add(NftRule("locator").marked(marks::kSeen).verdict(NF_ACCEPT));
-    queue(ipv6("locator").transport(net::kAuthenticationHeader), Queue::guarded);
+    guard(plan.logs.ah,
+          [] { return std::move(ipv6("locator").transport(net::kAuthenticationHeader)); });
     // SPAO behind a Hop-by-Hop header goes with the traces: `nft` could not list a rule for it.
-    queue(ipv6("locator")
-              .next_header(net::kDestinationOptions)
-              .header_byte(kFirstOptionAt, net::kExperimentalOption),
-          Queue::guarded);
+    guard(plan.logs.diverted, [] {
+      return std::move(ipv6("locator")
+                           .next_header(net::kDestinationOptions)
+                           .header_byte(kFirstOptionAt, net::kExperimentalOption));
+    });
+    if (plan.logs.traces) {
+      log_traced(net::kIpv4Inside, net::ipv4::kProtocol);
+      log_traced(net::kIpv6Inside, net::ipv6::kNextHeader);
+    }
     queue_while_alive(NftRule("locator").family(Family::ipv6), Queue::telemetry);
+  }
+
+  template <class Selecting>
+  void guard(bool diverts, Selecting selecting) {
+    NftRule queued = selecting();
+    if (diverts) {
+      add(selecting().flag(kAlive).verdict(NFT_GOTO, "diverted"));
+    }
+    queue(queued, Queue::guarded);
+  }
+
+  // A user's packet is decapsulated whatever its trace says, so it need not wait.
+  void log_traced(uint8_t inside, net::Field protocol) {
+    constexpr uint32_t kNextHeaderAt = 0;
+    add(ipv6("locator")
+            .next_header(net::kHopByHop)
+            .extension_byte(net::kHopByHop, kNextHeaderAt, net::kRoutingHeader)
+            .extension_byte(net::kRoutingHeader, kNextHeaderAt, inside)
+            .transport_byte(static_cast<uint32_t>(protocol.offset), net::kControlProtocol, false)
+            .flag(kAlive)
+            .verdict(NFT_GOTO, "traced"));
   }
 
   // A routing header could be in a later fragment, out of our sight.

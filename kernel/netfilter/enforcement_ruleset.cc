@@ -21,7 +21,6 @@ constexpr int kBeforeReassembly = -450;
 constexpr int kBeforeSampling = 999;
 constexpr int kBeforeFlowtables = -1000;
 constexpr int kAfterAnyFirewall = 1000;
-constexpr uint32_t kMaxSingleSegment = 1500;
 constexpr uint32_t kEtherTypeAt = 12;
 constexpr uint16_t kVlanTag = 0x8100;
 constexpr uint32_t kNetdevEgress = 1;  // NF_NETDEV_EGRESS, which older headers lack

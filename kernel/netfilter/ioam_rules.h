@@ -1,6 +1,7 @@
 #pragma once
 
 #include "kernel/netfilter/ioam_table.h"
+#include "kernel/netfilter/log_moderation.h"
 
 namespace shinar::kernel {
 
@@ -19,6 +20,12 @@ struct IoamRules {
     add(rule.queue(number_of(queue, plan.first_queue), xtables, true));
   }
   void queue_while_alive(NftRule& rule, Queue to) const { queue(rule.flag(kAlive), to); }
+  // Ends the chain: every packet is logged, in the group with that queue's number.
+  void log_all(const char* chain, Queue group, const Rate& prompt, int verdict) const {
+    const uint16_t number = number_of(group, plan.first_queue);
+    add(NftRule(chain).within(prompt).log(number, true).verdict(verdict));
+    add(NftRule(chain).log(number, false).verdict(verdict));
+  }
 
   const IoamPlan& plan;
   bool xtables;

@@ -10,6 +10,18 @@ namespace {
 
 constexpr TableName kIoamTable{"babeld-ioam"};
 
+// It is a heartbeat but for this.
+uint8_t hop_limit_to_flush(Queue log) {
+  return static_cast<uint8_t>(2 + static_cast<int>(log));
+}
+
+NftRule for_heartbeat(const IoamPlan& plan) {
+  return std::move(NftRule("sending")
+                       .next_header(net::kHeartbeatProtocol)
+                       .family(Family::ipv6)
+                       .address(Field::destination, Prefix::host(plan.locator)));
+}
+
 }  // namespace
 
 IoamTable::IoamTable() : table_(kIoamTable) {}
@@ -17,6 +29,12 @@ IoamTable::IoamTable() : table_(kIoamTable) {}
 Bytes IoamTable::heartbeat(const Address& locator) {
   Bytes packet;
   net::write_ipv6_header(packet, {locator, locator, 1}, net::kHeartbeatProtocol, 0);
+  return packet;
+}
+
+Bytes IoamTable::flush_request(const Address& locator, Queue log) {
+  Bytes packet = heartbeat(locator);
+  net::ipv6::kHopLimit.write(packet, hop_limit_to_flush(log));
   return packet;
 }
 
@@ -30,10 +48,18 @@ int IoamTable::attempt(const IoamPlan& plan, bool xtables) {
   transaction.add_chain(IoamRules::kLeaving,
                         {{"filter", NF_INET_POST_ROUTING, IoamRules::kAfterNat}});
   transaction.add_chain("sending", {{"filter", NF_INET_LOCAL_OUT, IoamRules::kBeforeAnyFirewall}});
-  transaction.add_rule(NftRule("sending")
-                           .next_header(net::kHeartbeatProtocol)
-                           .family(Family::ipv6)
-                           .address(Field::destination, Prefix::host(plan.locator))
+  transaction.add_chain("heartbeat");
+  transaction.add_rule(for_heartbeat(plan).verdict(NFT_GOTO, "heartbeat"));
+  for (const auto& [logs, log] : {std::pair(plan.logs.diverted, Queue::guarded),
+                                  std::pair(plan.logs.traces, Queue::telemetry)}) {
+    if (logs) {
+      transaction.add_rule(NftRule("heartbeat")
+                               .header_byte(net::ipv6::kHopLimit.offset, hop_limit_to_flush(log))
+                               .log(number_of(log, plan.first_queue), true)
+                               .verdict(NF_DROP));
+    }
+  }
+  transaction.add_rule(NftRule("heartbeat")
                            .raise_flag(IoamRules::kAlive, kHeartbeatLifetime / 1ms)
                            .verdict(NF_DROP));
   const IoamRules rules{plan, xtables, transaction};
@@ -45,13 +71,13 @@ int IoamTable::attempt(const IoamPlan& plan, bool xtables) {
 int IoamTable::install(const IoamPlan& plan) {
   const int error =
       with_either_queue(xtables_, [&](bool xtables) { return attempt(plan, xtables); });
-  if (error == ENOENT && plan.logs) {  // the kernel may have no `log` statement
+  if (error == ENOENT && plan.logs != Logs()) {  // the kernel may have no `log` statement
     IoamPlan queueing = plan;
-    queueing.logs = false;
+    queueing.logs = {};
     return install(queueing);
   }
   if (error == 0) {
-    logs_ = plan.logs;
+    logs_ = plan.logs != Logs();
   }
   return error;
 }

@@ -33,6 +33,16 @@ struct Sampler {
   bool operator==(const Sampler&) const = default;
 };
 
+// The packets that are logged and not queued, since the daemon has no verdict to give.
+struct Logs {
+  bool samples = false;   // large TCP packets, which go on
+  bool traces = false;    // users' traced packets at their egress, which go on
+  bool diverted = false;  // SPAO at its egress and steered packets, which are dropped
+  bool ah = false;        // AH too, if the kernel does not check it
+
+  bool operator==(const Logs&) const = default;
+};
+
 // All that the rules of an IoamTable depend on.
 struct IoamPlan {
   Prefix domain;
@@ -45,7 +55,7 @@ struct IoamPlan {
   bool tracks_connections = false;
   uint8_t lowest_hop_limit = 0;
   std::vector<Sampler> samplers;
-  bool logs = false;  // large TCP packets, instead of queueing them
+  Logs logs;
 
   bool operator==(const IoamPlan&) const = default;
 };
@@ -62,6 +72,8 @@ class IoamTable {
   IoamTable();
 
   static Bytes heartbeat(const Address& locator);
+  // Sending it has the kernel hand over what waits in the log for that queue.
+  static Bytes flush_request(const Address& locator, Queue log);
   // Returns 0 or an errno.
   [[nodiscard]] int install(const IoamPlan& plan);
   // Whether somebody has removed or changed the rules since.

@@ -156,8 +156,17 @@ NftRule& NftRule::header_byte(uint32_t offset, uint8_t value) {
   return load_header(offset, 1).compare(NFT_CMP_EQ, bytes_of(value));
 }
 
+NftRule& NftRule::header_byte_at_least(uint32_t offset, uint8_t value) {
+  return load_header(offset, 1).compare(NFT_CMP_GTE, bytes_of(value));
+}
+
+NftRule& NftRule::transport_byte(uint32_t offset, uint8_t value, bool equal) {
+  return load_payload(NFT_PAYLOAD_TRANSPORT_HEADER, offset, 1)
+      .compare(equality(equal), bytes_of(value));
+}
+
 NftRule& NftRule::hop_limit_at_least(uint8_t limit) {
-  return load_header(net::ipv6::kHopLimit.offset, 1).compare(NFT_CMP_GTE, bytes_of(limit));
+  return header_byte_at_least(net::ipv6::kHopLimit.offset, limit);
 }
 
 NftRule& NftRule::extension_byte(uint8_t header, uint32_t offset, uint8_t value, bool equal) {
@@ -281,8 +290,21 @@ NftRule& NftRule::ports_are_new_to(const char* set, uint64_t milliseconds) {
   return load_ports().insert_in(set, NFT_DYNSET_OP_ADD, milliseconds);
 }
 
-NftRule& NftRule::log(uint16_t group) {
-  nftnl_expr_set_u16(add("log"), NFTNL_EXPR_LOG_GROUP, group);
+NftRule& NftRule::within(const Rate& rate) {
+  nftnl_expr* limit = add("limit");
+  nftnl_expr_set_u64(limit, NFTNL_EXPR_LIMIT_RATE, static_cast<uint64_t>(1s / rate.spacing));
+  nftnl_expr_set_u64(limit, NFTNL_EXPR_LIMIT_UNIT, 1);
+  nftnl_expr_set_u32(limit, NFTNL_EXPR_LIMIT_BURST, static_cast<uint32_t>(rate.burst));
+  nftnl_expr_set_u32(limit, NFTNL_EXPR_LIMIT_TYPE, NFT_LIMIT_PKTS);
+  return *this;
+}
+
+NftRule& NftRule::log(uint16_t group, bool prompt) {
+  nftnl_expr* log = add("log");
+  nftnl_expr_set_u16(log, NFTNL_EXPR_LOG_GROUP, group);
+  if (prompt) {
+    nftnl_expr_set_u16(log, NFTNL_EXPR_LOG_QTHRESHOLD, 1);
+  }
   return *this;
 }
 

@@ -4,6 +4,7 @@
 #include <string>
 
 #include "base/address.h"
+#include "base/rate_limit.h"
 
 struct nftnl_rule;
 struct nftnl_expr;
@@ -31,6 +32,8 @@ class NftRule {
   NftRule& address(Field field, const Prefix& prefix, bool inside = true);
   NftRule& next_header(uint8_t protocol, bool equal = true);
   NftRule& header_byte(uint32_t offset, uint8_t value);
+  NftRule& header_byte_at_least(uint32_t offset, uint8_t value);
+  NftRule& transport_byte(uint32_t offset, uint8_t value, bool equal = true);
   NftRule& hop_limit_at_least(uint8_t limit);
   NftRule& has_header(uint8_t protocol);
   // Only a packet with that header matches.
@@ -45,6 +48,7 @@ class NftRule {
   NftRule& marked(uint32_t mark, bool equal = true);
   NftRule& needed_by_conntrack();
   NftRule& longer_than(uint32_t length, bool longer = true);
+  NftRule& within(const Rate& rate);
   // Counts the packets that get this far, from 0 to `period`, and looks that up in a constant set.
   NftRule& count_is_in(uint32_t period, uint32_t set_id);
   // Whether the set, which is used as a flag with a timeout, is raised.
@@ -56,7 +60,8 @@ class NftRule {
   NftRule& set_mark(uint32_t mark);
   NftRule& verdict(int code, const char* chain = nullptr);
   NftRule& count();
-  NftRule& log(uint16_t group);
+  // A `prompt` one goes to the daemon at once, with those that wait before it.
+  NftRule& log(uint16_t group, bool prompt);
   // `legacy` uses the xtables target. `bypass` lets the packet go on if nobody listens.
   NftRule& queue(uint16_t number, bool legacy, bool bypass);
 

@@ -1,28 +1,31 @@
 #pragma once
 
+#include "kernel/netfilter/hook.h"
 #include "kernel/netlink/socket.h"
 
 namespace shinar::kernel {
 
-// The start of a packet that has gone on its way.
+// A copy of a packet, or of its start. The kernel has sent the packet on or dropped it.
 struct LoggedPacket {
   uint16_t group = 0;
   uint32_t sequence = 0;  // in its group
   uint32_t in = 0;        // 0 for a packet of our own
   uint32_t out = 0;
   uint32_t mark = 0;
-  ByteView start;
-  size_t length = 0;
+  Hook hook = Hook::postrouting;
+  ByteView bytes;
+  size_t length = 0;  // of the whole packet
 };
 
 // Takes the payload of an NFULNL_MSG_PACKET, in which the packet's bytes stay.
 std::optional<LoggedPacket> parse_logged(ByteView message);
 
 // One socket for NFLOG, by which the kernel reports packets and does not hold them. Nothing slows
-// their senders, so its buffer is small, and what does not fit is counted.
+// their senders, and what does not fit its buffer is counted.
 class PacketLog {
  public:
-  PacketLog();
+  // Both are in bytes: how much of each packet is copied, and how much may wait.
+  PacketLog(size_t copied, int buffer);
 
   int descriptor() const { return socket_.descriptor(); }
   // These two may be called while another thread reads. The first returns false if the group is
@@ -39,6 +42,7 @@ class PacketLog {
  private:
   void note_gap_before(const LoggedPacket& packet);
 
+  uint32_t copied_;
   NetlinkSocket socket_;
   std::vector<LoggedPacket> batch_;
   bool drained_ = true;

@@ -52,9 +52,7 @@ std::optional<QueuedPacket> parse_queued(ByteView message) {
   if (!identity) {
     return std::nullopt;
   }
-  packet.hook = identity->hook == NF_INET_LOCAL_IN      ? Hook::input
-                : identity->hook == NF_INET_PRE_ROUTING ? Hook::prerouting
-                                                        : Hook::postrouting;
+  packet.hook = hook_of(identity->hook);
   packet.id = identity->packet_id;
   packet.bytes = whole ? packet.bytes : ByteView();
   return packet;

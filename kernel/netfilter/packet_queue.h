@@ -1,10 +1,9 @@
 #pragma once
 
+#include "kernel/netfilter/hook.h"
 #include "kernel/netlink/socket.h"
 
 namespace shinar::kernel {
-
-enum class Hook : uint8_t { prerouting, input, postrouting };
 
 // A packet that the kernel holds until it has a verdict.
 struct QueuedPacket {

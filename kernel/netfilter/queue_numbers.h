@@ -22,6 +22,9 @@ enum class Queue : uint8_t {
 };
 inline constexpr uint16_t kQueueCount = static_cast<uint16_t>(Queue::segmented) + 1;
 
+// A TCP packet that is longer than this is taken for bulk.
+inline constexpr uint32_t kMaxSingleSegment = 1500;
+
 // A number's remainder says what it is for, so a packet that waits while a reload moves the
 // numbers cannot be taken for another kind.
 constexpr Queue queue_of(uint16_t number) {

@@ -40,7 +40,7 @@ class SamplingRuleset : IoamRules {
   // flow has only one packet queued now and then, from which the daemon learns its segments' size.
   void add_large_tcp_chain() {
     transaction.add_chain(kLargeTcp);
-    if (!plan.logs) {
+    if (!plan.logs.samples) {
       NftRule all(kLargeTcp);
       queue(all, Queue::sample_bulk);
       return;
@@ -50,7 +50,7 @@ class SamplingRuleset : IoamRules {
           Queue::sample_bulk);
     // With BIG TCP, the IP header does not say how long it is.
     queue(NftRule(kLargeTcp).longer_than(UINT16_MAX), Queue::sample_bulk);
-    add(NftRule(kLargeTcp).log(number_of(Queue::sample_bulk, plan.first_queue)).verdict(NF_ACCEPT));
+    log_all(kLargeTcp, Queue::sample_bulk, kPromptSamples, NF_ACCEPT);
   }
 
   NftRule& picking(NftRule& rule, const Picks& picks) {
@@ -80,10 +80,13 @@ class SamplingRuleset : IoamRules {
                         Queue::sample_new);
       add(NftRule(chain).needed_by_conntrack().verdict(NF_ACCEPT));
     }
-    // Where every segment is traced, the kernel cuts them, and each can carry its own trace.
-    if (sampler.picks != sampler.bulk_picks) {
+    if (sampler.picks == sampler.bulk_picks) {
+      // Every segment is traced. The daemon cuts them, and each can carry its own trace.
+      queue_while_alive(NftRule(chain).transport(net::kTcp).longer_than(kMaxSingleSegment),
+                        Queue::sample_bulk);
+    } else {
       sample_tcp(chain, kBulkLength, sampler.bulk_picks);
-      if (plan.logs) {
+      if (plan.logs.samples) {
         sample_tcp(chain, kLargeLength, sampler.picks);
       }
     }

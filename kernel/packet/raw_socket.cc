@@ -1,11 +1,15 @@
 #include "kernel/packet/raw_socket.h"
 
 #include <netinet/in.h>
+// After <netinet/in.h>, which the kernel's headers then leave alone.
+#include <linux/if_ether.h>
+#include <linux/net_tstamp.h>
 
 #include "base/error.h"
 #include "base/net/ip.h"
 #include "kernel/netlink/socket.h"
 #include "kernel/packet/control_messages.h"
+#include "kernel/packet/send_batch.h"
 
 namespace shinar::kernel {
 
@@ -16,20 +20,83 @@ sockaddr_in6 destination_of(ByteView packet) {
           .sin6_addr = *native<in6_addr>(net::ipv6::kDestination.in(packet))};
 }
 
+// What a message to a raw socket points to.
+struct RawEnvelope {
+  sockaddr_in6 to;
+  alignas(cmsghdr)
+      std::array<uint8_t, CMSG_SPACE(sizeof(in6_pktinfo)) + CMSG_SPACE(sizeof(uint32_t))> control;
+};
+
+void address_raw(const Departure& departure, RawEnvelope& envelope, msghdr& message) {
+  const NextHop* via = departure.via;
+  envelope = {destination_of(departure.packet), {}};
+  message.msg_name = &envelope.to;
+  message.msg_namelen = sizeof envelope.to;
+  message.msg_control = envelope.control.data();
+  // Linux takes the address that we give for the next hop, whatever the header says.
+  if (via != nullptr && via->gateway) {
+    envelope.to.sin6_addr = *native<in6_addr>(via->gateway->bytes());
+    envelope.to.sin6_scope_id = via->ifindex;
+    return;
+  }
+  // The kernel would choose a source of its own for its route and its xfrm policy.
+  add_control(message, IPPROTO_IPV6, IPV6_PKTINFO,
+              via != nullptr
+                  ? in6_pktinfo{{}, via->ifindex}
+                  : in6_pktinfo{*native<in6_addr>(net::ipv6::kSource.in(departure.packet)), 0});
+  if (departure.mark != 0) {
+    add_control(message, SOL_SOCKET, SO_MARK, departure.mark);
+  }
+}
+
+int open_raw(int family) {
+  return socket(family, SOCK_RAW | SOCK_NONBLOCK | SOCK_CLOEXEC, IPPROTO_RAW);
+}
+
+// A packet as the kernel has handed it to a device.
+struct Report {
+  ByteView frame;  // empty if it is longer than expected
+  uint32_t ifindex = 0;
+};
+
+std::optional<Report> take_report(const FileDescriptor& socket, std::span<uint8_t> buffer) {
+  iovec data{buffer.data(), buffer.size()};
+  alignas(cmsghdr) std::array<uint8_t, 256> control{};
+  msghdr message{};
+  message.msg_iov = &data;
+  message.msg_iovlen = 1;
+  message.msg_control = control.data();
+  message.msg_controllen = control.size();
+  const ssize_t size = recvmsg(socket.get(), &message, MSG_ERRQUEUE);
+  if (size < 0) {
+    return std::nullopt;
+  }
+  Report report{buffer.first((message.msg_flags & MSG_TRUNC) != 0 ? 0 : static_cast<size_t>(size))};
+  if (const auto info = find_control<in6_pktinfo>(message, IPPROTO_IPV6, IPV6_PKTINFO)) {
+    report.ifindex = info->ipi6_ifindex;
+  }
+  return report;
+}
+
 }  // namespace
 
 RawSocket::RawSocket()
-    : socket_(socket(AF_INET6, SOCK_RAW | SOCK_NONBLOCK | SOCK_CLOEXEC, IPPROTO_RAW)),
-      ipv4_(socket(AF_INET, SOCK_RAW | SOCK_NONBLOCK | SOCK_CLOEXEC, IPPROTO_RAW)) {
-  if (!socket_) {
+    : socket_(open_raw(AF_INET6)), watched_(open_raw(AF_INET6)), ipv4_(open_raw(AF_INET)) {
+  if (!socket_ || !watched_) {
     throw Error("cannot open a raw socket: {}; IOAM needs CAP_NET_RAW when the daemon starts",
                 error_text());
   }
-  enlarge_send_buffer(socket_.get(), 2 << 20);
-  // Without this, a packet that a full transmit queue drops would pass for sent.
   const int on = 1;
-  setsockopt(socket_.get(), IPPROTO_IPV6, IPV6_RECVERR, &on, sizeof on);
+  for (const int each : {socket_.get(), watched_.get()}) {
+    enlarge_send_buffer(each, kSendBuffer);
+    // Without this, a packet that a full transmit queue drops would pass for sent.
+    setsockopt(each, IPPROTO_IPV6, IPV6_RECVERR, &on, sizeof on);
+  }
   enlarge_receive_buffer(socket_.get(), 0);
+  // A transmit timestamp comes with the frame and its device, which is all that we want of it.
+  const int reports = SOF_TIMESTAMPING_TX_SCHED | SOF_TIMESTAMPING_OPT_CMSG;
+  setsockopt(watched_.get(), SOL_SOCKET, SO_TIMESTAMPING, &reports, sizeof reports);
+  setsockopt(watched_.get(), IPPROTO_IPV6, IPV6_RECVPKTINFO, &on, sizeof on);
 }
 
 int RawSocket::send(ByteView packet) const {
@@ -46,46 +113,24 @@ int RawSocket::send(ByteView packet) const {
 }
 
 void RawSocket::send_all(std::span<Departure> packets) const {
-  constexpr size_t kAtOnce = 64;
-  struct Parts {
-    sockaddr_in6 to;
-    iovec data;
-    alignas(cmsghdr)
-        std::array<uint8_t, CMSG_SPACE(sizeof(in6_pktinfo)) + CMSG_SPACE(sizeof(uint32_t))> control;
-  };
-  std::array<Parts, kAtOnce> parts;
-  std::array<mmsghdr, kAtOnce> messages;
-  while (!packets.empty()) {
-    const size_t count = std::min(packets.size(), kAtOnce);
-    for (size_t index = 0; index < count; ++index) {
-      const auto& [packet, mark, via, error] = packets[index];
-      Parts& own = parts[index] = {
-          destination_of(packet), {const_cast<uint8_t*>(packet.data()), packet.size()}, {}};
-      msghdr& message = messages[index].msg_hdr = {
-          .msg_name = &own.to, .msg_namelen = sizeof own.to, .msg_iov = &own.data, .msg_iovlen = 1};
-      message.msg_control = own.control.data();
-      // Linux takes the address that we give for the next hop, whatever the header says.
-      if (via != nullptr && via->gateway) {
-        own.to.sin6_addr = *native<in6_addr>(via->gateway->bytes());
-        own.to.sin6_scope_id = via->ifindex;
-        continue;
-      }
-      // The kernel would choose a source of its own for its route and its xfrm policy.
-      add_control(message, IPPROTO_IPV6, IPV6_PKTINFO,
-                  via != nullptr
-                      ? in6_pktinfo{{}, via->ifindex}
-                      : in6_pktinfo{*native<in6_addr>(net::ipv6::kSource.in(packet)), 0});
-      if (mark != 0) {
-        add_control(message, SOL_SOCKET, SO_MARK, mark);
-      }
+  send_batch<RawEnvelope>(socket_, packets, address_raw);
+}
+
+std::optional<LinkTarget> RawSocket::send_and_watch(Departure& departure) const {
+  send_batch<RawEnvelope>(watched_, {&departure, 1}, address_raw);
+  // Each device in a stack reports it, the uppermost first.
+  std::optional<LinkTarget> found;
+  Bytes buffer(ETH_HLEN + departure.packet.size());
+  while (const auto report = take_report(watched_, buffer)) {
+    const size_t header =
+        report->frame.size() - std::min(report->frame.size(), departure.packet.size());
+    if (!found && report->ifindex != 0 && (header == 0 || header == ETH_HLEN) &&
+        std::ranges::equal(report->frame.subspan(header), departure.packet)) {
+      found = {report->ifindex};
+      Reader(report->frame.first(header)).read(found->address);
     }
-    // It stops at the first that fails, and says why only if none came before that.
-    const int sent = sendmmsg(socket_.get(), messages.data(), static_cast<unsigned>(count), 0);
-    if (sent < 0) {
-      packets.front().error = errno;
-    }
-    packets = packets.subspan(static_cast<size_t>(std::max(sent, 1)));
   }
+  return departure.error == 0 ? found : std::nullopt;
 }
 
 }  // namespace shinar::kernel

@@ -1,30 +1,25 @@
 #pragma once
 
-#include "base/bytes.h"
 #include "base/file_descriptor.h"
-#include "base/forwarding.h"
+#include "kernel/packet/departure.h"
 
 namespace shinar::kernel {
 
 // Sends whole IP packets, header and all. Opening it takes CAP_NET_RAW; using it does not.
 class RawSocket {
  public:
-  struct Departure {
-    ByteView packet;
-    uint32_t mark = 0;
-    // In the place of a route. With no gateway, a route by that interface is taken.
-    const NextHop* via = nullptr;
-    int error = 0;  // why it could not be sent
-  };
-
   RawSocket();
   // Returns 0 or an errno.
   int send(ByteView packet) const;
   // IPv6 only.
   void send_all(std::span<Departure> packets) const;
+  // Sends it, and says where it has left if the kernel has handed it to a device at once and as it
+  // was. So there is nothing after NAT, IPsec or a firewall's drop, or for a neighbour yet unknown.
+  std::optional<LinkTarget> send_and_watch(Departure& departure) const;
 
  private:
   FileDescriptor socket_;
+  FileDescriptor watched_;
   FileDescriptor ipv4_;
 };
 

@@ -5,7 +5,11 @@
 namespace shinar::policy {
 namespace {
 
-constexpr size_t kFullConfirmation = 800;  // with the longest path, it still fits any link
+// Whether another packet's entry could make the confirmation too large for some link.
+bool is_full(size_t body, size_t hops) {
+  const size_t entry = sizeof(uint64_t) + hops * kProofSize;
+  return Routed::kSegmentsAt + 16 * hops + body + entry + sizeof(Tag) > net::kIpv6MinimumMtu;
+}
 
 }  // namespace
 
@@ -55,7 +59,7 @@ void Replies::answer(const Hop::Item& item, Time now) {
   for (size_t segment = 0; segment < packet.hops(); ++segment) {
     out.bytes(packet.field(segment).last(kProofSize));
   }
-  if (place->second.body.size() >= kFullConfirmation || packet.protocol() == kProbe ||
+  if (is_full(place->second.body.size(), packet.hops()) || packet.protocol() == kProbe ||
       waiting_.size() > kMaxConfirmationDrafts) {
     send(place->second);
     waiting_.erase(place);

@@ -11,19 +11,29 @@ uint32_t folded(const RouterId& router) {
 
 }  // namespace
 
-std::optional<Routed> Sender::encapsulate(std::span<const Step> steps, const InnerPacket& inner,
-                                          uint64_t path_id, const Moment& now) {
+// It is the nonce of equation 6, so no two packets share it.
+uint64_t Sender::next_timestamp(const Moment& now) {
+  const auto clock = static_cast<uint64_t>(std::chrono::nanoseconds(now.since_1970).count());
+  if (timestamp_ > clock + std::chrono::nanoseconds(1s).count()) {
+    awaited_.clear();  // the clock has been set back
+    timestamp_ = 0;
+  }
+  return timestamp_ = std::max(timestamp_ + 1, clock);
+}
+
+bool Sender::add(Bytes& out, std::span<const Step> steps, const InnerPacket& inner,
+                 uint64_t path_id, const Moment& now) {
   keys_.forget_stale();
   const size_t hops = steps.size();
+  Unsealed unsealed{};
   std::array<Address, kMaxHops> segments;
-  std::array<const HopKey*, kMaxHops> keys{};
   std::array<uint32_t, kMaxHops> key_ids{};
   for (size_t segment = 0; segment < hops; ++segment) {
     const RouterId& router = steps[hops - 1 - segment].router;
     key_ids[segment] = keyring_.issued_key_id(router, now.steady).value_or(0);
-    keys[segment] = keys_.find(router, key_ids[segment]);
-    if (keys[segment] == nullptr) {
-      return std::nullopt;
+    unsealed.keys[segment] = keys_.find(router, key_ids[segment]);
+    if (unsealed.keys[segment] == nullptr) {
+      return false;
     }
     segments[segment] = segment_of(keyring_.locators.domain, router,
                                    segment == 0 ? kDeliver : steps[hops - segment].arrival);
@@ -34,49 +44,73 @@ std::optional<Routed> Sender::encapsulate(std::span<const Step> steps, const Inn
                                                         : uint8_t{net::kIpv6Inside};
   header.source = keyring_.locators.locator;
   header.traffic_class &= 0xfc;  // RFC 6040 4.1: Linux would not carry a congestion mark inwards
-  const Routed packet =
-      Routed::write(packet_, header, std::span(segments).first(hops), protocol, inner.bytes);
+  const Routed packet = unsealed.packet =
+      Routed::write(out, header, std::span(segments).first(hops), protocol, inner.bytes);
   packet.flags() = inner.authenticated ? 1 : 0;
-
-  // It is the nonce of equation 6, so no two packets share it.
-  const auto clock = static_cast<uint64_t>(std::chrono::nanoseconds(now.since_1970).count());
-  if (timestamp_ > clock + std::chrono::nanoseconds(1s).count()) {
-    awaited_.clear();  // the clock has been set back
-    timestamp_ = 0;
-  }
-  timestamp_ = std::max(timestamp_ + 1, clock);
-  store(packet.timestamp(), timestamp_);
-  std::array<Tag, kMaxHops> tags{};
+  unsealed.awaited = {next_timestamp(now), path_id, now.steady, static_cast<uint8_t>(hops),
+                      protocol == kProbe};
+  store(packet.timestamp(), unsealed.awaited.timestamp);
   for (size_t segment = 0; segment < hops; ++segment) {
-    keys[segment]->pad(batch_, packet, tags[segment]);
-  }
-  batch_.finish();
-  for (size_t segment = 0; segment < hops; ++segment) {
+    const Step& step = steps[hops - 1 - segment];
     store(packet.field(segment).first(4), key_ids[segment]);
-    store(packet.field(segment).subspan(4, 2),
-          steps[hops - 1 - segment].index ^ Reader(tags[segment]).u16());
-    keys[segment]->hop_mac(batch_, packet, segment, steps[hops - 1 - segment].edition,
-                           tags[segment]);
+    store(packet.field(segment).subspan(4, 2), step.index);  // finish() encrypts it
+    unsealed.editions[segment] = step.edition;
+    unsealed.awaited.routers[segment] = folded(step.router);
   }
-  Tag whole{};
-  keys[0]->destination_mac(batch_, packet, whole);
-  batch_.finish();
-  copy_bytes(whole, packet.destination_field().data());
+  unsealed_.push_back(unsealed);
+  return true;
+}
 
-  Awaited awaited{timestamp_, path_id, now.steady, static_cast<uint8_t>(hops), protocol == kProbe};
-  for (size_t segment = 0; segment < hops; ++segment) {
-    Reader mac(tags[segment]);
-    mac.read(packet.field(segment).last(kProofSize));
-    awaited.proofs[segment] = mac.u32();
-    awaited.routers[segment] = folded(packet.router(segment));
+// Each pass has messages of one length, which share the lanes best.
+void Sender::finish() {
+  const auto for_each_hop = [&](auto visit) {
+    for (Unsealed& each : unsealed_) {
+      for (size_t segment = 0; segment < each.packet.hops(); ++segment) {
+        visit(each, segment, each.tags[segment]);
+      }
+    }
+    batch_.finish();
+  };
+  for_each_hop([&](Unsealed& each, size_t segment, Tag& pad) {
+    each.keys[segment]->pad(batch_, each.packet, pad);
+  });
+  for_each_hop([&](Unsealed& each, size_t segment, Tag& tag) {
+    const std::span<uint8_t> index = each.packet.field(segment).subspan(4, 2);
+    store(index, Reader(index).u16() ^ Reader(tag).u16());
+    each.keys[segment]->hop_mac(batch_, each.packet, segment, each.editions[segment], tag);
+  });
+  for (Unsealed& each : unsealed_) {
+    each.keys[0]->destination_mac(batch_, each.packet, each.whole);
   }
+  for_each_hop([](Unsealed& each, size_t segment, const Tag& tag) {
+    Reader mac(tag);
+    mac.read(each.packet.field(segment).last(kProofSize));
+    each.awaited.proofs[segment] = mac.u32();
+  });
+  for (const Unsealed& each : unsealed_) {
+    copy_bytes(each.whole, each.packet.destination_field().data());
+    await(each.awaited);
+  }
+  unsealed_.clear();
+}
+
+void Sender::await(const Awaited& packet) {
   while (!awaited_.empty() && awaited_.front().settled) {
     awaited_.pop_front();
   }
   // Making room would forget each packet of a fast flow just before its reply.
-  if (awaited_.size() < (awaited.probe ? 2 : 1) * kMaxAwaitedPackets) {
-    awaited_.push_back(awaited);
+  if (awaited_.size() < (packet.probe ? 2 : 1) * kMaxAwaitedPackets) {
+    awaited_.push_back(packet);
   }
+}
+
+std::optional<Routed> Sender::encapsulate(std::span<const Step> steps, const InnerPacket& inner,
+                                          uint64_t path_id, const Moment& now) {
+  if (!add(packet_, steps, inner, path_id, now)) {
+    return std::nullopt;
+  }
+  const Routed packet = unsealed_.back().packet;
+  finish();
   return packet;
 }
 

@@ -29,7 +29,12 @@ class Sender {
 
   explicit Sender(const trust::Keyring& keyring) : keyring_(keyring), keys_(keyring, false) {}
 
-  // Nothing if a key is missing; else valid until the next call.
+  // Writes a packet into `out`, which must stay where it is until finish() has added its MACs.
+  // Returns false if a key is missing. The keyring must not change meanwhile.
+  bool add(Bytes& out, std::span<const Step> steps, const InnerPacket& inner, uint64_t path_id,
+           const Moment& now);
+  void finish();
+  // Both at once. Nothing if a key is missing; else valid until the next call.
   std::optional<Routed> encapsulate(std::span<const Step> steps, const InnerPacket& inner,
                                     uint64_t path_id, const Moment& now);
   // Returns whether it is authentic.
@@ -50,6 +55,18 @@ class Sender {
     std::array<uint32_t, kMaxHops> routers{};
   };
 
+  // A packet that waits for its MACs. The arrays go by segment.
+  struct Unsealed {
+    Routed packet;
+    Awaited awaited;
+    std::array<const HopKey*, kMaxHops> keys;
+    std::array<uint32_t, kMaxHops> editions;
+    std::array<Tag, kMaxHops> tags;
+    Tag whole;
+  };
+
+  uint64_t next_timestamp(const Moment& now);
+  void await(const Awaited& packet);
   std::optional<Receipt> settle(Reader& entries, const RouterId& from, Outcome outcome, size_t hops,
                                 Time now);
 
@@ -57,6 +74,7 @@ class Sender {
   HopKeys keys_;
   MacBatch batch_;
   Bytes packet_;
+  std::vector<Unsealed> unsealed_;
   uint64_t timestamp_ = 0;
   std::deque<Awaited> awaited_;
 };

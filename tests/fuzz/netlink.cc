@@ -34,7 +34,7 @@ void run_netlink(ByteView input) {
             "a route reads back", route->destination.text());
   }
   if (const auto packet = kernel::parse_logged(input)) {
-    require(SegmentSizes().count_segments(packet->start, packet->length, 1280) > 0,
+    require(SegmentSizes().count_segments(packet->bytes, packet->length, 1280) > 0,
             "a logged packet stands for some segments");
   }
   if (const auto packet = kernel::parse_queued(input)) {

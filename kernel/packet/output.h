@@ -1,0 +1,31 @@
+#pragma once
+
+#include "kernel/packet/link_socket.h"
+#include "kernel/packet/output_cache.h"
+#include "kernel/packet/raw_socket.h"
+
+namespace shinar::kernel {
+
+// Sends IPv6 packets in order: through the kernel's stack, or for a heavy flow straight to the
+// link to which the stack has just taken one of them. It serves one thread.
+class Output {
+ public:
+  Output(const RawSocket& raw, const LinkSocket& link) : raw_(raw), link_(link) {}
+
+  void send_all(std::span<Departure> packets, Time now);
+  OutputCache& cache() { return cache_; }
+  // How many have gone straight to a link.
+  uint64_t cached() const { return cached_; }
+
+ private:
+  // They all go the same way: to `targets_`, if there are any.
+  void send_run(std::span<Departure> packets);
+
+  const RawSocket& raw_;
+  const LinkSocket& link_;
+  OutputCache cache_;
+  std::vector<LinkTarget> targets_;
+  uint64_t cached_ = 0;
+};
+
+}  // namespace shinar::kernel
