@@ -35,6 +35,15 @@ endif()
 find_package(PkgConfig REQUIRED)
 pkg_check_modules(MNL REQUIRED IMPORTED_TARGET libmnl)
 
+# It is on wherever it can be built. The kernel shares 64-bit words with the daemon.
+find_program(BPF_CLANG clang)
+pkg_check_modules(BPF QUIET libbpf>=1.0)
+if(BPF_CLANG AND BPF_FOUND AND NOT CMAKE_CROSSCOMPILING)
+  set(can_build_ebpf ON)
+endif()
+cmake_dependent_option(SHINAR_EBPF "Forward and sign in the kernel, which takes Clang and libbpf"
+                       "${can_build_ebpf}" "NOT SHINAR_ROUTING_ONLY;CMAKE_SIZEOF_VOID_P EQUAL 8" OFF)
+
 include_directories(${PROJECT_SOURCE_DIR})
 add_compile_options(-ffunction-sections -fdata-sections -fstack-protector-strong)
 add_link_options(-Wl,--gc-sections -Wl,--as-needed -Wl,-z,relro,-z,now)

@@ -39,6 +39,22 @@ Tag AesCbcMac::of(ByteView message) const {
   return tag;
 }
 
+Secret<32> cmac_subkeys(const AesCbcMac& cipher) {
+  const Secret<16> zero{cipher.of(Tag())};
+  Secret<32> subkeys{};
+  ByteView before = zero;
+  for (const size_t start : {0U, 16U}) {
+    const std::span<uint8_t> subkey = std::span(subkeys).subspan(start, 16);
+    Reader halves(before);
+    const uint64_t high = halves.u64();
+    const uint64_t low = halves.u64();
+    store(subkey.first(8), high << 1 | low >> 63);
+    store(subkey.last(8), low << 1 ^ (-(high >> 63) & 0x87));
+    before = subkey;
+  }
+  return subkeys;
+}
+
 Gmac::Gmac(ByteView secret)
     : context_(keyed(secret.size() == 16 ? EVP_aes_128_gcm() : EVP_aes_256_gcm(), secret)) {}
 

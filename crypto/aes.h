@@ -22,6 +22,9 @@ class AesCbcMac {
   CipherContext context_;
 };
 
+// K1 and then K2 of RFC 4493 2.3, for a CMAC that is computed elsewhere.
+Secret<32> cmac_subkeys(const AesCbcMac& cipher);
+
 // NIST SP 800-38D. A nonce that is used twice gives the key away.
 class Gmac {
  public:

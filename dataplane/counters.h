@@ -63,6 +63,9 @@ struct Counters {
   CountsBy<policy::Outcome, policy::kOutcomeNames> as_a_hop;
   uint64_t unrelayed = 0;
   uint64_t bad_replies = 0;
+
+  uint64_t by_output_cache = 0;  // among all that were sent
+  uint64_t by_ebpf = 0;          // among those that were forwarded or signed
 };
 
 }  // namespace shinar::dataplane

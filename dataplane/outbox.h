@@ -19,6 +19,7 @@ struct Transmission {
     protection,
     steering,
     relay,     // a steered packet on to its next hop
+    reply,     // a hop's reply on towards the ingress
     delivery,  // decapsulated, for our own kernel
   };
   // What goes with the bytes.
@@ -35,6 +36,7 @@ struct Transmission {
     uint64_t path_id = 0;
     bool traced = false;
     ioam::InterfaceIds interfaces;
+    uint32_t in = 0;  // the interface that a packet in transit came by
   };
 
   Bytes bytes;

@@ -13,6 +13,7 @@ struct Capabilities {
   bool xtables_queue = false;  // the kernel has no `queue` expression
   bool packet_log = false;
   bool output_cache = false;   // heavy flows go straight to their link
+  bool ebpf = false;           // a program in the kernel forwards and signs for us
   bool delivery = false;       // tc takes what we have decapsulated
   bool device_hooks = false;   // nftables can drop a packet at its device
   bool tunnel_device = false;  // it decapsulates what has no routing header

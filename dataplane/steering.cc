@@ -18,8 +18,12 @@ Steering::Steering(Node& node, const Moment& now)
       database_(*node.snapshot.keys->authority),
       prover_(node),
       hop_(node.keyring, now.since_1970),
-      replies_(node.keyring, std::bind_front(&Steering::transmit, this)),
-      paths_(node.keyring, own_, database_, std::bind_front(&Steering::transmit, this), node.log) {
+      replies_(node.keyring,
+               [this](const policy::Routed& packet, uint16_t link) { transmit(packet, link, {}); }),
+      paths_(
+          node.keyring, own_, database_,
+          [this](const policy::Routed& packet, uint16_t link) { transmit(packet, link, {}); },
+          node.log) {
   follow_own_statement();
 }
 
@@ -66,11 +70,13 @@ Time Steering::advance(const Moment& now) {
   return std::min({next_review_, next_watch_, replies_.advance(now.steady), prover_.advance(now)});
 }
 
-void Steering::transmit(const policy::Routed& packet, uint16_t link) {
+void Steering::transmit(const policy::Routed& packet, uint16_t link,
+                        Transmission::Envelope envelope) {
   // Of parallel links, a reply takes one that is known to work.
   link = packet.is_reply() ? hop_.arrival_from(packet.router(0)) : link;
   if (const policy::OwnLink* by = hop_.link_to(packet.router(packet.left()), link)) {
-    node_.outbox.add({.via = by->next_hop}, packet.bytes);
+    envelope.via = by->next_hop;
+    node_.outbox.add(envelope, packet.bytes);
   }
 }
 
@@ -101,7 +107,7 @@ bool Steering::send(policy::PathManager::PathState& state, const policy::InnerPa
   return true;
 }
 
-Action Steering::take_reply(const policy::Routed& reply, Time now) {
+Action Steering::take_reply(const policy::Routed& reply, uint32_t in, Time now) {
   if (reply.left() == 0) {
     if (!paths_.take_reply(reply, now)) {
       ++node_.counters.bad_replies;
@@ -109,7 +115,7 @@ Action Steering::take_reply(const policy::Routed& reply, Time now) {
     next_watch_ = {};
   } else if (reply.hop_limit() > 1) {
     reply.step();
-    transmit(reply, 0);
+    transmit(reply, 0, {.purpose = Transmission::Purpose::reply, .in = in});
   }
   return Action::drop("control");
 }
@@ -121,7 +127,7 @@ void Steering::process(const Input& input, Action& action, Time now) {
   if (!routed) {
     action = node_.counters.as_a_hop.drop(Outcome::malformed);
   } else if (routed->is_reply()) {
-    action = take_reply(*routed, now);
+    action = take_reply(*routed, input.in, now);
   } else {
     items_.push_back({*routed, input.in});
     actions_.push_back(&action);
@@ -160,10 +166,16 @@ Action Steering::conclude(policy::Hop::Item& item, Bytes& buffer) {
   if (item.outcome == Outcome::delivered) {
     return deliver(item);
   }
+  if (item.outcome == Outcome::forwarded && !node_.observers.claim(packet)) {
+    item.outcome = Outcome::duplicate;
+  }
   if (item.outcome == Outcome::forwarded) {
     packet.step();
     // Nothing reads the item's packet after this.
-    node_.outbox.add({.purpose = Transmission::Purpose::relay, .via = item.link->next_hop})
+    node_.outbox
+        .add({.purpose = Transmission::Purpose::relay,
+              .via = item.link->next_hop,
+              .in = item.ifindex})
         .bytes.swap(buffer);
     return node_.outbox.sending(node_.outbox.size() - 1, Action::Original::drop);
   }

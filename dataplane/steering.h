@@ -37,8 +37,8 @@ class Steering {
   policy::StatementDatabase& database() { return database_; }
 
  private:
-  void transmit(const policy::Routed& packet, uint16_t link);
-  Action take_reply(const policy::Routed& reply, Time now);
+  void transmit(const policy::Routed& packet, uint16_t link, Transmission::Envelope envelope);
+  Action take_reply(const policy::Routed& reply, uint32_t in, Time now);
   bool ends_here(const policy::Routed& packet) const;
   Action deliver(policy::Hop::Item& item);
   Action conclude(policy::Hop::Item& item, Bytes& buffer);

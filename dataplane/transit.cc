@@ -22,7 +22,11 @@ Action process_transit(Node& node, const Input& input, const Moment& now) {
     node.observers.exported(*record);
   }
   const size_t first = node.outbox.size();
-  node.outbox.add({Transmission::Purpose::signing, input.mark, NextHop{input.out}}, input.bytes);
+  node.outbox.add({.purpose = Transmission::Purpose::signing,
+                   .mark = input.mark,
+                   .via = NextHop{input.out},
+                   .in = input.in},
+                  input.bytes);
   const ioam::Signing outcome =
       node.signer.sign_in_transit(node.outbox[first].bytes, ids, now.since_1970);
   ++node.counters.signing[outcome];

@@ -14,6 +14,8 @@ inline constexpr size_t kMaxWorkerJobs = 64;
 inline constexpr size_t kMaxOpenIoamSwitches = 64;
 // The TCP flows of which a packet has lately been queued, to learn the size of their segments.
 inline constexpr uint32_t kMaxMeasuredFlows = 1024;
+// Interfaces inside the domain: as many as Babel runs on.
+inline constexpr uint32_t kMaxDomainInterfaces = 4096;
 // The heavy flows whose way out is remembered.
 inline constexpr size_t kMaxCachedFlows = 256;
 // For one sysctl. A program that insists on its own value must not keep both of us busy.

@@ -51,13 +51,36 @@ DataPlaneThread::DataPlaneThread(EventLoop& babel_loop, const trust::LocatorTabl
       sockets_(sockets),
       executor_(parts_.plane.emplace(locators.domain, locators.self, observers(), parts_.verifier,
                                      log_, monotonic_now()),
-                sockets, queues),
+                sockets, queues, offload_),
       telemetry_(*this, queues.telemetry),
       protection_(*this, queues.protection),
       samples_(*this, queues.samples, kernel::Queue::sample_bulk),
       traces_(*this, queues.traces, kernel::Queue::telemetry),
       diverted_(*this, queues.diverted, kernel::Queue::guarded),
-      verifier_watcher_(loop_, parts_.verifier.descriptor(), [this] { collect_verdicts(); }) {}
+      verifier_watcher_(loop_, parts_.verifier.descriptor(), [this] { collect_verdicts(); }) {
+  if (sockets.program) {
+    set_up_offload();
+  }
+}
+
+void DataPlaneThread::set_up_offload() {
+  using Direction = kernel::TransitProgram::Direction;
+  attachments_.emplace(loop_, log_, sockets_.program);
+  // A trace may leave by any interface, and would leave unsigned by one with no program.
+  const auto ready_to_sign = [this](uint32_t in, Time now) {
+    const dataplane::Interfaces::Members& members = parts_.plane->node().interfaces().members;
+    const auto attached = [&](const auto& member) {
+      return attachments_->has(member.first, Direction::leaving, now);
+    };
+    return members.size() <= kMaxSigningInterfaces &&
+           std::ranges::count_if(members, attached) == std::ssize(members) &&
+           attachments_->has(in, Direction::arriving, now);
+  };
+  offload_.emplace(
+      *sockets_.program, parts_.plane->node(),
+      TransitOffload::Readiness{
+          std::bind_front(&kernel::Attachments::may_redirect_from, &*attachments_), ready_to_sign});
+}
 
 DataPlaneThread::~DataPlaneThread() {
   if (!thread_.joinable()) {
@@ -68,26 +91,29 @@ DataPlaneThread::~DataPlaneThread() {
 }
 
 dataplane::Observers DataPlaneThread::observers() {
-  return {.random = system_random_number,
-          .want_keys = [this](const RouterId& router,
-                              trust::Keyring::Need need) { wanted_.emplace(router, need); },
-          .association =
-              [this](protect::Association& association, bool present) {
-                parts_.kernel_ah.follow(parts_.plane->node(), association, present);
-              },
-          .verdict = std::bind_front(&DataPlaneThread::take_verdict, this),
-          .exported = std::bind_front(&DataPlaneThread::take_export, this),
-          .trace_result =
-              [this](const RouterId& egress, uint64_t nonce, const ioam::TraceResult& result) {
-                to_babel_.post(
-                    [this, nonce, line = describe(egress, result, parts_.plane->node().locators)] {
-                      listeners_.feeds.trace_result(nonce, line);
-                    });
-              },
-          .link_proven =
-              [this](const policy::OwnLink& link) {
-                to_babel_.post([this, link] { listeners_.link_proven(link); });
-              }};
+  return {
+      .random = system_random_number,
+      .want_keys = [this](const RouterId& router,
+                          trust::Keyring::Need need) { wanted_.emplace(router, need); },
+      .association =
+          [this](protect::Association& association, bool present) {
+            parts_.kernel_ah.follow(parts_.plane->node(), association, present);
+          },
+      .verdict = std::bind_front(&DataPlaneThread::take_verdict, this),
+      .exported = std::bind_front(&DataPlaneThread::take_export, this),
+      .trace_result =
+          [this](const RouterId& egress, uint64_t nonce, const ioam::TraceResult& result) {
+            to_babel_.post(
+                [this, nonce, line = describe(egress, result, parts_.plane->node().locators)] {
+                  listeners_.feeds.trace_result(nonce, line);
+                });
+          },
+      .link_proven =
+          [this](const policy::OwnLink& link) {
+            to_babel_.post([this, link] { listeners_.link_proven(link); });
+          },
+      .claim =
+          [this](const policy::Routed& packet) { return !offload_ || offload_->claim(packet); }};
 }
 
 void DataPlaneThread::take_verdict(const ioam::Record& record) {
@@ -127,6 +153,9 @@ void DataPlaneThread::publish(dataplane::Snapshot snapshot) {
 
 void DataPlaneThread::ask(Job job) {
   inbox_.post([this, job = std::move(job)] {
+    if (offload_) {
+      offload_->count(monotonic_now());
+    }
     if (Mailbox::Letter sequel = job(parts_)) {
       to_babel_.post(std::move(sequel));
     }
@@ -148,6 +177,12 @@ void DataPlaneThread::use(dataplane::Snapshot snapshot) {
   const dataplane::Node& node = parts_.plane->node();
   if (std::exchange(keys_of_verifier_, node.keyring.changes()) != node.keyring.changes()) {
     parts_.verifier.use(std::make_shared<ioam::Verifier>(node.keyring));
+  }
+  if (offload_) {
+    offload_->follow(old, now.steady);
+    attachments_->keep_only([&](uint32_t ifindex) {
+      return node.snapshot.capabilities.ebpf && node.interfaces().members.contains(ifindex);
+    });
   }
   samples_sparsely_ = std::ranges::all_of(node.settings().trace, [](const auto& rule) {
     return rule.exempt || rule.sample >= PollCoalescing::kSparse;
@@ -245,6 +280,9 @@ Time DataPlaneThread::turn() {
       sockets_.raw.send(kernel::IoamTable::heartbeat(plane.node().locators.locator));
     }
     executor_.look_for_conntrack();
+    if (offload_) {
+      offload_->advance(now.steady);
+    }
   }
   if (next_ah_check_ <= now.steady) {
     next_ah_check_ = now.steady + kAhCheckInterval;

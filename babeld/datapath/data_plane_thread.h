@@ -10,6 +10,7 @@
 #include "babeld/datapath/poll_coalescing.h"
 #include "babeld/datapath/verifier_thread.h"
 #include "babeld/datapath/wakeup_policy.h"
+#include "kernel/bpf/attachments.h"
 #include "kernel/io/mailbox.h"
 
 namespace shinar {
@@ -72,6 +73,7 @@ class DataPlaneThread {
   };
 
   dataplane::Observers observers();
+  void set_up_offload();
   void take_verdict(const ioam::Record& record);
   void take_export(const ioam::ExportRecord& record);
   void use(dataplane::Snapshot snapshot);
@@ -94,6 +96,8 @@ class DataPlaneThread {
   Log log_;
   const PacketSockets& sockets_;
   Parts parts_;
+  std::optional<kernel::Attachments> attachments_;
+  std::optional<TransitOffload> offload_;
   Executor executor_;
   QueueSource telemetry_;
   QueueSource protection_;

@@ -56,9 +56,23 @@ Enforcement& Datapath::take_enforcement() {
 void Datapath::open_files() {
   take_enforcement();
   if (!sockets_) {
-    sockets_.emplace();
+    sockets_.emplace().why_no_program = "it is loaded only at a start with keys or an identity";
   }
   host_.open_journal();
+}
+
+// Only at the start: it takes the privilege, and longer than the loop may wait.
+void Datapath::load_program() {
+  const conf::IoamSettings& settings = host_.configuration.ioam;
+  if (!settings.ebpf || (!settings.identity && settings.keys.empty())) {
+    return;
+  }
+  try {
+    sockets_->program = std::make_shared<kernel::TransitProgram>();
+    sockets_->why_no_program.clear();
+  } catch (const Error& error) {
+    sockets_->why_no_program = error.what();
+  }
 }
 
 // The rules that fail closed are looked for, since the journal may have been lost or never written.
@@ -89,6 +103,7 @@ void Datapath::acquire() {
     if (host_.configuration.ioam.domain) {
       take_enforcement().install(plan);
       open_files();
+      load_program();
     } else {
       clear_leftovers();
     }

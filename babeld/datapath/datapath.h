@@ -53,6 +53,7 @@ class Datapath {
   kernel::EnforcementPlan plan_for(const conf::Configuration& configuration) const;
   Enforcement& take_enforcement();
   void open_files();
+  void load_program();
   void clear_leftovers();
   void launch(const conf::IoamSettings& settings);
   void replace_member(const conf::IoamSettings& wanted);

@@ -323,6 +323,7 @@ void DomainMember::publish() {
   capabilities.xtables_queue = kernel_state_.table().uses_xtables();
   capabilities.packet_log = kernel_state_.table().logs();
   capabilities.output_cache = settings_.output_cache && sockets_.link.works();
+  capabilities.ebpf = settings_.ebpf && sockets_.program;
   capabilities.delivery = kernel_state_.delivers();
   capabilities.device_hooks = !enforcement_.plan().empty() && enforcement_.guards_devices();
   const auto update = [this](auto& part, const auto& present) {

@@ -41,6 +41,10 @@ class DomainMember {
   const KeyService* key_service() const { return keys_ ? &*keys_ : nullptr; }
   const PolicyService* policy_service() const { return policy_ ? &*policy_ : nullptr; }
   bool kernel_encapsulates() const { return ioam6_routes_.in_use(); }
+  // Empty if the eBPF program is in use.
+  std::string why_no_ebpf() const {
+    return settings_.ebpf ? sockets_.why_no_program : "it is turned off";
+  }
   size_t collisions() const { return locators_.collisions() + interface_collisions_; }
   size_t locators_ignored() const { return locator_routes_.ignored(); }
 

@@ -202,17 +202,32 @@ void Executor::execute(kernel::PacketLog& socket, std::span<const kernel::Logged
 }
 
 void Executor::send_departures(Time now) {
-  output_.send_all(departures_, now);
+  plane_.node().counters.by_output_cache += output_.send_all(departures_, now);
   for (size_t index = 0; index < departures_.size(); ++index) {
     departing_[index]->error = departures_[index].error;
+    if (const kernel::Departure& sent = departures_[index];
+        sent.way == kernel::Departure::Way::watched && sent.left_by) {
+      offload_->learn(*departing_[index], *sent.left_by);
+    }
   }
   departures_.clear();
   departing_.clear();
 }
 
+// A control packet may be there to try the way.
+kernel::Departure::Way Executor::way_for(const dataplane::Transmission& out, Time now) {
+  using Way = kernel::Departure::Way;
+  if (offload_ && offload_->consider(out, now)) {
+    return Way::watched;
+  }
+  return plane_.node().snapshot.capabilities.output_cache &&
+                 out.envelope.purpose != dataplane::Transmission::Purpose::control
+             ? Way::any
+             : Way::stack;
+}
+
 void Executor::transmit(Time now) {
   dataplane::Outbox& outbox = plane_.outbox();
-  const bool caches = plane_.node().snapshot.capabilities.output_cache;
   for (size_t index = 0; index < outbox.size(); ++index) {
     dataplane::Transmission& out = outbox[index];
     const auto& via = out.envelope.via;
@@ -225,8 +240,7 @@ void Executor::transmit(Time now) {
       out.error = sockets_.raw.send(out.bytes);
     } else {
       departures_.push_back(
-          {out.bytes, out.envelope.mark, via ? &*via : nullptr,
-           caches && out.envelope.purpose != dataplane::Transmission::Purpose::control});
+          {out.bytes, out.envelope.mark, via ? &*via : nullptr, way_for(out, now)});
       departing_.push_back(&out);
     }
   }

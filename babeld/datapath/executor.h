@@ -2,6 +2,7 @@
 
 #include "babeld/datapath/queues.h"
 #include "babeld/datapath/segment_sizes.h"
+#include "babeld/datapath/transit_offload.h"
 #include "dataplane/data_plane.h"
 #include "kernel/netfilter/connection_count.h"
 #include "kernel/offload/ioam_switches.h"
@@ -11,19 +12,26 @@
 
 namespace shinar {
 
-// The sockets that can be opened only while the daemon has its privileges.
+// What can be opened only while the daemon has its privileges.
 struct PacketSockets {
   kernel::RawSocket raw;
   kernel::LinkSocket link;
   kernel::DeliverySocket delivery;
+  std::shared_ptr<const kernel::TransitProgram> program;  // or null
+  std::string why_no_program;
 };
 
 // Feeds queued packets to the data plane, and carries out its actions: it sends, then it gives the
 // verdicts, and then it tells the data plane what has failed.
 class Executor {
  public:
-  Executor(dataplane::DataPlane& plane, const PacketSockets& sockets, Queues& queues)
-      : plane_(plane), sockets_(sockets), queues_(queues), output_(sockets.raw, sockets.link) {}
+  Executor(dataplane::DataPlane& plane, const PacketSockets& sockets, Queues& queues,
+           std::optional<TransitOffload>& offload)
+      : plane_(plane),
+        sockets_(sockets),
+        queues_(queues),
+        offload_(offload),
+        output_(sockets.raw, sockets.link) {}
 
   // For packets that have just come from that socket.
   void execute(kernel::PacketQueue& socket, std::span<const kernel::QueuedPacket> packets);
@@ -51,6 +59,7 @@ class Executor {
   void run_segmented(kernel::PacketQueue& socket, const kernel::QueuedPacket& packet);
   bool needs_conntrack(kernel::Queue queue);
   bool takes_babel_route(const dataplane::Input& input);
+  kernel::Departure::Way way_for(const dataplane::Transmission& out, Time now);
   void transmit(Time now);
   void send_departures(Time now);
   void consume(kernel::PacketQueue& socket, std::span<const dataplane::Action> actions);
@@ -58,6 +67,7 @@ class Executor {
   dataplane::DataPlane& plane_;
   const PacketSockets& sockets_;
   Queues& queues_;
+  std::optional<TransitOffload>& offload_;
   kernel::Output output_;
   SegmentSizes segment_sizes_;
   kernel::ConnectionCount connections_;

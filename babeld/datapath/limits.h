@@ -16,6 +16,10 @@ inline constexpr size_t kMaxBulkSize = UINT16_MAX;
 inline constexpr uint32_t kMaxSegments = 4096;
 // The size of segment is remembered for this many of the latest flows, and at most twice as many.
 inline constexpr size_t kMaxBulkFlows = 1024;
+// Keys whose use is counted, to find those that are worth handing to the eBPF program.
+inline constexpr size_t kMaxOffloadCandidates = 256;
+// With more in the domain, traces are signed by the daemon alone, since each needs the program.
+inline constexpr size_t kMaxSigningInterfaces = 16;
 // Traces that wait for the verifier.
 inline constexpr uint32_t kMaxUnverified = 2048;
 // For one router.

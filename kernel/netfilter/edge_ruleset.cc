@@ -1,4 +1,5 @@
 #include "base/marks.h"
+#include "kernel/bpf/transit_abi.h"
 #include "kernel/netfilter/ioam_rules.h"
 #include "kernel/netfilter/uapi.h"
 #include "kernel/packet/delivery_socket.h"
@@ -96,7 +97,9 @@ class EdgeRuleset : IoamRules {
     // RFC 8754 5.1.
     add(NftRule("encapsulated").interface_in(false, kMembers, false).verdict(NF_DROP));
     if (plan.sees_transit) {
-      queue_while_alive(ipv6("encapsulated").next_header(net::kHopByHop), Queue::telemetry);
+      add(NftRule("encapsulated").next_header(net::kHopByHop, false).verdict(NF_ACCEPT));
+      add(NftRule("encapsulated").mark_starts_with(kToBeSigned).verdict(NF_ACCEPT));
+      queue_while_alive(NftRule("encapsulated").family(Family::ipv6), Queue::telemetry);
     }
     add(NftRule("encapsulated").verdict(NF_ACCEPT));
   }
@@ -104,7 +107,8 @@ class EdgeRuleset : IoamRules {
   // Only the daemon can tell IOAM from other options.
   void edge() {
     constexpr std::array kOptionHeaders{net::kHopByHop, net::kDestinationOptions};
-    add(ipv6("edge").address(Field::destination, plan.domain).verdict(NFT_GOTO, "encapsulated"));
+    add(selecting({"edge"}, {.family = Family::ipv6, .destination = plan.domain})
+            .verdict(NFT_GOTO, "encapsulated"));
     add(NftRule("edge").came_by(kOwnPacket).verdict(NFT_RETURN));
     // RFC 9486 5: nor may IOAM leave the domain.
     for (const uint8_t header : kOptionHeaders) {

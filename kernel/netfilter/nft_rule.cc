@@ -236,6 +236,12 @@ NftRule& NftRule::marked(uint32_t mark, bool equal) {
   return load_meta(NFT_META_MARK).compare(equality(equal), bytes_of(mark));
 }
 
+NftRule& NftRule::mark_starts_with(uint16_t upper_half) {
+  return load_meta(NFT_META_MARK)
+      .mask(bytes_of(uint32_t{0xffff0000}))
+      .compare(NFT_CMP_EQ, bytes_of(uint32_t{upper_half} << 16));
+}
+
 NftRule& NftRule::longer_than(uint32_t length, bool longer) {
   load_meta(NFT_META_LEN);
   // Comparisons go byte by byte, so the number has to be big-endian.

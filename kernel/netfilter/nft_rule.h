@@ -46,6 +46,7 @@ class NftRule {
   NftRule& interface_named(bool incoming, const std::string& name, bool only_its_start = false);
   NftRule& interface_in(bool incoming, const char* set, bool member = true);
   NftRule& marked(uint32_t mark, bool equal = true);
+  NftRule& mark_starts_with(uint16_t upper_half);
   NftRule& needed_by_conntrack();
   NftRule& longer_than(uint32_t length, bool longer = true);
   NftRule& within(const Rate& rate);

@@ -9,6 +9,8 @@
 #include <linux/netfilter/nf_tables.h>
 #include <linux/netfilter/nfnetlink.h>
 
+#include "kernel/limits.h"
+
 namespace shinar::kernel {
 namespace {
 
@@ -137,7 +139,8 @@ void NftTransaction::put_members(uint16_t type, const char* name, std::span<cons
 }
 
 void NftTransaction::set_interfaces(const char* name, const std::vector<uint32_t>& members) {
-  put_set(name, 0, kInterfaceIndexType);
+  // With a size, the kernel takes a hash table that is twice as fast.
+  put_set(name, 0, kInterfaceIndexType, kMaxDomainInterfaces);
   put_members(NFT_MSG_DELSETELEM, name, {});
   for (size_t start = 0; start < members.size(); start += kMembersPerMessage) {
     put_members(

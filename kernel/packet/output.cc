@@ -22,7 +22,7 @@ void Output::send_run(std::span<Departure> packets) {
   }
 }
 
-void Output::send_all(std::span<Departure> packets, Time now) {
+size_t Output::send_all(std::span<Departure> packets, Time now) {
   using Way = OutputCache::Way;
   size_t first = 0;  // of those that are yet to be sent
   Way last = Way::stack;
@@ -35,11 +35,13 @@ void Output::send_all(std::span<Departure> packets, Time now) {
     if (choice.way == Way::link) {
       targets_.push_back(choice.link);
     } else if (choice.way == Way::trial) {
-      cache_.learn(departure, raw_.send_and_watch(departure));
+      departure.left_by = raw_.send_and_watch(departure);
+      cache_.learn(departure, departure.left_by);
       first = index + 1;
     }
   }
   send_run(packets.subspan(first));
+  return std::exchange(cached_, 0);
 }
 
 }  // namespace shinar::kernel

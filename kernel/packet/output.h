@@ -12,10 +12,9 @@ class Output {
  public:
   Output(const RawSocket& raw, const LinkSocket& link) : raw_(raw), link_(link) {}
 
-  void send_all(std::span<Departure> packets, Time now);
+  // Returns how many have gone straight to a link.
+  size_t send_all(std::span<Departure> packets, Time now);
   OutputCache& cache() { return cache_; }
-  // How many have gone straight to a link.
-  uint64_t cached() const { return cached_; }
 
  private:
   // They all go the same way: to `targets_`, if there are any.
@@ -25,7 +24,7 @@ class Output {
   const LinkSocket& link_;
   OutputCache cache_;
   std::vector<LinkTarget> targets_;
-  uint64_t cached_ = 0;
+  size_t cached_ = 0;
 };
 
 }  // namespace shinar::kernel

@@ -24,8 +24,8 @@ size_t OutputCache::place_of(const Flow& flow) {
 }
 
 OutputCache::Choice OutputCache::choose(const Departure& departure, Time now) {
-  if (!departure.cacheable || departure.mark != 0) {
-    return {};
+  if (departure.way != Departure::Way::any || departure.mark != 0) {
+    return {departure.way == Departure::Way::watched ? Way::trial : Way::stack};
   }
   entries_.resize(kMaxCachedFlows);
   const Flow flow = flow_of(departure);
@@ -47,20 +47,14 @@ OutputCache::Choice OutputCache::choose(const Departure& departure, Time now) {
 }
 
 void OutputCache::learn(const Departure& departure, const std::optional<LinkTarget>& link) {
+  if (departure.way != Departure::Way::any) {
+    return;
+  }
   const Flow flow = flow_of(departure);
   if (Entry& entry = entries_.at(place_of(flow)); entry.flow == flow) {
     entry.tried = std::max(entry.tried, departure.packet.size());
     entry.link = link;
   }
-}
-
-bool OutputCache::knows(const Departure& departure, Time now) const {
-  if (entries_.empty()) {
-    return false;
-  }
-  const Flow flow = flow_of(departure);
-  const Entry& entry = entries_[place_of(flow)];
-  return entry.flow == flow && now < entry.ends && entry.link;
 }
 
 void OutputCache::clear() {

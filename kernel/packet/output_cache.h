@@ -28,8 +28,6 @@ class OutputCache {
   Choice choose(const Departure& departure, Time now);
   // With nothing, the flow goes through the stack until the lifetime ends.
   void learn(const Departure& departure, const std::optional<LinkTarget>& link);
-  // Whether the kernel has lately sent a packet of that flow as it was.
-  bool knows(const Departure& departure, Time now) const;
   void clear();
 
  private:

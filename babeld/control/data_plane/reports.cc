@@ -20,6 +20,8 @@ JsonObject describe(const dataplane::Capabilities& capabilities) {
   return JsonObject()
       .add("nft_queue", !capabilities.xtables_queue)
       .add("nflog", capabilities.packet_log)
+      .add("output_cache", capabilities.output_cache)
+      .add("ebpf", capabilities.ebpf)
       .add("tc_delivery", capabilities.delivery)
       .add("netdev_hooks", capabilities.device_hooks)
       .add("tunnel_device", capabilities.tunnel_device)
@@ -111,6 +113,7 @@ JsonObject member_summary(const DomainMember& member) {
       .add("identity", member.key_service() != nullptr)
       .add("simd", fastest_kernel() != nullptr ? fastest_kernel()->name : "none")
       .add("encapsulation", member.kernel_encapsulates() ? "kernel" : "daemon")
+      .add("no_ebpf", unless_empty(member.why_no_ebpf()))
       .add("collisions", member.collisions())
       .add("locators_ignored", member.locators_ignored());
   if (const KeyService* keys = member.key_service()) {
@@ -136,6 +139,9 @@ Answer ioam_report(Parts& parts, JsonObject summary) {
       .add("untraced", counters.untraced.json().add("new_connection", 0).add("hop_limit", 0))
       .add("signed", counters.signing[ioam::Signing::done])
       .add("not_signed", not_signed(counters))
+      .add("by_ebpf", counters.by_ebpf)
+      .add("by_output_cache", counters.by_output_cache)
+      .add("overflowed", counters.overflowed)
       .add("refused", counters.refused_at_the_edge)
       .add("exports", export_counts(parts))
       .add("verdicts", counts_by_name(ioam::kVerdictNames, traces.verdicts()))
