@@ -4,14 +4,12 @@
 #include "ioam/verify/describe_verdict.h"
 #include "kernel/io/worker.h"
 #include "kernel/netfilter/ioam_table.h"
-#include "kernel/netfilter/log_moderation.h"
 
 namespace shinar {
 namespace {
 
 // Then the other sockets and the timers have their turn.
 constexpr Duration kTimePerSocket = 2ms;
-constexpr Duration kFlushInterval = 1ms;
 constexpr Duration kAhCheckInterval = 1s;
 
 }  // namespace
@@ -20,14 +18,11 @@ DataPlaneThread::QueueSource::QueueSource(DataPlaneThread& thread, kernel::Packe
     : socket(own_socket),
       watcher(thread.loop_, socket.descriptor(), [this, &thread] { thread.serve(*this); }) {}
 
-// The kernel holds packets back only once a whole burst has been prompt. Half of that leaves room
-// for our clock to differ from its.
 DataPlaneThread::LogSource::LogSource(DataPlaneThread& thread, kernel::PacketLog& own_socket,
                                       kernel::Queue own_group)
     : socket(own_socket),
       group(own_group),
-      watcher(thread.loop_, socket.descriptor(), [this, &thread] { thread.serve(*this); }),
-      crowding(kernel::kPromptPackets.burst / 2, kFlushInterval) {}
+      watcher(thread.loop_, socket.descriptor(), [this, &thread] { thread.serve(*this); }) {}
 
 template <class Visitor>
 void DataPlaneThread::for_each_source(Visitor visit) {
@@ -205,11 +200,6 @@ auto DataPlaneThread::execute_batch(Socket& socket) {
   while (inbox_.run()) {
   }
   executor_.execute(socket, packets);
-  size_t bytes = 0;
-  for (const auto& packet : packets) {
-    bytes += packet.bytes.size();
-  }
-  wakeups_.note(packets.size(), bytes, monotonic_now());
   return packets;
 }
 
@@ -228,23 +218,26 @@ void DataPlaneThread::serve(QueueSource& source) {
 }
 
 void DataPlaneThread::serve(LogSource& source) {
-  const bool flushes = source.group != kernel::Queue::sample_bulk;
+  // Nobody waits for a sample, so the kernel's own timer will do for those.
+  const bool urgent = source.group != kernel::Queue::sample_bulk;
   Time now = monotonic_now();
   const Time end = now + kTimePerSocket;
-  bool flushed = false;
   do {
-    // Before we read, so that a burst comes in one batch.
-    if (flushes && source.crowding.crowded() && !std::exchange(flushed, true)) {
+    if (source.polling.take_flush()) {
       sockets_.raw.send(
           kernel::IoamTable::flush_request(parts_.plane->node().locators.locator, source.group));
     }
-    const size_t count = execute_batch(source.socket).size();
+    const auto packets = execute_batch(source.socket);
+    size_t bytes = 0;
+    for (const kernel::LoggedPacket& packet : packets) {
+      bytes += packet.bytes.size();
+    }
+    source.polling.note(urgent ? packets.size() : 0, bytes, now);
     now = monotonic_now();
-    source.crowding.note(count, now);
     parts_.verifier.submit(now);
-  } while ((!source.socket.drained() || (flushes && source.crowding.crowded() && !flushed)) &&
-           now < end);
-  source.next_flush = flushes && source.crowding.crowded() ? now + kFlushInterval : kNever;
+  } while ((!source.socket.drained() || source.polling.wants_flush()) && now < end);
+  source.polling.conclude(now);
+  source.watcher.wait_for(!source.socket.drained() || !source.polling.by_timer_alone(), false);
 }
 
 void DataPlaneThread::collect_verdicts() {

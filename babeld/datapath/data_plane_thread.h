@@ -3,13 +3,12 @@
 #include <future>
 
 #include "babeld/datapath/collector.h"
-#include "babeld/datapath/crowding.h"
 #include "babeld/datapath/executor.h"
 #include "babeld/datapath/feeds.h"
 #include "babeld/datapath/kernel_ah.h"
+#include "babeld/datapath/log_polling.h"
 #include "babeld/datapath/poll_coalescing.h"
 #include "babeld/datapath/verifier_thread.h"
-#include "babeld/datapath/wakeup_policy.h"
 #include "kernel/bpf/attachments.h"
 #include "kernel/io/mailbox.h"
 
@@ -63,13 +62,12 @@ class DataPlaneThread {
   };
   struct LogSource {
     LogSource(DataPlaneThread& thread, kernel::PacketLog& own_socket, kernel::Queue own_group);
-    Time deadline() const { return next_flush; }
+    Time deadline() const { return polling.deadline(); }
 
     kernel::PacketLog& socket;
     kernel::Queue group;
     IoWatcher watcher;
-    Crowding crowding;
-    Time next_flush = kNever;
+    LogPolling polling;
   };
 
   dataplane::Observers observers();
@@ -105,7 +103,6 @@ class DataPlaneThread {
   LogSource traces_;
   LogSource diverted_;
   IoWatcher verifier_watcher_;
-  WakeupPolicy wakeups_;
   std::optional<uint64_t> keys_of_verifier_;
   bool samples_sparsely_ = false;
   std::atomic<bool> beating_{true};

@@ -81,16 +81,18 @@ kernel::Logs DomainMember::logs_for(const conf::IoamSettings& settings) const {
 }
 
 kernel::IoamPlan DomainMember::plan_for(const conf::IoamSettings& settings) const {
-  kernel::IoamPlan plan{.domain = locators_.domain.prefix,
-                        .locator = locators_.locator,
-                        .first_queue = settings.queue,
-                        .sees_transit = settings.identity ||
-                                        settings.keys.contains(locators_.self) || settings.exports,
-                        .has_segments = settings.policy.in_use(),
-                        .tracks_connections = enforcement_.tracks_connections(),
-                        .lowest_hop_limit = dataplane::kLowestHopLimit,
-                        .samplers = samplers_for(settings),
-                        .logs = logs_for(settings)};
+  kernel::IoamPlan plan{
+      .domain = locators_.domain.prefix,
+      .locator = locators_.locator,
+      .first_queue = settings.queue,
+      .sees_transit =
+          settings.identity || settings.keys.contains(locators_.self) || settings.exports,
+      .has_segments = settings.policy.in_use(),
+      .tracks_connections = enforcement_.tracks_connections(),
+      .lowest_hop_limit = dataplane::kLowestHopLimit,
+      .companion = {ioam::Control::kVersion, static_cast<uint8_t>(ioam::ControlType::companion)},
+      .samplers = samplers_for(settings),
+      .logs = logs_for(settings)};
   for (const auto& [ifindex, member] : interfaces_.members) {
     plan.members.push_back(ifindex);
   }

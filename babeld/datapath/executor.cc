@@ -165,8 +165,8 @@ void Executor::add(const kernel::LoggedPacket& packet) {
     input.segments_gone = segment_sizes_.count_segments(packet.bytes, packet.length,
                                                         interfaces.member(packet.out).mtu);
     input.takes_babel_route = takes_babel_route(input);
-  } else if (input.role == Role::egress) {
-    input.segments_gone = queue == Queue::telemetry ? 1 : 0;
+  } else if (queue == Queue::telemetry) {
+    input.segments_gone = input.role == Role::egress ? 1 : 0;
     input.ioam_enabled = switches_.enabled(interfaces.member(input.in).name);
   }
   batch_.inputs.push_back(input);
@@ -194,7 +194,15 @@ void Executor::execute(kernel::PacketLog& socket, std::span<const kernel::Logged
     add(packet);
   }
   const Moment now = present_moment();
-  std::ignore = plane_.process(batch_.inputs, now);  // they take no verdict
+  const auto actions = plane_.process(batch_.inputs, now);
+  // They take no verdict. The kernel has dropped a companion in transit, so we pass it on
+  // ourselves.
+  for (size_t index = 0; index < actions.size(); ++index) {
+    const dataplane::Input& input = batch_.inputs[index];
+    if (input.role == Role::transit && actions[index].kind == Action::Kind::pass) {
+      plane_.outbox().add({.mark = input.mark, .via = NextHop{input.out}}, input.bytes);
+    }
+  }
   transmit(now.steady);
   plane_.settle(now);
   flush(now);
@@ -206,8 +214,8 @@ void Executor::send_departures(Time now) {
   for (size_t index = 0; index < departures_.size(); ++index) {
     departing_[index]->error = departures_[index].error;
     if (const kernel::Departure& sent = departures_[index];
-        sent.way == kernel::Departure::Way::watched && sent.left_by) {
-      offload_->learn(*departing_[index], *sent.left_by);
+        sent.way == kernel::Departure::Way::watched && sent.link) {
+      offload_->learn(*departing_[index], *sent.link, now);
     }
   }
   departures_.clear();

@@ -37,7 +37,7 @@ class PollCoalescing {
  private:
   static constexpr Duration kInterval = 1ms;
   static constexpr int kStreak = 8;
-  static constexpr int64_t kCrowd = 4000;  // in an interval
+  static constexpr int64_t kCrowd = 40;  // in an interval
 
   bool samples_ = false;
   bool others_ = false;

@@ -14,9 +14,9 @@ Queues::Queues()
     : telemetry(kMaxBulkSize),
       protection(kMaxBulkSize),
       segmented(dataplane::kMaxPacketSize),
-      samples(kSampledBytes, kMaxSampleLogBuffer),
-      traces(dataplane::kMaxPacketSize, kMaxPacketLogBuffer),
-      diverted(dataplane::kMaxPacketSize, kMaxPacketLogBuffer) {}
+      samples(kSampledBytes, kMaxSampleLogBuffer, kernel::kForSamples),
+      traces(dataplane::kMaxPacketSize, kMaxPacketLogBuffer, kernel::kForPackets),
+      diverted(dataplane::kMaxPacketSize, kMaxPacketLogBuffer, kernel::kForPackets) {}
 
 kernel::PacketLog* Queues::log_for(uint16_t number) {
   switch (kernel::queue_of(number)) {

@@ -23,13 +23,17 @@ TransitKey::TransitKey(const kernel::TransitProgram& program, uint32_t slot,
 }
 
 TransitKey::~TransitKey() {
-  for (const Hop& hop : hops_) {
+  forget_flows();
+  program_.wipe_key(slot_);
+}
+
+void TransitKey::forget_flows() {
+  for (const Hop& hop : std::exchange(hops_, {})) {
     program_.erase(hop.flow);
   }
-  for (const TraceFlow& flow : traces_) {
+  for (const TraceFlow& flow : std::exchange(traces_, {})) {
     program_.erase(flow);
   }
-  program_.wipe_key(slot_);
 }
 
 uint64_t TransitKey::take_count() {

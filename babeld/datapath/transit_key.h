@@ -37,6 +37,7 @@ class TransitKey {
   bool lacks(const TraceFlow& flow) const;
   void add(const RelayedPacket& packet, const Relay& relay);
   void add(const TraceFlow& flow, uint32_t node_id);
+  void forget_flows();
   // Whether packets from the router before that one's are known to come by another interface.
   bool came_another_way(const RelayedPacket& packet) const;
 

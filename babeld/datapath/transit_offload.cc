@@ -57,9 +57,7 @@ TransitOffload::Candidate* TransitOffload::note(const TransitKeyName& name, Time
   }
   Candidate& candidate = candidates_[name];
   candidate.crowding.note(1, now);
-  if (!candidate.key) {
-    candidate.used = now;
-  }
+  candidate.used = now;
   return candidate.key || candidate.crowding.crowded() ? &candidate : nullptr;
 }
 
@@ -69,7 +67,7 @@ TransitOffload::Candidate* TransitOffload::holder_for(const RelayedPacket& packe
        each != candidates_.end() && each->first.use == Use::hop &&
        each->first.router == packet.key.router;
        ++each) {
-    if (each->second.key && (packet.is_reply || each->first == packet.key)) {
+    if (packet.is_reply ? each->second.key != nullptr : each->first == packet.key) {
       return &each->second;
     }
   }
@@ -101,14 +99,14 @@ bool TransitOffload::consider_relay(const dataplane::Transmission& out, Time now
   }
   // Replies are to follow it, and only the daemon keeps track of that.
   if (candidate->key && candidate->key->came_another_way(packet)) {
-    retire(packet.key, *candidate, now);
+    candidate->key->forget_flows();
     candidate->next_trial = now + kIdleTimeout;
   }
   const NextHop& via = *out.envelope.via;
   if (packet.is_probe || candidate->next_trial > now || !via.gateway || via.gateway->is_v4() ||
       !node_.interfaces().members.contains(via.ifindex) ||
-      (candidate->key && !candidate->key->lacks(packet)) ||
-      !readiness_.to_forward(out.envelope.in, now) || !install(packet.key, *candidate, now)) {
+      !(candidate->key ? candidate->key->lacks(packet) : has_room(now)) ||
+      !readiness_.to_forward(out.envelope.in, now)) {
     return false;
   }
   candidate->next_trial = now + kTimeBetweenTrials;
@@ -135,13 +133,15 @@ bool TransitOffload::consider(const dataplane::Transmission& out, Time now) {
   return (purpose == Purpose::relay || purpose == Purpose::reply) && consider_relay(out, now);
 }
 
-void TransitOffload::learn(const dataplane::Transmission& out, const kernel::LinkTarget& link) {
+void TransitOffload::learn(const dataplane::Transmission& out, const kernel::LinkTarget& link,
+                           Time now) {
   const RelayedPacket packet = as_it_came(out);
   const NextHop& via = *out.envelope.via;
   Candidate* candidate = holder_for(packet);
   // A link with no addresses is not like Ethernet.
   if (candidate != nullptr && link.ifindex == via.ifindex &&
-      link.address != kernel::LinkTarget().address && candidate->key->lacks(packet)) {
+      link.address != kernel::LinkTarget().address && install(packet.key, *candidate, now) &&
+      candidate->key->lacks(packet)) {
     candidate->key->add(packet,
                         {via, static_cast<uint32_t>(node_.interfaces().member(via.ifindex).mtu),
                          edition_of(node_.snapshot.own->statement.setup)});
@@ -186,18 +186,23 @@ void TransitOffload::retire(const TransitKeyName& name, Candidate& candidate, Ti
 
 void TransitOffload::follow(const dataplane::Snapshot& before, Time now) {
   const dataplane::Snapshot& present = node_.snapshot;
-  const bool rules_stand = present.settings == before.settings &&
-                           present.interfaces == before.interfaces && present.capabilities.ebpf;
-  const auto stands = [&](const TransitKeyName& name, const TransitKey& key) {
-    if (!rules_stand || (name.use == Use::hop && present.own != before.own)) {
-      return false;
+  const bool rules_stand =
+      present.settings == before.settings && present.interfaces == before.interfaces;
+  const auto key_stands = [&](const TransitKeyName& name, const TransitKey& key) {
+    if (present.keys == before.keys && present.settings == before.settings) {
+      return true;
     }
-    const auto secret = present.keys != before.keys ? secret_of(name) : std::nullopt;
-    return present.keys == before.keys || (secret && key.has_secret(*secret));
+    const auto secret = secret_of(name);
+    return secret && key.has_secret(*secret);
   };
   for (auto& [name, candidate] : candidates_) {
-    if (candidate.key && !stands(name, *candidate.key)) {
+    if (!candidate.key) {
+      continue;
+    }
+    if (!present.capabilities.ebpf || !key_stands(name, *candidate.key)) {
       retire(name, candidate, now);
+    } else if (!rules_stand || (name.use == Use::hop && present.own != before.own)) {
+      candidate.key->forget_flows();
     }
   }
 }

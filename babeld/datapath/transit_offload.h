@@ -31,7 +31,7 @@ class TransitOffload {
   // For each packet that is about to be sent. If it returns true, send the packet through the
   // kernel's stack, and tell learn() if that has put it on a link as it was.
   bool consider(const dataplane::Transmission& out, Time now);
-  void learn(const dataplane::Transmission& out, const kernel::LinkTarget& link);
+  void learn(const dataplane::Transmission& out, const kernel::LinkTarget& link, Time now);
 
   // After the node has taken a new snapshot.
   void follow(const dataplane::Snapshot& before, Time now);
@@ -57,6 +57,7 @@ class TransitOffload {
   std::optional<Secret<16>> secret_of(const TransitKeyName& name) const;
   Candidate* note(const TransitKeyName& name, Time now);
   Candidate* holder_for(const RelayedPacket& packet);
+  bool has_room(Time now) const { return std::ranges::min(slot_free_from_) <= now; }
   bool install(const TransitKeyName& name, Candidate& candidate, Time now);
   bool consider_relay(const dataplane::Transmission& out, Time now);
   void consider_trace(const dataplane::Transmission& out, Time now);

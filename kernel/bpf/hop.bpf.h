@@ -170,7 +170,6 @@ static __always_inline int validate(struct Steered* steered, const struct HopFlo
   return 1;
 }
 
-// Only a packet that is newer than all before it cannot be a duplicate.
 static __always_inline int is_fresh(const struct Steered* steered, struct TransitShared* shared,
                                     __u32 slot) {
   __u64 stamp = 0;
@@ -186,11 +185,8 @@ static __always_inline int is_fresh(const struct Steered* steered, struct Transi
       return 0;
     }
   }
-  const int fresh = time > ledger->newest;
-  if (fresh) {
-    ledger->newest = time;
-    ledger->times[ledger->count++ % kLedgerTimes] = time;
-  }
+  const int fresh = enter_in_ledger(ledger, time);
+  ledger->by_the_kernel += (__u64)fresh;
   __sync_lock_test_and_set(&ledger->lock, 0);
   return fresh;
 }

@@ -23,44 +23,33 @@ class Ledger::Lock {
 
 Ledger::Ledger(TransitLedger& shared, int64_t newest) : shared_(shared), opened_after_(newest) {
   const Lock lock(shared_);
-  shared_.newest = newest;
-  shared_.count = 0;
+  shared_.by_the_kernel = 0;
+  for (auto& bucket : shared_.times) {
+    std::ranges::fill(bucket, newest);
+  }
 }
 
 bool Ledger::claim(int64_t time) {
   const Lock lock(shared_);
-  const uint64_t count = shared_.count;
-  if (time > shared_.newest) {
-    shared_.newest = time;
-    return true;
-  }
-  uint64_t low = count - std::min<uint64_t>(count, kLedgerTimes);
-  if (low > 0 && time < time_at(low)) {
-    return time <= opened_after_;  // any later one may be among those that are forgotten
-  }
-  for (uint64_t high = count; low < high;) {
-    const uint64_t middle = low + (high - low) / 2;
-    if (time_at(middle) < time) {
-      low = middle + 1;
-    } else {
-      high = middle;
-    }
-  }
-  return low == count || time_at(low) != time;
+  return time <= opened_after_ || enter_in_ledger(&shared_, time) != 0;
 }
 
 uint64_t Ledger::forwarded() const {
   const Lock lock(shared_);
-  return shared_.count;
+  return shared_.by_the_kernel;
 }
 
 std::optional<Ledger::Span> Ledger::close() {
   const Lock lock(shared_);
-  shared_.newest = INT64_MAX;
-  if (shared_.count == 0) {
+  int64_t newest = opened_after_;
+  for (auto& bucket : shared_.times) {
+    newest = std::max<int64_t>(newest, std::ranges::max(bucket));
+    std::ranges::fill(bucket, INT64_MAX);
+  }
+  if (shared_.by_the_kernel == 0) {
     return std::nullopt;
   }
-  return Span{opened_after_ + 1, time_at(shared_.count - 1)};
+  return Span{opened_after_ + 1, newest};
 }
 
 }  // namespace shinar::kernel

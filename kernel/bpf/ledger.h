@@ -8,7 +8,6 @@
 namespace shinar::kernel {
 
 // The daemon's side of a TransitLedger, by which it and the kernel never forward the same packet.
-// The kernel takes only a packet that is newer than all before it, and notes it there.
 class Ledger {
  public:
   // The timestamps of all that the kernel has forwarded lie within it.
@@ -17,7 +16,7 @@ class Ledger {
     int64_t last = 0;
   };
 
-  // The kernel will forward only what is newer than `newest`.
+  // The kernel will forward only what is newer than `newest`, and leave the rest to the daemon.
   Ledger(TransitLedger& shared, int64_t newest);
 
   // Returns false if the kernel may have forwarded that packet. Otherwise it never will.
@@ -28,8 +27,6 @@ class Ledger {
 
  private:
   class Lock;
-
-  int64_t time_at(uint64_t number) const { return shared_.times[number % kLedgerTimes]; }
 
   TransitLedger& shared_;
   int64_t opened_after_;

@@ -9,8 +9,9 @@
 enum {
   kTransitKeys = 16,
   kTransitFlows = 256,
-  // As many as the daemon's own filter remembers.
-  kLedgerTimes = 4096,
+  // Together, as many as the daemon's own filter remembers. A bucket is one line of the cache.
+  kLedgerBuckets = 512,
+  kTimesPerBucket = 8,
   // The longest entry of a trace that is signed here, which makes a message of four blocks.
   kLongestSignedEntry = 44,
   // The upper half of the mark on a trace that is to be signed as it leaves. The lower half is its
@@ -54,25 +55,48 @@ struct TraceDecision {
   __u8 node_id[4];  // after a zero
 };
 
-// The timestamps of the latest packets that have been forwarded under one key, in rising order.
-// Whoever holds the lock may read and write the rest.
+// The timestamps of the latest packets that have been forwarded under one key, by the kernel or the
+// daemon. Whoever holds the lock may read and write the rest.
 struct TransitLedger {
   __u32 lock;
-  __u32 unused;
-  __s64 newest;
-  __u64 count;  // times[(count - 1) % kLedgerTimes] is the latest
-  __s64 times[kLedgerTimes];
+  __u32 unused[13];
+  __u64 by_the_kernel;
+  __s64 times[kLedgerBuckets][kTimesPerBucket];
 };
+
+// The one rule for duplicates. A time takes the place of the oldest in its bucket, so whatever has
+// been forgotten is no later than all that is left there. Returns whether it is new.
+static inline __attribute__((always_inline)) int enter_in_ledger(struct TransitLedger* ledger,
+                                                                 __s64 time) {
+  const __u64 golden_ratio = 0x9e3779b97f4a7c15;  // its multiples spread most evenly
+  __s64* times = ledger->times[((__u64)time * golden_ratio >> 55) % kLedgerBuckets];
+  // The bucket is in rising order.
+  if (time <= times[0]) {
+    return 0;
+  }
+  for (int place = 1; place < kTimesPerBucket; ++place) {
+    if (times[place] == time) {
+      return 0;
+    }
+  }
+  int place = 0;
+  for (; place + 1 < kTimesPerBucket && times[place + 1] < time; ++place) {
+    times[place] = times[place + 1];
+  }
+  times[place] = time;
+  return 1;
+}
 
 struct TransitShared {
   // By CLOCK_MONOTONIC, in nanoseconds. After it, every packet is left to the daemon.
   __u64 valid_until;
   __s64 clock_offset;  // the daemon's time of day less CLOCK_TAI
   __s64 tolerance;     // of a steered packet's timestamp
-  __u64 signed_traces[kTransitKeys];
   __u64 ioam_off;
   __u64 not_our_entry;
   __u64 no_key;
+  __u64 unused[2];
+  __u64 signed_traces[kTransitKeys];
   struct TransitLedger ledgers[kTransitKeys];
 };
 

@@ -14,8 +14,8 @@ class EdgeRuleset : IoamRules {
   void write() {
     transaction.add_chain(kEntering, {{"filter", NF_INET_PRE_ROUTING, kBeforeAnyFirewall}});
     transaction.add_chain("arriving", {{"filter", NF_INET_LOCAL_IN, kBeforeAnyFirewall}});
-    for (const char* chain :
-         {"addressed", "inside", "encapsulated", "edge", "locator", "diverted", "traced"}) {
+    for (const char* chain : {"addressed", "inside", "encapsulated", "edge", "locator", "diverted",
+                              "traced", "companion"}) {
       transaction.add_chain(chain);
     }
     entering();
@@ -30,10 +30,11 @@ class EdgeRuleset : IoamRules {
     arriving();
     locator();
     if (plan.logs.diverted) {
-      log_all("diverted", Queue::guarded, kPromptPackets, NF_DROP);
+      log_all("diverted", Queue::guarded, kForPackets.prompt, NF_DROP);
     }
     if (plan.logs.traces) {
-      log_all("traced", Queue::telemetry, kPromptPackets, NF_ACCEPT);
+      log_all("traced", Queue::telemetry, kForPackets.prompt, NF_ACCEPT);
+      log_all("companion", Queue::telemetry, kForPackets.prompt, NF_DROP);
     }
   }
 
@@ -99,6 +100,7 @@ class EdgeRuleset : IoamRules {
     if (plan.sees_transit) {
       add(NftRule("encapsulated").next_header(net::kHopByHop, false).verdict(NF_ACCEPT));
       add(NftRule("encapsulated").mark_starts_with(kToBeSigned).verdict(NF_ACCEPT));
+      log_companions("encapsulated");
       queue_while_alive(NftRule("encapsulated").family(Family::ipv6), Queue::telemetry);
     }
     add(NftRule("encapsulated").verdict(NF_ACCEPT));
@@ -164,6 +166,7 @@ class EdgeRuleset : IoamRules {
       log_traced(net::kIpv4Inside, net::ipv4::kProtocol);
       log_traced(net::kIpv6Inside, net::ipv6::kNextHeader);
     }
+    log_companions("locator");
     queue_while_alive(NftRule("locator").family(Family::ipv6), Queue::telemetry);
   }
 
@@ -186,6 +189,20 @@ class EdgeRuleset : IoamRules {
             .transport_byte(static_cast<uint32_t>(protocol.offset), net::kControlProtocol, false)
             .flag(kAlive)
             .verdict(NFT_GOTO, "traced"));
+  }
+
+  // Nothing is lost with one but its trace, so the daemon needs no way to let it pass.
+  void log_companions(const char* chain) {
+    if (plan.logs.traces) {
+      add(ipv6(chain)
+              .next_header(net::kHopByHop)
+              .transport(net::kIpv6Inside)
+              .transport_byte(net::ipv6::kNextHeader.offset, net::kControlProtocol)
+              .transport_bytes(net::kIpv6HeaderSize, plan.companion)
+              .transport_bytes(net::ipv6::kDestination.offset, plan.domain.significant_bytes())
+              .flag(kAlive)
+              .verdict(NFT_GOTO, "companion"));
+    }
   }
 
   // A routing header could be in a later fragment, out of our sight.

@@ -75,6 +75,10 @@ class EnforcementRules {
     transaction_.add_chain("outgoing");
     transaction_.add_chain("incoming");
     add(rule("outgoing").marked(marks::kConsumed).verdict(NF_DROP));
+    // It is exempt in any case, and is most of the traffic where anything is protected.
+    add(selecting({"outgoing", false, layer_},
+                  {.family = Family::ipv6, .destination = plan_.domain})
+            .verdict(NF_ACCEPT));
     // A device also carries ARP, EAPOL, and the frames of its VLANs, which are other interfaces.
     for (const char* chain : {"outgoing", "incoming"}) {
       add(rule(chain).family(Family::ipv4, false).family(Family::ipv6, false).verdict(NF_ACCEPT));

@@ -35,8 +35,9 @@ struct Sampler {
 
 // The packets that are logged and not queued, since the daemon has no verdict to give.
 struct Logs {
-  bool samples = false;   // large TCP packets, which go on
-  bool traces = false;    // users' traced packets at their egress, which go on
+  bool samples = false;  // large TCP packets, which go on
+  bool traces = false;  // users' traced packets at their egress, which go on, and companions, which
+                        // are dropped
   bool diverted = false;  // SPAO at its egress and steered packets, which are dropped
   bool ah = false;        // AH too, if the kernel does not check it
 
@@ -54,6 +55,7 @@ struct IoamPlan {
   // Asking about a connection in a rule turns tracking on, so it is done only where that is on.
   bool tracks_connections = false;
   uint8_t lowest_hop_limit = 0;
+  std::array<uint8_t, 2> companion{};  // how its control message starts
   std::vector<Sampler> samplers;
   Logs logs;
 

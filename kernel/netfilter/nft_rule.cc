@@ -165,6 +165,11 @@ NftRule& NftRule::transport_byte(uint32_t offset, uint8_t value, bool equal) {
       .compare(equality(equal), bytes_of(value));
 }
 
+NftRule& NftRule::transport_bytes(uint32_t offset, ByteView value) {
+  return load_payload(NFT_PAYLOAD_TRANSPORT_HEADER, offset, value.size())
+      .compare(NFT_CMP_EQ, value);
+}
+
 NftRule& NftRule::hop_limit_at_least(uint8_t limit) {
   return header_byte_at_least(net::ipv6::kHopLimit.offset, limit);
 }

@@ -34,6 +34,7 @@ class NftRule {
   NftRule& header_byte(uint32_t offset, uint8_t value);
   NftRule& header_byte_at_least(uint32_t offset, uint8_t value);
   NftRule& transport_byte(uint32_t offset, uint8_t value, bool equal = true);
+  NftRule& transport_bytes(uint32_t offset, ByteView value);
   NftRule& hop_limit_at_least(uint8_t limit);
   NftRule& has_header(uint8_t protocol);
   // Only a packet with that header matches.

@@ -1,7 +1,6 @@
 #include "kernel/netfilter/packet_log.h"
 
 #include "base/net/ip.h"
-#include "kernel/netfilter/log_moderation.h"
 #include "kernel/netfilter/uapi.h"
 // After the others of its family.
 #include <linux/netfilter/nfnetlink_log.h>
@@ -44,15 +43,16 @@ std::optional<LoggedPacket> parse_logged(ByteView message) {
       packet.sequence = Reader(value).u32();
     }
   });
-  if (!net::parse_ip(packet.bytes)) {
+  if (packet.bytes.size() < net::kIpv4HeaderSize) {
     return std::nullopt;
   }
   packet.length = net::stated_length(packet.bytes);
   return packet;
 }
 
-PacketLog::PacketLog(size_t copied, int buffer)
+PacketLog::PacketLog(size_t copied, int buffer, const LogModeration& moderation)
     : copied_(static_cast<uint32_t>(copied)),
+      timeout_(moderation.timeout),
       socket_(NETLINK_NETFILTER, 0, kLogBatchRoom, kLogBatchesPerCall) {
   enlarge_receive_buffer(descriptor(), buffer);
   socket_.set_option(NETLINK_NO_ENOBUFS, 1);
@@ -72,7 +72,7 @@ bool PacketLog::bind(uint16_t group) {
   mnl_attr_put(message, NFULA_CFG_MODE, sizeof mode, &mode);
   mnl_attr_put_u32(message, NFULA_CFG_NLBUFSIZ, htonl(kLogBatchSize));
   mnl_attr_put_u32(message, NFULA_CFG_QTHRESH, htonl(kPacketsPerLogBatch));
-  mnl_attr_put_u32(message, NFULA_CFG_TIMEOUT, htonl(static_cast<uint32_t>(kLogTimeout / 10ms)));
+  mnl_attr_put_u32(message, NFULA_CFG_TIMEOUT, htonl(static_cast<uint32_t>(timeout_ / 10ms)));
   mnl_attr_put_u16(message, NFULA_CFG_FLAGS, htons(NFULNL_CFG_F_SEQ));
   return socket_.send(requests.bytes()) == 0;
 }

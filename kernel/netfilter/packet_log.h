@@ -1,6 +1,7 @@
 #pragma once
 
 #include "kernel/netfilter/hook.h"
+#include "kernel/netfilter/log_moderation.h"
 #include "kernel/netlink/socket.h"
 
 namespace shinar::kernel {
@@ -24,8 +25,8 @@ std::optional<LoggedPacket> parse_logged(ByteView message);
 // their senders, and what does not fit its buffer is counted.
 class PacketLog {
  public:
-  // Both are in bytes: how much of each packet is copied, and how much may wait.
-  PacketLog(size_t copied, int buffer);
+  // The first two are in bytes: how much of each packet is copied, and how much may wait.
+  PacketLog(size_t copied, int buffer, const LogModeration& moderation);
 
   int descriptor() const { return socket_.descriptor(); }
   // These two may be called while another thread reads. The first returns false if the group is
@@ -43,6 +44,7 @@ class PacketLog {
   void note_gap_before(const LoggedPacket& packet);
 
   uint32_t copied_;
+  Duration timeout_;
   NetlinkSocket socket_;
   std::vector<LoggedPacket> batch_;
   bool drained_ = true;

@@ -50,7 +50,7 @@ class SamplingRuleset : IoamRules {
           Queue::sample_bulk);
     // With BIG TCP, the IP header does not say how long it is.
     queue(NftRule(kLargeTcp).longer_than(UINT16_MAX), Queue::sample_bulk);
-    log_all(kLargeTcp, Queue::sample_bulk, kPromptSamples, NF_ACCEPT);
+    log_all(kLargeTcp, Queue::sample_bulk, kForSamples.prompt, NF_ACCEPT);
   }
 
   NftRule& picking(NftRule& rule, const Picks& picks) {

@@ -21,7 +21,7 @@ struct Departure {
   enum class Way : uint8_t {
     stack,
     any,      // it may go straight to where the one before it went
-    watched,  // through the stack, and `left_by` then says where it went
+    watched,  // through the stack, and `link` then says where it went
   };
 
   ByteView packet;
@@ -30,7 +30,7 @@ struct Departure {
   const NextHop* via = nullptr;
   Way way = Way::stack;
   int error = 0;  // why it could not be sent
-  std::optional<LinkTarget> left_by;
+  std::optional<LinkTarget> link;
 };
 
 }  // namespace shinar::kernel

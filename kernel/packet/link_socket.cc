@@ -16,18 +16,18 @@ LinkSocket::LinkSocket()
   enlarge_send_buffer(socket_.get(), kSendBuffer);
 }
 
-void LinkSocket::send_all(std::span<Departure> packets, std::span<const LinkTarget> targets) const {
-  send_batch<sockaddr_ll>(
-      socket_, packets, [&](const Departure& departure, sockaddr_ll& to, msghdr& message) {
-        const LinkTarget& target = targets[static_cast<size_t>(&departure - packets.data())];
-        to = {.sll_family = AF_PACKET,
-              .sll_protocol = htons(ETH_P_IPV6),
-              .sll_ifindex = static_cast<int>(target.ifindex),
-              .sll_halen = ETH_ALEN};
-        copy_bytes(target.address, to.sll_addr);
-        message.msg_name = &to;
-        message.msg_namelen = sizeof to;
-      });
+void LinkSocket::send_all(std::span<Departure> packets) const {
+  send_batch<sockaddr_ll>(socket_, packets,
+                          [](const Departure& departure, sockaddr_ll& to, msghdr& message) {
+                            const LinkTarget& target = *departure.link;
+                            to = {.sll_family = AF_PACKET,
+                                  .sll_protocol = htons(ETH_P_IPV6),
+                                  .sll_ifindex = static_cast<int>(target.ifindex),
+                                  .sll_halen = ETH_ALEN};
+                            copy_bytes(target.address, to.sll_addr);
+                            message.msg_name = &to;
+                            message.msg_namelen = sizeof to;
+                          });
 }
 
 }  // namespace shinar::kernel

@@ -13,8 +13,8 @@ class LinkSocket {
 
   // The kernel may have no AF_PACKET.
   bool works() const { return static_cast<bool>(socket_); }
-  // Each packet goes to the target in the same place.
-  void send_all(std::span<Departure> packets, std::span<const LinkTarget> targets) const;
+  // Each goes to its `link`.
+  void send_all(std::span<Departure> packets) const;
 
  private:
   FileDescriptor socket_;

@@ -5,11 +5,10 @@
 namespace shinar::kernel {
 
 void Output::send_run(std::span<Departure> packets) {
-  if (targets_.empty()) {
+  if (packets.empty() || !packets.front().link) {
     return raw_.send_all(packets);
   }
-  link_.send_all(packets, targets_);
-  targets_.clear();
+  threads_.send_all(packets);
   for (Departure& departure : packets) {
     if (departure.error == 0) {
       ++cached_;
@@ -33,10 +32,10 @@ size_t Output::send_all(std::span<Departure> packets, Time now) {
       send_run(packets.first(index).subspan(std::exchange(first, index)));
     }
     if (choice.way == Way::link) {
-      targets_.push_back(choice.link);
+      departure.link = choice.link;
     } else if (choice.way == Way::trial) {
-      departure.left_by = raw_.send_and_watch(departure);
-      cache_.learn(departure, departure.left_by);
+      departure.link = raw_.send_and_watch(departure);
+      cache_.learn(departure, departure.link);
       first = index + 1;
     }
   }

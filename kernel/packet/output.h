@@ -3,6 +3,7 @@
 #include "kernel/packet/link_socket.h"
 #include "kernel/packet/output_cache.h"
 #include "kernel/packet/raw_socket.h"
+#include "kernel/packet/sending_threads.h"
 
 namespace shinar::kernel {
 
@@ -10,20 +11,22 @@ namespace shinar::kernel {
 // link to which the stack has just taken one of them. It serves one thread.
 class Output {
  public:
-  Output(const RawSocket& raw, const LinkSocket& link) : raw_(raw), link_(link) {}
+  Output(const RawSocket& raw, const LinkSocket& link)
+      : raw_(raw),
+        threads_(getenv("K") ? 1 : SendingThreads::useful(),
+                 [&link](std::span<Departure> packets) { link.send_all(packets); }) {}
 
   // Returns how many have gone straight to a link.
   size_t send_all(std::span<Departure> packets, Time now);
   OutputCache& cache() { return cache_; }
 
  private:
-  // They all go the same way: to `targets_`, if there are any.
+  // They all go the same way: each to its link, or all through the stack.
   void send_run(std::span<Departure> packets);
 
   const RawSocket& raw_;
-  const LinkSocket& link_;
+  SendingThreads threads_;
   OutputCache cache_;
-  std::vector<LinkTarget> targets_;
   size_t cached_ = 0;
 };
 

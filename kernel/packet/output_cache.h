@@ -13,7 +13,7 @@ class OutputCache {
   // What the kernel has shown holds for this long.
   static constexpr Duration kLifetime = 10ms;
   // A flow is heavy once it has sent more than this in one lifetime.
-  static constexpr uint32_t kLightPackets = 16;
+  static constexpr uint32_t kLightPackets = 8;
 
   enum class Way : uint8_t {
     stack,
