@@ -26,6 +26,8 @@ inline constexpr uint32_t kMaxProtocolBuffer = 256 << 20;
 // The data plane.
 
 inline constexpr size_t kMaxTraceRules = 64;
+// Those that hand the data plane's packets to the kernel.
+inline constexpr uint32_t kMaxSendingThreads = 8;
 inline constexpr size_t kMaxProtectRules = 64;
 inline constexpr size_t kMaxSteerRules = 64;
 // With an `ioam-key`; and as many with an `ioam-node`.

@@ -18,8 +18,6 @@ inline constexpr uint32_t kMaxMeasuredFlows = 1024;
 inline constexpr uint32_t kMaxDomainInterfaces = 4096;
 // The heavy flows whose way out is remembered.
 inline constexpr size_t kMaxCachedFlows = 256;
-// Those that hand the flows of one batch to the kernel, the data plane's own among them.
-inline constexpr size_t kMaxSendingThreads = 4;
 // For one sysctl. A program that insists on its own value must not keep both of us busy.
 inline constexpr Rate kMaxSysctlCorrections{10s, 5};
 

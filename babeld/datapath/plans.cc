@@ -66,6 +66,7 @@ dataplane::Settings data_plane_settings(const conf::IoamSettings& settings) {
   dataplane::Settings result{.node = settings.node,
                              .spao_window = settings.spao_window,
                              .first_queue = settings.queue,
+                             .threads = settings.threads,
                              .node_ids = settings.node_ids,
                              .fixed_keys = settings.keys.entries(),
                              .pair_keys = settings.pair_keys.entries(),

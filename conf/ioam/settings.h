@@ -58,6 +58,7 @@ struct IoamSettings {
   bool kernel_encapsulation = true;
   bool output_cache = true;
   bool ebpf = true;
+  uint32_t threads = 1;
   ioam::NodeSettings node;
   trust::NodeIds node_ids;
   KeyTable<RouterId> keys;

@@ -90,9 +90,9 @@ RouterId router_field(Words& words) {
 }  // namespace
 
 void parse_ioam_domain(Configuration& configuration, Words& words) {
-  constexpr std::array<std::string_view, 9> kFields{
+  constexpr std::array<std::string_view, 10> kFields{
       "kernel-ah", "spao-window",          "namespace",    "option-type", "queue",
-      "data",      "kernel-encapsulation", "output-cache", "ebpf"};
+      "data",      "kernel-encapsulation", "output-cache", "ebpf",        "threads"};
   const auto prefix = Prefix::parse(words.peek());
   if (!prefix || prefix->family() != Family::ipv6 ||
       prefix->length() != trust::Domain::kPrefixLength || is_martian(*prefix)) {
@@ -115,6 +115,8 @@ void parse_ioam_domain(Configuration& configuration, Words& words) {
       settings.output_cache = words.boolean().value_or(true);
     } else if (field == "ebpf") {
       settings.ebpf = words.boolean().value_or(true);
+    } else if (field == "threads") {
+      settings.threads = words.integer(1, kMaxSendingThreads);
     } else if (field == "spao-window") {
       settings.spao_window = words.duration(1s, 100ms, 600s);
     } else if (field == "data") {
@@ -232,6 +234,7 @@ void print_ioam(const IoamSettings& settings, Listing& lines) {
     line += settings.kernel_ah ? "" : " kernel-ah false";
     line += settings.output_cache ? "" : " output-cache false";
     line += settings.ebpf ? "" : " ebpf false";
+    line += settings.threads == 1 ? "" : fmt::format(" threads {}", settings.threads);
     if (settings.spao_window != protect::kDefaultSpaoWindow) {
       line += " spao-window " + decimal(settings.spao_window, 1s);
     }

@@ -218,7 +218,8 @@ TEST_F(SteeredLine, TimeForAConfirmation) {
   }
   PathManager::PathState& state = *state_to(3);
   for (const Duration delay : {Duration(3s), 3s + 1us}) {
-    ASSERT_TRUE(paths_.send(state, {inner_packet}, kSomeMoment));
+    ASSERT_TRUE(paths_.encapsulate(state, sent_, {inner_packet}, kSomeMoment));
+    paths_.seal();
     ASSERT_EQ(travel(sent_), Outcome::delivered);
     paths_.advance({kSomeMoment.steady + delay, kSomeMoment.since_1970});
     EXPECT_TRUE(paths_.take_reply(*Routed::parse(replies.back()), kSomeMoment.steady + delay));
