@@ -124,8 +124,13 @@ void print_longest_turn(size_t routers, size_t links) {
 }  // namespace
 }  // namespace shinar::bench
 
-int main() try {
+// With INGRESSES, only that case is run, in transit, for a profiler.
+int main(int count, char** words) try {
   using namespace shinar::bench;
+  if (count == 2) {
+    fmt::print("{:.0f} ns\n", nanoseconds_per_packet(std::stoul(words[1]), false));
+    return 0;
+  }
   fmt::print("| Ingresses | In transit, ns | At the egress, ns |\n|---|---|---|\n");
   for (const size_t ingresses : {1, 10, 1000}) {
     fmt::print("| {} | {:.0f} | {:.0f} |\n", ingresses, nanoseconds_per_packet(ingresses, false),

@@ -16,12 +16,27 @@ constexpr size_t kPackets = 16384;
 constexpr size_t kInnerSize = 64;
 constexpr size_t kRounds = 41;
 
+using Manager = std::unique_ptr<IMB_MGR, void (*)(IMB_MGR*)>;
+
+// ipsec-mb as it runs on a processor for which `kernel` is our best; with none, as it runs here.
+Manager manager_like(const lanes::Kernel* kernel) {
+  const std::string_view name = kernel != nullptr ? kernel->name : "";
+  Manager manager(alloc_mb_mgr(name == "avx2" ? IMB_FLAG_SHANI_OFF : 0), free_mb_mgr);
+  if (name.starts_with("avx2")) {
+    init_mb_mgr_avx2(manager.get());
+  } else if (name == "sha-ni") {
+    init_mb_mgr_sse(manager.get());
+  } else {
+    init_mb_mgr_auto(manager.get(), nullptr);
+  }
+  return manager;
+}
+
 // The MACs of the traffic, with the keys found and expanded, and the messages laid out.
 class Peers {
  public:
   Peers(const Traffic& traffic, HopMac mac, const lanes::Kernel* kernel)
       : hmac_(mac == HopMac::hmac_sha256), kernel_(kernel) {
-    init_mb_mgr_auto(manager_.get(), nullptr);
     std::map<uint32_t, RouterId> routers;
     for (const auto& [router, peer] : traffic.egress.keyring.peers) {
       routers[trust::derived_node_id(router)] = router;
@@ -74,8 +89,7 @@ class Peers {
   }
 
   // It need not even wait for one hop's tag before it starts on the next.
-  double ipsec_mb() {
-    IMB_MGR* manager = manager_.get();
+  double ipsec_mb(IMB_MGR* manager) {
     return timed([&](std::span<Link> links) {
       for (Link& link : links) {
         describe(link, *IMB_GET_NEXT_JOB(manager));
@@ -171,7 +185,7 @@ class Peers {
   const lanes::Kernel* kernel_;
   MacBatch batch_{kernel_};
   std::deque<BatchKey> batch_keys_;
-  std::unique_ptr<IMB_MGR, void (*)(IMB_MGR*)> manager_{alloc_mb_mgr(0), free_mb_mgr};
+  Manager manager_ = manager_like(nullptr);  // expands the keys
   std::map<RouterId, Key> keys_;
   std::vector<Link> links_;
   std::vector<Seed> seeds_;
@@ -186,13 +200,16 @@ void compare(HopMac mac, size_t hops, size_t routers, const lanes::Kernel* kerne
   traffic.make(kPackets, hops, {fields, std::max<size_t>(hops, 8), Method::chained_mac, mac},
                kInnerSize);
   Peers peers(traffic, mac, kernel);
-  const auto times = medians({[&] { return traffic.verify(); }, [&] { return peers.our_kernel(); },
-                              [&] { return peers.seeds(); }, [&] { return peers.openssl(); },
-                              [&] { return peers.ipsec_mb(); }},
-                             kRounds);
-  fmt::print("| {} | {} | {} | {} | {:.0f} | {:.1f} | {:.2f} |\n", name(mac),
+  const Manager alike = manager_like(kernel);
+  const Manager best = manager_like(nullptr);
+  const auto times = medians(
+      {[&] { return traffic.verify(); }, [&] { return peers.our_kernel(); },
+       [&] { return peers.seeds(); }, [&] { return peers.openssl(); },
+       [&] { return peers.ipsec_mb(alike.get()); }, [&] { return peers.ipsec_mb(best.get()); }},
+      kRounds);
+  fmt::print("| {} | {} | {} | {} | {:.0f} | {:.1f} | {:.2f} | {:.2f} |\n", name(mac),
              kernel != nullptr ? kernel->name : "none", hops, routers, fmt::join(times, " | "),
-             times[3] / times[0], times[4] / times[0]);
+             times[3] / times[0], times[4] / times[0], times[5] / times[0]);
   std::fflush(stdout);
 }
 
@@ -208,10 +225,20 @@ void cost_of(Method method, HopMac mac) {
              plan.overhead({}, false), times[0] / 1000, times[1] / 1000);
 }
 
+const lanes::Kernel* kernel_named(std::string_view name) {
+  const auto found = std::ranges::find(lanes::kernels(), name, &lanes::Kernel::name);
+  if (found == lanes::kernels().end()) {
+    throw Error("this processor has no kernel '{}'", name);
+  }
+  return &*found;
+}
+
 void run() {
   fmt::print(
-      "| MAC | Kernel | Hops | Routers | Ours, whole | its MACs | its seed | OpenSSL | ipsec-mb | "
-      "Times OpenSSL | Times ipsec-mb |\n|---|---|---|---|---|---|---|---|---|---|---|\n");
+      "| MAC | Kernel | Hops | Routers | Ours, whole | its MACs | its seed | OpenSSL | ipsec-mb, "
+      "alike | "
+      "ipsec-mb, best | Times OpenSSL | Times alike | Times best "
+      "|\n|---|---|---|---|---|---|---|---|---|---|---|---|---|\n");
   for (const HopMac mac : {HopMac::hmac_sha256, HopMac::aes_cmac}) {
     for (const size_t hops : {2U, 5U, 16U}) {
       compare(mac, hops, 10, fastest_kernel());
@@ -219,6 +246,7 @@ void run() {
     }
     for (size_t slower = 1; slower < lanes::kernels().size(); ++slower) {
       compare(mac, 5, 10, &lanes::kernels()[slower]);
+      compare(mac, 5, 1000, &lanes::kernels()[slower]);
     }
   }
   fmt::print(
@@ -237,13 +265,14 @@ void run() {
 }  // namespace
 }  // namespace shinar::bench
 
-// With MAC HOPS ROUTERS, only that case is run, for a profiler.
+// With MAC HOPS ROUTERS [KERNEL], only that case is run, for a profiler.
 int main(int count, char** words) try {
   using namespace shinar;
-  if (count == 4) {
+  if (count == 4 || count == 5) {
     bench::compare(words[1] == name(trust::HopMac::aes_cmac) ? trust::HopMac::aes_cmac
                                                              : trust::HopMac::hmac_sha256,
-                   std::stoul(words[2]), std::stoul(words[3]), fastest_kernel());
+                   std::stoul(words[2]), std::stoul(words[3]),
+                   count == 5 ? bench::kernel_named(words[4]) : fastest_kernel());
   } else {
     bench::run();
   }
