@@ -56,7 +56,7 @@ foreach(program IN LISTS unoptimised)
 endforeach()
 target_compile_options(sim_tests PRIVATE $<$<CONFIG:Release>:-Og>)
 
-foreach(program cases check)
+foreach(program cases check steps)
   add_executable(lane_${program} lanes/${program}.cc)
   target_link_libraries(lane_${program} PRIVATE shinar_crypto)
 endforeach()

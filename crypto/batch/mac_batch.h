@@ -9,10 +9,23 @@ namespace shinar {
 // The best kernel of this processor; null if there is none, and OpenSSL does the work.
 const lanes::Kernel* fastest_kernel();
 
-// It comes first in a key, in the same cache line as what follows.
+// equal_in_constant_time() for two tags, with no call.
+inline bool same_tag(const Tag& first, const Tag& second) {
+  std::array<uint64_t, 2> left;
+  std::array<uint64_t, 2> right;
+  std::memcpy(left.data(), first.data(), sizeof left);
+  std::memcpy(right.data(), second.data(), sizeof right);
+  uint64_t difference = (left[0] ^ right[0]) | (left[1] ^ right[1]);
+  // The compiler must not see that it could stop after the first half.
+  asm volatile("" : "+r"(difference));
+  return difference == 0;
+}
+
+// It comes first in a key. Its size puts what CMAC reads, from K2 on, at the start of a cache line.
 struct BatchKeyHeader {
   lanes::Function function;
-  std::unique_ptr<MacKey> fallback;
+  alignas(16) std::unique_ptr<MacKey> fallback;
+  alignas(16) std::array<uint8_t, 16> padding{};
 };
 
 // An HMAC-SHA256 or AES-CMAC key, as the batches of one kernel need it.
@@ -23,14 +36,17 @@ class alignas(64) BatchKey : private BatchKeyHeader, private lanes::Key {
   BatchKey(const BatchKey&) = delete;
   BatchKey& operator=(const BatchKey&) = delete;
 
-  // With many keys, fetching them from memory takes longer than using them.
-  void prefetch() const {
+  // With many keys, fetching them from memory takes longer than using them. Unless it is
+  // inlined early, GCC takes a function that only prefetches for one with no effect, and drops it.
+  [[gnu::always_inline]] void prefetch() const {
+#pragma GCC unroll 4
     for (size_t line = 0; line < 4; ++line) {
       __builtin_prefetch(reinterpret_cast<const uint8_t*>(this) + 64 * line);
     }
   }
 
  private:
+  friend class ChainBatch;
   friend class MacBatch;
 };
 
@@ -61,10 +77,16 @@ class MacBatch {
     make_room(lanes::kSha256, 0);
     enqueue(lanes::kSha256, {nullptr, message.data(), tag.data(), message.size()});
   }
+  // The same for what follows a first block, given the kernel's `state` after that block.
+  void resume_hash_in_place(const lanes::Key& state, std::span<uint8_t> rest, Tag& tag) {
+    make_room(lanes::kSha256Resumed, 0);
+    enqueue(lanes::kSha256Resumed, {&state, rest.data(), tag.data(), rest.size()});
+  }
   void finish();
 
  private:
   static constexpr size_t kMaxJobs = 64;
+  static constexpr size_t kWidestLanes = 16;
   // Sixteen full packets fill the lanes once.
   static constexpr size_t kArenaSize = 25 << 10;
   struct Queue {
@@ -72,7 +94,10 @@ class MacBatch {
     std::array<lanes::Job, kMaxJobs> jobs;
   };
   void make_room(lanes::Function function, size_t bytes) {
-    if (queues_[function].count == kMaxJobs || used_ + bytes > kArenaSize) [[unlikely]] {
+    const size_t count = queues_[function].count;
+    // Better to run full lanes now than to add a few jobs that leave the next ones mostly empty.
+    const size_t wanted = count % kWidestLanes == 0 && count != 0 ? kWidestLanes * bytes : bytes;
+    if (count == kMaxJobs || used_ + wanted > kArenaSize) [[unlikely]] {
       finish();
     }
   }

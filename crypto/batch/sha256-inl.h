@@ -7,32 +7,9 @@ using State = std::array<Word, 8>;
 using Block = std::array<Word, 16>;
 constexpr WordTag kWord;
 constexpr size_t kHashLanes = hn::MaxLanes(kWord);
-
-// FIPS 180-4 4.2.2 and 5.3.3: the first 32 fractional bits of the roots of the first primes.
-template <size_t Count>
-consteval std::array<uint32_t, Count> root_fractions(unsigned degree) {
-  __extension__ using Wide = unsigned __int128;
-  std::array<uint32_t, Count> result{};
-  uint64_t prime = 1;
-  for (uint32_t& fraction : result) {
-    for (uint64_t divisor = 0; divisor != prime;) {
-      for (++prime, divisor = 2; prime % divisor != 0;) {
-        ++divisor;
-      }
-    }
-    Wide root = 0;
-    for (Wide bit = Wide{1} << 35; bit != 0; bit >>= 1) {
-      const Wide trial = root | bit;
-      root =
-          trial * trial * (degree == 3 ? trial : 1) <= Wide{prime} << (32 * degree) ? trial : root;
-    }
-    fraction = static_cast<uint32_t>(root);
-  }
-  return result;
-}
-
-constexpr auto kRoundConstants = root_fractions<64>(3);
-constexpr auto kInitialState = root_fractions<8>(2);
+// A way is one vector's worth of messages. A second fills the time that a round waits for the last,
+// but only AVX-512 has the registers for it.
+constexpr size_t kMaxWays = HWY_TARGET == HWY_AVX3_DL ? 2 : 1;
 
 template <int First, int Second, int Third>
 HWY_INLINE Word big_sigma(Word x) {
@@ -41,7 +18,16 @@ HWY_INLINE Word big_sigma(Word x) {
 
 template <int First, int Second, int Shift>
 HWY_INLINE Word small_sigma(Word x) {
+#if HWY_TARGET == HWY_AVX2
+  // With no instruction to rotate, nested shifts are as few, and take two registers and not five.
+  using hn::ShiftLeft;
+  using hn::ShiftRight;
+  const Word right =
+      ShiftRight<Shift>(ShiftRight<First - Shift>(ShiftRight<Second - First>(x) ^ x) ^ x);
+  return right ^ ShiftLeft<32 - Second>(ShiftLeft<Second - First>(x) ^ x);
+#else
   return Xor3(hn::RotateRight<First>(x), hn::RotateRight<Second>(x), hn::ShiftRight<Shift>(x));
+#endif
 }
 
 HWY_INLINE Word choose(Word mask, Word yes, Word no) {
@@ -61,35 +47,55 @@ HWY_INLINE Word majority(Word a, Word b, Word c) {
 }
 
 // The working variables stay where they are, and their names move on instead.
-template <bool Schedule>
-HWY_INLINE void sixteen_rounds(State& v, Block& w, const uint32_t* constants) {
+HWY_INLINE void one_round(State& v, size_t t, Word word_plus_constant) {
+  const size_t a = 16 - t;
+  const Word e = v[(a + 4) % 8];
+  const Word early = grouped(grouped(word_plus_constant) + v[(a + 7) % 8]);
+  const Word sum =
+      grouped(grouped(early + choose(e, v[(a + 5) % 8], v[(a + 6) % 8])) + big_sigma<6, 11, 25>(e));
+  v[(a + 3) % 8] = v[(a + 3) % 8] + sum;
+  v[(a + 7) % 8] = sum + grouped(majority(v[a % 8], v[(a + 1) % 8], v[(a + 2) % 8]) +
+                                 big_sigma<2, 13, 22>(v[a % 8]));
+}
+
+template <bool Schedule, size_t Ways>
+HWY_INLINE void sixteen_rounds(std::array<State, Ways>& working, std::array<Block, Ways>& blocks,
+                               const uint32_t* constants) {
 #pragma GCC unroll 16
   for (size_t t = 0; t < 16; ++t) {
-    if constexpr (Schedule) {
-      w[t] = w[t] + small_sigma<7, 18, 3>(w[(t + 1) % 16]) + w[(t + 9) % 16] +
-             small_sigma<17, 19, 10>(w[(t + 14) % 16]);
+    const Word constant = Set(kWord, constants[t]);
+#pragma GCC unroll 2
+    for (size_t way = 0; way < Ways; ++way) {
+      Block& w = blocks[way];
+      one_round(working[way], t, w[t] + constant);
+      if constexpr (Schedule) {
+        w[t] = w[t] + small_sigma<7, 18, 3>(w[(t + 1) % 16]) + w[(t + 9) % 16] +
+               small_sigma<17, 19, 10>(w[(t + 14) % 16]);
+      }
     }
-    const size_t a = 16 - t;
-    const Word e = v[(a + 4) % 8];
-    const Word sum = v[(a + 7) % 8] + w[t] + Set(kWord, constants[t]) +
-                     choose(e, v[(a + 5) % 8], v[(a + 6) % 8]) + big_sigma<6, 11, 25>(e);
-
-    v[(a + 3) % 8] = v[(a + 3) % 8] + sum;
-    v[(a + 7) % 8] =
-        sum + (big_sigma<2, 13, 22>(v[a % 8]) + majority(v[a % 8], v[(a + 1) % 8], v[(a + 2) % 8]));
+    // The schedule stays in memory, which leaves the registers to the working variables.
+    asm volatile("" : "+m"(blocks));
   }
 }
 
-HWY_NOINLINE inline void compress(State& state, const Block& block) {
-  State working = state;
-  Block schedule = block;
-  sixteen_rounds<false>(working, schedule, kRoundConstants.data());
-  for (size_t round = 16; round < 64; round += 16) {
-    sixteen_rounds<true>(working, schedule, &kRoundConstants[round]);
+// The blocks are spoilt.
+template <size_t Ways>
+HWY_NOINLINE void compress(std::array<State, Ways>& states, std::array<Block, Ways>& blocks) {
+  std::array<State, Ways> working;
+#pragma GCC unroll 16
+  for (size_t word = 0; word < 8 * Ways; ++word) {
+    working[word / 8][word % 8] = states[word / 8][word % 8];
   }
-#pragma GCC unroll 8
-  for (size_t word = 0; word < 8; ++word) {
-    state[word] = state[word] + working[word];
+  // Hidden from the compiler, which would build the last constants in three instructions each.
+  const uint32_t* constants = kRoundConstants.data();
+  asm("" : "+r"(constants));
+  for (size_t round = 0; round < 48; round += 16) {
+    sixteen_rounds<true>(working, blocks, constants + round);
+  }
+  sixteen_rounds<false>(working, blocks, constants + 48);
+#pragma GCC unroll 16
+  for (size_t word = 0; word < 8 * Ways; ++word) {
+    states[word / 8][word % 8] = states[word / 8][word % 8] + working[word / 8][word % 8];
   }
 }
 
@@ -112,65 +118,84 @@ HWY_INLINE void transpose(Word* rows) {
   rows[3] = BitCast(kWord, InterleaveUpper(pairs, high01, high23));
 }
 
-template <bool BigEndian, size_t Count, class Where>
-HWY_INLINE void load_words(std::array<Word, Count>& words, Where from) {
+// Fills `Count` words of each way, from word `First` on, with those at `from(lane)`.
+template <bool BigEndian, size_t Count, size_t First = 0, class Words, size_t Ways, class Where>
+HWY_INLINE void load_words(std::array<Words, Ways>& ways, Where from) {
+  for (size_t way = 0; way < Ways; ++way) {
 #pragma GCC unroll 4
-  for (size_t word = 0; word < Count; word += 4) {
-    std::array<Word, 4> rows;
+    for (size_t word = 0; word < Count; word += 4) {
+      std::array<Word, 4> rows;
 #pragma GCC unroll 4
-    for (size_t row = 0; row < 4; ++row) {
-      const auto at = [&](size_t block) { return from(4 * block + row) + 4 * word; };
-      rows[row] = BigEndian ? swap_bytes(gather(kWord, at)) : gather(kWord, at);
+      for (size_t row = 0; row < 4; ++row) {
+        const auto at = [&](size_t block) {
+          return from(kHashLanes * way + 4 * block + row) + 4 * word;
+        };
+        rows[row] = BigEndian ? swap_bytes(gather(kWord, at)) : gather(kWord, at);
+      }
+      transpose(rows.data());
+#pragma GCC unroll 4
+      for (size_t row = 0; row < 4; ++row) {
+        ways[way][First + word + row] = rows[row];
+      }
     }
-    transpose(rows.data());
-    std::copy_n(rows.begin(), 4, &words[word]);
   }
 }
 
-HWY_INLINE State initial_state() {
-  State state;
+HWY_INLINE void set_initial(State& state) {
+#pragma GCC unroll 8
   for (size_t word = 0; word < 8; ++word) {
     state[word] = Set(kWord, kInitialState[word]);
   }
-  return state;
 }
 
-constexpr size_t hash_blocks(size_t size) {
-  return (size + 72) / 64;
-}
-using HashGroup = Group<kHashLanes, hash_blocks>;
+template <size_t Ways>
+using HashGroup = Group<Ways * kHashLanes, hash_blocks>;
 
-// FIPS 180-4 5.1.1. `earlier` bytes have been hashed already.
-HWY_INLINE void pad_for_hash(const Job& job, size_t earlier) {
-  static constexpr std::array<uint8_t, 64> kPadding{0x80};
-  std::memcpy(job.message + job.size, kPadding.data(), kPadding.size());
-  const uint64_t bits = __builtin_bswap64(8 * (earlier + job.size));
-  std::memcpy(job.message + 64 * hash_blocks(job.size) - sizeof bits, &bits, sizeof bits);
-}
-
-HWY_INLINE void absorb(State& state, const HashGroup& group) {
-  Block block;
-  for (size_t number = 0; number < group.shortest; ++number) {
-    load_words<true>(block, [&](size_t lane) { return group[lane].message + 64 * number; });
-    compress(state, block);
+template <size_t Ways>
+HWY_NOINLINE void absorb(std::array<State, Ways>& states, const HashGroup<Ways>& group) {
+  std::array<Block, Ways> blocks;
+  size_t number = 0;
+  const auto offset = [&] { return kHashBlockSize * number; };
+  for (; number < group.shortest; ++number) {
+    load_words<true, 16>(blocks, [&](size_t lane) { return group[lane].message + offset(); });
+    compress(states, blocks);
   }
-  for (size_t number = group.shortest; number < group.longest; ++number) {
-    std::array<uint32_t, kHashLanes> going;
-    std::array<const uint8_t*, kHashLanes> from;
-    for (size_t lane = 0; lane < kHashLanes; ++lane) {
+  while (number < group.longest) {
+    const auto stretch = group.stretch_from(number);
+    std::array<uint32_t, Ways * kHashLanes> going;
+    for (size_t lane = 0; lane < going.size(); ++lane) {
       going[lane] = number < group.blocks(lane) ? UINT32_MAX : 0;
-      from[lane] = group[lane].message + 64 * group.clamped(lane, number);
     }
-    State next = state;
-    load_words<true>(block, [&](size_t lane) { return from[lane]; });
-    compress(next, block);
-    for (size_t word = 0; word < 8; ++word) {
-      state[word] = choose(LoadU(kWord, going.data()), next[word], state[word]);
+    std::array<State, Ways> next = states;
+    for (; number < stretch.end; ++number) {
+      load_words<true, 16>(blocks, [&](size_t lane) { return stretch.messages[lane] + offset(); });
+      compress(next, blocks);
+    }
+    for (size_t way = 0; way < Ways; ++way) {
+      const Word mask = LoadU(kWord, &going[kHashLanes * way]);
+      for (size_t word = 0; word < 8; ++word) {
+        states[way][word] = choose(mask, next[way][word], states[way][word]);
+      }
     }
   }
 }
 
-HWY_INLINE void store_tags(State& state, const HashGroup& group) {
+template <size_t Ways, class Where>
+HWY_INLINE void hash_outer(std::array<State, Ways>& states, Where key_of) {
+  std::array<Block, Ways> blocks;
+  for (size_t way = 0; way < Ways; ++way) {
+#pragma GCC unroll 8
+    for (size_t word = 0; word < 8; ++word) {
+      blocks[way][word] = states[way][word];
+      blocks[way][8 + word] = Set(kWord, word == 0 ? kEndMarker : word == 7 ? kOuterBits : 0);
+    }
+  }
+  load_words<false, 8>(states, [&](size_t lane) { return key_block(*key_of(lane), 2); });
+  compress(states, blocks);
+}
+
+template <class Work>
+HWY_INLINE void store_tags(State& state, const Work* jobs) {
   transpose(state.data());
 #pragma GCC unroll 4
   for (size_t row = 0; row < 4; ++row) {
@@ -178,52 +203,124 @@ HWY_INLINE void store_tags(State& state, const HashGroup& group) {
     StoreU(swap_bytes(state[row]), kWord, tags.data());
 #pragma GCC unroll 4
     for (size_t block = 0; block < kHashLanes / 4; ++block) {
-      std::memcpy(group[4 * block + row].tag, &tags[4 * block], kTagSize);
+      std::memcpy(jobs[4 * block + row].tag, &tags[4 * block], kTagSize);
     }
   }
 }
 
-template <bool Keyed>
-void hash(std::span<const Job> jobs) {
-  for (const Job& job : jobs) {
-    pad_for_hash(job, Keyed ? 64 : 0);
+// Takes as many jobs as it has lanes, and returns the others.
+template <Function Kind, size_t Ways>
+HWY_INLINE std::span<const Job> hash_group(std::span<const Job> jobs) {
+  const size_t count = std::min(jobs.size(), Ways * kHashLanes);
+  const HashGroup<Ways> group(jobs);
+#if HWY_TARGET == HWY_AVX3_DL
+  // SHA-NI is the faster unless the lanes are busy for more than half of the time.
+  size_t blocks = count * group.shortest;
+  for (size_t job = 0; job < count && group.shortest != group.longest; ++job) {
+    blocks += group.blocks(job) - group.shortest;
   }
-  for (size_t first = 0; first < jobs.size(); first += kHashLanes) {
-    const HashGroup group(jobs.subspan(first));
-    State state;
-    if constexpr (Keyed) {
-      load_words<false>(state, [&](size_t lane) { return key_block(*group[lane].key, 0); });
-      absorb(state, group);
-      Block outer;
-      std::fill(std::copy(state.begin(), state.end(), outer.begin()), outer.end(), Zero(kWord));
-      outer[8] = Set(kWord, 0x80000000);
-      outer[15] = Set(kWord, 8 * (64 + 32));
-      load_words<false>(state, [&](size_t lane) { return key_block(*group[lane].key, 2); });
-      compress(state, outer);
-    } else {
-      state = initial_state();
-      absorb(state, group);
+  if (2 * blocks <= Ways * kHashLanes * group.longest) {
+    sha_instructions::hash_padded<Kind>(jobs.first(count));
+    return jobs.subspan(count);
+  }
+#endif
+  std::array<State, Ways> states;
+  if constexpr (Kind == kSha256) {
+    for (State& state : states) {
+      set_initial(state);
     }
-    store_tags(state, group);
+  } else {
+    load_words<false, 8>(states, [&](size_t lane) { return key_block(*group[lane].key, 0); });
   }
+  absorb(states, group);
+  if constexpr (Kind == kHmacSha256) {
+    hash_outer(states, [&](size_t lane) { return group[lane].key; });
+  }
+  for (size_t way = 0; way < Ways; ++way) {
+    store_tags(states[way], &group[kHashLanes * way]);
+  }
+  return jobs.subspan(count);
 }
 
-inline void expand_hmac(std::span<const uint8_t> secret, Key& key) {
-  std::array<uint32_t, 16> padded{};
-  std::ranges::copy(secret, reinterpret_cast<uint8_t*>(padded.data()));
-  Block block;
-  State state;
-  for (size_t half = 0; half < 2; ++half) {
-    for (size_t word = 0; word < 16; ++word) {
-      block[word] = swap_bytes(Set(kWord, padded[word] ^ (half == 0 ? 0x36363636U : 0x5c5c5c5cU)));
+HWY_INLINE uint32_t big_endian_word(const uint8_t* bytes) {
+  uint32_t word = 0;
+  std::memcpy(&word, bytes, sizeof word);
+  return __builtin_bswap32(word);
+}
+
+// The same for chains, whose links take one block.
+template <size_t Ways>
+HWY_INLINE std::span<const Chain> link_group(std::span<const Chain> chains,
+                                             const LinkFormat& format) {
+  const Filled<Chain, Ways * kHashLanes> group(chains);
+  const auto key_of = [&](size_t lane) { return &format.key(group[lane]); };
+  std::array<State, Ways> states;
+  std::array<Block, Ways> blocks;
+  load_words<false, 8>(states, [&](size_t lane) { return key_block(*key_of(lane), 0); });
+  load_words<true, 4>(blocks, [&](size_t lane) { return group[lane].tag; });
+  load_words<true, 12, 4>(blocks, [&](size_t lane) { return format.piece(group[lane], 0); });
+  for (size_t word = 0; word < 12; ++word) {
+    const Word keep = Set(kWord, big_endian_word(&format.keep[4 * word]));
+    const Word add = Set(kWord, big_endian_word(&format.add[4 * word]));
+    for (Block& block : blocks) {
+      block[4 + word] = (block[4 + word] & keep) | add;
     }
-    state = initial_state();
-    compress(state, block);
+  }
+  compress(states, blocks);
+  hash_outer(states, key_of);
+  for (size_t way = 0; way < Ways; ++way) {
+    store_tags(states[way], &group[kHashLanes * way]);
+  }
+  return chains.subspan(std::min(chains.size(), Ways * kHashLanes));
+}
+
+// SHA-256 in lanes. The last vector is used only if more than half of its lanes have work, where
+// the processor has anything better for them.
+struct ShaInLanes {
+  static constexpr size_t kHalfFull = kHashLanes / 2;
+
+  template <Function Kind>
+  static void of_jobs(std::span<const Job> jobs) {
+    for (const Job& job : jobs) {
+      pad_for_hash<Kind>(job);
+    }
+    if constexpr (kMaxWays == 2) {
+      while (jobs.size() > kHashLanes + kHalfFull) {
+        jobs = hash_group<Kind, kMaxWays>(jobs);
+      }
+    }
+    while (!jobs.empty()) {
+      jobs = hash_group<Kind, 1>(jobs);
+    }
+  }
+
+  static void link(std::span<const Chain> chains, uint32_t number, size_t text_size) {
+    const LinkFormat format(kHmacSha256, number, text_size);
+#if HWY_TARGET == HWY_AVX3_DL
+    while (chains.size() > kHashLanes + kHalfFull) {
+      chains = link_group<2>(chains, format);
+    }
+    if (chains.size() > kHalfFull) {
+      chains = link_group<1>(chains, format);
+    }
+    sha_instructions::link_all(chains, format);
+#else
+    while (!chains.empty()) {
+      chains = link_group<1>(chains, format);
+    }
+#endif
+  }
+
+  static void hash_first_block(const uint8_t* block, uint32_t* state) {
+    std::array<Block, 1> blocks;
+    std::array<State, 1> states;
+    load_words<true, 16>(blocks, [&](size_t /*lane*/) { return block; });
+    set_initial(states[0]);
+    compress(states, blocks);
     for (size_t word = 0; word < 8; ++word) {
-      key.words[8 * half + word] = GetLane(state[word]);
+      state[word] = GetLane(states[0][word]);
     }
+    erase(blocks);
+    erase(states);
   }
-  erase(padded);
-  erase(block);
-  erase(state);
-}
+};

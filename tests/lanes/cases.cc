@@ -21,14 +21,21 @@ int main() {
   for (const size_t each : cases) {
     const size_t function = each % lanes::kFunctions;
     const bool hashed = function <= lanes::kHmacSha256;
-    const SecretBytes key = noise(hashed                        ? 1 + random() % 64
-                                  : function == lanes::kCmac128 ? 16
-                                                                : 32);
+    // The key of a resumed hash is its first block.
+    const SecretBytes key = noise(function == lanes::kSha256Resumed ? lanes::kHashBlockSize
+                                  : hashed                          ? 1 + random() % 64
+                                  : function == lanes::kCmac128     ? 16
+                                                                    : 32);
     const SecretBytes message = noise(each / lanes::kFunctions);
     const MacKey oracle(hashed ? MacAlgorithm::hmac_sha256 : MacAlgorithm::aes_cmac, key);
     Writer(out).u8(function).u8(key.size()).u16(message.size()).bytes(key).bytes(message);
-    Writer(out).bytes(function == lanes::kSha256 ? truncated(Sha256().of({message}))
-                                                 : oracle.tag({message}));
+    if (function == lanes::kSha256) {
+      Writer(out).bytes(truncated(Sha256().of({message})));
+    } else if (function == lanes::kSha256Resumed) {
+      Writer(out).bytes(truncated(Sha256().of({key, message})));
+    } else {
+      Writer(out).bytes(oracle.tag({message}));
+    }
   }
   return std::fwrite(out.data(), 1, out.size(), stdout) == out.size() ? 0 : 1;
 }

@@ -25,6 +25,32 @@ struct Case {
   ByteView expected;
 };
 
+// Whether a link gives the tag that its message gives as a job. Keys and texts are those of `jobs`.
+bool links_agree(const Kernel& kernel, size_t function, std::span<const Job> jobs, size_t size) {
+  struct Link {
+    std::array<uint8_t, kTagSize> tag;
+    std::array<uint8_t, kTagSize> expected;
+    std::array<uint8_t, 4 + Chain::kMaxTextSize + Chain::kSlack> texts;
+  };
+  std::vector<Link> links(jobs.size());
+  std::vector<Chain> chains;
+  for (const Job& job : jobs) {
+    Link& link = links[chains.size()];
+    std::memcpy(link.tag.data(), job.tag, kTagSize);
+    std::memcpy(link.texts.data(), job.message, kSlack);
+    VALGRIND_MAKE_MEM_UNDEFINED(&link, sizeof link);
+    Bytes message;
+    Writer(message).bytes(link.tag).u32(0).bytes(ByteView(link.texts).subspan(4, size));
+    const size_t length = message.size();
+    Writer(message).zeros(kSlack);
+    kernel.run[function]({{{job.key, message.data(), link.expected.data(), length}}});
+    chains.push_back({&job.key, &link.texts[4 + size], link.tag.data(), 1});
+  }
+  kernel.link[function](chains, 0, size);
+  VALGRIND_MAKE_MEM_DEFINED(links.data(), links.size() * sizeof(Link));
+  return std::ranges::all_of(links, [](const Link& link) { return link.tag == link.expected; });
+}
+
 int check(const Kernel& kernel, ByteView input) {
   std::deque<Case> cases;
   std::array<std::vector<Job>, kFunctions> jobs;
@@ -39,10 +65,25 @@ int check(const Kernel& kernel, ByteView input) {
     each.expected = reader.take(kTagSize);
     VALGRIND_MAKE_MEM_UNDEFINED(secret.data(), secret.size());
     VALGRIND_MAKE_MEM_UNDEFINED(each.message.data(), size);
-    (function <= kHmacSha256 ? kernel.expand_hmac : kernel.expand_cmac)(secret, each.key);
+    if (function == kSha256Resumed) {
+      kernel.hash_first_block(secret.data(), each.key.words.data());
+    } else if (function <= kHmacSha256) {
+      kernel.expand_hmac(secret, each.key);
+    } else {
+      kernel.expand_cmac(secret, each.key);
+    }
   }
+  bool links_right = true;
   for (size_t function = 0; function < kFunctions; ++function) {
-    kernel.run[function](jobs[function]);
+    // A kernel chooses its code by the size of the batch.
+    std::span<const Job> left = jobs[function];
+    for (size_t count = 1; !left.empty(); count = std::min(count + 1, left.size())) {
+      kernel.run[function](left.first(count));
+      left = left.subspan(count);
+    }
+    for (size_t size = 1; kernel.link[function] != nullptr && size <= Chain::kMaxTextSize; ++size) {
+      links_right &= links_agree(kernel, function, std::span(jobs[function]).first(size), size);
+    }
   }
   size_t right = 0;
   for (const Case& each : cases) {
@@ -53,7 +94,10 @@ int check(const Kernel& kernel, ByteView input) {
   }
   std::printf("%s: %zu of %zu agree with OpenSSL\n", std::string(kernel.name).c_str(), right,
               cases.size());
-  return right == cases.size() && right > 0 ? 0 : 1;
+  if (!links_right) {
+    std::puts("A link of a chain is wrong.");
+  }
+  return links_right && right == cases.size() && right > 0 ? 0 : 1;
 }
 
 }  // namespace
