@@ -75,17 +75,20 @@ class Peers {
     });
   }
 
-  // No library is asked to do this part of ours.
+  // No library is asked to do this part of ours. As in the verifier, the first block is known.
   double seeds() {
     const auto bytes = [](const Seed& seed) { return std::as_bytes(std::span(&seed, 1)); };
-    return nanoseconds_in_batches(std::span(seeds_), Traffic::kBatch, bytes,
-                                  [&](std::span<Seed> seeds) {
-                                    for (Seed& seed : seeds) {
-                                      batch_.hash_in_place({seed.text.data(), seed.size}, seed.tag);
-                                    }
-                                    batch_.finish();
-                                  }) /
-           kPackets;
+    const lanes::Key state{};
+    const auto hash = [&](std::span<Seed> seeds) {
+      for (Seed& seed : seeds) {
+        const auto text = std::span(seed.text).first(seed.size);
+        batch_.resume_hash_in_place(state, text.subspan(lanes::kHashBlockSize), seed.tag);
+      }
+      batch_.finish();
+    };
+    return kernel_ == nullptr
+               ? 0
+               : nanoseconds_in_batches(std::span(seeds_), Traffic::kBatch, bytes, hash) / kPackets;
   }
 
   // It need not even wait for one hop's tag before it starts on the next.
@@ -213,6 +216,43 @@ void compare(HopMac mac, size_t hops, size_t routers, const lanes::Kernel* kerne
   std::fflush(stdout);
 }
 
+// The MACs of full packets, in batches of the sizes that the data plane has.
+void print_batches(MacAlgorithm algorithm, const lanes::Kernel* kernel) {
+  constexpr size_t kSize = 1400;
+  constexpr size_t kRepeats = 20;
+  const BatchKey key(algorithm, Tag(), kernel);
+  const Bytes message(kSize);
+  MacBatch batch(kernel);
+  std::vector<std::function<double()>> contestants;
+  for (const size_t count : {1U, 2U, 4U, 8U, 16U, 45U}) {
+    contestants.emplace_back([&, count] {
+      std::vector<Tag> tags(count);
+      const auto work = [&] {
+        for (size_t repeat = 0; repeat < kRepeats; ++repeat) {
+          for (Tag& tag : tags) {
+            copy_bytes(message, batch.add(key, kSize, tag));
+          }
+          batch.finish();
+        }
+      };
+      return nanoseconds_of(work) / static_cast<double>(kRepeats * count);
+    });
+  }
+  fmt::print("| {} | {} | {:.0f} |\n", name(algorithm),
+             kernel != nullptr ? kernel->name : "OpenSSL",
+             fmt::join(medians(contestants, kRounds), " | "));
+}
+
+void compare_batches() {
+  fmt::print("\n| MAC | Kernel | 1 | 2 | 4 | 8 | 16 | 45 |\n|---|---|---|---|---|---|---|---|\n");
+  for (const MacAlgorithm algorithm : {MacAlgorithm::hmac_sha256, MacAlgorithm::aes_cmac}) {
+    for (const lanes::Kernel& kernel : lanes::kernels()) {
+      print_batches(algorithm, &kernel);
+    }
+    print_batches(algorithm, nullptr);
+  }
+}
+
 void cost_of(Method method, HopMac mac) {
   constexpr size_t kHops = 5;
   Traffic traffic(10);
@@ -235,10 +275,9 @@ const lanes::Kernel* kernel_named(std::string_view name) {
 
 void run() {
   fmt::print(
-      "| MAC | Kernel | Hops | Routers | Ours, whole | its MACs | its seed | OpenSSL | ipsec-mb, "
-      "alike | "
-      "ipsec-mb, best | Times OpenSSL | Times alike | Times best "
-      "|\n|---|---|---|---|---|---|---|---|---|---|---|---|---|\n");
+      "| MAC | Kernel | Hops | Routers | Ours, whole | MACs alone | Seed alone | OpenSSL | "
+      "ipsec-mb, alike | ipsec-mb, best | Times OpenSSL | Times alike | Times best |\n"
+      "|---|---|---|---|---|---|---|---|---|---|---|---|---|\n");
   for (const HopMac mac : {HopMac::hmac_sha256, HopMac::aes_cmac}) {
     for (const size_t hops : {2U, 5U, 16U}) {
       compare(mac, hops, 10, fastest_kernel());
@@ -249,6 +288,7 @@ void run() {
       compare(mac, 5, 1000, &lanes::kernels()[slower]);
     }
   }
+  compare_batches();
   fmt::print(
       "\n| method | MAC | bytes | signing, us per hop | verifying, us per hop "
       "|\n|---|---|---|---|---|\n");
@@ -265,7 +305,8 @@ void run() {
 }  // namespace
 }  // namespace shinar::bench
 
-// With MAC HOPS ROUTERS [KERNEL], only that case is run, for a profiler.
+// With MAC HOPS ROUTERS [KERNEL], only that case is run, for a profiler; with "batches", only
+// that table.
 int main(int count, char** words) try {
   using namespace shinar;
   if (count == 4 || count == 5) {
@@ -273,6 +314,8 @@ int main(int count, char** words) try {
                                                              : trust::HopMac::hmac_sha256,
                    std::stoul(words[2]), std::stoul(words[3]),
                    count == 5 ? bench::kernel_named(words[4]) : fastest_kernel());
+  } else if (count == 2 && words[1] == std::string_view("batches")) {
+    bench::compare_batches();
   } else {
     bench::run();
   }

@@ -11,14 +11,6 @@ bool full(const Trace& trace) {
   return trace.remaining < node_size(trace.type) + snapshot;
 }
 
-bool has_only_its_destination_as_segment(const Packet& packet) {
-  const std::array<uint8_t, 8> start{packet.protocol, kOneSegmentSize / 8 - 1,
-                                     net::kSegmentRouting};
-  return packet.routing.size() == kOneSegmentSize &&
-         std::ranges::equal(packet.routing.first(start.size()), start) &&
-         std::ranges::equal(packet.routing.subspan(start.size()), packet.destination.mapped());
-}
-
 // As a plain RFC 9197 trace, whichever way it came.
 void keep_trace(const SignedTrace& found, Record& record) {
   const ByteView data = found.trace_option->data;
@@ -76,13 +68,14 @@ void keep_stand_in(uint32_t node_id, Evidence& evidence) {
 
 }  // namespace
 
-void Examiner::examine(const Packet& packet, const Arrival& arrival, Evidence& evidence) {
+void Examiner::examine_any(const Packet& packet, const Arrival& arrival, Evidence& evidence) {
   const trust::LocatorTable& locators = keyring_.locators;
   const SignedTrace found(packet, locators.domain.namespace_id, locators.domain.integrity_type);
   Record& record = evidence.record;
   record.start(arrival.ingress, arrival.time);
   record.integrity = found.integrity;
   evidence.edge_size = 0;
+  evidence.entry_size = 0;
   const Option* edge = find_edge_to_edge(packet, locators.domain.namespace_id);
   if (found.malformed() || (edge != nullptr && !keep_edge(*edge, arrival, evidence))) {
     return record.judge(Verdict::malformed, "an option does not parse");
@@ -96,7 +89,7 @@ void Examiner::examine(const Packet& packet, const Arrival& arrival, Evidence& e
                : record.judge(Verdict::unsigned_hop, "there is no integrity option");
   }
   // Version 2 does not cover it, since it is always the same. With AH there is none.
-  if (packet.ah.empty() && !has_only_its_destination_as_segment(packet)) {
+  if (packet.ah.empty() && !packet.has_only_its_destination_as_segment()) {
     return record.judge(Verdict::forged, "the routing header has been changed");
   }
   if (found.signed_without_trace() && found.integrity->signers == 1) {

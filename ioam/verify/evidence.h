@@ -15,7 +15,8 @@ struct Evidence {
   static constexpr size_t kStorageSize = 1504;
 
   Record record;
-  size_t hops = 0;  // the entries, but for our own
+  size_t hops = 0;        // the entries, but for our own
+  size_t entry_size = 0;  // if all are known to have the same
   // Hop N's entry lies between offsets N + 1 and N of the record's trace.
   std::array<uint8_t, Integrity::kMaxHops + 1> offsets;
   Tag seed;
@@ -31,6 +32,10 @@ struct Evidence {
 
   ByteView entry(size_t hop) const {
     return {&record.trace_storage[offsets[hop + 1]], size_t{offsets[hop]} - offsets[hop + 1]};
+  }
+  // Only where the trace has that field.
+  uint32_t node_id(size_t hop) const {
+    return node_id_in({&record.trace_storage[offsets[hop + 1]], sizeof(uint32_t)});
   }
   ByteView slot(size_t hop) const {
     const size_t size = record.integrity->slot_size();
@@ -53,13 +58,25 @@ class Examiner {
   Examiner(const trust::Keyring& keyring, const NodeSettings& node)
       : keyring_(keyring), node_(node) {}
 
-  void examine(const Packet& packet, const Arrival& arrival, Evidence& evidence);
+  void examine(const Packet& packet, const Arrival& arrival, Evidence& evidence) {
+    if (!examine_usual(packet, arrival, evidence)) {
+      examine_any(packet, arrival, evidence);
+    }
+  }
+
+  // Its two ways, which tests compare. The first takes only a sound trace with entries of one size
+  // and a chain of MACs, in a packet with no other IOAM option, and never judges.
+  [[nodiscard]] bool examine_usual(const Packet& packet, const Arrival& arrival,
+                                   Evidence& evidence);
+  void examine_any(const Packet& packet, const Arrival& arrival, Evidence& evidence);
 
  private:
   const trust::Keyring& keyring_;
   const NodeSettings& node_;
   Sha256 hash_;
   Bytes entry_;
+  uint32_t last_trace_type_ = 0;
+  size_t last_node_size_ = 0;  // for that type
 };
 
 }  // namespace shinar::ioam

@@ -21,7 +21,7 @@ uint64_t Freshness::Session::lost() const {
   return earlier.lost + (sent > arrivals ? sent - arrivals : 0);
 }
 
-void Freshness::challenge(const RouterId& ingress, Session& session, Time now) {
+[[gnu::noinline]] void Freshness::challenge(const RouterId& ingress, Session& session, Time now) {
   if (now >= session.asking_until) {
     // Steady traffic gets here before advance() does, and would keep these waiting for good.
     waiting_ -= session.waiting.size();
@@ -39,8 +39,8 @@ void Freshness::challenge(const RouterId& ingress, Session& session, Time now) {
 }
 
 void Freshness::expect(const RouterId& ingress, uint64_t index, Time now) {
-  if (sessions_[ingress].index != index) {
-    challenge(ingress, sessions_[ingress], now);
+  if (Session& session = sessions_[ingress.number()]; session.index != index) {
+    challenge(ingress, session, now);
   }
 }
 
@@ -79,7 +79,7 @@ void Freshness::settle(Session& session, Record& record) {
   outcome_(record);
 }
 
-void Freshness::confirm(Session& session, const Record& proof) {
+[[gnu::noinline]] void Freshness::confirm(Session& session, const Record& proof) {
   const Integrity& stamp = *proof.integrity;
   session.asking_until = {};
   if (session.index != stamp.index) {
@@ -110,8 +110,8 @@ void Freshness::confirm(Session& session, const Record& proof) {
   }
 }
 
-void Freshness::check(Record& record, Time now) {
-  Session& session = sessions_[record.ingress];
+[[gnu::flatten]] void Freshness::check(Record& record, Time now) {
+  Session& session = sessions_[record.ingress.number()];
   const uint64_t index = record.integrity->index;
   if (record.control == ControlType::proof && now < session.asking_until &&
       session.nonces.contains(record.nonce)) {
@@ -130,8 +130,8 @@ void Freshness::check(Record& record, Time now) {
 }
 
 void Freshness::note_skipped(const RouterId& ingress) {
-  if (const auto known = sessions_.find(ingress); known != sessions_.end()) {
-    ++known->second.arrivals;
+  if (Session* known = sessions_.find(ingress.number())) {
+    ++known->arrivals;
   }
 }
 
@@ -140,12 +140,12 @@ void Freshness::advance(Time now) {
     return;
   }
   deadline_ = kNever;
-  for (auto& [ingress, session] : sessions_) {
+  for (auto& [session, number] : sessions_) {
     if (now >= session.asking_until) {
       waiting_ -= session.waiting.size();
       unconfirmed_ += std::exchange(session.waiting, {}).size();
     } else if (!session.waiting.empty()) {
-      challenge(ingress, session, now);
+      challenge(session.waiting.front().ingress, session, now);
     }
   }
 }

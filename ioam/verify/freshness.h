@@ -1,8 +1,7 @@
 #pragma once
 
-#include <unordered_map>
-
 #include "base/environment.h"
+#include "base/number_map.h"
 #include "base/rate_limit.h"
 #include "base/replay_window.h"
 #include "ioam/verify/record.h"
@@ -37,21 +36,17 @@ class Freshness {
   uint64_t unconfirmed() const { return unconfirmed_; }
 
  private:
-  struct Hash {
-    size_t operator()(const RouterId& router) const noexcept {
-      return static_cast<size_t>(router.number());
-    }
-  };
   // One ingress: its confirmed index and replay window, and the challenges and records that wait.
-  struct Session {
+  // What each packet needs comes first, in one cache line.
+  struct alignas(64) Session {
     std::optional<uint64_t> index;
     uint64_t first_counter = 0;
     uint64_t arrivals = 0;
     Tally earlier;
-    ReplayWindow<kWindow> window;
-    std::vector<uint64_t> retired;
     uint32_t first_milliseconds = 0;
     uint32_t newest_milliseconds = 0;
+    ReplayWindow<kWindow> window;
+    std::vector<uint64_t> retired;
     Time challenged{};  // the proof was sent no earlier
     Duration round_trip{};
 
@@ -72,7 +67,7 @@ class Freshness {
   const Environment& environment_;
   Outcome outcome_;
   Time started_;
-  std::unordered_map<RouterId, Session, Hash> sessions_;  // only for routers with a key
+  NumberMap<Session> sessions_;  // only for routers with a key
   size_t waiting_ = 0;
   uint64_t unconfirmed_ = 0;
   Time deadline_ = kNever;

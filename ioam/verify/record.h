@@ -25,6 +25,9 @@ struct Tally {
 
 // What has been found out about one packet.
 struct Record {
+  // The verifier reads whole vectors, past the end of the trace.
+  static constexpr size_t kSlack = 48;
+
   RouterId ingress;
   Time arrived{};
   std::optional<ControlType> control;
@@ -49,7 +52,7 @@ struct Record {
   Duration since_1970{};
   uint8_t trace_size = 0;
 
-  std::array<uint8_t, kTraceHeaderSize + kMaxTraceArea + 32> trace_storage;  // with slack
+  std::array<uint8_t, kTraceHeaderSize + kMaxTraceArea + kSlack> trace_storage;
 
   ByteView trace() const { return ByteView(trace_storage).first(trace_size); }
   uint32_t failed_node_id() const { return node_id_in(parse_trace(trace())->entry(*failed_hop)); }

@@ -66,12 +66,12 @@ void SignerTable::grow() {
   }
 }
 
-const BatchKey* SignerTable::choose(uint32_t node_id, const Integrity& integrity) {
+const BatchKey* SignerTable::choose(uint32_t node_id, KeyName name) {
   Place& place = filled_place_of(node_id);
-  if (place.choice != choice(node_id, integrity)) {
+  if (place.choice != choice(node_id, name)) {
     Signer* signer = find(node_id);
-    place.choice = choice(node_id, integrity);
-    place.key = signer != nullptr ? expand(*signer, integrity) : nullptr;
+    place.choice = choice(node_id, name);
+    place.key = signer != nullptr ? expand(*signer, name) : nullptr;
   }
   return place.key;
 }
@@ -97,15 +97,16 @@ const trust::RootKey* SignerTable::root_key(Signer& signer, uint32_t key_id) {
   return derived != nullptr ? &derived->root : nullptr;
 }
 
-const BatchKey* SignerTable::expand(Signer& signer, const Integrity& integrity) {
-  Derived* derived = derive(signer, integrity.key_id);
+const BatchKey* SignerTable::expand(Signer& signer, KeyName name) {
+  Derived* derived = derive(signer, name.key_id);
   if (derived == nullptr) {
     return nullptr;
   }
-  const BatchKey*& key = derived->batched[variant(integrity)];
+  const BatchKey*& key = derived->batched[name.variant];
   if (key == nullptr) {
-    const MacKey& mac =
-        integrity.version == 1 ? derived->root.itself() : derived->root.mac(integrity.mac);
+    const MacKey& mac = name.variant == KeyName::kRootItself
+                            ? derived->root.itself()
+                            : derived->root.mac(static_cast<trust::HopMac>(name.variant));
     key = &batch_keys_.emplace_back(mac.algorithm(), mac.secret(), kernel_);
   }
   return key;

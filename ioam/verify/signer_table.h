@@ -26,6 +26,18 @@ class SignerTable {
     std::vector<std::unique_ptr<Derived>> derived;
   };
 
+  // Which of a signer's keys a chain asks for.
+  struct KeyName {
+    static constexpr uint32_t kRootItself = 2;
+
+    explicit KeyName(const Integrity& integrity)
+        : key_id(integrity.key_id),
+          variant(integrity.version == 1 ? kRootItself : static_cast<uint32_t>(integrity.mac)) {}
+
+    uint32_t key_id;
+    uint32_t variant;  // a HopMac, or kRootItself
+  };
+
   SignerTable(const trust::Keyring& keyring, const lanes::Kernel* kernel);
 
   // The node id must be a signer's.
@@ -36,9 +48,15 @@ class SignerTable {
     return place.signer < kAmbiguous ? &signers_[place.signer] : nullptr;
   }
   const trust::RootKey* root_key(Signer& signer, uint32_t key_id);
-  const BatchKey* chain_key(uint32_t node_id, const Integrity& integrity) {
+  // Signers are numbered from 0. Nothing unless the node id is that router's alone.
+  std::optional<uint32_t> number_of(uint32_t node_id, const RouterId& router) {
+    const Place& place = filled_place_of(node_id);
+    return place.signer < kAmbiguous && place.router == router ? std::optional(place.signer)
+                                                               : std::nullopt;
+  }
+  const BatchKey* chain_key(uint32_t node_id, KeyName name) {
     const Place& place = places_[home_of(node_id) & mask_];
-    return place.choice == choice(node_id, integrity) ? place.key : choose(node_id, integrity);
+    return place.choice == choice(node_id, name) ? place.key : choose(node_id, name);
   }
 
  private:
@@ -53,13 +71,10 @@ class SignerTable {
     uint32_t signer = kVacant;  // or its index
   };
 
-  static uint64_t choice(uint32_t node_id, const Integrity& integrity) {
-    return uint64_t{integrity.key_id} << 32 | uint32_t{variant(integrity)} << 24 | node_id;
+  static uint64_t choice(uint32_t node_id, KeyName name) {
+    return uint64_t{name.key_id} << 32 | name.variant << 24 | node_id;
   }
 
-  static uint8_t variant(const Integrity& integrity) {
-    return integrity.version == 1 ? 2 : static_cast<uint8_t>(integrity.mac);
-  }
   static size_t home_of(uint32_t node_id) {
     constexpr uint64_t kGoldenRatio = 0x9e3779b97f4a7c15;
     return static_cast<size_t>(node_id * kGoldenRatio >> 40);
@@ -77,12 +92,12 @@ class SignerTable {
     Place& place = place_of(node_id);
     return place.signer != kVacant ? place : add_fixed_keys(node_id);
   }
-  Place& add_fixed_keys(uint32_t node_id);
+  [[gnu::noinline]] Place& add_fixed_keys(uint32_t node_id);
   Signer* add(const RouterId& router, uint32_t node_id);
   void grow();
   Derived* derive(Signer& signer, uint32_t key_id);
-  const BatchKey* choose(uint32_t node_id, const Integrity& integrity);
-  const BatchKey* expand(Signer& signer, const Integrity& integrity);
+  [[gnu::noinline]] const BatchKey* choose(uint32_t node_id, KeyName name);
+  const BatchKey* expand(Signer& signer, KeyName name);
 
   const lanes::Kernel* kernel_;
   std::vector<trust::EpochKeys> issued_;

@@ -6,11 +6,26 @@
 #include "ioam/sign/hop_message.h"
 
 namespace shinar::ioam {
+namespace {
+
+// Remembering how a seed starts costs more than it saves on one packet, and an ingress with several
+// rules may start each packet differently.
+constexpr size_t kMaxNewStartsPerRun = 2;
+
+static_assert(Record::kSlack >= lanes::Chain::kSlack);
+
+bool every_hop_has_signed(const Evidence& evidence) {
+  return evidence.record.integrity->signers + uint64_t{1} == uint64_t{1} << evidence.hops;
+}
+
+}  // namespace
 
 Verifier::Verifier(const trust::Keyring& keyring, const lanes::Kernel* kernel)
     : self_(keyring.locators.self),
       signers_(keyring, kernel),
       macs_(kernel),
+      seeds_(kernel),
+      regular_chains_(kernel),
       ratchet_key_(MacAlgorithm::hmac_sha256, SecretBytes(sizeof(Ratchet::Key))) {}
 
 void Verifier::conclude(Evidence& evidence, bool matches) {
@@ -18,7 +33,7 @@ void Verifier::conclude(Evidence& evidence, bool matches) {
   record.authentic = matches;
   if (!matches) {
     record.judge(Verdict::forged, "the signature does not match");
-  } else if (record.integrity->signers + uint64_t{1} == uint64_t{1} << evidence.hops) {
+  } else if (every_hop_has_signed(evidence)) {
     record.judge(Verdict::valid, "every hop has signed");
   } else {
     record.judge(Verdict::unsigned_hop, "a hop has not signed");
@@ -26,34 +41,49 @@ void Verifier::conclude(Evidence& evidence, bool matches) {
   }
 }
 
-bool Verifier::begin_chain(Evidence& evidence, Chain& chain) {
+// It only asks for what it finds to be fetched, so that the waits of a whole batch overlap.
+[[gnu::flatten]] bool Verifier::find_keys(Evidence& evidence, Chain& chain) {
   const Integrity& integrity = *evidence.record.integrity;
-  if (signer_of(evidence, 0) == nullptr) {
+  const auto ingress = signers_.number_of(evidence.node_id(0), evidence.record.ingress);
+  if (!ingress) {
+    signer_of(evidence, 0);  // for the verdict
     return false;
   }
+  seeds_.prefetch(*ingress);
+  const SignerTable::KeyName name(integrity);
   for (uint32_t left = integrity.signers; left != 0; left &= left - 1) {
     const auto hop = static_cast<size_t>(std::countr_zero(left));
-    chain.keys[hop] = signers_.chain_key(node_id_in(evidence.entry(hop)), integrity);
-    if (chain.keys[hop] == nullptr) {
+    const BatchKey* key = signers_.chain_key(evidence.node_id(hop), name);
+    if (key == nullptr) {
       evidence.record.lack_key(hop);
       return false;
     }
-    chain.keys[hop]->prefetch();
+    key->prefetch();
+    chain.keys[hop] = key;
   }
   chain.evidence = &evidence;
-  chain.waiting = integrity.signers;
-  if (evidence.text_size == 0) {
-    chain.tag = evidence.seed;
-  } else {
-    macs_.hash_in_place({evidence.storage.data(), evidence.text_size}, chain.tag);
-  }
+  chain.ingress = *ingress;
   return true;
 }
 
+void Verifier::begin_chain(Chain& chain) {
+  Evidence& evidence = *chain.evidence;
+  chain.new_start = false;
+  if (evidence.text_size == 0) {
+    chain.tag = evidence.seed;
+  } else {
+    chain.new_start = !seeds_.add(macs_, chain.ingress, evidence, chain.tag);
+  }
+  const bool regular = evidence.entry_size != 0 && every_hop_has_signed(evidence) &&
+                       regular_chains_.add(std::span(chain.keys).first(evidence.hops),
+                                           &evidence.record.trace_storage[evidence.offsets[0]],
+                                           evidence.entry_size, chain.tag);
+  chain.waiting = regular ? 0 : evidence.record.integrity->signers;
+}
+
 // Each round takes every chain one hop on. Those that have ended leave no lane idle.
-void Verifier::run_chains(std::span<Chain> chains) {
+void Verifier::run_irregular_chains(std::span<Chain> chains) {
   for (uint32_t waiting = 1; waiting != 0;) {
-    macs_.finish();
     waiting = 0;
     for (Chain& chain : chains) {
       if (chain.waiting != 0) {
@@ -69,11 +99,28 @@ void Verifier::run_chains(std::span<Chain> chains) {
         waiting |= chain.waiting;
       }
     }
+    macs_.finish();
   }
-  macs_.finish();
+}
+
+[[gnu::flatten]] void Verifier::run_chains(std::span<Chain> chains) {
+  uint32_t irregular = 0;
+  for (Chain& chain : chains) {
+    begin_chain(chain);
+    irregular |= chain.waiting;
+  }
+  macs_.finish();  // the seeds
+  regular_chains_.finish();
+  if (irregular != 0) {
+    run_irregular_chains(chains);
+  }
+  size_t new_starts = 0;
   for (const Chain& chain : chains) {
-    conclude(*chain.evidence,
-             equal_in_constant_time(chain.tag, chain.evidence->record.integrity->tag));
+    const bool matches = same_tag(chain.tag, chain.evidence->record.integrity->tag);
+    conclude(*chain.evidence, matches);
+    if (matches && chain.new_start && new_starts++ < kMaxNewStartsPerRun) {
+      seeds_.remember(chain.ingress, *chain.evidence);
+    }
   }
 }
 
@@ -85,7 +132,7 @@ void Verifier::verify(std::span<Evidence> batch, const std::atomic<bool>& stop) 
     }
     const trust::Method method = evidence.record.integrity->method;
     if (method == trust::Method::chained_mac) {
-      if (begin_chain(evidence, chains_[count])) {
+      if (find_keys(evidence, chains_[count])) {
         ++count;
       }
     } else if (method == trust::Method::ratchet) {

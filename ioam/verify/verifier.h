@@ -2,7 +2,9 @@
 
 #include <atomic>
 
+#include "crypto/batch/chain_batch.h"
 #include "ioam/verify/evidence.h"
+#include "ioam/verify/seed_hasher.h"
 #include "ioam/verify/signer_table.h"
 
 namespace shinar::ioam {
@@ -17,22 +19,26 @@ class Verifier {
   void verify(std::span<Evidence> batch, const std::atomic<bool>& stop = false);
 
  private:
-  static constexpr size_t kSideBySide = 64;
+  static constexpr size_t kSideBySide = ChainBatch::kMaxChains;
   // A chain of MACs that is being recomputed, hop by hop.
   struct Chain {
     Evidence* evidence;
-    uint32_t waiting;  // the hops that are still to come, as in `signers`
+    uint32_t waiting;  // the hops that are left to MacBatch, as in `signers`
+    uint32_t ingress;  // its number in the SignerTable
+    bool new_start;    // of its seed's text
     Tag tag;
     std::array<const BatchKey*, Integrity::kMaxHops> keys;
   };
 
   // verifier.cc: chains of MACs, many at a time.
-  bool begin_chain(Evidence& evidence, Chain& chain);
+  bool find_keys(Evidence& evidence, Chain& chain);
+  void begin_chain(Chain& chain);
+  void run_irregular_chains(std::span<Chain> chains);
   void run_chains(std::span<Chain> chains);
   static void conclude(Evidence& evidence, bool matches);
 
   // hop_by_hop.cc: the other methods, one packet at a time. These judge a record that lacks a key.
-  SignerTable::Signer* signer_of(Evidence& evidence, size_t hop);
+  [[gnu::noinline]] SignerTable::Signer* signer_of(Evidence& evidence, size_t hop);
   const trust::RootKey* key_of(Evidence& evidence, size_t hop);
   void verify_slots(Evidence& evidence);
   void verify_ratchets(Evidence& evidence);
@@ -41,6 +47,8 @@ class Verifier {
   RouterId self_;
   SignerTable signers_;
   MacBatch macs_;
+  SeedHasher seeds_;
+  ChainBatch regular_chains_;
   std::array<Chain, kSideBySide> chains_;
   Sha256 hash_;
   MacKey ratchet_key_;

@@ -1,36 +1,10 @@
 #include "ioam/wire/integrity.h"
 
 namespace shinar::ioam {
-namespace {
-
-bool known(const Integrity& integrity) {
-  const trust::Method method = integrity.method;
-  const trust::HopMac last_mac =
-      method == trust::Method::hop_mac ? trust::HopMac::poly1305_aes : trust::HopMac::aes_cmac;
-  return integrity.version == 1 ? method == trust::Method::chained_mac
-                                : integrity.version == 2 && method != trust::Method::none &&
-                                      method <= trust::Method::gmac && integrity.mac <= last_mac;
-}
-
-}  // namespace
 
 std::optional<Integrity> parse_integrity(ByteView data) {
-  Reader reader(data);
-  reader.u16();
   std::optional<Integrity> result(std::in_place);  // built where it is returned
-  Integrity& integrity = *result;
-  integrity.version = reader.u8();
-  integrity.method = static_cast<trust::Method>(reader.u8());
-  integrity.index = reader.u64();
-  integrity.counter = reader.u64();
-  integrity.milliseconds = reader.u32();
-  if (integrity.version > 1) {
-    integrity.key_id = reader.u32();
-    integrity.mac = static_cast<trust::HopMac>(reader.u32() >> 24);
-  }
-  integrity.signers = reader.u32();
-  reader.read(integrity.tag);
-  if (data.size() != integrity.size() || !known(integrity)) {
+  if (!read_integrity(data, *result)) {
     result.reset();
   }
   return result;

@@ -67,6 +67,17 @@ struct Packet {
     }
     return nullptr;
   }
+  // Whether its routing header is the one that an ingress writes.
+  bool has_only_its_destination_as_segment() const {
+    if (routing.size() != kOneSegmentSize) {
+      return false;
+    }
+    const uint64_t fields = uint64_t{protocol} << 56 | uint64_t{kOneSegmentSize / 8 - 1} << 48 |
+                            uint64_t{net::kSegmentRouting} << 40;
+    Reader header(routing.first<kOneSegmentSize>());
+    Reader address(destination.mapped());
+    return header.u64() == fields && header.u64() == address.u64() && header.u64() == address.u64();
+  }
   size_t offset_of(ByteView part) const { return static_cast<size_t>(part.data() - bytes.data()); }
 
  private:

@@ -15,6 +15,21 @@ size_t end_of_hop_by_hop(const Packet& packet) {
   return net::kIpv6HeaderSize + 8 * (packet.bytes[net::kIpv6HeaderSize + 1] + size_t{1});
 }
 
+uint8_t* write_preamble(const Packet& packet, uint8_t* out) {
+  std::memcpy(out, &packet.bytes[kAddressesAt], kAddressesSize);
+  out += kAddressesSize;
+  *out++ = static_cast<uint8_t>(packet.option_count);
+  *out++ = packet.protocol;
+  return out;
+}
+
+uint8_t* write_option_header(const Option& option, uint8_t* out) {
+  *out++ = static_cast<uint8_t>(option.hop_by_hop << 1 | option.may_change);
+  *out++ = option.type;
+  *out++ = static_cast<uint8_t>(option.data.size());
+  return out;
+}
+
 }  // namespace
 
 SignedTrace::SignedTrace(const Packet& whole, uint16_t namespace_id, uint8_t integrity_type)
@@ -67,14 +82,9 @@ size_t SignedTrace::write_whole_headers(uint8_t* text) const {
 }
 
 size_t SignedTrace::write_options(uint8_t* text) const {
-  std::memcpy(text, &packet.bytes[kAddressesAt], kAddressesSize);
-  uint8_t* out = text + kAddressesSize;
-  *out++ = static_cast<uint8_t>(packet.option_count);
-  *out++ = packet.protocol;
+  uint8_t* out = write_preamble(packet, text);
   for (const Option& option : packet.options()) {
-    *out++ = static_cast<uint8_t>(option.hop_by_hop << 1 | option.may_change);
-    *out++ = option.type;
-    *out++ = static_cast<uint8_t>(option.data.size());
+    out = write_option_header(option, out);
     const auto put = [&](size_t start, size_t size) {
       std::memcpy(out, &option.data[start], size);
       out += size;
@@ -87,7 +97,7 @@ size_t SignedTrace::write_options(uint8_t* text) const {
         put(kTraceHeaderSize + 4, sizeof(Gmac::Nonce));
       }
     } else if (&option == integrity_option) {
-      put(0, Integrity().size() - Integrity::kMutableSize);
+      put(0, Integrity::kSize - Integrity::kMutableSize);
     } else {
       put(0, holds_slots(option) ? Slots::kHeaderSize : option.data.size());
     }
@@ -104,6 +114,18 @@ size_t SignedTrace::write_covered(uint8_t* text) const {
   const ByteView rest = covered_rest();
   copy_bytes(rest, text + size);
   return size + rest.size();
+}
+
+size_t write_usual_covered(const Packet& packet, uint8_t* text) {
+  constexpr size_t kImmutableSize = Integrity::kSize - Integrity::kMutableSize;
+  const Option& trace = packet.options()[0];
+  const Option& integrity = packet.options()[1];
+  uint8_t* out = write_option_header(trace, write_preamble(packet, text));
+  std::memcpy(out, trace.data.data(), kTraceHeaderSize);
+  clear_mutable_bits(out);
+  out = write_option_header(integrity, out + kTraceHeaderSize);
+  std::memcpy(out, integrity.data.data(), kImmutableSize);
+  return static_cast<size_t>(copy_bytes(packet.payload, out + kImmutableSize) - text);
 }
 
 Tag SignedTrace::seed(const Sha256& hash) const {

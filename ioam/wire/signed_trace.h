@@ -45,4 +45,8 @@ struct SignedTrace {
   ByteView covered_rest() const;
 };
 
+// The same as write_covered(), for a packet whose only options are a plain trace and then an
+// integrity option of version 2, both of which parse.
+size_t write_usual_covered(const Packet& packet, uint8_t* text);
+
 }  // namespace shinar::ioam

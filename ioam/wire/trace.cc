@@ -105,19 +105,17 @@ std::optional<Trace> parse_trace(ByteView data, uint8_t option_type) {
   Reader reader(data);
   std::optional<Trace> result(std::in_place);  // built where it is returned
   Trace& trace = *result;
-  trace.namespace_id = reader.u16();
-  const uint16_t lengths = reader.u16();
-  trace.flags = lengths >> 7 & 0xf;
-  trace.remaining = (lengths & 0x7fU) * size_t{4};
-  trace.type = reader.u32() >> 8;
+  if (const ByteView header = reader.take(kTraceHeaderSize); reader.ok()) {
+    static_cast<TraceHeader&>(trace) = read_trace_header(header);
+  }
   reader.take(option_type == kProtectedTrace ? ProtectionHeader::kSize : 0);
   reader.take(option_type == kIncrementalTrace ? 0 : trace.remaining);
   const size_t size = node_size(trace.type);
   const bool snapshots = (trace.type & kSnapshotField) != 0;
   trace.filled = reader.rest();
   const ByteView filled = trace.filled;
-  const bool sound = reader.ok() && size == (lengths >> 11) * size_t{4} &&
-                     (size > 0 || snapshots) && filled.size() <= kMaxTraceArea;
+  const bool sound = reader.ok() && size == trace.node_size && (size > 0 || snapshots) &&
+                     filled.size() <= kMaxTraceArea;
   size_t count = 0;
   size_t end = 0;
   for (trace.starts[0] = 0; sound && end < filled.size() && count < Trace::kMaxEntries;) {

@@ -86,21 +86,39 @@ std::span<const NodeField> node_fields();
 NodeData read_node(ByteView entry, uint32_t trace_type);
 void write_node(Bytes& out, const NodeData& node, uint32_t trace_type);
 
-// A view of a pre-allocated trace (RFC 9197 4.4): its header, and where each entry starts.
-struct Trace {
+// The fields that every trace starts with (RFC 9197 4.4).
+struct TraceHeader {
+  uint16_t namespace_id = 0;
+  uint8_t flags = 0;
+  uint32_t type = 0;
+  size_t node_size = 0;  // bytes, as the header claims
+  size_t remaining = 0;  // bytes
+
+  bool overflow() const { return (flags & 8) != 0; }
+};
+
+// `data` starts at the Namespace-ID, and has kTraceHeaderSize bytes at least.
+inline TraceHeader read_trace_header(ByteView data) {
+  Reader reader(data.first<kTraceHeaderSize>());
+  TraceHeader header{reader.u16()};
+  const uint16_t lengths = reader.u16();
+  header.node_size = (lengths >> 11) * size_t{4};
+  header.flags = lengths >> 7 & 0xf;
+  header.remaining = (lengths & 0x7fU) * size_t{4};
+  header.type = reader.u32() >> 8;
+  return header;
+}
+
+// A view of a pre-allocated trace: its header, and where each entry starts.
+struct Trace : TraceHeader {
   static constexpr size_t kMaxEntries = 61;
   // In the header's second 16-bit word: the Overflow flag and RemainingLen.
   static constexpr uint16_t kMutableBits = 0x047f;
 
   Trace() {}  // NOLINT(modernize-use-equals-default): `starts` is not to be cleared
 
-  uint16_t namespace_id = 0;
-  uint8_t flags = 0;
-  uint32_t type = 0;
-  size_t remaining = 0;  // bytes
   size_t count = 0;
 
-  bool overflow() const { return (flags & 8) != 0; }
   // Hop 0 is the first on the path.
   ByteView entry(size_t hop) const {
     return filled.subspan(starts[count - 1 - hop], starts[count - hop] - starts[count - 1 - hop]);

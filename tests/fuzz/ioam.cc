@@ -7,6 +7,7 @@
 #include "ioam/verify/trace_result.h"
 #include "ioam/wire/describe.h"
 #include "tests/fuzz/target.h"
+#include "tests/support/examinations.h"
 #include "tests/support/trace_path.h"
 
 namespace shinar::fuzz {
@@ -23,6 +24,9 @@ dataplane::TracePlan plan_from(uint8_t number) {
   const size_t rest = number % kPlans / trust::kMethodNames.size();
   plan.mac =
       plan.method == trust::Method::hop_mac ? static_cast<trust::HopMac>(rest % 3) : plan.mac;
+  if (plan.method == trust::Method::chained_mac && rest == 2) {
+    plan.mac = trust::HopMac::aes_cmac;
+  }
   if (rest >= 3) {
     plan.options |= dataplane::kWithEdgeToEdge | dataplane::kWithDirectExport;
   }
@@ -65,6 +69,17 @@ void export_it(const sim::TracePath& path, const ioam::Packet& packet) {
   }
 }
 
+// The genuine packet goes first, so that the verifiers remember how its seed starts.
+void take_every_way(sim::TracePath& path, const Bytes& genuine, const Packet& packet) {
+  sim::EveryWay egress(path.keyrings.back(), path.node);
+  const Arrival arrival{sim::Mesh::id_of(0), path.moment(), 9};
+  if (!genuine.empty()) {
+    egress.judge(Packet(genuine), arrival);
+  }
+  require(egress.judge(packet, arrival).has_value(),
+          "each kernel and each short way gives the general way's verdict");
+}
+
 void run_ioam(ByteView input) {
   Reader reader(input);
   const auto place = static_cast<Place>(reader.u8() % 4);
@@ -94,6 +109,10 @@ void run_ioam(ByteView input) {
       ioam::Verdict::valid) {
     require(!genuine.empty() && std::ranges::equal(packet->payload, ioam::Packet(genuine).payload),
             "only what the ingress signed is valid");
+  }
+  // A ratchet's key serves once, so a second way would find it gone. Only identities have those.
+  if (plan.method == trust::Method::chained_mac && !with_identities(number)) {
+    take_every_way(path, genuine, *packet);
   }
   sim::lines_of(path.egress->paths().rows(path.now));
   sim::lines_of(path.egress->flows().rows(path.locator_tables[2].self, path.now));
