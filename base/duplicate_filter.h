@@ -2,14 +2,16 @@
 
 #include <algorithm>
 #include <cstdint>
-#include <deque>
 #include <vector>
+
+#include "base/ring.h"
 
 namespace shinar {
 
 // Suppresses one sender's duplicates among packets that are named by a time and a fingerprint. It
 // remembers the latest ones. Of the others it keeps the spans of time that they lie in, and refuses
-// whatever falls in one, so no packet is accepted twice however the clock is set.
+// whatever falls in one, so no packet is accepted twice however the clock is set. It takes 16 bytes
+// for each packet that it remembers, rounded up, and 64 KiB at most.
 class DuplicateFilter {
  public:
   static constexpr size_t kRemembered = 4096;
@@ -28,24 +30,26 @@ class DuplicateFilter {
     if (const auto span = span_from(time); span != forgotten_.end() && span->first <= time) {
       return false;
     }
-    const std::pair packet(time, fingerprint);
-    if (seen_.empty() || seen_.back() < packet) {
-      seen_.push_back(packet);
-      return true;
-    }
-    const auto place = std::ranges::lower_bound(seen_, packet);
-    if (*place == packet) {
+    const Packet packet(time, fingerprint);
+    const size_t place = place_of(packet);
+    if (place < seen_.size() && seen_[place] == packet) {
       return false;
     }
     seen_.insert(place, packet);
     return true;
   }
 
-  // What is about to be forgotten has long left the cache.
-  void prefetch(size_t ahead) const {
-    if (ahead < seen_.size()) {
-      __builtin_prefetch(&seen_[ahead]);
+  // Fetches what accept() reads, with the `ahead` packets that are to be forgotten next. All of
+  // that has left the cache if there are many senders.
+  [[gnu::always_inline]] void prefetch(size_t ahead) const {
+    constexpr size_t kPerCacheLine = 64 / sizeof(Packet);
+#pragma GCC unroll 8
+    for (size_t index = 0; index <= ahead; index += kPerCacheLine) {
+      seen_.prefetch(index);
     }
+    seen_.prefetch(seen_.size() - 1);
+    seen_.prefetch(seen_.size());
+    __builtin_prefetch(forgotten_.data());
   }
 
  private:
@@ -54,6 +58,25 @@ class DuplicateFilter {
     int64_t first;
     int64_t last;
   };
+
+  using Packet = std::pair<int64_t, uint64_t>;
+
+  // Of the first that does not come before that packet.
+  size_t place_of(const Packet& packet) const {
+    if (seen_.empty() || seen_.back() < packet) {
+      return seen_.size();
+    }
+    size_t low = 0;
+    for (size_t high = seen_.size(); low < high;) {
+      const size_t middle = (low + high) / 2;
+      if (seen_[middle] < packet) {
+        low = middle + 1;
+      } else {
+        high = middle;
+      }
+    }
+    return low;
+  }
 
   // The first that does not end before that time.
   std::vector<Span>::iterator span_from(int64_t time) {
@@ -83,8 +106,8 @@ class DuplicateFilter {
     }
   }
 
-  std::deque<std::pair<int64_t, uint64_t>> seen_;  // in order
-  std::vector<Span> forgotten_;                    // in order
+  Ring<Packet> seen_;            // in order
+  std::vector<Span> forgotten_;  // in order
 };
 
 }  // namespace shinar

@@ -1,6 +1,12 @@
 #include "policy/packet/hop.h"
 
 namespace shinar::policy {
+namespace {
+
+// Packets that came in a burst are forgotten in one.
+constexpr size_t kForgottenAhead = 16;
+
+}  // namespace
 
 void Hop::set_links(std::vector<OwnLink> links) {
   links_ = std::move(links);
@@ -44,8 +50,8 @@ const OwnLink* Hop::link_to(const RouterId& neighbour, uint16_t number) const {
 }
 
 uint16_t Hop::arrival_from(const RouterId& ingress) const {
-  const auto known = ingresses_.find(ingress.number());
-  return known != ingresses_.end() ? known->second.arrival : 0;
+  const Ingress* known = ingresses_.find(ingress.number());
+  return known != nullptr ? known->arrival : 0;
 }
 
 Outcome Hop::route(Item& item) const {
@@ -104,31 +110,51 @@ Outcome Hop::check(Item& item, int64_t earliest, int64_t latest) {
   return outcome;
 }
 
-void Hop::find_key(Item& item) {
+[[gnu::noinline]] void Hop::find_new_key(Item& item, uint32_t id) {
   const RouterId sender = item.packet.sender();
-  const uint32_t id = Reader(item.packet.field(item.packet.left())).u32();
-  auto known = ingresses_.find(sender.number());
-  if (known == ingresses_.end() || known->second.key_id != id ||
-      known->second.revision != keys_.revision()) {
-    if (item.key = keys_.find(sender, id); item.key == nullptr) {
-      return;
-    }
-    known = ingresses_.try_emplace(sender.number()).first;
-    known->second.key = item.key;
-    known->second.key_id = id;
-    known->second.revision = keys_.revision();
+  item.key = keys_.find(sender, id);
+  if (item.key != nullptr) {
+    item.ingress = &ingresses_[sender.number()];
+    item.ingress->key = item.key;
+    item.ingress->key_id = id;
+    item.ingress->revision = keys_.revision();
   }
-  item.ingress = &known->second;
-  item.key = item.ingress->key;
-  item.ingress->duplicates.prefetch(16);
 }
 
-void Hop::process(std::span<Item> items, Duration now, Duration tolerance) {
+// With many ingresses, each step from the sender's id to its key misses the cache. So the whole
+// batch takes one step at a time, and asks for what the next step needs.
+void Hop::find_keys(std::span<Item> items) {
+  for (const Item& item : items) {
+    ingresses_.prefetch(item.packet.sender().number());
+  }
+  for (Item& item : items) {
+    item.ingress = ingresses_.find(item.packet.sender().number());
+    if (item.ingress != nullptr) {
+      __builtin_prefetch(item.ingress);
+      __builtin_prefetch(&item.ingress->revision);
+    }
+  }
+  for (Item& item : items) {
+    const uint32_t id = Reader(item.packet.field(item.packet.left())).u32();
+    const Ingress* known = item.ingress;
+    if (known != nullptr && known->key_id == id && known->revision == keys_.revision()) {
+      item.key = known->key;
+    } else {
+      find_new_key(item, id);
+    }
+    if (item.key != nullptr) {
+      item.key->prefetch();
+      item.ingress->duplicates.prefetch(kForgottenAhead);
+    }
+  }
+}
+
+[[gnu::flatten]] void Hop::process(std::span<Item> items, Duration now, Duration tolerance) {
   keys_.forget_stale();
+  find_keys(items);
   for (Item& item : items) {
     const Routed& packet = item.packet;
     item.link = nullptr;
-    find_key(item);
     if (item.key != nullptr) {
       item.key->hop_mac(batch_, packet, packet.left(), edition_, item.mac);
     }

@@ -2,6 +2,7 @@
 
 #include "base/duplicate_filter.h"
 #include "base/forwarding.h"
+#include "base/number_map.h"
 #include "policy/packet/hop_key.h"
 #include "policy/statement.h"
 
@@ -36,12 +37,12 @@ struct OwnLink : Link {
 // A router's work on steered packets (FABRID appendix D), in batches.
 class Hop {
   // What we keep of one ingress, found with one look-up.
-  struct Ingress {
+  struct alignas(64) Ingress {
+    DuplicateFilter duplicates;
     const HopKey* key = nullptr;
     uint32_t key_id = 0;
     uint16_t arrival = 0;  // our link by which its last packet came
     uint64_t revision = 0;
-    DuplicateFilter duplicates;
   };
 
  public:
@@ -74,7 +75,8 @@ class Hop {
  private:
   std::span<const OwnLink> links_to(const RouterId& neighbour) const;
   bool supports(uint16_t index, uint16_t from, uint16_t to) const;
-  void find_key(Item& item);
+  void find_keys(std::span<Item> items);
+  void find_new_key(Item& item, uint32_t id);
   [[nodiscard]] Outcome check(Item& item, int64_t earliest, int64_t latest);
   [[nodiscard]] Outcome route(Item& item) const;
 
@@ -86,7 +88,7 @@ class Hop {
   std::vector<OwnLink> links_;  // by neighbour, then cost
   std::vector<Offer> offers_;   // in order
   std::vector<uint16_t> first_offer_;
-  std::unordered_map<uint64_t, Ingress> ingresses_;
+  NumberMap<Ingress> ingresses_;  // only those that we have issued a key to
 };
 
 }  // namespace shinar::policy

@@ -24,6 +24,11 @@ class HopKey {
   void destination_mac(MacBatch& batch, const Routed& packet, Tag& result) const;
   void reply_mac(MacBatch& batch, ByteView body, Tag& result) const;
 
+  [[gnu::always_inline]] void prefetch() const {
+    key_.prefetch();
+    __builtin_prefetch(&subkey_);
+  }
+
  private:
   BatchKey key_;
   Secret<16> subkey_{};
@@ -35,9 +40,9 @@ class HopKeys {
   // `ours`: those that we have issued.
   HopKeys(const trust::Keyring& keyring, bool ours) : keyring_(keyring), ours_(ours) {}
 
-  const HopKey* find(const RouterId& other, uint32_t id);
+  [[gnu::noinline]] const HopKey* find(const RouterId& other, uint32_t id);
   // Not while a batch is using them.
-  void forget_stale();
+  [[gnu::noinline]] void forget_stale();
   uint64_t revision() const { return revision_; }
 
  private:
