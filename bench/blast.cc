@@ -1,7 +1,7 @@
 // Sends Ethernet frames out of one interface, as fast as it can. Standard input has their size in
-// two bytes, and then one frame to repeat or several to send once. Prints how many it sent, how
-// many are still queued, and the microseconds taken. Given processes' tables of netfilter queues,
-// it holds back while they are half full, so that no packet bypasses them.
+// two bytes, and then one frame to repeat or several to send once. Given processes' tables of
+// netlink sockets, it holds back while much waits there, so that no packet is lost or bypasses
+// them. Prints how many it sent, and the microseconds until nothing waited.
 #include <fcntl.h>
 #include <linux/if_packet.h>
 #include <net/if.h>
@@ -22,9 +22,11 @@ using namespace shinar;
 
 constexpr Duration kRun = 50ms;
 constexpr size_t kBatch = 64;
-constexpr uint64_t kMaxQueued = 512;
+constexpr uint64_t kMaxWaiting = 384 << 10;
 
-uint64_t queued(const std::vector<FileDescriptor>& tables) {
+// In bytes, in netfilter's sockets.
+uint64_t waiting(const std::vector<FileDescriptor>& tables) {
+  constexpr std::string_view kNetfilter = "12";
   uint64_t total = 0;
   for (const FileDescriptor& table : tables) {
     std::array<char, 4096> text{};
@@ -34,8 +36,8 @@ uint64_t queued(const std::vector<FileDescriptor>& tables) {
     for (const std::string_view line : split(text.data(), '\n')) {
       auto columns = split(line, ' ');
       std::erase(columns, "");
-      if (columns.size() > 2) {
-        total += parse_unsigned(columns[2]).value_or(0);
+      if (columns.size() > 4 && columns[1] == kNetfilter) {
+        total += parse_unsigned(columns[4]).value_or(0);
       }
     }
   }
@@ -58,7 +60,7 @@ int main(int count, char** arguments) {
       .sll_ifindex = count > 1 ? static_cast<int>(if_nametoindex(arguments[1])) : 0};
   if (size == 0 || input.size() < 2 + size || link.sll_ifindex == 0 ||
       bind(sender.get(), reinterpret_cast<const sockaddr*>(&link), sizeof link) != 0) {
-    std::fputs("usage: blast INTERFACE [QUEUE-TABLE...] <FRAMES, as root\n", stderr);
+    std::fputs("usage: blast INTERFACE [SOCKET-TABLE...] <FRAMES, as root\n", stderr);
     return 2;
   }
   const size_t frames = (input.size() - 2) / size;
@@ -74,7 +76,7 @@ int main(int count, char** arguments) {
     return std::chrono::steady_clock::now() - began;
   };
   while (elapsed() < kRun && next() < messages.size()) {
-    const bool room = queued(tables) < kMaxQueued;
+    const bool room = waiting(tables) < kMaxWaiting;
     if (!room) {
       usleep(500);  // a daemon may want this core
     }
@@ -84,8 +86,9 @@ int main(int count, char** arguments) {
           std::max(sendmmsg(sender.get(), messages.data() + next(), batch, 0), 0));
     }
   }
-  fmt::print("{} {} {}\n", sent, queued(tables), elapsed() / 1us);
-  while (queued(tables) > 0 && elapsed() < 2 * kRun) {
+  while (waiting(tables) > 0 && elapsed() < 2 * kRun) {
+    usleep(100);
   }
+  fmt::print("{} {}\n", sent, elapsed() / 1us);
   return 0;
 }

@@ -34,8 +34,8 @@ def capture(source: Node, way: str, payload: int, wanted: Callable[[bytes], bool
 
 def blast(source: Node, way: str, frames: Sequence[bytes],
           daemons: Sequence[Daemon]) -> list[int]:
-    """The packets sent, those still in the daemons' queues, and the microseconds taken."""
-    tables = [f"/proc/{each.process.pid}/net/netfilter/nfnetlink_queue" for each in daemons]
+    """The packets sent, and the microseconds until the daemons had taken them all."""
+    tables = [f"/proc/{each.process.pid}/net/netlink" for each in daemons]
     with source.inside():
         return [int(word) for word in subprocess.run(
             ["taskset", "-c", str(FORWARDING_CORE), PROGRAMS / "blast", way, *tables],

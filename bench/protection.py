@@ -51,8 +51,8 @@ class Line:
         nodes = [self.source, self.ingress, self.egress, self.sink]
         before = received(last, nodes[nodes.index(last) - 1])
         way = f"to{nodes[nodes.index(first) + 1].number}"
-        _, queued, microseconds = blast(first, way, frames, self.daemons)
-        return 1e3 * (received(last, nodes[nodes.index(last) - 1]) - before - queued) / microseconds
+        _, microseconds = blast(first, way, frames, self.daemons)
+        return 1e3 * (received(last, nodes[nodes.index(last) - 1]) - before) / microseconds
 
     def both_ends(self) -> float:
         return self.rate([self.frame], self.source, self.sink)

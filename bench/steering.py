@@ -1,4 +1,4 @@
-"""The packet rate of one hop with steered packets, beside plain forwarding."""
+"""The packet rate of one hop through the daemon with steered packets, beside plain forwarding."""
 import socket
 import statistics
 
@@ -28,7 +28,8 @@ class Line:
             self.ingress: [nine, f"steer ip {SINK} policy nine"],
             self.hop: [nine, *(f"offer {index} policy nine" for index in range(1, 1001))],
             self.egress: []}
-        self.daemons = [Shinar(node, *steered * [*enrolled(node), f"{DOMAIN} spao-window 4",
+        self.daemons = [Shinar(node, *steered * [*enrolled(node),
+                                                 f"{DOMAIN} spao-window 4 ebpf false",
                                                  "attribute manufacturer 9", *lines])
                         for node, lines in rules.items()]
         eventually(lambda: self.ingress.route("2001:db8:5::/48") and (
@@ -49,8 +50,8 @@ class Line:
             size = statistics.mode(map(len, tap.frames()))
         frames = [frame[:6] + RECORDED + frame[12:] for frame in tap.captured if len(frame) == size]
         before = received(self.egress, self.hop)
-        _, queued, microseconds = blast(self.ingress, f"to{self.hop.number}", frames, self.daemons)
-        return 1e3 * (received(self.egress, self.hop) - before - queued) / microseconds
+        _, microseconds = blast(self.ingress, f"to{self.hop.number}", frames, self.daemons)
+        return 1e3 * (received(self.egress, self.hop) - before) / microseconds
 
 
 def main() -> None:

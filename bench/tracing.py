@@ -49,9 +49,9 @@ class Line:
                       ).check_returncode()
 
     def rate(self) -> float:
-        sent, queued, microseconds = blast(self.source, self.way, [self.frame], [self.router])
+        sent, microseconds = blast(self.source, self.way, [self.frame], [self.router])
         self.sent += sent
-        return 1e3 * (sent - queued) / microseconds
+        return 1e3 * sent / microseconds
 
 
 def compare(title: str, plain: Line, traced: Line, counter: str) -> None:

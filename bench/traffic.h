@@ -108,6 +108,9 @@ class Traffic {
                               batch_[index]);
           }
           verifier_->verify(batch_);
+          for (const ioam::Evidence& evidence : batch_) {
+            freshness.prefetch(evidence.record);
+          }
           for (ioam::Evidence& evidence : batch_) {
             freshness.check(evidence.record, {});
           }

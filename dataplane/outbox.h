@@ -86,10 +86,18 @@ class Outbox {
     }
     return true;
   }
-  // Whether its packet is to go on as it is.
+  // Whether its packet is to go on as it is. One verdict stands for all of a packet's segments, and
+  // TCP takes some twice rather than lose one. A link that is full would have dropped those anyway.
   bool passes(const Action& action) const {
-    return action.kind == Action::Kind::pass ||
-           (action.original == Action::Original::pass_on_failure && failed(action));
+    if (action.original != Action::Original::pass_on_failure) {
+      return action.kind == Action::Kind::pass;
+    }
+    for (size_t index = action.first; index < action.end; ++index) {
+      if (all_[index].error != 0 && all_[index].error != ENOBUFS) {
+        return true;
+      }
+    }
+    return failed(action);
   }
 
  private:

@@ -12,6 +12,7 @@ namespace shinar::dataplane {
 struct Capabilities {
   bool xtables_queue = false;  // the kernel has no `queue` expression
   bool packet_log = false;
+  bool diversion = false;  // protected and steered packets are logged and dropped, and not queued
   bool output_cache = false;   // heavy flows go straight to their link
   bool ebpf = false;           // a program in the kernel forwards and signs for us
   bool delivery = false;       // tc takes what we have decapsulated

@@ -106,6 +106,15 @@ void TraceReceiver::conclude(ioam::Record& record, Time now) {
   }
 }
 
+void TraceReceiver::conclude(std::span<ioam::Evidence> batch, Time now) {
+  for (const ioam::Evidence& evidence : batch) {
+    freshness_.prefetch(evidence.record);
+  }
+  for (ioam::Evidence& evidence : batch) {
+    conclude(evidence.record, now);
+  }
+}
+
 void TraceReceiver::finish(const ioam::Record& record) {
   const bool asked = record.control == ioam::ControlType::trace_request ||
                      record.control == ioam::ControlType::key_probe;

@@ -26,7 +26,8 @@ class TraceReceiver {
   // A probe that our kernel has decapsulated.
   void receive_probe(const RouterId& ingress, const ioam::Control& probe, bool decapsulates_plain,
                      Time now);
-  // Takes a record back from the verifier.
+  // These take records back from the verifier.
+  void conclude(std::span<ioam::Evidence> batch, Time now);
   void conclude(ioam::Record& record, Time now);
 
   // Traces that the kernel had no room to hand over.

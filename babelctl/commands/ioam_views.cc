@@ -94,6 +94,9 @@ int data_plane(const Invocation& invocation) {
     facilities += used == true ? ", " + name : "";
   }
   table.add({{"Kernel"}, {"queue by " + text("queue") + facilities}});
+  if (const Json cause = report.value("no_ebpf", Json()); cause.is_string()) {
+    table.add({{"No eBPF"}, cell(report, "no_ebpf")});
+  }
   table.add({{"Encapsulation"}, {"by the " + text("encapsulation")}});
   table.add({{"Id collisions"},
              cell(report, "collisions", report.at("collisions") == 0 ? Tone::plain : Tone::bad)});
@@ -103,6 +106,12 @@ int data_plane(const Invocation& invocation) {
   table.add({{"Left untraced"}, counts_cell(report.at("untraced"))});
   table.add({{"Signed"}, cell(report, "signed")});
   table.add({{"Left unsigned"}, counts_cell(report.at("not_signed"))});
+  table.add({{"Short ways"},
+             {fmt::format("{} by eBPF, {} straight to a link", report.value("by_ebpf", uint64_t{0}),
+                          report.value("by_output_cache", uint64_t{0}))}});
+  if (report.value("overflowed", uint64_t{0}) > 0) {
+    table.add({{"Lost to overload"}, cell(report, "overflowed", Tone::bad)});
+  }
   table.add({{"Direct Export"}, counts_cell(report.value("exports", Json::object()))});
   table.add({{"Refused at the edge"}, cell(report, "refused")});
   table.add(

@@ -244,7 +244,7 @@ void DataPlaneThread::serve(LogSource& source) {
 void DataPlaneThread::collect_verdicts() {
   const Moment now = present_moment();
   parts_.verifier.collect(
-      [&](ioam::Record& record) { parts_.plane->traces().conclude(record, now.steady); });
+      [&](std::span<ioam::Evidence> batch) { parts_.plane->traces().conclude(batch, now.steady); });
   executor_.flush(now);
 }
 

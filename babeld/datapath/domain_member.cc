@@ -323,7 +323,8 @@ void DomainMember::inspect_kernel(Time now) {
 void DomainMember::publish() {
   dataplane::Capabilities capabilities = snapshot_.capabilities;
   capabilities.xtables_queue = kernel_state_.table().uses_xtables();
-  capabilities.packet_log = kernel_state_.table().logs();
+  capabilities.packet_log = kernel_state_.table().logs().samples;
+  capabilities.diversion = kernel_state_.table().logs().diverted;
   capabilities.output_cache = settings_.output_cache && sockets_.link.works();
   capabilities.ebpf = settings_.ebpf && sockets_.program;
   capabilities.delivery = kernel_state_.delivers();

@@ -8,7 +8,7 @@ namespace shinar {
 // Packets in each of the kernel's queues.
 inline constexpr uint32_t kMaxQueued = 1024;
 // In bytes, of logged packets that wait. Linux doubles each.
-inline constexpr int kMaxSampleLogBuffer = 256 << 10;
+inline constexpr int kMaxSampleLogBuffer = 64 << 10;
 inline constexpr int kMaxPacketLogBuffer = 1 << 20;
 // A TCP packet of up to this size comes whole. The kernel cuts up a larger one.
 inline constexpr size_t kMaxBulkSize = UINT16_MAX;

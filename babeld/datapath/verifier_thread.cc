@@ -71,12 +71,14 @@ void VerifierThread::catch_up() {
   }
 }
 
-void VerifierThread::collect(const std::function<void(ioam::Record&)>& take) {
+void VerifierThread::collect(const std::function<void(std::span<ioam::Evidence>)>& take) {
   eventfd_t ignored = 0;
   eventfd_read(finished_signal_.get(), &ignored);
-  for (const uint32_t end = verified_.load(std::memory_order_acquire); collected_ != end;
-       ++collected_) {
-    take(at(collected_).record);
+  for (const uint32_t end = verified_.load(std::memory_order_acquire); collected_ != end;) {
+    const uint32_t count =
+        std::min({end - collected_, kSmallestBatch, kMaxUnverified - collected_ % kMaxUnverified});
+    take({&at(collected_), count});
+    collected_ += count;
   }
 }
 

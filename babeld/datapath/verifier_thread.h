@@ -33,7 +33,7 @@ class VerifierThread final : public dataplane::EvidenceQueue {
   Time submit(Time now);
   // Waits, briefly, until all that has been pushed can be collected.
   void catch_up();
-  void collect(const std::function<void(ioam::Record&)>& take);
+  void collect(const std::function<void(std::span<ioam::Evidence>)>& take);
 
  private:
   ioam::Evidence& at(uint32_t cursor) { return ring_[cursor % kMaxUnverified]; }

@@ -5,15 +5,19 @@ import struct
 import pytest
 
 from lab.tracing import DOMAIN
-from lab.waiting import eventually
+from lab.waiting import eventually, throughout
 from traced.support import firewalls_at_both_ends, transfer
 
 
 def settled_count(mesh, before):
     """The valid traces since then, once every one that was sent has had its verdict."""
+    def traced():
+        return mesh.ingress.show("ioam")["traced"] - before[0]
+
     def arrived():
-        traced = mesh.ingress.show("ioam")["traced"] - before[0]
-        return mesh.verdicts()["valid"] - before[1] == traced and [traced]
+        count = traced()  # the kernel holds samples back for up to 40 ms
+        return (throughout(lambda: traced() == count, 0.15)
+                and mesh.verdicts()["valid"] - before[1] == count and [count])
     return eventually(arrived, 10)[0]
 
 

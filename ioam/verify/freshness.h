@@ -26,6 +26,11 @@ class Freshness {
 
   // `record` is authentic. It goes to the outcome, now or later, unless it stays unconfirmed.
   void check(Record& record, Time now);
+  // With many ingresses, what check() reads has left the cache. So fetch it for a whole batch
+  // first.
+  [[gnu::always_inline]] void prefetch(const Record& record) const {
+    __builtin_prefetch(sessions_.find(record.ingress.number()));
+  }
   // A probe has told of the index, so the challenge can be over before any traffic comes.
   void expect(const RouterId& ingress, uint64_t index, Time now);
   // One of its packets arrived and was not looked at.

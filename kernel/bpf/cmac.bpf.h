@@ -114,7 +114,12 @@ int set_key(const struct TransitKeyRequest* request) {
     __builtin_memset(parameters.key, 0, kBlockSize);
     asm volatile("" : : "r"(parameters.key) : "memory");  // or the compiler would leave that out
   }
-  struct bpf_crypto_ctx* old = bpf_kptr_xchg(&key->context, context);
+  // The verifier of Linux 6.12 takes null or a context there, but not a pointer that may be either.
+  struct bpf_crypto_ctx* old = bpf_kptr_xchg(&key->context, NULL);
+  if (old != NULL) {
+    bpf_crypto_ctx_release(old);
+  }
+  old = context != NULL ? bpf_kptr_xchg(&key->context, context) : NULL;
   __builtin_memcpy(key->subkeys, request->subkeys, sizeof key->subkeys);
   if (old != NULL) {
     bpf_crypto_ctx_release(old);

@@ -77,7 +77,7 @@ int IoamTable::install(const IoamPlan& plan) {
     return install(queueing);
   }
   if (error == 0) {
-    logs_ = plan.logs != Logs();
+    logs_ = plan.logs;
   }
   return error;
 }

@@ -86,14 +86,14 @@ class IoamTable {
   void stop_queueing();
   void remove();
   bool uses_xtables() const { return xtables_; }
-  bool logs() const { return logs_; }
+  const Logs& logs() const { return logs_; }
 
  private:
   int attempt(const IoamPlan& plan, bool xtables);
 
   NftTable table_;
   bool xtables_ = false;
-  bool logs_ = false;
+  Logs logs_;
   uint64_t strays_ = 0;
 };
 

@@ -12,7 +12,7 @@ dataplane::TraceReceiver& verified_traces(Parts& parts) {
   dataplane::TraceReceiver& traces = parts.plane->traces();
   const Time now = monotonic_now();
   parts.verifier.catch_up();
-  parts.verifier.collect([&](ioam::Record& record) { traces.conclude(record, now); });
+  parts.verifier.collect([&](std::span<ioam::Evidence> batch) { traces.conclude(batch, now); });
   return traces;
 }
 
@@ -20,6 +20,7 @@ JsonObject describe(const dataplane::Capabilities& capabilities) {
   return JsonObject()
       .add("nft_queue", !capabilities.xtables_queue)
       .add("nflog", capabilities.packet_log)
+      .add("nflog_diversion", capabilities.diversion)
       .add("output_cache", capabilities.output_cache)
       .add("ebpf", capabilities.ebpf)
       .add("tc_delivery", capabilities.delivery)
