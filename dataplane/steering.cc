@@ -135,14 +135,21 @@ void Steering::process(const Input& input, Action& action, Time now) {
 }
 
 // Anybody can announce a prefix in our name, and we would then pass the traffic on to them.
-bool Steering::ends_here(const policy::Routed& packet) const {
+bool Steering::ends_here(const policy::Routed& packet) {
   if (!may_be_delivered(node_.locators.domain, packet.payload())) {
     return false;
   }
   const net::IpHeader inner = *net::parse_ip(packet.payload());
+  if (ending_here_ == std::pair(inner.source, inner.destination)) {
+    return true;
+  }
   const auto* entry =
       node_.snapshot.routes.longest_match(Prefix::host(inner.destination), inner.source);
-  return entry != nullptr && entry->second.own;
+  if (entry == nullptr || !entry->second.own) {
+    return false;
+  }
+  ending_here_ = {inner.source, inner.destination};
+  return true;
 }
 
 Action Steering::deliver(policy::Hop::Item& item) {
@@ -187,6 +194,7 @@ Action Steering::conclude(policy::Hop::Item& item, Bytes& buffer) {
 
 void Steering::finish(const Moment& now) {
   paths_.seal();
+  ending_here_.reset();
   hop_.process(items_, now.since_1970, node_.settings().spao_window / 2);
   for (size_t index = 0; index < items_.size(); ++index) {
     *actions_[index] = conclude(items_[index], buffers_[index]);

@@ -39,7 +39,7 @@ class Steering {
  private:
   void transmit(const policy::Routed& packet, uint16_t link, Transmission::Envelope envelope);
   Action take_reply(const policy::Routed& reply, uint32_t in, Time now);
-  bool ends_here(const policy::Routed& packet) const;
+  bool ends_here(const policy::Routed& packet);
   Action deliver(policy::Hop::Item& item);
   Action conclude(policy::Hop::Item& item, Bytes& buffer);
 
@@ -57,6 +57,8 @@ class Steering {
   std::deque<Bytes> buffers_;
   std::vector<policy::Hop::Item> items_;
   std::vector<Action*> actions_;
+  // The addresses of the last packet of this batch that was found to be for our own prefixes.
+  std::optional<std::pair<Address, Address>> ending_here_;
 };
 
 }  // namespace shinar::dataplane

@@ -28,6 +28,11 @@ extern void bpf_crypto_ctx_release(struct bpf_crypto_ctx* context) __ksym;
 extern int bpf_crypto_encrypt(struct bpf_crypto_ctx* context, const struct bpf_dynptr* from,
                               const struct bpf_dynptr* to, const struct bpf_dynptr* iv) __ksym;
 
+// BPF has no unaligned access, so Clang copies byte by byte unless it is told the alignment.
+#define COPY(to, from, size, alignment)                     \
+  __builtin_memcpy(__builtin_assume_aligned(to, alignment), \
+                   __builtin_assume_aligned(from, alignment), size)
+
 enum { kBlockSize = 16, kMaxBlocks = 4 };
 
 // Clang 14 loses the tag of a pointer that leads straight to a struct.

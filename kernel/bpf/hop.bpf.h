@@ -69,9 +69,11 @@ struct HopField {
 struct Steered {
   struct RoutedHeader header;
   struct Segments segments;
-  struct TlvStart tlv;
-  struct HopField field;
+  // In this order, the timestamp and the proof start at whole words.
   __u32 field_at;
+  struct TlvStart tlv;
+  __u16 unused;
+  struct HopField field;
   __u32 size;  // from the IPv6 header on
 };
 
@@ -102,7 +104,7 @@ static __always_inline int read_segments(struct __sk_buff* packet, struct Steere
     return 0;
   }
   if (header->left == header->last_entry) {
-    __builtin_memcpy(steered->segments.previous, header->source, 16);
+    COPY(steered->segments.previous, header->source, 16, 8);
   }
   return same_address(steered->segments.present, header->destination);
 }
@@ -132,7 +134,7 @@ static __always_inline int index_is_known(const struct Steered* steered,
   if (work == NULL) {
     return 0;
   }
-  __builtin_memcpy(work->bytes, steered->tlv.timestamp, 8);
+  COPY(work->bytes, steered->tlv.timestamp, 8, 8);
   if (encrypt(key, work, 1) != 0) {
     return 0;
   }
@@ -149,31 +151,31 @@ static __always_inline int validate(struct Steered* steered, const struct HopFlo
     return 0;
   }
   __u8* text = work->bytes;
-  __builtin_memcpy(text, steered->tlv.timestamp, 8);
-  __builtin_memcpy(text + 8, flow->ingress, 8);
-  __builtin_memcpy(text + 16, flow->previous, 8);
-  __builtin_memcpy(text + 24, flow->next, 8);
-  __builtin_memcpy(text + 32, steered->segments.present + 14, 2);
-  __builtin_memcpy(text + 34, steered->header.length, 2);
+  COPY(text, steered->tlv.timestamp, 8, 8);
+  COPY(text + 8, flow->ingress, 8, 8);
+  COPY(text + 16, flow->previous, 8, 8);
+  COPY(text + 24, flow->next, 8, 8);
+  COPY(text + 32, steered->segments.present + 14, 2, 2);
+  COPY(text + 34, steered->header.length, 2, 2);
   text[36] = steered->header.left;
   text[37] = steered->header.last_entry + 1;
-  __builtin_memcpy(text + 38, decision->edition, 4);
-  __builtin_memcpy(text + 42, steered->field.index, 2);
+  COPY(text + 38, decision->edition, 4, 2);
+  COPY(text + 42, steered->field.index, 2, 2);
   const __u8* mac = cmac(key, work, 44);
   __u32 claimed = 0;
-  __builtin_memcpy(&claimed, steered->field.proof, sizeof claimed);
+  COPY(&claimed, steered->field.proof, sizeof claimed, 4);
   // One comparison of a whole word, so its time says nothing of the bytes.
   if (mac == NULL || *(const __u32*)mac != claimed) {
     return 0;
   }
-  __builtin_memcpy(steered->field.proof, mac + 4, 4);
+  COPY(steered->field.proof, mac + 4, 4, 4);
   return 1;
 }
 
 static __always_inline int is_fresh(const struct Steered* steered, struct TransitShared* shared,
                                     __u32 slot) {
   __u64 stamp = 0;
-  __builtin_memcpy(&stamp, steered->tlv.timestamp, sizeof stamp);
+  COPY(&stamp, steered->tlv.timestamp, sizeof stamp, 8);
   const __s64 time = (__s64)bpf_be64_to_cpu(stamp);
   const __s64 now = (__s64)bpf_ktime_get_tai_ns() + shared->clock_offset;
   if (time < now - shared->tolerance || time >= now + shared->tolerance) {
@@ -201,10 +203,10 @@ static __always_inline int send_on(struct __sk_buff* packet, struct Steered* ste
                                    const struct HopDecision* decision) {
   struct RoutedHeader* header = &steered->header;
   struct bpf_redir_neigh neighbour = {.nh_family = 10};  // AF_INET6
-  __builtin_memcpy(neighbour.ipv6_nh, decision->gateway, 16);
+  COPY(neighbour.ipv6_nh, decision->gateway, 16, 4);
   --header->left;
   --header->hop_limit;
-  __builtin_memcpy(header->destination, steered->segments.next, 16);
+  COPY(header->destination, steered->segments.next, 16, 8);
   return write_routed(packet, 0, header, sizeof *header)
              ? (int)bpf_redirect_neigh(decision->out, &neighbour, sizeof neighbour, 0)
              : kDrop;
@@ -229,8 +231,8 @@ static __always_inline int forward_steered(struct __sk_buff* packet, struct Tran
   if (!read_segments(packet, &steered)) {
     return kNext;
   }
-  __builtin_memcpy(flow.destination, header->destination, 16);
-  __builtin_memcpy(flow.next, steered.segments.next + kRouterIdAt, 8);
+  COPY(flow.destination, header->destination, 16, 8);
+  COPY(flow.next, steered.segments.next + kRouterIdAt, 8, 2);
   if (header->protocol == kReplyProtocol) {
     return return_reply(packet, &steered, &flow);
   }
@@ -240,9 +242,9 @@ static __always_inline int forward_steered(struct __sk_buff* packet, struct Tran
       !read_tlv(packet, &steered)) {
     return kNext;
   }
-  __builtin_memcpy(flow.ingress, header->source + kRouterIdAt, 8);
-  __builtin_memcpy(flow.previous, steered.segments.previous + kRouterIdAt, 8);
-  __builtin_memcpy(flow.key_id, steered.field.key_id, 4);
+  COPY(flow.ingress, header->source + kRouterIdAt, 8, 2);
+  COPY(flow.previous, steered.segments.previous + kRouterIdAt, 8, 2);
+  COPY(flow.key_id, steered.field.key_id, 4, 2);
   const struct HopDecision* decision = bpf_map_lookup_elem(&hop_flows, &flow);
   if (decision == NULL || steered.size > decision->mtu) {
     return kNext;

@@ -68,12 +68,12 @@ static __always_inline const struct TraceDecision* read_trace(struct __sk_buff* 
     return NULL;
   }
   struct TraceFlow flow __attribute__((aligned(8)));
-  __builtin_memcpy(flow.destination, traced->header.destination, 16);
-  __builtin_memcpy(flow.headers, headers, 16);
+  COPY(flow.destination, traced->header.destination, 16, 8);
+  COPY(flow.headers, headers, 16, 8);
   flow.headers[kRemainingAt] &= ~kRemainingBits;
-  __builtin_memcpy(flow.integrity, traced->integrity.start, 8);
-  __builtin_memcpy(flow.key_and_mac, traced->integrity.key_and_mac, 8);
-  __builtin_memcpy(flow.rest, traced->integrity.rest, 8);
+  COPY(flow.integrity, traced->integrity.start, 8, 8);
+  COPY(flow.key_and_mac, traced->integrity.key_and_mac, 8, 4);
+  COPY(flow.rest, traced->integrity.rest, 8, 8);
   return bpf_map_lookup_elem(&trace_flows, &flow);
 }
 
@@ -93,12 +93,13 @@ static __always_inline void mark_for_signing(struct __sk_buff* packet) {
 // The tag so far, the hop's number, and its entry.
 static __always_inline int write_link(struct __sk_buff* packet, const struct Traced* traced,
                                       __u32 hop, struct Workspace* work) {
-  __u64 size = 4 * traced->entry;
-  asm volatile("" : "+r"(size));  // so that the verifier sees these very bounds
-  __builtin_memcpy(work->bytes, traced->integrity.tag, 16);
+  __u64 rest = 4 * traced->entry - 4;
+  asm volatile("" : "+r"(rest));  // so that the verifier sees this very bound
+  COPY(work->bytes, traced->integrity.tag, 16, 8);
   work->bytes[19] = (__u8)hop;
-  return size > 0 && size <= kLongestSignedEntry &&
-         read_packet(packet, kTraceAreaAt + 4 * traced->remaining, work->bytes + 20, (__u32)size);
+  return rest <= kLongestSignedEntry - 4 &&
+         read_packet(packet, kTraceAreaAt + 4 * traced->remaining, work->bytes + 20,
+                     (__u32)rest + 4);
 }
 
 // Returns the counter for what has come of it.
@@ -128,7 +129,7 @@ static __always_inline __u64* sign(struct __sk_buff* packet, struct TransitShare
     return &shared->no_key;
   }
   traced.integrity.signers |= bpf_htonl(1U << hop);
-  __builtin_memcpy(traced.integrity.tag, tag, 16);
+  COPY(traced.integrity.tag, tag, 16, 8);
   // IPv6 has cut off whatever followed the packet, so the rest is the link's header.
   const __u32 link_header = packet->len - kIpv6HeaderSize - read_u16(traced.header.length);
   const __u32 signers_at =

@@ -109,8 +109,7 @@ class EdgeRuleset : IoamRules {
   // Only the daemon can tell IOAM from other options.
   void edge() {
     constexpr std::array kOptionHeaders{net::kHopByHop, net::kDestinationOptions};
-    add(selecting({"edge"}, {.family = Family::ipv6, .destination = plan.domain})
-            .verdict(NFT_GOTO, "encapsulated"));
+    add(selecting({"edge"}, {.destination = plan.domain}).verdict(NFT_GOTO, "encapsulated"));
     add(NftRule("edge").came_by(kOwnPacket).verdict(NFT_RETURN));
     // RFC 9486 5: nor may IOAM leave the domain.
     for (const uint8_t header : kOptionHeaders) {
@@ -150,6 +149,10 @@ class EdgeRuleset : IoamRules {
             .address(Field::source, plan.domain, false)
             .next_header(net::kIcmpv6, false)
             .verdict(NF_DROP));
+    if (plan.logs.traces) {
+      log_traced(net::kIpv6Inside, net::ipv6::kNextHeader);
+      log_traced(net::kIpv4Inside, net::ipv4::kProtocol);
+    }
     add(ipv6("locator").next_header(net::kTcp).verdict(NF_ACCEPT));
     // After the kernel's AH, a packet comes by again.
     add(NftRule("locator").marked(marks::kChecked).verdict(NF_ACCEPT));
@@ -162,10 +165,6 @@ class EdgeRuleset : IoamRules {
                            .next_header(net::kDestinationOptions)
                            .header_byte(kFirstOptionAt, net::kExperimentalOption));
     });
-    if (plan.logs.traces) {
-      log_traced(net::kIpv4Inside, net::ipv4::kProtocol);
-      log_traced(net::kIpv6Inside, net::ipv6::kNextHeader);
-    }
     log_companions("locator");
     queue_while_alive(NftRule("locator").family(Family::ipv6), Queue::telemetry);
   }
@@ -182,9 +181,10 @@ class EdgeRuleset : IoamRules {
   // A user's packet is decapsulated whatever its trace says, so it need not wait.
   void log_traced(uint8_t inside, net::Field protocol) {
     constexpr uint32_t kNextHeaderAt = 0;
-    add(ipv6("locator")
+    add(NftRule("locator")
             .next_header(net::kHopByHop)
-            .extension_byte(net::kHopByHop, kNextHeaderAt, net::kRoutingHeader)
+            .header_byte(net::kIpv6HeaderSize + kNextHeaderAt, net::kRoutingHeader)
+            .family(Family::ipv6)
             .extension_byte(net::kRoutingHeader, kNextHeaderAt, inside)
             .transport_byte(static_cast<uint32_t>(protocol.offset), net::kControlProtocol, false)
             .flag(kAlive)

@@ -58,7 +58,7 @@ TEST(Traces, WaitingForTheVerifier) {
   EXPECT_EQ(path.egress->skipped(), 1);
   while (thread.occupancy() > 0) {
     thread.catch_up();
-    thread.collect([](Record& /*record*/) {});
+    thread.collect([](auto /*batch*/) {});
   }
   path.ring_full = thread.vacancy() == nullptr;
   EXPECT_EQ(path.deliver(path.encapsulate()), Verdict::valid);
