@@ -159,7 +159,9 @@ def test_enforcement_holds_on_a_gateway(lab):
     eventually(lambda: gateway.left.pings(right, ipv4=True), 90)
     assert transfer(gateway.ends, True, 100_000) == "10.2.3.2"
 
-    assert ingress.show("ioam")["capabilities"]["nflog"]
+    report = ingress.show("ioam")
+    assert report["capabilities"]["nflog"] and report["capabilities"]["nflog_diversion"]
+    assert report["no_ebpf"] is None  # this kernel's verifier is stricter than later ones
 
     # A firewall that is saved with our tables in it must load again.
     assert a.run("sh", "-c", "(echo flush ruleset; nft list ruleset) | nft -f -").stderr == ""
