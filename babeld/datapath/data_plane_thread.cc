@@ -141,6 +141,7 @@ void DataPlaneThread::publish(dataplane::Snapshot snapshot) {
       loop_.run();
       serve(telemetry_);
       serve(protection_);
+      serve(traces_);
       serve(diverted_);
     });
   }

@@ -56,7 +56,8 @@ Enforcement& Datapath::take_enforcement() {
 void Datapath::open_files() {
   take_enforcement();
   if (!sockets_) {
-    sockets_.emplace().why_no_program = "it is loaded only at a start with keys or an identity";
+    sockets_.emplace().why_no_program =
+        "it takes a restart, with ebpf true, and with keys or an identity";
   }
   host_.open_journal();
 }

@@ -61,6 +61,12 @@ class Pair:
 def test_a_heavy_flow_goes_straight_to_its_link_until_the_firewall_refuses_it(lab):
     pair = Pair(lab)
     assert pair.cached() == 0
+    # The daemon's raw sockets are offered these, and must keep their room for the kernel's reports.
+    with pair.near.socket(socket.AF_INET6, socket.SOCK_RAW, socket.IPPROTO_RAW) as sender:
+        loopback = socket.inet_pton(socket.AF_INET6, "::1")
+        for _ in range(1000):
+            sender.sendto(struct.pack("!IHBB", 6 << 28, 1000, 255, 64) + 2 * loopback + bytes(1000),
+                          ("::1", 0))
     eventually(lambda: pair.burst() or pair.arrivals() and pair.cached())
     pair.firewall("drop")
     pair.burst()

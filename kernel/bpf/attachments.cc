@@ -33,6 +33,13 @@ bool is_unshaped_ethernet(uint32_t ifindex) {
 
 }  // namespace
 
+// Closing takes as long as attaching.
+Attachments::~Attachments() {
+  if (!attachments_.empty()) {
+    Worker::abandon([all = std::move(attachments_)]() mutable { all.clear(); });
+  }
+}
+
 Attachments::Attachment& Attachments::look_at(const Place& place, Time now) {
   Attachment& attachment = attachments_[place];
   if (attachment.next_look > now) {

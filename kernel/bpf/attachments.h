@@ -13,6 +13,9 @@ class Attachments {
  public:
   Attachments(EventLoop& loop, Log& log, std::shared_ptr<const TransitProgram> program)
       : program_(std::move(program)), worker_(loop, log) {}
+  ~Attachments();
+  Attachments(const Attachments&) = delete;
+  Attachments& operator=(const Attachments&) = delete;
 
   bool has(uint32_t ifindex, TransitProgram::Direction direction, Time now);
   // Whether the program may take packets from there before tc has seen them: the link is like

@@ -43,6 +43,12 @@ std::list<AbandonedThread>& abandoned_threads() {
   return threads;
 }
 
+void abandon_thread(std::thread thread, std::weak_ptr<void> state) {
+  auto& abandoned = abandoned_threads();
+  abandoned.remove_if([](const AbandonedThread& each) { return each.has_ended(); });
+  abandoned.emplace_back(std::move(thread), std::move(state));
+}
+
 }  // namespace
 
 std::thread start_thread(std::function<void()> body) {
@@ -78,9 +84,12 @@ Worker::~Worker() {
   shared_->sequels.clear();
   lock.unlock();
   shared_->wake.notify_one();
-  auto& abandoned = abandoned_threads();
-  abandoned.remove_if([](const AbandonedThread& each) { return each.has_ended(); });
-  abandoned.emplace_back(std::move(thread_), shared_);
+  abandon_thread(std::move(thread_), shared_);
+}
+
+void Worker::abandon(std::function<void()> job) {
+  const auto state = std::make_shared<std::function<void()>>(std::move(job));
+  abandon_thread(start_thread([state] { (*state)(); }), state);
 }
 
 void Worker::await_abandoned_jobs() {

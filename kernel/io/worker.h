@@ -24,6 +24,8 @@ class Worker {
 
   // Returns whether there was room.
   bool add(Job job);
+  // Runs a job that nobody waits for, on a thread of its own.
+  static void abandon(std::function<void()> job);
   // Call before the process exits, which would pull the libraries from under them.
   static void await_abandoned_jobs();
 

@@ -100,7 +100,10 @@ class EdgeRuleset : IoamRules {
     if (plan.sees_transit) {
       add(NftRule("encapsulated").next_header(net::kHopByHop, false).verdict(NF_ACCEPT));
       add(NftRule("encapsulated").mark_starts_with(kToBeSigned).verdict(NF_ACCEPT));
-      log_companions("encapsulated");
+      // A router that signs has to send them anew in any case.
+      if (plan.signs) {
+        log_companions("encapsulated");
+      }
       queue_while_alive(NftRule("encapsulated").family(Family::ipv6), Queue::telemetry);
     }
     add(NftRule("encapsulated").verdict(NF_ACCEPT));

@@ -2,6 +2,7 @@
 
 #include <netinet/in.h>
 // After <netinet/in.h>, which the kernel's headers then leave alone.
+#include <linux/filter.h>
 #include <linux/if_ether.h>
 #include <linux/net_tstamp.h>
 
@@ -93,6 +94,10 @@ RawSocket::RawSocket()
     setsockopt(each, IPPROTO_IPV6, IPV6_RECVERR, &on, sizeof on);
   }
   enlarge_receive_buffer(socket_.get(), 0);
+  // It would receive packets of protocol 255, which would take the room of the reports.
+  sock_filter refuse{BPF_RET | BPF_K, 0, 0, 0};
+  const sock_fprog filter{1, &refuse};
+  setsockopt(watched_.get(), SOL_SOCKET, SO_ATTACH_FILTER, &filter, sizeof filter);
   // A transmit timestamp comes with the frame and its device, which is all that we want of it.
   const int reports = SOF_TIMESTAMPING_TX_SCHED | SOF_TIMESTAMPING_OPT_CMSG;
   setsockopt(watched_.get(), SOL_SOCKET, SO_TIMESTAMPING, &reports, sizeof reports);
