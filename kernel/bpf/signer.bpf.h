@@ -16,12 +16,14 @@ struct {
   __type(value, struct TraceDecision);
 } trace_flows SEC(".maps");
 
-// RFC 9197 4.4 and docs/reference/ioam-formats.md. The first two are places in `headers`.
+// RFC 9197 4.4 and docs/reference/ioam-formats.md. The first three are places in `headers`.
 enum {
+  kHeaderLengthAt = 1,
   kOptionLengthAt = 5,
   kNodeLengthAt = 10,
   kTraceAreaAt = 56,
   kMaxSigners = 32,
+  kOneSegmentSize = 24,
 };
 
 struct TracedHeader {
@@ -57,7 +59,8 @@ static __always_inline const struct TraceDecision* read_trace(struct __sk_buff* 
                                                               struct Traced* traced) {
   const __u8* headers = traced->header.headers;
   if (!read_packet(packet, 0, &traced->header, sizeof traced->header) ||
-      traced->header.next_header != kHopByHop) {
+      traced->header.next_header != kHopByHop ||
+      read_u16(traced->header.length) < 8U * (headers[kHeaderLengthAt] + 1) + kOneSegmentSize) {
     return NULL;
   }
   traced->area = (__u8)(headers[kOptionLengthAt] - 10) / 4;
