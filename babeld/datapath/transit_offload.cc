@@ -45,9 +45,12 @@ bool TransitOffload::claim(const policy::Routed& packet) {
   forwarded.newest = std::max(forwarded.newest, time);
   const auto found =
       candidates_.find({Use::hop, packet.sender(), Reader(packet.field(packet.left())).u32()});
+  Candidate* candidate = found != candidates_.end() ? &found->second : nullptr;
+  if (candidate != nullptr && candidate->key && !candidate->key->ledger().reaches(time)) {
+    retire(found->first, *candidate, candidate->used + kIdleTimeout);  // no earlier than now
+  }
   return !forwarded.by_the_kernel.contains(time) &&
-         (found == candidates_.end() || !found->second.key ||
-          found->second.key->ledger().claim(time));
+         (candidate == nullptr || !candidate->key || candidate->key->ledger().claim(time));
 }
 
 // Null unless the key is in heavy use, or in the kernel.

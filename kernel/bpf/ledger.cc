@@ -24,6 +24,7 @@ class Ledger::Lock {
 Ledger::Ledger(TransitLedger& shared, int64_t newest) : shared_(shared), opened_after_(newest) {
   const Lock lock(shared_);
   shared_.by_the_kernel = 0;
+  shared_.newest = newest;
   for (auto& bucket : shared_.times) {
     std::ranges::fill(bucket, newest);
   }
@@ -34,6 +35,11 @@ bool Ledger::claim(int64_t time) {
   return time <= opened_after_ || enter_in_ledger(&shared_, time) != 0;
 }
 
+bool Ledger::reaches(int64_t time) const {
+  const Lock lock(shared_);
+  return leaps_ahead(&shared_, time) == 0;
+}
+
 uint64_t Ledger::forwarded() const {
   const Lock lock(shared_);
   return shared_.by_the_kernel;
@@ -41,15 +47,13 @@ uint64_t Ledger::forwarded() const {
 
 std::optional<Ledger::Span> Ledger::close() {
   const Lock lock(shared_);
-  int64_t newest = opened_after_;
   for (auto& bucket : shared_.times) {
-    newest = std::max<int64_t>(newest, std::ranges::max(bucket));
     std::ranges::fill(bucket, INT64_MAX);
   }
   if (shared_.by_the_kernel == 0) {
     return std::nullopt;
   }
-  return Span{opened_after_ + 1, newest};
+  return Span{opened_after_ + 1, shared_.newest};
 }
 
 }  // namespace shinar::kernel

@@ -21,6 +21,8 @@ class Ledger {
 
   // Returns false if the kernel may have forwarded that packet. Otherwise it never will.
   [[nodiscard]] bool claim(int64_t time);
+  // False for a time so far ahead that it takes a new ledger.
+  bool reaches(int64_t time) const;
   uint64_t forwarded() const;
   // After this, it forwards no more.
   std::optional<Span> close();

@@ -59,10 +59,19 @@ struct TraceDecision {
 // daemon. Whoever holds the lock may read and write the rest.
 struct TransitLedger {
   __u32 lock;
-  __u32 unused[13];
+  __u32 unused[11];
+  __s64 newest;
   __u64 by_the_kernel;
   __s64 times[kLedgerBuckets][kTimesPerBucket];
 };
+
+// Whether the clocks have jumped ahead. A ledger cannot tell the times that they have skipped from
+// those that it has forgotten, and would refuse them all if the clocks came back.
+static inline __attribute__((always_inline)) int leaps_ahead(const struct TransitLedger* ledger,
+                                                             __s64 time) {
+  const __s64 ten_seconds = 10000000000;  // a key that is idle for so long has left the kernel
+  return time - ten_seconds > ledger->newest;
+}
 
 // The one rule for duplicates. A time takes the place of the oldest in its bucket, so whatever has
 // been forgotten is no later than all that is left there. Returns whether it is new.
@@ -71,7 +80,7 @@ static inline __attribute__((always_inline)) int enter_in_ledger(struct TransitL
   const __u64 golden_ratio = 0x9e3779b97f4a7c15;  // its multiples spread most evenly
   __s64* times = ledger->times[((__u64)time * golden_ratio >> 55) % kLedgerBuckets];
   // The bucket is in rising order.
-  if (time <= times[0]) {
+  if (time <= times[0] || leaps_ahead(ledger, time)) {
     return 0;
   }
   for (int place = 1; place < kTimesPerBucket; ++place) {
@@ -84,6 +93,9 @@ static inline __attribute__((always_inline)) int enter_in_ledger(struct TransitL
     times[place] = times[place + 1];
   }
   times[place] = time;
+  if (time > ledger->newest) {
+    ledger->newest = time;
+  }
   return 1;
 }
 
