@@ -1,10 +1,10 @@
 #pragma once
 
-#include <algorithm>
 #include <cstdint>
-#include <vector>
+#include <utility>
 
 #include "base/ring.h"
+#include "base/time_spans.h"
 
 namespace shinar {
 
@@ -27,7 +27,7 @@ class DuplicateFilter {
       forget(seen_.back().first, latest - earliest);
       seen_.pop_back();
     }
-    if (const auto span = span_from(time); span != forgotten_.end() && span->first <= time) {
+    if (forgotten_.contains(time)) {
       return false;
     }
     const Packet packet(time, fingerprint);
@@ -49,16 +49,10 @@ class DuplicateFilter {
     }
     seen_.prefetch(seen_.size() - 1);
     seen_.prefetch(seen_.size());
-    __builtin_prefetch(forgotten_.data());
+    forgotten_.prefetch();
   }
 
  private:
-  static constexpr size_t kMaxSpans = 8;
-  struct Span {
-    int64_t first;
-    int64_t last;
-  };
-
   using Packet = std::pair<int64_t, uint64_t>;
 
   // Of the first that does not come before that packet.
@@ -78,36 +72,12 @@ class DuplicateFilter {
     return low;
   }
 
-  // The first that does not end before that time.
-  std::vector<Span>::iterator span_from(int64_t time) {
-    return forgotten_.empty() || forgotten_.back().last < time
-               ? forgotten_.end()
-               : std::ranges::lower_bound(forgotten_, time, {}, &Span::last);
-  }
-
-  // The gap that a clock's jump leaves is the last to be closed, since time may come back to it.
   void forget(int64_t time, int64_t least_gap) {
-    const auto next = span_from(time);
-    if (next != forgotten_.end() && next->first - time < least_gap) {
-      next->first = std::min(next->first, time);
-    } else if (next != forgotten_.begin() && time - std::prev(next)->last < least_gap) {
-      std::prev(next)->last = time;
-    } else {
-      forgotten_.insert(next, {time, time});
-    }
-    if (forgotten_.size() > kMaxSpans) {
-      const auto gap_after = [](auto span) { return std::next(span)->first - span->last; };
-      auto closest = forgotten_.begin();
-      for (auto span = closest; std::next(span) != forgotten_.end(); ++span) {
-        closest = gap_after(span) < gap_after(closest) ? span : closest;
-      }
-      closest->last = std::next(closest)->last;
-      forgotten_.erase(std::next(closest));
-    }
+    forgotten_.add(time, time, least_gap);
   }
 
-  Ring<Packet> seen_;            // in order
-  std::vector<Span> forgotten_;  // in order
+  Ring<Packet> seen_;  // in order
+  TimeSpans forgotten_;
 };
 
 }  // namespace shinar

@@ -14,13 +14,8 @@ constexpr uint8_t kOfReply = 0x81;
 // The CMAC of one block is AES of that block xor K1 (RFC 4493 2.3), so knowing K1 gets plain AES
 // out of the CMAC kernels.
 HopKey::HopKey(ByteView secret) : key_(MacAlgorithm::aes_cmac, secret) {
-  Tag zero = AesCbcMac(secret).of(Tag());
-  Reader halves(zero);
-  const uint64_t high = halves.u64();
-  const uint64_t low = halves.u64();
-  store(std::span(subkey_).first(8), high << 1 | low >> 63);
-  store(std::span(subkey_).last(8), low << 1 ^ (-(high >> 63) & 0x87));
-  wipe(zero.data(), zero.size());
+  const Secret<32> subkeys = cmac_subkeys(AesCbcMac(secret));
+  Reader(subkeys).read(subkey_);
 }
 
 void HopKey::pad(MacBatch& batch, const Routed& packet, Tag& result) const {
