@@ -30,10 +30,10 @@ endfunction()
 shinar_tests(unit_tests unit shinar_sim shinar_daemon PkgConfig::Z3)
 target_link_options(unit_tests PRIVATE -Wl,--wrap=EVP_MAC_init,--wrap=OpenSSL_version_num)
 add_library(shinar_line STATIC packets/line.cc packets/ordeal.cc packets/user_packets.cc)
-target_link_libraries(shinar_line PUBLIC shinar_dataplane)
-shinar_tests(packet_tests packets shinar_line)
-target_compile_definitions(packet_tests PRIVATE
+target_link_libraries(shinar_line PUBLIC shinar_datapath)
+target_compile_definitions(shinar_line INTERFACE
   SHINAR_RELEASED_PACKETS="${CMAKE_CURRENT_SOURCE_DIR}/packets/released/packets.txt")
+shinar_tests(packet_tests packets shinar_line)
 shinar_tests(sim_tests sim shinar_sim)
 shinar_tests(limit_tests limits shinar_sim shinar_daemon)
 
@@ -48,6 +48,14 @@ if(NOT CMAKE_CROSSCOMPILING)
                  ../crypto/backend/libb2.cc)
   target_compile_definitions(mbedtls_tests PRIVATE LIBRARY=MbedTls)
   list(APPEND unoptimised mbedtls_tests)
+endif()
+
+# These need root, and load the program once for all cases. So scripts/test runs them, not CTest.
+if(SHINAR_EBPF AND NOT CMAKE_CROSSCOMPILING)
+  file(GLOB sources CONFIGURE_DEPENDS bpf/*.cc)
+  add_executable(bpf_tests ${sources})
+  target_link_libraries(bpf_tests PRIVATE GTest::gtest_main shinar_line shinar_datapath)
+  list(APPEND unoptimised bpf_tests)
 endif()
 
 # Their time goes into the libraries, so optimising them further would only slow the build.

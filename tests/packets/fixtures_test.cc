@@ -2,10 +2,9 @@
 // released/record has written them down.
 #include <gtest/gtest.h>
 
-#include <fstream>
-
 #include "base/text.h"
 #include "tests/packets/line.h"
+#include "tests/packets/recorded.h"
 
 namespace shinar::sim {
 namespace {
@@ -33,20 +32,6 @@ std::string line_for(std::string_view where, ByteView packet) {
     packet = packet.first(packet.size() - 1);
   }
   return fmt::format("{} {} {}", where, size, hex(packet));
-}
-
-std::vector<std::string> recorded(const std::string& name) {
-  std::ifstream file(SHINAR_RELEASED_PACKETS);
-  std::vector<std::string> lines;
-  bool wanted = false;
-  for (std::string line; std::getline(file, line);) {
-    if (line.starts_with("case ")) {
-      wanted = line == "case " + name;
-    } else if (wanted) {
-      lines.push_back(line);
-    }
-  }
-  return lines;
 }
 
 std::vector<std::string> taken_from(Line& line) {

@@ -170,6 +170,7 @@ void Line::start(size_t router, const Moment& when) {
   Router& own = *routers_[router];
   dataplane::Observers observers{std::ref(options_.random)};
   observers.link_proven = [&own](const policy::OwnLink& link) { own.proven.push_back(link); };
+  observers.claim = std::ref(claim);
   own.proven.clear();
   own.plane.emplace(domain(), id_of(router), observers, own, own.log, when.steady);
   own.plane->use(own.snapshot, when);
@@ -188,7 +189,7 @@ dataplane::DataPlane& Line::plane(size_t router) {
 void Line::change(size_t router, const std::function<void(Snapshot&)>& edit) {
   Router& own = *routers_[router];
   edit(own.snapshot);
-  own.plane->use(own.snapshot, now);
+  changed(router, own.plane->use(own.snapshot, now));
   own.verifier.emplace(own.plane->node().keyring);
   settle();
 }
@@ -240,7 +241,7 @@ void Line::follow_proven_links(size_t router) {
   auto fresh = std::make_shared<dataplane::OwnStatement>(*own.snapshot.own);
   fresh->statement.links = own.proven;
   own.snapshot.own = fresh;
-  own.plane->use(own.snapshot, now);
+  changed(router, own.plane->use(own.snapshot, now));
   const Ed25519& key = identity_of(router);
   if (router != 0) {
     log += plane(0)
@@ -346,6 +347,21 @@ void Line::take_in(size_t router, uint32_t ifindex, ByteView packet) {
   }
 }
 
+void Line::write_entry(size_t router, size_t from, Bytes& bytes) const {
+  const ioam::Packet packet(bytes);
+  const ioam::Option* option = packet.find(ioam::kPreallocatedTrace, kNamespace);
+  if (const auto trace = option != nullptr ? ioam::parse_trace(option->data) : std::nullopt;
+      trace && !trace->overflow()) {
+    Bytes entry;
+    write_node(entry,
+               ioam::NodeData{packet.hop_limit - 1, trust::derived_node_id(id_of(router)),
+                              interface_to(from), router + 2, now.since_1970 / 1s, 0},
+               trace->type);
+    add_entry(std::span(bytes).subspan(packet.offset_of(option->data), option->data.size()), *trace,
+              entry);
+  }
+}
+
 void Line::arrive(Flight flight) {
   auto& [from, router, bytes] = flight;
   wire.push_back({fmt::format("{}>{}", from + 1, router + 1), bytes});
@@ -360,17 +376,7 @@ void Line::arrive(Flight flight) {
     process(router, {&input, 1});
     return;
   }
-  const ioam::Option* option = packet.find(ioam::kPreallocatedTrace, kNamespace);
-  if (const auto trace = option != nullptr ? ioam::parse_trace(option->data) : std::nullopt;
-      trace && !trace->overflow()) {
-    Bytes entry;
-    write_node(entry,
-               ioam::NodeData{packet.hop_limit - 1, trust::derived_node_id(id_of(router)), in,
-                              router + 2, now.since_1970 / 1s, 0},
-               trace->type);
-    add_entry(std::span(bytes).subspan(packet.offset_of(option->data), option->data.size()), *trace,
-              entry);
-  }
+  write_entry(router, from, bytes);
   if (ours) {
     return take_in(router, in, bytes);
   }

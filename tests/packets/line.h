@@ -61,6 +61,8 @@ class Line {
   // As if that neighbour had sent it.
   void inject(size_t router, size_t from, Bytes packet);
   void run_for(Duration duration);
+  // What that router's Linux does to a trace that has come from that neighbour.
+  void write_entry(size_t router, size_t from, Bytes& bytes) const;
 
   dataplane::DataPlane& plane(size_t router);
   const dataplane::Counters& counters(size_t router) { return plane(router).node().counters; }
@@ -81,6 +83,10 @@ class Line {
   };
   // May change a packet that is about to reach that router, or return false to lose it.
   std::function<bool(size_t router, Bytes&)> meddle = [](auto&&...) { return true; };
+  // For a steered packet that is about to be forwarded, as in dataplane::Observers.
+  std::function<bool(const policy::Routed&)> claim = [](auto&&...) { return true; };
+  // Told whenever a router has taken a new snapshot.
+  std::function<void(size_t router, const dataplane::Snapshot& before)> changed = [](auto&&...) {};
 
  private:
   struct Router;
