@@ -18,6 +18,7 @@ std::vector<Bytes> data_plane_seeds() {
       seeds.push_back({auth, steered, 0, 0, 0, 0, 0, 10, 0, 3, 100, 100, 7, 0, 0});
     }
   }
+  seeds.push_back({0, 0, 1, 129, 0, 0, 10, 7, 1, 1, 0, 60, 1});  // a trace that eBPF could sign
   return seeds;
 }
 

@@ -1,5 +1,6 @@
 // The payload of a netlink message, given to each of our readers.
 #include <linux/netfilter/nfnetlink.h>
+#include <linux/netfilter/nfnetlink_log.h>
 #include <linux/netfilter/nfnetlink_queue.h>
 #include <linux/rtnetlink.h>
 
@@ -9,6 +10,7 @@
 #include "kernel/netlink/socket.h"
 #include "kernel/route/rtnetlink.h"
 #include "tests/fuzz/target.h"
+#include "tests/packets/user_packets.h"
 
 namespace shinar::fuzz {
 namespace {
@@ -53,8 +55,21 @@ Bytes with_attributes(const Header& header, std::initializer_list<uint16_t> type
   return copy_of(kernel::payload(*message));
 }
 
+Bytes logged_tcp(bool ipv4) {
+  kernel::Requests requests;
+  nlmsghdr* message = requests.add(0, 0);
+  kernel::put_header<nfgenmsg>(message) = {};
+  for (const int type : {NFULA_PACKET_HDR, NFULA_IFINDEX_INDEV, NFULA_MARK, NFULA_SEQ}) {
+    kernel::put_bytes(message, static_cast<uint16_t>(type), bytes_of("four"));
+  }
+  const Bytes packet = sim::bulk_tcp(ipv4, 4000);
+  kernel::put_bytes(message, NFULA_PAYLOAD, ByteView(packet).first(128));
+  return copy_of(kernel::payload(*message));
+}
+
 std::vector<Bytes> netlink_seeds() {
   std::vector<Bytes> seeds{
+      logged_tcp(false), logged_tcp(true),
       with_attributes(ifinfomsg{.ifi_index = 2}, {IFLA_IFNAME, IFLA_MTU, IFLA_ADDRESS}),
       with_attributes(ifaddrmsg{AF_INET6, 64}, {IFA_ADDRESS, IFA_LOCAL}),
       with_attributes(nfgenmsg{},

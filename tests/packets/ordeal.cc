@@ -1,5 +1,6 @@
 #include "tests/packets/ordeal.h"
 
+#include "babeld/datapath/transit_flows.h"
 #include "base/marks.h"
 #include "tests/packets/line.h"
 
@@ -20,7 +21,13 @@ class Ordeal {
         auth_(static_cast<ioam::AuthProtocol>(script_.u8() % 3)),
         steered_(script_.u8() % 3 == 1),
         line_({.identities = script_.u8() % 2 == 1 || steered_, .policy = steered_, .mtu = 1500}) {
-    line_.trace({}, 1U + script_.u8() % 3);
+    line_.fail = [this](size_t router, const dataplane::Transmission& out) {
+      check_flow(router, out);
+      return fails_(router) ? EPERM : 0;
+    };
+    const uint8_t tracing = script_.u8();
+    line_.trace({.mac = tracing < 128 ? trust::HopMac::hmac_sha256 : trust::HopMac::aes_cmac},
+                1U + tracing % 3);
     if (auth_ != ioam::AuthProtocol::none) {
       line_.protect(auth_,
                     script_.u8() & (dataplane::kWithEdgeToEdge | dataplane::kWithDirectExport));
@@ -69,6 +76,16 @@ class Ordeal {
       return;
     }
     std::vector<Bytes> arrived = line_.delivered_bytes();
+    // If only some segments can be sent with their traces, the whole packet follows them.
+    const bool repeated = arrived.size() > segments.size() && arrived.size() < 2 * segments.size();
+    if (repeated) {
+      arrived.clear();
+      for (const Line::Delivered& each : line_.delivered) {
+        if (each.bare) {
+          arrived.push_back(each.bytes);
+        }
+      }
+    }
     require(arrived == segments, "telemetry never loses a packet");
   }
 
@@ -110,10 +127,8 @@ class Ordeal {
     } else if (choice == 11) {
       make_up_a_packet();
     } else if (choice == 12) {
-      line_.fail = [failing = script_.u8() % 8U, every = 1U + script_.u8() % 3, seen = 0U](
-                       size_t router, const auto&) mutable {
-        return router == failing && ++seen % every == 0 ? EPERM : 0;
-      };
+      fails_ = [failing = script_.u8() % 8U, every = 1U + script_.u8() % 3, seen = 0U](
+                   size_t router) mutable { return router == failing && ++seen % every == 0; };
     } else if (choice == 13) {
       line_.run_for(5ms * script_.u8());
     } else if (choice == 14) {
@@ -123,6 +138,25 @@ class Ordeal {
       // Nothing is stored, so a restart together with a clock that goes back is beyond any daemon.
       line_.restart(1 + script_.u8() % 2);
       has_restarted_ = true;
+    }
+  }
+
+  // What the eBPF program would be told of a packet that is sent on.
+  void check_flow(size_t router, const dataplane::Transmission& out) {
+    using Purpose = dataplane::Transmission::Purpose;
+    const trust::Domain& domain = line_.plane(router).node().locators.domain;
+    const Purpose purpose = out.envelope.purpose;
+    if (purpose == Purpose::relay) {
+      const HopFlow flow = as_it_came(out).flow;
+      require(domain.router_at(Address(std::span(flow.destination))) == Line::id_of(router),
+              "the kernel forwards only what is for our segments");
+    } else if (purpose == Purpose::reply) {
+      require(as_it_came(out).is_reply, "the kernel takes no reply for a steered packet");
+    } else if (purpose == Purpose::signing) {
+      const auto packet = as_for_the_kernel(out.bytes, domain);
+      require(!packet || domain.router_at(Address(std::span(packet->flow.destination))) ==
+                             packet->key.router,
+              "the kernel signs with the key of a trace's own egress");
     }
   }
 
@@ -141,6 +175,7 @@ class Ordeal {
   ioam::AuthProtocol auth_;
   bool steered_;
   Line line_;
+  std::function<bool(size_t router)> fails_ = [](size_t /*router*/) { return false; };
   uint32_t sent_ = 0;
   bool clock_has_jumped_ = false;
   bool has_restarted_ = false;
