@@ -50,6 +50,16 @@ TEST(Configuration, ForTraces) {
   expect_at_most(65'536, "revoke {1}", "at most 65536 revoked routers");
 }
 
+TEST(Configuration, ForSendingThreads) {
+  EXPECT_EQ(error_in("ioam-domain fd77::/48 threads 1"), "");
+  EXPECT_EQ(error_in("ioam-domain fd77::/48 threads 8"), "");
+  for (const int count : {0, 9}) {
+    EXPECT_EQ(
+        error_in(fmt::format("ioam-domain fd77::/48 threads {}", count)),
+        fmt::format("f:1: expected an integer from 1 to 8 after 'threads', found '{}'", count));
+  }
+}
+
 TEST(Configuration, ForProtection) {
   expect_at_most(64, "protect ip fd00:{0}::/32 with ah", "at most 64 protect rules");
   expect_at_most(64, "require-protection ip fd00:{0}::/32", "at most 64 require-protection rules");

@@ -248,6 +248,22 @@ TEST_F(SteeredLine, ErrorsAreRateLimited) {
   });
 }
 
+TEST_F(SteeredLine, AConfirmationFillsAtMost1280Bytes) {
+  for (size_t hops = 1; hops <= 16; ++hops) {
+    const std::vector<Step> steps(hops, {numbered(1)});
+    const Routed packet = *sender.encapsulate(steps, {inner_packet}, 1, kSomeMoment);
+    while (packet.left() > 0) {
+      packet.step();
+    }
+    replies.clear();
+    for (int count = 0; count < 200 && replies.empty(); ++count) {
+      stations[0].replies.answer({packet, 1, Outcome::delivered}, kSomeMoment.steady);
+    }
+    EXPECT_LE(replies.at(0).size(), 1280) << hops;
+    EXPECT_GT(replies.at(0).size() + 8 + 4 * hops, 1280) << hops;
+  }
+}
+
 TEST_F(SteeredLine, ConfirmationsThatAreBeingGathered) {
   Bytes packet = encapsulated(7);
   const Hop::Item item{*Routed::parse(packet), 1, Outcome::delivered};

@@ -184,6 +184,22 @@ TEST_P(Enforced, ASampleIsTracedOrElseCounted) {
   EXPECT_EQ(line_.counters(0).untraced[dataplane::SkipReason::steered], steered() ? 10 : 0);
 }
 
+TEST(LoggedAtTheEgress, AProtectedPacketThatHasGoneOnIsNotDeliveredAgain) {
+  for (const AuthProtocol auth : {AuthProtocol::ah, AuthProtocol::spao}) {
+    Line line({.identities = true});
+    line.protect(auth);
+    line.meddle = [](size_t router, Bytes&) { return router != 2; };
+    line.send(Role::ingress, datagram(false, 100));
+    const Bytes packet = line.encapsulated_on("2>3").at(0);
+    Input input{.role = Role::egress, .bytes = packet, .in = 2, .segments_gone = 1};
+    line.send({&input, 1}, 2);
+    EXPECT_EQ(line.deliveries, 0);
+    input.segments_gone = 0;
+    line.send({&input, 1}, 2);
+    EXPECT_EQ(line.deliveries, 1);
+  }
+}
+
 TEST(Stub, KeepsTheHeadersThatLinuxComparesButNoAddressPortOrData) {
   const std::string addresses = std::string(63, '0') + "1";
   const std::string tcp = std::string(24, '0') + "5000000000000000";

@@ -74,12 +74,52 @@ TEST_P(Traces, TheStartOfALoggedPacketStandsForAllItsSegments) {
   EXPECT_EQ(line_.verdicts(Verdict::valid), 9);
 }
 
-TEST_P(Traces, BulkTcpGoesOnInOnePieceBesideItsCompanions) {
+TEST_P(Traces, EachSegmentOfBulkTcpCarriesItsTrace) {
+  const Bytes bulk = bulk_tcp(GetParam(), 4100);
+  EXPECT_EQ(line_.send(Role::sample, bulk, 500).kind, Action::Kind::send);
+  EXPECT_EQ(line_.delivered_bytes(), segments_of(bulk, 500));
+  EXPECT_EQ(line_.verdicts(Verdict::valid), 9);
+  EXPECT_EQ(line_.counters(0).companions, 0);
+}
+
+TEST_P(Traces, BulkTcpWithNoRoomGoesOnInOnePieceBesideItsCompanions) {
+  const Bytes bulk = bulk_tcp(GetParam(), 4100);
+  EXPECT_EQ(line_.send(Role::sample, bulk, 1200).kind, Action::Kind::pass);
+  EXPECT_EQ(line_.delivered_bytes(), segments_of(bulk, 1200));
+  EXPECT_EQ(line_.verdicts(Verdict::valid), 4);
+  EXPECT_EQ(line_.counters(0).companions, 4);
+}
+
+TEST_P(Traces, BulkTcpGoesOnAsItIsIfNoSegmentCanBeSent) {
+  line_.fail = [](size_t, const auto&) { return EPERM; };
   const Bytes bulk = bulk_tcp(GetParam(), 4100);
   line_.send(Role::sample, bulk, 500);
   EXPECT_EQ(line_.delivered_bytes(), segments_of(bulk, 500));
-  EXPECT_EQ(line_.verdicts(Verdict::valid), 9);
-  EXPECT_EQ(line_.counters(0).companions, 9);
+  EXPECT_EQ(line_.counters(0).untraced[SkipReason::send_failed], 9);
+}
+
+TEST_P(Traces, BulkTcpFollowsItsSegmentsIfOneCannotBeSent) {
+  line_.fail = [sent = 0](size_t, const auto&) mutable { return ++sent == 2 ? EPERM : 0; };
+  EXPECT_EQ(line_.send(Role::sample, bulk_tcp(GetParam(), 4100), 500).kind, Action::Kind::pass);
+}
+
+TEST_P(Traces, BulkTcpIsNotRepeatedOntoALinkThatIsFull) {
+  line_.fail = [sent = 0](size_t, const auto&) mutable { return ++sent == 2 ? ENOBUFS : 0; };
+  line_.send(Role::sample, bulk_tcp(GetParam(), 4100), 500);
+  EXPECT_EQ(line_.delivered.size(), 8);
+}
+
+TEST_P(Traces, ATraceThatWasLoggedAtTheEgressIsVerified) {
+  line_.meddle = [](size_t router, Bytes&) { return router != 2; };
+  line_.send(Role::sample, packet_);
+  line_.meddle = [](auto&&...) { return true; };
+  Bytes traced = line_.encapsulated_on("2>3").at(0);
+  line_.write_entry(2, 1, traced);
+  const Input input{.role = Role::egress, .bytes = traced, .in = 2, .segments_gone = 1};
+  line_.send({&input, 1}, 2);
+  line_.run_for(1s);
+  EXPECT_EQ(line_.verdicts(Verdict::valid), 1);
+  EXPECT_EQ(line_.deliveries, 0);
 }
 
 TEST_P(Traces, OneSegmentInNOfBulkTcpIsTraced) {

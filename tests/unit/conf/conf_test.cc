@@ -172,6 +172,31 @@ TEST(Grammar, WhatIsPrintedReadsBack) {
   EXPECT_EQ(printed(parsed(kEverything)), kEverything);
 }
 
+TEST(Grammar, TheDataPlanesShortCutsAreOnByDefault) {
+  for (const char* options : {"", " output-cache true ebpf true threads 1", " ebpf auto"}) {
+    const Configuration configuration = parsed("ioam-domain fd77::/48"s + options);
+    EXPECT_TRUE(configuration.ioam.output_cache);
+    EXPECT_TRUE(configuration.ioam.ebpf);
+    EXPECT_EQ(configuration.ioam.threads, 1);
+    EXPECT_EQ(printed(configuration), printed(parsed("ioam-domain fd77::/48")));
+  }
+}
+
+TEST(Grammar, EachOfTheDataPlanesShortCutsReadsBack) {
+  std::string plain = printed(parsed("ioam-domain fd77::/48"));
+  plain.pop_back();
+  for (const char* option : {" output-cache false", " ebpf false", " threads 8"}) {
+    EXPECT_EQ(printed(parsed(plain + option)), plain + option + "\n");
+  }
+}
+
+TEST(Grammar, TheDataPlanesShortCutsTakeOnlyTrueOrFalse) {
+  for (const char* option : {"output-cache", "ebpf"}) {
+    EXPECT_EQ(error_of(fmt::format("ioam-domain fd77::/48 {} 2", option)),
+              fmt::format("f:1: expected true or false after '{}', found '2'", option));
+  }
+}
+
 TEST(Grammar, AFileReadsTheSameHoweverItWasSaved) {
   const auto replaced = [](char from, const std::string& to) {
     std::string text;

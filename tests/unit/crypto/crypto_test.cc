@@ -14,6 +14,24 @@ namespace {
 
 using sim::from_hex;
 
+TEST(Mac, CmacSubkeysMatchRfc4493) {
+  EXPECT_EQ(hex(cmac_subkeys(AesCbcMac(from_hex("2b7e151628aed2a6abf7158809cf4f3c")))),
+            "fbeed618357133667c85e08f7236a8de"
+            "f7ddac306ae266ccf90bc11ee46d513b");
+}
+
+TEST(Mac, CmacSubkeysGiveTheLibrarysTagsWithAnyKey) {
+  for (uint8_t fill = 0; fill < 32; ++fill) {
+    const SecretBytes secret(16, fill);
+    const AesCbcMac cipher(secret);
+    const MacKey key(MacAlgorithm::aes_cmac, secret);
+    Secret<32> subkeys = cmac_subkeys(cipher);
+    subkeys[16] ^= 0x80;  // the padding of an empty message
+    EXPECT_EQ(cipher.of(ByteView(subkeys).first(16)), key.tag({Tag()}));
+    EXPECT_EQ(cipher.of(ByteView(subkeys).last(16)), key.tag({}));
+  }
+}
+
 TEST(Mac, AesCmacMatchesRfc4493) {
   const MacKey key(MacAlgorithm::aes_cmac, *parse_hex("2b7e151628aed2a6abf7158809cf4f3c"));
   EXPECT_EQ(hex(key.tag({})), "bb1d6929e95937287fa37d129b756746");
