@@ -113,6 +113,7 @@ struct Snapshot {
   Capabilities capabilities;
   bool tracks_connections = false;  // and the rules tell which packets conntrack still needs
   bool decapsulates_plain = false;
+  uint32_t firewall = 0;  // it differs after any change to nftables
 };
 
 }  // namespace shinar::dataplane

@@ -173,7 +173,9 @@ Action Steering::conclude(policy::Hop::Item& item, Bytes& buffer) {
   if (item.outcome == Outcome::delivered) {
     return deliver(item);
   }
-  if (item.outcome == Outcome::forwarded && !node_.observers.claim(packet)) {
+  // Our own filter lacks what the kernel has forwarded, and a copy must not cause an error reply.
+  const bool seems_new = item.outcome == Outcome::forwarded || item.outcome > Outcome::clock;
+  if (seems_new && packet.left() > 0 && !node_.observers.claim(packet)) {
     item.outcome = Outcome::duplicate;
   }
   if (item.outcome == Outcome::forwarded) {

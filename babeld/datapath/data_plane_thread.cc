@@ -60,7 +60,11 @@ DataPlaneThread::DataPlaneThread(EventLoop& babel_loop, const trust::LocatorTabl
 
 void DataPlaneThread::set_up_offload() {
   using Direction = kernel::TransitProgram::Direction;
-  attachments_.emplace(loop_, log_, sockets_.program);
+  attachments_.emplace(loop_, log_, sockets_.program, [this](uint32_t ifindex) {
+    log_.write(Level::info, parts_.plane->node().interfaces().member(ifindex).name,
+               "the daemon relays steered packets itself, since this link has an ingress qdisc or "
+               "is not like Ethernet");
+  });
   // A trace may leave by any interface, and would leave unsigned by one with no program.
   const auto ready_to_sign = [this](uint32_t in, Time now) {
     const dataplane::Interfaces::Members& members = parts_.plane->node().interfaces().members;

@@ -229,6 +229,7 @@ void DomainMember::follow_members() {
                       owner->second);
     }
   }
+  queues_.make_room_for(largest_mtu_);
   kernel_state_.set_members(members);
   interfaces_.members = std::move(members);
   interfaces_stale_ = true;
@@ -336,6 +337,7 @@ void DomainMember::publish() {
     }
   };
   update(snapshot_.capabilities, capabilities);
+  update(snapshot_.firewall, kernel_state_.table().generation());
   update(snapshot_.tracks_connections,
          plan_.tracks_connections && enforcement_.tracks_connections());
   update(snapshot_.decapsulates_plain, capabilities.tunnel_device &&

@@ -10,6 +10,8 @@ inline constexpr uint32_t kMaxQueued = 1024;
 // In bytes, of logged packets that wait. Linux doubles each.
 inline constexpr int kMaxSampleLogBuffer = 64 << 10;
 inline constexpr int kMaxPacketLogBuffer = 1 << 20;
+// The second grows with the largest MTU, by this factor at most.
+inline constexpr size_t kMaxJumboFactor = 6;
 // A TCP packet of up to this size comes whole. The kernel cuts up a larger one.
 inline constexpr size_t kMaxBulkSize = UINT16_MAX;
 // Of one packet that the kernel cuts up.

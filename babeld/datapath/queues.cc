@@ -64,6 +64,14 @@ bool Queues::logs(Queue queue, uint16_t first) const {
   return log_groups_.contains(kernel::number_of(queue, first));
 }
 
+void Queues::make_room_for(size_t mtu) {
+  const size_t factor = std::clamp<size_t>(mtu / kernel::kMaxSingleSegment, 1, kMaxJumboFactor);
+  for (const kernel::PacketLog* log : {&traces, &diverted}) {
+    kernel::enlarge_receive_buffer(log->descriptor(),
+                                   kMaxPacketLogBuffer * static_cast<int>(factor));
+  }
+}
+
 void Queues::keep_only(uint16_t first) {
   std::erase_if(bound_, [&](uint16_t number) {
     const bool other = number < first || number - first >= kernel::kQueueCount;

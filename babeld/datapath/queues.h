@@ -19,6 +19,9 @@ class Queues {
   // Lets go of all the others. Whatever waits in them is dropped.
   void keep_only(uint16_t first);
 
+  // So that the logs hold about as many packets of that size as of the usual one.
+  void make_room_for(size_t mtu);
+
   // Whether a log has the group with that queue's number, and so can take the queue's place.
   bool logs(kernel::Queue queue, uint16_t first) const;
 

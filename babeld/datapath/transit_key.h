@@ -38,6 +38,10 @@ class TransitKey {
   void add(const RelayedPacket& packet, const Relay& relay);
   void add(const TraceFlow& flow, uint32_t node_id);
   void forget_flows();
+  template <class Predicate>
+  bool comes_only_by(Predicate allowed) const {
+    return std::ranges::all_of(hops_, [&](const Hop& hop) { return allowed(hop.flow.in); });
+  }
   // Whether packets from the router before that one's are known to come by another interface.
   bool came_another_way(const RelayedPacket& packet) const;
 

@@ -116,13 +116,17 @@ bool TransitOffload::consider_relay(const dataplane::Transmission& out, Time now
   return true;
 }
 
-void TransitOffload::consider_trace(const dataplane::Transmission& out, Time now) {
-  const auto packet = as_for_the_kernel(out.bytes, node_.locators.domain);
+bool TransitOffload::consider_trace(const dataplane::Transmission& out, Time now) {
+  const auto packet =
+      out.envelope.mark == 0 ? as_for_the_kernel(out.bytes, node_.locators.domain) : std::nullopt;
   Candidate* candidate = packet ? note(packet->key, now) : nullptr;
-  if (candidate != nullptr && readiness_.to_sign(out.envelope.in, now) &&
-      install(packet->key, *candidate, now) && candidate->key->lacks(packet->flow)) {
-    candidate->key->add(packet->flow, node_.locators.own_node_id());
+  if (candidate == nullptr || candidate->next_trial > now ||
+      !(candidate->key ? candidate->key->lacks(packet->flow) : has_room(now)) ||
+      !readiness_.to_sign(out.envelope.in, now)) {
+    return false;
   }
+  candidate->next_trial = now + kTimeBetweenTrials;
+  return true;
 }
 
 bool TransitOffload::consider(const dataplane::Transmission& out, Time now) {
@@ -131,20 +135,35 @@ bool TransitOffload::consider(const dataplane::Transmission& out, Time now) {
   }
   const Purpose purpose = out.envelope.purpose;
   if (purpose == Purpose::signing) {
-    consider_trace(out, now);
+    return consider_trace(out, now);
   }
   return (purpose == Purpose::relay || purpose == Purpose::reply) && consider_relay(out, now);
 }
 
+// Under IPsec, the program would find nothing to sign as the packet leaves.
+void TransitOffload::learn_trace(const dataplane::Transmission& out, Time now) {
+  const SignedPacket packet = *as_for_the_kernel(out.bytes, node_.locators.domain);
+  if (Candidate& candidate = candidates_.at(packet.key);
+      install(packet.key, candidate, now) && candidate.key->lacks(packet.flow)) {
+    candidate.key->add(packet.flow, node_.locators.own_node_id());
+    candidate.next_trial = now;  // only one that has failed calls for a pause
+  }
+}
+
 void TransitOffload::learn(const dataplane::Transmission& out, const kernel::LinkTarget& link,
                            Time now) {
-  const RelayedPacket packet = as_it_came(out);
   const NextHop& via = *out.envelope.via;
+  if (link.ifindex != via.ifindex) {
+    return;
+  }
+  if (out.envelope.purpose == Purpose::signing) {
+    return learn_trace(out, now);
+  }
+  const RelayedPacket packet = as_it_came(out);
   Candidate* candidate = holder_for(packet);
   // A link with no addresses is not like Ethernet.
-  if (candidate != nullptr && link.ifindex == via.ifindex &&
-      link.address != kernel::LinkTarget().address && install(packet.key, *candidate, now) &&
-      candidate->key->lacks(packet)) {
+  if (candidate != nullptr && link.address != kernel::LinkTarget().address &&
+      install(packet.key, *candidate, now) && candidate->key->lacks(packet)) {
     candidate->key->add(packet,
                         {via, static_cast<uint32_t>(node_.interfaces().member(via.ifindex).mtu),
                          edition_of(node_.snapshot.own->statement.setup)});
@@ -170,7 +189,14 @@ void TransitOffload::count(Time now) {
   dataplane::Counters& counters = node_.counters;
   counters.ioam_off += program_.take_count(shared.ioam_off);
   counters.signing[ioam::Signing::refused] += program_.take_count(shared.not_our_entry);
-  counters.signing[ioam::Signing::no_key] += program_.take_count(shared.no_key);
+  const uint64_t unknown = program_.take_count(shared.no_key);
+  counters.signing[ioam::Signing::no_key] += unknown;
+  // Something has begun to change traces between the two hooks.
+  for (auto& [name, candidate] : candidates_) {
+    if (unknown > 0 && name.use == Use::signing && candidate.key) {
+      candidate.key->forget_flows();
+    }
+  }
 }
 
 void TransitOffload::retire(const TransitKeyName& name, Candidate& candidate, Time now) {
@@ -189,8 +215,9 @@ void TransitOffload::retire(const TransitKeyName& name, Candidate& candidate, Ti
 
 void TransitOffload::follow(const dataplane::Snapshot& before, Time now) {
   const dataplane::Snapshot& present = node_.snapshot;
-  const bool rules_stand =
-      present.settings == before.settings && present.interfaces == before.interfaces;
+  const bool rules_stand = present.settings == before.settings &&
+                           present.interfaces == before.interfaces &&
+                           present.firewall == before.firewall;
   const auto key_stands = [&](const TransitKeyName& name, const TransitKey& key) {
     if (present.keys == before.keys && present.settings == before.settings) {
       return true;
@@ -217,6 +244,11 @@ void TransitOffload::advance(Time now) {
   count(now);
   program_.renew(kernel::IoamTable::kHeartbeatLifetime, node_.settings().spao_window / 2);
   for (auto each = candidates_.begin(); each != candidates_.end();) {
+    if (TransitKey* key = each->second.key.get();
+        key != nullptr &&
+        !key->comes_only_by([&](uint32_t in) { return readiness_.to_forward(in, now); })) {
+      key->forget_flows();
+    }
     if (each->second.used + kIdleTimeout > now) {
       ++each;
       continue;

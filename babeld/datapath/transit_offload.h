@@ -60,7 +60,8 @@ class TransitOffload {
   bool has_room(Time now) const { return std::ranges::min(slot_free_from_) <= now; }
   bool install(const TransitKeyName& name, Candidate& candidate, Time now);
   bool consider_relay(const dataplane::Transmission& out, Time now);
-  void consider_trace(const dataplane::Transmission& out, Time now);
+  bool consider_trace(const dataplane::Transmission& out, Time now);
+  void learn_trace(const dataplane::Transmission& out, Time now);
   uint64_t count(const TransitKeyName& name, TransitKey& key);
   void retire(const TransitKeyName& name, Candidate& candidate, Time now);
 

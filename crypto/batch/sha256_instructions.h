@@ -62,8 +62,14 @@ SHINAR_SHA_INLINE void four_rounds(Working& working, Quad words_plus_constants) 
 
 // The four words of the schedule that follow these sixteen.
 SHINAR_SHA_INLINE Quad next_words(Quad oldest, Quad older, Quad newer, Quad newest) {
-  const __m128i partial = _mm_add_epi32(_mm_sha256msg1_epu32(raw(oldest), raw(older)),
-                                        _mm_alignr_epi8(raw(newest), raw(newer), 4));
+  // GCC 12 refuses _mm_alignr_epi8 here unless it optimises.
+#if __has_builtin(__builtin_shufflevector)
+  const Quad between = __builtin_shufflevector(newer, newest, 1, 2, 3, 4);
+#else
+  const Quad between = __builtin_shuffle(newer, newest, Quad{1, 2, 3, 4});
+#endif
+  const __m128i partial =
+      _mm_add_epi32(_mm_sha256msg1_epu32(raw(oldest), raw(older)), raw(between));
   return reinterpret_cast<Quad>(_mm_sha256msg2_epu32(partial, raw(newest)));
 }
 

@@ -115,7 +115,17 @@ def test_a_hop_that_changes_what_it_is_takes_its_flows_back(lab):
 def test_an_interface_with_an_ingress_qdisc_is_left_to_the_daemon(lab):
     line = Line(lab)
     line.middle.run("tc", "qdisc", "add", "dev", "to1", "ingress").check_returncode()
-    assert throughout(lambda: line.carry() or line.by_ebpf() == 0, 1)
+    eventually(lambda: line.carry() or not line.has_ebpf
+               or "to1: the daemon relays steered packets itself" in line.hop.log())
+    assert throughout(lambda: line.carry() or line.by_ebpf() == 0, 0.3)
+
+
+def test_a_new_firewall_rule_reaches_a_flow_that_is_in_the_kernel(lab):
+    line = Line(lab)
+    line.offload()
+    line.middle.run("nft", "add table ip6 wall; add chain ip6 wall out { type filter hook output"
+                    " priority 0; }; add rule ip6 wall out rt nexthdr 41 drop").check_returncode()
+    eventually(line.stays_dark, 3)
 
 
 def test_a_reload_turns_the_program_off(lab):

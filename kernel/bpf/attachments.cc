@@ -46,7 +46,6 @@ Attachments::Attachment& Attachments::look_at(const Place& place, Time now) {
     return attachment;
   }
   attachment.next_look = now + kTimeBetweenLooks;
-  attachment.may_redirect = false;
   worker_.add([this, place, program = program_, link = attachment.link]() mutable {
     const auto [ifindex, direction] = place;
     if (!link || !*link) {
@@ -73,7 +72,12 @@ bool Attachments::has(uint32_t ifindex, TransitProgram::Direction direction, Tim
 }
 
 bool Attachments::may_redirect_from(uint32_t ifindex, Time now) {
-  return look_at({ifindex, TransitProgram::Direction::arriving}, now).may_redirect;
+  Attachment& attachment = look_at({ifindex, TransitProgram::Direction::arriving}, now);
+  const bool refused = attachment.link && !attachment.may_redirect;
+  if (!std::exchange(attachment.refused, refused) && refused) {
+    tell_of_refusal_(ifindex);
+  }
+  return attachment.may_redirect;
 }
 
 void Attachments::keep_only(const std::function<bool(uint32_t ifindex)>& wanted) {

@@ -11,8 +11,11 @@ namespace shinar::kernel {
 // milliseconds, so a worker does it, and the answer is no until then.
 class Attachments {
  public:
-  Attachments(EventLoop& loop, Log& log, std::shared_ptr<const TransitProgram> program)
-      : program_(std::move(program)), worker_(loop, log) {}
+  Attachments(EventLoop& loop, Log& log, std::shared_ptr<const TransitProgram> program,
+              std::function<void(uint32_t ifindex)> tell_of_refusal)
+      : program_(std::move(program)),
+        tell_of_refusal_(std::move(tell_of_refusal)),
+        worker_(loop, log) {}
   ~Attachments();
   Attachments(const Attachments&) = delete;
   Attachments& operator=(const Attachments&) = delete;
@@ -28,12 +31,14 @@ class Attachments {
   struct Attachment {
     std::shared_ptr<FileDescriptor> link;
     bool may_redirect = false;
+    bool refused = false;  // at the last call of may_redirect_from()
     Time next_look{};
   };
 
   Attachment& look_at(const Place& place, Time now);
 
   std::shared_ptr<const TransitProgram> program_;
+  std::function<void(uint32_t ifindex)> tell_of_refusal_;
   std::map<Place, Attachment> attachments_;
   Worker worker_;
 };

@@ -103,7 +103,7 @@ static __always_inline __u8* cmac(struct CmacKey* key, struct Workspace* work, _
 
 // The daemon runs it. Returns 0 or an errno.
 SEC("syscall")
-int set_key(const struct TransitKeyRequest* request) {
+int set_key(struct TransitKeyRequest* request) {
   const __u32 slot = request->slot;
   struct CmacKey* key = bpf_map_lookup_elem(&keys, &slot);
   if (key == NULL) {
@@ -129,5 +129,8 @@ int set_key(const struct TransitKeyRequest* request) {
   if (old != NULL) {
     bpf_crypto_ctx_release(old);
   }
+  // The kernel frees its copy of the request as it is.
+  __builtin_memset(request->secret, 0, sizeof request->secret);
+  __builtin_memset(request->subkeys, 0, sizeof request->subkeys);
   return -error;
 }

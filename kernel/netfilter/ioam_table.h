@@ -81,6 +81,7 @@ class IoamTable {
   [[nodiscard]] int install(const IoamPlan& plan);
   // Whether somebody has removed or changed the rules since.
   bool altered() { return table_.altered(); }
+  uint32_t generation() const { return table_.generation(); }
   // The delivered packets that no filter on the loopback has taken, since the last call.
   uint64_t take_strays();
   // Closing a queue or removing the table drops whatever is queued. So stop, then serve the queue.

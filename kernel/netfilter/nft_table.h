@@ -20,6 +20,8 @@ class NftTable {
   uint64_t counted(const TableName& table, const char* chain);
   // In any table.
   bool any_flowtable();
+  // Of the whole rule set, when altered() last found ours intact.
+  uint32_t generation() const { return intact_in_.value_or(0); }
 
  private:
   struct Rules {

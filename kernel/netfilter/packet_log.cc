@@ -43,7 +43,7 @@ std::optional<LoggedPacket> parse_logged(ByteView message) {
       packet.sequence = Reader(value).u32();
     }
   });
-  if (packet.bytes.size() < net::kIpv4HeaderSize) {
+  if (!net::parse_ip(packet.bytes)) {
     return std::nullopt;
   }
   packet.length = net::stated_length(packet.bytes);

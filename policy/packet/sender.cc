@@ -16,7 +16,7 @@ uint64_t Sender::next_timestamp(const Moment& now) {
   const auto clock = static_cast<uint64_t>(std::chrono::nanoseconds(now.since_1970).count());
   if (timestamp_ > clock + std::chrono::nanoseconds(1s).count()) {
     awaited_.clear();  // the clock has been set back
-    timestamp_ = 0;
+    timestamp_ = last_settled_ = 0;
   }
   return timestamp_ = std::max(timestamp_ + 1, clock);
 }
@@ -95,7 +95,11 @@ void Sender::finish() {
 }
 
 void Sender::await(const Awaited& packet) {
-  while (!awaited_.empty() && awaited_.front().settled) {
+  // One that a later packet has overtaken is most likely lost, and must not keep others out.
+  const auto lost = [&] {
+    return awaited_.size() >= kMaxAwaitedPackets && awaited_.front().timestamp < last_settled_;
+  };
+  while (!awaited_.empty() && (awaited_.front().settled || lost())) {
     awaited_.pop_front();
   }
   // Making room would forget each packet of a fast flow just before its reply.
@@ -126,6 +130,7 @@ std::optional<Sender::Receipt> Sender::settle(Reader& entries, const RouterId& f
     return std::nullopt;
   }
   sent->settled = true;
+  last_settled_ = timestamp;
   Receipt receipt{sent->path_id, sent->hops, sent->probe, now - sent->sent, outcome, hops - 1};
   for (size_t segment = 0; !proofs.empty(); ++segment) {
     if (proofs.u32() != sent->proofs[segment]) {

@@ -76,6 +76,7 @@ class Sender {
   Bytes packet_;
   std::vector<Unsealed> unsealed_;
   uint64_t timestamp_ = 0;
+  uint64_t last_settled_ = 0;  // its timestamp
   std::deque<Awaited> awaited_;
 };
 

@@ -223,6 +223,13 @@ TEST_F(KernelSigner, NothingIsMarkedUntilEveryInterfaceHasTheProgram) {
   EXPECT_FALSE(kernel_sign(trace));
 }
 
+TEST_F(KernelSigner, AFlowThatTheStackSendsElsewhereStaysWithTheDaemon) {
+  neighbour_.ifindex = Line::kLan;
+  const Bytes trace = traced(kCmac);
+  make_trace_heavy(trace);
+  EXPECT_FALSE(kernel_sign(trace));
+}
+
 TEST_F(HeavySigner, AKeyHas16Flows) {
   for (int flow = 2; flow <= 17; ++flow) {
     ++trace_[net::kIpv6HeaderSize - 1];

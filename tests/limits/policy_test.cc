@@ -212,6 +212,17 @@ TEST_F(SteeredLine, AFastFlowIsStillConfirmed) {
   EXPECT_EQ(receipts().size(), 1);
 }
 
+TEST_F(SteeredLine, LostPacketsMakeRoomForOthers) {
+  for (int count = 1; count < 8192; ++count) {
+    encapsulated(7);
+  }
+  travel(encapsulated(7));
+  EXPECT_EQ(receipts().size(), 1);
+  travel(encapsulated(7));
+  travel(encapsulated(7));
+  EXPECT_EQ(receipts().size(), 2);
+}
+
 TEST_F(SteeredLine, TimeForAConfirmation) {
   for (size_t hop = 0; hop < 3; ++hop) {
     stations[hop].hop.set_edition(edition_of(row_.statements[hop + 1].setup));
