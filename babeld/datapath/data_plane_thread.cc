@@ -172,8 +172,8 @@ std::promise<void> DataPlaneThread::hold() {
 void DataPlaneThread::use(dataplane::Snapshot snapshot) {
   const Moment now = present_moment();
   dataplane::Snapshot old = parts_.plane->use(std::move(snapshot), now);
-  executor_.output().start_afresh(
-      parts_.plane->node().settings().threads);  // a route may have changed
+  // A route may have changed.
+  executor_.output().start_afresh(parts_.plane->node().settings().threads);
   executor_.flush(now);
   const dataplane::Node& node = parts_.plane->node();
   if (std::exchange(keys_of_verifier_, node.keyring.changes()) != node.keyring.changes()) {

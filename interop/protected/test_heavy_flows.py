@@ -1,5 +1,6 @@
 """Heavy protected flows take short ways through the kernel, and still obey it."""
 import json
+import os
 import socket
 import struct
 
@@ -24,12 +25,15 @@ class Pair:
                              f"require-protection ip {self.far.prefix}")
         await_tunnel(self.ingress, self.far)
         eventually(lambda: self.near.pings(self.far))
+        # A veth has a queue for each core, so a thread that moves could overtake its own packets.
+        for daemon in self.ingress, self.egress:
+            daemon.pin(min(os.sched_getaffinity(0)))
         self.receiver = self.far.socket(socket.AF_INET6, socket.SOCK_DGRAM)
         self.receiver.setsockopt(socket.SOL_SOCKET, SO_RCVBUFFORCE, 1 << 26)
         self.receiver.bind((self.far.address, 9))
         self.receiver.settimeout(10)
 
-    def burst(self, flows=1, count=200, size=8):
+    def burst(self, flows=1, count=200):
         """Numbered datagrams, which the ingress finds all at once."""
         senders = [self.near.socket(socket.AF_INET6, socket.SOCK_DGRAM) for _ in range(flows)]
         for sender in senders:
@@ -38,7 +42,7 @@ class Pair:
         with self.ingress.stopped():
             for number in range(count):
                 senders[number % flows].sendto(
-                    struct.pack("II", number % flows, number).ljust(size), (self.far.address, 9))
+                    struct.pack("II", number % flows, number), (self.far.address, 9))
         for sender in senders:
             sender.close()
 
@@ -69,6 +73,8 @@ def test_a_heavy_flow_goes_straight_to_its_link_until_the_firewall_refuses_it(la
                           ("::1", 0))
     eventually(lambda: pair.burst() or pair.arrivals() and pair.cached())
     pair.firewall("drop")
+    cached = pair.cached()
+    assert throughout(lambda: pair.cached() == cached, 0.02)  # the cache's lifetime
     pair.burst()
     eventually(lambda: pair.ingress.show("protection")["unsent"]["send_failed"] == 200)
     pair.receiver.setblocking(False)
@@ -101,21 +107,6 @@ def test_threads_keep_each_flow_in_order(lab):
     assert sorted(arrivals) == sorted(arrivals, key=lambda each: each[0])
     assert int(pair.ingress.status("Threads")) >= int(pair.egress.status("Threads")) + 1
     assert not any(pair.egress.show("protection")["refused"].values())
-
-
-def test_what_the_egress_has_no_room_for_is_counted(lab):
-    pair = Pair(lab)
-
-    # Packets are queued 300 ms after the daemon stops, and a gap shows only by what follows it.
-    def overflows():
-        with pair.egress.stopped():
-            for _ in range(3):
-                pair.burst(count=1000, size=1200)
-        pair.near.pings(pair.far)
-        return pair.egress.show("ioam")["overflowed"]
-    if pair.egress.show("ioam")["capabilities"]["nflog_diversion"]:
-        eventually(overflows, 60)
-    eventually(lambda: pair.near.pings(pair.far))
 
 
 def test_protected_packets_are_queued_where_their_log_group_is_taken(lab):

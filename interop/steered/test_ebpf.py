@@ -136,3 +136,17 @@ def test_a_reload_turns_the_program_off(lab):
     eventually(lambda: line.first.pings(line.last))
     assert throughout(lambda: line.carry() or line.by_ebpf() == before, 0.3)
     assert line.hop.show("ioam")["no_ebpf"] == "it is turned off"
+
+
+def test_what_a_hop_has_no_room_for_is_counted(lab):
+    line = Line(lab)
+    segment = "fd77:1:2:200::2:8002", 9
+    with line.first.socket(socket.AF_INET6, socket.SOCK_DGRAM) as sender:
+        with line.hop.stopped():
+            for _ in range(3000):
+                sender.sendto(bytes(1400), segment)
+        eventually(lambda: line.outcomes()["malformed"] >= 1000)
+        # A gap shows only by what follows it. A queue that overflows is not counted.
+        if line.hop.show("ioam")["capabilities"]["nflog_diversion"]:
+            eventually(lambda: sender.sendto(b"x", segment)
+                       and line.hop.show("ioam")["overflowed"] > 1000)
