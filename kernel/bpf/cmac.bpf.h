@@ -111,26 +111,26 @@ int set_key(struct TransitKeyRequest* request) {
   }
   struct bpf_crypto_params parameters = {
       .type = "skcipher", .algo = "cbc(aes)", .key_len = kBlockSize};
-  struct bpf_crypto_ctx* context = NULL;
+  // The kernel frees its copy of the request as it is. All use of it comes before any further
+  // branch, or Clang would keep a pointer into it, which the verifier of Linux 6.12 refuses.
+  const __u32 present = request->present;
+  __builtin_memcpy(parameters.key, request->secret, kBlockSize);
+  __builtin_memcpy(key->subkeys, request->subkeys, sizeof key->subkeys);
+  __builtin_memset(request->secret, 0, sizeof request->secret);
+  __builtin_memset(request->subkeys, 0, sizeof request->subkeys);
   int error = 0;
-  if (request->present) {
-    __builtin_memcpy(parameters.key, request->secret, kBlockSize);
-    context = bpf_crypto_ctx_create(&parameters, sizeof parameters, &error);
-    __builtin_memset(parameters.key, 0, kBlockSize);
-    asm volatile("" : : "r"(parameters.key) : "memory");  // or the compiler would leave that out
-  }
+  struct bpf_crypto_ctx* context =
+      present ? bpf_crypto_ctx_create(&parameters, sizeof parameters, &error) : NULL;
+  __builtin_memset(parameters.key, 0, kBlockSize);
+  asm volatile("" : : "r"(parameters.key) : "memory");  // or the compiler would leave that out
   // The verifier of Linux 6.12 takes null or a context there, but not a pointer that may be either.
   struct bpf_crypto_ctx* old = bpf_kptr_xchg(&key->context, NULL);
   if (old != NULL) {
     bpf_crypto_ctx_release(old);
   }
   old = context != NULL ? bpf_kptr_xchg(&key->context, context) : NULL;
-  __builtin_memcpy(key->subkeys, request->subkeys, sizeof key->subkeys);
   if (old != NULL) {
     bpf_crypto_ctx_release(old);
   }
-  // The kernel frees its copy of the request as it is.
-  __builtin_memset(request->secret, 0, sizeof request->secret);
-  __builtin_memset(request->subkeys, 0, sizeof request->subkeys);
   return -error;
 }
