@@ -70,7 +70,7 @@ def test_it_starts_at_boot_confined_and_survives_a_crash(debian):
     assert pid == debian.run("cat /run/babeld.pid")
     status = dict(line.split(":\t") for line in debian.run(f"cat /proc/{pid}/status").splitlines())
     assert (status["CapEff"], status["Seccomp"], status["NoNewPrivs"]) == (
-        "00000000000035c2", "2", "1")
+        "00000080000035c2", "2", "1")
     for path in "/etc/babeld.conf", "/usr/sbin/babelctl", "/var/lib/dpkg/status":
         assert debian.holds(f"test -w {path}")
         assert not debian.holds(f"nsenter --target {pid} --mount test -w {path}")
