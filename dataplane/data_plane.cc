@@ -111,7 +111,7 @@ void DataPlane::count_failure(const Transmission& failed) {
   std::string_view what;
   if (envelope.purpose == Purpose::signing) {
     ++counters.signed_but_unsent;
-    what = "a trace goes on unsigned, or is lost if it is a companion";
+    what = "a trace goes on unsigned";
   } else if (envelope.purpose == Purpose::protection) {
     ++counters.unsent[Unsent::send_failed];
     what = "a protected packet is lost";

@@ -166,7 +166,7 @@ void Executor::add(const kernel::LoggedPacket& packet) {
                                                         interfaces.member(packet.out).mtu);
     input.takes_babel_route = takes_babel_route(input);
   } else if (queue == Queue::telemetry) {
-    input.segments_gone = input.role == Role::egress ? 1 : 0;
+    input.segments_gone = 1;
     input.ioam_enabled = switches_.enabled(interfaces.member(input.in).name);
   }
   batch_.inputs.push_back(input);
@@ -194,15 +194,7 @@ void Executor::execute(kernel::PacketLog& socket, std::span<const kernel::Logged
     add(packet);
   }
   const Moment now = present_moment();
-  const auto actions = plane_.process(batch_.inputs, now);
-  // They take no verdict. The kernel has dropped a companion in transit, so we pass it on
-  // ourselves.
-  for (size_t index = 0; index < actions.size(); ++index) {
-    const dataplane::Input& input = batch_.inputs[index];
-    if (input.role == Role::transit && actions[index].kind == Action::Kind::pass) {
-      plane_.outbox().add({.mark = input.mark, .via = NextHop{input.out}}, input.bytes);
-    }
-  }
+  std::ignore = plane_.process(batch_.inputs, now);  // they take no verdict
   transmit(now.steady);
   plane_.settle(now);
   flush(now);

@@ -100,10 +100,6 @@ class EdgeRuleset : IoamRules {
     if (plan.sees_transit) {
       add(NftRule("encapsulated").next_header(net::kHopByHop, false).verdict(NF_ACCEPT));
       add(NftRule("encapsulated").mark_starts_with(kToBeSigned).verdict(NF_ACCEPT));
-      // A router that signs has to send them anew in any case.
-      if (plan.signs) {
-        log_companions("encapsulated");
-      }
       queue_while_alive(NftRule("encapsulated").family(Family::ipv6), Queue::telemetry);
     }
     add(NftRule("encapsulated").verdict(NF_ACCEPT));
@@ -168,7 +164,7 @@ class EdgeRuleset : IoamRules {
                            .next_header(net::kDestinationOptions)
                            .header_byte(kFirstOptionAt, net::kExperimentalOption));
     });
-    log_companions("locator");
+    log_companions();
     queue_while_alive(NftRule("locator").family(Family::ipv6), Queue::telemetry);
   }
 
@@ -194,10 +190,10 @@ class EdgeRuleset : IoamRules {
             .verdict(NFT_GOTO, "traced"));
   }
 
-  // Nothing is lost with one but its trace, so the daemon needs no way to let it pass.
-  void log_companions(const char* chain) {
+  // One ends here whatever its trace says.
+  void log_companions() {
     if (plan.logs.traces) {
-      add(ipv6(chain)
+      add(ipv6("locator")
               .next_header(net::kHopByHop)
               .transport(net::kIpv6Inside)
               .transport_byte(net::ipv6::kNextHeader.offset, net::kControlProtocol)
