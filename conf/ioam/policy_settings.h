@@ -3,21 +3,12 @@
 #include <memory>
 #include <set>
 
-#include "babeld/protocol/filter.h"
+#include "conf/ioam/steer_rule.h"
 #include "policy/language/formula.h"
 #include "policy/registry.h"
 #include "policy/statement.h"
 
 namespace shinar::conf {
-
-// Selects packets that are to follow a path that satisfies the named policy.
-struct SteerRule {
-  FilterRule selector;
-  std::string policy;
-  bool best_effort = false;
-
-  bool operator==(const SteerRule&) const = default;
-};
 
 // A policy that this router announces for traffic between two of its interfaces.
 struct OfferRule {

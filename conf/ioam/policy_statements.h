@@ -6,13 +6,10 @@
 
 namespace shinar::conf {
 
-void parse_attribute(Configuration& configuration, Words& words);
 void parse_announce(Configuration& configuration, Words& words);
 void parse_offer(Configuration& configuration, Words& words);
 void parse_policy(Configuration& configuration, Words& words);
 void parse_policy_registry(Configuration& configuration, Words& words);
-void parse_steer(Configuration& configuration, Words& words);
-void parse_verifier(Configuration& configuration, Words& words);
 // Returns false, and takes nothing, if what follows `flush` is none of these.
 bool flush_policy(Configuration& configuration, Words& words);
 void print_policy(const PolicySettings& settings, Listing& lines);

@@ -1,7 +1,10 @@
 #include "conf/filter_rule.h"
+#include "conf/ioam/attestation_statements.h"
+#include "conf/ioam/attribute_statement.h"
 #include "conf/ioam/identity_statements.h"
 #include "conf/ioam/policy_statements.h"
 #include "conf/ioam/protection_statements.h"
+#include "conf/ioam/steer_statement.h"
 #include "conf/ioam/trace_statements.h"
 #include "conf/ioam_section.h"
 

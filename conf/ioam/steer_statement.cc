@@ -1,0 +1,49 @@
+#include "conf/ioam/steer_statement.h"
+
+#include "conf/filter_rule.h"
+#include "conf/ioam/policy_words.h"
+#include "conf/ioam/protection_statements.h"
+#include "conf/limits.h"
+
+namespace shinar::conf {
+namespace {
+
+SteerRule read_steer_rule(Configuration& configuration, Words& words) {
+  constexpr std::array<std::string_view, 2> kOwnWords{"policy", "best-effort"};
+  SteerRule rule;
+  rule.selector = parse_filter_rule(configuration, words, kOwnWords, [&](std::string_view word) {
+    if (word == "policy") {
+      rule.policy = read_value(words);
+    } else {
+      rule.best_effort = true;
+    }
+  });
+  require_packet_selectors(rule.selector, false, words);
+  if (rule.policy.empty()) {
+    words.fail("expected 'policy NAME'");
+  }
+  return rule;
+}
+
+}  // namespace
+
+void parse_steer(Configuration& configuration, Words& words) {
+  auto& rules = policy_settings(configuration, words).steer;
+  if (rules.size() == kMaxSteerRules) {
+    words.fail("expected at most {} steer rules", kMaxSteerRules);
+  }
+  rules.push_back(read_steer_rule(configuration, words));
+}
+
+size_t flush_steer(Configuration& configuration, Words& words) {
+  return std::erase(configuration.ioam.policy.steer, read_steer_rule(configuration, words));
+}
+
+void print_steer(const PolicySettings& settings, Listing& lines) {
+  for (const SteerRule& rule : settings.steer) {
+    lines.add("steer" + print_selectors(rule.selector) + print_field("policy", rule.policy) +
+              (rule.best_effort ? " best-effort" : ""));
+  }
+}
+
+}  // namespace shinar::conf

@@ -1,0 +1,14 @@
+#pragma once
+
+#include "conf/configuration.h"
+#include "conf/listing.h"
+#include "conf/words.h"
+
+namespace shinar::conf {
+
+void parse_steer(Configuration& configuration, Words& words);
+// Returns how many rules it has removed.
+size_t flush_steer(Configuration& configuration, Words& words);
+void print_steer(const PolicySettings& settings, Listing& lines);
+
+}  // namespace shinar::conf
