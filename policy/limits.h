@@ -34,6 +34,7 @@ inline constexpr size_t kMaxStatementSize = 256 << 10;
 inline constexpr size_t kMaxLinks = 1024;
 inline constexpr size_t kMaxComponents = 1024;
 inline constexpr size_t kMaxOffers = 4096;
+inline constexpr size_t kMaxExtensions = 64;
 inline constexpr size_t kMaxEndorsementSize = 8192;
 // All that it has ever defined.
 inline constexpr size_t kMaxPolicyIdsPerRouter = 2 * kMaxOffers;

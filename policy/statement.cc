@@ -6,7 +6,7 @@
 namespace shinar::policy {
 namespace {
 
-constexpr uint8_t kStatementVersion = 1;
+constexpr uint8_t kFirstVersion = 1;
 constexpr std::string_view kStatementPurpose = "shinar statement";
 
 template <class ReadOne>
@@ -32,48 +32,40 @@ void write_setup(Writer& out, const Setup& setup) {
   }
 }
 
-}  // namespace
-
-uint32_t edition_of(const Setup& announced) {
+Bytes sign_first_version(const Statement& statement, const Ed25519& key) {
   Bytes bytes;
   Writer out(bytes);
-  write_setup(out, announced);
-  return Reader(digest_of(bytes)).u32();
-}
-
-Bytes Statement::sign(const Ed25519& key) const {
-  Bytes bytes;
-  Writer out(bytes);
-  out.u8(kStatementVersion).bytes(router.bytes);
-  validity.write(out);
-  out.u16(links.size());
-  for (const Link& link : links) {
+  out.u8(kFirstVersion).bytes(statement.router.bytes);
+  statement.validity.write(out);
+  out.u16(statement.links.size());
+  for (const Link& link : statement.links) {
     out.u16(link.number).u16(link.interface).bytes(link.neighbour.bytes);
     out.u16(link.cost).u16(link.mtu).u64(link.pairing);
   }
-  write_setup(out, setup);
-  out.u16(offers.size());
-  for (const Offer& offer : offers) {
+  write_setup(out, statement.setup);
+  out.u16(statement.offers.size());
+  for (const Offer& offer : statement.offers) {
     out.u16(offer.index).u16(offer.from).u16(offer.to);
   }
-  out.u16(meanings.size());
-  for (const auto& [index, id] : meanings) {
+  out.u16(statement.meanings.size());
+  for (const auto& [index, id] : statement.meanings) {
     out.u16(index).u8(id.registered ? 1 : 0).u32(id.number);
   }
-  out.u16(definitions.size());
-  for (const auto& [id, text] : definitions) {
+  out.u16(statement.definitions.size());
+  for (const auto& [id, text] : statement.definitions) {
     write_text(out.u32(id), text);
   }
-  write_text(out, endorsement);
+  write_text(out, statement.endorsement);
   append_signature(bytes, kStatementPurpose, key);
   return bytes;
 }
 
-Result<Statement> Statement::open(ByteView bytes, const Ed25519& key) {
+Result<Statement> open_first_version(ByteView bytes, const Ed25519& key) {
   const auto body = signed_body(bytes, kStatementPurpose, key);
   Reader in(body.value_or(ByteView()));
-  if (in.u8() != kStatementVersion) {
-    return Result<Statement>::failure(body ? "its version is not 1" : "its signature is wrong");
+  if (in.u8() != kFirstVersion) {
+    return Result<Statement>::failure(body ? "its version is unknown here"
+                                           : "its signature is wrong");
   }
   Statement result;
   in.read(result.router.bytes);
@@ -110,9 +102,64 @@ Result<Statement> Statement::open(ByteView bytes, const Ed25519& key) {
   return {std::move(result)};
 }
 
-Digest digest_of(ByteView statement) {
+}  // namespace
+
+uint32_t edition_of(const Setup& announced) {
+  Bytes bytes;
+  Writer out(bytes);
+  write_setup(out, announced);
+  return Reader(digest_of(bytes)).u32();
+}
+
+Bytes Statement::sign(const Ed25519& key) const {
+  Bytes inner = sign_first_version(*this, key);
+  if (extensions.empty()) {
+    return inner;
+  }
+  Bytes bytes;
+  Writer out(bytes);
+  out.u8(kNewestVersion)
+      .u32(static_cast<uint32_t>(inner.size()))
+      .bytes(inner)
+      .u16(extensions.size());
+  for (const auto& [type, value] : extensions) {
+    out.u16(static_cast<uint16_t>(type)).u32(static_cast<uint32_t>(value.size())).bytes(value);
+  }
+  append_signature(bytes, kStatementPurpose, key);
+  return bytes;
+}
+
+Result<Statement> Statement::open(ByteView bytes, const Ed25519& key) {
+  const ByteView inner = first_version_of(bytes);
+  Result<Statement> opened = open_first_version(inner, key);
+  if (!opened.value || inner.size() == bytes.size()) {
+    return opened;
+  }
+  const auto body = signed_body(bytes, kStatementPurpose, key);
+  if (!body) {
+    return Result<Statement>::failure("its signature is wrong");
+  }
+  Reader in(*body);
+  in.u8();
+  in.take(in.u32());
+  read_list(in, kMaxExtensions, [&] {
+    const Extension type{in.u16()};
+    const ByteView value = in.take(in.u32());
+    if (!opened.value->extensions.try_emplace(type, value.begin(), value.end()).second) {
+      in.fail();
+    }
+  });
+  return in.ok() && in.empty() ? std::move(opened) : Result<Statement>::failure("it is malformed");
+}
+
+ByteView first_version_of(ByteView statement) {
+  Reader in(statement);
+  return in.u8() == Statement::kNewestVersion ? in.take(in.u32()) : statement;
+}
+
+Digest digest_of(ByteView bytes) {
   Digest digest{};
-  Reader(Sha256().of({statement})).read(digest);
+  Reader(Sha256().of({bytes})).read(digest);
   return digest;
 }
 

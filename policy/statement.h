@@ -45,8 +45,17 @@ struct Offer {
   auto operator<=>(const Offer&) const = default;
 };
 
+// What version 2 adds to a statement. A reader passes over the types that it does not know.
+enum class Extension : uint16_t {
+  attributes = 1,  // those that the domain's registry defines
+  endorsement,     // one that is bound to what the router claims
+  stretches,       // ways to members that are not neighbours
+};
+
 // What a router signs and announces about itself: its links, its setup and the policies it offers.
 struct Statement {
+  static constexpr uint8_t kNewestVersion = 2;
+
   RouterId router;
   Validity validity;
   std::vector<Link> links;
@@ -55,12 +64,20 @@ struct Statement {
   std::map<uint16_t, PolicyId> meanings;        // the map D
   std::map<uint32_t, std::string> definitions;  // of the local ids
   std::string endorsement;
+  std::map<Extension, Bytes> extensions;
 
+  // In version 1 if there is no extension.
   Bytes sign(const Ed25519& key) const;
   static Result<Statement> open(ByteView bytes, const Ed25519& key);
 };
 
-Digest digest_of(ByteView statement);
+// Version 2 has a whole statement of version 1 inside, for routers that know no other.
+ByteView first_version_of(ByteView statement);
+Digest digest_of(ByteView bytes);
+// What Babel carries. It is the same for both versions.
+inline Digest statement_digest(ByteView statement) {
+  return digest_of(first_version_of(statement));
+}
 // Each packet is bound to it, so a router refuses those that rely on attributes it no longer has.
 uint32_t edition_of(const Setup& announced);
 

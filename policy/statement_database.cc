@@ -83,7 +83,7 @@ std::optional<std::string> StatementDatabase::accept(const RouterId& router, con
   }
   entry.endorsement = Endorsement::open(statement.endorsement, authority_);
   entry.statement = std::move(statement);
-  entry.digest = digest_of(bytes);
+  entry.digest = statement_digest(bytes);
   entry.size = bytes.size();
   entry.admissions.clear();
   bytes_ = total;

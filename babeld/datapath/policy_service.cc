@@ -32,7 +32,7 @@ void PolicyService::submit(const RouterId& router, const Ed25519& key, ByteView 
     }
     const auto refusal = steering->database().accept(router, Ed25519::from_public(key), bytes,
                                                      present_moment().since_1970);
-    return [router, weak, refusal, digest = policy::digest_of(bytes)] {
+    return [router, weak, refusal, digest = policy::statement_digest(bytes)] {
       if (const auto fetcher = weak.lock()) {
         fetcher->conclude(router, digest, refusal);
       }

@@ -234,7 +234,8 @@ Time Announcer::advance(const Moment& now) {
     statement_.validity = {now.since_1970, now.since_1970 + settings_.lifetime};
     keys_.statement = statement_.sign(keys_.settings.identity->key);
     std::array<uint8_t, 16> address = keys_.keyring.locators.domain.prefix.address().mapped();
-    copy_bytes(policy::digest_of(keys_.statement), &address[trust::Domain::kPrefixLength / 8]);
+    copy_bytes(policy::statement_digest(keys_.statement),
+               &address[trust::Domain::kPrefixLength / 8]);
     router_.redistribution().announce_digest(Prefix::host(Address(address)), now.steady);
     return now.steady;
   }

@@ -104,7 +104,10 @@ void KeyServer::answer(TlsSession& session, MessageType type, ByteView body) {
   } else if (type == MessageType::public_key_request) {
     send_public_key(session);
   } else if (type == MessageType::statement_request && !parts_.statement.empty()) {
-    session.send(MessageType::statement, parts_.statement);
+    // The request names the newest version that its sender reads, or is empty for version 1.
+    const bool extensible = Reader(body).u8() >= policy::Statement::kNewestVersion;
+    session.send(MessageType::statement, extensible ? ByteView(parts_.statement)
+                                                    : policy::first_version_of(parts_.statement));
   } else if (type == MessageType::sealed_seed) {
     take_seed(session, body);
   } else {

@@ -99,7 +99,8 @@ void StatementFetcher::start(const RouterId& router, Source& source, Time now) {
     return;
   }
   source.session = std::move(*called.value);
-  source.session->send(trust::MessageType::statement_request);
+  source.session->send(trust::MessageType::statement_request,
+                       std::array{policy::Statement::kNewestVersion});
 }
 
 void StatementFetcher::collect_finished(Time now) {
