@@ -30,6 +30,11 @@ if(SHINAR_SIMD AND NOT SHINAR_ROUTING_ONLY)
     set_source_files_properties(batch/lanes.cc PROPERTIES SKIP_PRECOMPILE_HEADERS ON
       COMPILE_OPTIONS -march=armv8-a+crypto)
   endif()
+  # Without optimisation, GCC does not see that the operands of some intrinsics are constants.
+  if(CMAKE_CXX_COMPILER_ID STREQUAL GNU AND CMAKE_SYSTEM_PROCESSOR STREQUAL x86_64)
+    set_source_files_properties(batch/lanes.cc PROPERTIES SKIP_PRECOMPILE_HEADERS ON
+      COMPILE_OPTIONS -O2)
+  endif()
 else()
   set_source_files_properties(batch/lanes.cc PROPERTIES COMPILE_DEFINITIONS SHINAR_NO_SIMD)
 endif()
