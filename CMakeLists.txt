@@ -17,7 +17,7 @@ option(SHINAR_LIBB2 "Take BLAKE2s from libb2, as a build with Mbed TLS always do
 option(SHINAR_SIMD "Verify traces with SIMD kernels, which need Highway's headers" ON)
 option(SHINAR_SWID "Read SWID tags, which links pugixml" ON)
 option(SHINAR_QUEUE_DEPTH "Have traces ask for the queue depth unless a rule names its fields" ON)
-cmake_dependent_option(SHINAR_TPM "Offer babelctl attest, which links tpm2-tss" ON
+cmake_dependent_option(SHINAR_TPM "Take quotes from a TPM, which links tpm2-tss" ON
                        "NOT SHINAR_ROUTING_ONLY" OFF)
 cmake_dependent_option(SHINAR_DECODE "Offer babelctl decode, which links libpcap" ON
                        "NOT SHINAR_ROUTING_ONLY" OFF)

@@ -91,6 +91,11 @@ void replace_file(const std::string& path, std::string_view format, ByteView con
 }
 
 SecretBytes read_lines(const std::string& path, std::string_view format) {
+  return read_lines(path, std::span(&format, 1)).second;
+}
+
+std::pair<std::string_view, SecretBytes> read_lines(const std::string& path,
+                                                    std::span<const std::string_view> formats) {
   const SecretText text = read_saved_text(path);
   std::string_view rest(text.data(), text.size());
   std::string_view first;
@@ -99,15 +104,16 @@ SecretBytes read_lines(const std::string& path, std::string_view format) {
     first = trimmed(take_line(rest));
     content.push_back('\n');
   }
-  if (trimmed(first.substr(0, first.find('#'))) != format) {
+  const auto format = std::ranges::find(formats, trimmed(first.substr(0, first.find('#'))));
+  if (format == formats.end()) {
     // Any other line may be a key.
     const std::string found = first.starts_with("shinar-")
                                   ? fmt::format(", found '{}'", printable(first.substr(0, 24)))
                                   : "";
-    throw Error("{}: expected '{}' on the first line{}", path, format, found);
+    throw Error("{}: expected '{}' on the first line{}", path, formats.front(), found);
   }
   content.insert(content.end(), rest.begin(), rest.end());
-  return content;
+  return {*format, std::move(content)};
 }
 
 SecretBytes read_file(const std::string& path, std::string_view format) {

@@ -29,7 +29,10 @@ void replace_file(const std::string& path, std::string_view format, ByteView con
 // The file as text, however an editor has saved it, with the line that names the format left blank
 // so that the others keep their numbers. Throws Forbidden for want of permission.
 SecretBytes read_lines(const std::string& path, std::string_view format);
-// The same with no blank lines, no comments, and no white space around a line.
+// The same for a file that has several versions, newest first. It also returns which it has found.
+std::pair<std::string_view, SecretBytes> read_lines(const std::string& path,
+                                                    std::span<const std::string_view> formats);
+// The lines of one format with no blank ones, no comments, and no white space around a line.
 SecretBytes read_file(const std::string& path, std::string_view format);
 
 // Files that are of use only together. Unless keep() is called they are removed again, and so is

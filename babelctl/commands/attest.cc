@@ -1,70 +1,64 @@
 // `babelctl attest`: reference values, and the endorsement of a router that still shows them.
 #include <unistd.h>
 
-#include "babelctl/commands/tpm.h"
 #include "babelctl/failure.h"
 #include "babelctl/report.h"
 #include "base/text.h"
 #include "crypto/random.h"
 #include "policy/endorsement.h"
 #include "trust/files.h"
+#include "trust/reference.h"
+#include "trust/tpm.h"
 
 namespace shinar::ctl {
 namespace {
 
-struct Reference {
-  static constexpr std::string_view kFileFormat = "shinar-reference 1";
+using trust::Reference;
 
-  RouterId router;
-  Bytes key;
-  Pcrs pcrs;
-
-  static Reference load(const std::string& path) {
-    const SecretBytes text = trust::read_lines(path, kFileFormat);
-    Reference result;
-    for (size_t line = 1; const std::string_view each : split(text_of(text), '\n')) {
-      std::string content(each.substr(0, each.find('#')));
-      std::ranges::replace(content, '\t', ' ');
-      auto words = split(content, ' ');
-      std::erase(words, "");
-      words.resize(3);
-      const SecretBytes value = parse_hex(words[words[0] == "pcr" ? 2 : 1]).value_or(SecretBytes());
-      const auto number = parse_unsigned(words[1]);
-      if (const auto router = RouterId::parse(words[1]); router && words[0] == "router") {
-        result.router = *router;
-      } else if (words[0] == "key" && !value.empty()) {
-        result.key.assign(value.begin(), value.end());
-      } else if (words[0] == "pcr" && number && *number < kPcrCount && value.size() == 32) {
-        result.pcrs[static_cast<unsigned>(*number)].assign(value.begin(), value.end());
-      } else if (!words[0].empty()) {
-        throw Error("{}:{}: expected 'router ID', 'key HEX' or 'pcr NUMBER SHA256'", path, line);
-      }
-      ++line;
-    }
-    if (!result.router.valid() || result.key.empty() || result.pcrs.empty()) {
-      throw Error("{}: expected a router, a key and at least one PCR", path);
-    }
-    return result;
-  }
-};
-
-int record_reference(const Invocation& invocation) {
-  const std::vector<std::string>& words = invocation.arguments;
-  const RouterId router = checked_router_id(words[2]);
-  Tpm tpm(words[1]);
-  std::string text = fmt::format("router {}\nkey {}\n", router.text(), hex(tpm.public_key()));
-  const std::string list = words.size() > 4 ? words[4] : "0,1,2,3,4,5,6,7";
+// The TPM's key and its present state. The list of PCRs is the argument at `position`, if any.
+Reference measure(const std::vector<std::string>& words, size_t position, const RouterId& router) {
+  const std::string list = words.size() > position ? words[position] : "0,1,2,3,4,5,6,7";
+  trust::PcrSelection selection = 0;
   for (const std::string_view each : split(list, ',')) {
-    const uint64_t number = parse_unsigned(each).value_or(kPcrCount);
-    if (number >= kPcrCount) {
+    const uint64_t number = parse_unsigned(each).value_or(trust::kPcrCount);
+    if (number >= trust::kPcrCount) {
       throw Failure(kUsage, "expected PCRs from 0 to 23 with commas between them, found '{}'",
                     list);
     }
-    text += fmt::format("pcr {} {}\n", number, hex(tpm.read_pcr(static_cast<unsigned>(number))));
+    selection |= trust::PcrSelection{1} << number;
   }
-  trust::create_file(words[3], Reference::kFileFormat, bytes_of(text), trust::kPublicMode);
-  invocation.json ? print_json({{"router_id", router.text()}, {"reference", words[3]}})
+  trust::Tpm tpm(words[1]);
+  return {router, tpm.public_key(), tpm.read_pcrs(selection)};
+}
+
+int record_reference(const Invocation& invocation) {
+  const std::vector<std::string>& words = invocation.arguments;
+  const Reference reference = measure(words, 4, checked_router_id(words[2]));
+  trust::create_file(words[3], Reference::kFirstFormat, bytes_of(reference.text()),
+                     trust::kPublicMode);
+  invocation.json ? print_json({{"router_id", reference.router.text()}, {"reference", words[3]}})
                   : fmt::print("Recorded the TPM's key and PCRs in {}.\n", printable(words[3]));
+  return kSuccess;
+}
+
+// The router-id and the attributes are those of the running daemon.
+int enrol_router(const Invocation& invocation) {
+  const std::vector<std::string>& words = invocation.arguments;
+  Connection daemon(invocation.socket);
+  const std::string router = fetch(daemon, "show status").at(0).at("router_id");
+  Reference reference = measure(words, 3, checked_router_id(router));
+  daemon.ask("show config", [&](const std::string& line) {
+    if (line.starts_with("attribute ")) {
+      reference.attributes.emplace(reference.attributes.size(), line);
+    }
+  });
+  trust::create_file(words[2], Reference::kFileFormat, bytes_of(reference.text()),
+                     trust::kPublicMode);
+  const size_t count = reference.attributes.size();
+  invocation.json
+      ? print_json({{"router_id", router}, {"reference", words[2]}, {"attributes", count}})
+      : fmt::print("Recorded the TPM's key, {} PCRs and {} attributes of router {} in {}.\n",
+                   reference.pcrs.size(), count, reference.router.text(), printable(words[2]));
   return kSuccess;
 }
 
@@ -84,9 +78,13 @@ int check_and_endorse(const Invocation& invocation) {
   }
   std::array<uint8_t, 32> nonce{};
   system_random(nonce);
-  Tpm tpm(words[1]);
+  trust::Tpm tpm(words[1]);
   try {
-    tpm.quote(nonce, reference.pcrs).verify(reference.key, nonce, reference.pcrs);
+    const auto wanted = trust::MeasuredState::of(reference.pcrs);
+    const auto state = tpm.quote(nonce, wanted.selection).verify(reference.key, nonce);
+    if (state.value != wanted) {
+      throw Error("{}", state.value ? "the PCRs are not those of the reference" : state.reason);
+    }
   } catch (const Error& error) {
     const bool removed = replacing && unlink(path.c_str()) == 0;
     throw Failure(kNo, "router {} is not endorsed: {}{}", reference.router.text(), error.what(),
@@ -111,11 +109,15 @@ int attest(const Invocation& invocation) {
   if (words[0] == "record" && (words.size() == 4 || words.size() == 5)) {
     return record_reference(invocation);
   }
+  if (words[0] == "enrol" && (words.size() == 3 || words.size() == 4)) {
+    return enrol_router(invocation);
+  }
   if (words[0] == "check" && (words.size() == 5 || words.size() == 6)) {
     return check_and_endorse(invocation);
   }
   throw Failure(kUsage,
-                "usage: babelctl attest record TCTI ROUTER-ID REFERENCE [PCR,...], or attest check "
+                "usage: babelctl attest enrol TCTI REFERENCE [PCR,...], attest record TCTI "
+                "ROUTER-ID REFERENCE [PCR,...], or attest check "
                 "TCTI REFERENCE VERIFIER-DIR ENDORSEMENT [SECONDS]");
 }
 
