@@ -18,6 +18,15 @@ inline constexpr size_t kMaxNestedQuantifiers = 4;
 inline constexpr size_t kMaxValueLength = 255;
 inline constexpr size_t kMaxEvaluationSteps = 100'000;
 
+// Open attributes.
+
+inline constexpr size_t kMaxAttributes = 256;
+// Also of a value of an enumeration.
+inline constexpr size_t kMaxAttributeNameLength = 32;
+inline constexpr size_t kMaxEnumerationValues = 64;
+// Of either sign. Any reader of JSON holds it exactly.
+inline constexpr int64_t kMaxAttributeInteger = 999'999'999'999'999;
+
 // Containment: whether one policy implies another.
 
 inline constexpr size_t kMaxContainmentSteps = 200'000;

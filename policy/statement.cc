@@ -2,6 +2,7 @@
 
 #include "crypto/hash.h"
 #include "policy/limits.h"
+#include "policy/open_attributes.h"
 
 namespace shinar::policy {
 namespace {
@@ -149,7 +150,9 @@ Result<Statement> Statement::open(ByteView bytes, const Ed25519& key) {
       in.fail();
     }
   });
-  return in.ok() && in.empty() ? std::move(opened) : Result<Statement>::failure("it is malformed");
+  return in.ok() && in.empty() && read_open_attributes(*opened.value)
+             ? std::move(opened)
+             : Result<Statement>::failure("it is malformed");
 }
 
 ByteView first_version_of(ByteView statement) {

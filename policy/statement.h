@@ -65,6 +65,9 @@ struct Statement {
   std::map<uint32_t, std::string> definitions;  // of the local ids
   std::string endorsement;
   std::map<Extension, Bytes> extensions;
+  // These two and `setup.open` travel in an extension; see policy/open_attributes.h.
+  AttributeDefinitions attribute_definitions;  // of those that it has, or that its offers name
+  uint16_t attribute_index = 0;                // stands for exactly the values of `setup.open`
 
   // In version 1 if there is no extension.
   Bytes sign(const Ed25519& key) const;
@@ -79,6 +82,7 @@ inline Digest statement_digest(ByteView statement) {
   return digest_of(first_version_of(statement));
 }
 // Each packet is bound to it, so a router refuses those that rely on attributes it no longer has.
+// It leaves out the open ones, which released routers cannot read; their index does that job.
 uint32_t edition_of(const Setup& announced);
 
 }  // namespace shinar::policy

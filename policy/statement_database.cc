@@ -30,6 +30,17 @@ std::optional<std::string> find_redefinition(const StatementDatabase::Entry& kno
   return std::nullopt;
 }
 
+std::optional<std::string> find_other_definition(const Statement& statement, const Policy& policy) {
+  for (const auto& [name, ours] : policy.attributes.by_name()) {
+    const auto theirs = statement.attribute_definitions.find(name);
+    if (theirs && theirs->fingerprint != ours->fingerprint) {
+      return fmt::format("its registry defines '{}', and ours '{}'", theirs->definition(),
+                         ours->definition());
+    }
+  }
+  return std::nullopt;
+}
+
 }  // namespace
 
 std::optional<uint16_t> Admission::index(uint16_t from, uint16_t to) const {
@@ -39,7 +50,7 @@ std::optional<uint16_t> Admission::index(uint16_t from, uint16_t to) const {
       return found->second;
     }
   }
-  return everywhere ? std::optional<uint16_t>(0) : std::nullopt;
+  return everywhere ? std::optional(attribute_index) : std::nullopt;
 }
 
 void StatementDatabase::configure(Trust trust, Duration now) {
@@ -82,6 +93,7 @@ std::optional<std::string> StatementDatabase::accept(const RouterId& router, con
     entry.defined[id] = digest_of(bytes_of(text));
   }
   entry.endorsement = Endorsement::open(statement.endorsement, authority_);
+  entry.vocabulary = Vocabulary(statement.attribute_definitions);
   entry.statement = std::move(statement);
   entry.digest = statement_digest(bytes);
   entry.size = bytes.size();
@@ -123,10 +135,12 @@ void StatementDatabase::compare_next_offer(const Entry& entry, const Policy& pol
   if (text != texts.end()) {
     const size_t allowed = kMaxStepsPerStatement - judgement.containment_work;
     size_t left = allowed;
-    enough = containment_.implies(text->second, policy,
-                                  {entry.attested, !statement.endorsement.empty()}, left);
+    enough =
+        containment_.implies(text->second, policy, {entry.attested, !statement.endorsement.empty()},
+                             left, entry.vocabulary);
     judgement.containment_work += allowed - left;
-    budget.spend(allowed - left + (text->second.size() + policy.text.size()) / kBytesPerStep);
+    budget.spend(allowed - left + (text->second.size() + policy.text.size()) / kBytesPerStep +
+                 policy.attributes.by_name().size());
   }
   if (enough == Truth::yes) {
     judgement.admission.indices[{offer.from, offer.to}] = offer.index;
@@ -157,6 +171,7 @@ bool StatementDatabase::judge(const Entry& entry, const Policy& policy, Judgemen
     return conclude("it fails " + evaluation.clause);
   }
   judgement.admission.everywhere = evaluation.truth == Truth::yes;
+  judgement.admission.attribute_index = policy.attributes.empty() ? 0 : statement.attribute_index;
   while (judgement.offers_compared < statement.offers.size()) {
     if (budget.spent()) {
       return false;
@@ -165,6 +180,9 @@ bool StatementDatabase::judge(const Entry& entry, const Policy& policy, Judgemen
   }
   if (judgement.admission.somewhere()) {
     return conclude("");
+  }
+  if (auto conflict = find_other_definition(statement, policy)) {
+    return conclude(std::move(*conflict));
   }
   if (statement.offers.empty()) {
     return conclude("it does not say whether " + evaluation.clause);

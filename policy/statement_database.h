@@ -13,7 +13,8 @@ namespace shinar::policy {
 
 // Where a policy lets traffic through one router.
 struct Admission {
-  bool everywhere = false;  // by its attributes
+  bool everywhere = false;       // by its attributes
+  uint16_t attribute_index = 0;  // for that; zero unless the policy names an open one
   std::map<std::pair<uint16_t, uint16_t>, uint16_t> indices;
   std::string reason;  // why nowhere
 
@@ -39,6 +40,7 @@ class StatementDatabase {
     Digest digest{};
     size_t size = 0;
     std::optional<Endorsement> endorsement;
+    Vocabulary vocabulary;
     bool valid = false;
     bool attested = false;
     std::map<std::string, Judgement> admissions;  // by the policy's text

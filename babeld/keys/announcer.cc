@@ -4,6 +4,7 @@
 #include "base/time_slice.h"
 #include "policy/endorsement.h"
 #include "policy/language/evaluation.h"
+#include "policy/open_attributes.h"
 #include "trust/files.h"
 
 namespace shinar {
@@ -133,11 +134,13 @@ bool Announcer::breaks_a_promise(const conf::OfferRule& offer) const {
   const auto promise = promises_.find(offer.index);
   const auto defined = offer.id.registered ? defined_.end() : defined_.find(offer.id.number);
   return (promise != promises_.end() && promise->second.id != offer.id) ||
+         attribute_indices_.in_use(offer.index) ||
          (defined != defined_.end() &&
           defined->second != policy::digest_of(bytes_of(settings_.text_of(offer))));
 }
 
 void Announcer::note_promises(Time now) {
+  attribute_indices_.note_announced(statement_, now + settings_.lifetime);
   for (const auto& [index, id] : statement_.meanings) {
     Promise& promise = promises_[index];
     promise = {id, std::max(promise.until, now + settings_.lifetime)};
@@ -156,8 +159,9 @@ void Announcer::consider(const conf::OfferRule& offer, policy::Statement& chosen
     return;
   }
   const std::string& text = settings_.text_of(offer);
+  const policy::Policy formula(text, settings_.attributes);
   const auto [truth, clause, steps] =
-      evaluate(policy::Policy(text), settings_.setup, !statement_.endorsement.empty());
+      evaluate(formula, settings_.setup, !statement_.endorsement.empty());
   if (truth != policy::Truth::yes) {
     keys_.log.write(Level::warning, "policy", "{}: not offered: our attributes do not show {}",
                     offer.where, clause);
@@ -168,6 +172,15 @@ void Announcer::consider(const conf::OfferRule& offer, policy::Statement& chosen
   if (!offer.id.registered) {
     chosen.definitions[offer.id.number] = text;
   }
+  for (const auto& [name, attribute] : formula.attributes.by_name()) {
+    chosen.attribute_definitions.add(attribute);
+  }
+}
+
+void Announcer::choose_attribute_index() {
+  statement_.attribute_index = attribute_indices_.choose(statement_.setup, [&](uint16_t index) {
+    return statement_.meanings.contains(index) || promises_.contains(index);
+  });
 }
 
 bool Announcer::choose_offers() {
@@ -182,6 +195,9 @@ bool Announcer::choose_offers() {
   statement_.offers = std::move(chosen.offers);
   statement_.meanings = std::move(chosen.meanings);
   statement_.definitions = std::move(chosen.definitions);
+  statement_.attribute_definitions = std::move(chosen.attribute_definitions);
+  choose_attribute_index();
+  policy::write_open_attributes(statement_);
   choice_.reset();
   return true;
 }
@@ -192,6 +208,7 @@ bool Announcer::survey(const std::set<Slot>& locator_slots, Time now) {
     read_endorsement();
     offers_stale_ |=
         std::erase_if(promises_, [&](const auto& each) { return each.second.until <= now; }) > 0;
+    offers_stale_ |= attribute_indices_.expire(now);
   }
   if (std::exchange(offers_stale_, false)) {
     choice_ = Choice();

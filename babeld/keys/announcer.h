@@ -2,6 +2,7 @@
 
 #include "babeld/keys/key_parts.h"
 #include "babeld/protocol/router.h"
+#include "policy/attribute_indices.h"
 #include "policy/packet/hop.h"
 
 namespace shinar {
@@ -52,6 +53,7 @@ class Announcer {
   void consider(const conf::OfferRule& offer, policy::Statement& chosen);
   // Returns whether it has finished.
   bool choose_offers();
+  void choose_attribute_index();
   void note_promises(Time now);
 
   Router& router_;
@@ -63,6 +65,7 @@ class Announcer {
   std::vector<policy::Link> announced_links_;
   std::map<std::string, uint16_t> interfaces_;  // those that offers name
   std::map<uint16_t, Promise> promises_;
+  policy::AttributeIndices attribute_indices_;
   std::map<uint32_t, policy::Digest> defined_;  // every local id that we have announced
   uint16_t last_link_ = 0;
   std::optional<Choice> choice_;

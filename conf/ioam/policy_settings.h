@@ -20,6 +20,12 @@ struct OfferRule {
   std::string where;
 };
 
+// A statement that may name an attribute which a later `policy-registry` defines.
+struct DeferredStatement {
+  std::vector<std::string> words;  // those after the name
+  std::string where;
+};
+
 struct PolicySettings {
   std::string where;  // of the first statement; with none, the router takes no part
 
@@ -36,7 +42,11 @@ struct PolicySettings {
   std::string registry_file;
   std::string registry_where;
   std::string registry_text;
-  policy::Registry registry;  // once its signature has been checked
+  policy::Registry registry;                // once its signature has been checked
+  policy::AttributeDefinitions attributes;  // the registry's, from when its file is read
+  // By name. Settling moves them to `setup` and `policies`.
+  std::map<std::string, DeferredStatement> deferred_attributes;
+  std::map<std::string, DeferredStatement> deferred_policies;
 
   bool in_use() const { return !where.empty(); }
   const std::string& text_of(const OfferRule& offer) const {

@@ -2,6 +2,7 @@
 #include "policy/language/containment.h"
 
 #include "base/error.h"
+#include "policy/language/attribute_facts.h"
 #include "policy/language/facts.h"
 #include "policy/limits.h"
 
@@ -35,6 +36,7 @@ struct Branch {
   std::vector<Goal> choices;  // one part of each must hold
   std::vector<Goal> rules;    // for every component
   std::vector<Fact> facts;
+  std::vector<AttributeFact> tests;
   uint8_t components = 0;
 };
 
@@ -54,7 +56,8 @@ class Tableau {
         Truth truth = Truth::yes;
         for (size_t part = 0; part < choice.formula->parts.size() && truth == Truth::yes; ++part) {
           branch.goals = {choice.part(part, choice.wanted)};
-          work_ += ++depth_ + branch.choices.size() + branch.rules.size() + branch.facts.size();
+          work_ += ++depth_ + branch.choices.size() + branch.rules.size() + branch.facts.size() +
+                   branch.tests.size();
           truth = impossible(branch);
           --depth_;
         }
@@ -83,6 +86,9 @@ class Tableau {
       if (!expand(goal, branch)) {
         return Truth::yes;
       }
+    }
+    if (contradictory(branch.tests, work_)) {
+      return Truth::yes;
     }
     const auto closed = contradictory(branch.facts, work_);
     return !closed ? Truth::unknown : *closed ? Truth::yes : Truth::no;
@@ -116,6 +122,9 @@ class Tableau {
             ? branch.rules.push_back(goal)
             : branch.goals.push_back(goal.instance(branch.components++));
         break;
+      case Kind::test:
+        branch.tests.push_back({formula.test.get(), goal.wanted});
+        break;
       case Kind::equal:
         branch.facts.push_back({goal.wanted ? Relation::equal : Relation::unequal, left, right});
         break;
@@ -138,9 +147,11 @@ Truth contained(const Policy& narrow, const Policy& wide, Attested attested, siz
 }
 
 Truth ContainmentCache::implies(const std::string& claim, const Policy& wish, Attested attested,
-                                size_t& budget) {
-  const std::string question = fmt::format(
-      "{} {} {} {}{}", attested.for_us, attested.by_its_own_word, claim.size(), claim, wish.text);
+                                size_t& budget, const Vocabulary& vocabulary) {
+  const std::string question =
+      fmt::format("{} {} {} {} {} {}{}{}{}", attested.for_us, attested.by_its_own_word,
+                  vocabulary.fingerprint.size(), claim.size(), wish.text.size(),
+                  vocabulary.fingerprint, claim, wish.text, wish.attributes.fingerprint());
   if (const auto known = answers_.find(question); known != answers_.end()) {
     return known->second;
   }
@@ -150,7 +161,7 @@ Truth ContainmentCache::implies(const std::string& claim, const Policy& wish, At
   size_t work = claim.size();
   Truth truth = Truth::unknown;
   try {
-    const Policy narrow(claim);
+    const Policy narrow(claim, vocabulary.attributes);
     truth = contained(narrow, wish, attested, work);
     if (truth == Truth::yes) {
       const Truth absurd = contained(narrow, Policy("false"), attested, work);

@@ -18,13 +18,25 @@ struct Attested {
 // kMaxContainmentSteps.
 Truth contained(const Policy& narrow, const Policy& wide, Attested attested, size_t& work);
 
+// The open attributes by which a router's claims are read: its own, whatever our registry says. One
+// that we define otherwise is then simply another attribute.
+struct Vocabulary {
+  Vocabulary() = default;
+  explicit Vocabulary(AttributeDefinitions defined)
+      : attributes(std::move(defined)), fingerprint(attributes.fingerprint()) {}
+
+  AttributeDefinitions attributes;
+  std::string fingerprint;
+};
+
 // Remembers the answers of contained(), as many routers make the same claims. It forgets them all
 // once they pass kMaxContainmentCacheBytes.
 class ContainmentCache {
  public:
   // Whether a router that claims `claim` is known to satisfy `wish`. A claim that no router could
   // satisfy, or that does not parse, proves nothing. New questions are refused with no `budget`.
-  Truth implies(const std::string& claim, const Policy& wish, Attested attested, size_t& budget);
+  Truth implies(const std::string& claim, const Policy& wish, Attested attested, size_t& budget,
+                const Vocabulary& vocabulary = {});
 
  private:
   std::map<std::string, Truth> answers_;

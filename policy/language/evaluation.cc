@@ -18,6 +18,8 @@ class Evaluator {
     switch (formula.kind) {
       case Kind::attested:
         return attested_ ? Truth::yes : Truth::no;
+      case Kind::test:
+        return test(*formula.test);
       case Kind::negation:
         return static_cast<Truth>(2 - static_cast<int>(of(formula.parts[0])));
       case Kind::all:
@@ -91,6 +93,21 @@ class Evaluator {
       return Truth::unknown;
     }
     return (formula.kind == Kind::less ? left < right : left == right) ? Truth::yes : Truth::no;
+  }
+
+  // A value under another type says nothing of this attribute.
+  Truth test(const AttributeTest& test) const {
+    using Relation = AttributeTest::Relation;
+    const Attribute& attribute = *test.literal.attribute;
+    const auto said = setup_.open.find(attribute.name);
+    if (said == setup_.open.end() || said->second.attribute->fingerprint != attribute.fingerprint) {
+      return Truth::unknown;
+    }
+    const auto order = said->second.rank <=> test.literal.rank;
+    const Relation relation = std::is_lt(order)   ? Relation::less
+                              : std::is_gt(order) ? Relation::greater
+                                                  : Relation::equal;
+    return relation == test.relation ? Truth::yes : Truth::no;
   }
 
   const Setup& setup_;

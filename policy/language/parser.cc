@@ -11,7 +11,11 @@ namespace {
 
 class Parser {
  public:
-  explicit Parser(std::string_view text) : text_(text) { advance(); }
+  // It adds to `named` the attributes that it meets.
+  Parser(std::string_view text, const AttributeDefinitions& defined, AttributeDefinitions& named)
+      : text_(text), defined_(defined), named_(named) {
+    advance();
+  }
 
   Formula whole() {
     Formula formula = implication();
@@ -28,6 +32,8 @@ class Parser {
     size_t at;
     std::optional<Term> term;
     std::string_view literal;
+    bool quoted = false;
+    std::shared_ptr<const Attribute> attribute;  // in the place of a term
   };
 
   static std::string_view name_of(Sort sort) { return kSortNames[static_cast<size_t>(sort)]; }
@@ -36,10 +42,15 @@ class Parser {
   }
   static Formula negated(Formula formula) { return {Kind::negation, {std::move(formula)}}; }
 
+  static bool starts_negative_number(std::string_view text) {
+    return text.size() > 1 && text[0] == '-' && std::isdigit(static_cast<uint8_t>(text[1])) != 0;
+  }
+
+  template <class Thrown = Error>
   [[noreturn]] void fail(size_t at, const std::string& why) const {
     const auto starts_character = [](uint8_t each) { return (each & 0xc0) != 0x80; };
-    throw Error("column {}: {}", std::ranges::count_if(text_.substr(0, at), starts_character) + 1,
-                why);
+    throw Thrown("column {}: {}", std::ranges::count_if(text_.substr(0, at), starts_character) + 1,
+                 why);
   }
   [[noreturn]] void expected(std::string_view what) const {
     fail(at_, fmt::format("expected {}, found {}", what,
@@ -50,7 +61,8 @@ class Parser {
     previous_end_ = at_ + token_.size();
     at_ = std::min(text_.find_first_not_of(" \t\r\n", previous_end_), text_.size());
     const std::string_view rest = text_.substr(at_);
-    auto size = static_cast<size_t>(std::ranges::find_if_not(rest, in_word) - rest.begin());
+    const std::string_view word = rest.substr(starts_negative_number(rest) ? 1 : 0);
+    auto size = static_cast<size_t>(std::ranges::find_if_not(word, in_word) - rest.begin());
     if (rest.starts_with('\'') || rest.starts_with('"')) {
       size = rest.find(rest[0], 1) + 1;
       if (size == 0) {
@@ -162,7 +174,7 @@ class Parser {
     for (const Sort sort : sorts) {
       require(terms.empty() ? "(" : ",");
       const Operand given = operand();
-      if (!given.term) {
+      if (!given.term && !given.attribute) {
         fail(given.at, fmt::format("expected a term of sort {}, found a literal", name_of(sort)));
       }
       terms.push_back(of_sort(given, sort));
@@ -195,12 +207,13 @@ class Parser {
     const size_t begin = at_;
     const std::string_view word = token_ == "manu" ? "manufacturer" : token_;
     const bool in_quotes = word.starts_with('\'') || word.starts_with('"');
-    if (word.empty() || !(in_quotes || in_word(static_cast<uint8_t>(word[0])))) {
+    const bool negative = starts_negative_number(word);
+    if (word.empty() || !(in_quotes || negative || in_word(static_cast<uint8_t>(word[0])))) {
       expected("a term");
     }
     advance();
-    if (in_quotes || std::isdigit(static_cast<uint8_t>(word[0])) != 0) {
-      return {begin, std::nullopt, in_quotes ? word.substr(1, word.size() - 2) : word};
+    if (in_quotes || negative || std::isdigit(static_cast<uint8_t>(word[0])) != 0) {
+      return {begin, std::nullopt, in_quotes ? word.substr(1, word.size() - 2) : word, in_quotes};
     }
     const auto sort = static_cast<Sort>(std::ranges::find(kSortNames, word) - kSortNames.begin());
     if (token_ == "(" && sort > Sort::path && sort <= Sort::version && sort != Sort::component) {
@@ -209,16 +222,81 @@ class Parser {
                                              : Sort::component;
       return {begin, Term{sort, arguments({of})[0].variable}};
     }
+    if (token_ == "(") {
+      return {.at = begin, .attribute = open_attribute(begin, word)};
+    }
     const auto bound = std::find_if(scope_.rbegin(), scope_.rend(),
                                     [&](const auto& each) { return each.first == word; });
-    if (bound == scope_.rend() || token_ == "(") {
-      fail(begin, token_ == "(" ? fmt::format("there is no function '{}'", word)
-                                : fmt::format("'{}' is not bound; text goes in quotes", word));
+    if (bound == scope_.rend()) {
+      fail(begin, defined_.find(word)
+                      ? fmt::format("expected '(r)' after the attribute '{}'", word)
+                      : fmt::format("'{}' is not bound; text goes in quotes", word));
     }
     return {begin, bound->second};
   }
 
+  std::shared_ptr<const Attribute> open_attribute(size_t at, std::string_view name) {
+    constexpr std::array<std::string_view, 8> kFunctions{
+        "manufacturer", "operator", "jurisdiction", "attested", "name", "version", "tag", "issuer"};
+    auto attribute = defined_.find(name);
+    if (!attribute) {
+      fail<UnknownAttribute>(at, fmt::format("there is no function or registered attribute '{}'{}",
+                                             name, defined_.suggestion(name, kFunctions)));
+    }
+    arguments({Sort::router});
+    named_.add(attribute);
+    return attribute;
+  }
+
+  static Formula test_of(AttributeTest::Relation relation, AttributeValue literal) {
+    return {.kind = Kind::test,
+            .test = std::make_shared<AttributeTest>(AttributeTest{relation, std::move(literal)})};
+  }
+
+  // Quotes tell text from a number, so that a value of the wrong type is an error.
+  AttributeValue literal_for(const std::shared_ptr<const Attribute>& attribute,
+                             const Operand& given) const {
+    if (given.term || given.attribute) {
+      fail(given.at, fmt::format("expected {}; it can be compared only with a value",
+                                 attribute->expectation()));
+    }
+    Result<AttributeValue> parsed = AttributeValue::parse(attribute, given.literal);
+    if (!parsed.value) {
+      fail(given.at, parsed.reason);
+    }
+    const AttributeType type = attribute->type;
+    const bool in_quotes = type == AttributeType::text || type == AttributeType::enumeration;
+    if (type != AttributeType::version && given.quoted != in_quotes) {
+      fail(given.at,
+           fmt::format("a value of the {} attribute '{}' goes {} quotes", attribute->type_name(),
+                       attribute->name, in_quotes ? "in" : "without"));
+    }
+    return std::move(*parsed.value);
+  }
+
+  Formula attribute_relation(Kind kind, const Operand& left, const Operand& right) const {
+    using Relation = AttributeTest::Relation;
+    const Operand& subject = left.attribute ? left : right;
+    if (kind == Kind::less && !subject.attribute->ordered()) {
+      fail(subject.at, fmt::format("the {} attribute '{}' has no order; expected '=', '!=' or 'in'",
+                                   subject.attribute->type_name(), subject.attribute->name));
+    }
+    const Relation inequality = left.attribute ? Relation::less : Relation::greater;
+    return test_of(kind == Kind::equal ? Relation::equal : inequality,
+                   literal_for(subject.attribute, left.attribute ? right : left));
+  }
+
+  // What follows `=`, `!=` or `in`. Only beside an attribute are `true` and `false` values.
+  Operand counterpart(const Operand& left) {
+    const Operand truth{.at = at_, .literal = token_};
+    return left.attribute && accept("true", "false") ? truth : operand();
+  }
+
   Term of_sort(const Operand& given, Sort sort) const {
+    if (given.attribute) {
+      fail(given.at, fmt::format("expected a term of sort {}, found the attribute '{}'",
+                                 name_of(sort), given.attribute->name));
+    }
     if (given.term && given.term->sort != sort) {
       fail(given.at, fmt::format("expected a term of sort {}, found one of sort {}", name_of(sort),
                                  name_of(given.term->sort)));
@@ -233,7 +311,8 @@ class Parser {
       }
       return {sort, 0, std::to_string(*number)};
     }
-    if (sort <= Sort::path || sort == Sort::component || given.literal.size() > kMaxValueLength) {
+    if (sort <= Sort::path || sort == Sort::component || given.literal.size() > kMaxValueLength ||
+        (!given.quoted && starts_negative_number(given.literal))) {
       fail(given.at, fmt::format("this cannot be a literal of sort {}", name_of(sort)));
     }
     if (const auto reason = why_misleading(given.literal)) {
@@ -247,6 +326,9 @@ class Parser {
   }
 
   Formula relation(Kind kind, const Operand& left, const Operand& right) const {
+    if (left.attribute || right.attribute) {
+      return attribute_relation(kind, left, right);
+    }
     if (!left.term && !right.term) {
       fail(left.at, "expected a term on one side; two literals have no sort");
     }
@@ -261,13 +343,13 @@ class Parser {
       Formula formula{Kind::any};
       require("{");
       do {
-        formula.parts.push_back(relation(Kind::equal, left, operand()));
+        formula.parts.push_back(relation(Kind::equal, left, counterpart(left)));
       } while (accept(","));
       require("}");
       return formula;
     }
     if (const bool equal = accept("="); equal || accept("!=", "≠")) {
-      Formula formula = relation(Kind::equal, left, operand());
+      Formula formula = relation(Kind::equal, left, counterpart(left));
       return equal ? formula : negated(std::move(formula));
     }
     if (const bool less = accept("<"); less || accept(">=", "≥")) {
@@ -278,10 +360,17 @@ class Parser {
       Formula formula = relation(Kind::less, operand(), left);
       return more ? formula : negated(std::move(formula));
     }
-    expected("a comparison");
+    if (left.attribute && left.attribute->type == AttributeType::boolean) {
+      return attribute_relation(Kind::equal, left, {.at = left.at, .literal = "true"});
+    }
+    expected(left.attribute ? fmt::format("a comparison, since '{}' is no boolean attribute",
+                                          left.attribute->name)
+                            : "a comparison");
   }
 
   std::string_view text_;
+  const AttributeDefinitions& defined_;
+  AttributeDefinitions& named_;
   std::string_view token_;
   size_t at_ = 0;
   size_t previous_end_ = 0;
@@ -292,11 +381,11 @@ class Parser {
 
 }  // namespace
 
-Policy::Policy(std::string source) : text(std::move(source)) {
+Policy::Policy(std::string source, const AttributeDefinitions& defined) : text(std::move(source)) {
   if (text.size() > kMaxPolicyLength) {
     throw Error("column {0}: expected at most {0} bytes", kMaxPolicyLength);
   }
-  root = Parser(text).whole();
+  root = Parser(text, defined, attributes).whole();
 }
 
 }  // namespace shinar::policy

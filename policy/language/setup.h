@@ -4,6 +4,8 @@
 #include <string>
 #include <vector>
 
+#include "policy/language/attribute.h"
+
 namespace shinar::policy {
 
 // A piece of software that a router runs.
@@ -12,6 +14,8 @@ struct Component {
   std::string version = "1.0.0";  // FABRID 5.1
   std::string issuer;
   std::string tag;
+
+  auto operator<=>(const Component&) const = default;
 };
 
 // What a router says of itself. Whatever is empty, it has not said.
@@ -20,9 +24,12 @@ struct Setup {
   std::string run_by;
   std::string jurisdiction;
   std::vector<Component> software;
+  std::map<std::string, AttributeValue> open;  // by name: those that the registry defines
 
+  bool operator==(const Setup&) const = default;
   bool empty() const {
-    return manufacturer.empty() && run_by.empty() && jurisdiction.empty() && software.empty();
+    return manufacturer.empty() && run_by.empty() && jurisdiction.empty() && software.empty() &&
+           open.empty();
   }
   // Makes up a tag if there is none. Throws past a limit, or if a tag would have two issuers.
   void add(Component component);

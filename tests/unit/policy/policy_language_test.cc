@@ -79,7 +79,7 @@ TEST(PolicyLanguage, ErrorsPointAtTheColumn) {
        "column 1: expected a term of sort version, found one of sort operator"},
       {"operator(r) = acme", "column 15: 'acme' is not bound; text goes in quotes"},
       {"(exists c: true) and name(c) = 'x'", "column 27: 'c' is not bound; text goes in quotes"},
-      {"vendor(r) = 9", "column 1: there is no function 'vendor'"},
+      {"vendor(r) = 9", "column 1: there is no function or registered attribute 'vendor'"},
       {"operator(r) = 'x", "column 15: expected a closing quote"},
       {"", "column 1: expected a term, found the end"},
       {std::string(40, '('), "column 33: expected at most 32 levels of nesting"},
