@@ -26,7 +26,6 @@ cmake_dependent_option(SHINAR_WEB "Offer babelctl web, which links libmicrohttpd
 option(SHINAR_TESTS "Build the unit and simulator tests" OFF)
 option(SHINAR_FUZZ "Build the fuzzers, which takes Clang" OFF)
 option(SHINAR_WERROR "Treat warnings as errors" OFF)
-option(SHINAR_MCELIECE "Offer the ratchet method, which links Botan" OFF)
 set(SHINAR_SANITIZE "" CACHE STRING "Value of -fsanitize=, if any")
 if(NOT CMAKE_BUILD_TYPE)
   set(CMAKE_BUILD_TYPE Release)
@@ -34,6 +33,7 @@ endif()
 
 find_package(PkgConfig REQUIRED)
 pkg_check_modules(MNL REQUIRED IMPORTED_TARGET libmnl)
+include(cmake/mceliece.cmake)
 
 # It is on wherever it can be built. The kernel shares 64-bit words with the daemon.
 find_program(BPF_CLANG clang)

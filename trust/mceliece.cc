@@ -1,6 +1,9 @@
 #include "trust/mceliece.h"
 
 #ifdef SHINAR_MCELIECE
+// Botan 3 would rather have Classic McEliece, which routers with Botan 2 cannot read.
+#define BOTAN_NO_DEPRECATED_WARNINGS
+#include <botan/exceptn.h>
 #include <botan/mceliece.h>
 #include <botan/pubkey.h>
 #include <botan/system_rng.h>
@@ -39,8 +42,13 @@ std::optional<SealedSeed> seal_seed(ByteView public_key) try {
   const Botan::McEliece_PublicKey key({public_key.begin(), public_key.end()}, kErrors, kCodeLength);
   Botan::secure_vector<uint8_t> ciphertext;
   Botan::secure_vector<uint8_t> shared;
+#if BOTAN_VERSION_MAJOR >= 3
+  Botan::PK_KEM_Encryptor(key, kDerivation)
+      .encrypt(ciphertext, shared, Botan::system_rng(), sizeof(Ratchet::Key));
+#else
   Botan::PK_KEM_Encryptor(key, Botan::system_rng(), kDerivation)
       .encrypt(ciphertext, shared, sizeof(Ratchet::Key), Botan::system_rng());
+#endif
   return SealedSeed{as_seed(shared), {ciphertext.begin(), ciphertext.end()}};
 } catch (const Botan::Exception&) {
   return std::nullopt;

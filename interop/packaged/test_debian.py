@@ -1,4 +1,5 @@
 """The Debian package with no systemd running. systemd_checks.py has the rest."""
+from lab.tracing import DOMAIN
 from lab.waiting import eventually
 from packaged.support import (INSTALL, assert_configuration_kept, await_routing, configure,
                               replace_babeld_and_go_back)
@@ -36,6 +37,14 @@ def test_the_service_outlives_a_purge_of_babeld_and_an_upgrade(debian):
 def test_a_disabled_service_stays_so_through_a_purge_of_babeld(debian):
     debian.run(f"{INSTALL}; update-rc.d babeld disable; dpkg --purge babeld")
     assert debian.holds("test -L /etc/rc2.d/K??babeld") and not debian.holds(STARTS_AT_BOOT)
+
+
+def test_the_package_has_the_ratchet_method(debian):
+    debian.run(f"dpkg --purge babeld; {INSTALL}; cd /tmp; babelctl domain init authority;"
+               " babelctl domain enrol authority 02:00:00:00:00:00:00:01 identity")
+    debian.write("/tmp/ratchet.conf", DOMAIN, "identity /tmp/identity", "interface to2",
+                 "ioam-trace integrity ratchet")
+    debian.run("babeld --check -c /tmp/ratchet.conf")
 
 
 def test_a_first_install_and_the_init_script(debian):

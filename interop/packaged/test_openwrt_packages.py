@@ -72,7 +72,7 @@ def test_each_variant_needs_only_what_the_feeds_have(tmp_path, capfd, package, v
     assert capfd.readouterr().err == ""
     cache = (tmp_path / "build/CMakeCache.txt").read_text()
     assert [each for each in (*wanted, "BABELCTL:BOOL=ON") if f"SHINAR_{each}" not in cache] == []
-    assert re.findall("^(?:HIGHWAY|PUGIXML|TSS|PCAP|MICROHTTPD)_", cache, re.MULTILINE) == []
+    assert re.findall("^(?:BOTAN|HIGHWAY|PUGIXML|TSS|PCAP|MICROHTTPD)_", cache, re.M) == []
 
     version = re.search("CMAKE_PROJECT_VERSION:STATIC=(.*)", cache)[1]
     assert f"PKG_VERSION:={version}\n" in (PACKAGE / "Makefile").read_text()

@@ -26,12 +26,12 @@ CMAKE_SOURCE_DIR:=$(SHINAR_SOURCE)
 CMAKE_OPTIONS+=-DCMAKE_UNITY_BUILD=ON -DCMAKE_DISABLE_PRECOMPILE_HEADERS=ON
 
 ifeq ($(BUILD_VARIANT),full)
-  # OpenWrt's OpenSSL has no BLAKE2, and its feeds have no Highway, pugixml or tpm2-tss.
+  # OpenWrt's OpenSSL has no BLAKE2, and its feeds have no Botan, Highway, pugixml or tpm2-tss.
   # Its kernels have no BTF, and they can crash as they write a queue depth
   # (docs/guides/ioam.md, "A kernel bug").
   CMAKE_OPTIONS+= \
     -DSHINAR_CRYPTO=openssl -DSHINAR_LIBB2=ON -DSHINAR_QUEUE_DEPTH=OFF \
-    -DSHINAR_EBPF=OFF -DSHINAR_SIMD=OFF -DSHINAR_SWID=OFF -DSHINAR_TPM=OFF \
+    -DSHINAR_EBPF=OFF -DSHINAR_MCELIECE=OFF -DSHINAR_SIMD=OFF -DSHINAR_SWID=OFF -DSHINAR_TPM=OFF \
     -DSHINAR_BABELCTL=$(call on_if,$(CONFIG_PACKAGE_babelctl-full)) \
     -DSHINAR_DECODE=$(call on_if,$(CONFIG_SHINAR_DECODE)) \
     -DSHINAR_WEB=$(call on_if,$(CONFIG_SHINAR_WEB))
