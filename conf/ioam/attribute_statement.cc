@@ -1,13 +1,15 @@
 #include "conf/ioam/attribute_statement.h"
 
+#include "conf/ioam/open_attributes.h"
 #include "conf/ioam/policy_words.h"
 #include "conf/text_file.h"
 
 namespace shinar::conf {
 namespace {
 
-constexpr std::array<std::string_view, 5> kAttributeKinds{"manufacturer", "operator",
-                                                          "jurisdiction", "software", "swid"};
+bool names_open_attribute(const Words& words) {
+  return !words.peek().empty() && std::ranges::count(kAttributeKinds, words.peek()) == 0;
+}
 
 std::string read_attribute(Words& words) {
   if (const auto reason = policy::why_misleading(words.peek())) {
@@ -44,7 +46,11 @@ policy::Component read_swid_tag(const Words& words, const std::string& path) {
 }  // namespace
 
 void parse_attribute(Configuration& configuration, Words& words) {
-  policy::Setup& setup = policy_settings(configuration, words).setup;
+  PolicySettings& settings = policy_settings(configuration, words);
+  if (names_open_attribute(words)) {
+    return parse_open_attribute(settings, words);
+  }
+  policy::Setup& setup = settings.setup;
   const std::string_view kind = kAttributeKinds[words.keyword(kAttributeKinds)];
   if (kind == "manufacturer") {
     if (policy::has_leading_zero(words.peek())) {
@@ -70,6 +76,10 @@ void parse_attribute(Configuration& configuration, Words& words) {
 
 size_t flush_attribute(PolicySettings& settings, Words& words) {
   policy::Setup& setup = settings.setup;
+  if (names_open_attribute(words)) {
+    const std::string name = read_value(words);
+    return setup.open.erase(name) + settings.deferred_attributes.erase(name);
+  }
   const std::array values{&setup.manufacturer, &setup.run_by, &setup.jurisdiction};
   const size_t kind = words.keyword(std::span(kAttributeKinds).first(4));
   if (kind < values.size()) {
@@ -92,6 +102,9 @@ void print_attributes(const PolicySettings& settings, Listing& lines) {
     lines.add("attribute" + print_field("software", each.name) +
               print_field("version", each.version) + print_field("issuer", each.issuer) +
               print_field("tag", each.tag));
+  }
+  for (const auto& [name, value] : setup.open) {
+    lines.add("attribute" + print_field(name, value.text));
   }
 }
 

@@ -1,7 +1,9 @@
 // What the policy statements must agree on, among themselves and with the running ones.
 #include "base/text.h"
+#include "conf/ioam/open_attributes.h"
 #include "conf/ioam/policy_statements.h"
 #include "policy/endorsement.h"
+#include "policy/open_attributes.h"
 
 namespace shinar::conf {
 namespace {
@@ -54,6 +56,8 @@ void require_room(const PolicySettings& settings, const trust::Identity& identit
       largest.definitions[offer.id.number] = settings.text_of(offer);
     }
   }
+  largest.attribute_definitions = settings.attributes;
+  policy::write_open_attributes(largest);
   if (largest.sign(identity.key).size() > policy::kMaxStatementSize) {
     throw Error("{}: the attributes and offers do not fit a statement of {} KiB", settings.where,
                 policy::kMaxStatementSize >> 10);
@@ -67,6 +71,7 @@ void settle_policy(IoamSettings& ioam, const PolicySettings& running) {
   if (!settings.in_use()) {
     return;
   }
+  settle_attributes(settings);
   if (!ioam.identity) {
     throw Error("{}: expected an identity statement as well", settings.where);
   }

@@ -3,6 +3,7 @@
 #include "conf/interface_name.h"
 #include "conf/ioam/attestation_statements.h"
 #include "conf/ioam/attribute_statement.h"
+#include "conf/ioam/open_attributes.h"
 #include "conf/ioam/policy_words.h"
 #include "conf/ioam/steer_statement.h"
 #include "trust/files.h"
@@ -48,15 +49,15 @@ void parse_offer(Configuration& configuration, Words& words) {
 }
 
 void parse_policy(Configuration& configuration, Words& words) {
-  auto& policies = policy_settings(configuration, words).policies;
+  PolicySettings& settings = policy_settings(configuration, words);
   const std::string name = read_value(words);
   const std::string text(words.take("a formula in double quotes"));
   if (!words.empty()) {
     words.fail("expected the whole formula in double quotes, and text in it in single ones");
   }
   at_statement(words, "in the formula, ",
-               [&] { policies[name] = std::make_shared<policy::Policy>(text); });
-  if (policies.size() > policy::kMaxOffers) {
+               [&] { define_policy(settings, name, text, words.where()); });
+  if (settings.policies.size() + settings.deferred_policies.size() > policy::kMaxOffers) {
     words.fail("expected at most {} policies", policy::kMaxOffers);
   }
 }
@@ -67,8 +68,9 @@ void parse_policy_registry(Configuration& configuration, Words& words) {
   settings.registry_where = words.where();
   at_statement(words, "", [&] {
     settings.registry_text =
-        text_of(trust::read_lines(settings.registry_file, policy::Registry::kFileFormat));
+        text_of(trust::read_lines(settings.registry_file, policy::Registry::kFileFormats).second);
   });
+  at_statement(words, settings.registry_file + ": ", [&] { read_attribute_definitions(settings); });
 }
 
 bool flush_policy(Configuration& configuration, Words& words) {
@@ -77,7 +79,8 @@ bool flush_policy(Configuration& configuration, Words& words) {
   if (words.accept("steer")) {
     removed = flush_steer(configuration, words);
   } else if (words.accept("policy")) {
-    removed = settings.policies.erase(read_value(words));
+    const std::string name = read_value(words);
+    removed = settings.policies.erase(name) + settings.deferred_policies.erase(name);
   } else if (words.accept("attribute")) {
     removed = flush_attribute(settings, words);
   } else if (words.accept("offer")) {

@@ -27,6 +27,7 @@ constexpr std::array kStatementsToPrint{
     "file key\n",
     "ioam-domain fd77::/48\nidentity identity\nattribute manufacturer 9\nattribute operator o\n"
     "attribute jurisdiction de\nattribute software s version 1 issuer i\nattribute swid swid\n"
+    "attribute ptp true\nattribute site s\npolicy q \"ptp(r)\"\n"
     "announce private true lifetime 9\npolicy p \"manufacturer(r) = 9\"\npolicy-registry registry\n"
     "offer 1 policy p from e\noffer 2 registered 1\nverifier 01:02:03:04:05:06:07:08\n"
     "steer ip fd00::/8 policy p best-effort\n"};

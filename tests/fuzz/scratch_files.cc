@@ -18,9 +18,11 @@ struct Directory {
     require(mkdtemp(path.data()) != nullptr, "there is a scratch directory");
     const auto authority = trust::Authority::create(path + "/authority");
     authority.enrol(sim::Mesh::id_of(0), path + "/identity");
-    trust::create_file(path + "/registry", policy::Registry::kFileFormat,
-                       bytes_of(policy::Registry{{{1, "true"}}}.sign(authority.key)),
-                       trust::kPublicMode);
+    const policy::Registry registry{
+        {{1, "true"}},
+        policy::Registry::unverified_attributes("attribute ptp boolean\nattribute site text")};
+    trust::create_file(path + "/registry", registry.file_format(),
+                       bytes_of(registry.sign(authority.key)), trust::kPublicMode);
     std::ofstream(path + "/key") << std::string(64, 'a') << "\n";
     std::ofstream(path + "/swid") << kSwidTag;
   }

@@ -146,6 +146,13 @@ class RandomAttributeFormulas {
         return {join("and"), left.expression && right.expression};
     }
   }
+  policy::Setup router() {
+    return saying({{"ptp", below(2) == 0 ? "true" : "false"},
+                   {"watts", std::to_string(below(5) - 2)},
+                   {"site", std::to_string(below(4))},
+                   {"firmware", fmt::format("{}.{}", below(3), below(2))},
+                   {"power", kPowers[below(3)]}});
+  }
   z3::expr axioms() { return context.int_const("power") >= 0 && context.int_const("power") < 3; }
 
   z3::context context;
@@ -197,6 +204,7 @@ TEST(OpenAttributes, ContainmentAgreesWithZ3) {
   solver.add(random.axioms());
   constexpr int kRounds = 2000;
   int proven = 0;
+  int satisfied = 0;
   for (int round = 0; round < kRounds; ++round) {
     const auto narrow = random.formula(3 + round % 4);
     const auto wide = random.formula(1 + round % 2);
@@ -206,35 +214,22 @@ TEST(OpenAttributes, ContainmentAgreesWithZ3) {
     ASSERT_EQ(ours, solver.check() == z3::unsat ? Truth::yes : Truth::no)
         << narrow.text << " in " << wide.text;
     solver.pop();
-    if (ours == Truth::yes) {
-      ++proven;
+    if (ours != Truth::yes) {
+      continue;
     }
-  }
-  EXPECT_GT(std::min(proven, kRounds - proven), kRounds / 5);
-}
-
-TEST(OpenAttributes, NoRouterContradictsAContainment) {
-  RandomAttributeFormulas random;
-  int satisfied = 0;
-  for (int round = 0; round < 1200; ++round) {
-    const Policy narrow = with_attributes(random.formula(2).text);
-    const Policy wide = with_attributes(random.formula(1).text);
-    size_t work = 0;
-    const bool proven = contained(narrow, wide, {}, work) == Truth::yes;
-    for (int sample = 0; sample < 20 && proven; ++sample) {
-      const policy::Setup setup =
-          saying({{"ptp", random.below(2) == 0 ? "true" : "false"},
-                  {"watts", std::to_string(random.below(5) - 2)},
-                  {"site", std::to_string(random.below(4))},
-                  {"firmware", fmt::format("{}.{}", random.below(3), random.below(2))},
-                  {"power", RandomAttributeFormulas::kPowers[random.below(3)]}});
-      if (evaluate(narrow, setup, false).truth == Truth::yes) {
+    ++proven;
+    const Policy premise = with_attributes(narrow.text);
+    const Policy conclusion = with_attributes(wide.text);
+    for (int sample = 0; sample < 10; ++sample) {
+      const policy::Setup setup = random.router();
+      if (evaluate(premise, setup, false).truth == Truth::yes) {
         ++satisfied;
-        ASSERT_EQ(evaluate(wide, setup, false).truth, Truth::yes)
+        ASSERT_EQ(evaluate(conclusion, setup, false).truth, Truth::yes)
             << narrow.text << " in " << wide.text;
       }
     }
   }
+  EXPECT_GT(std::min(proven, kRounds - proven), kRounds / 5);
   EXPECT_GT(satisfied, 200);
 }
 
