@@ -1,13 +1,8 @@
-// `babelctl policy`: who qualifies, why not, the chosen paths, and the registry.
-#include <unistd.h>
-
+// `babelctl policy`: who qualifies, why not, what routers say of themselves, and the chosen paths.
+#include "babelctl/commands/domain_registry.h"
 #include "babelctl/failure.h"
 #include "babelctl/report.h"
 #include "base/text.h"
-#include "policy/language/formula.h"
-#include "policy/registry.h"
-#include "trust/files.h"
-#include "trust/identity.h"
 
 namespace shinar::ctl {
 namespace {
@@ -65,34 +60,49 @@ int show_steered_paths(const Invocation& invocation) {
   return kSuccess;
 }
 
-int register_policy(const Invocation& invocation) {
-  using policy::Registry;
-  const std::vector<std::string>& words = invocation.arguments;
-  const std::string& path = words[2];
-  const auto id = parse_unsigned(words[3]);
-  if (!id || *id > UINT32_MAX) {
-    throw Failure(kUsage, "expected a number as the policy's id, found '{}'", words[3]);
-  }
-  const policy::Policy formula(words[4]);
-  const trust::Authority authority = trust::Authority::load(words[1]);
-  const bool there = access(path.c_str(), F_OK) == 0;
-  const SecretBytes text = there ? trust::read_lines(path, Registry::kFileFormat) : SecretBytes();
-  Registry registry;
-  try {
-    registry = there ? Registry::open(text_of(text), authority.key) : registry;
-    const auto number = static_cast<uint32_t>(*id);
-    // An editor may strip a space from the end of a line, which would break the signature.
-    const std::string bare(trimmed(formula.text));
-    const auto known = registry.policies.find(number);
-    if (known == registry.policies.end() || trimmed(known->second) != bare) {
-      registry.add(number, bare);
+void add_attributes(Table& table, const Json& router) {
+  const auto add = [&](const std::string& name, const std::string& value) {
+    table.add({cell(router, "router_id"), {name}, {value}});
+  };
+  for (const char* name : {"manufacturer", "operator", "jurisdiction"}) {
+    if (!router.at(name).is_null()) {
+      add(name, router.at(name));
     }
-  } catch (const Error& error) {
-    throw Error("{}: {}", path, error.what());
   }
-  trust::replace_file(path, Registry::kFileFormat, bytes_of(registry.sign(authority.key)));
-  invocation.json ? print_json({{"registry", path}, {"policies", registry.policies.size()}})
-                  : fmt::print("Registered policy {} in {}.\n", *id, printable(path));
+  for (const Json& each : router.at("software")) {
+    add("software", cell(each, "name").text + " " + cell(each, "version").text);
+  }
+  for (const Json& each : router.at("open")) {
+    const Json& value = each.at("value");
+    add(each.at("name"), (value.is_string() ? value.get<std::string>() : value.dump()) +
+                             (each.at("in_registry") == true ? "" : " (not as in our registry)"));
+  }
+}
+
+int show_attributes(const Invocation& invocation) {
+  const Json report = fetch(invocation, "show attributes").at(0);
+  if (invocation.json) {
+    print_json(report);
+    return kSuccess;
+  }
+  if (!report.at("defined").empty()) {
+    Table defined({"DEFINED", "TYPE"});
+    for (const Json& each : report.at("defined")) {
+      std::string type = each.at("type");
+      for (const Json& value : each.at("values")) {
+        type += " " + value.get<std::string>();
+      }
+      defined.add({cell(each, "name"), {type}});
+    }
+    defined.print();
+    fmt::print("\n");
+  }
+  Table values({"ROUTER", "ATTRIBUTE", "VALUE"});
+  add_attributes(values, report.at("own"));
+  for (const Json& router : report.at("routers")) {
+    add_attributes(values, router);
+  }
+  values.print();
   return kSuccess;
 }
 
@@ -109,9 +119,17 @@ int policies(const Invocation& invocation) {
   if (words[0] == "register" && words.size() == 5) {
     return register_policy(invocation);
   }
-  throw Failure(kUsage,
-                "usage: babelctl policy check|explain NAME|FORMULA, policy paths, or policy "
-                "register AUTHORITY-DIR FILE ID FORMULA");
+  if (words[0] == "define" && words.size() >= 5) {
+    return define_attribute(invocation);
+  }
+  if (words[0] == "attributes" && words.size() == 1) {
+    return show_attributes(invocation);
+  }
+  throw Failure(
+      kUsage,
+      "usage: babelctl policy check|explain NAME|FORMULA, policy paths|attributes, policy "
+      "register AUTHORITY-DIR FILE ID FORMULA, or policy define AUTHORITY-DIR FILE NAME TYPE "
+      "[VALUE...]");
 }
 
 }  // namespace shinar::ctl
