@@ -1,6 +1,6 @@
 #pragma once
 
-#include "base/bytes.h"
+#include "base/net/application.h"
 
 // What goes into the data plane, and what comes out.
 namespace shinar::dataplane {
@@ -13,6 +13,7 @@ enum class Role : uint8_t {
   transit,  // it is on its way to another router's locator
   segment,  // it is for one of our segments
   egress,   // it is for our locator
+  arrival,  // it is bare, and for a socket whose owner may require protection
 };
 
 inline constexpr uint32_t kLocalPacket = 0;  // the interface that it came by
@@ -33,6 +34,7 @@ struct Input {
   // Only the kernel knows these. The first is for a sample, the second for transit and the egress.
   bool takes_babel_route = true;
   bool ioam_enabled = true;
+  net::Owner owner;  // of the socket that has sent it, or that an arrival is for
 };
 
 // What becomes of one input. Other packets may go beside it, whatever its kind.

@@ -15,10 +15,11 @@ enum class Unsteered : uint8_t {
   no_key,
   too_big,
   from_the_mesh,
-  send_failed
+  send_failed,
+  ambiguous
 };
-inline constexpr std::array<std::string_view, 6> kUnsteeredNames{
-    "no_path", "best_effort", "no_key", "too_big", "from_the_mesh", "send_failed"};
+inline constexpr std::array<std::string_view, 7> kUnsteeredNames{
+    "no_path", "best_effort", "no_key", "too_big", "from_the_mesh", "send_failed", "ambiguous"};
 
 // A count for each value of an enumeration, whose names are in `Names`.
 template <class Cause, const auto& Names>

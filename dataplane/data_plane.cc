@@ -2,6 +2,7 @@
 
 #include "base/error.h"
 #include "dataplane/edge.h"
+#include "dataplane/requirements.h"
 #include "dataplane/transit.h"
 
 namespace shinar::dataplane {
@@ -68,6 +69,11 @@ std::span<const Action> DataPlane::process(std::span<const Input> batch, const M
       case Role::egress:
         ingress_.finish();  // a control message may replace the key that they are sealed with
         egress_.process(input, action, now);
+        break;
+      case Role::arrival:
+        action = may_arrive_bare(node_.snapshot, input)
+                     ? Action::pass()
+                     : node_.counters.refused.drop(protect::Refusal::bare);
         break;
     }
   }

@@ -20,7 +20,50 @@ const Rule* first_match(const std::vector<Rule>& rules, const net::PacketFacts& 
   return nullptr;
 }
 
+// Whether the packet could as well belong to a later rule, whose path might be one that this rule
+// forbids, or the other way round.
+bool ambiguous(const std::vector<SteerRule>& rules, const SteerRule& first,
+               const net::PacketFacts& facts) {
+  if (first.selector.match(facts) == net::Selector::Match::yes) {
+    return false;
+  }
+  for (const SteerRule& rule :
+       std::span(rules).subspan(static_cast<size_t>(&first - rules.data()) + 1)) {
+    const net::Selector::Match match = rule.selector.match(facts);
+    if (match != net::Selector::Match::no && !first.acts_as(rule)) {
+      return true;
+    }
+    if (match == net::Selector::Match::yes) {
+      break;
+    }
+  }
+  return false;
+}
+
 }  // namespace
+
+void Ingress::configure() {
+  const Settings& settings = node_.settings();
+  export_samplers_.assign(settings.protect.size(), {});
+  selects_applications_ = false;
+  selects_owners_ = false;
+  const auto note = [&](const auto& rule) {
+    selects_applications_ |= !rule.selector.application.empty();
+    selects_owners_ |= rule.selector.application.uid.has_value();
+  };
+  std::ranges::for_each(settings.protect, note);
+  std::ranges::for_each(settings.steer, note);
+}
+
+bool Ingress::complete_facts(UserPacket& packet, Time now) {
+  net::PacketFacts& facts = packet.facts;
+  if (facts.transport.fragment) {
+    memory_.follow_fragments(facts, packet.input.in, now);
+    return true;
+  }
+  return selects_owners_ && facts.local && facts.transport.protocol == net::kTcp &&
+         memory_.follow_connection(facts);
+}
 
 // What comes from the mesh could be anybody's forgery.
 bool Ingress::may_authenticate(const ProtectRule& rule, const Input& input) const {
@@ -174,7 +217,7 @@ Action Ingress::protect(const UserPacket& packet, const ProtectRule& rule, const
 }
 
 Action Ingress::process(const Input& input, const Moment& now) {
-  const auto packet = UserPacket::parse(input, node_);
+  auto packet = UserPacket::parse(input, node_);
   if (!packet) {
     // The kernel gives no bytes of one that is larger than any tunnel takes.
     return node_.counters.unsent.drop(input.bytes.empty() ? Unsent::too_big : Unsent::malformed);
@@ -183,16 +226,22 @@ Action Ingress::process(const Input& input, const Moment& now) {
     ++node_.counters.refused_at_the_edge;
     return Action::drop("edge");
   }
+  const bool queued_in_doubt = selects_applications_ && complete_facts(*packet, now.steady);
   const ProtectRule* protect_rule = first_match(node_.settings().protect, packet->facts);
   if (const SteerRule* rule = first_match(node_.settings().steer, packet->facts)) {
+    if (ambiguous(node_.settings().steer, *rule, packet->facts)) {
+      return node_.counters.unsteered.drop(Unsteered::ambiguous);
+    }
     const bool protects = protect_rule != nullptr && !protect_rule->exempts();
     if (const auto action = steer(*packet, *rule, protects ? protect_rule : nullptr, now)) {
       return *action;
     }
   }
-  // With no rule, they have changed while it waited.
-  return protect_rule != nullptr ? protect(*packet, *protect_rule, now)
-                                 : node_.counters.unsent.drop(Unsent::not_selected);
+  if (protect_rule != nullptr) {
+    return protect(*packet, *protect_rule, now);
+  }
+  // Any other packet with no rule has had one, which has gone while it waited.
+  return queued_in_doubt ? Action::pass() : node_.counters.unsent.drop(Unsent::not_selected);
 }
 
 void Ingress::finish() {

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "dataplane/application_memory.h"
 #include "dataplane/associations.h"
 #include "dataplane/steering.h"
 #include "dataplane/tracer.h"
@@ -14,12 +15,14 @@ class Ingress {
       : node_(node), tracer_(tracer), protector_(protector), steering_(steering) {}
 
   // After the settings have changed.
-  void configure() { export_samplers_.assign(node_.settings().protect.size(), {}); }
+  void configure();
   // Protected packets have their bytes only after finish(). Keys must not change meanwhile.
   Action process(const Input& input, const Moment& now);
   void finish();
 
  private:
+  // Returns whether nftables may have queued the packet only because it could not classify it.
+  bool complete_facts(UserPacket& packet, Time now);
   bool may_authenticate(const ProtectRule& rule, const Input& input) const;
   bool ours_to_deliver(const net::Selector& selector, const UserPacket& packet) const;
   // Calls `send` with each segment or fragment that fits, until it returns false. The sender is
@@ -42,6 +45,9 @@ class Ingress {
   Tracer& tracer_;
   Protector& protector_;
   std::optional<Steering>& steering_;
+  bool selects_applications_ = false;
+  bool selects_owners_ = false;
+  ApplicationMemory memory_;
   std::vector<Sampler> export_samplers_;
   std::vector<size_t> sealing_;  // where the protector's packets belong in the outbox
   Bytes buffer_;

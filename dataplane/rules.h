@@ -55,12 +55,19 @@ struct SteerRule {
   bool best_effort = false;
 
   static bool exempts() { return false; }
+  // Whether the two differ in nothing but which packets they select.
+  bool acts_as(SteerRule other) const {
+    other.selector = selector;
+    return *this == other;
+  }
+  bool operator==(const SteerRule&) const = default;
 };
 
 // One `require-protection`. All that match apply.
 struct Requirement {
   net::Selector selector;
   std::optional<RouterId> sender;
+  std::optional<std::string> interface;  // where bare packets are refused, if not in the whole mesh
 };
 
 }  // namespace shinar::dataplane

@@ -4,8 +4,14 @@ namespace shinar::dataplane {
 
 const TraceRule* Tracer::rule_for(const UserPacket& packet) const {
   for (const TraceRule& rule : node_.settings().trace) {
-    if (rule.selector.match(packet.facts) == net::Selector::Match::yes) {
+    const net::Selector::Match match = rule.selector.match(packet.facts);
+    if (match == net::Selector::Match::yes) {
       return rule.exempt ? nullptr : &rule;
+    }
+    // It may be a later fragment of a datagram that is not to be traced.
+    if (match == net::Selector::Match::unclassifiable && rule.exempt &&
+        !rule.selector.application.empty()) {
+      return nullptr;
     }
   }
   return nullptr;

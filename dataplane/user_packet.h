@@ -44,8 +44,12 @@ class UserPacket {
   UserPacket(const Input& whole, const net::IpHeader& header,
              const std::optional<net::TcpPacket>& tcp, const Node& node)
       : input(whole),
-        facts{header, net::transport_of(whole.bytes), whole.in == kLocalPacket,
-              node.interfaces().member(whole.out).name},
+        facts{header,
+              net::transport_of(whole.bytes),
+              whole.in == kLocalPacket,
+              node.interfaces().member(whole.out).name,
+              whole.mark,
+              whole.owner},
         destination(
             node.snapshot.routes.longest_match(Prefix::host(header.destination), header.source)),
         ids(node.interfaces().ids(whole.in, whole.out)),

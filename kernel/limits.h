@@ -14,6 +14,9 @@ inline constexpr size_t kMaxWorkerJobs = 64;
 inline constexpr size_t kMaxOpenIoamSwitches = 64;
 // The TCP flows of which a packet has lately been queued, to learn the size of their segments.
 inline constexpr uint32_t kMaxMeasuredFlows = 1024;
+// How long after a selected user's last packet a TCP port's ownerless packets count as selected. It
+// is longer than TCP's longest wait between two packets that are not answered.
+inline constexpr Duration kOwnedPortLifetime = 300s;
 // Interfaces inside the domain: as many as Babel runs on.
 inline constexpr uint32_t kMaxDomainInterfaces = 4096;
 // The heavy flows whose way out is remembered.

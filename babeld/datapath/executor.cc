@@ -16,6 +16,9 @@ using kernel::Queue;
 constexpr size_t kMaxBatchBytes = 96 << 10;
 
 Role role_of(Queue queue, kernel::Hook hook) {
+  if (hook == kernel::Hook::input && queue == Queue::enforce) {
+    return Role::arrival;
+  }
   if (hook != kernel::Hook::postrouting) {
     return hook == kernel::Hook::input ? Role::egress : Role::segment;
   }
@@ -31,6 +34,14 @@ Role role_of(Queue queue, kernel::Hook hook) {
     default:
       return Role::ingress;
   }
+}
+
+bool selects_by_uid(const dataplane::Settings& settings) {
+  const auto any_in = [](const auto& rules) {
+    return std::ranges::any_of(
+        rules, [](const auto& rule) { return rule.selector.application.uid.has_value(); });
+  };
+  return any_in(settings.steer) || any_in(settings.protect) || any_in(settings.trace);
 }
 
 }  // namespace
@@ -52,6 +63,18 @@ bool Executor::takes_babel_route(const dataplane::Input& input) {
          routes_.takes_babel_route({header->source, header->destination, input.in, input.mark});
 }
 
+net::Owner Executor::owner_of(const dataplane::Input& input, std::optional<uint32_t> host_uid) {
+  if (input.role == Role::arrival) {
+    return owners_.of_receiver(input.bytes, input.in);
+  }
+  if (input.in != dataplane::kLocalPacket) {
+    return {};
+  }
+  return host_uid || !selects_by_uid(plane_.node().settings())
+             ? owners_.reported(host_uid)
+             : owners_.of_syn_ack(input.bytes, input.out);
+}
+
 void Executor::add(const kernel::QueuedPacket& packet, const kernel::QueuedPacket& whole,
                    size_t segment_size) {
   const Queue queue = kernel::queue_of(whole.queue);
@@ -64,6 +87,7 @@ void Executor::add(const kernel::QueuedPacket& packet, const kernel::QueuedPacke
                          packet.mark,
                          segment_size,
                          queue == Queue::sample_bulk && bulk};
+  input.owner = owner_of(input, whole.uid);  // the socket may have been closed since
   if (input.role == Role::sample || input.role == Role::ingress) {
     input.needs_conntrack = segment_size == 0 && needs_conntrack(queue);
   }
@@ -161,6 +185,7 @@ void Executor::add(const kernel::LoggedPacket& packet) {
   dataplane::Input input{role_of(queue, packet.hook), packet.bytes, packet.in, packet.out,
                          packet.mark};
   if (input.role == Role::sample) {
+    input.owner = owner_of(input, packet.uid);
     input.bulk = packet.length > kernel::kBulkLength;
     input.segments_gone = segment_sizes_.count_segments(packet.bytes, packet.length,
                                                         interfaces.member(packet.out).mtu);

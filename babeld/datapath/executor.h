@@ -8,6 +8,7 @@
 #include "kernel/offload/ioam_switches.h"
 #include "kernel/packet/delivery_socket.h"
 #include "kernel/packet/output.h"
+#include "kernel/packet/socket_owners.h"
 #include "kernel/route/route_query.h"
 
 namespace shinar {
@@ -59,6 +60,7 @@ class Executor {
   void run_segmented(kernel::PacketQueue& socket, const kernel::QueuedPacket& packet);
   bool needs_conntrack(kernel::Queue queue);
   bool takes_babel_route(const dataplane::Input& input);
+  net::Owner owner_of(const dataplane::Input& input, std::optional<uint32_t> host_uid);
   kernel::Departure::Way way_for(const dataplane::Transmission& out, Time now);
   void transmit(Time now);
   void send_departures(Time now);
@@ -72,6 +74,7 @@ class Executor {
   SegmentSizes segment_sizes_;
   kernel::ConnectionCount connections_;
   kernel::RouteQuery routes_;
+  kernel::SocketOwners owners_;
   kernel::IoamSwitches switches_;
   std::optional<bool> conntrack_untold_;  // for this batch
   Batch batch_;

@@ -53,7 +53,8 @@ bool Ioam6Routes::suits_a_route(size_t index) const {
   };
   return rule.plan.method == trust::Method::none && rule.plan.options == dataplane::kWithTrace &&
          destination &&
-         rule.selector == FilterRule{.family = Family::ipv6, .destination = {destination}} &&
+         rule.selector ==
+             conf::PacketSelector{{.family = Family::ipv6, .destination = {destination}}} &&
          std::ranges::none_of(std::span(rules_).first(index), overlaps);
 }
 

@@ -24,13 +24,21 @@ void for_each_interface_name(Settings& settings, Visitor visit) {
   }
 }
 
-net::Selector selector_for(const FilterRule& rule) {
+net::Selector selector_for(const conf::PacketSelector& rule) {
   return {.family = rule.family,
           .destination = rule.destination.within,
           .source = rule.source.within,
           .protocol = rule.protocol > 0 ? std::optional<uint8_t>(rule.protocol) : std::nullopt,
           .interface = rule.interface,
-          .local_only = rule.protocol == kLocalAddressProtocol};
+          .local_only = rule.protocol == kLocalAddressProtocol,
+          .application = rule.application};
+}
+
+// For packets that leave. Only our own have an owner.
+net::Selector outgoing_selector_for(const conf::PacketSelector& rule) {
+  net::Selector selector = selector_for(rule);
+  selector.local_only = selector.local_only || rule.application.uid;
+  return selector;
 }
 
 kernel::Picks picks_for(uint32_t one_in) {
@@ -72,7 +80,7 @@ dataplane::Settings data_plane_settings(const conf::IoamSettings& settings) {
                              .pair_keys = settings.pair_keys.entries(),
                              .revoked = settings.revoked};
   for (const auto& [filter, sample, plan] : settings.rules) {
-    result.trace.push_back({selector_for(filter),
+    result.trace.push_back({outgoing_selector_for(filter),
                             !filter.action.allows(),
                             sample,
                             plan,
@@ -87,16 +95,16 @@ dataplane::Settings data_plane_settings(const conf::IoamSettings& settings) {
                                     .auth = rule.auth,
                                     .algorithm = rule.algorithm};
     result.protect.push_back(
-        {selector_for(rule.selector), plan, rule.sample, rule.key, rule.transit});
+        {outgoing_selector_for(rule.selector), plan, rule.sample, rule.key, rule.transit});
   }
   const conf::PolicySettings& policy = settings.policy;
   for (const conf::SteerRule& rule : policy.steer) {
-    result.steer.push_back({selector_for(rule.selector), rule.policy,
+    result.steer.push_back({outgoing_selector_for(rule.selector), rule.policy,
                             policy.policies.at(rule.policy), rule.best_effort});
   }
-  for (const FilterRule& rule : settings.required) {
-    result.required.push_back({selector_for(rule), rule.router_id});
-    result.required.back().selector.interface.reset();  // it says where bare packets are refused
+  for (const conf::PacketSelector& rule : settings.required) {
+    result.required.push_back({selector_for(rule), rule.router_id, rule.interface});
+    result.required.back().selector.interface.reset();
   }
   if (settings.exports) {
     result.exports_per_second = settings.exports->rate;
@@ -112,7 +120,7 @@ std::vector<kernel::Sampler> samplers_for(const conf::IoamSettings& settings) {
   std::vector<kernel::Sampler> samplers;
   samplers.reserve(settings.rules.size());
   for (const conf::TraceRule& rule : settings.rules) {
-    samplers.push_back({selector_for(rule.selector), !rule.selector.action.allows(),
+    samplers.push_back({outgoing_selector_for(rule.selector), !rule.selector.action.allows(),
                         picks_for(rule.sample),
                         picks_for(dataplane::Sampler::bulk_one_in(rule.sample))});
   }
@@ -126,8 +134,7 @@ kernel::EnforcementPlan enforcement_plan_for(
   if (settings.protect.empty() && settings.required.empty() && settings.policy.steer.empty()) {
     return {};
   }
-  const auto resolved = [&](const FilterRule& rule) {
-    net::Selector selector = selector_for(rule);
+  const auto resolved = [&](net::Selector selector) {
     if (selector.interface) {
       selector.interface = kernel_name(*selector.interface);
     }
@@ -138,16 +145,17 @@ kernel::EnforcementPlan enforcement_plan_for(
                                .mesh = {kernel::kTunnelDevice}};
   for (const conf::SteerRule& rule : settings.policy.steer) {
     plan.outgoing.push_back(
-        {.selector = resolved(rule.selector),
+        {.selector = resolved(outgoing_selector_for(rule.selector)),
          .steers = true,
          .best_effort = rule.best_effort,
          .passes_without_daemon = rule.best_effort && settings.protect.empty()});
   }
   for (const conf::ProtectRule& rule : settings.protect) {
-    plan.outgoing.push_back({resolved(rule.selector), rule.auth == ioam::AuthProtocol::none});
+    plan.outgoing.push_back(
+        {resolved(outgoing_selector_for(rule.selector)), rule.auth == ioam::AuthProtocol::none});
   }
-  for (const FilterRule& rule : settings.required) {
-    plan.incoming.push_back(resolved(rule));
+  for (const conf::PacketSelector& rule : settings.required) {
+    plan.incoming.push_back(resolved(selector_for(rule)));
     // What the kernel decapsulates no longer tells where it came in.
     if (net::Selector decapsulated = plan.incoming.back(); decapsulated.interface) {
       decapsulated.interface = kernel::kTunnelDevice;

@@ -30,7 +30,7 @@ Transport ipv6_transport_of(ByteView packet) {
       transport.fragment = true;
       transport.hidden |= is_extension_header(protocol);
       later_fragment = reader.u16() >> 3 != 0;
-      reader.u32();
+      transport.fragment_id = reader.u32();
     } else {
       reader.take(8 * length + 6);
     }
@@ -106,7 +106,8 @@ Transport transport_of(ByteView packet) {
   const bool first = (fragmentation & ipv4::kOffsetBits) == 0;
   return {static_cast<uint8_t>(ipv4::kProtocol.read(packet)),
           first ? packet.subspan(ipv4::header_size(packet)) : ByteView(),
-          !first || (fragmentation & ipv4::kMoreFragments) != 0};
+          !first || (fragmentation & ipv4::kMoreFragments) != 0, false,
+          ipv4::kIdentification.read(packet)};
 }
 
 // RFC 1071 2: the sum can be taken in wider words, and in either byte order.

@@ -15,6 +15,7 @@ enum Protocol : uint8_t {
   kIpv4Inside = 4,
   kTcp = 6,
   kUdp = 17,
+  kDccp = 33,
   kIpv6Inside = 41,
   kRoutingHeader = 43,
   kFragmentHeader = 44,
@@ -22,6 +23,8 @@ enum Protocol : uint8_t {
   kIcmpv6 = 58,
   kNoNextHeader = 59,
   kDestinationOptions = 60,
+  kSctp = 132,
+  kUdpLite = 136,
   // RFC 3692's two numbers for experiments.
   kControlProtocol = 253,
   kHeartbeatProtocol = 254,
@@ -34,6 +37,7 @@ inline constexpr std::array kExtensionHeaders{kHopByHop, kRoutingHeader, kFragme
 inline constexpr uint8_t kExperimentalOption = 0x1e;  // RFC 4727: immutable, skipped if unknown
 inline constexpr uint8_t kSegmentRouting = 4;         // a type of routing header
 inline constexpr uint8_t kEcnBits = 0x03;             // of a traffic class; both say "congestion"
+inline constexpr int kDscpShift = 2;                  // the DSCP is the rest of it
 
 // Where a field lies in its header.
 struct Field {
@@ -130,6 +134,7 @@ struct Transport {
   bool fragment = false;
   // Some fragment of it, or the packet itself, does not show the protocol.
   bool hidden = false;
+  uint32_t fragment_id = 0;  // what the fragments of one datagram share
 };
 Transport transport_of(ByteView packet);
 

@@ -1,7 +1,6 @@
 #include "conf/ioam/protection_statements.h"
 
 #include "base/text.h"
-#include "conf/filter_rule.h"
 #include "conf/key_statement.h"
 #include "conf/limits.h"
 
@@ -21,23 +20,25 @@ ProtectRule read_protect_rule(Configuration& configuration, Words& words) {
   ProtectRule rule;
   std::optional<ioam::AuthProtocol> auth;
   std::string_view for_spao;
-  rule.selector = parse_filter_rule(configuration, words, kOwnWords, [&](std::string_view word) {
-    if (word == "with") {
-      auth = static_cast<ioam::AuthProtocol>(words.keyword(ioam::kAuthProtocolNames));
-    } else if (word == "options") {
-      rule.options = parse_option_list(words, true);
-    } else if (word == "transit") {
-      rule.transit = true;
-    } else if (word == "sample") {
-      rule.sample = words.integer(1, 1'000'000);
-    } else if (for_spao = word; word == "algorithm") {
-      rule.algorithm = static_cast<ioam::SpaoAlgorithm>(words.keyword(ioam::kSpaoAlgorithmNames));
-    } else if (word == "key-type") {
-      rule.key.host_to_host = words.keyword(kKeyTypes) == 1;
-    } else {
-      rule.key.receiver_side = words.keyword(kDirections) == 1;
-    }
-  });
+  rule.selector =
+      parse_packet_selector(configuration, words, kOwnWords, [&](std::string_view word) {
+        if (word == "with") {
+          auth = static_cast<ioam::AuthProtocol>(words.keyword(ioam::kAuthProtocolNames));
+        } else if (word == "options") {
+          rule.options = parse_option_list(words, true);
+        } else if (word == "transit") {
+          rule.transit = true;
+        } else if (word == "sample") {
+          rule.sample = words.integer(1, 1'000'000);
+        } else if (for_spao = word; word == "algorithm") {
+          rule.algorithm =
+              static_cast<ioam::SpaoAlgorithm>(words.keyword(ioam::kSpaoAlgorithmNames));
+        } else if (word == "key-type") {
+          rule.key.host_to_host = words.keyword(kKeyTypes) == 1;
+        } else {
+          rule.key.receiver_side = words.keyword(kDirections) == 1;
+        }
+      });
   require_packet_selectors(rule.selector, false, words);
   if (!auth) {
     words.fail("expected 'with ah', 'with spao' or 'with none'");
@@ -66,9 +67,19 @@ std::string print_protect_rule(const ProtectRule& rule) {
   return text + (rule.sample != 1 ? fmt::format(" sample {}", rule.sample) : "");
 }
 
-FilterRule read_requirement(Configuration& configuration, Words& words) {
-  FilterRule rule = parse_filter_rule(configuration, words);
+PacketSelector read_requirement(Configuration& configuration, Words& words) {
+  PacketSelector rule = parse_packet_selector(configuration, words);
   require_packet_selectors(rule, true, words);
+  if (rule.router_id && rule.application.asks_the_host()) {
+    words.fail(
+        "'id' cannot go with '{}': the sender is checked before the packet reaches the firewall "
+        "or a socket",
+        rule.application.mark ? "mark" : "uid");
+  }
+  if (rule.application.uid && rule.protocol != 0 && rule.protocol != net::kTcp &&
+      rule.protocol != net::kUdp) {
+    words.fail("with 'uid', expected proto 6 or 17: only TCP and UDP sockets can be looked up");
+  }
   return rule;
 }
 
@@ -88,8 +99,10 @@ void require_packet_selectors(const FilterRule& rule, bool at_egress, Words& wor
       at_egress ? rule.protocol == kLocalAddressProtocol : rule.router_id || rule.interface;
   if (other || rule.destination.limits_length() || rule.source.limits_length() || rule.neighbour ||
       rule.protocol == kAnyProtocol || rule.action != FilterAction{}) {
-    words.fail("expected no selectors but ip, src-ip, proto{}, and no action",
-               at_egress ? ", if and id" : " and local");
+    words.fail(
+        "expected no selectors but ip, src-ip, proto, port, src-port, dscp, mark, uid{}, and no "
+        "action",
+        at_egress ? ", if and id" : " and local");
   }
 }
 
@@ -222,7 +235,7 @@ void print_protection(const IoamSettings& settings, Listing& lines) {
                        print_key_fields(entry));
   });
   lines.add_each(settings.protect, print_protect_rule);
-  for (const FilterRule& rule : settings.required) {
+  for (const PacketSelector& rule : settings.required) {
     lines.add("require-protection" + print_selectors(rule));
   }
   if (const auto& exports = settings.exports) {

@@ -1,4 +1,3 @@
-#include "conf/filter_rule.h"
 #include "conf/ioam/attestation_statements.h"
 #include "conf/ioam/attribute_statement.h"
 #include "conf/ioam/identity_statements.h"
@@ -77,7 +76,7 @@ std::vector<std::string> ended(const IoamSettings& running, const IoamSettings& 
         lines.insert("ended protect" + print_selectors(rule.selector));
       }
     }
-    for (const FilterRule& rule : settings.required) {
+    for (const PacketSelector& rule : settings.required) {
       lines.insert("ended require-protection" + print_selectors(rule));
     }
     for (const SteerRule& rule : settings.policy.steer) {

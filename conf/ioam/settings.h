@@ -1,5 +1,6 @@
 #pragma once
 
+#include "conf/ioam/packet_selector.h"
 #include "conf/ioam/policy_settings.h"
 #include "conf/key_table.h"
 #include "dataplane/plan.h"
@@ -12,9 +13,8 @@ namespace shinar::conf {
 
 // Selects packets to trace, and says how many of them and with what.
 struct TraceRule {
-  // `ip`, `src-ip`, `proto`, `local` and `if` are about the packet; the lengths, `id` and `neigh`
-  // about the route that carries it.
-  FilterRule selector;
+  // The lengths, `id` and `neigh` are about the route that carries the packet.
+  PacketSelector selector;
   uint32_t sample = 1;
   dataplane::TracePlan plan;
 
@@ -23,7 +23,7 @@ struct TraceRule {
 
 // Selects packets to protect with AH or SPAO, and says with which key and options.
 struct ProtectRule {
-  FilterRule selector;
+  PacketSelector selector;
   ioam::AuthProtocol auth = ioam::AuthProtocol::none;  // which exempts the packets from later rules
   uint8_t options = 0;
   uint32_t sample = 1;  // for Direct Export
@@ -71,7 +71,7 @@ struct IoamSettings {
   Duration spao_window = protect::kDefaultSpaoWindow;
   KeyTable<std::pair<RouterId, RouterId>> pair_keys;
   std::vector<ProtectRule> protect;
-  std::vector<FilterRule> required;
+  std::vector<PacketSelector> required;
 
   PolicySettings policy;
 

@@ -1,12 +1,12 @@
 #pragma once
 
-#include "babeld/protocol/filter.h"
+#include "conf/ioam/packet_selector.h"
 
 namespace shinar::conf {
 
 // Selects packets that are to follow a path that satisfies the named policy.
 struct SteerRule {
-  FilterRule selector;
+  PacketSelector selector;
   std::string policy;
   bool best_effort = false;
 

@@ -1,6 +1,5 @@
 #include "conf/ioam/steer_statement.h"
 
-#include "conf/filter_rule.h"
 #include "conf/ioam/policy_words.h"
 #include "conf/ioam/protection_statements.h"
 #include "conf/limits.h"
@@ -11,13 +10,14 @@ namespace {
 SteerRule read_steer_rule(Configuration& configuration, Words& words) {
   constexpr std::array<std::string_view, 2> kOwnWords{"policy", "best-effort"};
   SteerRule rule;
-  rule.selector = parse_filter_rule(configuration, words, kOwnWords, [&](std::string_view word) {
-    if (word == "policy") {
-      rule.policy = read_value(words);
-    } else {
-      rule.best_effort = true;
-    }
-  });
+  rule.selector =
+      parse_packet_selector(configuration, words, kOwnWords, [&](std::string_view word) {
+        if (word == "policy") {
+          rule.policy = read_value(words);
+        } else {
+          rule.best_effort = true;
+        }
+      });
   require_packet_selectors(rule.selector, false, words);
   if (rule.policy.empty()) {
     words.fail("expected 'policy NAME'");

@@ -1,7 +1,6 @@
 #include "conf/ioam/trace_statements.h"
 
 #include "base/text.h"
-#include "conf/filter_rule.h"
 #include "conf/ioam/protection_statements.h"
 #include "conf/key_statement.h"
 #include "conf/limits.h"
@@ -25,21 +24,22 @@ TraceRule read_trace_rule(Configuration& configuration, Words& words) {
   constexpr std::array<std::string_view, 6> kOwnWords{"options", "sample", "integrity",
                                                       "mac",     "fields", "hops"};
   TraceRule rule;
-  rule.selector = parse_filter_rule(configuration, words, kOwnWords, [&](std::string_view word) {
-    if (word == "sample") {
-      rule.sample = words.integer(1, 1'000'000);
-    } else if (word == "integrity") {
-      rule.plan.method = static_cast<trust::Method>(words.keyword(trust::kMethodNames));
-    } else if (word == "options") {
-      rule.plan.options = parse_option_list(words, false);
-    } else if (word == "mac") {
-      rule.plan.mac = static_cast<trust::HopMac>(words.keyword(trust::kHopMacNames));
-    } else if (word == "fields") {
-      rule.plan.fields = parse_fields(words);
-    } else {
-      rule.plan.hops = words.integer(2, ioam::Integrity::kMaxHops);
-    }
-  });
+  rule.selector =
+      parse_packet_selector(configuration, words, kOwnWords, [&](std::string_view word) {
+        if (word == "sample") {
+          rule.sample = words.integer(1, 1'000'000);
+        } else if (word == "integrity") {
+          rule.plan.method = static_cast<trust::Method>(words.keyword(trust::kMethodNames));
+        } else if (word == "options") {
+          rule.plan.options = parse_option_list(words, false);
+        } else if (word == "mac") {
+          rule.plan.mac = static_cast<trust::HopMac>(words.keyword(trust::kHopMacNames));
+        } else if (word == "fields") {
+          rule.plan.fields = parse_fields(words);
+        } else {
+          rule.plan.hops = words.integer(2, ioam::Integrity::kMaxHops);
+        }
+      });
   if (rule.selector.protocol == kAnyProtocol) {
     words.fail("expected no anyproto in ioam-trace: it selects kernel routes, not packets");
   }

@@ -2,9 +2,11 @@
 
 #include <fmt/format.h>
 
+#include <set>
 #include <utility>
 
 #include "base/marks.h"
+#include "kernel/limits.h"
 #include "kernel/netfilter/queue_numbers.h"
 #include "kernel/netfilter/uapi.h"
 
@@ -18,9 +20,12 @@ constexpr TableName kOwnedTable{"babeld-live ", Layer::network, true};
 constexpr TableName kDeviceTable{"babeld-devices ", Layer::link, true};
 
 constexpr int kBeforeReassembly = -450;
+constexpr int kBeforeDestinationNat = -101;
+constexpr int kBeforeQueueing = 997;
 constexpr int kBeforeSampling = 999;
 constexpr int kBeforeFlowtables = -1000;
 constexpr int kAfterAnyFirewall = 1000;
+constexpr const char* kOwnedPorts = "owned-ports";
 constexpr uint32_t kEtherTypeAt = 12;
 constexpr uint16_t kVlanTag = 0x8100;
 constexpr uint32_t kNetdevEgress = 1;  // NF_NETDEV_EGRESS, which older headers lack
@@ -67,6 +72,10 @@ class EnforcementRules {
       add_incoming();
       add_locator();
     }
+    if (any_asks_the_host()) {
+      add_marked(order);
+      add_receiving(order, xtables);
+    }
   }
 
   void add_device_chains(const DeviceRuleset::Devices& devices) {
@@ -84,22 +93,17 @@ class EnforcementRules {
       add(rule(chain).family(Family::ipv4, false).family(Family::ipv6, false).verdict(NF_ACCEPT));
       add(rule(chain).link_header_has(kEtherTypeAt, kVlanTag).verdict(NF_ACCEPT));
     }
-    // A flowtable takes only forwarded packets, and here nothing tells those from our own.
-    for (EnforcementPlan::Outgoing each : plan_.outgoing) {
-      if (std::exchange(each.selector.local_only, false) && !each.exempt && !each.best_effort) {
-        continue;
-      }
-      NftRule selected =
-          selecting({each.steers ? "outgoing" : "protected", false, layer_}, each.selector);
-      add(each.exempt ? selected.verdict(NF_ACCEPT)
-                      : selected.verdict(NFT_GOTO, each.best_effort ? "protected" : "leaving"));
+    for (const EnforcementPlan::Outgoing& each : plan_.outgoing) {
+      add_for_devices(each);
     }
     add(rule("outgoing").verdict(NFT_GOTO, "protected"));
     add(rule("leaving").verdict(NFT_JUMP, "exempt"));
     add(rule("leaving").count().verdict(NF_DROP));
     add(rule("incoming").marked(marks::kChecked).verdict(NF_ACCEPT));
     for (const net::Selector& selector : plan_.incoming) {
-      add(selecting({"incoming", true, layer_}, selector).verdict(NFT_GOTO, "refuse"));
+      if (!selector.application.asks_the_host()) {
+        add_each(selecting_whole({"incoming", true, layer_}, selector), NFT_GOTO, "refuse");
+      }
     }
     for (const auto& [name, ifindex] : devices) {
       if (!plan_.outgoing.empty()) {
@@ -147,23 +151,100 @@ class EnforcementRules {
     queue(other, owned_ ? Queue::enforce : Queue::enforced);
   }
 
-  void add_with_unclassifiable(const ChainPlace& place, const net::Selector& selector,
-                               const char* target) {
-    add(selecting(place, selector).verdict(NFT_JUMP, target));
-    for (NftRule& hidden : selecting_unclassifiable(place, selector)) {
-      add(hidden.verdict(NFT_JUMP, target));
+  void add_each(std::vector<NftRule> rules, int verdict, const char* target = nullptr) {
+    for (NftRule& each : rules) {
+      add(each.verdict(verdict, target));
+    }
+  }
+
+  // A flowtable takes only forwarded packets, and here nothing tells those from our own. It takes
+  // no fragments, so those that a rule may have let pass can all go on.
+  void add_for_devices(EnforcementPlan::Outgoing each) {
+    const bool lets_pass = each.exempt || each.best_effort;
+    if (std::exchange(each.selector.local_only, false) && !lets_pass) {
+      return;
+    }
+    each.selector.application.uid.reset();
+    const ChainPlace place{each.steers ? "outgoing" : "protected", false, layer_};
+    const int verdict = each.exempt ? NF_ACCEPT : static_cast<int>(NFT_GOTO);
+    const char* passing = each.exempt ? nullptr : "protected";
+    add_each(selecting_whole(place, each.selector), verdict, lets_pass ? passing : "leaving");
+    if (lets_pass) {
+      add_each(selecting_fragments(place, each.selector), verdict, passing);
     }
   }
 
   void add_outgoing() {
     for (const EnforcementPlan::Outgoing& each : plan_.outgoing) {
+      const net::Selector& selector = each.selector;
       if (each.exempt) {
-        add(selecting({"outgoing"}, each.selector).verdict(NF_ACCEPT));
+        add_each(selecting_whole({"outgoing"}, selector), NF_ACCEPT);
+      } else if (each.passes_without_daemon) {
+        add_each(selecting_whole({"outgoing"}, selector), NFT_JUMP, "open");
       } else {
-        add_with_unclassifiable({"outgoing"}, each.selector,
-                                each.passes_without_daemon ? "open" : "closed");
+        add_each(selecting_whole({"outgoing"}, selector), NFT_JUMP, "closed");
+        add_doubtful(selector, "closed");
       }
     }
+    // These come last, since a packet that might be another rule's must not pass with no daemon.
+    for (const EnforcementPlan::Outgoing& each : plan_.outgoing) {
+      if (each.passes_without_daemon) {
+        add_doubtful(each.selector, "open");
+      }
+    }
+  }
+
+  // The packets that may be the selector's, of which only the daemon can tell. It needs the first
+  // fragments for that, whatever their ports.
+  void add_doubtful(const net::Selector& selector, const char* target) {
+    add_each(selector.application.empty() ? selecting_hidden({"outgoing"}, selector)
+                                          : selecting_fragments({"outgoing"}, selector),
+             NFT_JUMP, target);
+    if (selector.application.uid && selector.protocol.value_or(net::kTcp) == net::kTcp) {
+      add_ownerless(selector, target);
+    }
+  }
+
+  // What a program writes just before it closes its socket leaves with no owner. So each table
+  // notes the ports of selected users, before the daemon takes their packets away.
+  void add_ownerless(net::Selector selector, const char* target) {
+    selector.protocol = net::kTcp;
+    transaction_.add_ports(kOwnedPorts);
+    transaction_.add_chain("owners", {{"filter", NF_INET_POST_ROUTING, kBeforeQueueing}});
+    for (NftRule& owned : selecting_whole({"owners"}, selector)) {
+      add(owned.remember_source_port(kOwnedPorts, kOwnedPortLifetime / 1ms));
+    }
+    const std::string chain = fmt::format("ownerless-{}", target);
+    if (written_.insert(chain).second) {
+      transaction_.add_chain(chain.c_str());
+      add(rule(chain.c_str()).has_owner().verdict(NFT_RETURN));
+      add(rule(chain.c_str()).verdict(NFT_GOTO, target));
+    }
+    selector.application.uid.reset();
+    for (NftRule& any : selecting_whole({"outgoing"}, selector)) {
+      add(any.source_port_in(kOwnedPorts).verdict(NFT_JUMP, chain.c_str()));
+    }
+  }
+
+  static const char* refusal_for(const net::Selector& selector) {
+    return selector.interface ? "refuse" : "mesh";
+  }
+
+  bool any_asks_the_host() const {
+    return std::ranges::any_of(plan_.incoming, [](const net::Selector& selector) {
+      return selector.application.asks_the_host();
+    });
+  }
+
+  // Only TCP and UDP have sockets that can be looked up.
+  static std::vector<net::Selector> with_sockets(net::Selector selector) {
+    if (selector.protocol) {
+      return {selector};
+    }
+    selector.protocol = net::kTcp;
+    net::Selector udp = selector;
+    udp.protocol = net::kUdp;
+    return {selector, udp};
   }
 
   void add_incoming() {
@@ -175,13 +256,74 @@ class EnforcementRules {
             .verdict(NF_ACCEPT));
     NftRule checked = rule("incoming");
     checked.marked(marks::kChecked);
+    if (any_asks_the_host()) {
+      checked.set_priority(marks::kCheckedPriority);
+    }
     add((owned_ ? checked : checked.set_mark(0)).verdict(NF_ACCEPT));
     for (const net::Selector& selector : plan_.incoming) {
-      add_with_unclassifiable({"incoming", true}, selector, selector.interface ? "refuse" : "mesh");
+      const ChainPlace place{"incoming", true};
+      const char* refusal = refusal_for(selector);
+      if (!selector.application.asks_the_host()) {
+        add_each(selecting_visible(place, selector), NFT_JUMP, refusal);
+      }
+      // A bare one would be reassembled with a protected first fragment, whichever came before it.
+      add_each(selecting_fragments(place, selector, DatagramPart::later_fragment), NFT_JUMP,
+               refusal);
+      add_each(selecting_hidden(place, selector), NFT_JUMP, refusal);
     }
     for (const std::string& name : plan_.mesh) {
       add(rule("mesh").interface_named(true, name, true).verdict(NFT_GOTO, "refuse"));
     }
+  }
+
+  // Rules with `mark` wait for the firewall to set it. They look twice, so that they see addresses
+  // and ports both as they came and after NAT.
+  void add_marked(int order) {
+    transaction_.add_chain("marked");
+    add(rule("marked").has_priority(marks::kCheckedPriority).verdict(NF_ACCEPT));
+    for (const net::Selector& selector : plan_.incoming) {
+      if (selector.application.mark && !selector.application.uid) {
+        add_each(selecting_visible({"marked", true}, selector), NFT_JUMP, refusal_for(selector));
+      }
+    }
+    for (const auto& [chain, priority] : {std::pair("before-nat", kBeforeDestinationNat),
+                                          std::pair("after-nat", kAfterAnyFirewall)}) {
+      transaction_.add_chain(chain, {{"filter", NF_INET_PRE_ROUTING, priority + order}});
+      add(rule(chain).verdict(NFT_GOTO, "marked"));
+    }
+    if (!owned_) {
+      transaction_.add_chain("forwarding", {{"filter", NF_INET_FORWARD, kBeforeReassembly}});
+      add(rule("forwarding").has_priority(marks::kCheckedPriority).set_priority(0));
+    }
+  }
+
+  // Rules with `uid`. nftables knows the socket only for a connection that is in use, so the daemon
+  // looks up the others.
+  void add_receiving(int order, bool xtables) {
+    transaction_.add_chain("receiving", {{"filter", NF_INET_LOCAL_IN, kAfterAnyFirewall + order}});
+    transaction_.add_chain("look-up");
+    transaction_.add_chain("mesh-look-up");
+    NftRule checked = rule("receiving");
+    checked.has_priority(marks::kCheckedPriority);
+    add((owned_ ? checked : checked.set_priority(0)).verdict(NF_ACCEPT));
+    for (const net::Selector& selector : plan_.incoming) {
+      if (!selector.application.uid) {
+        continue;
+      }
+      for (net::Selector each : with_sockets(selector)) {
+        add_each(selecting_whole({"receiving", true}, each), NFT_JUMP, refusal_for(each));
+        each.application.uid.reset();
+        add_each(selecting_whole({"receiving", true}, each), NFT_JUMP,
+                 each.interface ? "look-up" : "mesh-look-up");
+      }
+    }
+    for (const std::string& name : plan_.mesh) {
+      add(rule("mesh-look-up").interface_named(true, name, true).verdict(NFT_GOTO, "look-up"));
+    }
+    add(rule("look-up").has_owner().verdict(NFT_RETURN));
+    add(rule("look-up").verdict(NFT_JUMP, "exempt"));
+    const Queue queue = owned_ ? Queue::enforce : Queue::enforced;
+    add(rule("look-up").queue(number_of(queue, plan_.first_queue), xtables, false));
   }
 
   // A routing header could take a packet on from our locator without passing the rules above.
@@ -206,6 +348,7 @@ class EnforcementRules {
   const EnforcementPlan& plan_;
   Layer layer_;
   bool owned_;
+  std::set<std::string> written_;  // the chains that are added only when a rule needs them
 };
 
 void remove_table(NftTransaction& transaction, const TableName& table) {

@@ -10,7 +10,6 @@
 
 #include <cstdlib>
 
-#include "base/net/ip.h"
 #include "kernel/netfilter/connection_count.h"
 
 namespace shinar::kernel {
@@ -198,18 +197,95 @@ NftRule& NftRule::fragment_of(uint8_t next_header) {
   return load_extension(IPPROTO_FRAGMENT, 0).compare(NFT_CMP_EQ, bytes_of(next_header));
 }
 
-NftRule& NftRule::load_extension(uint8_t type, uint32_t flags, uint32_t offset) {
+NftRule& NftRule::load_extension(uint8_t type, uint32_t flags, uint32_t offset, uint32_t size) {
   nftnl_expr* header = add("exthdr");
   nftnl_expr_set_u32(header, NFTNL_EXPR_EXTHDR_DREG, NFT_REG_1);
   nftnl_expr_set_u8(header, NFTNL_EXPR_EXTHDR_TYPE, type);
   nftnl_expr_set_u32(header, NFTNL_EXPR_EXTHDR_OFFSET, offset);
-  nftnl_expr_set_u32(header, NFTNL_EXPR_EXTHDR_LEN, 1);
+  nftnl_expr_set_u32(header, NFTNL_EXPR_EXTHDR_LEN, size);
   nftnl_expr_set_u32(header, NFTNL_EXPR_EXTHDR_FLAGS, flags);
   return *this;
 }
 
 NftRule& NftRule::transport(uint8_t protocol) {
   return load_meta(NFT_META_L4PROTO).compare(NFT_CMP_EQ, bytes_of(protocol));
+}
+
+NftRule& NftRule::datagram_part(Family family, DatagramPart part) {
+  const auto has_bits = [&](uint16_t bits, uint16_t value, bool equal) -> NftRule& {
+    return mask(bytes_of(htons(bits))).compare(equality(equal), bytes_of(htons(value)));
+  };
+  const bool first = part == DatagramPart::first_fragment;
+  if (family == Family::ipv4) {
+    using net::ipv4::kMoreFragments;
+    using net::ipv4::kOffsetBits;
+    load_header(net::ipv4::kFragmentation.offset, net::ipv4::kFragmentation.size);
+    if (part == DatagramPart::later_fragment) {
+      return has_bits(kOffsetBits, 0, false);
+    }
+    return has_bits(kOffsetBits | kMoreFragments, first ? kMoreFragments : 0,
+                    part != DatagramPart::any_fragment);
+  }
+  if (part == DatagramPart::whole || part == DatagramPart::any_fragment) {
+    const uint8_t present = part == DatagramPart::any_fragment ? 1 : 0;
+    return load_extension(net::kFragmentHeader, NFT_EXTHDR_F_PRESENT)
+        .compare(NFT_CMP_EQ, bytes_of(present));
+  }
+  constexpr net::Field kOffset{2, 2};  // RFC 8200 4.5
+  constexpr uint16_t kIpv6OffsetBits = 0xfff8;
+  load_extension(net::kFragmentHeader, 0, kOffset.offset, kOffset.size);
+  return has_bits(kIpv6OffsetBits, 0, first);
+}
+
+NftRule& NftRule::dscp(Family family, uint8_t value) {
+  constexpr uint8_t kDscpBits = 0xfc;
+  const auto traffic_class = static_cast<uint8_t>(value << net::kDscpShift);
+  if (family == Family::ipv4) {
+    return load_header(net::ipv4::kTrafficClass.offset, 1)
+        .mask(bytes_of(kDscpBits))
+        .compare(NFT_CMP_EQ, bytes_of(traffic_class));
+  }
+  // It lies between the version and the flow label.
+  const auto in_place = [](uint8_t bits) { return htons(static_cast<uint16_t>(bits << 4)); };
+  return load_header(0, 2)
+      .mask(bytes_of(in_place(kDscpBits)))
+      .compare(NFT_CMP_EQ, bytes_of(in_place(traffic_class)));
+}
+
+NftRule& NftRule::load_port(Field field) {
+  const net::Field port = field == Field::source ? net::Ports::kSource : net::Ports::kDestination;
+  return load_payload(NFT_PAYLOAD_TRANSPORT_HEADER, static_cast<uint32_t>(port.offset), port.size);
+}
+
+NftRule& NftRule::port(Field field, const net::PortRange& range) {
+  load_port(field);
+  if (range.first == range.last) {
+    return compare(NFT_CMP_EQ, bytes_of(htons(range.first)));
+  }
+  return compare(NFT_CMP_GTE, bytes_of(htons(range.first)))
+      .compare(NFT_CMP_LTE, bytes_of(htons(range.last)));
+}
+
+NftRule& NftRule::source_port_in(const char* set) {
+  load_port(Field::source).look_up(set, true);
+  return *this;
+}
+
+NftRule& NftRule::remember_source_port(const char* set, uint64_t milliseconds) {
+  return load_port(Field::source).insert_in(set, NFT_DYNSET_OP_UPDATE, milliseconds);
+}
+
+NftRule& NftRule::owned_by(uint32_t uid) {
+  return load_meta(NFT_META_SKUID).compare(NFT_CMP_EQ, bytes_of(uid));
+}
+
+// Loading it fails if there is none, and no user has this number.
+NftRule& NftRule::has_owner() {
+  return load_meta(NFT_META_SKUID).compare(NFT_CMP_NEQ, bytes_of(uint32_t{UINT32_MAX}));
+}
+
+NftRule& NftRule::has_priority(uint32_t priority) {
+  return load_meta(NFT_META_PRIORITY).compare(NFT_CMP_EQ, bytes_of(priority));
 }
 
 NftRule& NftRule::came_by(uint32_t ifindex) {
@@ -241,10 +317,16 @@ NftRule& NftRule::marked(uint32_t mark, bool equal) {
   return load_meta(NFT_META_MARK).compare(equality(equal), bytes_of(mark));
 }
 
+NftRule& NftRule::marked(const net::MarkPattern& pattern) {
+  load_meta(NFT_META_MARK);
+  if (pattern.mask != UINT32_MAX) {
+    mask(bytes_of(pattern.mask));
+  }
+  return compare(NFT_CMP_EQ, bytes_of(pattern.value));
+}
+
 NftRule& NftRule::mark_starts_with(uint16_t upper_half) {
-  return load_meta(NFT_META_MARK)
-      .mask(bytes_of(uint32_t{0xffff0000}))
-      .compare(NFT_CMP_EQ, bytes_of(uint32_t{upper_half} << 16));
+  return marked(net::MarkPattern{uint32_t{upper_half} << 16, 0xffff0000});
 }
 
 NftRule& NftRule::longer_than(uint32_t length, bool longer) {
@@ -320,8 +402,16 @@ NftRule& NftRule::log(uint16_t group, bool prompt) {
 }
 
 NftRule& NftRule::set_mark(uint32_t mark) {
-  nftnl_expr* meta = load_constant(mark).add("meta");
-  nftnl_expr_set_u32(meta, NFTNL_EXPR_META_KEY, NFT_META_MARK);
+  return set_meta(NFT_META_MARK, mark);
+}
+
+NftRule& NftRule::set_priority(uint32_t priority) {
+  return set_meta(NFT_META_PRIORITY, priority);
+}
+
+NftRule& NftRule::set_meta(uint32_t key, uint32_t value) {
+  nftnl_expr* meta = load_constant(value).add("meta");
+  nftnl_expr_set_u32(meta, NFTNL_EXPR_META_KEY, key);
   nftnl_expr_set_u32(meta, NFTNL_EXPR_META_SREG, NFT_REG_1);
   return *this;
 }

@@ -3,7 +3,7 @@
 #include <memory>
 #include <string>
 
-#include "base/address.h"
+#include "base/net/application.h"
 #include "base/rate_limit.h"
 
 struct nftnl_rule;
@@ -15,6 +15,8 @@ namespace shinar::kernel {
 inline constexpr const char* kAnonymousSet = "__set%d";
 
 enum class Field : uint8_t { source, destination };
+
+enum class DatagramPart : uint8_t { whole, first_fragment, later_fragment, any_fragment };
 
 // Whether a table is of the inet family, or of netdev.
 enum class Layer : uint8_t { network, link };
@@ -43,10 +45,20 @@ class NftRule {
   NftRule& icmpv6_error();
   NftRule& fragment_of(uint8_t next_header);
   NftRule& transport(uint8_t protocol);
+  // The family must have been tested for these two, and the protocol for the two after them.
+  NftRule& datagram_part(Family family, DatagramPart part);
+  NftRule& dscp(Family family, uint8_t value);
+  NftRule& port(Field field, const net::PortRange& range);
+  NftRule& source_port_in(const char* set);
+  // Neither matches unless the packet has a socket, and a process has that open.
+  NftRule& owned_by(uint32_t uid);
+  NftRule& has_owner();
+  NftRule& has_priority(uint32_t priority);
   NftRule& came_by(uint32_t ifindex);
   NftRule& interface_named(bool incoming, const std::string& name, bool only_its_start = false);
   NftRule& interface_in(bool incoming, const char* set, bool member = true);
   NftRule& marked(uint32_t mark, bool equal = true);
+  NftRule& marked(const net::MarkPattern& pattern);
   NftRule& mark_starts_with(uint16_t upper_half);
   NftRule& needed_by_conntrack();
   NftRule& longer_than(uint32_t length, bool longer = true);
@@ -59,7 +71,9 @@ class NftRule {
   NftRule& ports_are_new_to(const char* set, uint64_t milliseconds);
 
   NftRule& raise_flag(const char* set, uint64_t milliseconds);
+  NftRule& remember_source_port(const char* set, uint64_t milliseconds);
   NftRule& set_mark(uint32_t mark);
+  NftRule& set_priority(uint32_t priority);
   NftRule& verdict(int code, const char* chain = nullptr);
   NftRule& count();
   // A `prompt` one goes to the daemon at once, with those that wait before it.
@@ -74,9 +88,11 @@ class NftRule {
   NftRule& load_payload(uint32_t base, uint32_t offset, size_t size, uint32_t word = 0);
   NftRule& load_header(uint32_t offset, size_t size);
   NftRule& load_constant(uint32_t value);
-  NftRule& load_extension(uint8_t type, uint32_t flags, uint32_t offset = 0);
+  NftRule& load_extension(uint8_t type, uint32_t flags, uint32_t offset = 0, uint32_t size = 1);
   NftRule& load_flag_key();
   NftRule& load_ports();
+  NftRule& load_port(Field field);
+  NftRule& set_meta(uint32_t key, uint32_t value);
   NftRule& insert_in(const char* set, uint32_t operation, uint64_t milliseconds);
   NftRule& mask(ByteView bits);
   NftRule& compare(uint32_t operation, ByteView value);

@@ -20,7 +20,7 @@ ByteView nft_attribute(ByteView attributes, int wanted) {
 }  // namespace
 
 NftTable::NftTable(const TableName& table) : table_(table), socket_(NETLINK_NETFILTER, 0, 8192, 4) {
-  enlarge_send_buffer(socket_.descriptor(), 2 << 20);
+  enlarge_send_buffer(socket_.descriptor(), 8 << 20);
 }
 
 NftTable::Rules NftTable::read_rules(const TableName& table, const char* chain) {

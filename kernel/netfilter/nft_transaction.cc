@@ -16,11 +16,20 @@ namespace {
 
 // How `nft list` is to show the keys.
 constexpr uint32_t kHostOrder = 1;
+constexpr uint32_t kNetworkOrder = 2;
 constexpr uint32_t kIntegerType = 4;
-constexpr uint32_t kPortPairType = 13 << 6 | 13;
+constexpr uint32_t kPortType = 13;
+constexpr uint32_t kPortPairType = kPortType << 6 | kPortType;
 constexpr uint32_t kMarkType = 19;
 constexpr uint32_t kInterfaceIndexType = 20;
 constexpr size_t kMembersPerMessage = 512;
+
+uint32_t key_size(uint32_t key_type) {
+  if (key_type == kPortType) {
+    return sizeof(uint16_t);
+  }
+  return (key_type == kPortPairType ? 2 : 1) * sizeof(uint32_t);
+}
 
 template <class T>
 auto owned(T* object, void (*free)(const T*)) {
@@ -105,15 +114,15 @@ uint32_t NftTransaction::put_set(const char* name, uint32_t flags, uint32_t key_
   const auto set = named_set(table_.name, name);
   nftnl_set_set_u32(set.get(), NFTNL_SET_FLAGS, flags);
   nftnl_set_set_u32(set.get(), NFTNL_SET_KEY_TYPE, key_type);
-  nftnl_set_set_u32(set.get(), NFTNL_SET_KEY_LEN,
-                    (key_type == kPortPairType ? 2 : 1) * sizeof(uint32_t));
+  nftnl_set_set_u32(set.get(), NFTNL_SET_KEY_LEN, key_size(key_type));
   if (size != 0) {
     nftnl_set_set_u32(set.get(), NFTNL_SET_DESC_SIZE, size);
   }
   const uint32_t id = sequence_;
   nftnl_set_set_u32(set.get(), NFTNL_SET_ID, id);
   const auto notes = owned(nftnl_udata_buf_alloc(16), nftnl_udata_buf_free);
-  nftnl_udata_put_u32(notes.get(), NFTNL_UDATA_SET_KEYBYTEORDER, kHostOrder);
+  nftnl_udata_put_u32(notes.get(), NFTNL_UDATA_SET_KEYBYTEORDER,
+                      key_type == kPortType ? kNetworkOrder : kHostOrder);
   nftnl_set_set_data(set.get(), NFTNL_SET_USERDATA, nftnl_udata_buf_data(notes.get()),
                      nftnl_udata_buf_len(notes.get()));
   nftnl_set_nlmsg_build_payload(message(NFT_MSG_NEWSET, NLM_F_CREATE), set.get());
@@ -157,6 +166,11 @@ uint32_t NftTransaction::add_constant_set(std::span<const uint32_t> members) {
 
 void NftTransaction::add_port_pairs(const char* name, uint32_t size) {
   put_set(name, NFT_SET_TIMEOUT | NFT_SET_EVAL, kPortPairType, size);
+}
+
+void NftTransaction::add_ports(const char* name) {
+  // Twice as many, since one that has timed out keeps its place until it is collected.
+  put_set(name, NFT_SET_TIMEOUT | NFT_SET_EVAL, kPortType, 2 << 16);
 }
 
 void NftTransaction::add_flag(const char* name) {

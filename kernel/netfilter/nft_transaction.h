@@ -39,6 +39,8 @@ class NftTransaction {
   uint32_t add_constant_set(std::span<const uint32_t> members);
   // A set of up to that many pairs of ports, which rules fill and timeouts empty.
   void add_port_pairs(const char* name, uint32_t size);
+  // The same for single ports. It has room for all.
+  void add_ports(const char* name);
   void add_flag(const char* name);
   void lower_flag(const char* name);
 

@@ -39,6 +39,8 @@ std::optional<LoggedPacket> parse_logged(ByteView message) {
           hook_of(native<nfulnl_msg_packet_hdr>(value).value_or(nfulnl_msg_packet_hdr{}).hook);
     } else if (type == NFULA_MARK) {
       packet.mark = Reader(value).u32();
+    } else if (type == NFULA_UID) {
+      packet.uid = Reader(value).u32();
     } else if (type == NFULA_SEQ) {
       packet.sequence = Reader(value).u32();
     }

@@ -15,7 +15,8 @@ struct LoggedPacket {
   uint32_t mark = 0;
   Hook hook = Hook::postrouting;
   ByteView bytes;
-  size_t length = 0;  // of the whole packet
+  size_t length = 0;            // of the whole packet
+  std::optional<uint32_t> uid;  // of its socket's owner, as the host counts
 };
 
 // Takes the payload of an NFULNL_MSG_PACKET, in which the packet's bytes stay.

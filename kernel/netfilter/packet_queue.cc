@@ -44,6 +44,8 @@ std::optional<QueuedPacket> parse_queued(ByteView message) {
       packet.bytes = value;
     } else if (type == NFQA_MARK) {
       packet.mark = Reader(value).u32();
+    } else if (type == NFQA_UID) {
+      packet.uid = Reader(value).u32();
     } else if (type == NFQA_SKB_INFO) {
       packet.gso = (Reader(value).u32() & NFQA_SKB_GSO) != 0;
     }
@@ -75,8 +77,8 @@ void PacketQueue::bind(uint16_t queue, Mode mode, size_t largest_packet) {
     nlmsghdr* message = put_queue_command(requests, NFQNL_CFG_CMD_BIND, queue);
     const nfqnl_msg_config_params copy{htonl(static_cast<uint32_t>(largest_packet)),
                                        NFQNL_COPY_PACKET};
-    const uint32_t flags =
-        (mode.fails_open ? NFQA_CFG_F_FAIL_OPEN : 0) | (mode.gso ? NFQA_CFG_F_GSO : 0);
+    const uint32_t flags = NFQA_CFG_F_UID_GID | (mode.fails_open ? NFQA_CFG_F_FAIL_OPEN : 0) |
+                           (mode.gso ? NFQA_CFG_F_GSO : 0);
     mnl_attr_put(message, NFQA_CFG_PARAMS, sizeof copy, &copy);
     mnl_attr_put_u32(message, NFQA_CFG_QUEUE_MAXLEN, htonl(mode.length));
     mnl_attr_put_u32(message, NFQA_CFG_FLAGS, htonl(flags));

@@ -15,6 +15,7 @@ struct QueuedPacket {
   ByteView bytes;  // empty if it is too large
   uint32_t id = 0;
   bool gso = false;
+  std::optional<uint32_t> uid;  // of its socket's owner, as the host counts
 };
 
 // Takes the payload of an NFQNL_MSG_PACKET, in which the packet's bytes stay.

@@ -22,12 +22,14 @@ class SamplingRuleset : IoamRules {
     for (size_t index = 0; index < plan.samplers.size(); ++index) {
       const Sampler& sampler = plan.samplers[index];
       if (sampler.exempt) {
-        add(selecting({kLeaving}, sampler.selector).verdict(NF_ACCEPT));
+        exempt(sampler.selector);
         continue;
       }
       const std::string chain = "sample" + std::to_string(index);
       transaction.add_chain(chain.c_str());
-      add(selecting({kLeaving}, sampler.selector).verdict(NFT_GOTO, chain.c_str()));
+      for (NftRule& rule : selecting_visible({kLeaving}, sampler.selector)) {
+        add(rule.verdict(NFT_GOTO, chain.c_str()));
+      }
       sample(sampler, chain.c_str());
       if (sampler.mark != 0) {
         mark_for_a_route(sampler);
@@ -36,6 +38,15 @@ class SamplingRuleset : IoamRules {
   }
 
  private:
+  void exempt(const net::Selector& selector) {
+    for (NftRule& rule : selecting_visible({kLeaving}, selector)) {
+      add(rule.verdict(NF_ACCEPT));
+    }
+    for (NftRule& rule : selecting_fragments({kLeaving}, selector, DatagramPart::later_fragment)) {
+      add(rule.verdict(NF_ACCEPT));
+    }
+  }
+
   // Later packets would overtake one that waits for the daemon, and TCP would send it again. So a
   // flow has only one packet queued now and then, from which the daemon learns its segments' size.
   void add_large_tcp_chain() {

@@ -14,9 +14,19 @@ struct ChainPlace {
   Layer layer = Layer::network;
 };
 
-// The start of a rule that matches the selector's packets.
+// The start of a rule that matches the selector's packets, whatever their application.
 NftRule selecting(const ChainPlace& place, const net::Selector& selector);
-// The starts of the rules for those that it finds unclassifiable.
-std::vector<NftRule> selecting_unclassifiable(const ChainPlace& place, net::Selector selector);
+
+// Each of these returns the starts of several rules, of which a packet matches one at most.
+
+// Its packets. If it names an application, fragments are left out.
+std::vector<NftRule> selecting_whole(const ChainPlace& place, const net::Selector& selector);
+// Its packets, with the first fragments that show its application.
+std::vector<NftRule> selecting_visible(const ChainPlace& place, const net::Selector& selector);
+// If it names an application, the fragments that fit it in all else; or only the later ones.
+std::vector<NftRule> selecting_fragments(const ChainPlace& place, const net::Selector& selector,
+                                         DatagramPart part = DatagramPart::any_fragment);
+// The IPv6 fragments that fit it but for what they hide behind further headers.
+std::vector<NftRule> selecting_hidden(const ChainPlace& place, net::Selector selector);
 
 }  // namespace shinar::kernel
