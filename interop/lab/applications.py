@@ -1,14 +1,17 @@
 """Traffic of different applications, and how it has crossed a link."""
+import contextlib
 import ctypes
 import itertools
+import os
 import socket
 from dataclasses import dataclass
-from typing import Optional
+from typing import Iterator, Optional
 
 from .network import Node
 from .watch import Tap
 
 FAMILIES = socket.AF_INET6, socket.AF_INET
+SO_SNDBUFFORCE = 32
 PADDING_HEADER = bytes([0, 0, 1, 4, 0, 0, 0, 0])
 _libc = ctypes.CDLL(None)
 _serials = itertools.count()
@@ -18,14 +21,20 @@ def address_of(node: Node, family: int) -> str:
     return node.ipv4 if family == socket.AF_INET else node.address
 
 
+@contextlib.contextmanager
+def as_user(uid: int) -> Iterator[None]:
+    """The sockets that this thread makes or accepts meanwhile are that user's."""
+    before = _libc.setfsuid(uid)
+    try:
+        yield
+    finally:
+        _libc.setfsuid(before)
+
+
 def socket_of(node: Node, family: int, kind: int, uid: int = 0, port: int = 0) -> socket.socket:
     """One that belongs to that user, on the node's own address."""
-    with node.inside():
-        before = _libc.setfsuid(uid)
-        try:
-            made = socket.socket(family, kind)
-        finally:
-            _libc.setfsuid(before)
+    with node.inside(), as_user(uid):
+        made = socket.socket(family, kind)
     made.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
     made.bind((address_of(node, family), port))
     made.settimeout(20)
@@ -85,9 +94,11 @@ def send_and_close(client: socket.socket, server: socket.socket, size: int = 1 <
     Returns the text that fills it."""
     text = new_text()
     server.listen()
-    client.setsockopt(socket.SOL_SOCKET, 32, 4 * size)  # SO_SNDBUFFORCE
+    client.setsockopt(socket.SOL_SOCKET, SO_SNDBUFFORCE, 4 << 20)
     client.connect(server.getsockname())
-    with server.accept()[0] as connection, connection.makefile("rb") as stream:
+    with as_user(os.fstat(server.fileno()).st_uid):
+        connection, _ = server.accept()
+    with connection, connection.makefile("rb") as stream:
         connection.settimeout(20)
         client.sendall(text * (size // len(text)))
         client.close()

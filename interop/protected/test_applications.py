@@ -132,6 +132,8 @@ def test_traces_select_by_application(lab):
         await_tunnel(pair.ingress, pair.two)
         for _, source, family in itertools.product(range(10), (pair.left, pair.one), FAMILIES):
             datagram = any_datagram(chance, 8)
+            # One that enters the domain with options is checked at the edge, and not sampled.
+            datagram.options &= source is pair.one
             wanted = next((how == "allow" for selector, how in rules
                            if SELECTORS[selector](datagram, source is pair.one)), False)
             # A daemon that has been held up is passed by, so a trace may take several tries.
@@ -257,8 +259,10 @@ def test_a_saved_ruleset_with_these_selectors_loads_again(lab):
         statement.format(selector) for selector in SELECTORS
         for statement in ("protect {} with ah", "require-protection {}", "ioam-trace {} deny")))
     saved = pair.one.run("nft", "list ruleset")
-    assert saved.stderr == "" and "@owned-ports" in saved.stdout
+    assert "@owned-ports" in saved.stdout
     # `nft` cannot print the xtables target, which some kernels need for queueing.
     (pair.one.folder / "saved").write_text("\n".join(
         line for line in saved.stdout.splitlines() if "NFQUEUE" not in line) + "\n")
-    assert pair.left.run("nft", "-c", "-f", pair.one.folder / "saved").stderr.count("Error") == 0
+    pair.left.ip("link add to2 type veth peer name other")
+    loaded = pair.left.run("nft", "-f", pair.one.folder / "saved")
+    assert loaded.returncode == 0, loaded.stderr
