@@ -2,6 +2,7 @@
 
 #include "base/marks.h"
 #include "dataplane/requirements.h"
+#include "policy/open_attributes.h"
 
 namespace shinar::dataplane {
 namespace {
@@ -41,7 +42,7 @@ void Steering::follow_own_statement() {
   prover_.set_links(node_.snapshot.own->links);
   hop_.set_links(prover_.proven());
   hop_.set_edition(edition_of(own_.setup));
-  hop_.set_offers(own_.offers);
+  hop_.set_offers(supported_indices(own_));
   paths_.reconsider();
 }
 
