@@ -3,6 +3,7 @@ import contextlib
 import ctypes
 import itertools
 import os
+import select
 import socket
 from dataclasses import dataclass
 from typing import Iterator, Optional
@@ -77,6 +78,10 @@ class Datagram:
             except TimeoutError:
                 raise AssertionError(f"{self} from {address_of(source, family)} is lost") from None
         return text
+
+
+def has_a_datagram(receiver: socket.socket) -> bool:
+    return bool(select.select([receiver], [], [], 0)[0])
 
 
 def is_encapsulated(frame: bytes) -> bool:

@@ -7,8 +7,8 @@ import socket
 
 import pytest
 
-from lab.applications import (FAMILIES, Datagram, address_of, encapsulated, is_encapsulated,
-                              send_and_close, socket_of)
+from lab.applications import (FAMILIES, Datagram, address_of, encapsulated, has_a_datagram,
+                              is_encapsulated, send_and_close, socket_of)
 from lab.daemons import Shinar
 from lab.tracing import await_tunnel, member, router_id
 from lab.waiting import eventually
@@ -62,9 +62,7 @@ class Pair:
         with socket_of(target, family, socket.SOCK_DGRAM, uid, datagram.port) as receiver:
             datagram.send(self.left, target, family)
             eventually(lambda: self.bare() == before + count)
-            receiver.setblocking(False)
-            with pytest.raises(BlockingIOError):
-                receiver.recv(1)
+            assert not has_a_datagram(receiver)
 
 
 def mark_by_port(node, *hooks):
@@ -143,6 +141,33 @@ def test_traces_select_by_application(lab):
     assert pair.ingress.show("ioam")["untraced"]["not_selected"] == 0
 
 
+def test_a_users_large_tcp_packets_are_sampled(lab):
+    pair = Pair(lab)
+    pair.configure(pair.ingress, f"ioam-trace uid {USER} port 443 sample 2")
+    await_tunnel(pair.ingress, pair.two)
+
+    def traced_after(family, uid):
+        with socket_of(pair.right, family, socket.SOCK_STREAM, port=443) as server:
+            send_and_close(socket_of(pair.one, family, socket.SOCK_STREAM, uid), server)
+        return pair.ingress.show("ioam")["companions"]
+    assert [traced_after(family, OTHER_USER) for family in FAMILIES] == [0, 0]
+    for family in FAMILIES:
+        before = pair.ingress.show("ioam")["companions"]
+        eventually(lambda: traced_after(family, USER) > before)
+    assert pair.ingress.show("ioam")["untraced"]["not_selected"] == 0
+
+
+def test_a_source_port_is_seen_after_nat(lab):
+    pair = Pair(lab)
+    pair.one.run("nft", "add table inet nat; add chain inet nat p { type nat hook postrouting"
+                 " priority 100; }; add rule inet nat p udp sport 4000 masquerade to :4001"
+                 ).check_returncode()
+    pair.protect("protect src-port 4000 with none", "protect src-port 4001 with ah")
+    for size in 8, 4000:
+        text = Datagram(size=size).deliver(pair.left, pair.right, socket.AF_INET)
+        assert encapsulated(pair.tap, text)
+
+
 def test_a_users_tcp_is_protected_to_its_last_byte(lab):
     pair = Pair(lab)
     pair.protect(f"protect uid {USER} with spao")
@@ -173,8 +198,8 @@ def test_an_application_is_held_back_while_no_daemon_runs(lab):
         client.close()
         held = [datagram.send(pair.left, pair.right, family) for family in FAMILIES
                 for datagram in (Datagram(5060), Datagram(5060, size=4000))]
-        eventually(lambda: "retrans:" in pair.one.run("ss", "-tin", "state", "fin-wait-1").stdout
-                   or "backoff:" in pair.one.run("ss", "-tin", "state", "fin-wait-1").stdout)
+        # By then, it has been sent with no owner.
+        eventually(lambda: "backoff:" in pair.one.run("ss", "-tin", "state", "fin-wait-1").stdout)
     for family, source in itertools.product(FAMILIES, (pair.left, pair.one)):
         Datagram(5061).deliver(source, pair.right, family)
     assert not [frame for frame in pair.tap.frames() for text in (*held, b"the last words")
@@ -230,6 +255,12 @@ def test_protection_is_required_for_a_users_sockets(lab):
     for family in FAMILIES:
         Datagram(size=4000).deliver(pair.left, pair.two, family, USER)
         upload(family, USER)
+    pair.configure(pair.ingress)
+    pair.egress.stop(signal.SIGKILL)
+    with socket_of(pair.two, socket.AF_INET6, socket.SOCK_DGRAM, USER, 9) as receiver:
+        Datagram().send(pair.left, pair.two, socket.AF_INET6)
+        Datagram().deliver(pair.left, pair.right, socket.AF_INET6)
+        assert not has_a_datagram(receiver)
 
 
 def test_as_many_rules_as_are_allowed_fit_the_kernel(lab):
@@ -248,7 +279,8 @@ def test_a_reversed_range_changes_nothing(lab):
     before = pair.ingress.ctl("config").stdout
     assert "protect port 5060-5069 with ah\n" in before
     pair.ingress.configure(*pair.lines(pair.one), "protect port 5069-5060 with ah")
-    assert "the port range 5069-5060 is reversed" in pair.ingress.ctl("reload").stderr
+    assert pair.ingress.ctl("reload").stderr == (
+        f"babelctl: {pair.ingress.conf}:8: the port range 5069-5060 is reversed; write 5060-5069\n")
     assert pair.ingress.ctl("config").stdout == before
     assert encapsulated(pair.tap, Datagram(5065).deliver(pair.left, pair.right, socket.AF_INET6))
 
@@ -259,7 +291,7 @@ def test_a_saved_ruleset_with_these_selectors_loads_again(lab):
         statement.format(selector) for selector in SELECTORS
         for statement in ("protect {} with ah", "require-protection {}", "ioam-trace {} deny")))
     saved = pair.one.run("nft", "list ruleset")
-    assert "@owned-ports" in saved.stdout
+    assert "update @owned-ports { tcp sport timeout 5m }" in saved.stdout
     # `nft` cannot print the xtables target, which some kernels need for queueing.
     (pair.one.folder / "saved").write_text("\n".join(
         line for line in saved.stdout.splitlines() if "NFQUEUE" not in line) + "\n")

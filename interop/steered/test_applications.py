@@ -2,7 +2,8 @@
 import itertools
 import socket
 
-from lab.applications import FAMILIES, Datagram, encapsulated, send_and_close, socket_of
+from lab.applications import (FAMILIES, Datagram, encapsulated, has_a_datagram, send_and_close,
+                              socket_of)
 from lab.steering import Mesh
 from lab.waiting import eventually
 from lab.watch import Tap
@@ -24,7 +25,6 @@ def test_each_application_takes_the_path_of_its_own_policy(lab):
         return encapsulated(short, text), encapsulated(trusted, text)
     for datagram in Datagram(5060), Datagram(dscp=34):
         with socket_of(right, socket.AF_INET6, socket.SOCK_DGRAM, port=datagram.port) as receiver:
-            receiver.setblocking(False)
             eventually(lambda: datagram.send(mesh.left, right, socket.AF_INET6)
                        and has_a_datagram(receiver))
     for family, size in itertools.product(FAMILIES, (8, 4000)):
@@ -43,10 +43,3 @@ def test_each_application_takes_the_path_of_its_own_policy(lab):
         with socket_of(one, family, socket.SOCK_STREAM, USER) as server:
             send_and_close(socket_of(right, family, socket.SOCK_STREAM), server, 8)
     assert mesh.ingress.show("policy", "paths")["unsteered"]["ambiguous"] == 0
-
-
-def has_a_datagram(receiver):
-    try:
-        return bool(receiver.recv(1))
-    except BlockingIOError:
-        return False
