@@ -21,6 +21,9 @@ constexpr std::array kStatementsToPrint{
     "ioam-key router 01:02:03:04:05:06:07:08 type hmac-sha256 file key\n"
     "ioam-snapshot schema 1 text t\nioam-export ipfix to fd00::1 rate 5\n"
     "ioam-trace ip fd00::/8 sample 9 integrity hop-mac mac aes-cmac hops 4\n",
+    "ioam-domain fd77::/48\nidentity identity\nioam-trace src-port 1-1023 dscp ef deny\n"
+    "protect proto 6 port 22 mark 0x100/0xff00 with ah\nrequire-protection uid 1000 mark 7\n"
+    "policy p true\nsteer proto 17 port 5060-5069 src-port 9 dscp 1 uid 0 policy p\n",
     "ioam-domain fd77::/48\nidentity identity\nrequire-protection ip fd00::/8 if e\n"
     "protect ip fd00::/8 with spao algorithm sha1-aes-cbc direction sender transit\n"
     "protection-key between 01:02:03:04:05:06:07:08 01:02:03:04:05:06:07:09 type hmac-sha256 "

@@ -7,6 +7,7 @@
 #include "babeld/datapath/segment_sizes.h"
 #include "kernel/netfilter/packet_log.h"
 #include "kernel/netfilter/packet_queue.h"
+#include "kernel/packet/socket_owners.h"
 #include "kernel/netlink/socket.h"
 #include "kernel/route/rtnetlink.h"
 #include "tests/fuzz/target.h"
@@ -39,6 +40,8 @@ void run_netlink(ByteView input) {
     require(SegmentSizes().count_segments(packet->bytes, packet->length, 1280) > 0,
             "a logged packet stands for some segments");
   }
+  require(kernel::UserIds(text_of(input)).owner(1000) != net::Owner(),
+          "no map of user ids takes a socket's owner away");
   if (const auto packet = kernel::parse_queued(input)) {
     require(copy_of(packet->bytes).size() <= input.size(), "a queued packet lies in its message");
   }
@@ -59,7 +62,7 @@ Bytes logged_tcp(bool ipv4) {
   kernel::Requests requests;
   nlmsghdr* message = requests.add(0, 0);
   kernel::put_header<nfgenmsg>(message) = {};
-  for (const int type : {NFULA_PACKET_HDR, NFULA_IFINDEX_INDEV, NFULA_MARK, NFULA_SEQ}) {
+  for (const int type : {NFULA_PACKET_HDR, NFULA_IFINDEX_INDEV, NFULA_MARK, NFULA_SEQ, NFULA_UID}) {
     kernel::put_bytes(message, static_cast<uint16_t>(type), bytes_of("four"));
   }
   const Bytes packet = sim::bulk_tcp(ipv4, 4000);
@@ -73,7 +76,8 @@ std::vector<Bytes> netlink_seeds() {
       with_attributes(ifinfomsg{.ifi_index = 2}, {IFLA_IFNAME, IFLA_MTU, IFLA_ADDRESS}),
       with_attributes(ifaddrmsg{AF_INET6, 64}, {IFA_ADDRESS, IFA_LOCAL}),
       with_attributes(nfgenmsg{},
-                      {NFQA_PACKET_HDR, NFQA_IFINDEX_INDEV, NFQA_MARK, NFQA_CT, NFQA_PAYLOAD})};
+                      {NFQA_PACKET_HDR, NFQA_IFINDEX_INDEV, NFQA_MARK, NFQA_CT, NFQA_UID, NFQA_PAYLOAD})};
+  seeds.push_back(copy_of(bytes_of("0 1000 1\n1 100000 65536\n")));
   const NextHop hop{2, Address::parse("fe80::1")};
   for (const char* text : {"10.1.0.0/16", "fd01::/32"}) {
     const Prefix prefix = *Prefix::parse(text);
