@@ -100,12 +100,14 @@ void print_longest_turn(size_t routers, size_t links) {
   sim::StatementMesh mesh(routers, links, 1);
   const sim::KeyedRouter ingress(0, routers);
   Log log([](Level /*level*/, std::string_view /*line*/) {});
+  policy::Sender sender(ingress.keyring);
   policy::PathManager paths(
-      ingress.keyring, mesh.statements[0], mesh.database,
+      ingress.keyring, mesh.statements[0], mesh.database, sender,
       [](const policy::Routed& /*packet*/, uint16_t /*link*/) {}, log);
   const auto wish = std::make_shared<policy::Policy>("true");
-  double longest =
-      nanoseconds_of([&] { paths.state("", wish, numbered(routers), kSomeMoment.steady); });
+  double longest = nanoseconds_of([&] {
+    paths.state({"", numbered(routers)}, wish, kSomeMoment.steady);
+  });
   double total = longest;
   while (paths.behind()) {
     const double turn = nanoseconds_of([&] { paths.advance(kSomeMoment); });

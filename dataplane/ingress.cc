@@ -110,8 +110,8 @@ Action Ingress::in_place_of(const UserPacket& packet, size_t first) const {
       first, packet.input.needs_conntrack ? Action::Original::consume : Action::Original::drop);
 }
 
-Action Ingress::send_along(policy::PathManager::PathState& state, const UserPacket& packet,
-                           bool authenticated, const Moment& now) {
+Action Ingress::send_along(policy::PathState& state, const UserPacket& packet, bool authenticated,
+                           const Moment& now) {
   const size_t mtu = std::clamp<size_t>(state.path->mtu, net::kIpv6MinimumMtu, kMaxPacketSize);
   const size_t first = node_.outbox.size();
   bool sent = false;
@@ -132,9 +132,10 @@ Action Ingress::send_along(policy::PathManager::PathState& state, const UserPack
 std::optional<Action> Ingress::steer(const UserPacket& packet, const SteerRule& rule,
                                      const ProtectRule* protect, const Moment& now) {
   auto& unsteered = node_.counters.unsteered;
-  policy::PathManager::PathState* state =
+  policy::PathState* state =
       packet.route() != nullptr
-          ? steering_->paths().state(rule.name, rule.policy, packet.route()->egress, now.steady)
+          ? steering_->paths().state({rule.name, packet.route()->egress, rule.options}, rule.policy,
+                                     now.steady)
           : nullptr;
   // There may well be a path, so this is no time for an ICMP error, or for going unsteered.
   if (state != nullptr && steering_->paths().undecided(*state)) {

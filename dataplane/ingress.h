@@ -34,8 +34,8 @@ class Ingress {
   // Nothing if the packet is left to the protect rules.
   std::optional<Action> steer(const UserPacket& packet, const SteerRule& rule,
                               const ProtectRule* protect, const Moment& now);
-  Action send_along(policy::PathManager::PathState& state, const UserPacket& packet,
-                    bool authenticated, const Moment& now);
+  Action send_along(policy::PathState& state, const UserPacket& packet, bool authenticated,
+                    const Moment& now);
   Action protect(const UserPacket& packet, const ProtectRule& rule, const Moment& now);
   std::optional<Unsent> seal(const UserPacket& packet, ByteView segment, const ProtectRule& rule,
                              const Moment& now);

@@ -19,6 +19,8 @@ struct Observers {
   std::function<void(const RouterId&, uint64_t nonce, const ioam::TraceResult&)> trace_result =
       [](auto&&...) {};
   std::function<void(const policy::OwnLink&)> link_proven = [](auto&&...) {};
+  // All that are proven, whenever they have changed.
+  std::function<void(const std::vector<policy::OwnLink>&)> stretches_proven = [](auto&&...) {};
   // Of a steered packet that is about to be forwarded. False if somebody else has done so.
   std::function<bool(const policy::Routed&)> claim = [](auto&&...) { return true; };
 };

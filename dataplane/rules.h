@@ -4,6 +4,7 @@
 #include "dataplane/forwarding_table.h"
 #include "dataplane/plan.h"
 #include "policy/language/formula.h"
+#include "policy/path_options.h"
 
 // The statements that say what becomes of packets. Of each kind, the first that matches decides.
 namespace shinar::dataplane {
@@ -53,6 +54,7 @@ struct SteerRule {
   std::string name;
   std::shared_ptr<const policy::Policy> policy;
   bool best_effort = false;
+  policy::PathOptions options;
 
   static bool exempts() { return false; }
   // Whether the two differ in nothing but which packets they select.

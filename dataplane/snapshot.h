@@ -99,6 +99,7 @@ struct IssuedKeys {
 struct OwnStatement {
   policy::Statement statement;
   std::vector<policy::OwnLink> links;
+  std::vector<policy::OwnLink> possible_stretches;  // several may have the same far end
 };
 
 // All that the data plane knows of the router. It never changes: Babel's thread makes a new one,

@@ -20,19 +20,20 @@ Steering::Steering(Node& node, const Moment& now)
       prover_(node),
       hop_(node.keyring, now.since_1970),
       replies_(node.keyring,
-               [this](const policy::Routed& packet, uint16_t link) { transmit(packet, link, {}); }),
-      paths_(
-          node.keyring, own_, database_,
-          [this](const policy::Routed& packet, uint16_t link) { transmit(packet, link, {}); },
-          node.log) {
+               [this](const policy::Routed& reply, uint16_t /*link*/) { send_reply(reply, {}); }),
+      sender_(node.keyring),
+      stretches_(node, sender_),
+      paths_(node.keyring, own_, database_, sender_, std::bind_front(&Steering::send_probe, this),
+             node.log) {
   follow_own_statement();
 }
 
 void Steering::configure(const Moment& now) {
   database_.configure(*node_.settings().policy, now.since_1970);
-  paths_.keep_only([&](const std::string& name, const policy::Policy& policy) {
+  paths_.keep_only([&](const policy::PathName& name, const policy::Policy& policy) {
     return std::ranges::any_of(node_.settings().steer, [&](const SteerRule& rule) {
-      return rule.name == name && rule.policy->text == policy.text;
+      return rule.name == name.policy && rule.options == name.options &&
+             rule.policy->text == policy.text;
     });
   });
 }
@@ -41,14 +42,24 @@ void Steering::follow_own_statement() {
   own_ = node_.snapshot.own->statement;
   prover_.set_links(node_.snapshot.own->links);
   hop_.set_links(prover_.proven());
+  stretches_.set_candidates(node_.snapshot.own->possible_stretches);
+  follow_stretches();
   hop_.set_edition(edition_of(own_.setup));
   hop_.set_offers(supported_indices(own_));
   paths_.reconsider();
 }
 
+void Steering::follow_stretches() {
+  if (const auto proven = stretches_.take_news()) {
+    hop_.set_stretches(*proven);
+    node_.observers.stretches_proven(*proven);
+  }
+}
+
 void Steering::keys_changed(const RouterId& router) {
   paths_.reconsider();
   prover_.hurry(router);
+  stretches_.hurry(router);
 }
 
 void Steering::take_trace_result(const RouterId& from, uint64_t nonce,
@@ -68,16 +79,35 @@ Time Steering::advance(const Moment& now) {
     next_watch_ = paths_.advance(now);
   }
   paths_.begin_turn();
-  return std::min({next_review_, next_watch_, replies_.advance(now.steady), prover_.advance(now)});
+  const Time next_probe = std::min(prover_.advance(now), stretches_.advance(now));
+  follow_stretches();
+  return std::min({next_review_, next_watch_, replies_.advance(now.steady), next_probe});
 }
 
-void Steering::transmit(const policy::Routed& packet, uint16_t link,
-                        Transmission::Envelope envelope) {
-  // Of parallel links, a reply takes one that is known to work.
-  link = packet.is_reply() ? hop_.arrival_from(packet.router(0)) : link;
-  if (const policy::OwnLink* by = hop_.link_to(packet.router(packet.left()), link)) {
-    envelope.via = by->next_hop;
-    node_.outbox.add(envelope, packet.bytes);
+const policy::OwnLink* Steering::way_to(const RouterId& router, uint16_t link, bool stretch) const {
+  return stretch ? hop_.stretch_to(router) : hop_.link_to(router, link);
+}
+
+void Steering::send_probe(const policy::Routed& probe, uint16_t link) {
+  if (const policy::OwnLink* by = way_to(probe.router(probe.left()), link, probe.after_stretch())) {
+    node_.outbox.add({.via = by->next_hop}, probe.bytes);
+  }
+}
+
+void Steering::send_reply(const policy::Routed& reply, Transmission::Envelope envelope) {
+  const RouterId next = reply.router(reply.left());
+  // Of parallel links, it takes one that is known to work.
+  if (const policy::OwnLink* link = hop_.link_to(next, hop_.arrival_from(reply.router(0)))) {
+    envelope.via = link->next_hop;
+    node_.outbox.add(envelope, reply.bytes);
+    return;
+  }
+  // The packet came over a stretch. A reply holds nothing of the user's, so any way back will do.
+  if (const policy::OwnLink* stretch = hop_.stretch_to(next)) {
+    node_.outbox.add({.via = stretch->next_hop}, reply.bytes);
+  } else if (const auto route = node_.snapshot.locators.find(next);
+             route != node_.snapshot.locators.end()) {
+    node_.outbox.add({.via = route->second.next_hop}, reply.bytes);
   }
 }
 
@@ -86,21 +116,20 @@ void Steering::find_paths(Time now) {
     const auto& prefix = rule.selector.destination;
     const auto* entry = prefix ? node_.snapshot.routes.longest_match(*prefix, Address()) : nullptr;
     if (entry != nullptr && entry->second.route) {
-      paths_.state(rule.name, rule.policy, entry->second.route->egress, now);
+      paths_.state({rule.name, entry->second.route->egress, rule.options}, rule.policy, now);
     }
   }
 }
 
-bool Steering::send(policy::PathManager::PathState& state, const policy::InnerPacket& inner,
-                    const Moment& now) {
+bool Steering::send(policy::PathState& state, const policy::InnerPacket& inner, const Moment& now) {
   const policy::Step& first = state.path->steps.front();
-  const policy::OwnLink* link = hop_.link_to(first.router, first.arrival);
+  const policy::OwnLink* link = way_to(first.router, first.arrival, first.after_stretch);
   if (link == nullptr) {
     return false;
   }
   Transmission& out = node_.outbox.add({.purpose = Transmission::Purpose::steering,
                                         .via = link->next_hop,
-                                        .path_id = state.path_id});
+                                        .path_id = state.path->id});
   if (!paths_.encapsulate(state, out.bytes, inner, now)) {
     node_.outbox.truncate(node_.outbox.size() - 1);
     return false;
@@ -110,13 +139,17 @@ bool Steering::send(policy::PathManager::PathState& state, const policy::InnerPa
 
 Action Steering::take_reply(const policy::Routed& reply, uint32_t in, Time now) {
   if (reply.left() == 0) {
-    if (!paths_.take_reply(reply, now)) {
+    const auto take = [&](const policy::Sender::Receipt& receipt) {
+      paths_.take(receipt, now);
+      stretches_.take(receipt, now);
+    };
+    if (!sender_.take_reply(reply, now, take)) {
       ++node_.counters.bad_replies;
     }
     next_watch_ = {};
   } else if (reply.hop_limit() > 1) {
     reply.step();
-    transmit(reply, 0, {.purpose = Transmission::Purpose::reply, .in = in});
+    send_reply(reply, {.purpose = Transmission::Purpose::reply, .in = in});
   }
   return Action::drop("control");
 }
@@ -222,7 +255,12 @@ void Steering::settle() {
 
 void Steering::answer(Time now) {
   for (const policy::Hop::Item& item : items_) {
-    replies_.answer(item, now);
+    // An ingress takes `no_link` to be about the link onwards, so the one back must be there.
+    const policy::Routed& packet = item.packet;
+    if (item.outcome < Outcome::clock || packet.after_stretch() ||
+        hop_.link_to(packet.router(packet.left() + 1)) != nullptr) {
+      replies_.answer(item, now);
+    }
   }
   items_.clear();
 }

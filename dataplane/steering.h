@@ -1,12 +1,13 @@
 #pragma once
 
 #include "dataplane/link_prover.h"
+#include "dataplane/stretch_prover.h"
 #include "policy/path_manager.h"
 
 namespace shinar::dataplane {
 
 // A router's part in FABRID: the paths of its own packets, and its work as a hop of others'. It
-// sends only over links whose far end has proven its identity.
+// sends only over links and stretches whose far end has proven its identity.
 class Steering {
  public:
   // The keys must include an identity.
@@ -22,8 +23,7 @@ class Steering {
   // Starts the search for each rule that names a prefix, as its first packet would.
   void find_paths(Time now);
   // As the ingress. Returns false if a key or the first link is missing. finish() adds the MACs.
-  bool send(policy::PathManager::PathState& state, const policy::InnerPacket& inner,
-            const Moment& now);
+  bool send(policy::PathState& state, const policy::InnerPacket& inner, const Moment& now);
 
   // As a hop. Packets are checked together, so their actions are set only by finish().
   void process(const Input& input, Action& action, Time now);
@@ -37,7 +37,10 @@ class Steering {
   policy::StatementDatabase& database() { return database_; }
 
  private:
-  void transmit(const policy::Routed& packet, uint16_t link, Transmission::Envelope envelope);
+  void follow_stretches();
+  const policy::OwnLink* way_to(const RouterId& router, uint16_t link, bool stretch) const;
+  void send_probe(const policy::Routed& probe, uint16_t link);
+  void send_reply(const policy::Routed& reply, Transmission::Envelope envelope);
   Action take_reply(const policy::Routed& reply, uint32_t in, Time now);
   bool ends_here(const policy::Routed& packet);
   Action deliver(policy::Hop::Item& item);
@@ -49,6 +52,8 @@ class Steering {
   LinkProver prover_;
   policy::Hop hop_;
   policy::Replies replies_;
+  policy::Sender sender_;  // one for all, since no two of our packets may have the same timestamp
+  StretchProver stretches_;
   policy::PathManager paths_;
   Time next_review_{};
   Time next_watch_{};

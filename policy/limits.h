@@ -41,6 +41,7 @@ inline constexpr size_t kMaxContainmentCacheBytes = 1 << 20;
 
 inline constexpr size_t kMaxStatementSize = 256 << 10;
 inline constexpr size_t kMaxLinks = 1024;
+inline constexpr size_t kMaxStretches = 256;
 inline constexpr size_t kMaxComponents = 1024;
 inline constexpr size_t kMaxOffers = 4096;
 inline constexpr size_t kMaxExtensions = 64;
@@ -61,5 +62,21 @@ inline constexpr size_t kMaxAwaitedPackets = 8192;
 // Confirmations that an egress is still gathering.
 inline constexpr size_t kMaxConfirmationDrafts = 1024;
 inline constexpr Rate kMaxErrorsPerIngress{100ms, 10};
+
+// Measuring and comparing paths.
+
+// Besides the path in use: one for each role, and one that is only remembered.
+inline constexpr size_t kMaxAlternatives = 4;
+inline constexpr size_t kMaxMeasuredLinks = 4096;
+// The next two are for each of these.
+inline constexpr Duration kTendingPeriod = 100ms;
+inline constexpr size_t kMaxMeasuringProbes = 50;
+inline constexpr size_t kMaxScoutingSteps = 10'000;
+
+// Finding stretches.
+
+// Each by another neighbour.
+inline constexpr size_t kMaxStretchesTriedToARouter = 4;
+inline constexpr Rate kMaxStretchProbes{20ms, 32};
 
 }  // namespace shinar::policy

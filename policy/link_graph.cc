@@ -1,5 +1,7 @@
 #include "policy/link_graph.h"
 
+#include "policy/stretch.h"
+
 namespace shinar::policy {
 namespace {
 
@@ -36,7 +38,12 @@ void LinkGraph::add_vertex(const Statement& statement, const Admission& admissio
   std::vector<Link> links = statement.links;
   std::ranges::stable_sort(links, {}, far_end);
   links_.insert(links_.end(), links.begin(), links.end());
-  vertices_.push_back({statement.router, admission, {first, static_cast<uint32_t>(links_.size())}});
+  const auto end = static_cast<uint32_t>(links_.size());
+  if (const auto stretches = stretches_of(statement)) {
+    links_.insert(links_.end(), stretches->begin(), stretches->end());
+  }
+  vertices_.push_back(
+      {statement.router, admission, {first, end}, static_cast<uint32_t>(links_.size())});
 }
 
 // None unless both ends announce the link.
@@ -54,16 +61,17 @@ LinkGraph::Range LinkGraph::entrances_of(const Link& link, const RouterId& near,
 void LinkGraph::add_edges(Vertex& vertex) {
   const RouterId& router = vertex.router;
   vertex.edges.first = static_cast<uint32_t>(edges_.size());
-  for (uint32_t each = vertex.links.first; each < vertex.links.end; ++each) {
+  for (uint32_t each = vertex.links.first; each < vertex.stretches_end; ++each) {
     const Link& link = links_[each];
     const auto far = vertex_of_.find(link.neighbour.number());
     const auto extra = far != vertex_of_.end() ? surcharge_(router, link) : std::nullopt;
     if (!extra) {
       continue;
     }
-    if (const Range entrances = entrances_of(link, router, vertices_[far->second]);
-        entrances.first != entrances.end) {
-      edges_.push_back({&link, far->second, *extra, entrances});
+    const bool stretch = each >= vertex.links.end;
+    const Range entrances = stretch ? Range() : entrances_of(link, router, vertices_[far->second]);
+    if (stretch || entrances.first != entrances.end) {
+      edges_.push_back({&link, far->second, *extra, entrances, stretch});
     }
   }
   vertex.edges.end = static_cast<uint32_t>(edges_.size());
@@ -90,14 +98,17 @@ bool LinkGraph::build(WorkBudget& budget) {
   for (; connected_ < vertices_.size() && !budget.spent(); ++connected_) {
     Vertex& vertex = vertices_[connected_];
     add_edges(vertex);
-    budget.spend(1 + kStepsPerLink * (vertex.links.end - vertex.links.first));
+    budget.spend(1 + kStepsPerLink * (vertex.stretches_end - vertex.links.first));
   }
   return connected_ == vertices_.size();
 }
 
-// One index must do for whichever entrance it is.
+// One index must do for whichever entrance it is. A stretch may end at any.
 std::optional<uint16_t> LinkGraph::index(const Edge& in, uint16_t out) const {
   const Admission& admission = vertices_[in.to].admission;
+  if (in.stretch) {
+    return admission.index(kAnyInterface, out);
+  }
   const auto first = admission.index(links_[in.entrances.first].interface, out);
   for (uint32_t other = in.entrances.first + 1; other < in.entrances.end; ++other) {
     if (admission.index(links_[other].interface, out) != first) {
@@ -118,7 +129,8 @@ std::optional<Path> LinkGraph::along(const std::vector<uint32_t>& edges) const {
       return std::nullopt;
     }
     path.steps.push_back({link.neighbour, link.number, *chosen,
-                          edition_of(database_.entries().at(link.neighbour).statement.setup)});
+                          edition_of(database_.entries().at(link.neighbour).statement.setup),
+                          edges_[edges[hop]].stretch});
     path.cost += link.cost;
     path.mtu = std::min<size_t>(path.mtu, link.mtu);
   }
@@ -131,7 +143,8 @@ std::optional<Path> LinkGraph::confirm(const Path& path) const {
     const Vertex& at = vertices_[edges.empty() ? 0 : edges_[edges.back()].to];
     uint32_t edge = at.edges.first;
     while (edge < at.edges.end && (edges_[edge].link->number != step.arrival ||
-                                   edges_[edge].link->neighbour != step.router)) {
+                                   edges_[edge].link->neighbour != step.router ||
+                                   edges_[edge].stretch != step.after_stretch)) {
       ++edge;
     }
     if (edge == at.edges.end || edges_[edge].surcharge != 0) {

@@ -4,32 +4,17 @@
 #include <functional>
 #include <unordered_map>
 
+#include "policy/path.h"
 #include "policy/statement_database.h"
 
 namespace shinar::policy {
-
-// One hop of a steered path.
-struct Step {
-  RouterId router;
-  uint16_t arrival = 0;  // the number that the router before it has for the link
-  uint16_t index = 0;
-  uint32_t edition = 0;
-
-  bool operator==(const Step&) const = default;
-};
-
-struct Path {
-  std::vector<Step> steps;  // without the ingress
-  uint64_t cost = 0;
-  size_t mtu = UINT16_MAX;
-};
 
 // The links that one policy allows, as the ingress sees them. It copies what it reads, so
 // statements may change while it is built or searched; a path that it then gives needs confirming
 // in a new one.
 class LinkGraph {
  public:
-  // What a router's link costs on top of its own cost; nothing if it is barred.
+  // 1 if a router's link is to be avoided, and nothing if it is barred.
   using Surcharge = std::function<std::optional<uint32_t>(const RouterId&, const Link&)>;
 
   // A part of one of the graph's lists.
@@ -42,11 +27,13 @@ class LinkGraph {
     uint32_t to;
     uint32_t surcharge;
     Range entrances;  // the far end's links back, one of which this is
+    bool stretch;
   };
   struct Vertex {
     RouterId router;
     Admission admission;
     Range links;
+    uint32_t stretches_end;  // they follow its links
     Range edges;
   };
 
@@ -88,7 +75,7 @@ class LinkGraph {
 
   std::unordered_map<uint64_t, uint32_t> vertex_of_;  // by router-id
   std::vector<Vertex> vertices_;
-  std::deque<Link> links_;  // each vertex's, by neighbour and pairing
+  std::deque<Link> links_;  // each vertex's, by neighbour and pairing, and then its stretches
   std::vector<Edge> edges_;
 };
 

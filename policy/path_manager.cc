@@ -1,60 +1,51 @@
 #include "policy/path_manager.h"
 
-#include "policy/limits.h"
+#include "policy/path_choice.h"
 
 namespace shinar::policy {
 namespace {
 
 constexpr Duration kIdlePathLifetime = 10min;
 constexpr Duration kReplyTimeout = 3s;
-constexpr Duration kSilenceBeforeProbes = 150ms;
-constexpr Duration kProbeSpacing = 75ms;
-constexpr Duration kSilenceBeforeMoving = 450ms;
-constexpr Duration kPenaltyLifetime = 30s;
-constexpr size_t kStepsPerProbe = 300;
-constexpr uint32_t kPenaltyCost = 1 << 24;  // more than any path's
+
+std::string summary_of(const Path& path) {
+  const size_t stretches = path.stretches();
+  return fmt::format("a path of {} hops{}", path.steps.size(),
+                     stretches > 0 ? fmt::format(", {} of them unverified,", stretches) : "");
+}
 
 }  // namespace
 
 PathManager::PathManager(const trust::Keyring& keyring, const Statement& own,
-                         StatementDatabase& database, Transmit transmit, Log& log)
-    : keyring_(keyring),
-      own_(own),
+                         StatementDatabase& database, Sender& sender, Transmit transmit, Log& log)
+    : own_(own),
       database_(database),
-      transmit_(std::move(transmit)),
+      sender_(sender),
       log_(log),
-      sender_(keyring) {}
+      penalties_(keyring),
+      measures_(own.router),
+      finder_(own, database, penalties_, measures_),
+      scout_({own, database, penalties_, measures_}),
+      prober_(sender, std::move(transmit)) {}
 
-LinkGraph::Surcharge PathManager::surcharge(const Policy& policy, Time now) const {
-  return [this, &policy, now](const RouterId& router, const Link& link) -> std::optional<uint32_t> {
-    const auto penalised = [&](uint16_t number) {
-      return !penalties_.empty() &&
-             penalties_.contains({router, link.neighbour, number, policy.text});
-    };
-    if (link.number < kFirstLink || !keyring_.issued_key_id(link.neighbour, now) || penalised(0)) {
-      return std::nullopt;
-    }
-    return penalised(link.number) ? kPenaltyCost : 0;
-  };
+PathState* PathManager::owner_of(uint64_t path_id) {
+  const auto found = by_number_.find(PathState::number_in(path_id));
+  return found != by_number_.end() ? found->second : nullptr;
 }
 
-void PathManager::set_path(const Name& name, PathState& state, std::optional<Path> path) {
-  const bool same = path && state.path ? path->steps == state.path->steps : !path && !state.path;
-  if (state.path && !same) {
-    ++state.moves;
-  }
-  state.path = std::move(path);
-  if (same) {
+void PathManager::set_path(const PathName& name, PathState& state, const std::optional<Path>& path,
+                           std::string_view why, Time now) {
+  const bool had_one = state.path.has_value();
+  if (!state.use(path, now)) {
     return;
   }
-  by_path_id_.erase(state.path_id);
-  by_path_id_[state.path_id = ++last_path_id_] = &state;
-  state.silent_since = kNever;
-  state.sent = state.confirmed = 0;
-  log_.write(
-      state.path ? Level::info : Level::warning, "policy " + name.first, "{} to router {}",
-      state.path ? fmt::format("a path of {} hops", state.path->steps.size()) : "no compliant path",
-      name.second.text());
+  if (had_one) {
+    ++state.moves;
+    state.last_move = why;
+  }
+  log_.write(state.path ? Level::info : Level::warning, "policy " + name.policy,
+             "{} to router {}{}", state.path ? summary_of(*state.path) : "no compliant path",
+             name.egress.text(), had_one && state.path ? fmt::format(": {}", why) : "");
 }
 
 void PathManager::follow_changes() {
@@ -65,249 +56,286 @@ void PathManager::follow_changes() {
   }
 }
 
-// Returns false if the budget ran out before it could tell whether the path still complies.
-bool PathManager::confirm(const Name& name, PathState& state, Time now) {
-  if (reviewed(state) || !state.path) {
-    return true;
-  }
-  if (budget_.spent()) {
-    return false;
-  }
-  for (const Step& step : state.path->steps) {
-    if (database_.admission(step.router, *state.policy, budget_) == nullptr) {
-      return false;
-    }
-  }
+// Returns false if the budget ran out first.
+bool PathManager::judge_routers(const Path& path, const Policy& policy) {
+  return !budget_.spent() && std::ranges::all_of(path.steps, [&](const Step& step) {
+    return database_.admission(step.router, policy, budget_) != nullptr;
+  });
+}
+
+// The same way with today's indices, if it complies and has no penalty.
+std::optional<Path> PathManager::recheck(const Path& path, const Policy& policy, Time now) {
   // This graph is small and is not kept, so it must not pause.
-  LinkGraph links(own_, database_, *state.policy, surcharge(*state.policy, now), *state.path);
+  LinkGraph links(own_, database_, policy, penalties_.surcharge(policy, now), path);
   WorkBudget unlimited;
   links.build(unlimited);
   budget_.spend(WorkBudget().left() - unlimited.left());
-  if (const auto kept = links.confirm(*state.path)) {
-    set_path(name, state, kept);
+  return links.confirm(path);
+}
+
+// Afterwards, each that has a role complies. Returns false if the budget ran out first.
+bool PathManager::review_alternatives(PathState& state, Time now) {
+  for (MeasuredPath& each : state.alternatives) {
+    if (each.roles.none() || each.reviewed_in == generation_) {
+      continue;
+    }
+    if (!judge_routers(each, *state.policy)) {
+      return false;
+    }
+    each.reviewed_in = generation_;
+    if (const auto kept = recheck(each, *state.policy, now)) {
+      static_cast<Path&>(each) = *kept;
+    } else {
+      each.roles.reset();
+    }
+  }
+  return true;
+}
+
+// Keeps the path if it still complies, or else takes an alternative that is ready. Returns false if
+// the budget ran out before it could tell.
+bool PathManager::confirm(const PathName& name, PathState& state, Time now) {
+  if (reviewed(state) || !state.path) {
+    return true;
+  }
+  if (!judge_routers(*state.path, *state.policy)) {
+    return false;
+  }
+  if (const auto kept = recheck(*state.path, *state.policy, now)) {
+    set_path(name, state, kept, "a router's statement has changed", now);
+    state.reviewed_in = generation_;
+    return true;
+  }
+  if (!review_alternatives(state, now)) {
+    return false;
+  }
+  if (const MeasuredPath* ready = choose_replacement(state, now)) {
+    set_path(name, state, Path(*ready), "it stood by when the last one failed", now);
     state.reviewed_in = generation_;
   }
   return true;
 }
 
-void PathManager::begin_search(const Name& name, const PathState& state, Time now) {
-  if (!search_ || search_->policy != state.policy || search_->generation != generation_) {
-    budget_.spend(database_.entries().size());
-    search_.emplace(Search{state.policy,
-                           generation_,
-                           {own_, database_, *state.policy, surcharge(*state.policy, now)}});
-  }
-  search_->state = name;
-  search_->path.emplace(search_->graph, name.second);
+void PathManager::search(const PathName& name, const PathState& state, Time now) {
+  finder_.begin({name, PathRole::challenger, generation_}, state, budget_, now);
+  continue_search(now);
 }
 
-// A change does not end a search, or in a busy domain none might ever finish. Its result then
-// belongs to an earlier generation, and is reviewed like any other.
-void PathManager::continue_search() {
-  if (!searching() || !search_->graph.build(budget_) || !search_->path->run(budget_)) {
+void PathManager::continue_search(Time now) {
+  const auto found = finder_.run(budget_);
+  if (!found) {
     return;
   }
-  const Name name = *std::exchange(search_->state, std::nullopt);
-  if (PathState& state = states_.at(name); state.reviewed_in < search_->generation) {
-    set_path(name, state, search_->path->path());
-    state.reviewed_in = search_->generation;
+  if (PathState& state = states_.at(found->name); state.reviewed_in < found->generation) {
+    set_path(found->name, state, found->path, "the last one has failed or no longer complies", now);
+    state.reviewed_in = found->generation;
   }
 }
 
 void PathManager::review_all(Time now) {
   follow_changes();
-  continue_search();
-  while (left_to_review_ > 0 && !states_.empty() && !searching() && !budget_.spent()) {
-    auto place = states_.lower_bound(next_to_review_);
-    place = place != states_.end() ? place : states_.begin();
+  continue_search(now);
+  while (left_to_review_ > 0 && !states_.empty() && !finder_.busy() && !budget_.spent()) {
+    const auto place = circling_from(states_, next_to_review_);
     auto& [name, state] = *place;
     if (!confirm(name, state, now)) {
       break;
     }
     if (!reviewed(state)) {
-      begin_search(name, state, now);
-      continue_search();
+      search(name, state, now);
     }
-    next_to_review_ = std::next(place) != states_.end() ? std::next(place)->first : Name();
+    next_to_review_ = circling_past(states_, place)->first;
     --left_to_review_;
   }
   left_to_review_ = std::min(left_to_review_, states_.size());
   backlog_ = behind();
   if (!backlog_) {
-    search_.reset();
+    finder_.rest();
   }
 }
 
-PathManager::PathState* PathManager::state(const std::string& name,
-                                           const std::shared_ptr<const Policy>& policy,
-                                           const RouterId& egress, Time now) {
+PathState* PathManager::state(const PathName& name, const std::shared_ptr<const Policy>& policy,
+                              Time now) {
   follow_changes();
-  auto place = states_.find({name, egress});
+  auto place = states_.find(name);
   if (place == states_.end()) {
     if (states_.size() == kMaxPathStates) {
       return nullptr;
     }
-    place = states_.emplace(Name(name, egress), PathState{policy}).first;
+    place = states_.emplace(name, PathState{++last_number_, policy, name.options}).first;
+    by_number_[last_number_] = &place->second;
     left_to_review_ = states_.size();
   }
   PathState& state = place->second;
   state.used = now;
   // With a backlog, a path gets its search in its turn, however many packets it has.
-  if (confirm(place->first, state, now) && !reviewed(state) && !backlog_ && !searching() &&
+  if (confirm(name, state, now) && !reviewed(state) && !backlog_ && !finder_.busy() &&
       !budget_.spent()) {
-    begin_search(place->first, state, now);
-    continue_search();
+    search(name, state, now);
   }
   return &state;
 }
 
-void PathManager::keep_only(const std::function<bool(const std::string&, const Policy&)>& wanted) {
+void PathManager::keep_only(const std::function<bool(const PathName&, const Policy&)>& wanted) {
   for (auto place = states_.begin(); place != states_.end();) {
-    place = wanted(place->first.first, *place->second.policy) ? std::next(place) : forget(place);
+    place = wanted(place->first, *place->second.policy) ? std::next(place) : forget(place);
   }
 }
 
-PathManager::PathStates::iterator PathManager::forget(PathStates::iterator place) {
-  if (search_ && search_->state == place->first) {
-    search_->state.reset();
-  }
-  by_path_id_.erase(place->second.path_id);
+PathStates::iterator PathManager::forget(PathStates::iterator place) {
+  finder_.abandon(place->first);
+  scout_.abandon(place->first);
+  by_number_.erase(place->second.number);
   return states_.erase(place);
 }
 
 bool PathManager::encapsulate(PathState& state, Bytes& out, const InnerPacket& inner,
                               const Moment& now) {
-  if (!sender_.add(out, state.path->steps, inner, state.path_id, now)) {
+  if (!sender_.add(out, state.path->steps, inner, state.path->id, now)) {
     stale_ = true;
     return false;
   }
   ++state.sent;
-  if (state.silent_since == kNever) {
-    state.silent_since = now.steady;
-    state.next_probe = now.steady + kSilenceBeforeProbes + state.round_trip;
-    state.hops_answering = 0;
-  }
+  state.last_sent = now.steady;
+  state.path->meter.note_sent(now.steady);
+  PathProber::expect_confirmation(state, now.steady);
   return true;
 }
 
+// A packet that the sender has no room to await is not lost for that.
+void PathManager::seal() {
+  sender_.finish([&](uint64_t path_id) {
+    PathState* state = owner_of(path_id);
+    if (MeasuredPath* path = state != nullptr ? state->find(path_id) : nullptr) {
+      path->meter.note_unsent();
+    }
+  });
+}
+
 void PathManager::note_unsent(uint64_t path_id) {
-  if (const auto found = by_path_id_.find(path_id); found != by_path_id_.end()) {
-    --found->second->sent;
+  if (PathState* state = owner_of(path_id);
+      state != nullptr && state->path && state->path->id == path_id && state->sent > 0) {
+    --state->sent;
+    state->path->meter.note_unsent();
   }
 }
 
 void PathManager::penalise(PathState& state, size_t hop, bool bar, std::string_view why, Time now) {
   const auto& steps = state.path->steps;
   const RouterId& from = hop > 0 ? steps[hop - 1].router : own_.router;
-  const Penalty link(from, steps[hop].router, bar ? 0 : steps[hop].arrival, state.policy->text);
-  stale_ |= penalties_.insert_or_assign(link, now + kPenaltyLifetime).second;
+  stale_ |= penalties_.add(from, steps[hop], bar, *state.policy, now);
   state.last_fault =
       fmt::format("{} between routers {} and {}", why, from.text(), steps[hop].router.text());
   log_.write(Level::warning, "policy", "{}", state.last_fault);
 }
 
 void PathManager::take(const Sender::Receipt& receipt, Time now) {
-  const auto found = by_path_id_.find(receipt.path_id);
-  if (found == by_path_id_.end()) {
+  PathState* state = owner_of(receipt.path_id);
+  MeasuredPath* path = state != nullptr ? state->find(receipt.path_id) : nullptr;
+  if (path == nullptr) {
     return;
   }
-  PathState& state = *found->second;
-  const size_t hops = state.path->steps.size();
+  const Time sent = now - receipt.round_trip;
+  const bool delivered = receipt.outcome == Outcome::delivered;
+  if (delivered && receipt.probe) {
+    path->meter.note_answer(receipt.hop, sent, now);
+  } else if (delivered) {
+    path->meter.note_confirmed(sent);
+  }
+  if (!state->path || path != &*state->path || sent < state->moved) {
+    return;
+  }
+  const size_t hops = path->steps.size();
   if (receipt.probe && receipt.hops < hops) {
-    state.hops_answering = std::max(state.hops_answering, receipt.hop + 1);
+    // One from before the silence says nothing of it.
+    if (sent >= state->silent_since) {
+      state->hops_answering = std::max(state->hops_answering, receipt.hop + 1);
+    }
     return;
   }
-  state.silent_since = kNever;
-  if (receipt.outcome == Outcome::delivered) {
+  state->silent_since = kNever;
+  if (delivered) {
     if (!receipt.probe) {
-      ++state.confirmed;
+      ++state->confirmed;
     }
-    state.round_trip = receipt.round_trip;
+    state->round_trip = receipt.round_trip;
     return;
   }
   const auto kind = static_cast<size_t>(receipt.outcome);
-  ++state.faults[kind];
+  ++state->faults[kind];
   // A hop that could reply has its link back, so the missing one is the next.
   const size_t hop = receipt.hop + (receipt.outcome == Outcome::no_link ? 1 : 0);
-  penalise(state, std::min(hop, hops - 1), receipt.outcome == Outcome::diverted,
+  penalise(*state, std::min(hop, hops - 1), receipt.outcome == Outcome::diverted,
            kOutcomeNames[kind], now);
 }
 
-bool PathManager::take_reply(const Routed& reply, Time now) {
-  return sender_.take_reply(reply, now,
-                            [&](const Sender::Receipt& receipt) { take(receipt, now); });
+Time PathManager::watch(PathState& state, WorkBudget& budget, const Moment& now) {
+  if (PathProber::end_of_silence(state) > now.steady) {
+    return prober_.watch(state, budget, now);
+  }
+  state.last_silence = std::exchange(state.silent_since, kNever);
+  penalise(state, state.hops_answering, false, "silence", now.steady);
+  return now.steady;
 }
 
-// Babel takes seconds to notice a link that fails silently. Probes to each hop find it sooner.
-Time PathManager::watch(PathState& state, WorkBudget& budget, const Moment& now) {
-  if (state.silent_since == kNever) {
-    return kNever;
-  }
-  const Time timeout = state.silent_since + kSilenceBeforeMoving + 2 * state.round_trip;
-  const std::span<const Step> steps = state.path->steps;
-  if (timeout <= now.steady) {
-    state.silent_since = kNever;
-    penalise(state, state.hops_answering, false, "silence", now.steady);
-    return now.steady;
-  }
-  if (state.next_probe <= now.steady && !budget.spent()) {
-    state.next_probe = now.steady + kProbeSpacing;
-    budget.spend(kStepsPerProbe * steps.size());
-    for (size_t hops = state.hops_answering + 1; hops <= steps.size(); ++hops) {
-      std::vector<Step> part(steps.begin(), steps.begin() + static_cast<ptrdiff_t>(hops));
-      part.back().index = 0;
-      if (const auto probe = sender_.encapsulate(part, {}, state.path_id, now)) {
-        transmit_(*probe, steps[0].arrival);
-      }
+void PathManager::compare(const PathName& name, PathState& state, Time now) {
+  const auto assess = [&](MeasuredPath& path, bool probed) {
+    const bool was_lossy = path.lossy();
+    path.assess(now);
+    if (probed) {
+      measures_.learn(path, now);
     }
+    if (path.lossy() != was_lossy) {
+      state.next_scouting = now;
+      state.scouting_pause = {};
+      state.scouted_in = 0;
+    }
+  };
+  assess(*state.path, state.explores());
+  for (MeasuredPath& each : state.alternatives) {
+    assess(each, each.roles.any());
   }
-  return std::min(timeout, state.next_probe);
+  if (const auto move = choose_move(state, now)) {
+    set_path(name, state, Path(*move->to), move->why, now);
+  }
+}
+
+// In a circle, so that each has its turn when there are too few probes for all.
+void PathManager::tend(const Moment& now) {
+  measures_.forget_old(now.steady);
+  scout_.advance(states_, generation_, now.steady);
+  size_t probes = 0;
+  auto place = circling_from(states_, next_to_measure_);
+  for (size_t left = states_.size(); left > 0 && probes < kMaxMeasuringProbes; --left) {
+    auto& [name, state] = *place;
+    if (state.next_measurement <= now.steady && state.measured(now.steady) && reviewed(state) &&
+        review_alternatives(state, now.steady)) {
+      compare(name, state, now.steady);
+      probes += prober_.measure(state, now);
+    }
+    place = circling_past(states_, place);
+    next_to_measure_ = place->first;
+  }
 }
 
 Time PathManager::advance(const Moment& now) {
   sender_.forget_before(now.steady - kReplyTimeout);
-  stale_ |=
-      std::erase_if(penalties_, [&](const auto& each) { return each.second <= now.steady; }) > 0;
+  stale_ |= penalties_.expire(now.steady);
   begin_turn();  // or packets that wait for a search could keep it from ending
   review_all(now.steady);
+  if (next_tending_ <= now.steady) {
+    next_tending_ = now.steady + kTendingPeriod;
+    tend(now);
+  }
   WorkBudget for_probes(kMaxStepsPerTurn);
   Time deadline = behind() ? now.steady : kNever;
   for (auto place = states_.begin(); place != states_.end();) {
     PathState& state = place->second;
-    deadline = std::min(deadline, watch(state, for_probes, now));
+    deadline = std::min({deadline, watch(state, for_probes, now),
+                         state.measured(now.steady) ? next_tending_ : kNever});
     place = state.used + kIdlePathLifetime <= now.steady ? forget(place) : std::next(place);
   }
   return deadline;
-}
-
-bool PathManager::describe_next(std::optional<Name>& last, std::vector<JsonObject>& rows) const {
-  const auto next = last ? states_.upper_bound(*last) : states_.begin();
-  if (next == states_.end()) {
-    return false;
-  }
-  const auto& [name, state] = *next;
-  last = name;
-  std::vector<JsonObject> hops;
-  for (const Step& step : state.path.value_or(Path()).steps) {
-    hops.push_back(JsonObject().add("router_id", step.router.text()).add("index", step.index));
-  }
-  JsonObject faults;
-  for (auto kind = static_cast<size_t>(Outcome::clock); kind < kOutcomeNames.size(); ++kind) {
-    faults.add(kOutcomeNames[kind], state.faults[kind]);
-  }
-  rows.push_back(JsonObject()
-                     .add("policy", name.first)
-                     .add("egress", name.second.text())
-                     .add("hops", hops)
-                     .add("cost", state.path ? std::optional(state.path->cost) : std::nullopt)
-                     .add("sent", state.sent)
-                     .add("confirmed", state.confirmed)
-                     .add("moves", state.moves)
-                     .add("faults", faults)
-                     .add("last_fault", state.last_fault.empty()
-                                            ? std::nullopt
-                                            : std::optional(state.last_fault)));
-  return true;
 }
 
 }  // namespace shinar::policy

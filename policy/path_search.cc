@@ -7,10 +7,27 @@ namespace {
 
 constexpr uint32_t kUnreached = UINT32_MAX;
 constexpr uint32_t kFromTheIngress = kUnreached - 1;
-constexpr uint64_t kDearHop = uint64_t{1} << 40;  // more than any path's cost
 constexpr size_t kStepsPerEdgeTaken = 12;
 
+// A weight is one number, in which the sum of each part over kMaxHops links stays below the next.
+constexpr uint32_t kLargestMeasure = 1 << 22;
+constexpr int kMeasureShift = 4;
+constexpr int kStretchShift = 32;
+constexpr int kOverlapShift = 37;
+constexpr int kLossShift = 43;
+constexpr int kPenaltyShift = 51;
+constexpr int kHopShift = 56;
+
 }  // namespace
+
+uint64_t PathSearch::weight_of(const LinkGraph::Edge& edge, const RouterId& from) const {
+  const LinkWeight parts = weigh_ ? weigh_(from, *edge.link) : LinkWeight();
+  return edge.link->cost + (uint64_t{std::min(parts.measure, kLargestMeasure)} << kMeasureShift) +
+         (static_cast<uint64_t>(edge.stretch) << kStretchShift) +
+         (uint64_t{parts.overlap} << kOverlapShift) + (uint64_t{parts.loss} << kLossShift) +
+         (uint64_t{edge.surcharge} << kPenaltyShift) +
+         (static_cast<uint64_t>(pass_ == Pass::by_hops) << kHopShift);
+}
 
 // The cheapest path may have too many hops where a dearer one has not, hence the second pass.
 void PathSearch::begin_next_pass() {
@@ -28,10 +45,12 @@ void PathSearch::begin_next_pass() {
 // An edge costs the same however it is reached, so the first path to it is the cheapest.
 void PathSearch::reach(uint32_t edge, uint32_t from, uint64_t cost) {
   const LinkGraph::Edge& reached = graph_.edges()[edge];
+  if (reached.stretch && !takes_stretches_) {
+    return;
+  }
   before_[edge] = from;
-  frontier_.emplace(
-      cost + reached.link->cost + reached.surcharge + (pass_ == Pass::by_hops ? kDearHop : 0),
-      edge);
+  const uint32_t near = from == kFromTheIngress ? 0 : graph_.edges()[from].to;
+  frontier_.emplace(cost + weight_of(reached, graph_.vertices()[near].router), edge);
 }
 
 void PathSearch::take_cheapest() {
@@ -64,7 +83,7 @@ size_t PathSearch::try_next_edge() {
   if (std::ranges::none_of(trail_, revisits) && graph_.index(in, edges[next].link->interface)) {
     reach(next, trail_.front(), cost_);
   }
-  return size_t{4} * (in.entrances.end - in.entrances.first);
+  return size_t{4} * std::max(in.entrances.end - in.entrances.first, uint32_t{1});
 }
 
 bool PathSearch::run(WorkBudget& budget) {

@@ -3,6 +3,7 @@
 #include "crypto/hash.h"
 #include "policy/limits.h"
 #include "policy/open_attributes.h"
+#include "policy/stretch.h"
 
 namespace shinar::policy {
 namespace {
@@ -150,7 +151,7 @@ Result<Statement> Statement::open(ByteView bytes, const Ed25519& key) {
       in.fail();
     }
   });
-  return in.ok() && in.empty() && read_open_attributes(*opened.value)
+  return in.ok() && in.empty() && read_open_attributes(*opened.value) && stretches_of(*opened.value)
              ? std::move(opened)
              : Result<Statement>::failure("it is malformed");
 }

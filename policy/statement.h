@@ -25,6 +25,11 @@ struct Link {
   uint16_t mtu = 0;
   uint64_t pairing = 0;  // the same at both ends
 
+  bool same_but_for_cost(Link other) const {
+    other.cost = cost;
+    return *this == other;
+  }
+  bool close_in_cost(const Link& other) const { return 4 * std::abs(cost - other.cost) <= cost; }
   bool operator==(const Link&) const = default;
 };
 

@@ -84,6 +84,7 @@ std::optional<std::string> StatementDatabase::accept(const RouterId& router, con
     if (auto refusal = find_redefinition(known->second, statement)) {
       // Its own word is that the old statement no longer holds.
       known->second.statement.links.clear();
+      known->second.statement.extensions.erase(Extension::stretches);
       ++revision_;
       return refusal;
     }

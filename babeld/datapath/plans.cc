@@ -100,7 +100,7 @@ dataplane::Settings data_plane_settings(const conf::IoamSettings& settings) {
   const conf::PolicySettings& policy = settings.policy;
   for (const conf::SteerRule& rule : policy.steer) {
     result.steer.push_back({outgoing_selector_for(rule.selector), rule.policy,
-                            policy.policies.at(rule.policy), rule.best_effort});
+                            policy.policies.at(rule.policy), rule.best_effort, rule.options});
   }
   for (const conf::PacketSelector& rule : settings.required) {
     result.required.push_back({selector_for(rule), rule.router_id, rule.interface});

@@ -16,10 +16,12 @@ PolicyService::PolicyService(Router& router, KeyParts& keys, const conf::PolicyS
       announcer_(router, keys, settings),
       fetcher_(
           std::make_shared<StatementFetcher>(keys, std::bind_front(&PolicyService::submit, this))),
+      stretches_(router.node(), domain_, announcer_, *fetcher_),
       own_(std::make_shared<dataplane::OwnStatement>()) {}
 
 void PolicyService::configure() {
   announcer_.configure();
+  stretches_.hurry();
   next_survey_ = {};
 }
 
@@ -56,6 +58,7 @@ void PolicyService::follow(Slot slot) {
   if (of_a_neighbour && neighbours_locators_.size() < trust::kMaxReachableRouters) {
     neighbours_locators_.insert(slot);
   }
+  stretches_.follow(slot, prefix.length() == trust::Domain::kLocatorLength);
   const Route* route = prefix.length() == 128 ? table_.selected(table_[slot]) : nullptr;
   fetcher_->follow(slot, route != nullptr ? &route->router_id : nullptr, prefix.address());
 }
@@ -65,10 +68,18 @@ void PolicyService::note_proven(const policy::OwnLink& link) {
   next_survey_ = {};
 }
 
+void PolicyService::note_proven(const std::vector<policy::OwnLink>& stretches) {
+  announcer_.set_stretches(stretches);
+  own_stale_ = true;
+  next_survey_ = {};
+}
+
 void PolicyService::survey(Time now) {
-  if (announcer_.survey(neighbours_locators_, now)) {
+  own_stale_ |= announcer_.survey(neighbours_locators_, now);
+  own_stale_ |= stretches_.survey(now);
+  if (!announcer_.choosing() && std::exchange(own_stale_, false)) {
     own_ = std::make_shared<dataplane::OwnStatement>(
-        dataplane::OwnStatement{announcer_.statement(), announcer_.links()});
+        dataplane::OwnStatement{announcer_.statement(), announcer_.links(), stretches_.possible()});
   }
   next_survey_ = announcer_.choosing() ? now : now + kLinkSurveyInterval;
 }

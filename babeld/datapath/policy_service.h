@@ -3,6 +3,7 @@
 #include "babeld/datapath/data_plane_thread.h"
 #include "babeld/keys/announcer.h"
 #include "babeld/keys/statement_fetcher.h"
+#include "babeld/keys/stretch_survey.h"
 
 namespace shinar {
 
@@ -18,9 +19,10 @@ class PolicyService {
   // Call for each destination that has changed.
   void follow(Slot slot);
   void note_proven(const policy::OwnLink& link);
+  void note_proven(const std::vector<policy::OwnLink>& stretches);
   Time advance(const Moment& now);
 
-  // A new one whenever the links or the offers have changed.
+  // A new one whenever the links, the stretches or the offers have changed.
   const std::shared_ptr<const dataplane::OwnStatement>& own() const { return own_; }
   const StatementFetcher& fetcher() const { return *fetcher_; }
 
@@ -34,8 +36,10 @@ class PolicyService {
   DataPlaneThread& thread_;
   Announcer announcer_;
   std::shared_ptr<StatementFetcher> fetcher_;  // sequels hold weak pointers
+  StretchSurvey stretches_;
   std::shared_ptr<const dataplane::OwnStatement> own_;
   std::set<Slot> neighbours_locators_;
+  bool own_stale_ = false;
   Time next_survey_{};
 };
 

@@ -24,6 +24,7 @@ struct RelayedPacket {
   HopFlow flow{};
   bool is_reply = false;
   bool is_probe = false;
+  bool meets_a_stretch = false;  // on its way here or onwards
   uint64_t timestamp = 0;
   uint16_t encrypted_index = 0;
 };

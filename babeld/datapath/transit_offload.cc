@@ -96,6 +96,10 @@ bool TransitOffload::install(const TransitKeyName& name, Candidate& candidate, T
 
 bool TransitOffload::consider_relay(const dataplane::Transmission& out, Time now) {
   const RelayedPacket packet = as_it_came(out);
+  // The program knows links only.
+  if (packet.meets_a_stretch) {
+    return false;
+  }
   Candidate* candidate = packet.is_reply ? holder_for(packet) : note(packet.key, now);
   if (candidate == nullptr) {
     return false;

@@ -5,6 +5,7 @@
 #include "policy/endorsement.h"
 #include "policy/language/evaluation.h"
 #include "policy/open_attributes.h"
+#include "policy/stretch.h"
 #include "trust/files.h"
 
 namespace shinar {
@@ -12,15 +13,6 @@ namespace {
 
 constexpr Duration kAfterCostChange = 30s;
 constexpr uint16_t kUnnamedInterface = UINT16_MAX;
-
-bool same_but_for_cost(policy::Link one, const policy::Link& other) {
-  one.cost = other.cost;
-  return one == other;
-}
-
-bool close_in_cost(const policy::Link& one, const policy::Link& other) {
-  return 4 * std::abs(one.cost - other.cost) <= one.cost;
-}
 
 }  // namespace
 
@@ -62,7 +54,8 @@ uint16_t Announcer::link_number(const NextHop& next_hop) {
     return known->number;
   }
   do {
-    last_link_ = std::max(static_cast<uint16_t>(last_link_ + 1), policy::kFirstLink);
+    const bool wraps = last_link_ < policy::kFirstLink || last_link_ + 1 == policy::kByStretch;
+    last_link_ = wraps ? policy::kFirstLink : static_cast<uint16_t>(last_link_ + 1);
   } while (std::ranges::count(links_, last_link_, &policy::Link::number) > 0);
   return last_link_;
 }
@@ -231,9 +224,20 @@ bool Announcer::survey(const std::set<Slot>& locator_slots, Time now) {
   }
   links_ = std::move(links);
   statement_.links = std::move(proven);
-  news_ |=
-      offers_changed || !std::ranges::equal(statement_.links, announced_links_, same_but_for_cost);
+  news_ |= offers_changed || !std::ranges::equal(statement_.links, announced_links_,
+                                                 &policy::Link::same_but_for_cost);
   return true;
+}
+
+void Announcer::set_stretches(const std::vector<policy::OwnLink>& proven) {
+  stretches_.assign(proven.begin(), proven.end());
+  policy::set_stretches(statement_, stretches_);
+  news_ |= !std::ranges::equal(stretches_, announced_stretches_, &policy::Link::same_but_for_cost);
+}
+
+bool Announcer::costs_have_changed() const {
+  return !std::ranges::equal(statement_.links, announced_links_, &policy::Link::close_in_cost) ||
+         !std::ranges::equal(stretches_, announced_stretches_, &policy::Link::close_in_cost);
 }
 
 Time Announcer::advance(const Moment& now) {
@@ -242,11 +246,11 @@ Time Announcer::advance(const Moment& now) {
   }
   const Duration age = now.since_1970 - statement_.validity.from;
   news_ |= age < 0s || age >= settings_.lifetime / 2 ||
-           (age >= kAfterCostChange &&
-            !std::ranges::equal(statement_.links, announced_links_, close_in_cost));
+           (age >= kAfterCostChange && costs_have_changed());
   if (news_ && signings_.take(kMaxStatementSignings, now.steady)) {
     news_ = false;
     announced_links_ = statement_.links;
+    announced_stretches_ = stretches_;
     note_promises(now.steady);
     statement_.validity = {now.since_1970, now.since_1970 + settings_.lifetime};
     keys_.statement = statement_.sign(keys_.settings.identity->key);

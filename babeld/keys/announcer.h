@@ -20,12 +20,14 @@ class Announcer {
   void configure();
   // A link goes into the statement only once its far end has proven who it is.
   void note_proven(const policy::OwnLink& link) { proven_.emplace(link.number, link.neighbour); }
+  void set_stretches(const std::vector<policy::OwnLink>& proven);
   // Returns whether the links or the offers have changed.
   bool survey(const std::set<Slot>& locator_slots, Time now);
   // The offers are being chosen, a slice in each survey, and nothing is announced meanwhile.
   bool choosing() const { return choice_.has_value(); }
   Time advance(const Moment& now);
 
+  uint16_t interface_number(const LinkState& link) const;
   // Proven or not.
   const std::vector<policy::OwnLink>& links() const { return links_; }
   // As things are, which may not have been announced yet.
@@ -45,7 +47,6 @@ class Announcer {
   };
 
   uint16_t interface_number(const std::string& name) const;
-  uint16_t interface_number(const LinkState& link) const;
   uint16_t link_number(const NextHop& next_hop);
   std::vector<policy::OwnLink> find_links(const std::set<Slot>& locator_slots);
   void read_endorsement();
@@ -55,6 +56,7 @@ class Announcer {
   bool choose_offers();
   void choose_attribute_index();
   void note_promises(Time now);
+  bool costs_have_changed() const;
 
   Router& router_;
   KeyParts& keys_;
@@ -63,6 +65,8 @@ class Announcer {
   std::vector<policy::OwnLink> links_;
   std::set<std::pair<uint16_t, RouterId>> proven_;
   std::vector<policy::Link> announced_links_;
+  std::vector<policy::Link> stretches_;
+  std::vector<policy::Link> announced_stretches_;
   std::map<std::string, uint16_t> interfaces_;  // those that offers name
   std::map<uint16_t, Promise> promises_;
   policy::AttributeIndices attribute_indices_;

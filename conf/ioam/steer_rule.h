@@ -1,6 +1,7 @@
 #pragma once
 
 #include "conf/ioam/packet_selector.h"
+#include "policy/path_options.h"
 
 namespace shinar::conf {
 
@@ -9,6 +10,7 @@ struct SteerRule {
   PacketSelector selector;
   std::string policy;
   bool best_effort = false;
+  policy::PathOptions options;
 
   bool operator==(const SteerRule&) const = default;
 };

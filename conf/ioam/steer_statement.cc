@@ -8,12 +8,18 @@ namespace shinar::conf {
 namespace {
 
 SteerRule read_steer_rule(Configuration& configuration, Words& words) {
-  constexpr std::array<std::string_view, 2> kOwnWords{"policy", "best-effort"};
+  constexpr std::array<std::string_view, 4> kOwnWords{"policy", "prefer", "allow-unverified",
+                                                      "best-effort"};
   SteerRule rule;
   rule.selector =
       parse_packet_selector(configuration, words, kOwnWords, [&](std::string_view word) {
         if (word == "policy") {
           rule.policy = read_value(words);
+        } else if (word == "prefer") {
+          rule.options.prefer =
+              static_cast<policy::Preference>(words.keyword(policy::kPreferenceNames));
+        } else if (word == "allow-unverified") {
+          rule.options.allow_unverified = true;
         } else {
           rule.best_effort = true;
         }
@@ -42,6 +48,10 @@ size_t flush_steer(Configuration& configuration, Words& words) {
 void print_steer(const PolicySettings& settings, Listing& lines) {
   for (const SteerRule& rule : settings.steer) {
     lines.add("steer" + print_selectors(rule.selector) + print_field("policy", rule.policy) +
+              print_field("prefer", std::string(rule.options.prefers_a_measure()
+                                                    ? rule.options.preference_name()
+                                                    : "")) +
+              (rule.options.allow_unverified ? " allow-unverified" : "") +
               (rule.best_effort ? " best-effort" : ""));
   }
 }

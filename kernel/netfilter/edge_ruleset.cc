@@ -7,6 +7,11 @@
 namespace shinar::kernel {
 namespace {
 
+// The first byte of a segment's function; see docs/reference/policy-formats.md.
+constexpr uint32_t kFunctionAt = net::ipv6::kDestination.offset + 14;
+constexpr uint8_t kFirstAfterAStretch = 0x40;
+constexpr uint8_t kFirstAfterALink = 0x80;
+
 class EdgeRuleset : IoamRules {
  public:
   explicit EdgeRuleset(const IoamRules& rules) : IoamRules(rules) {}
@@ -15,7 +20,7 @@ class EdgeRuleset : IoamRules {
     transaction.add_chain(kEntering, {{"filter", NF_INET_PRE_ROUTING, kBeforeAnyFirewall}});
     transaction.add_chain("arriving", {{"filter", NF_INET_LOCAL_IN, kBeforeAnyFirewall}});
     for (const char* chain : {"addressed", "inside", "encapsulated", "edge", "locator", "diverted",
-                              "traced", "companion"}) {
+                              "traced", "companion", "segment"}) {
       transaction.add_chain(chain);
     }
     entering();
@@ -74,12 +79,10 @@ class EdgeRuleset : IoamRules {
   }
 
   void segment() {
-    constexpr uint32_t kFunctionAt = net::ipv6::kDestination.offset + 14;
-    constexpr uint8_t kUpperHalf = 0x80;
     NftRule rule("inside");
     rule.prefilter(Field::destination, Prefix(plan.locator, 112))
         .family(Family::ipv6)
-        .header_byte_at_least(kFunctionAt, kUpperHalf)
+        .header_byte_at_least(kFunctionAt, kFirstAfterAStretch)
         .address(Field::destination, Prefix(plan.locator, 112));
     if (plan.logs.diverted) {
       add(rule.verdict(NFT_GOTO, "diverted"));
@@ -94,6 +97,15 @@ class EdgeRuleset : IoamRules {
       if (sampler.mark != 0) {
         add(NftRule("encapsulated").marked(sampler.mark).verdict(NF_ACCEPT));
       }
+    }
+    // A stretch must not lead through a member, which the ingress could judge and may have
+    // excluded.
+    if (plan.has_segments) {
+      add(ipv6("encapsulated")
+              .header_byte_at_least(kFunctionAt, kFirstAfterAStretch)
+              .verdict(NFT_JUMP, "segment"));
+      add(ipv6("segment").header_byte_at_least(kFunctionAt, kFirstAfterALink).verdict(NFT_RETURN));
+      add(NftRule("segment").verdict(NF_DROP));
     }
     // RFC 8754 5.1.
     add(NftRule("encapsulated").interface_in(false, kMembers, false).verdict(NF_DROP));

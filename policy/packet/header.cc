@@ -1,13 +1,10 @@
 #include "policy/packet/header.h"
 
 #include "policy/limits.h"
-#include "policy/link_graph.h"
 
 namespace shinar::policy {
 namespace {
 
-constexpr uint8_t kValidationTlv = 252;  // RFC 8754 8.2: experimental, and changes on the way
-constexpr uint8_t kValidationVersion = 1;
 constexpr uint8_t kOneByteOfPadding = 0;
 constexpr uint8_t kPaddingTlv = 4;
 
@@ -79,6 +76,10 @@ Routed Routed::write(Bytes& out, const net::IpHeader& header, std::span<const Ad
 }
 
 void Routed::step() const {
+  // The later hops check the hop limit, and must not see what a stretch has taken from it.
+  if (after_stretch() && !is_reply()) {
+    bytes[7] = static_cast<uint8_t>(kFirstHopLimit - (hops() - 1 - left()));
+  }
   --bytes[43];
   --bytes[7];
   std::memcpy(&bytes[24], &bytes[kSegmentsAt + 16 * left()], 16);

@@ -11,9 +11,20 @@ namespace shinar::policy {
 inline constexpr uint16_t kDeliver = 0x8000;
 inline constexpr uint16_t kReturn = 0x8001;
 inline constexpr uint16_t kFirstLink = 0x8002;
+// In the place of a link's number, it says to go on by the stretch to the next segment's router. We
+// number our own links below it.
+inline constexpr uint16_t kByStretch = 0xbfff;
+// A packet that is to arrive over a stretch has these two bits flipped, from 10 to 01. So the hop's
+// MAC covers that the ingress has allowed it, and other members know not to carry it.
+inline constexpr uint16_t kStretchBits = 0xc000;
+// Asks whether a stretch leads to that router. It relies on none of the router's attributes.
+inline constexpr uint16_t kSurvey = kReturn ^ kStretchBits;
 
 inline constexpr uint8_t kFirstHopLimit = 64;
 inline constexpr uint8_t kProbe = 59;  // as the next header: there is none
+inline constexpr uint8_t kValidationTlv =
+    252;  // RFC 8754 8.2: experimental, and changes on the way
+inline constexpr uint8_t kValidationVersion = 1;
 inline constexpr size_t kProofSize = 4;
 
 Address segment_of(const trust::Domain& domain, const RouterId& router, uint16_t function);
@@ -48,6 +59,7 @@ class Routed {
   uint16_t function(size_t segment) const {
     return Reader(bytes.subspan(kSegmentsAt + 16 * segment + 14)).u16();
   }
+  bool after_stretch() const { return function(left()) < kDeliver; }
   ByteView segments() const { return bytes.subspan(kSegmentsAt, 16 * hops()); }
   // Whether the ingress has a protect rule for it.
   bool authenticated() const { return (flags() & 1) != 0; }

@@ -6,6 +6,10 @@ namespace {
 // Packets that came in a burst are forgotten in one.
 constexpr size_t kForgottenAhead = 16;
 
+bool is_survey(const Routed& packet) {
+  return packet.protocol() == kProbe && packet.hops() == 1 && packet.function(0) == kSurvey;
+}
+
 }  // namespace
 
 void Hop::set_links(std::vector<OwnLink> links) {
@@ -13,6 +17,16 @@ void Hop::set_links(std::vector<OwnLink> links) {
   std::ranges::sort(links_, {}, [](const OwnLink& link) {
     return std::pair(link.neighbour.number(), link.cost);
   });
+}
+
+void Hop::set_stretches(std::vector<OwnLink> stretches) {
+  stretches_ = std::move(stretches);
+  std::ranges::sort(stretches_, {}, &OwnLink::neighbour);
+}
+
+const OwnLink* Hop::stretch_to(const RouterId& router) const {
+  const auto found = std::ranges::lower_bound(stretches_, router, {}, &OwnLink::neighbour);
+  return found != stretches_.end() && found->neighbour == router ? &*found : nullptr;
 }
 
 void Hop::set_offers(std::vector<Offer> offers) {
@@ -57,6 +71,11 @@ uint16_t Hop::arrival_from(const RouterId& ingress) const {
 Outcome Hop::route(Item& item) const {
   const Routed& packet = item.packet;
   const size_t segment = packet.left();
+  const uint16_t function = packet.function(segment);
+  if (function < kDeliver) {
+    item.ingress->arrival = 0;
+    return route_on(item, function ^ kStretchBits, kAnyInterface);
+  }
   const auto back = links_to(packet.router(segment + 1));
   const auto in = std::ranges::find(back, item.ifindex,
                                     [](const OwnLink& link) { return link.next_hop.ifindex; });
@@ -67,16 +86,27 @@ Outcome Hop::route(Item& item) const {
     return Outcome::diverted;
   }
   item.ingress->arrival = in->number;
+  return route_on(item, function, in->interface);
+}
+
+Outcome Hop::route_on(Item& item, uint16_t function, uint16_t entrance) const {
+  const Routed& packet = item.packet;
+  const size_t segment = packet.left();
   const auto index = static_cast<uint16_t>(Reader(packet.field(segment).subspan(4)).u16() ^
                                            Reader(item.pad).u16());
   if (segment == 0) {
-    return supports(index, in->interface, kAnyInterface) ? Outcome::delivered
-                                                         : Outcome::unsupported_index;
+    return supports(index, entrance, kAnyInterface) ? Outcome::delivered
+                                                    : Outcome::unsupported_index;
   }
-  const auto onward = links_to(packet.router(segment - 1));
+  // Another link may stand in for the one that is named, but a stretch only if that is named.
+  auto onward = links_to(packet.router(segment - 1));
+  if (function == kByStretch) {
+    const OwnLink* stretch = stretch_to(packet.router(segment - 1));
+    onward = {stretch, stretch != nullptr ? 1U : 0U};
+  }
   for (const OwnLink& link : onward) {
-    if ((item.link == nullptr || link.number == packet.function(segment)) &&
-        supports(index, in->interface, link.interface)) {
+    if ((item.link == nullptr || link.number == function) &&
+        supports(index, entrance, link.interface)) {
       item.link = &link;
     }
   }
@@ -156,7 +186,8 @@ void Hop::find_keys(std::span<Item> items) {
     const Routed& packet = item.packet;
     item.link = nullptr;
     if (item.key != nullptr) {
-      item.key->hop_mac(batch_, packet, packet.left(), edition_, item.mac);
+      const uint32_t edition = is_survey(packet) ? 0 : edition_;
+      item.key->hop_mac(batch_, packet, packet.left(), edition, item.mac);
     }
     if (item.key != nullptr && packet.left() == 0) {
       item.key->destination_mac(batch_, packet, item.destination_mac);

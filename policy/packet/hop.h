@@ -64,6 +64,7 @@ class Hop {
   Hop(const trust::Keyring& keyring, Duration started) : keys_(keyring, true), started_(started) {}
 
   void set_links(std::vector<OwnLink> links);
+  void set_stretches(std::vector<OwnLink> stretches);
   void set_offers(std::vector<Offer> offers);
   void set_edition(uint32_t edition) { edition_ = edition; }
   uint16_t arrival_from(const RouterId& ingress) const;
@@ -71,6 +72,7 @@ class Hop {
   void process(std::span<Item> items, Duration now, Duration tolerance);
   // The link with that number if it leads there, or else the cheapest that does.
   const OwnLink* link_to(const RouterId& neighbour, uint16_t number = 0) const;
+  const OwnLink* stretch_to(const RouterId& router) const;
 
  private:
   std::span<const OwnLink> links_to(const RouterId& neighbour) const;
@@ -79,14 +81,16 @@ class Hop {
   void find_new_key(Item& item, uint32_t id);
   [[nodiscard]] Outcome check(Item& item, int64_t earliest, int64_t latest);
   [[nodiscard]] Outcome route(Item& item) const;
+  [[nodiscard]] Outcome route_on(Item& item, uint16_t function, uint16_t entrance) const;
 
   HopKeys keys_;
   Duration started_;
   int64_t unknown_before_ = 0;  // as a timestamp
   uint32_t edition_ = 0;
   MacBatch batch_;
-  std::vector<OwnLink> links_;  // by neighbour, then cost
-  std::vector<Offer> offers_;   // in order
+  std::vector<OwnLink> links_;      // by neighbour, then cost
+  std::vector<OwnLink> stretches_;  // by their far end
+  std::vector<Offer> offers_;       // in order
   std::vector<uint16_t> first_offer_;
   NumberMap<Ingress> ingresses_;  // only those that we have issued a key to
 };

@@ -23,23 +23,30 @@ uint64_t Sender::next_timestamp(const Moment& now) {
 
 bool Sender::add(Bytes& out, std::span<const Step> steps, const InnerPacket& inner,
                  uint64_t path_id, const Moment& now) {
+  return write(out, steps, kDeliver, inner, path_id, now);
+}
+
+bool Sender::write(Bytes& out, std::span<const Step> steps, uint16_t last_function,
+                   const InnerPacket& inner, uint64_t path_id, const Moment& now) {
   keys_.forget_stale();
   const size_t hops = steps.size();
   Unsealed unsealed{};
   std::array<Address, kMaxHops> segments;
   std::array<uint32_t, kMaxHops> key_ids{};
   for (size_t segment = 0; segment < hops; ++segment) {
-    const RouterId& router = steps[hops - 1 - segment].router;
+    const Step& step = steps[hops - 1 - segment];
+    const RouterId& router = step.router;
     key_ids[segment] = keyring_.issued_key_id(router, now.steady).value_or(0);
     unsealed.keys[segment] = keys_.find(router, key_ids[segment]);
     if (unsealed.keys[segment] == nullptr) {
       return false;
     }
+    const uint16_t function = segment == 0 ? last_function : steps[hops - segment].arrival;
     segments[segment] = segment_of(keyring_.locators.domain, router,
-                                   segment == 0 ? kDeliver : steps[hops - segment].arrival);
+                                   step.after_stretch ? function ^ kStretchBits : function);
   }
   net::IpHeader header = net::parse_ip(inner.bytes).value_or(net::IpHeader());
-  const uint8_t protocol = inner.bytes.empty()          ? kProbe
+  const uint8_t protocol = inner.bytes.empty() || last_function != kDeliver ? kProbe
                            : header.destination.is_v4() ? uint8_t{net::kIpv4Inside}
                                                         : uint8_t{net::kIpv6Inside};
   header.source = keyring_.locators.locator;
@@ -62,7 +69,7 @@ bool Sender::add(Bytes& out, std::span<const Step> steps, const InnerPacket& inn
 }
 
 // Each pass has messages of one length, which share the lanes best.
-void Sender::finish() {
+void Sender::finish(const std::function<void(uint64_t)>& unawaited) {
   const auto for_each_hop = [&](auto visit) {
     for (Unsealed& each : unsealed_) {
       for (size_t segment = 0; segment < each.packet.hops(); ++segment) {
@@ -89,12 +96,14 @@ void Sender::finish() {
   });
   for (const Unsealed& each : unsealed_) {
     copy_bytes(each.whole, each.packet.destination_field().data());
-    await(each.awaited);
+    if (!await(each.awaited) && !each.awaited.probe && unawaited) {
+      unawaited(each.awaited.path_id);
+    }
   }
   unsealed_.clear();
 }
 
-void Sender::await(const Awaited& packet) {
+bool Sender::await(const Awaited& packet) {
   // One that a later packet has overtaken is most likely lost, and must not keep others out.
   const auto lost = [&] {
     return awaited_.size() >= kMaxAwaitedPackets && awaited_.front().timestamp < last_settled_;
@@ -103,19 +112,31 @@ void Sender::await(const Awaited& packet) {
     awaited_.pop_front();
   }
   // Making room would forget each packet of a fast flow just before its reply.
-  if (awaited_.size() < (packet.probe ? 2 : 1) * kMaxAwaitedPackets) {
-    awaited_.push_back(packet);
+  if (awaited_.size() >= (packet.probe ? 2 : 1) * kMaxAwaitedPackets) {
+    return false;
   }
+  awaited_.push_back(packet);
+  return true;
+}
+
+Routed Sender::seal_last() {
+  const Routed packet = unsealed_.back().packet;
+  finish();
+  return packet;
 }
 
 std::optional<Routed> Sender::encapsulate(std::span<const Step> steps, const InnerPacket& inner,
                                           uint64_t path_id, const Moment& now) {
-  if (!add(packet_, steps, inner, path_id, now)) {
-    return std::nullopt;
-  }
-  const Routed packet = unsealed_.back().packet;
-  finish();
-  return packet;
+  return add(packet_, steps, inner, path_id, now) ? std::optional(seal_last()) : std::nullopt;
+}
+
+std::optional<Routed> Sender::encapsulate(const StretchProbe& probe, uint64_t path_id,
+                                          const Moment& now) {
+  const std::array steps{Step{.router = probe.to, .arrival = kByStretch, .after_stretch = true}};
+  const Bytes padding(probe.size - std::min(probe.size, Routed::overhead(1)));
+  return write(packet_, steps, kSurvey ^ kStretchBits, {padding}, path_id, now)
+             ? std::optional(seal_last())
+             : std::nullopt;
 }
 
 // A reply retraces the path, so its length says which hop it is from.

@@ -3,8 +3,8 @@
 #include <deque>
 
 #include "policy/limits.h"
-#include "policy/link_graph.h"
 #include "policy/packet/replies.h"
+#include "policy/path.h"
 
 namespace shinar::policy {
 
@@ -12,6 +12,12 @@ namespace shinar::policy {
 struct InnerPacket {
   ByteView bytes;  // empty in a probe
   bool authenticated = false;
+};
+
+// A probe of a stretch, which also shows that a packet of that size gets through.
+struct StretchProbe {
+  RouterId to;
+  size_t size = 0;
 };
 
 // Encapsulates packets at the ingress, and matches the replies with what it has sent.
@@ -33,10 +39,12 @@ class Sender {
   // Returns false if a key is missing. The keyring must not change meanwhile.
   bool add(Bytes& out, std::span<const Step> steps, const InnerPacket& inner, uint64_t path_id,
            const Moment& now);
-  void finish();
+  // It names the path of each packet, other than a probe, that there is no room to await.
+  void finish(const std::function<void(uint64_t path_id)>& unawaited = nullptr);
   // Both at once. Nothing if a key is missing; else valid until the next call.
   std::optional<Routed> encapsulate(std::span<const Step> steps, const InnerPacket& inner,
                                     uint64_t path_id, const Moment& now);
+  std::optional<Routed> encapsulate(const StretchProbe& probe, uint64_t path_id, const Moment& now);
   // Returns whether it is authentic.
   bool take_reply(const Routed& reply, Time now, const std::function<void(const Receipt&)>& told);
   void forget_before(Time time);
@@ -66,7 +74,10 @@ class Sender {
   };
 
   uint64_t next_timestamp(const Moment& now);
-  void await(const Awaited& packet);
+  bool write(Bytes& out, std::span<const Step> steps, uint16_t last_function,
+             const InnerPacket& inner, uint64_t path_id, const Moment& now);
+  Routed seal_last();
+  bool await(const Awaited& packet);
   std::optional<Receipt> settle(Reader& entries, const RouterId& from, Outcome outcome, size_t hops,
                                 Time now);
 

@@ -175,15 +175,18 @@ TEST(Steering, HopsOfAPath) {
 
 class SteeredLine : public testing::Test, protected LineOfHops {
  protected:
-  PathManager::PathState* state_to(size_t egress) {
-    return paths_.state("any", any_, numbered(egress), kSomeMoment.steady);
+  PathState* state_to(size_t egress) {
+    return paths_.state({"any", numbered(egress)}, any_, kSomeMoment.steady);
   }
 
   Row row_{3};
   std::shared_ptr<const Policy> any_ = std::make_shared<Policy>("true");
   Log log_{[](Level /*level*/, std::string_view /*line*/) {}};
   Bytes sent_;
-  PathManager paths_{ingress.keyring, row_.statements[0], row_.database,
+  PathManager paths_{ingress.keyring,
+                     row_.statements[0],
+                     row_.database,
+                     sender,
                      [this](const Routed& packet, uint16_t /*link*/) {
                        sent_.assign(packet.bytes.begin(), packet.bytes.end());
                      },
@@ -227,13 +230,15 @@ TEST_F(SteeredLine, TimeForAConfirmation) {
   for (size_t hop = 0; hop < 3; ++hop) {
     stations[hop].hop.set_edition(edition_of(row_.statements[hop + 1].setup));
   }
-  PathManager::PathState& state = *state_to(3);
+  PathState& state = *state_to(3);
   for (const Duration delay : {Duration(3s), 3s + 1us}) {
     ASSERT_TRUE(paths_.encapsulate(state, sent_, {inner_packet}, kSomeMoment));
     paths_.seal();
     ASSERT_EQ(travel(sent_), Outcome::delivered);
     paths_.advance({kSomeMoment.steady + delay, kSomeMoment.since_1970});
-    EXPECT_TRUE(paths_.take_reply(*Routed::parse(replies.back()), kSomeMoment.steady + delay));
+    const Time now = kSomeMoment.steady + delay;
+    EXPECT_TRUE(sender.take_reply(*Routed::parse(replies.back()), now,
+                                  [&](const auto& receipt) { paths_.take(receipt, now); }));
     EXPECT_EQ(state.confirmed, 1);
   }
 }

@@ -4,6 +4,7 @@
 #include "base/marks.h"
 #include "base/net/stub.h"
 #include "base/text.h"
+#include "policy/path_report.h"
 #include "tests/packets/line.h"
 
 namespace shinar::sim {
@@ -226,9 +227,9 @@ TEST(Selectors, WhatCannotBeClassifiedIsProtected) {
 class Steered : public testing::Test {
  protected:
   std::string path() {
-    std::optional<policy::PathManager::Name> last;
+    std::optional<policy::PathName> last;
     std::vector<JsonObject> rows;
-    line_.plane(0).steering()->paths().describe_next(last, rows);
+    describe_next_path(line_.plane(0).steering()->paths().states(), last, rows, line_.now.steady);
     return rows.at(0).text();
   }
 

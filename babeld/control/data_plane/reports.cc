@@ -1,6 +1,8 @@
 #include "babeld/control/data_plane/reports.h"
 
 #include "babeld/control/data_plane/json_answers.h"
+#include "policy/path_report.h"
+#include "policy/stretch.h"
 
 namespace shinar {
 namespace {
@@ -229,16 +231,17 @@ Answer steering_report(Parts& parts) {
   const dataplane::Counters& counters = node.counters;
   const policy::Statement& own = node.snapshot.own->statement;
   // A reload may end policy routing between two rows.
-  const auto paths = [&parts,
-                      last = std::optional<policy::PathManager::Name>()](auto& rows) mutable {
+  const auto paths = [&parts, last = std::optional<policy::PathName>()](auto& rows) mutable {
     dataplane::Steering* still = parts.plane->steering();
-    return still != nullptr && still->paths().describe_next(last, rows);
+    return still != nullptr &&
+           policy::describe_next_path(still->paths().states(), last, rows, monotonic_now());
   };
   return json_line(
       {JsonObject()
            .add("segments", "daemon")
            .add("links", own.links.size())
            .add("links_unproven", node.snapshot.own->links.size() - own.links.size())
+           .add("stretches", policy::stretches_of(own).value_or(std::vector<policy::Link>()).size())
            .add("offers", own.offers.size())
            .add("statements", steering->database().entries().size())
            .add("steered", counters.steered)

@@ -65,8 +65,8 @@ class SlowToJudge : public testing::Test {
     }
     mesh_.announce(1);
   }
-  policy::PathManager::PathState& state() {
-    return *paths_.state("trusted", wish_, numbered(2), kSomeMoment.steady);
+  policy::PathState& state() {
+    return *paths_.state({"trusted", numbered(2)}, wish_, kSomeMoment.steady);
   }
   void catch_up() {
     for (int turn = 0; turn < 20 && paths_.behind(); ++turn) {
@@ -79,8 +79,13 @@ class SlowToJudge : public testing::Test {
   std::shared_ptr<const policy::Policy> wish_ =
       std::make_shared<policy::Policy>("manufacturer(r) = 9");
   Log log_{[](Level /*level*/, std::string_view /*line*/) {}};
-  policy::PathManager paths_{ingress_.keyring, mesh_.statements[0], mesh_.database,
-                             [](const policy::Routed& /*packet*/, uint16_t /*link*/) {}, log_};
+  policy::Sender sender_{ingress_.keyring};
+  policy::PathManager paths_{ingress_.keyring,
+                             mesh_.statements[0],
+                             mesh_.database,
+                             sender_,
+                             [](const policy::Routed& /*packet*/, uint16_t /*link*/) {},
+                             log_};
 };
 
 TEST_F(SlowToJudge, ANewPathIsFoundInLaterTurns) {
@@ -104,7 +109,7 @@ TEST_F(SlowToJudge, APathMayGoDuringItsSearch) {
   offer_hard_policies_and(wish_->text);
   state();
   paths_.keep_only(
-      [](const std::string& /*name*/, const policy::Policy& /*policy*/) { return false; });
+      [](const policy::PathName& /*name*/, const policy::Policy& /*policy*/) { return false; });
   catch_up();
   EXPECT_FALSE(paths_.behind());
 }
@@ -123,8 +128,9 @@ TEST(LargeDomain, EachSearchEndsThoughSomethingChangesInEveryTurn) {
   sim::StatementMesh mesh(150, 6000, 1);
   const sim::KeyedRouter ingress(0, 150);
   Log log([](Level /*level*/, std::string_view /*line*/) {});
+  policy::Sender sender(ingress.keyring);
   policy::PathManager paths(
-      ingress.keyring, mesh.statements[0], mesh.database,
+      ingress.keyring, mesh.statements[0], mesh.database, sender,
       [](const policy::Routed& /*packet*/, uint16_t /*link*/) {}, log);
   const auto first = std::make_shared<policy::Policy>("attested(r) or true");
   const auto second = std::make_shared<policy::Policy>("true");
@@ -132,8 +138,8 @@ TEST(LargeDomain, EachSearchEndsThoughSomethingChangesInEveryTurn) {
   for (; turns < 100; ++turns) {
     mesh.announce(7);
     paths.begin_turn();
-    paths.state("a", first, numbered(999), kSomeMoment.steady);  // it never has a path
-    const auto& state = *paths.state("b", second, numbered(5), kSomeMoment.steady);
+    paths.state({"a", numbered(999)}, first, kSomeMoment.steady);  // it never has a path
+    const auto& state = *paths.state({"b", numbered(5)}, second, kSomeMoment.steady);
     if (state.path && !paths.undecided(state)) {
       break;
     }

@@ -1,0 +1,28 @@
+#include "policy/stretch.h"
+
+#include "policy/packet/header.h"
+
+namespace shinar::policy {
+
+void set_stretches(Statement& statement, const std::vector<Link>& stretches) {
+  statement.extensions.erase(Extension::stretches);
+  for (const Link& stretch : stretches) {
+    Writer out(statement.extensions[Extension::stretches]);
+    out.u16(stretch.interface).bytes(stretch.neighbour.bytes).u16(stretch.cost).u16(stretch.mtu);
+  }
+}
+
+std::optional<std::vector<Link>> stretches_of(const Statement& statement) {
+  const auto found = statement.extensions.find(Extension::stretches);
+  Reader in(found != statement.extensions.end() ? ByteView(found->second) : ByteView());
+  std::vector<Link> stretches;
+  while (in.ok() && !in.empty() && stretches.size() < kMaxStretches) {
+    Link& stretch = stretches.emplace_back(Link{kByStretch, in.u16()});
+    in.read(stretch.neighbour.bytes);
+    stretch.cost = in.u16();
+    stretch.mtu = in.u16();
+  }
+  return in.ok() && in.empty() ? std::optional(stretches) : std::nullopt;
+}
+
+}  // namespace shinar::policy
