@@ -36,6 +36,7 @@ int domain(const Invocation& invocation);
 int keys(const Invocation& invocation);
 int policies(const Invocation& invocation);
 int attest(const Invocation& invocation);
+int verify(const Invocation& invocation);
 int decode(const Invocation& invocation);
 
 }  // namespace shinar::ctl

@@ -7,5 +7,7 @@ namespace shinar::ctl {
 
 // One line from the daemon.
 inline constexpr size_t kMaxAnswerLineSize = 16 << 20;
+// One line of an export of traces. The daemon's longest takes less than a quarter of it.
+inline constexpr size_t kMaxExportLineSize = 256 << 10;
 
 }  // namespace shinar::ctl

@@ -49,7 +49,10 @@ constexpr std::array kCommands{
             if_built(SHINAR_DATA_PLANE, paths)},
     Command{"verdicts", "", "how many traces were valid, forged, replayed...",
             if_built(SHINAR_DATA_PLANE, verdicts)},
-    Command{"traces", "", "follow verdicts as JSON lines", if_built(SHINAR_DATA_PLANE, traces)},
+    Command{"traces", "[signed]", "follow verdicts as JSON lines, or signed traces whole",
+            if_built(SHINAR_DATA_PLANE, traces), 0, 1},
+    Command{"verify", "FILE AUTHORITY CERT...", "check the traces in an export or a capture",
+            if_built(SHINAR_DATA_PLANE, verify), 3, SIZE_MAX},
     Command{"trace", "ADDRESS", "a verified traceroute from one probe",
             if_built(SHINAR_DATA_PLANE, trace), 1, 1},
     Command{"domain", "init|enrol ...", "make a domain's authority, or a router's identity",
@@ -65,7 +68,7 @@ constexpr std::array kCommands{
             if_built(SHINAR_DATA_PLANE, policies), 1, 5},
     Command{"attest", "record|check ...", "record a TPM's state, or check a quote and endorse it",
             if_built(SHINAR_TPM, attest), 1, 6},
-    Command{"decode", "FILE [...]", "the IOAM, AH and SPAO in a pcap or pcapng file",
+    Command{"decode", "FILE [...]", "the IOAM, AH, SPAO and steering in a capture",
             if_built(SHINAR_DECODE, decode), 1, 8},
 };
 

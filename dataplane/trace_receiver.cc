@@ -10,6 +10,15 @@ namespace {
 constexpr Duration kTimeToMeet = 60s;
 constexpr Duration kTimeInFlight = 250ms;
 
+// Signatures cover the user's packet, so nothing less lets another validator check them.
+void keep_packet(const ioam::Packet& packet, ioam::Record& record) {
+  if (record.integrity && record.integrity->method == trust::Method::signature) {
+    // No ingress sends a larger one, and a validator says that it is cut short.
+    const ByteView kept = packet.bytes.first(std::min(packet.bytes.size(), kMaxPacketSize));
+    record.packet = std::make_shared<Bytes>(kept.begin(), kept.end());
+  }
+}
+
 }  // namespace
 
 TraceReceiver::TraceReceiver(const trust::Keyring& keyring, const ioam::NodeSettings& node,
@@ -57,6 +66,9 @@ TraceReceiver::Reception TraceReceiver::receive_encapsulated(const ioam::Packet&
     return {.decapsulate = !control};
   }
   examiner_.examine(packet, arrival, *slot);
+  if (keeps_packets) {
+    keep_packet(packet, slot->record);
+  }
   if (control) {
     slot->record.control = control->type;
     slot->record.nonce = control->nonce;
@@ -104,6 +116,7 @@ void TraceReceiver::conclude(ioam::Record& record, Time now) {
   } else {
     finish(record);
   }
+  record.packet.reset();  // its slot serves again
 }
 
 void TraceReceiver::conclude(std::span<ioam::Evidence> batch, Time now) {

@@ -38,6 +38,8 @@ class TraceReceiver {
 
   // Sees every verdict that is counted.
   std::function<void(const ioam::Record&)> observer;
+  // Whether the records of `signature` traces are to have their packets.
+  bool keeps_packets = false;
 
   const std::array<uint64_t, ioam::kVerdictNames.size()>& verdicts() const { return verdicts_; }
   uint64_t skipped() const { return skipped_; }

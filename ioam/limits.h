@@ -23,5 +23,7 @@ inline constexpr size_t kMaxWaitingTraces = 4096;
 inline constexpr Rate kMaxChallengesPerIngress{200ms, 2};
 // Earlier starts of one ingress that are remembered.
 inline constexpr size_t kMaxRetiredIndices = 16;
+// Authentic traces of one file, which a validator off the path remembers to tell replays.
+inline constexpr size_t kMaxOfflineTraces = 1 << 20;
 
 }  // namespace shinar::ioam

@@ -2,7 +2,8 @@
 # Bash completion for babelctl.
 _babelctl() {
   local commands='status interfaces neighbours routes why monitor metrics web config reload apply
-    keygen ioam paths verdicts traces trace domain keys protection exports policy attest decode'
+    keygen ioam paths verdicts traces trace
+    verify domain keys protection exports policy attest decode'
   local current=${COMP_WORDS[COMP_CWORD]} previous=${COMP_WORDS[COMP_CWORD - 1]} word
   COMPREPLY=()
   case $previous in
@@ -16,6 +17,10 @@ _babelctl() {
       ;;
     attest)
       mapfile -t COMPREPLY < <(compgen -W 'record check' -- "$current")
+      return
+      ;;
+    traces)
+      mapfile -t COMPREPLY < <(compgen -W 'signed' -- "$current")
       return
       ;;
     web)
@@ -32,6 +37,7 @@ _babelctl() {
     return
   fi
   for word in "${COMP_WORDS[@]:1:COMP_CWORD-1}"; do
+    [[ $word != verify ]] || mapfile -t COMPREPLY < <(compgen -f -- "$current")
     [[ " ${commands//$'\n'/ } " == *" $word "* ]] && return
   done
   mapfile -t COMPREPLY < <(compgen -W "$commands" -- "$current")

@@ -77,6 +77,6 @@ add_library(musl_only OBJECT EXCLUDE_FROM_ALL cross/glibc_stand_in.cc cross/qemu
 if(SHINAR_FUZZ)
   file(GLOB sources CONFIGURE_DEPENDS fuzz/*.cc)
   add_executable(fuzz ${sources})
-  target_link_libraries(fuzz PRIVATE shinar_line shinar_sim shinar_daemon)
+  target_link_libraries(fuzz PRIVATE shinar_babelctl shinar_line shinar_sim shinar_daemon)
   target_link_options(fuzz PRIVATE -fsanitize=fuzzer -Wl,--wrap=open)
 endif()

@@ -110,6 +110,14 @@ bool Certificate::issued_by(const Certificate& authority) const {
   return X509_verify(native(), authority.key().native()) == 1;
 }
 
+bool Certificate::valid_today() const {
+  // Each gives -2 for a time that does not parse.
+  const time_t now = time(nullptr);
+  const int start = ASN1_TIME_cmp_time_t(X509_get0_notBefore(native()), now);
+  return (start == -1 || start == 0) &&
+         ASN1_TIME_cmp_time_t(X509_get0_notAfter(native()), now) >= 0;
+}
+
 bool Certificate::operator==(const Certificate& other) const {
   return X509_cmp(native(), other.native()) == 0;
 }

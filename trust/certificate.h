@@ -24,6 +24,8 @@ class Certificate {
   // Its subject's common name.
   std::optional<RouterId> router() const;
   bool issued_by(const Certificate& authority) const;
+  // By this machine's clock. Routers do not ask, and those that we issue always are.
+  bool valid_today() const;
   X509* native() const { return certificate_.get(); }
   bool operator==(const Certificate& other) const;
 

@@ -1,40 +1,18 @@
-// The IOAM, AH and SPAO in a capture file.
+// The IOAM, AH, SPAO and steering in a capture file.
 #include <netinet/in.h>
-#include <pcap/pcap.h>
 
+#include "babelctl/commands/capture.h"
 #include "babelctl/commands/spao_check.h"
 #include "babelctl/failure.h"
 #include "babelctl/report.h"
 #include "base/text.h"
 #include "ioam/wire/describe.h"
 #include "ioam/wire/integrity.h"
+#include "policy/packet/describe.h"
 #include "protect/scion.h"
 
 namespace shinar::ctl {
 namespace {
-
-constexpr uint16_t kIpv4Ethertype = 0x0800;
-constexpr uint16_t kIpv6Ethertype = 0x86dd;
-
-// Empty for a frame that is not IP.
-ByteView network_layer(int link_type, ByteView frame, const std::string& path) {
-  Reader reader(frame);
-  uint16_t ethertype = kIpv6Ethertype;
-  if (link_type == DLT_EN10MB || link_type == DLT_LINUX_SLL) {
-    reader.take(link_type == DLT_EN10MB ? 12 : 14);
-    for (ethertype = reader.u16(); ethertype == 0x8100 || ethertype == 0x88a8;
-         ethertype = reader.u16()) {
-      reader.u16();
-    }
-  } else if (link_type == DLT_LINUX_SLL2) {
-    ethertype = reader.u16();
-    reader.take(18);
-  } else if (link_type != DLT_RAW && link_type != DLT_IPV6 && link_type != DLT_IPV4) {
-    throw Failure(kNo, "{}: expected Ethernet, Linux cooked or raw IP frames, found link type {}",
-                  path, link_type);
-  }
-  return ethertype == kIpv6Ethertype || ethertype == kIpv4Ethertype ? reader.rest() : ByteView();
-}
 
 std::string fields_of(const Json& object) {
   std::string text;
@@ -93,13 +71,17 @@ struct Decoder {
   // Each returns whether there was anything to say.
   bool add_mesh(JsonObject& object, ByteView bytes, Duration captured) {
     const auto packet = ioam::parse_packet(bytes);
+    const auto steering = policy::describe_steering(packet ? packet->bytes : ByteView());
     if (!packet || (packet->option_count == 0 && !packet->malformed && packet->ah.empty() &&
-                    packet->spao.empty())) {
+                    packet->spao.empty() && !steering)) {
       return false;
     }
     std::vector<JsonObject> options;
     for (const ioam::Option& option : packet->options()) {
       options.push_back(describe(option, integrity_type));
+    }
+    if (steering) {
+      options.push_back(*steering);
     }
     if (const auto ah = ioam::Ah::parse(packet->ah)) {
       options.push_back(JsonObject()
@@ -154,30 +136,18 @@ struct Decoder {
 int decode(const Invocation& invocation) {
   const std::string& path = invocation.arguments[0];
   Decoder decoder(std::span(invocation.arguments).subspan(1));
-  std::array<char, PCAP_ERRBUF_SIZE> error{};
-  const std::unique_ptr<pcap_t, void (*)(pcap_t*)> capture(
-      pcap_open_offline(path.c_str(), error.data()), pcap_close);
-  if (!capture) {
-    throw Failure(kNo, "cannot read {} as a capture: {}", path, error.data());
+  InputFile file(std::fopen(path.c_str(), "rb"), std::fclose);
+  if (!file) {
+    throw Failure(kNo, "cannot read {} as a capture: {}", path, error_text());
   }
-  pcap_pkthdr* header = nullptr;
-  const uint8_t* frame = nullptr;
-  int status = 0;
-  for (uint64_t number = 1; (status = pcap_next_ex(capture.get(), &header, &frame)) == 1;
-       ++number) {
-    const ByteView bytes =
-        network_layer(pcap_datalink(capture.get()), {frame, header->caplen}, path);
-    const Duration captured =
-        1s * static_cast<uint32_t>(header->ts.tv_sec) + 1us * header->ts.tv_usec;
+  read_capture(std::move(file), path, [&](const CapturedPacket& packet) {
     JsonObject object;
-    object.add("number", number);
-    if (decoder.add_mesh(object, bytes, captured) || decoder.add_scion(object, bytes, captured)) {
+    object.add("number", packet.number);
+    if (decoder.add_mesh(object, packet.bytes, packet.time) ||
+        decoder.add_scion(object, packet.bytes, packet.time)) {
       invocation.json ? fmt::print("{}\n", object.text()) : print_text(Json::parse(object.text()));
     }
-  }
-  if (status != PCAP_ERROR_BREAK) {
-    throw Failure(kNo, "{}: {}", path, pcap_geterr(capture.get()));
-  }
+  });
   return decoder.spao.found_fault() ? kNo : kSuccess;
 }
 

@@ -2,6 +2,7 @@
 #include "babelctl/failure.h"
 #include "babelctl/report.h"
 #include "base/address.h"
+#include "base/text.h"
 
 namespace shinar::ctl {
 namespace {
@@ -172,7 +173,11 @@ int verdicts(const Invocation& invocation) {
 }
 
 int traces(const Invocation& invocation) {
-  follow_lines(invocation, "traces");
+  const bool with_packets = !invocation.arguments.empty();
+  if (with_packets && invocation.arguments[0] != "signed") {
+    throw Failure(kUsage, "expected 'signed' or nothing, found '{}'", invocation.arguments[0]);
+  }
+  follow_lines(invocation, with_packets ? "traces signed" : "traces");
 }
 
 int exports(const Invocation& invocation) {
@@ -206,6 +211,12 @@ int protection(const Invocation& invocation) {
                       cell(each, "by")});
   }
   associations.print();
+  for (const Json& each : report.at("associations")) {
+    for (const Json& holder : each.value("shared_with", Json::array())) {
+      fmt::print("Router {} has the key of {:08x}.\n", printable(holder.get<std::string>()),
+                 each.at("spi").get<uint32_t>());
+    }
+  }
   return kSuccess;
 }
 

@@ -45,7 +45,7 @@ class DataPlaneRequests {
   static Reply report(std::string_view /*topic*/) { refuse(); }
   static Reply judge(const std::string& /*policy*/) { refuse(); }
   static Reply trace(conf::Words& /*words*/) { refuse(); }
-  static Reply follow(conf::Words& /*words*/, bool /*exports*/) { refuse(); }
+  static Reply follow(conf::Words& /*words*/, bool /*exports*/, bool /*writable*/) { refuse(); }
 
  private:
   [[noreturn]] static void refuse() {

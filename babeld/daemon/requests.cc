@@ -117,7 +117,7 @@ Reply Daemon::handle_request(conf::Words& words, bool writable) {
     return {};
   }
   if (const bool exports = words.accept("exports"); exports || words.accept("traces")) {
-    return with_reason([&] { return data_plane_requests_.follow(words, exports); });
+    return with_reason([&] { return data_plane_requests_.follow(words, exports, writable); });
   }
   if (words.accept("show")) {
     return with_reason([&] { return show(words); });

@@ -127,6 +127,10 @@ void DataPlaneThread::take_verdict(const ioam::Record& record) {
   if (listeners_.feeds.traces.followed) {
     trace_lines_.push_back(describe(record, locators) + "\n");
   }
+  // One that arrived before the export began has no packet, and nobody could check it.
+  if (listeners_.feeds.signed_traces.followed && record.packet) {
+    signed_trace_lines_.push_back(describe_signed(record, locators) + "\n");
+  }
 }
 
 void DataPlaneThread::take_export(const ioam::ExportRecord& record) {
@@ -205,6 +209,7 @@ auto DataPlaneThread::execute_batch(Socket& socket) {
   // The rules that have handed them over may be newer than our snapshot.
   while (inbox_.run()) {
   }
+  parts_.plane->traces().keeps_packets = listeners_.feeds.signed_traces.followed;
   executor_.execute(socket, packets);
   return packets;
 }
@@ -262,6 +267,7 @@ void DataPlaneThread::send_news() {
     });
   }
   for (auto [lines, feed] : {std::pair(&trace_lines_, &listeners_.feeds.traces),
+                             std::pair(&signed_trace_lines_, &listeners_.feeds.signed_traces),
                              std::pair(&export_lines_, &listeners_.feeds.exports)}) {
     if (!lines->empty()) {
       to_babel_.post([to = feed, some = std::exchange(*lines, {})] { to->take(some); });

@@ -111,6 +111,7 @@ class DataPlaneThread {
   // These go to Babel's thread once in a turn.
   std::set<std::pair<RouterId, trust::Keyring::Need>> wanted_;
   std::vector<std::string> trace_lines_;
+  std::vector<std::string> signed_trace_lines_;
   std::vector<std::string> export_lines_;
   std::thread thread_;
 };

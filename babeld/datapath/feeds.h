@@ -16,6 +16,7 @@ struct Feeds {
   };
 
   Feed traces;
+  Feed signed_traces;  // the same with their packets
   Feed exports;
   std::function<void(uint64_t nonce, const std::string&)> trace_result;
 };

@@ -7,25 +7,13 @@
 namespace shinar::ioam {
 namespace {
 
-std::string with_trace(JsonObject object, ByteView option, const trust::LocatorTable& locators) {
+JsonObject with_trace(JsonObject object, ByteView option, const trust::LocatorTable& locators) {
   const auto trace = parse_trace(option);
   return object.add("overflow", trace && trace->overflow())
-      .add("hops", trace ? describe_hops(*trace, locators) : std::vector<JsonObject>())
-      .text();
+      .add("hops", trace ? describe_hops(*trace, locators) : std::vector<JsonObject>());
 }
 
-}  // namespace
-
-std::optional<std::string> failed_router(const Record& record,
-                                         const trust::LocatorTable& locators) {
-  if (!record.failed_hop) {
-    return std::nullopt;
-  }
-  const auto router = locators.router(record.failed_node_id());
-  return router ? router->text() : fmt::format("node {}", record.failed_node_id());
-}
-
-std::string describe(const Record& record, const trust::LocatorTable& locators) {
+JsonObject fields_of(const Record& record, const trust::LocatorTable& locators) {
   const auto& integrity = record.integrity;
   return with_trace(
       JsonObject()
@@ -40,13 +28,36 @@ std::string describe(const Record& record, const trust::LocatorTable& locators) 
       record.trace(), locators);
 }
 
+}  // namespace
+
+std::optional<std::string> failed_router(const Record& record,
+                                         const trust::LocatorTable& locators) {
+  if (!record.failed_hop) {
+    return std::nullopt;
+  }
+  const auto router = locators.router(record.failed_node_id());
+  return router ? router->text() : fmt::format("node {}", record.failed_node_id());
+}
+
+std::string describe(const Record& record, const trust::LocatorTable& locators) {
+  return fields_of(record, locators).text();
+}
+
+std::string describe_signed(const Record& record, const trust::LocatorTable& locators) {
+  return fields_of(record, locators)
+      .add("export_version", kSignedExportVersion)
+      .add("packet", hex(*record.packet))
+      .text();
+}
+
 std::string describe(const RouterId& egress, const TraceResult& result,
                      const trust::LocatorTable& locators) {
   return with_trace(JsonObject()
                         .add("egress", egress.text())
                         .add("verdict", name(result.verdict))
                         .add("authentic", result.authentic),
-                    result.trace, locators);
+                    result.trace, locators)
+      .text();
 }
 
 }  // namespace shinar::ioam

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <memory>
+
 #include "base/router_id.h"
 #include "base/time.h"
 #include "ioam/wire/control.h"
@@ -50,6 +52,8 @@ struct Record {
   // Of all that its ingress has sent so far, if it is authentic.
   Tally tally;
   Duration since_1970{};
+  // The whole packet, while somebody exports the traces that another validator can check.
+  std::shared_ptr<const Bytes> packet;
   uint8_t trace_size = 0;
 
   std::array<uint8_t, kTraceHeaderSize + kMaxTraceArea + kSlack> trace_storage;

@@ -11,7 +11,7 @@ namespace {
 
 const std::array kTargets{&kBabel,  &kConfiguration, &kSocket,    &kNetlink,
                           &kIoam,   &kProtection,    &kStatement, &kSteered,
-                          &kPolicy, &kUbus,          &kDataPlane};
+                          &kPolicy, &kUbus,          &kDataPlane, &kValidator};
 const Target* chosen = nullptr;
 
 std::string_view flag(std::span<char*> arguments, std::string_view name) {

@@ -1,4 +1,5 @@
 // A steered packet on its way along three routers, or a reply on its way back.
+#include "policy/packet/describe.h"
 #include "tests/fuzz/target.h"
 #include "tests/support/line_of_hops.h"
 
@@ -13,6 +14,7 @@ constexpr uint16_t kOfferedIndex = 7;
 void run_steered(ByteView input) {
   Bytes bytes = copy_of(input);
   const auto packet = Routed::parse(bytes);
+  require(policy::describe_steering(input) || !packet, "decode shows what a hop would read");
   if (!packet) {
     return;
   }

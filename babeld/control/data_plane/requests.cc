@@ -106,6 +106,7 @@ Answer keys_report(const std::shared_ptr<DomainMember>& member) {
 DataPlaneRequests::DataPlaneRequests(Datapath& datapath, const Node& node)
     : datapath_(datapath), node_(node) {
   connect(datapath.feeds.traces, trace_followers_);
+  connect(datapath.feeds.signed_traces, signed_trace_followers_);
   connect(datapath.feeds.exports, export_followers_);
   datapath.feeds.trace_result = [this](uint64_t nonce, const std::string& line) {
     const auto awaited = awaited_traces_.extract(nonce);
@@ -183,9 +184,17 @@ Reply DataPlaneRequests::trace(conf::Words& words) {
           }};
 }
 
-Reply DataPlaneRequests::follow(conf::Words& words, bool exports) {
+Reply DataPlaneRequests::follow(conf::Words& words, bool exports, bool writable) {
+  const bool with_packets = !exports && words.accept("signed");
   words.finish();
+  if (with_packets && !writable) {
+    throw Error("signed traces hold users' packets, so they take a read-write socket");
+  }
   datapath_.running();
+  if (with_packets) {
+    datapath_.feeds.signed_traces.followed = true;
+    return signed_trace_followers_.add();
+  }
   (exports ? datapath_.feeds.exports : datapath_.feeds.traces).followed = true;
   return (exports ? export_followers_ : trace_followers_).add();
 }

@@ -14,13 +14,14 @@ class DataPlaneRequests {
   // Which routers qualify under a policy, given by its name or as a formula.
   Reply judge(const std::string& policy);
   Reply trace(conf::Words& words);
-  Reply follow(conf::Words& words, bool exports);
+  Reply follow(conf::Words& words, bool exports, bool writable);
 
  private:
   Datapath& datapath_;
   const Node& node_;
   std::map<uint64_t, std::weak_ptr<std::string>> awaited_traces_;  // by nonce
   Followers trace_followers_;
+  Followers signed_trace_followers_;
   Followers export_followers_;
 };
 
