@@ -24,7 +24,10 @@ const Rule* first_match(const std::vector<Rule>& rules, const net::PacketFacts& 
 // forbids, or the other way round.
 bool ambiguous(const std::vector<SteerRule>& rules, const SteerRule& first,
                const net::PacketFacts& facts) {
-  if (first.selector.match(facts) == net::Selector::Match::yes) {
+  // Most packets hide nothing, and are spared a second match.
+  const bool may_hide_something =
+      facts.transport.fragment || facts.transport.hidden || facts.owner == net::Owner::unknown();
+  if (!may_hide_something || first.selector.match(facts) == net::Selector::Match::yes) {
     return false;
   }
   for (const SteerRule& rule :
