@@ -7,8 +7,8 @@
 #include "babeld/datapath/segment_sizes.h"
 #include "kernel/netfilter/packet_log.h"
 #include "kernel/netfilter/packet_queue.h"
-#include "kernel/packet/socket_owners.h"
 #include "kernel/netlink/socket.h"
+#include "kernel/packet/socket_owners.h"
 #include "kernel/route/rtnetlink.h"
 #include "tests/fuzz/target.h"
 #include "tests/packets/user_packets.h"
@@ -75,8 +75,8 @@ std::vector<Bytes> netlink_seeds() {
       logged_tcp(false), logged_tcp(true),
       with_attributes(ifinfomsg{.ifi_index = 2}, {IFLA_IFNAME, IFLA_MTU, IFLA_ADDRESS}),
       with_attributes(ifaddrmsg{AF_INET6, 64}, {IFA_ADDRESS, IFA_LOCAL}),
-      with_attributes(nfgenmsg{},
-                      {NFQA_PACKET_HDR, NFQA_IFINDEX_INDEV, NFQA_MARK, NFQA_CT, NFQA_UID, NFQA_PAYLOAD})};
+      with_attributes(nfgenmsg{}, {NFQA_PACKET_HDR, NFQA_IFINDEX_INDEV, NFQA_MARK, NFQA_CT,
+                                   NFQA_UID, NFQA_PAYLOAD})};
   seeds.push_back(copy_of(bytes_of("0 1000 1\n1 100000 65536\n")));
   const NextHop hop{2, Address::parse("fe80::1")};
   for (const char* text : {"10.1.0.0/16", "fd01::/32"}) {
