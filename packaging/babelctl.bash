@@ -12,7 +12,7 @@ _babelctl() {
       return
       ;;
     policy)
-      mapfile -t COMPREPLY < <(compgen -W 'check explain paths register' -- "$current")
+      mapfile -t COMPREPLY < <(compgen -W 'check explain paths attributes register define' -- "$current")
       return
       ;;
     attest)
@@ -27,7 +27,7 @@ _babelctl() {
       mapfile -t COMPREPLY < <(compgen -W 'metrics-only host' -- "$current")
       return
       ;;
-    -s | keygen | decode | init | enrol | register)
+    -s | keygen | decode | init | enrol | register | define)
       mapfile -t COMPREPLY < <(compgen -f -- "$current")
       return
       ;;

@@ -36,9 +36,9 @@ std::vector<std::string> flushed_interface_names(const conf::Words& words,
 }  // namespace
 
 Reply Daemon::show(conf::Words& words) {
-  constexpr std::array<std::string_view, 13> kTopics{
+  constexpr std::array<std::string_view, 14> kTopics{
       "steering", "policy", "protection", "status", "interfaces", "neighbours", "routes",
-      "why",      "config", "ioam",       "paths",  "verdicts",   "keys"};
+      "why",      "config", "ioam",       "paths",  "verdicts",   "keys",       "attributes"};
   const std::string_view topic = kTopics[words.keyword(kTopics)];
   const bool takes_prefix = topic == "why" || (topic == "routes" && !words.empty());
   const auto prefix = takes_prefix ? std::optional(words.prefix()) : std::nullopt;
@@ -66,7 +66,7 @@ Reply Daemon::show(conf::Words& words) {
                  "\n");
   }
   if (topic == "ioam" || topic == "paths" || topic == "verdicts" || topic == "keys" ||
-      topic == "protection" || topic == "steering") {
+      topic == "protection" || topic == "steering" || topic == "attributes") {
     return data_plane_requests_.report(topic);
   }
   const InterfaceTrouble trouble = std::bind_front(&InterfaceManager::trouble, &interfaces_);

@@ -1,5 +1,6 @@
 #include "babeld/control/data_plane/requests.h"
 
+#include "babeld/control/data_plane/attribute_report.h"
 #include "babeld/control/data_plane/reports.h"
 #include "babeld/control/local/slices.h"
 #include "crypto/random.h"
@@ -86,7 +87,7 @@ policy::Policy find_policy(const conf::PolicySettings& settings, const std::stri
   if (text.find_first_of(" (") == std::string::npos && text != "true") {
     throw Error("there is no policy '{}'", text);
   }
-  return policy::Policy(text);
+  return policy::Policy(text, settings.attributes);
 }
 
 Answer keys_report(const std::shared_ptr<DomainMember>& member) {
@@ -130,6 +131,14 @@ Reply DataPlaneRequests::report(std::string_view topic) {
   if (topic == "steering") {
     policy_service_of(*member);
     return RemoteAnswer::reply(member, steering_report);
+  }
+  if (topic == "attributes") {
+    policy_service_of(*member);
+    const conf::PolicySettings& settings = member->settings().policy;
+    return RemoteAnswer::reply(member,
+                               [defined = settings.attributes, own = settings.setup](Parts& parts) {
+                                 return attribute_report(parts, defined, own);
+                               });
   }
   if (topic == "protection") {
     Enforcement& enforcement = datapath_.enforcement();
