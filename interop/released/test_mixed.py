@@ -9,6 +9,7 @@ from lab.daemons import ROOT, Shinar
 from lab.tracing import await_tunnel, enrolled, member
 from lab.waiting import eventually
 from protected.support import pair_key
+from steered.test_open_attributes import registry_with
 from traced.support import kernel_state
 
 
@@ -69,6 +70,21 @@ def test_steering(lab, released, old):
             'policy nine "manufacturer(r) = 9"', f"steer ip {nodes[2].prefix} policy nine"]]
     (a, _, c), (ingress, _, _) = line(lab, released, old, lines)
     eventually(lambda: a.pings(c) and ingress.show("policy", "paths")["paths"][0]["confirmed"])
+
+
+def test_steering_through_routers_with_open_attributes(lab, released):
+    a, b, c = lab.chain(3)
+    nine = "attribute manufacturer 9"
+    ptp = nine, f"policy-registry {registry_with(a, 'ptp boolean')}", "attribute ptp true"
+    old = released(a, *enrolled(a), nine, 'policy nine "manufacturer(r) = 9"',
+                   f"steer ip {c.prefix} policy nine")
+    Shinar(b, *enrolled(b), *ptp, 'policy ptp "ptp(r)"', "offer 1 policy ptp")
+    new = Shinar(c, *enrolled(c), *ptp, 'policy either "ptp(r) or manufacturer(r) = 9"',
+                 f"steer ip {a.prefix} policy either")
+    for ingress in old, new:
+        eventually(lambda: a.pings(c) and ingress.show("policy", "paths")["paths"][0]["confirmed"])
+    assert [row["reason"] for row in new.show("policy", "explain", "ptp(r)")] == [
+        "it does not say whether ptp(r)", None]
 
 
 @pytest.mark.parametrize("how", [signal.SIGTERM, signal.SIGKILL])
