@@ -1,5 +1,6 @@
 #include "crypto/aes.h"
 
+#include <openssl/err.h>
 #include <openssl/evp.h>
 
 #include "base/error.h"
@@ -71,6 +72,34 @@ Tag Gmac::of(const Nonce& nonce, std::initializer_list<ByteView> parts) const {
               EVP_CIPHER_CTX_ctrl(context, EVP_CTRL_AEAD_GET_TAG, sizeof tag, tag.data()) == 1,
           "GMAC");
   return tag;
+}
+
+WrappedKey wrap_key(const Secret<32>& wrapping, const Secret<32>& key) {
+  WrappedKey wrapped{};
+  int size = 0;
+  require(EVP_EncryptUpdate(keyed(EVP_aes_256_wrap(), wrapping).get(), wrapped.data(), &size,
+                            key.data(), static_cast<int>(key.size())) == 1 &&
+              size == std::ssize(wrapped),
+          "AES key wrap");
+  return wrapped;
+}
+
+std::optional<Secret<32>> unwrap_key(const Secret<32>& wrapping, const WrappedKey& wrapped) {
+  const CipherContext context(EVP_CIPHER_CTX_new(), EVP_CIPHER_CTX_free);
+  require(context && EVP_DecryptInit_ex2(context.get(), EVP_aes_256_wrap(), wrapping.data(),
+                                         nullptr, nullptr) == 1,
+          "AES key wrap");
+  // OpenSSL asks for room for the input and one more block.
+  Secret<sizeof(WrappedKey) + 8> plain{};
+  Secret<32> key{};
+  int size = 0;
+  if (EVP_DecryptUpdate(context.get(), plain.data(), &size, wrapped.data(), sizeof wrapped) != 1 ||
+      size != std::ssize(key)) {
+    ERR_clear_error();
+    return std::nullopt;
+  }
+  Reader(plain).read(key);
+  return key;
 }
 
 Poly1305Aes::Poly1305Aes(ByteView secret)

@@ -37,6 +37,12 @@ class Gmac {
   CipherContext context_;
 };
 
+// AES key wrap (RFC 3394) of a key of 256 bits under another. Unwrapping returns nothing for what
+// was not wrapped under that key.
+using WrappedKey = std::array<uint8_t, 40>;
+WrappedKey wrap_key(const Secret<32>& wrapping, const Secret<32>& key);
+std::optional<Secret<32>> unwrap_key(const Secret<32>& wrapping, const WrappedKey& wrapped);
+
 // Bernstein's Poly1305-AES; the secret is k, then r. A nonce that is used twice gives r away.
 class Poly1305Aes {
  public:

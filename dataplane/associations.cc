@@ -11,7 +11,8 @@ Associations::Associations(Node& node)
     : outbound(node.keyring, node.environment, node.observers.association),
       inbound(node.keyring, node.environment, node.observers.association),
       protector(node.keyring, node.tunnels, outbound),
-      node_(node) {}
+      node_(node),
+      lender_(node.keyring, node.environment, outbound) {}
 
 void Associations::configure(Time now) {
   for (const ioam::AuthProtocol auth : {ioam::AuthProtocol::ah, ioam::AuthProtocol::spao}) {
@@ -20,6 +21,7 @@ void Associations::configure(Time now) {
       outbound.drop(auth, now);
     }
   }
+  lender_.configure(node_.settings().key_shares);
   inbound.tidy(now);
   outbound.review(std::nullopt, now);
   next_tending_ = now;
@@ -28,6 +30,28 @@ void Associations::configure(Time now) {
 void Associations::keys_changed(const RouterId& router, Time now) {
   outbound.review(router, now);
   next_tending_ = now;
+}
+
+void Associations::take_key_share(const RouterId& from, const protect::KeyShareMessage& message,
+                                  Time now) {
+  if (message.type == ioam::ControlType::key_share_answer) {
+    if (const auto granted = node_.exporter.borrower().receive(from, message, now)) {
+      node_.log.write(Level::info, "protection",
+                      "router {} {} its AH key for {}, so exports are {}", from.text(),
+                      *granted ? "shares" : "does not share", message.egress.text(),
+                      *granted ? "authenticated" : "unchecked");
+    }
+    return;
+  }
+  const protect::KeyLender::Outcome outcome = lender_.receive(from, message, now);
+  if (outcome == protect::KeyLender::Outcome::first_loan) {
+    node_.log.write(Level::info, "protection", "router {} gets our AH key for {}", from.text(),
+                    message.egress.text());
+  } else if (outcome == protect::KeyLender::Outcome::not_authentic) {
+    node_.log.write(Level::info, "protection",
+                    "a request for our AH key in the name of router {} is not authentic",
+                    from.text());
+  }
 }
 
 bool Associations::take_control(const RouterId& from, const ioam::Control& control, Time now) {
@@ -43,6 +67,8 @@ bool Associations::take_control(const RouterId& from, const ioam::Control& contr
     outbound.receive(from, *message, now);
   } else if (control.type == ioam::ControlType::unknown_association) {
     outbound.review(from, now);
+  } else if (const auto share = protect::KeyShareMessage::parse(control)) {
+    take_key_share(from, *share, now);
   } else {
     return false;
   }

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "dataplane/node.h"
+#include "protect/key_lender.h"
 
 namespace shinar::dataplane {
 
@@ -24,8 +25,10 @@ class Associations {
 
  private:
   void prepare_keys(const Moment& now);
+  void take_key_share(const RouterId& from, const protect::KeyShareMessage& message, Time now);
 
   Node& node_;
+  protect::KeyLender lender_;
   Time next_tending_{};
 };
 

@@ -4,6 +4,13 @@
 #include "protect/ah.h"
 
 namespace shinar::dataplane {
+namespace {
+
+std::optional<ioam::Ah> sound_ah(const ioam::Packet& packet) {
+  return packet.routing.empty() ? ioam::Ah::parse(packet.ah) : std::nullopt;
+}
+
+}  // namespace
 
 std::optional<ioam::DirectExport> Exporter::request_in(const ioam::Packet& packet,
                                                        bool at_an_end) const {
@@ -41,7 +48,25 @@ std::optional<ioam::ExportRecord> Exporter::at_an_end(const ioam::Packet& packet
                                : std::nullopt;
 }
 
-bool Exporter::authentic(const ioam::Packet& packet, const protect::Channel& channel, Time now) {
+Exporter::Check Exporter::check(const ioam::Packet& packet, const ioam::Ah& ah,
+                                protect::Association& association) {
+  const uint64_t sequence = protect::extend_sequence(ah.sequence, association.window.highest());
+  Tag icv{};
+  protect::add_ah_icv(macs_, *association.ah_key, packet, sequence, icv);
+  macs_.finish();
+  if (!equal_in_constant_time(icv, truncated(ah.icv))) {
+    ++counts_.forged;
+    return Check::failed;
+  }
+  if (!association.window.accept(sequence)) {
+    ++counts_.replayed;
+    return Check::failed;
+  }
+  return Check::passed;
+}
+
+Exporter::Check Exporter::check_with_fixed_key(const ioam::Packet& packet,
+                                               const protect::Channel& channel, Time now) {
   if (std::exchange(revision_, keyring_.revision()) != keyring_.revision()) {
     std::erase_if(watched_, [&](const auto& entry) {
       const protect::Association& old = *entry.second;
@@ -50,30 +75,22 @@ bool Exporter::authentic(const ioam::Packet& packet, const protect::Channel& cha
                           old.secret, protect::Association::secret_of(old.channel, old.spi, *root));
     });
   }
-  const auto ah = packet.routing.empty() ? ioam::Ah::parse(packet.ah) : std::nullopt;
+  const auto ah = sound_ah(packet);
   if (!ah) {
     ++counts_.forged;
-    return false;
+    return Check::failed;
   }
   const auto known = watched_.find({channel, ah->spi});
   const auto root = known == watched_.end() ? protect::root_of(keyring_, channel, trust::kFixedKeys)
                                             : std::nullopt;
   auto fresh = root ? std::make_unique<protect::Association>(channel, ah->spi, *root) : nullptr;
   protect::Association* association = known != watched_.end() ? known->second.get() : fresh.get();
-  Tag icv{};
-  if (association != nullptr) {
-    protect::add_ah_icv(macs_, *association->ah_key, packet,
-                        protect::extend_sequence(ah->sequence, association->window.highest()), icv);
-    macs_.finish();
-  }
-  if (association == nullptr || !equal_in_constant_time(icv, truncated(ah->icv))) {
+  if (association == nullptr) {
     ++counts_.forged;
-    return false;
+    return Check::failed;
   }
-  if (!association->window.accept(
-          protect::extend_sequence(ah->sequence, association->window.highest()))) {
-    ++counts_.replayed;
-    return false;
+  if (check(packet, *ah, *association) == Check::failed) {
+    return Check::failed;
   }
   if (fresh) {
     if (watched_.size() == kMaxWatchedAssociations) {
@@ -83,7 +100,22 @@ bool Exporter::authentic(const ioam::Packet& packet, const protect::Channel& cha
     watched_[{channel, ah->spi}] = std::move(fresh);
   }
   association->expires = now;  // the one that has been idle longest goes first
-  return true;
+  return Check::passed;
+}
+
+Exporter::Check Exporter::check_with_lent_key(const ioam::Packet& packet,
+                                              const protect::Channel& channel, Time now) {
+  const auto ah = sound_ah(packet);
+  const protect::KeyBorrower::Loan loan = borrower_.find(channel, ah ? ah->spi : 0, now);
+  if (!loan.granted) {
+    return Check::unchecked;
+  }
+  // It is not exported unchecked, or a forger would only have to change the SPI.
+  if (!ah || loan.association == nullptr) {
+    ++(ah ? counts_.unknown_spi : counts_.forged);
+    return Check::failed;
+  }
+  return check(packet, *ah, *loan.association);
 }
 
 std::optional<ioam::ExportRecord> Exporter::in_transit(const ioam::Packet& packet,
@@ -96,12 +128,16 @@ std::optional<ioam::ExportRecord> Exporter::in_transit(const ioam::Packet& packe
   const protect::Channel channel{domain.router_at(packet.source).value_or(RouterId()),
                                  domain.router_at(packet.destination).value_or(RouterId()),
                                  ioam::AuthProtocol::ah};
-  const bool can_check =
-      !packet.ah.empty() && keyring_.pair_key(channel.from, channel.to) != nullptr;
-  if (can_check && !authentic(packet, channel, now)) {
+  Check outcome = Check::unchecked;
+  if (!packet.ah.empty()) {
+    outcome = keyring_.pair_key(channel.from, channel.to) != nullptr
+                  ? check_with_fixed_key(packet, channel, now)
+                  : check_with_lent_key(packet, channel, now);
+  }
+  if (outcome == Check::failed) {
     return std::nullopt;
   }
-  return record(packet, *request, visit, can_check, now);
+  return record(packet, *request, visit, outcome == Check::passed, now);
 }
 
 }  // namespace shinar::dataplane

@@ -13,7 +13,7 @@ Node::Node(const trust::Domain& domain, const RouterId& self, Observers own_obse
       environment{std::bind_front(&Node::send_control, this), observers.random},
       signer(keyring, node_settings, environment),
       tunnels(keyring, signer, node_settings, environment),
-      exporter(keyring, node_settings) {
+      exporter(keyring, node_settings, environment) {
   keyring.want = observers.want_keys;
 }
 

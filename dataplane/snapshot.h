@@ -5,6 +5,7 @@
 #include "policy/packet/hop.h"
 #include "policy/statement_database.h"
 #include "protect/checker.h"
+#include "protect/key_share.h"
 
 namespace shinar::dataplane {
 
@@ -31,6 +32,7 @@ struct Settings {
   std::vector<ProtectRule> protect;
   std::vector<SteerRule> steer;
   std::vector<Requirement> required;
+  std::set<protect::KeyShare> key_shares;
   Duration spao_window = protect::kDefaultSpaoWindow;
   uint32_t exports_per_second = 0;
   uint16_t export_port = 0;

@@ -18,8 +18,8 @@ Secret<32> Association::secret_of(const Channel& channel, uint32_t spi,
   return root.derive(name(channel.auth), context_of(channel, spi));
 }
 
-Association::Association(const Channel& ends, uint32_t index, const trust::RootKey& root)
-    : channel(ends), spi(index), secret(secret_of(ends, index, root)) {
+Association::Association(const Channel& ends, uint32_t index, const Secret<32>& key)
+    : channel(ends), spi(index), secret(key) {
   if (channel.auth == ioam::AuthProtocol::ah) {
     ah_key.emplace(MacAlgorithm::hmac_sha256, secret);
   } else {

@@ -23,7 +23,9 @@ struct Channel {
 struct Association {
   static constexpr size_t kWindow = 4096;
 
-  Association(const Channel& ends, uint32_t index, const trust::RootKey& root);
+  Association(const Channel& ends, uint32_t index, const trust::RootKey& root)
+      : Association(ends, index, secret_of(ends, index, root)) {}
+  Association(const Channel& ends, uint32_t index, const Secret<32>& key);
   static Secret<32> secret_of(const Channel& channel, uint32_t spi, const trust::RootKey& root);
 
   const Channel channel;
@@ -37,6 +39,9 @@ struct Association {
   uint64_t nonce = 0;  // of the request that made it
   Time expires{};
   bool in_kernel = false;
+  // The routers on the way that we have given the secret to, and whether one has lost that right.
+  std::set<RouterId> holders;
+  bool retired = false;
 };
 
 // Is told when an association comes or goes, and may hand it to the kernel.

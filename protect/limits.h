@@ -21,4 +21,10 @@ inline constexpr Rate kMaxReviewsPerChannel{100ms, 4};
 // Keys that are tried only to find out how wrong a sender's clock is.
 inline constexpr Rate kMaxUntimelyKeyTrials{1ms, 64};
 
+// Pairs of other routers whose AH key a router on the way asks for, or holds.
+inline constexpr size_t kMaxBorrowedChannels = 256;
+inline constexpr Rate kMaxKeyShareRequestsPerChannel{250ms, 4};
+inline constexpr Rate kMaxKeyShareRequests{10ms, 64};
+inline constexpr Rate kMaxKeyShareAnswersPerRouter{10ms, 64};
+
 }  // namespace shinar::protect

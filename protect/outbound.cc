@@ -17,6 +17,11 @@ Association* Outbound::find(const Channel& channel, Time now) {
   return state.current.get();
 }
 
+Association* Outbound::current(const Channel& channel) {
+  const auto known = states_.find(channel);
+  return known != states_.end() ? known->second.current.get() : nullptr;
+}
+
 void Outbound::review(const std::optional<RouterId>& router, Time now) {
   auto next = router ? states_.lower_bound({keyring_.locators.self, *router}) : states_.begin();
   for (; next != states_.end() && (!router || next->first.to == *router); ++next) {
@@ -56,7 +61,8 @@ void Outbound::ask(const Channel& channel, State& state, Time now) {
   }
   const Association* current = state.current.get();
   const bool good =
-      current != nullptr && !state.lost && current->sequence < kMaxPacketsPerKey &&
+      current != nullptr && !state.lost && !current->retired &&
+      current->sequence < kMaxPacketsPerKey &&
       equal_in_constant_time(current->secret, Association::secret_of(channel, current->spi, *root));
   if (!good && !state.attempt) {
     state.attempt = environment_.random();

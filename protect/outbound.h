@@ -17,6 +17,8 @@ class Outbound {
 
   // Null until there is one. Asking starts the negotiation, and keeps it alive.
   Association* find(const Channel& channel, Time now);
+  // The same, with no effect.
+  Association* current(const Channel& channel);
   // The keys have changed, or that router says that it does not know an SPI.
   void review(const std::optional<RouterId>& router, Time now);
   void receive(const RouterId& from, const AssociationMessage& answer, Time now);

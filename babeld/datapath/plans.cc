@@ -106,6 +106,9 @@ dataplane::Settings data_plane_settings(const conf::IoamSettings& settings) {
     result.required.push_back({selector_for(rule), rule.router_id, rule.interface});
     result.required.back().selector.interface.reset();
   }
+  for (const auto& [share, where] : settings.key_shares) {
+    result.key_shares.insert(share);
+  }
   if (settings.exports) {
     result.exports_per_second = settings.exports->rate;
     result.export_port = settings.exports->port;

@@ -1,6 +1,7 @@
 #include "conf/ioam/attestation_statements.h"
 #include "conf/ioam/attribute_statement.h"
 #include "conf/ioam/identity_statements.h"
+#include "conf/ioam/key_share_statement.h"
 #include "conf/ioam/policy_statements.h"
 #include "conf/ioam/protection_statements.h"
 #include "conf/ioam/steer_statement.h"
@@ -16,6 +17,7 @@ std::span<const Statement> statements() {
       Statement{"protect", parse_protect},
       Statement{"require-protection", parse_require_protection},
       Statement{"protection-key", parse_protection_key},
+      Statement{"share-ah-key", parse_share_ah_key},
       Statement{"attribute", parse_attribute},
       Statement{"announce", parse_announce},
       Statement{"offer", parse_offer},
@@ -34,7 +36,8 @@ std::span<const Statement> statements() {
 }
 
 bool flush(Configuration& configuration, Words& words) {
-  if (flush_protection(configuration, words) || flush_policy(configuration, words)) {
+  if (flush_protection(configuration, words) || flush_key_share(configuration, words) ||
+      flush_policy(configuration, words)) {
     return true;
   }
   if (words.peek().starts_with("ioam")) {
@@ -48,6 +51,7 @@ void validate(const Configuration& configuration) {
   validate_identity(configuration);
   validate_ioam(configuration);
   validate_protection(configuration.ioam);
+  validate_key_shares(configuration.ioam);
 }
 
 bool inherit_one_key(IoamSettings& settings, const IoamSettings& running) {
@@ -93,6 +97,7 @@ void print(const IoamSettings& settings, Listing& lines) {
   print_ioam(settings, lines);
   print_identity(settings, lines);
   print_protection(settings, lines);
+  print_key_shares(settings, lines);
   print_policy(settings.policy, lines);
 }
 

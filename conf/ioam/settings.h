@@ -6,6 +6,7 @@
 #include "dataplane/plan.h"
 #include "ioam/export/export_record.h"
 #include "protect/checker.h"
+#include "protect/key_share.h"
 #include "trust/identity.h"
 #include "trust/issuer.h"
 
@@ -70,6 +71,7 @@ struct IoamSettings {
   bool kernel_ah = true;
   Duration spao_window = protect::kDefaultSpaoWindow;
   KeyTable<std::pair<RouterId, RouterId>> pair_keys;
+  std::map<protect::KeyShare, std::string> key_shares;  // each with where it is written
   std::vector<ProtectRule> protect;
   std::vector<PacketSelector> required;
 

@@ -17,6 +17,8 @@ enum class ControlType : uint8_t {
   association_answer,
   unknown_association,  // ask again
   companion,            // encapsulated: it carries a trace beside a packet that cannot
+  key_share_request,    // from a router on the way: may I have your AH key?
+  key_share_answer,
 };
 
 // A control message between two routers of a domain, such as a probe or its answer.

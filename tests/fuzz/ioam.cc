@@ -61,7 +61,7 @@ void read_options(const ioam::Packet& packet) {
 }
 
 void export_it(const sim::TracePath& path, const ioam::Packet& packet) {
-  dataplane::Exporter exporter(path.keyrings[1], path.node);
+  dataplane::Exporter exporter(path.keyrings[1], path.node, path.environment());
   exporter.set_rate(10);
   if (const auto record = exporter.in_transit(packet, {}, path.now)) {
     as_json(*record, path.locator_tables[1]);

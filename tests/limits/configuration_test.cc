@@ -67,6 +67,7 @@ TEST(Configuration, ForProtection) {
                  "protection-key between {1} 04:00:00:00:00:00:00:01 type aes-cmac"
                  " value 00112233445566778899aabbccddeeff",
                  "at most 65536 protection keys");
+  expect_at_most(1024, "share-ah-key with {1}", "at most 1024 share-ah-key statements");
 }
 
 TEST(Configuration, ForPolicies) {

@@ -372,7 +372,7 @@ TEST(Protection, KeysTriedForAWrongClock) {
 
 TEST(Exports, Rate) {
   ReadyEnds ends(AuthProtocol::ah, true);
-  dataplane::Exporter exporter(ends.path.keyrings[1], ends.path.node);
+  dataplane::Exporter exporter(ends.path.keyrings[1], ends.path.node, ends.path.environment());
   exporter.set_rate(100);
   expect_rate(100, 10ms, ends.path.now, [&](Time now) {
     return exporter.in_transit(Packet(ends.send()), {}, now).has_value();
@@ -383,7 +383,7 @@ TEST(Exports, Rate) {
 TEST(Exports, AssociationsCheckedInTransit) {
   ReadyEnds ends(AuthProtocol::ah, true);
   ends.set_key(1, 1);
-  dataplane::Exporter exporter(ends.path.keyrings[1], ends.path.node);
+  dataplane::Exporter exporter(ends.path.keyrings[1], ends.path.node, ends.path.environment());
   exporter.set_rate(1000);
   const auto exported = [&](const Bytes& packet) {
     return exporter.in_transit(Packet(packet), {}, ends.path.now).has_value();

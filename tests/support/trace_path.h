@@ -149,6 +149,7 @@ class TracePath {
   }
 
   Moment moment() const { return {now, now.time_since_epoch()}; }
+  const Environment& environment() const { return environment_; }
 
   trust::FixedKeys keys;
   std::deque<trust::LocatorTable> locator_tables;

@@ -49,6 +49,7 @@ JsonObject export_counts(Parts& parts) {
       .add("limited", counts.limited)
       .add("forged", counts.forged)
       .add("replayed", counts.replayed)
+      .add("unknown_spi", counts.unknown_spi)
       .add("send_failed", parts.collector.failed());
 }
 
@@ -187,12 +188,15 @@ Answer protection_report(Parts& parts, const KernelCounts& counts) {
     if (each.channel.to == node.locators.self) {
       *by_kernel += parts.kernel_ah.counts(node, each);
     }
+    std::vector<std::string> holders;
+    std::ranges::transform(each.holders, std::back_inserter(holders), &RouterId::text);
     return JsonObject()
         .add("from", each.channel.from.text())
         .add("to", each.channel.to.text())
         .add("method", name(each.channel.auth))
         .add("spi", each.spi)
         .add("by", each.in_kernel ? "kernel" : "daemon")
+        .add("shared_with", holders)
         .add("expires", (each.expires - monotonic_now()) / 1s);
   };
   const auto totals = [&reported = parts.kernel_ah.reported, &counters, by_kernel, counts] {

@@ -133,7 +133,7 @@ TEST(IoamOptions, UnknownFieldsOfEdgeToEdgeAndDirectExportAreIgnored) {
 
 TEST(DirectExport, TransitTakesItOnlyFromHopByHopAndInItsNamespace) {
   TracePath path(3);
-  dataplane::Exporter exporter(path.keyrings[1], path.node);
+  dataplane::Exporter exporter(path.keyrings[1], path.node, path.environment());
   exporter.set_rate(100);
   Bytes bytes =
       path.encapsulate({.method = trust::Method::none, .options = dataplane::kWithDirectExport});
