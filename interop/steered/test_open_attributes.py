@@ -47,7 +47,7 @@ def test_traffic_follows_open_attributes_whether_they_are_announced_or_offered(l
 
     def expect_only(middle):
         eventually(lambda: first.pings(last) and hops() == [router_id(middle), router_id(last)])
-        taps = {node: Tap(last, f"to{node.number}") for node in (near, far)}
+        taps = {node: Tap(node, f"to{last.number}") for node in (near, far)}
         with first.socket(socket.AF_INET6, socket.SOCK_DGRAM) as sender:
             sender.bind((first.address, 0))
             for _ in range(10):
