@@ -17,6 +17,8 @@ struct Family {
 struct Label {
   const char* name;
   const char* field;
+  // It is left out with this value, so that the series from before it existed keep their names.
+  const char* usual = nullptr;
 };
 
 constexpr std::array kStatus{
@@ -122,6 +124,12 @@ constexpr std::array kSteeredPath{
     Family{"up", "policy_path_up", "Whether a compliant path exists."},
     Family{"sent", "policy_path_sent_total", "Packets sent along the present path."},
     Family{"confirmed", "policy_path_confirmed_total", "Those with every hop's proof."},
+    Family{"unverified", "policy_path_unverified_stretches",
+           "Parts through routers that prove nothing."},
+    Family{"round_trip_us", "policy_path_round_trip_seconds",
+           "Of the latest probes, if it is probed.", nullptr, 1e-6},
+    Family{"loss", "policy_path_loss_ratio", "Of the latest packets or probes."},
+    Family{"standby", "policy_path_standby", "Whether another compliant path is ready."},
     Family{"moves", "policy_path_moves_total", "How often a path was left."},
     Family{"faults", "policy_path_faults_total", "What the hops have reported.", "cause"},
 };
@@ -172,7 +180,10 @@ void write_families(std::string& out, std::span<const Family> families, const Js
     for (const Json& row : rows) {
       std::string labels;
       for (const Label& each : identity) {
-        labels += label(each.name, cell(row, each.field).text);
+        const std::string text = cell(row, each.field).text;
+        if (each.usual == nullptr || text != each.usual) {
+          labels += label(each.name, text);
+        }
       }
       const Json value = row.value(family.field, Json());
       if (family.member_label == nullptr) {
@@ -269,8 +280,17 @@ std::string metrics_text(const Overview& overview) {
     Json paths = overview.steering.at("paths");
     for (Json& path : paths) {
       path["up"] = !path.at("hops").empty();
+      path["standby"] =
+          std::ranges::any_of(path.value("alternatives", Json::array()),
+                              [](const Json& each) { return each.at("ready") == true; });
+      path["prefer"] = path.value("prefer", "cost");
+      path["stretches"] = path.value("allow_unverified", false) ? "allowed" : "refused";
     }
-    write_families(out, kSteeredPath, paths, {{"policy", "policy"}, {"egress", "egress"}});
+    write_families(out, kSteeredPath, paths,
+                   {{"policy", "policy"},
+                    {"egress", "egress"},
+                    {"prefer", "prefer", "cost"},
+                    {"unverified", "stretches", "refused"}});
   }
   return out;
 }

@@ -26,6 +26,57 @@ int show_qualifying(const Invocation& invocation, const std::string& wish, bool 
   return any ? kSuccess : kNo;
 }
 
+// A daemon of an earlier release measures nothing.
+std::string measures_of(const Json& path) {
+  std::string text;
+  if (const Json delay = path.value("round_trip_us", Json()); !delay.is_null()) {
+    text += fmt::format(", round trip {:.1f} ms", delay.get<double>() / 1000);
+  }
+  if (const Json loss = path.value("loss", Json()); !loss.is_null()) {
+    text += fmt::format(", loss {:.0f}%", 100 * loss.get<double>());
+  }
+  return text;
+}
+
+void print_steered_hops(const Json& path, std::string_view indent) {
+  for (const Json& hop : path.at("hops")) {
+    if (hop.value("unverified", false)) {
+      fmt::print("{}unverified stretch\n", indent);
+    }
+    fmt::print("{}{}  index {}\n", indent, cell(hop, "router_id").text, cell(hop, "index").text);
+  }
+}
+
+void print_steered_path(const Json& path) {
+  const double sent = path.at("sent");
+  const double confirmed = path.at("confirmed");
+  const std::string prefer = path.value("prefer", "cost");
+  fmt::print(
+      "Policy {}{}{} to {}: {}\n", printable(cell(path, "policy").text),
+      prefer != "cost" ? " prefer " + printable(prefer) : "",
+      path.value("allow_unverified", false) ? " allow-unverified" : "", cell(path, "egress").text,
+      path.at("hops").empty() ? "no compliant path"
+                              : fmt::format("cost {}, {:.0f} of {:.0f} packets confirmed ({:.0f}%)",
+                                            cell(path, "cost").text, confirmed, sent,
+                                            100 * confirmed / std::max(sent, 1.0)));
+  print_steered_hops(path, "  ");
+  if (const std::string measures = measures_of(path); !measures.empty()) {
+    fmt::print("  Lately:{}\n", measures.substr(1));
+  }
+  for (const auto& [field, title] : {std::pair("last_fault", "fault"), {"last_move", "move"}}) {
+    if (!path.value(field, Json()).is_null()) {
+      fmt::print("  Last {}: {}\n", title, printable(cell(path, field).text));
+    }
+  }
+  for (const Json& other : path.value("alternatives", Json::array())) {
+    fmt::print("  {}: {}, {}, cost {}{}\n", other.at("standby") == true ? "Standby" : "Alternative",
+               other.at("ready") == true ? "ready" : "not answering",
+               other.at("disjoint") == true ? "disjoint" : "not disjoint", cell(other, "cost").text,
+               measures_of(other));
+    print_steered_hops(other, "    ");
+  }
+}
+
 int show_steered_paths(const Invocation& invocation) {
   const Json report = fetch(invocation, "show steering").at(0);
   if (invocation.json) {
@@ -33,21 +84,7 @@ int show_steered_paths(const Invocation& invocation) {
     return kSuccess;
   }
   for (const Json& path : report.at("paths")) {
-    const double sent = path.at("sent");
-    const double confirmed = path.at("confirmed");
-    fmt::print("Policy {} to {}: {}\n", printable(cell(path, "policy").text),
-               cell(path, "egress").text,
-               path.at("hops").empty()
-                   ? "no compliant path"
-                   : fmt::format("cost {}, {:.0f} of {:.0f} packets confirmed ({:.0f}%)",
-                                 cell(path, "cost").text, confirmed, sent,
-                                 100 * confirmed / std::max(sent, 1.0)));
-    for (const Json& hop : path.at("hops")) {
-      fmt::print("  {}  index {}\n", cell(hop, "router_id").text, cell(hop, "index").text);
-    }
-    if (!path.at("last_fault").is_null()) {
-      fmt::print("  Last fault: {}\n", printable(cell(path, "last_fault").text));
-    }
+    print_steered_path(path);
   }
   Table table;
   table.add({{"steered"}, cell(report, "steered")});
@@ -56,6 +93,9 @@ int show_steered_paths(const Invocation& invocation) {
   table.add({{"links"},
              {fmt::format("{} proven, {} not", cell(report, "links").text,
                           report.value("links_unproven", uint64_t{0}))}});
+  if (report.value("stretches", 0) > 0) {
+    table.add({{"stretches"}, cell(report, "stretches")});
+  }
   table.print();
   return kSuccess;
 }

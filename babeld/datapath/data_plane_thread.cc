@@ -111,6 +111,10 @@ dataplane::Observers DataPlaneThread::observers() {
           [this](const policy::OwnLink& link) {
             to_babel_.post([this, link] { listeners_.link_proven(link); });
           },
+      .stretches_proven =
+          [this](const std::vector<policy::OwnLink>& all) {
+            to_babel_.post([this, all] { listeners_.stretches_proven(all); });
+          },
       .claim =
           [this](const policy::Routed& packet) { return !offload_ || offload_->claim(packet); }};
 }

@@ -31,6 +31,7 @@ class DataPlaneThread {
   struct Listeners {
     std::function<void(const RouterId&, trust::Keyring::Need)> want_keys;
     std::function<void(const policy::OwnLink&)> link_proven;
+    std::function<void(const std::vector<policy::OwnLink>&)> stretches_proven;
     Feeds& feeds;
     Log& log;
   };

@@ -45,8 +45,14 @@ DomainMember::DomainMember(DatapathHost& host, const PacketSockets& sockets,
       policy_->note_proven(link);
     }
   };
-  thread_.emplace(host.loop, locators_, sockets, queues_,
-                  DataPlaneThread::Listeners{keyring_.want, link_proven, feeds, host.log});
+  const auto stretches_proven = [this](const std::vector<policy::OwnLink>& stretches) {
+    if (policy_) {
+      policy_->note_proven(stretches);
+    }
+  };
+  thread_.emplace(
+      host.loop, locators_, sockets, queues_,
+      DataPlaneThread::Listeners{keyring_.want, link_proven, stretches_proven, feeds, host.log});
   unfollowed_.merge(host.router.node().table.slots());
   conf::IoamSettings resolved = with_kernel_names(settings, host);
   queues_.bind(resolved.queue);

@@ -4,6 +4,7 @@
 #include <memory_resource>
 
 #include "crypto/batch/mac_batch.h"
+#include "ioam/wire/integrity.h"
 #include "trust/keys/keyring.h"
 
 namespace shinar::ioam {

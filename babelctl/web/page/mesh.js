@@ -10,7 +10,11 @@ const MOST_UNVERIFIED_DRAWN = 20;  // anybody can make those up
 
 const neighbourKey = (neighbour) => `${neighbour.address}%${neighbour.interface}`;
 const hopId = (hop) => hop.router_id ?? `node ${hop.node_id ?? '?'}`;
-const policyPathKey = (path) => JSON.stringify([path.policy, path.egress]);
+const policyPathKey = (path) =>
+  JSON.stringify([path.policy, path.egress, path.prefer, path.allow_unverified]);
+// Nobody knows how many routers an unverified stretch has.
+const policyPathStops = (path, self) => [{ id: self.id, gap: 0 },
+  ...path.hops.map((hop) => ({ id: hop.router_id, gap: hop.unverified ? Infinity : 0 }))];
 const traceKey = (path) => JSON.stringify([path.ingress, path.verified, path.overflow,
   path.hops.map((hop) => [hop.node_id, hop.silent_before])]);
 
@@ -102,8 +106,7 @@ class Mesh {
   }
 
   addPolicyPath(path) {
-    const ids = [this.self.id, ...path.hops.map((hop) => hop.router_id)];
-    const { routers, links } = this.walk(ids.map((id) => ({ id, gap: 0 })), 'placed');
+    const { routers, links } = this.walk(policyPathStops(path, this.self), 'placed');
     links.filter(Boolean).forEach((link) => { link.steered = true; });
     if (this.isSelected('policy-path', policyPathKey(path))) this.focusOn(routers, links);
   }

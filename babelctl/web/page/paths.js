@@ -59,19 +59,23 @@ function admissionList({ data, failure }) {
 }
 
 function policyPathItem(path, { mesh, selection, admissions }) {
-  const stops = [mesh.self, ...path.hops.map((hop) => ({ id: hop.router_id }))];
+  const stops = policyPathStops(path, mesh.self);
   const found = path.hops.length > 0;
   return item({
     kind: 'policy-path',
     key: policyPathKey(path),
     style: 'policy-path',
     title: [code(path.policy), ' to ', code(mesh.nameOf(path.egress))],
-    mark: found ? badge(`cost ${path.cost}`) : badge('no compliant path', 'bad'),
+    mark: !found ? badge('no compliant path', 'bad')
+      : path.unverified > 0 ? badge('partly unverified', 'doubt') : badge(`cost ${path.cost}`),
     note: found && chainText(stops, mesh),
     detail: () => [
       facts([
         ['Confirmed', `${number(path.confirmed)} of ${counted(path.sent, 'packet')}`],
+        ['Prefers', path.prefer],
+        ['Unverified stretches', path.unverified > 0 && number(path.unverified)],
         ['Moved', counted(path.moves, 'time')],
+        ['Last move', path.last_move],
         ['Faults', countsText(path.faults)],
         ['Last fault', path.last_fault],
       ]),
