@@ -55,6 +55,9 @@ std::optional<uint16_t> Admission::index(uint16_t from, uint16_t to) const {
 
 void StatementDatabase::configure(Trust trust, Duration now) {
   trust_ = std::move(trust);
+  std::erase_if(trust_.verifiers,
+                [this](const auto& each) { return trust_.revoked.contains(each.first); });
+  relying_party_.configure(trust_.verifiers);
   for (auto& [router, entry] : entries_) {
     entry.admissions.clear();
   }
@@ -75,6 +78,11 @@ std::optional<std::string> StatementDatabase::accept(const RouterId& router, con
   if (!statement.validity.covers(now)) {
     return "it is not valid now; one of the two clocks is wrong";
   }
+  // A withdrawal must be heard even if the rest of the statement is refused.
+  if (relying_party_.trusts(router)) {
+    relying_party_.take_standings(statement);
+    advance(now);
+  }
   const auto known = entries_.find(router);
   const size_t total = bytes_ + bytes.size() - (known != entries_.end() ? known->second.size : 0);
   if (total > kMaxStatementDatabaseBytes) {
@@ -93,7 +101,10 @@ std::optional<std::string> StatementDatabase::accept(const RouterId& router, con
   for (const auto& [id, text] : statement.definitions) {
     entry.defined[id] = digest_of(bytes_of(text));
   }
-  entry.endorsement = Endorsement::open(statement.endorsement, authority_);
+  entry.credentials = Credentials::of(statement, authority_);
+  if (!relying_party_.trusts(router)) {
+    relying_party_.take_standings(statement);  // for when a `verifier` statement names it
+  }
   entry.vocabulary = Vocabulary(statement.attribute_definitions);
   entry.statement = std::move(statement);
   entry.digest = statement_digest(bytes);
@@ -105,16 +116,24 @@ std::optional<std::string> StatementDatabase::accept(const RouterId& router, con
   return std::nullopt;
 }
 
+void StatementDatabase::take_standings(const RouterId& self, Standings standings, Duration now) {
+  relying_party_.take_standings(self, std::move(standings));
+  advance(now);
+}
+
+std::string StatementDatabase::why_unattested(const RouterId& router, Duration now) const {
+  const Entry& entry = entries_.at(router);
+  return entry.attested ? "" : relying_party_.explain(entry.credentials, now);
+}
+
 void StatementDatabase::advance(Duration now) {
   for (auto& [router, entry] : entries_) {
-    const auto& word = entry.endorsement;
     const bool valid = entry.statement.validity.covers(now);
-    const bool attested = word && word->router == router && word->validity.covers(now) &&
-                          trust_.verifiers.contains(word->verifier) &&
-                          !trust_.revoked.contains(word->verifier);
-    if (valid != entry.valid || attested != entry.attested) {
+    const EndorsementKind endorsement = relying_party_.assess(entry.credentials, now);
+    if (valid != entry.valid || endorsement != entry.endorsement) {
       entry.valid = valid;
-      entry.attested = attested;
+      entry.endorsement = endorsement;
+      entry.attested = endorsement != EndorsementKind::none;
       entry.admissions.clear();
       ++revision_;
     }
@@ -136,9 +155,9 @@ void StatementDatabase::compare_next_offer(const Entry& entry, const Policy& pol
   if (text != texts.end()) {
     const size_t allowed = kMaxStepsPerStatement - judgement.containment_work;
     size_t left = allowed;
-    enough =
-        containment_.implies(text->second, policy, {entry.attested, !statement.endorsement.empty()},
-                             left, entry.vocabulary);
+    // A verifier has read the offers as those of an attested router, wherever the endorsement is.
+    const Attested attested{entry.attested, entry.attested || !statement.endorsement.empty()};
+    enough = containment_.implies(text->second, policy, attested, left, entry.vocabulary);
     judgement.containment_work += allowed - left;
     budget.spend(allowed - left + (text->second.size() + policy.text.size()) / kBytesPerStep +
                  policy.attributes.by_name().size());

@@ -1,9 +1,7 @@
 #pragma once
 
-#include <set>
-
 #include "base/shared_table.h"
-#include "policy/endorsement.h"
+#include "policy/attestation/relying_party.h"
 #include "policy/language/containment.h"
 #include "policy/registry.h"
 #include "policy/statement.h"
@@ -39,17 +37,18 @@ class StatementDatabase {
     Statement statement;
     Digest digest{};
     size_t size = 0;
-    std::optional<Endorsement> endorsement;
+    Credentials credentials;
     Vocabulary vocabulary;
     bool valid = false;
     bool attested = false;
-    std::map<std::string, Judgement> admissions;  // by the policy's text
-    std::map<uint32_t, Digest> defined;           // every local id that it has ever had
+    EndorsementKind endorsement = EndorsementKind::none;  // the strongest that makes it so
+    std::map<std::string, Judgement> admissions;          // by the policy's text
+    std::map<uint32_t, Digest> defined;                   // every local id that it has ever had
   };
   // What statements are judged by: the registered policies, and whose word counts.
   struct Trust {
     Registry registry;
-    std::set<RouterId> verifiers;
+    Verifiers verifiers;
     SharedTable<RouterId> revoked;
   };
 
@@ -59,6 +58,8 @@ class StatementDatabase {
   // Returns why it is refused, if it is.
   [[nodiscard]] std::optional<std::string> accept(const RouterId& router, const Ed25519& key,
                                                   ByteView bytes, Duration now);
+  // Our own, as a verifier. Those of others come in their statements.
+  void take_standings(const RouterId& self, Standings standings, Duration now);
   // Follows the validity periods.
   void advance(Duration now);
 
@@ -67,6 +68,8 @@ class StatementDatabase {
   // The same, without keeping the answer. Returns whether it has finished.
   bool judge(const Entry& entry, const Policy& policy, Judgement& judgement, WorkBudget& budget);
   const std::map<RouterId, Entry>& entries() const { return entries_; }
+  // For one of those. Empty if it is attested, or shows no endorsement and has had none withdrawn.
+  std::string why_unattested(const RouterId& router, Duration now) const;
   // It changes whenever an answer may.
   uint64_t revision() const { return revision_; }
 
@@ -76,6 +79,7 @@ class StatementDatabase {
 
   trust::Certificate authority_;
   Trust trust_;
+  RelyingParty relying_party_;
   std::map<RouterId, Entry> entries_;
   ContainmentCache containment_;
   size_t bytes_ = 0;

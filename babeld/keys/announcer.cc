@@ -1,18 +1,25 @@
 #include "babeld/keys/announcer.h"
 
 #include "babeld/keys/limits.h"
+#include "base/clock.h"
 #include "base/time_slice.h"
 #include "policy/endorsement.h"
 #include "policy/language/evaluation.h"
 #include "policy/open_attributes.h"
 #include "policy/stretch.h"
-#include "trust/files.h"
 
 namespace shinar {
 namespace {
 
 constexpr Duration kAfterCostChange = 30s;
 constexpr uint16_t kUnnamedInterface = UINT16_MAX;
+
+void take_offers(policy::Statement from, policy::Statement& to) {
+  to.offers = std::move(from.offers);
+  to.meanings = std::move(from.meanings);
+  to.definitions = std::move(from.definitions);
+  to.attribute_definitions = std::move(from.attribute_definitions);
+}
 
 }  // namespace
 
@@ -101,25 +108,42 @@ std::vector<policy::OwnLink> Announcer::find_links(const std::set<Slot>& locator
   return links;
 }
 
-void Announcer::read_endorsement() {
-  const std::string& path = settings_.endorsement_file;
-  std::string text;
-  try {
-    text = path.empty() ? "" : text_of(trust::read_file(path, policy::Endorsement::kFileFormat));
-    if (!path.empty() && text != statement_.endorsement) {
-      const auto word = policy::Endorsement::open(text, keys_.settings.identity->authority);
-      if (text.size() > policy::kMaxEndorsementSize || !word || word->router != statement_.router) {
-        throw Error("{}: no member of the domain has signed it for this router", path);
-      }
-    }
-    endorsement_error_.clear();
-  } catch (const Error& error) {
-    text.clear();
-    if (std::exchange(endorsement_error_, error.what()) != error.what()) {
-      keys_.log.write(Level::warning, "policy", "no endorsement: {}", error.what());
-    }
+void Announcer::set_extension(policy::Extension type, Bytes value) {
+  const auto known = statement_.extensions.find(type);
+  news_ |= known != statement_.extensions.end() ? known->second != value : !value.empty();
+  if (value.empty()) {
+    statement_.extensions.erase(type);
+  } else {
+    statement_.extensions[type] = std::move(value);
   }
-  offers_stale_ |= std::exchange(statement_.endorsement, text) != text;
+}
+
+void Announcer::set_standings(const policy::Standings& standings) {
+  set_extension(policy::Extension::standings,
+                standings.empty() ? Bytes() : policy::encode_standings(standings));
+}
+
+void Announcer::set_endorsements(std::vector<std::string> texts) {
+  if (texts != endorsements_) {
+    endorsements_ = std::move(texts);
+    place_endorsements();
+  }
+}
+
+// The first goes where every router looks for one. Some offers hold only while there is one.
+void Announcer::place_endorsements() {
+  std::span<const std::string> others = endorsements_;
+  std::string first = endorsement_file_.text();
+  if (first.empty() && !others.empty()) {
+    first = others.front();
+    others = others.subspan(1);
+  }
+  if (first.empty() != statement_.endorsement.empty()) {
+    choice_ = Choice();
+  }
+  news_ |= std::exchange(statement_.endorsement, first) != first;
+  set_extension(policy::Extension::endorsement,
+                others.empty() ? Bytes() : policy::encode_endorsements(others));
 }
 
 // FABRID 4.2 and 4.3. A reload knows only the offers before it, and not those withdrawn earlier.
@@ -143,54 +167,64 @@ void Announcer::note_promises(Time now) {
   }
 }
 
+void Announcer::add_offer(const conf::OfferRule& offer, const policy::Policy& formula,
+                          policy::Statement& to) const {
+  to.offers.push_back({offer.index, interface_number(offer.from), interface_number(offer.to)});
+  to.meanings[offer.index] = offer.id;
+  if (!offer.id.registered) {
+    to.definitions[offer.id.number] = formula.text;
+  }
+  for (const auto& [name, attribute] : formula.attributes.by_name()) {
+    to.attribute_definitions.add(attribute);
+  }
+}
+
 // Only what our own attributes satisfy. Whether we are attested is for others to check.
-void Announcer::consider(const conf::OfferRule& offer, policy::Statement& chosen) {
+void Announcer::consider(const conf::OfferRule& offer, Choice& choice) {
   if (breaks_a_promise(offer)) {
     keys_.log.write(Level::warning, "policy",
                     "{}: not offered: its index or id has stood for another policy; take new ones",
                     offer.where);
     return;
   }
-  const std::string& text = settings_.text_of(offer);
-  const policy::Policy formula(text, settings_.attributes);
-  const auto [truth, clause, steps] =
-      evaluate(formula, settings_.setup, !statement_.endorsement.empty());
+  const policy::Policy formula(settings_.text_of(offer), settings_.attributes);
+  const bool endorsed = !statement_.endorsement.empty();
+  const auto [truth, clause, steps] = evaluate(formula, settings_.setup, endorsed);
+  const bool awaits_endorsement = !endorsed && !settings_.attestation.attested_by.empty();
+  if ((awaits_endorsement ? evaluate(formula, settings_.setup, true).truth : truth) ==
+      policy::Truth::yes) {
+    add_offer(offer, formula, choice.once_endorsed);
+  }
   if (truth != policy::Truth::yes) {
     keys_.log.write(Level::warning, "policy", "{}: not offered: our attributes do not show {}",
                     offer.where, clause);
     return;
   }
-  chosen.offers.push_back({offer.index, interface_number(offer.from), interface_number(offer.to)});
-  chosen.meanings[offer.index] = offer.id;
-  if (!offer.id.registered) {
-    chosen.definitions[offer.id.number] = text;
-  }
-  for (const auto& [name, attribute] : formula.attributes.by_name()) {
-    chosen.attribute_definitions.add(attribute);
-  }
+  add_offer(offer, formula, choice.chosen);
 }
 
-void Announcer::choose_attribute_index() {
+void Announcer::choose_attribute_index(const policy::Statement& once_endorsed) {
   statement_.attribute_index = attribute_indices_.choose(statement_.setup, [&](uint16_t index) {
-    return statement_.meanings.contains(index) || promises_.contains(index);
+    return statement_.meanings.contains(index) || once_endorsed.meanings.contains(index) ||
+           promises_.contains(index);
   });
 }
 
 bool Announcer::choose_offers() {
   const TimeSlice slice;
-  auto& [next, chosen] = *choice_;
+  auto& [next, chosen, once_endorsed] = *choice_;
   while (next < settings_.offers.size()) {
-    consider(settings_.offers[next++], chosen);
+    consider(settings_.offers[next++], *choice_);
     if (next < settings_.offers.size() && slice.spent()) {
       return false;
     }
   }
-  statement_.offers = std::move(chosen.offers);
-  statement_.meanings = std::move(chosen.meanings);
-  statement_.definitions = std::move(chosen.definitions);
-  statement_.attribute_definitions = std::move(chosen.attribute_definitions);
-  choose_attribute_index();
+  take_offers(std::move(chosen), statement_);
+  choose_attribute_index(once_endorsed);
   policy::write_open_attributes(statement_);
+  auto claims = std::make_shared<policy::Statement>(statement_);
+  take_offers(std::move(once_endorsed), *claims);
+  claims_ = std::move(claims);
   choice_.reset();
   return true;
 }
@@ -198,7 +232,8 @@ bool Announcer::choose_offers() {
 bool Announcer::survey(const std::set<Slot>& locator_slots, Time now) {
   if (next_reading_ <= now) {
     next_reading_ = now + 1s;
-    read_endorsement();
+    endorsement_file_.read(settings_.endorsement_file, present_moment().since_1970);
+    place_endorsements();
     offers_stale_ |=
         std::erase_if(promises_, [&](const auto& each) { return each.second.until <= now; }) > 0;
     offers_stale_ |= attribute_indices_.expire(now);

@@ -1,7 +1,8 @@
 #pragma once
 
-#include "babeld/keys/key_parts.h"
+#include "babeld/keys/endorsement_file.h"
 #include "babeld/protocol/router.h"
+#include "policy/attestation/standings.h"
 #include "policy/attribute_indices.h"
 #include "policy/packet/hop.h"
 
@@ -11,7 +12,7 @@ namespace shinar {
 class Announcer {
  public:
   Announcer(Router& router, KeyParts& keys, const conf::PolicySettings& settings)
-      : router_(router), keys_(keys), settings_(settings) {}
+      : router_(router), keys_(keys), settings_(settings), endorsement_file_(keys) {}
   ~Announcer();
   Announcer(const Announcer&) = delete;
   Announcer& operator=(const Announcer&) = delete;
@@ -26,12 +27,19 @@ class Announcer {
   // The offers are being chosen, a slice in each survey, and nothing is announced meanwhile.
   bool choosing() const { return choice_.has_value(); }
   Time advance(const Moment& now);
+  // Those that our verifiers have given us for claims().
+  void set_endorsements(std::vector<std::string> texts);
+  // What we say as a verifier.
+  void set_standings(const policy::Standings& standings);
 
   uint16_t interface_number(const LinkState& link) const;
   // Proven or not.
   const std::vector<policy::OwnLink>& links() const { return links_; }
   // As things are, which may not have been announced yet.
   const policy::Statement& statement() const { return statement_; }
+  // The statement with the offers that it has, or will have once it is endorsed. A new one whenever
+  // the offers have been chosen; null until then.
+  const std::shared_ptr<const policy::Statement>& claims() const { return claims_; }
 
  private:
   // What an index stands for in the statements that are still valid.
@@ -44,17 +52,21 @@ class Announcer {
   struct Choice {
     size_t next = 0;
     policy::Statement chosen;
+    policy::Statement once_endorsed;
   };
 
   uint16_t interface_number(const std::string& name) const;
   uint16_t link_number(const NextHop& next_hop);
   std::vector<policy::OwnLink> find_links(const std::set<Slot>& locator_slots);
-  void read_endorsement();
+  void set_extension(policy::Extension type, Bytes value);
+  void place_endorsements();
   bool breaks_a_promise(const conf::OfferRule& offer) const;
-  void consider(const conf::OfferRule& offer, policy::Statement& chosen);
+  void add_offer(const conf::OfferRule& offer, const policy::Policy& formula,
+                 policy::Statement& to) const;
+  void consider(const conf::OfferRule& offer, Choice& choice);
   // Returns whether it has finished.
   bool choose_offers();
-  void choose_attribute_index();
+  void choose_attribute_index(const policy::Statement& once_endorsed);
   void note_promises(Time now);
   bool costs_have_changed() const;
 
@@ -77,7 +89,9 @@ class Announcer {
   bool news_ = true;
   RateLimit signings_;
   Time next_reading_{};
-  std::string endorsement_error_;
+  EndorsementFile endorsement_file_;
+  std::vector<std::string> endorsements_;  // from our verifiers
+  std::shared_ptr<const policy::Statement> claims_;
 };
 
 }  // namespace shinar

@@ -1,5 +1,6 @@
 // What the policy statements must agree on, among themselves and with the running ones.
 #include "base/text.h"
+#include "conf/ioam/attestation_statements.h"
 #include "conf/ioam/open_attributes.h"
 #include "conf/ioam/policy_statements.h"
 #include "policy/endorsement.h"
@@ -58,6 +59,7 @@ void require_room(const PolicySettings& settings, const trust::Identity& identit
   }
   largest.attribute_definitions = settings.attributes;
   policy::write_open_attributes(largest);
+  reserve_room_for_attestation(settings, largest);
   if (largest.sign(identity.key).size() > policy::kMaxStatementSize) {
     throw Error("{}: the attributes and offers do not fit a statement of {} KiB", settings.where,
                 policy::kMaxStatementSize >> 10);
@@ -72,6 +74,7 @@ void settle_policy(IoamSettings& ioam, const PolicySettings& running) {
     return;
   }
   settle_attributes(settings);
+  settle_attestation(settings);
   if (!ioam.identity) {
     throw Error("{}: expected an identity statement as well", settings.where);
   }
@@ -95,6 +98,7 @@ void settle_policy(IoamSettings& ioam, const PolicySettings& running) {
     }
   }
   refuse_redefinitions(running, settings);
+  refuse_attesting_oneself(settings, ioam.identity->identity->router);
   require_room(settings, *ioam.identity->identity);
 }
 

@@ -3,7 +3,9 @@
 #include <memory>
 #include <set>
 
+#include "conf/ioam/attestation_settings.h"
 #include "conf/ioam/steer_rule.h"
+#include "policy/attestation/relying_party.h"
 #include "policy/language/formula.h"
 #include "policy/registry.h"
 #include "policy/statement.h"
@@ -37,7 +39,8 @@ struct PolicySettings {
 
   std::map<std::string, std::shared_ptr<const policy::Policy>> policies;
   std::vector<SteerRule> steer;
-  std::set<RouterId> verifiers;
+  policy::Verifiers verifiers;
+  AttestationSettings attestation;
 
   std::string registry_file;
   std::string registry_where;

@@ -48,7 +48,8 @@ void take_document(Document kind, ByteView body) {
   if (kind == kAStatement) {
     take_statement(body);
   } else if (kind == kAnEndorsement) {
-    policy::Endorsement::open(text_of(body), world().authority);
+    const auto opened = policy::Endorsement::open(text_of(body), world().authority, numbered(1));
+    require(opened.value || !opened.reason.empty(), "a refusal says why");
   } else if (kind == kARegistry) {
     const auto signature = key.sign(policy::with_purpose(policy::Registry::kFileFormat, body));
     policy::Registry::open(std::string(text_of(body)) + hex(signature) + "\n", key);
