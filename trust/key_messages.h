@@ -18,6 +18,11 @@ enum class MessageType : uint8_t {
   seed_id,
   statement_request,
   statement,
+  challenge,
+  challenge_taken,
+  evidence,
+  attestation_result,
+  result_taken,
 };
 
 // The header before each message of the key service.

@@ -14,6 +14,8 @@ PolicyService::PolicyService(Router& router, KeyParts& keys, const conf::PolicyS
       settings_(settings),
       thread_(thread),
       announcer_(router, keys, settings),
+      attester_(keys, settings.attestation),
+      verifier_(keys, settings),
       fetcher_(
           std::make_shared<StatementFetcher>(keys, std::bind_front(&PolicyService::submit, this))),
       stretches_(router.node(), domain_, announcer_, *fetcher_),
@@ -21,6 +23,8 @@ PolicyService::PolicyService(Router& router, KeyParts& keys, const conf::PolicyS
 
 void PolicyService::configure() {
   announcer_.configure();
+  attester_.configure();
+  verifier_.configure();
   stretches_.hurry();
   next_survey_ = {};
 }
@@ -61,6 +65,9 @@ void PolicyService::follow(Slot slot) {
   stretches_.follow(slot, prefix.length() == trust::Domain::kLocatorLength);
   const Route* route = prefix.length() == 128 ? table_.selected(table_[slot]) : nullptr;
   fetcher_->follow(slot, route != nullptr ? &route->router_id : nullptr, prefix.address());
+  if (route != nullptr) {
+    verifier_.note_digest(route->router_id, prefix.address());
+  }
 }
 
 void PolicyService::note_proven(const policy::OwnLink& link) {
@@ -81,14 +88,40 @@ void PolicyService::survey(Time now) {
     own_ = std::make_shared<dataplane::OwnStatement>(
         dataplane::OwnStatement{announcer_.statement(), announcer_.links(), stretches_.possible()});
   }
+  attester_.set_claims(announcer_.claims());
+  announcer_.set_endorsements(attester_.endorsements(present_moment().since_1970));
   next_survey_ = announcer_.choosing() ? now : now + kLinkSurveyInterval;
 }
 
+// An ingress may be its own verifier, and does not fetch its own statement.
+void PolicyService::publish_standings() {
+  const policy::Roster& roster = verifier_.roster();
+  if (std::exchange(standings_published_, roster.revision()) == roster.revision()) {
+    return;
+  }
+  const policy::Standings standings = roster.standings();
+  announcer_.set_standings(standings);
+  thread_.ask([self = announcer_.statement().router, standings](DataPlaneThread::Parts& parts) {
+    if (dataplane::Steering* steering = parts.plane->steering()) {
+      steering->database().take_standings(self, standings, present_moment().since_1970);
+    }
+    return nullptr;
+  });
+}
+
+std::vector<AttestationStatus> PolicyService::attestation_statuses() const {
+  std::vector<AttestationStatus> all = attester_.statuses();
+  std::ranges::move(verifier_.statuses(), std::back_inserter(all));
+  return all;
+}
+
 Time PolicyService::advance(const Moment& now) {
+  const Time next_check = verifier_.advance(now.steady);
+  publish_standings();
   if (next_survey_ <= now.steady) {
     survey(now.steady);
   }
-  return std::min({next_survey_, announcer_.advance(now),
+  return std::min({next_check, next_survey_, announcer_.advance(now),
                    fetcher_->advance(!settings_.policies.empty(), now.steady)});
 }
 

@@ -34,6 +34,8 @@ struct KeyParts {
   // A router has shown its certificate, and the number that it drew when it started.
   std::function<void(const TlsSession&, uint64_t boot)> met;
   Bytes statement;  // ours, signed; empty if we make none
+  // Takes a verifier's messages; null if the router takes no part in policy routing.
+  std::function<void(const std::shared_ptr<TlsSession>&, trust::MessageType, ByteView)> attester;
 };
 
 }  // namespace shinar

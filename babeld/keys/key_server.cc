@@ -110,6 +110,10 @@ void KeyServer::answer(TlsSession& session, MessageType type, ByteView body) {
                                                     : policy::first_version_of(parts_.statement));
   } else if (type == MessageType::sealed_seed) {
     take_seed(session, body);
+  } else if ((type == MessageType::challenge || type == MessageType::attestation_result) &&
+             parts_.attester) {
+    parts_.attester(*std::ranges::find(sessions_, &session, &std::shared_ptr<TlsSession>::get),
+                    type, body);
   } else {
     session.send(MessageType::refusal);
   }

@@ -6,6 +6,8 @@
 
 #include "babeld/control/local/followers.h"
 #include "babeld/keys/announcer.h"
+#include "babeld/keys/attester.h"
+#include "babeld/keys/endorsement_file.h"
 #include "babeld/keys/key_fetcher.h"
 #include "babeld/keys/statement_fetcher.h"
 #include "tests/limits/support.h"
@@ -356,7 +358,9 @@ TEST_F(StatementExchange, LinksInOurStatement) {
 TEST_F(StatementExchange, SizeOfAnEndorsement) {
   const ScratchFolder folder;
   const std::string first_line = "shinar-endorsement 1\n";
-  const std::string text = first_line + policy::Endorsement{locators_.self}.sign(*identity_);
+  const Duration today = present_moment().since_1970;
+  const std::string text =
+      first_line + policy::Endorsement{locators_.self, {today, today + 24h}}.sign(*identity_);
   for (const size_t size : {8192, 8193}) {
     // Blank lines would not count.
     const std::string filler(first_line.size() + size - text.size() - 1, 'x');
@@ -367,6 +371,47 @@ TEST_F(StatementExchange, SizeOfAnEndorsement) {
     EXPECT_EQ(announcer_.statement().endorsement.size(), size == 8192 ? size : 0);
   }
   EXPECT_TRUE(kept_.last.starts_with("policy: no endorsement")) << kept_.last;
+}
+
+TEST_F(StatementExchange, AStaleEndorsementChangesNothing) {
+  const ScratchFolder folder;
+  EndorsementFile file(parts_);
+  const auto read_one_until = [&](Duration until) {
+    const std::string text = policy::Endorsement{locators_.self, {0s, until}}.sign(*identity_);
+    const std::string whole = "shinar-endorsement 1\n" + text;
+    file.read(folder.write("endorsement", whole, whole.size()), 100s);
+    return text;
+  };
+  const std::string fresh = read_one_until(101s);
+  read_one_until(100s);
+  EXPECT_EQ(file.text(), fresh);
+  EXPECT_TRUE(kept_.last.ends_with("endorsement: it has expired")) << kept_.last;
+}
+
+TEST_F(StatementExchange, QuotesForOneVerifier) {
+  const ScratchFolder folder;
+  settings_.attestation = {{locators_.self}, "swtpm:path=" + folder.write("no socket", "", 0)};
+  Attester attester(parts_, settings_.attestation);
+  attester.configure();
+  attester.set_claims(std::make_shared<policy::Statement>());
+  auto [near, far] = socket_pair();
+  const auto session = std::make_shared<TlsSession>(loop_, std::move(near), parts_.tls,
+                                                    Side::server, locators_.self, nullptr);
+  const auto challenge = [&] {
+    parts_.attester(session, trust::MessageType::challenge, policy::Challenge{{}, 1}.encode());
+  };
+  const auto error = [&] { return attester.statuses().at(0).error; };
+  const Time start = monotonic_now();
+  int quotes = 0;
+  for (challenge(); error() != "the challenges come too often"; challenge()) {
+    ASSERT_LE(++quotes, 8 + (monotonic_now() - start) / 500ms);
+    challenge();
+    ASSERT_EQ(error(), "the TPM has not yet answered the last challenge");
+    while (!error().starts_with("cannot reach the TPM")) {
+      loop_.run_once();
+    }
+  }
+  EXPECT_GE(quotes, 8);
 }
 
 TEST_F(StatementExchange, Digests) {

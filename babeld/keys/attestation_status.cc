@@ -1,0 +1,22 @@
+#include "babeld/keys/attestation_status.h"
+
+namespace shinar {
+
+JsonObject AttestationStatus::json(const Moment& now) const {
+  const auto if_any = [](const std::string& text) {
+    return text.empty() ? std::nullopt : std::optional(text);
+  };
+  const Duration left = endorsement ? endorsement->validity.until - now.since_1970 : 0s;
+  const bool expired = finding == policy::Finding::endorsed && left <= 0s;
+  return JsonObject()
+      .add("router_id", router.text())
+      .add("verifier", verifier.text())
+      .add("state", expired ? "expired" : name(finding))
+      .add("reason", if_any(reason))
+      .add("error", if_any(error))
+      .add("reference", if_any(reference))
+      .add("checked_ago", checked ? std::optional((now.steady - *checked) / 1s) : std::nullopt)
+      .add("good_for", left > 0s ? std::optional(left / 1s) : std::nullopt);
+}
+
+}  // namespace shinar
