@@ -36,7 +36,7 @@ std::vector<std::string> flushed_interface_names(const conf::Words& words,
 }  // namespace
 
 Reply Daemon::show(conf::Words& words) {
-  constexpr std::array<std::string_view, 14> kTopics{
+  constexpr std::array<std::string_view, 15> kTopics{
       "steering", "policy", "protection", "status", "interfaces", "neighbours", "routes",
       "why",      "config", "ioam",       "paths",  "verdicts",   "keys",       "attributes"};
   const std::string_view topic = kTopics[words.keyword(kTopics)];
