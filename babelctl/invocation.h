@@ -35,6 +35,7 @@ int protection(const Invocation& invocation);
 int domain(const Invocation& invocation);
 int keys(const Invocation& invocation);
 int policies(const Invocation& invocation);
+int attestation(const Invocation& invocation);
 int attest(const Invocation& invocation);
 int verify(const Invocation& invocation);
 int decode(const Invocation& invocation);

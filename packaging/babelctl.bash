@@ -3,7 +3,7 @@
 _babelctl() {
   local commands='status interfaces neighbours routes why monitor metrics web config reload apply
     keygen ioam paths verdicts traces trace
-    verify domain keys protection exports policy attest decode'
+    verify domain keys protection exports policy attestation attest decode'
   local current=${COMP_WORDS[COMP_CWORD]} previous=${COMP_WORDS[COMP_CWORD - 1]} word
   COMPREPLY=()
   case $previous in
@@ -16,7 +16,7 @@ _babelctl() {
       return
       ;;
     attest)
-      mapfile -t COMPREPLY < <(compgen -W 'record check' -- "$current")
+      mapfile -t COMPREPLY < <(compgen -W 'enrol record check' -- "$current")
       return
       ;;
     traces)

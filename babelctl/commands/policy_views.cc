@@ -16,9 +16,13 @@ int show_qualifying(const Invocation& invocation, const std::string& wish, bool 
     Cell why = cell(row, explain && !qualifies ? "reason" : "by");
     why.text +=
         explain && !row.at("error").is_null() ? "; fetching: " + cell(row, "error").text : "";
+    if (explain && !row.value("not_attested", Json()).is_null()) {
+      why.text += "; " + cell(row, "not_attested").text;
+    }
+    const char* attested = row.value("endorsement", Json()) == "unbound" ? "unbound" : "yes";
     table.add({cell(row, "router_id"),
                qualifies ? Cell{"yes", Tone::good} : Cell{"no", Tone::bad},
-               {row.at("attested") == true ? "yes" : "-"},
+               {row.at("attested") == true ? attested : "-"},
                why});
     any |= qualifies;
   }

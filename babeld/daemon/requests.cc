@@ -37,8 +37,9 @@ std::vector<std::string> flushed_interface_names(const conf::Words& words,
 
 Reply Daemon::show(conf::Words& words) {
   constexpr std::array<std::string_view, 15> kTopics{
-      "steering", "policy", "protection", "status", "interfaces", "neighbours", "routes",
-      "why",      "config", "ioam",       "paths",  "verdicts",   "keys",       "attributes"};
+      "steering",   "policy",   "protection", "status",     "interfaces",
+      "neighbours", "routes",   "why",        "config",     "ioam",
+      "paths",      "verdicts", "keys",       "attributes", "attestation"};
   const std::string_view topic = kTopics[words.keyword(kTopics)];
   const bool takes_prefix = topic == "why" || (topic == "routes" && !words.empty());
   const auto prefix = takes_prefix ? std::optional(words.prefix()) : std::nullopt;
@@ -66,7 +67,8 @@ Reply Daemon::show(conf::Words& words) {
                  "\n");
   }
   if (topic == "ioam" || topic == "paths" || topic == "verdicts" || topic == "keys" ||
-      topic == "protection" || topic == "steering" || topic == "attributes") {
+      topic == "protection" || topic == "steering" || topic == "attributes" ||
+      topic == "attestation") {
     return data_plane_requests_.report(topic);
   }
   const InterfaceTrouble trouble = std::bind_front(&InterfaceManager::trouble, &interfaces_);

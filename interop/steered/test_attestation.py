@@ -4,6 +4,7 @@ import sys
 from lab.daemons import PROGRAMS
 from lab.steering import GOOD, Mesh, software_tpm
 from lab.tracing import enrolled, router_id
+from lab.waiting import eventually
 
 # A TCTI command that answers every quote with the first that it has seen.
 REPLAYER = """
@@ -66,6 +67,17 @@ def test_a_failed_quote_or_an_expired_endorsement_moves_the_traffic(lab):
                 f"announce endorsement {routers[3].endorsement}")
     mesh.expect()
     mesh.ingress.tell(f"verifier {router_id(verifier)}")
+    mesh.settle(3, 4, 5)
+    assert " unbound " in mesh.ingress.ctl("policy", "explain", "trusted").stdout
+    assert f"endorsement: it is for router {router_id(mesh.node[3])}" in mesh.router[2].log()
+    genuine = routers[3].endorsement.read_text()
+    routers[3].endorsement.write_text(genuine.replace("\n0200", "\n0300", 1))
+    eventually(lambda: f"stays as it was: {routers[3].endorsement}: its signature is wrong"
+               in mesh.router[3].log())
+    mesh.ingress.tell(f"verifier {router_id(verifier)} require-bound true")
+    mesh.expect()
+    assert "it is unbound" in mesh.ingress.ctl("policy", "explain", "trusted").stdout
+    mesh.ingress.tell(f"verifier {router_id(verifier)} require-bound false")
     mesh.settle(3, 4, 5)
     routers[4].boot_something_else()
     assert routers[4].check().returncode == 1

@@ -34,7 +34,10 @@ constexpr std::array kStatementsToPrint{
     "attribute ptp true\nattribute site s\npolicy q \"ptp(r)\"\n"
     "announce private true lifetime 9\npolicy p \"manufacturer(r) = 9\"\npolicy-registry registry\n"
     "offer 1 policy p from e\noffer 2 registered 1\nverifier 01:02:03:04:05:06:07:08\n"
-    "steer ip fd00::/8 policy p best-effort\n"};
+    "steer ip fd00::/8 policy p best-effort\n",
+    "ioam-domain fd77::/48\nidentity identity\nattest reference interval 2 lifetime 6 grace 1\n"
+    "policy-registry registry\nverifier 01:02:03:04:05:06:07:08 require-bound true\n"
+    "tpm device:/dev/tpmrm1\nattested-by 01:02:03:04:05:06:07:08\n"};
 
 conf::Configuration settled(std::string_view text, const conf::Configuration& running) {
   conf::Configuration configuration;

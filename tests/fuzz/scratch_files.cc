@@ -24,6 +24,9 @@ struct Directory {
     trust::create_file(path + "/registry", registry.file_format(),
                        bytes_of(registry.sign(authority.key)), trust::kPublicMode);
     std::ofstream(path + "/key") << std::string(64, 'a') << "\n";
+    std::ofstream(path + "/reference")
+        << "shinar-reference 2\nrouter 01:02:03:04:05:06:07:09\nkey 04\npcr 0 "
+        << std::string(64, '0') << "\nattribute software s\nattribute ptp true\n";
     std::ofstream(path + "/swid") << kSwidTag;
   }
   ~Directory() {

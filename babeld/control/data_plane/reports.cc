@@ -57,6 +57,13 @@ std::optional<std::string> unless_empty(const std::string& text) {
   return text.empty() ? std::nullopt : std::optional(text);
 }
 
+std::string name_of(policy::EndorsementKind kind) {
+  if (kind == policy::EndorsementKind::none) {
+    return "";
+  }
+  return kind == policy::EndorsementKind::bound ? "bound" : "unbound";
+}
+
 // Judges one router after another, in steps.
 class Judge {
  public:
@@ -84,13 +91,18 @@ class Judge {
       admission = std::exchange(judgement_, {}).admission;
     }
     const char* by = admission.everywhere ? "attributes" : "offer";
-    rows.push_back(JsonObject()
-                       .add("router_id", router.text())
-                       .add("qualifies", admission.somewhere())
-                       .add("by", unless_empty(admission.somewhere() ? by : ""))
-                       .add("attested", known && entry->second.attested)
-                       .add("reason", unless_empty(admission.reason))
-                       .add("error", unless_empty(error)));
+    rows.push_back(
+        JsonObject()
+            .add("router_id", router.text())
+            .add("qualifies", admission.somewhere())
+            .add("by", unless_empty(admission.somewhere() ? by : ""))
+            .add("attested", known && entry->second.attested)
+            .add("endorsement", unless_empty(known ? name_of(entry->second.endorsement) : ""))
+            .add("not_attested",
+                 unless_empty(known ? database.why_unattested(router, present_moment().since_1970)
+                                    : ""))
+            .add("reason", unless_empty(admission.reason))
+            .add("error", unless_empty(error)));
     routers_.erase(routers_.begin());
     return true;
   }

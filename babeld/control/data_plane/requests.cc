@@ -102,6 +102,19 @@ Answer keys_report(const std::shared_ptr<DomainMember>& member) {
                      });
 }
 
+Answer attestation_report(const DomainMember& member) {
+  const PolicyService* service = member.policy_service();
+  auto statuses =
+      service != nullptr ? service->attestation_statuses() : std::vector<AttestationStatus>();
+  if (statuses.empty()) {
+    throw Error("there is no 'attest' or 'attested-by' statement");
+  }
+  return for_each_of(std::move(statuses),
+                     [now = present_moment()](const AttestationStatus& status, std::string& out) {
+                       out += status.json(now).text() + "\n";
+                     });
+}
+
 }  // namespace
 
 DataPlaneRequests::DataPlaneRequests(Datapath& datapath, const Node& node)
@@ -121,6 +134,9 @@ Reply DataPlaneRequests::report(std::string_view topic) {
   const auto member = datapath_.running();
   if (topic == "keys") {
     return {keys_report(member)};
+  }
+  if (topic == "attestation") {
+    return {attestation_report(*member)};
   }
   if (topic == "verdicts") {
     return RemoteAnswer::reply(member, verdicts_report);

@@ -1,0 +1,104 @@
+"""A verifier that re-attests its routers over the key service, and withdraws its word."""
+import signal
+
+from lab.attestation import TpmRouter
+from lab.daemons import Shinar
+from lab.steering import GOOD, TRUSTED, Mesh
+from lab.tracing import enrolled, router_id
+from lab.waiting import eventually
+from lab.watch import Pinger
+
+UPGRADED = ("attribute manufacturer 9", "attribute software openssl version 3.5.0")
+
+
+def await_cause(router, ingress, cause):
+    eventually(lambda: cause in (router.judged(ingress).get("not_attested") or ""))
+    assert not router.judged(ingress)["attested"]
+
+
+def test_a_changed_pcr_moves_the_traffic_and_no_restart_undoes_a_withdrawal(lab):
+    mesh = Mesh(lab, f"attested(r) and {TRUSTED}")
+    ingress, verifier = mesh.ingress, mesh.router[2]
+    routers = {each: TpmRouter(mesh.router[each], verifier.node) for each in (3, 4, 5, 6)}
+    references = {each: router.enrol() for each, router in routers.items()}
+    rules = [f"attest {reference} interval 1 grace 600" for reference in references.values()]
+    for number, router in routers.items():
+        mesh.change(number, *GOOD, *router.lines)
+    mesh.change(2, *rules)
+    mesh.change(1, *mesh.rules, f"verifier {router_id(verifier.node)} require-bound true")
+    mesh.settle(3, 4, 5)
+    assert routers[4].judged(ingress)["endorsement"] == "bound"
+
+    with Pinger(mesh.left, mesh.right):
+        before = mesh.outcomes(4)["forwarded"]
+        eventually(lambda: mesh.outcomes(4)["forwarded"] > before)
+        routers[4].boot_something_else()
+        mesh.expect(3, 6, 5)
+    await_cause(routers[4], ingress, "its measured state is not approved")
+    for daemon in verifier, routers[4].daemon:
+        eventually(lambda: routers[4].status(daemon)["reason"].endswith("reference in PCR 4"))
+
+    # The new state is approved, but only with the software that it stands for.
+    mesh.change(4, *UPGRADED)
+    rules.append(f"attest {routers[4].enrol('upgraded')}")
+    mesh.change(4, *GOOD, *routers[4].lines)
+    verifier.tell(rules[-1])
+    eventually(lambda: "it claims software 'openssl' version '3.0.11'"
+               in routers[4].status(verifier)["reason"])
+    await_cause(routers[4], ingress, "do not follow from its measured state")
+    mesh.change(4, *UPGRADED, *routers[4].lines)
+    eventually(lambda: routers[4].judged(ingress)["attested"])
+
+    # Router 6 stops answering its verifier, and goes on showing its endorsement.
+    routers[6].node.drop("ip6 saddr fd77:1:2:200::2:0/112 tcp flags syn")
+    verifier.tell(f"attest {references[6]} grace 1")
+    mesh.expect(3, 4, 5)
+    assert routers[6].status(routers[6].daemon)["state"] == "endorsed"
+    await_cause(routers[6], ingress, "it gives no quote")
+
+    verifier.stop(signal.SIGKILL)
+    eventually(lambda: mesh.left.pings(mesh.right))
+    verifier.configure(*mesh.lines(2, *rules))
+    verifier.start()
+    eventually(lambda: routers[4].status(verifier)["state"] == "endorsed")
+    assert routers[6].status(verifier)["state"] == "pending"
+    await_cause(routers[6], ingress, "it gives no quote")
+    ingress.stop()
+    ingress.start()
+    eventually(lambda: routers[4].judged(ingress).get("attested"))
+    await_cause(routers[6], ingress, "has not been heard to confirm it")
+    routers[6].node.run("nft", "delete table inet lab")
+    eventually(lambda: routers[6].judged(ingress)["attested"])
+
+
+def test_a_private_router_is_endorsed_for_the_offers_that_its_reference_supports(lab):
+    """The ingress is its own verifier, and checks only when the router's statement changes."""
+    near, far = lab.chain(2)
+    own = [*enrolled(far), *GOOD, "announce private true",
+           'policy sound "attested(r) and manufacturer(r) = 9"', "offer 1 policy sound"]
+    router = TpmRouter(Shinar(far, *own), near)
+    ingress = Shinar(near, *enrolled(near), f"verifier {router_id(near)}",
+                     f"attest {router.enrol()} interval 1000 lifetime 3000 grace 600",
+                     'policy wish "attested(r) and manufacturer(r) = 9"',
+                     f"steer ip {far.prefix} policy wish")
+
+    def await_error(text):
+        eventually(lambda: text in (router.status(ingress)["error"] or ""))
+
+    await_error("no 'attested-by' statement there names this verifier")
+    router.daemon.tell(f"tpm swtpm:path={far.folder}/none", router.lines[1])
+    await_error("cannot reach the TPM")
+    assert ingress.ctl("attestation").returncode == 1 and not near.pings(far)
+    router.daemon.reload(*own, *router.lines)
+    eventually(lambda: near.pings(far))
+    assert router.daemon.ctl("attestation").returncode == 0
+
+    router.daemon.tell("attribute jurisdiction CH", "policy swiss \"jurisdiction(r) = 'CH'\"",
+                       "offer 2 policy swiss")
+    await_cause(router, ingress, "do not follow from its measured state")
+    assert "as its offer 2 needs" in router.status(ingress)["reason"] and not near.pings(far)
+    router.daemon.stop()
+    router.daemon.start()
+    eventually(lambda: near.pings(far))
+    ingress.tell(f"flush attest {far.folder}/reference")
+    await_cause(router, ingress, "has not been heard to confirm it")
