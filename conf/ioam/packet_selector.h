@@ -2,7 +2,7 @@
 
 #include <functional>
 
-#include "babeld/protocol/filter_rule.h"
+#include "babeld/protocol/filter.h"
 #include "base/net/application.h"
 
 namespace shinar::conf {
