@@ -6,9 +6,10 @@ from pathlib import Path
 import pytest
 
 from lab.daemons import ROOT, Shinar
-from lab.tracing import await_tunnel, enrolled, member
+from lab.tracing import await_tunnel, enrolled, member, router_id
 from lab.waiting import eventually
 from protected.support import pair_key
+from protected.test_options import follow_exports
 from steered.test_open_attributes import registry_with
 from traced.support import kernel_state
 
@@ -61,6 +62,22 @@ def test_protection(lab, released, old, how):
                 "egress": [f"require-protection ip {nodes[2].prefix}"]}.get(role, [])
     (a, _, c), (_, _, egress) = line(lab, released, old, lines)
     eventually(lambda: a.pings(c) and egress.show("protection")["accepted"])
+
+
+@pytest.mark.parametrize("old", ROLES)
+def test_ah_is_checked_in_transit_if_the_ingress_and_that_router_are_new(lab, released, old):
+    def lines(role, nodes):
+        share = [f"share-ah-key with {router_id(nodes[1])}"] * (old != "ingress")
+        return {"ingress": [f"protect ip {nodes[2].prefix} with ah options dex", *share],
+                "transit": ["ioam-export json"],
+                "egress": [f"require-protection ip {nodes[2].prefix}"]}[role]
+    (a, _, c), (ingress, transit, _) = line(lab, released, old, lines)
+    eventually(lambda: any(each["epochs"] and each["router_id"] == router_id(a)
+                           for each in transit.show("keys")))
+    exports = follow_exports(transit)
+    eventually(lambda: a.pings(c) and len(exports()) >= 3
+               and exports()[-1]["authenticated"] == (old == "egress"))
+    assert ingress.show("protection")["bad_requests"] == 0
 
 
 @pytest.mark.parametrize("old", ROLES)
