@@ -24,7 +24,8 @@ class TpmRouter:
 
     def status(self, at: Shinar) -> Any:
         """As that daemon has it: its own, or its verifier."""
-        row, = (each for each in at.show("attestation") if each["router_id"] == router_id(self.node))
+        rows = at.show("attestation")
+        row, = (each for each in rows if each["router_id"] == router_id(self.node))
         return row
 
     def judged(self, ingress: Shinar) -> Any:

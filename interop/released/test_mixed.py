@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pytest
 
+from lab.attestation import TpmRouter
 from lab.daemons import ROOT, Shinar
 from lab.tracing import await_tunnel, enrolled, member, router_id
 from lab.waiting import eventually
@@ -102,6 +103,18 @@ def test_steering_through_routers_with_open_attributes(lab, released):
         eventually(lambda: a.pings(c) and ingress.show("policy", "paths")["paths"][0]["confirmed"])
     assert [row["reason"] for row in new.show("policy", "explain", "ptp(r)")] == [
         "it does not say whether ptp(r)", None]
+
+
+def test_a_released_ingress_takes_a_bound_endorsement(lab, released):
+    a, b, c = lab.chain(3)
+    released(b, *enrolled(b), f"verifier {router_id(a)}", 'policy sound "attested(r)"',
+             f"steer ip {c.prefix} policy sound")
+    router = TpmRouter(Shinar(c, *enrolled(c), "attribute manufacturer 9"), a)
+    router.daemon.tell(*router.lines)
+    Shinar(a, *enrolled(a), f"attest {router.enrol()} interval 1 grace 600")
+    eventually(lambda: b.pings(c))
+    router.boot_something_else()
+    eventually(lambda: router.status(router.daemon)["state"] == "wrong_state" and not b.pings(c))
 
 
 @pytest.mark.parametrize("how", [signal.SIGTERM, signal.SIGKILL])
