@@ -129,21 +129,28 @@ Time StretchProver::advance(const Moment& now) {
   if (deadline_ > now.steady) {
     return deadline_;
   }
-  deadline_ = kNever;
   const auto cheapest = cheapest_proven();
+  std::vector<std::pair<Time, uint16_t>> queue;
   for (auto& [number, candidate] : candidates_) {
     const auto best = cheapest.find(candidate.stretch.neighbour);
     if (best != cheapest.end() && best->second != &candidate &&
         best->second->stretch.cost <= candidate.stretch.cost) {
       candidate = {candidate.stretch};  // it is not needed, and is proven anew when it is
-      continue;
+    } else {
+      queue.emplace_back(candidate.due, number);
     }
-    if (candidate.due <= now.steady && rounds_.take(policy::kMaxStretchProbes, now.steady)) {
+  }
+  // The longest overdue first, so that retries cannot keep the others waiting.
+  std::ranges::sort(queue);
+  Time next = kNever;
+  for (const auto& [due, number] : queue) {
+    Candidate& candidate = candidates_.at(number);
+    if (due <= now.steady && rounds_.take(policy::kMaxStretchProbes, now.steady)) {
       attend(number, candidate, now);
     }
-    deadline_ = std::min(deadline_,
-                         std::max(candidate.due, rounds_.next_allowed(policy::kMaxStretchProbes)));
+    next = std::min(next, candidate.due);
   }
+  deadline_ = std::max(next, rounds_.next_allowed(policy::kMaxStretchProbes));
   // With one stretch gone, another to the same router may be needed.
   deadline_ = changed_ ? now.steady : deadline_;
   return deadline_;

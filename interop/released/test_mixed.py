@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from lab.attestation import TpmRouter
-from lab.daemons import ROOT, Shinar
+from lab.daemons import ROOT, Babeld, Shinar
 from lab.tracing import await_tunnel, enrolled, member, router_id
 from lab.waiting import eventually
 from protected.support import pair_key
@@ -133,3 +133,19 @@ def test_an_upgrade_takes_over_what_the_release_has_left(lab, released, how):
     new.configure(lines[0])
     assert new.ask("reload")[-1] == "ok"
     eventually(lambda: kernel_state(a) == before)
+
+
+def test_a_stretch_may_come_before_a_released_hop_but_not_end_at_one(lab, released):
+    a, stock, b, c, d = nodes = lab.chain(5)
+    lab.link(stock, c)
+    ingress = Shinar(a, *enrolled(a), 'policy any "true"',
+                     f"steer ip {d.prefix} policy any allow-unverified")
+    Babeld(stock, hello=0.3)
+    _, old, _ = (kind(node, *enrolled(node), "attribute manufacturer 9")
+                 for kind, node in zip((Shinar, released, released), nodes[2:]))
+    eventually(lambda: a.pings(d) and ingress.show("policy", "paths")["paths"][0]["confirmed"], 60)
+    report = ingress.show("policy", "paths")
+    assert [hop["unverified"] for hop in report["paths"][0]["hops"]] == [True, False, False]
+    seen = old.show("policy", "paths")
+    assert report["stretches"] == 1 and not seen["bad_replies"]
+    assert not seen["as_a_hop"]["forged"] and not seen["as_a_hop"]["malformed"]

@@ -12,6 +12,9 @@ from lab.waiting import eventually, throughout
 from lab.watch import Pinger, Tap, pcap
 from traced.support import transfer
 
+# The end of the destination and the next header of a probe that looks for a stretch.
+SURVEY = bytes([0x40, 0x01, 59])
+
 
 def test_steered_traffic_never_touches_the_short_way_and_other_traffic_does(lab):
     mesh = Mesh(lab)
@@ -29,7 +32,8 @@ def test_steered_traffic_never_touches_the_short_way_and_other_traffic_does(lab)
                socket.inet_aton(mesh.right.ipv4))
     assert carried(*shunned) == 0 and not [
         frame for tap in shunned for frame in tap.frames()
-        if frame[38:54] == targets[0] or frame[30:34] == targets[1] or frame[20] == 43]
+        if frame[38:54] == targets[0] or frame[30:34] == targets[1] or frame[20] == 43
+        and frame[52:55] != SURVEY]
     eventually(lambda: (path := mesh.path())["confirmed"] + early >= path["sent"] > 700)
     assert mesh.outcomes(5)["duplicate"] == early
     mesh.send(5, mesh.node[5].address)

@@ -115,7 +115,7 @@ def test_a_forged_statement_is_ignored(lab):
         for _ in range(200):
             try:
                 with tls.wrap_socket(listener.accept()[0], server_side=True) as peer:
-                    if peer.recv(100) == bytes([1, 7, 0, 0, 0, 0]):
+                    if peer.recv(100) == bytes([1, 7, 0, 0, 0, 1, 2]):
                         peer.sendall(struct.pack("!BBI", 1, 8, len(served)) + served)
                         peer.recv(1)
             except OSError:

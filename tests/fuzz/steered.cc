@@ -21,7 +21,7 @@ void run_steered(ByteView input) {
   policy::LineOfHops line;
   Bytes genuine = line.encapsulated(kOfferedIndex);
   if (!packet->is_reply()) {
-    require(line.travel(bytes) != Outcome::delivered ||
+    require(line.travel(bytes) != Outcome::delivered || packet->protocol() == policy::kProbe ||
                 std::ranges::equal(packet->payload(), Routed::parse(genuine)->payload()),
             "only what the ingress sent is delivered");
   } else if (packet->left() > 0) {
@@ -35,6 +35,13 @@ void run_steered(ByteView input) {
 
 std::vector<Bytes> steered_seeds() {
   std::vector<Bytes> seeds;
+  policy::LineOfHops first;
+  const std::array across{policy::Step{sim::numbered(1), policy::kByStretch, 0, 0, true},
+                          policy::Step{sim::numbered(2), policy::kByStretch, 0, 0, true}};
+  seeds.push_back(
+      copy_of(first.sender.encapsulate(across, {first.inner_packet}, 1, sim::kSomeMoment)->bytes));
+  const policy::StretchProbe probe{sim::numbered(1)};
+  seeds.push_back(copy_of(first.sender.encapsulate(probe, 1, sim::kSomeMoment)->bytes));
   for (const uint16_t index : {uint16_t{0}, kOfferedIndex, uint16_t{9}}) {
     policy::LineOfHops line;
     seeds.push_back(line.encapsulated(index));

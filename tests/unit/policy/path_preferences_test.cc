@@ -27,7 +27,7 @@ TEST(PreferDelay, ItFindsTheQuickestOfAllCompliantPaths) {
     for (size_t from = 0; from < kRouters; ++from) {
       for (size_t to = from + 1; to < std::min(from + 4, kRouters); ++to) {
         const auto draw = [&] { return static_cast<int>(1 + random() % 6); };
- const Duration delay = from == 4 || to == 4 ? 0ms : 1ms * draw() * draw();
+        const Duration delay = from == 4 || to == 4 ? 0ms : 1ms * draw() * draw();
         mesh.wire(from, to) = {delay, static_cast<uint16_t>(96 + random() % 300)};
         delays[{from, to}] = delays[{to, from}] = delay;
       }
