@@ -82,4 +82,28 @@ void settle_attributes(PolicySettings& settings) {
   settings.deferred_policies.clear();
 }
 
+policy::AttributeDefinitions offered_attributes(const PolicySettings& settings) {
+  policy::AttributeDefinitions offered;
+  if (settings.attributes.empty()) {
+    return offered;
+  }
+  const auto take = [&](const policy::Policy& formula) {
+    for (const auto& [name, attribute] : formula.attributes.by_name()) {
+      offered.add(attribute);
+    }
+  };
+  std::set<policy::PolicyId> seen;
+  for (const OfferRule& offer : settings.offers) {
+    if (!seen.insert(offer.id).second) {
+      continue;
+    }
+    if (offer.id.registered) {
+      take(policy::Policy(settings.text_of(offer), settings.attributes));
+    } else {
+      take(*settings.policies.at(offer.policy));
+    }
+  }
+  return offered;
+}
+
 }  // namespace shinar::conf

@@ -19,5 +19,7 @@ void define_policy(PolicySettings& settings, const std::string& name, const std:
 void read_attribute_definitions(PolicySettings& settings);
 // Resolves all that was deferred. It needs no identity.
 void settle_attributes(PolicySettings& settings);
+// Those that the offers name. The registry must have been opened.
+policy::AttributeDefinitions offered_attributes(const PolicySettings& settings);
 
 }  // namespace shinar::conf

@@ -57,7 +57,7 @@ void require_room(const PolicySettings& settings, const trust::Identity& identit
       largest.definitions[offer.id.number] = settings.text_of(offer);
     }
   }
-  largest.attribute_definitions = settings.attributes;
+  largest.attribute_definitions = offered_attributes(settings);
   policy::write_open_attributes(largest);
   reserve_room_for_attestation(settings, largest);
   if (largest.sign(identity.key).size() > policy::kMaxStatementSize) {

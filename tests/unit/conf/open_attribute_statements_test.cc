@@ -89,5 +89,24 @@ TEST_F(OpenAttributeStatements, ADefinitionThatTheAuthorityHasNotSignedIsRefused
             "f:1: " + registry_ + ": the domain's authority has not signed it as it is");
 }
 
+TEST_F(OpenAttributeStatements, OnlyTheDefinitionsInUseTakeRoomInOurStatement) {
+  std::string values;
+  for (int count = 0; count < 64; ++count) {
+    values += fmt::format(" {:032}", count);
+  }
+  policy::Registry registry;
+  std::string offers;
+  for (uint32_t count = 1; count <= 128; ++count) {
+    registry.attributes.add(
+        *policy::Attribute::parse(fmt::format("a{} enumeration{}", count, values)).value);
+    registry.add(count, fmt::format("a{}(r) = '{:032}'", count, 0));
+    offers += fmt::format("offer {0} registered {0}\n", count);
+  }
+  trust::replace_file(registry_, registry.file_format(), bytes_of(registry.sign(authority_.key)));
+  EXPECT_EQ(sim::error_of([&] { settled(naming_ + "offer 1 registered 1"); }), "");
+  EXPECT_EQ(sim::error_of([&] { settled(naming_ + offers); }),
+            "f:1: the attributes and offers do not fit a statement of 256 KiB");
+}
+
 }  // namespace
 }  // namespace shinar::conf
