@@ -89,6 +89,19 @@ TEST_F(AttestationStatements, AnErrorNamesItsPlace) {
   EXPECT_TRUE(said.starts_with("f:1: " + last_ + ": expected the same PCRs as in")) << said;
 }
 
+TEST_F(AttestationStatements, TheListingHasEachOne) {
+  std::vector<std::string> lines{"verifier 01:02:03:04:05:06:07:08 require-bound true",
+                                 attest(1) + " interval 2 lifetime 7 grace 3"};
+  if (trust::built_with_tpm()) {
+    lines.insert(lines.end(), {"tpm device:/dev/tpm0", "attested-by 01:02:03:04:05:06:07:08"});
+  }
+  configuration_.ioam.domain = {*Prefix::parse("fd77::/48")};
+  for (const std::string& line : lines) {
+    EXPECT_EQ(error(line), "");
+    EXPECT_EQ(std::ranges::count(conf::print(configuration_), line), 1) << line;
+  }
+}
+
 TEST(Checks, UnderWayAtOnce) {
   policy::Roster roster([](const RouterId&) { return true; });
   roster.configure(rules_for(20));
