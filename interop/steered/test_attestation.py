@@ -4,7 +4,7 @@ import sys
 from lab.daemons import PROGRAMS
 from lab.steering import GOOD, Mesh, software_tpm
 from lab.tracing import enrolled, router_id
-from lab.waiting import eventually
+from lab.waiting import eventually, seconds_until
 
 # A TCTI command that answers every quote with the first that it has seen.
 REPLAYER = """
@@ -82,7 +82,9 @@ def test_a_failed_quote_or_an_expired_endorsement_moves_the_traffic(lab):
     routers[4].boot_something_else()
     assert routers[4].check().returncode == 1
     mesh.expect(3, 6, 5)
-    routers[6].check(2).check_returncode()
+    # One that has expired before the daemon reads it changes nothing, so it may take another.
+    eventually(lambda: routers[6].check(2).returncode == 0
+               and seconds_until(lambda: not mesh.hops(), 8, step=0.25) is not None)
     mesh.expect()
     assert mesh.reasons() == {**dict.fromkeys([2, 4, 6], "it fails attested(r)"), 3: None, 5: None}
     routers[6].check().check_returncode()
