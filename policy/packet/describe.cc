@@ -5,8 +5,6 @@
 namespace shinar::policy {
 namespace {
 
-constexpr uint8_t kSteeringTlv = 252;
-
 // Whether the first TLV after the segments has our type, in a header that Routed has refused.
 bool has_unsound_tlv(ByteView bytes) {
   Reader header(bytes.subspan(net::kIpv6HeaderSize));
@@ -16,7 +14,7 @@ bool has_unsound_tlv(ByteView bytes) {
   header.u8();
   const size_t segments_size = 16 * (header.u8() + size_t{1});
   header.take(3 + segments_size);
-  return type == net::kSegmentRouting && segments_size < size && header.u8() == kSteeringTlv;
+  return type == net::kSegmentRouting && segments_size < size && header.u8() == kValidationTlv;
 }
 
 JsonObject describe_segment(const Routed& packet, size_t segment) {
@@ -40,7 +38,7 @@ void add_tlv(JsonObject& object, const Routed& packet) {
   // In two parts, since many readers of JSON lose digits beyond 53 bits.
   const uint64_t time = Reader(packet.timestamp()).u64();
   object.add("option", "steering")
-      .add("version", packet.bytes[packet.tlv_at + 2])
+      .add("version", kValidationVersion)
       .add("flags", packet.flags())
       .add("probe", packet.protocol() == kProbe)
       .add("seconds", time / kNanosecondsPerSecond)
