@@ -8,7 +8,7 @@
 namespace shinar::policy {
 
 void set_stretches(Statement& statement, const std::vector<Link>& stretches);
-// Nothing if the extension is malformed.
+// None if the extension is missing or of a later version, and nothing if it is malformed.
 std::optional<std::vector<Link>> stretches_of(const Statement& statement);
 
 }  // namespace shinar::policy
