@@ -11,7 +11,7 @@ constexpr Duration kReplyTimeout = 3s;
 std::string summary_of(const Path& path) {
   const size_t stretches = path.stretches();
   return fmt::format("a path of {} hops{}", path.steps.size(),
-                     stretches > 0 ? fmt::format(", {} of them unverified,", stretches) : "");
+                     stretches > 0 ? fmt::format(" (unverified stretches: {})", stretches) : "");
 }
 
 }  // namespace

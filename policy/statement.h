@@ -51,11 +51,11 @@ struct Offer {
 };
 
 // What version 2 adds to a statement. A reader passes over the types that it does not know.
-enum class Extension : uint16_t {
-  attributes = 1,  // those that the domain's registry defines
-  endorsement,     // those of further verifiers
-  stretches,       // ways to members that are not neighbours
-  standings,       // a verifier's word on its routers
+enum class Extension : uint16_t {  // NOLINT(performance-enum-size): it has 16 bits on the wire
+  attributes = 1,                  // those that the domain's registry defines
+  endorsement,                     // those of further verifiers
+  stretches,                       // ways to members that are not neighbours
+  standings,                       // a verifier's word on its routers
 };
 
 // What a router signs and announces about itself: its links, its setup and the policies it offers.

@@ -10,9 +10,9 @@ from traced.support import transfer
 
 
 class PartlyDeployed:
-    r"""
-         .------------- 6 -------------.     Router 6 is from another maker.
-        1 --- (2) --- 3 --- 4 --- (5) --- 7  Those in brackets are stock babeld and BIRD.
+    """
+    .--------------- 6 ---------------.  Router 6 is from another maker.
+    1 --- (2) --- 3 --- 4 --- (5) --- 7  Those in brackets are stock babeld and BIRD.
     """
 
     def __init__(self, lab):
@@ -26,8 +26,9 @@ class PartlyDeployed:
                       for target in (self.right.prefix, self.right.ipv4)]
         own = {1: ['policy nine "manufacturer(r) = 9"', *self.rules],
                6: ["attribute manufacturer 2011"]}
-        self.router = {each: Shinar(self.node[each], *enrolled(self.node[each]), *own.get(each, GOOD))
-                       for each in (1, 3, 4, 6, 7)}
+        self.router = {
+            each: Shinar(self.node[each], *enrolled(self.node[each]), *own.get(each, GOOD))
+            for each in (1, 3, 4, 6, 7)}
         self.stock = Babeld(self.node[2], hello=0.3), Bird(self.node[5], hello=0.3)
         self.ingress = self.router[1]
 
@@ -61,7 +62,7 @@ def test_tcp_crosses_stock_routers_only_where_a_rule_allows_it(lab):
     assert shown.count("unverified stretch\n") == 2
     assert "babel_policy_path_unverified_stretches{" in mesh.ingress.ctl("metrics").stdout
 
-    # With a member in the place of a stock router, there is a path with one stretch less.
+    # With a member beside a stock router, there is a path with one stretch less.
     lab.link(mesh.node[4], mesh.node[8])
     lab.link(mesh.node[8], mesh.node[7])
     for number in 4, 7:
