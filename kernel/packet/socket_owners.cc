@@ -96,7 +96,10 @@ net::Owner SocketOwners::look_up(uint8_t protocol, const Endpoint& local,
 net::Owner SocketOwners::of_syn_ack(ByteView packet, uint32_t out) {
   constexpr uint32_t kSynAck = 0x12;
   const auto header = net::parse_ip(packet);
-  const net::Transport transport = header ? net::transport_of(packet) : net::Transport();
+  if (!header) {
+    return net::Owner::unknown();
+  }
+  const net::Transport transport = net::transport_of(packet);
   if (transport.protocol != net::kTcp || transport.header.size() < net::tcp::kHeaderSize ||
       (net::tcp::kFlags.read(transport.header) & kSynAck) != kSynAck) {
     return {};
@@ -106,7 +109,10 @@ net::Owner SocketOwners::of_syn_ack(ByteView packet, uint32_t out) {
 
 net::Owner SocketOwners::of_receiver(ByteView packet, uint32_t in) {
   const auto header = net::parse_ip(packet);
-  const net::Transport transport = header ? net::transport_of(packet) : net::Transport();
+  if (!header) {
+    return net::Owner::unknown();
+  }
+  const net::Transport transport = net::transport_of(packet);
   const auto ports = net::Ports::of(transport);
   if (!ports || (transport.protocol != net::kTcp && transport.protocol != net::kUdp)) {
     return net::Owner::unknown();
