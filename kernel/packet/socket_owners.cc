@@ -97,7 +97,7 @@ net::Owner SocketOwners::of_syn_ack(ByteView packet, uint32_t out) {
   constexpr uint32_t kSynAck = 0x12;
   const auto header = net::parse_ip(packet);
   if (!header) {
-    return net::Owner::unknown();
+    return {};
   }
   const net::Transport transport = net::transport_of(packet);
   if (transport.protocol != net::kTcp || transport.header.size() < net::tcp::kHeaderSize ||
