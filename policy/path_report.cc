@@ -10,6 +10,7 @@ std::optional<std::string_view> unless_empty(std::string_view text) {
 void add_path(JsonObject& row, const MeasuredPath* path, Time now) {
   MeasuredPath shown = path != nullptr ? *path : MeasuredPath();
   std::vector<JsonObject> hops;
+  hops.reserve(shown.steps.size());
   for (const Step& step : shown.steps) {
     hops.push_back(JsonObject()
                        .add("router_id", step.router.text())

@@ -94,6 +94,7 @@ class SteeredMesh {
   policy::PathState& state() { return *paths_->state(name_, any_, now.steady); }
   static std::vector<size_t> routers_of(const policy::Path& path) {
     std::vector<size_t> numbers;
+    numbers.reserve(path.steps.size());
     for (const policy::Step& step : path.steps) {
       numbers.push_back(step.router.number() - numbered(0).number());
     }

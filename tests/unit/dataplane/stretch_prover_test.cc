@@ -17,7 +17,7 @@ class ProvingStretches : public testing::Test, protected policy::LineOfHops {
   void run(Duration span) {
     for (const Time end = now_.steady + span; now_.steady < end;) {
       const Time next = prover_.advance(now_);
-      const bool quiet = node_.outbox.size() == 0;
+      const bool quiet = node_.outbox.empty();
       carry_probes();
       proven_ = prover_.take_news().value_or(proven_);
       const Duration step = quiet ? std::min(next, end) - now_.steady : Duration();
