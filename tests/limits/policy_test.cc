@@ -101,7 +101,7 @@ TEST(Formulas, RememberedContainments) {
   const Policy wish("true");
   // With its wish and framing, each question has 4 KiB. With no budget only the cache can answer.
   const auto ask = [&](size_t number, size_t budget) {
-    return cache.implies(fmt::format("{:4075}", times(number, " ") + "true"), wish, {false},
+    return cache.implies(fmt::format("{:4071}", times(number, " ") + "true"), wish, {false},
                          budget);
   };
   for (size_t number = 0; number < 256; ++number) {
