@@ -275,6 +275,15 @@ bool Announcer::costs_have_changed() const {
          !std::ranges::equal(stretches_, announced_stretches_, &policy::Link::close_in_cost);
 }
 
+// The digest in Babel does not cover the extensions, so only the validity tells of a change in
+// them. It must differ from the last one even within a millisecond, or a withdrawal could go
+// unfetched.
+void Announcer::renew_validity(Duration since_1970) {
+  const bool same_millisecond = statement_.validity.from / 1ms == since_1970 / 1ms;
+  shortening_ = same_millisecond ? shortening_ + 1ms : 0ms;
+  statement_.validity = {since_1970, since_1970 + settings_.lifetime - shortening_};
+}
+
 Time Announcer::advance(const Moment& now) {
   if (choosing()) {
     return kNever;
@@ -287,7 +296,7 @@ Time Announcer::advance(const Moment& now) {
     announced_links_ = statement_.links;
     announced_stretches_ = stretches_;
     note_promises(now.steady);
-    statement_.validity = {now.since_1970, now.since_1970 + settings_.lifetime};
+    renew_validity(now.since_1970);
     keys_.statement = statement_.sign(keys_.settings.identity->key);
     std::array<uint8_t, 16> address = keys_.keyring.locators.domain.prefix.address().mapped();
     copy_bytes(policy::statement_digest(keys_.statement),

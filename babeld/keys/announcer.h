@@ -68,6 +68,7 @@ class Announcer {
   bool choose_offers();
   void choose_attribute_index(const policy::Statement& once_endorsed);
   void note_promises(Time now);
+  void renew_validity(Duration since_1970);
   bool costs_have_changed() const;
 
   Router& router_;
@@ -88,6 +89,7 @@ class Announcer {
   bool offers_stale_ = true;
   bool news_ = true;
   RateLimit signings_;
+  Duration shortening_{};  // of the validity, to tell the statements of one millisecond apart
   Time next_reading_{};
   EndorsementFile endorsement_file_;
   std::vector<std::string> endorsements_;  // from our verifiers

@@ -327,6 +327,17 @@ TEST_F(StatementExchange, NewStatementsOfOurs) {
   });
 }
 
+TEST_F(StatementExchange, AWithdrawalWithinAMillisecondHasADigestOfItsOwn) {
+  std::set<policy::Digest> digests;
+  for (const policy::Finding finding :
+       {policy::Finding::pending, policy::Finding::endorsed, policy::Finding::wrong_state}) {
+    announcer_.set_standings({{numbered(1), {finding}}});
+    ASSERT_EQ(announcer_.advance(kSomeMoment), now_);
+    digests.insert(policy::statement_digest(parts_.statement));
+  }
+  EXPECT_EQ(digests.size(), 3);
+}
+
 TEST_F(StatementExchange, LinksInOurStatement) {
   const trust::LocatorTable locators({*Prefix::parse("fd77::/48")}, locators_.self);
   trust::Keyring keyring(locators);
