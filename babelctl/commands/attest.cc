@@ -15,6 +15,13 @@ namespace {
 
 using trust::Reference;
 
+// A PCR starts as all zeros or all ones.
+bool is_unmeasured(const trust::Pcrs::value_type& pcr) {
+  const Sha256::Digest& value = pcr.second;
+  return (value[0] == 0 || value[0] == UINT8_MAX) &&
+         std::ranges::count(value, value[0]) == std::ssize(value);
+}
+
 // The TPM's key and its present state. The list of PCRs is the argument at `position`, if any.
 Reference measure(const std::vector<std::string>& words, size_t position, const RouterId& router) {
   const std::string list = words.size() > position ? words[position] : "0,1,2,3,4,5,6,7";
@@ -28,7 +35,13 @@ Reference measure(const std::vector<std::string>& words, size_t position, const 
     selection |= trust::PcrSelection{1} << number;
   }
   trust::Tpm tpm(words[1]);
-  return {router, tpm.public_key(), tpm.read_pcrs(selection)};
+  Reference reference{router, tpm.public_key(), tpm.read_pcrs(selection)};
+  if (std::ranges::all_of(reference.pcrs, is_unmeasured)) {
+    fmt::print(stderr,
+               "babelctl: warning: nothing has been measured into these PCRs, so they will be the "
+               "same whatever the router boots\n");
+  }
+  return reference;
 }
 
 int record_reference(const Invocation& invocation) {
