@@ -70,6 +70,11 @@ void require_room(const PolicySettings& settings, const trust::Identity& identit
 
 void settle_policy(IoamSettings& ioam, const PolicySettings& running) {
   PolicySettings& settings = ioam.policy;
+  // Ingresses keep a verifier's standings until they have fetched others. So one that loses all its
+  // routers must still announce a statement, to say that it vouches for nobody.
+  if (!settings.in_use() && ioam.identity && !running.attestation.routers.empty()) {
+    settings.where = running.where;
+  }
   if (!settings.in_use()) {
     return;
   }

@@ -12,6 +12,7 @@ class TpmRouter:
     def __init__(self, daemon: Shinar, verifier: Node) -> None:
         self.daemon, self.node = daemon, daemon.node
         self.tcti = software_tpm(self.node)
+        self.tpm = self.node.processes[-1]
         self.lines = [f"tpm {self.tcti}", f"attested-by {router_id(verifier)}"]
 
     def enrol(self, name: str = "reference") -> Path:

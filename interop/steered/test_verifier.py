@@ -1,5 +1,6 @@
 """A verifier that re-attests its routers over the key service, and withdraws its word."""
 import signal
+import time
 
 from lab.attestation import TpmRouter
 from lab.daemons import Shinar
@@ -7,6 +8,7 @@ from lab.steering import GOOD, TRUSTED, Mesh
 from lab.tracing import enrolled, router_id
 from lab.waiting import eventually
 from lab.watch import Pinger
+from steered.test_open_attributes import registry_with
 
 UPGRADED = ("attribute manufacturer 9", "attribute software openssl version 3.5.0")
 
@@ -102,3 +104,59 @@ def test_a_private_router_is_endorsed_for_the_offers_that_its_reference_supports
     eventually(lambda: near.pings(far))
     ingress.tell(f"flush attest {far.folder}/reference")
     await_cause(router, ingress, "has not been heard to confirm it")
+
+
+def test_open_attributes_are_endorsed_only_with_the_values_of_a_reference(lab):
+    """The verifier has no statement of policy routing but those that it needs as a verifier."""
+    a, b, c = lab.chain(3)
+    registry = f"policy-registry {registry_with(a, 'power enumeration solar wind grid')}"
+    clean = "policy clean \"attested(r) and power(r) != 'grid'\""
+    ingress = Shinar(a, *enrolled(a), registry, f"verifier {router_id(c)} require-bound true",
+                     clean, f"steer ip {b.prefix} policy clean")
+    router = TpmRouter(Shinar(b, *enrolled(b), registry, "attribute power solar"), c)
+    router.daemon.tell(*router.lines)
+    verifier = Shinar(c, *enrolled(c), registry, f"attest {router.enrol()} grace 600")
+    eventually(lambda: a.pings(b))
+
+    router.daemon.tell("attribute power wind")
+    await_cause(router, ingress, "do not follow from its measured state")
+    assert "it claims power 'wind'" in router.status(verifier)["reason"] and not a.pings(b)
+    verifier.tell(f"attest {router.enrol('windy')}")
+    eventually(lambda: a.pings(b))
+
+    router.daemon.tell("announce private true", clean, "offer 1 policy clean")
+    eventually(lambda: [row for row in ingress.show("policy", "check", "clean")
+                        if row["by"] == "offer"] and a.pings(b))
+
+    verifier.reload(*enrolled(c))
+    await_cause(router, ingress, "has not been heard to confirm it")
+
+
+def test_a_check_that_a_tpm_stalls_fails_after_20_s(lab):
+    near, far = lab.chain(2)
+    router = TpmRouter(Shinar(far, *enrolled(far)), near)
+    router.daemon.tell(*router.lines)
+    reference = router.enrol()
+    router.tpm.send_signal(signal.SIGSTOP)
+    try:
+        began = time.monotonic()
+        verifier = Shinar(near, *enrolled(near), f"attest {reference} grace 600")
+        # Only a second check can find the TPM still at work.
+        eventually(lambda: "has not yet answered" in router.daemon.log(), 60)
+        assert time.monotonic() - began >= 20 and near.pings(far)
+    finally:
+        router.tpm.send_signal(signal.SIGCONT)
+    eventually(lambda: router.status(verifier)["state"] == "endorsed")
+
+
+def test_a_reference_of_a_boot_that_nothing_has_measured_gets_a_warning(lab):
+    node, = lab.add(1)
+    router = TpmRouter(Shinar(node, *enrolled(node)), node)
+
+    def warning(name, pcrs):
+        result = router.daemon.ctl("attest", "enrol", router.tcti, node.folder / name, pcrs)
+        assert result.returncode == 0
+        return result.stderr
+    assert "nothing has been measured into these PCRs" in warning("blank", "0,4,17")
+    router.boot_something_else()
+    assert warning("measured", "0,4,17") == ""
