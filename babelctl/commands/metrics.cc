@@ -134,6 +134,13 @@ constexpr std::array kSteeredPath{
     Family{"faults", "policy_path_faults_total", "What the hops have reported.", "cause"},
 };
 
+constexpr std::array kAttestation{
+    Family{"endorsed", "attestation_endorsed", "Whether the verifier endorses the router."},
+    Family{"checked_ago", "attestation_check_age_seconds",
+           "Time since the router's last quote was appraised."},
+    Family{"good_for", "attestation_remaining_seconds", "Time until the endorsement expires."},
+};
+
 constexpr std::array kFlow{
     Family{"packets", "ioam_e2e_packets_total", "Packets with an Edge-to-Edge option."},
     Family{"lost", "ioam_e2e_lost", "Gaps in their sequence numbers."},
@@ -226,6 +233,16 @@ void write_paths(std::string& out, const Json& rows) {
   write_families(out, kIngress, current, {{"ingress", "ingress"}, {"verified", "verified"}});
 }
 
+void write_attestation(std::string& out, Json rows) {
+  if (rows.empty()) {
+    return;
+  }
+  for (Json& row : rows) {
+    row["endorsed"] = row.at("state") == "endorsed";
+  }
+  write_families(out, kAttestation, rows, {{"router_id", "router_id"}, {"verifier", "verifier"}});
+}
+
 // A report of one row, or none if it is null.
 void write_report(std::string& out, std::span<const Family> families, const Json& report) {
   if (!report.is_null()) {
@@ -292,6 +309,7 @@ std::string metrics_text(const Overview& overview) {
                     {"prefer", "prefer", "cost"},
                     {"unverified", "stretches", "refused"}});
   }
+  write_attestation(out, overview.attestation);
   return out;
 }
 

@@ -18,13 +18,14 @@ Overview::Overview(Connection& connection)
   protection = one_row("show protection");
   if (status.value("policy", false)) {
     steering = one_row("show steering");
+    attestation = fetch_if_offered(connection, "show attestation");
   }
 }
 
 Json Overview::json() const {
-  return {{"status", status}, {"interfaces", interfaces}, {"neighbours", neighbours},
-          {"ioam", ioam},     {"protection", protection}, {"steering", steering},
-          {"paths", paths}};
+  return {{"status", status}, {"interfaces", interfaces},  {"neighbours", neighbours},
+          {"ioam", ioam},     {"protection", protection},  {"steering", steering},
+          {"paths", paths},   {"attestation", attestation}};
 }
 
 }  // namespace shinar::ctl

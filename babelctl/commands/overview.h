@@ -17,6 +17,7 @@ struct Overview {
   Json protection;
   Json steering;
   Json paths = Json::array();
+  Json attestation = Json::array();
 };
 
 }  // namespace shinar::ctl

@@ -88,6 +88,7 @@ Response Site::metrics() {
 Site::State Site::fetch_state() const {
   Connection connection(daemon_, kDaemonTimeout);
   Json all = Overview(connection).json();
+  all.erase("attestation");  // the page does not show it
   all["host"] = connection.host();
   all["findings"] = findings_->report();
   all["exchanges"] =

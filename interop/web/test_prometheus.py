@@ -5,8 +5,9 @@ import shutil
 import signal
 from urllib.parse import quote
 
+from lab.attestation import TpmRouter
 from lab.daemons import ROOT, Babeld, Shinar
-from lab.tracing import Meddler, await_tunnel, change_data, enrolled
+from lab.tracing import Meddler, await_tunnel, change_data, enrolled, router_id
 from lab.waiting import eventually
 from lab.web import Server
 
@@ -30,6 +31,8 @@ STORIES = {
     "BabelKeyExchangeFailing": ("babel_ioam_routers_failing", "0x20 1x9", "1x30"),
     "BabelForgedPackets": ('babel_protection_refused_total{cause="forged"}', "7x30", "0x25 1x4"),
     "BabelNoCompliantPath": ("babel_policy_path_up", "1x30", "0x30"),
+    "BabelRouterNotEndorsed": ("babel_attestation_endorsed", "1x29 0", "1x26 0x3"),
+    "BabelAttestationStalled": ("babel_attestation_check_age_seconds", "9x30", "9x23 69+60x6"),
 }
 
 
@@ -76,6 +79,9 @@ def test_prometheus_scrapes_a_router_across_the_mesh_and_raises_alerts(lab, serv
                   'policy "a\\"} 1" "true"', 'steer ip fd00:1:1::/48 policy "a\\"} 1"')
     one.ip("route add fd00:1:1::/48 dev lo proto 4")
     web = serve(ours.socket, "[::]:8696", "metrics-only", node=three)
+    attested = TpmRouter(ours, one)
+    ours.tell(*attested.lines)
+    ingress.tell(f"attest {attested.enrol()} interval 1 grace 600")
     await_tunnel(ingress, three)
 
     # Every series that a rule selects is one that the daemon really has.
@@ -88,6 +94,13 @@ def test_prometheus_scrapes_a_router_across_the_mesh_and_raises_alerts(lab, serv
     (three.folder / "metrics").write_text(web.get("/metrics").text)
     checked = three.run("sh", "-c", 'promtool check metrics <"$0"', three.folder / "metrics")
     assert (checked.returncode, checked.stderr) == (0, "")
+
+    parties = f'router_id="{router_id(three)}",verifier="{router_id(one)}"'
+    eventually(lambda: query(f"babel_attestation_endorsed{{{parties}}} == 1"))
+    attested.boot_something_else()
+    eventually(lambda: query("babel_attestation_endorsed == 0")
+               and query('ALERTS{alertname="BabelRouterNotEndorsed"}'))
+    assert f"babel_attestation_endorsed{{{parties}}} 0\n" in ingress.ctl("metrics").stdout
 
     assert query('ALERTS{alertname=~"BabelForgedTraces|BabelDaemonDown"}') == []
     with Meddler(two, "to1") as meddler:

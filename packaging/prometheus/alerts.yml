@@ -119,3 +119,19 @@ groups:
         annotations:
           summary: 'No path from {{ $labels.instance }} satisfies {{ $labels.policy }}'
           description: babelctl policy explain says why each router is excluded.
+
+      - alert: BabelRouterNotEndorsed
+        expr: babel_attestation_endorsed == 0
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: 'Router {{ $labels.router_id }} is not endorsed by {{ $labels.verifier }}'
+          description: babelctl attestation on {{ $labels.instance }} says why.
+
+      # Raise this if an attest statement has an interval of minutes.
+      - alert: BabelAttestationStalled
+        expr: babel_attestation_check_age_seconds > 300
+        labels: {severity: warning}
+        annotations:
+          summary: '{{ $labels.verifier }} has stopped checking router {{ $labels.router_id }}'
+          description: One is down or cannot reach the other, and the endorsement will run out.
