@@ -40,20 +40,25 @@ bool Inbound::receive(const RouterId& from, const AssociationMessage& request, T
       observer_(*taken.front(), false);
       taken.erase(taken.begin());
     }
+    if (!taken.empty()) {
+      taken.back()->expires = std::min(taken.back()->expires, now + kReplacedAssociationLifetime);
+    }
     taken.push_back(
         std::make_unique<Association>(channel, std::exchange(state.offer, draw_spi()), *root));
     taken.back()->nonce = request.control.nonce;
     observer_(*taken.back(), true);
   }
-  const auto theirs = std::ranges::find_if(taken, [&](const auto& each) {
-    return each->spi == request.spi && each->nonce == request.control.nonce &&
-           equal_in_constant_time(each->secret, Association::secret_of(channel, each->spi, *root));
-  });
+  // Only the newest is renewed. Otherwise a router that was once lent a key could keep it alive by
+  // replaying the sender's requests.
+  Association* newest = taken.empty() ? nullptr : taken.back().get();
+  const bool theirs =
+      newest != nullptr && newest->spi == request.spi && newest->nonce == request.control.nonce &&
+      equal_in_constant_time(newest->secret, Association::secret_of(channel, newest->spi, *root));
   AssociationMessage answer = request;
   answer.control.type = ioam::ControlType::association_answer;
-  answer.control.flags = theirs != taken.end() ? AssociationMessage::kTaken : 0;
-  if (theirs != taken.end()) {
-    (*theirs)->expires = now + Outbound::kLifetime + 1min;
+  answer.control.flags = theirs ? AssociationMessage::kTaken : 0;
+  if (theirs) {
+    newest->expires = now + Outbound::kLifetime + 1min;
   } else {
     answer.spi = state.offer;
   }

@@ -10,6 +10,9 @@ namespace shinar::protect {
 
 // The one in use, its successor, and one for packets that are still on their way.
 inline constexpr size_t kMaxAssociationsPerChannel = 3;
+// For so long an association is accepted beside its successor. The sender may need several tries to
+// learn of that one.
+inline constexpr Duration kReplacedAssociationLifetime = 30s;
 // A router on the way that holds the key can then always tell the whole sequence number.
 inline constexpr uint64_t kMaxPacketsPerKey = uint64_t{1} << 31;
 // Each may take a request to the kernel.

@@ -137,6 +137,25 @@ TEST_F(KeyShares, TheKeyIsReplacedWhenItsHolderIsNoLongerNamed) {
   EXPECT_TRUE(association().holders.empty());
 }
 
+TEST_F(KeyShares, AFormerHolderCannotKeepItsKeyAliveAtTheEgress) {
+  share();
+  send(2);
+  const uint32_t lent = association().spi;
+  line_.run_for(5s);
+  const Bytes confirmation = messages(ControlType::association_request).back();
+  const auto accepted = [&] {
+    return line_.plane(2).associations().inbound.find(channel(), lent, line_.now.steady) != nullptr;
+  };
+  share({});
+  for (int second = 0; second < 32; ++second) {
+    EXPECT_TRUE(second >= 30 || accepted()) << second;
+    line_.inject(2, 1, confirmation);
+    line_.run_for(1s);
+  }
+  EXPECT_FALSE(accepted());
+  send();
+}
+
 TEST_F(KeyShares, TheKeyIsReplacedWhenItsHolderIsRevoked) {
   share();
   send(2);
