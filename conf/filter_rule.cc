@@ -120,7 +120,9 @@ FilterRule parse_terms(Configuration& configuration, Words& words,
   Context context{configuration, words, {.provenance = {words.where()}}};
   while (!words.empty()) {
     const size_t choice = words.keyword(names, "a filter selector or action");
-    choice < kTerms.size() ? kTerms[choice].parse(context) : more(names[choice]);
+    // A statement may give a filter's word a meaning of its own.
+    const bool own = std::ranges::find(more_words, names[choice]) != more_words.end();
+    own ? more(names[choice]) : kTerms[choice].parse(context);
   }
   return context.rule;
 }

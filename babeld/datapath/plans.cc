@@ -30,7 +30,7 @@ net::Selector selector_for(const conf::PacketSelector& rule) {
           .source = rule.source.within,
           .protocol = rule.protocol > 0 ? std::optional<uint8_t>(rule.protocol) : std::nullopt,
           .interface = rule.interface,
-          .local_only = rule.protocol == kLocalAddressProtocol,
+          .local_only = rule.local,
           .application = rule.application};
 }
 

@@ -134,9 +134,13 @@ PacketSelector parse_packet_selector(Configuration& configuration, Words& words,
                                      const std::function<void(std::string_view)>& own) {
   std::vector<std::string_view> names(own_words.begin(), own_words.end());
   names.insert(names.end(), kApplicationWords.begin(), kApplicationWords.end());
+  names.emplace_back("local");
   net::ApplicationSelector application;
+  bool local = false;
   FilterRule filter = parse_filter_rule(configuration, words, names, [&](std::string_view word) {
-    if (std::ranges::count(kApplicationWords, word) > 0) {
+    if (word == "local") {
+      local = true;
+    } else if (std::ranges::count(kApplicationWords, word) > 0) {
       read_application_word(application, word, words);
     } else {
       own(word);
@@ -149,12 +153,13 @@ PacketSelector parse_packet_selector(Configuration& configuration, Words& words,
         "136 (UDP-Lite)",
         filter.protocol);
   }
-  return {std::move(filter), application};
+  return {std::move(filter), application, local};
 }
 
 std::string print_selectors(const PacketSelector& selector) {
   const net::ApplicationSelector& application = selector.application;
-  std::string text = print_selectors(static_cast<const FilterRule&>(selector));
+  std::string text = selector.local ? " local" : "";
+  text += print_selectors(static_cast<const FilterRule&>(selector));
   text += print_port_range("port", application.port);
   text += print_port_range("src-port", application.source_port);
   if (application.dscp) {

@@ -13,6 +13,7 @@ class Words;
 // The selectors of a statement about packets: those of a filter, and those that no route has.
 struct PacketSelector : FilterRule {
   net::ApplicationSelector application;
+  bool local = false;  // a route is local or has a protocol, but a packet may be and have both
 
   bool operator==(const PacketSelector&) const = default;
 };

@@ -94,9 +94,8 @@ std::pair<RouterId, RouterId> read_pair(Words& words) {
 
 }  // namespace
 
-void require_packet_selectors(const FilterRule& rule, bool at_egress, Words& words) {
-  const bool other =
-      at_egress ? rule.protocol == kLocalAddressProtocol : rule.router_id || rule.interface;
+void require_packet_selectors(const PacketSelector& rule, bool at_egress, Words& words) {
+  const bool other = at_egress ? rule.local : rule.router_id || rule.interface;
   if (other || rule.destination.limits_length() || rule.source.limits_length() || rule.neighbour ||
       rule.protocol == kAnyProtocol || rule.action != FilterAction{}) {
     words.fail(

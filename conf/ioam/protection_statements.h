@@ -7,7 +7,7 @@
 namespace shinar::conf {
 
 // A rule that must hold with no daemon cannot ask about routes.
-void require_packet_selectors(const FilterRule& rule, bool at_egress, Words& words);
+void require_packet_selectors(const PacketSelector& rule, bool at_egress, Words& words);
 
 // Each reads what follows its keyword.
 void parse_protect(Configuration& configuration, Words& words);

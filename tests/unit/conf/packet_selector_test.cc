@@ -46,6 +46,20 @@ TEST(PacketSelector, EachStatementListsItsSelectors) {
   }
 }
 
+TEST(PacketSelector, AProtocolNarrowsLocal) {
+  for (const auto& [name, rest] : kPacketStatements) {
+    for (const char* selectors : {"local proto 17", "proto 17 local"}) {
+      const std::string line = fmt::format("{} {}{}", name, selectors, rest);
+      if (std::string_view(name) == "require-protection") {
+        EXPECT_TRUE(refusal_of(line).starts_with("f:1: expected no selectors but")) << line;
+      } else {
+        EXPECT_TRUE(lists(with_statements(line), fmt::format("{} local proto 17{}", name, rest)))
+            << line;
+      }
+    }
+  }
+}
+
 TEST(PacketSelector, AFlushRemovesOnlyTheRuleWithThoseSelectors) {
   for (const auto& [name, rest] : kPacketStatements) {
     const Configuration configuration = with_statements(
