@@ -84,6 +84,7 @@ SELECTORS = {
     "proto 17 port 5060-5376": lambda each, own: 5060 <= each.port <= 5376,
     "proto 6 port 9": lambda each, own: False,
     "src-port 255-4000 port 9": lambda each, own: each.source_port <= 4000 and each.port == 9,
+    "local proto 17 port 5059": lambda each, own: own and each.port == 5059,
     "src-port 4001": lambda each, own: each.source_port == 4001,
     "dscp ef": lambda each, own: each.dscp == 46,
     "mark 0x100/0xf00": lambda each, own: each.port == MARKED_PORT,
@@ -226,6 +227,12 @@ def test_protection_is_required_by_port_dscp_or_mark(lab):
     pair.configure(pair.egress, f"require-protection port 5060 id {router_id(pair.left)}")
     Datagram(5060).send(pair.left, pair.right, socket.AF_INET6)
     eventually(lambda: pair.egress.show("protection")["refused"]["wrong_sender"] == 1)
+    # IPv6 would reassemble a later fragment that names UDP with a protected first one of TCP.
+    pair.configure(pair.ingress)
+    pair.configure(pair.egress, "require-protection proto 6")
+    Datagram().deliver(pair.left, pair.right, socket.AF_INET6)
+    Datagram(size=2000).deliver(pair.left, pair.right, socket.AF_INET)
+    pair.expect_refusal(Datagram(size=2000), pair.right, socket.AF_INET6)
 
 
 def test_protection_is_required_for_a_users_sockets(lab):
@@ -289,7 +296,8 @@ def test_a_saved_ruleset_with_these_selectors_loads_again(lab):
     pair = Pair(lab)
     pair.configure(pair.ingress, *(
         statement.format(selector) for selector in SELECTORS
-        for statement in ("protect {} with ah", "require-protection {}", "ioam-trace {} deny")))
+        for statement in ("protect {} with ah", "require-protection {}", "ioam-trace {} deny")
+        if not (statement.startswith("require") and "local" in selector)))
     saved = pair.one.run("nft", "list ruleset")
     assert "update @owned-ports { tcp sport timeout 5m }" in saved.stdout
     # `nft` cannot print the xtables target, which some kernels need for queueing.
