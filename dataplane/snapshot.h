@@ -36,9 +36,10 @@ struct Settings {
   Duration spao_window = protect::kDefaultSpaoWindow;
   uint32_t exports_per_second = 0;
   uint16_t export_port = 0;
-  // These two are for the executor.
+  // These three are for the executor.
   uint16_t first_queue = 0;
   size_t threads = 1;
+  bool selects_by_uid = false;
   // Nothing if the router takes no part in policy routing.
   std::optional<policy::StatementDatabase::Trust> policy;
 

@@ -184,6 +184,9 @@ void DataPlaneThread::use(dataplane::Snapshot snapshot) {
   executor_.output().start_afresh(parts_.plane->node().settings().threads);
   executor_.flush(now);
   const dataplane::Node& node = parts_.plane->node();
+  if (old.settings != node.snapshot.settings) {
+    executor_.look_for_owners();
+  }
   if (std::exchange(keys_of_verifier_, node.keyring.changes()) != node.keyring.changes()) {
     parts_.verifier.use(std::make_shared<ioam::Verifier>(node.keyring));
   }

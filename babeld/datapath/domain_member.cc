@@ -55,7 +55,7 @@ DomainMember::DomainMember(DatapathHost& host, const PacketSockets& sockets,
       DataPlaneThread::Listeners{keyring_.want, link_proven, stretches_proven, feeds, host.log});
   unfollowed_.merge(host.router.node().table.slots());
   conf::IoamSettings resolved = with_kernel_names(settings, host);
-  queues_.bind(resolved.queue);
+  queues_.bind(resolved.queue, selects_by_uid(resolved));
   kernel_state_.set_node(locators_.domain, locators_.self, resolved);
   follow_members();
   install(plan_for(resolved));
@@ -129,7 +129,7 @@ void DomainMember::configure(const conf::IoamSettings& as_written,
   conf::IoamSettings settings = with_kernel_names(as_written, host_);
   // The queues that are left over go once what waits in them has been served.
   next_reconciliation_ = monotonic_now() + kReconciliationInterval;
-  queues_.bind(settings.queue);
+  queues_.bind(settings.queue, selects_by_uid(settings));
   std::promise<void> hold;
   try {
     prepare_kernel(settings);

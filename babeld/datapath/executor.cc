@@ -36,14 +36,6 @@ Role role_of(Queue queue, kernel::Hook hook) {
   }
 }
 
-bool selects_by_uid(const dataplane::Settings& settings) {
-  const auto any_in = [](const auto& rules) {
-    return std::ranges::any_of(
-        rules, [](const auto& rule) { return rule.selector.application.uid.has_value(); });
-  };
-  return any_in(settings.steer) || any_in(settings.protect) || any_in(settings.trace);
-}
-
 }  // namespace
 
 // Until the rules know that connections are tracked, any packet but bulk TCP may be the first.
@@ -63,16 +55,23 @@ bool Executor::takes_babel_route(const dataplane::Input& input) {
          routes_.takes_babel_route({header->source, header->destination, input.in, input.mark});
 }
 
+void Executor::look_for_owners() {
+  if (plane_.node().settings().selects_by_uid && !owners_.open()) {
+    plane_.node().log.write(
+        Level::warning, "uid",
+        "sockets cannot be looked up, so rules with 'uid' also take other users' packets; install "
+        "the modules inet_diag, tcp_diag and udp_diag, and reload");
+  }
+}
+
 net::Owner Executor::owner_of(const dataplane::Input& input, std::optional<uint32_t> host_uid) {
   if (input.role == Role::arrival) {
     return owners_.of_receiver(input.bytes, input.in);
   }
-  if (input.in != dataplane::kLocalPacket) {
+  if (input.in != dataplane::kLocalPacket || !plane_.node().settings().selects_by_uid) {
     return {};
   }
-  return host_uid || !selects_by_uid(plane_.node().settings())
-             ? owners_.reported(host_uid)
-             : owners_.of_syn_ack(input.bytes, input.out);
+  return host_uid ? owners_.reported(*host_uid) : owners_.of_syn_ack(input.bytes, input.out);
 }
 
 void Executor::add(const kernel::QueuedPacket& packet, const kernel::QueuedPacket& whole,
@@ -159,6 +158,7 @@ void Executor::run_segmented(kernel::PacketQueue& socket, const kernel::QueuedPa
 void Executor::execute(kernel::PacketQueue& socket, std::span<const kernel::QueuedPacket> packets) {
   routes_.forget();
   switches_.forget();
+  owners_.forget();
   conntrack_untold_.reset();
   for (const kernel::QueuedPacket& packet : packets) {
     const Queue queue = kernel::queue_of(packet.queue);
@@ -215,6 +215,7 @@ void Executor::execute(kernel::PacketLog& socket, std::span<const kernel::Logged
   }
   routes_.forget();
   switches_.forget();
+  owners_.forget();
   for (const kernel::LoggedPacket& packet : packets) {
     add(packet);
   }

@@ -41,6 +41,8 @@ class Executor {
   void flush(const Moment& now);
   // Conntrack may be loaded at any time.
   void look_for_conntrack() { connections_.open(); }
+  // After the settings have changed.
+  void look_for_owners();
   kernel::Output& output() { return output_; }
 
  private:

@@ -70,6 +70,16 @@ std::map<std::string, std::string> altnames_in(const DatapathHost& host) {
   return found;
 }
 
+bool selects_by_uid(const conf::IoamSettings& settings) {
+  const auto has_uid = [](const conf::PacketSelector& selector) {
+    return selector.application.uid.has_value();
+  };
+  return std::ranges::any_of(settings.rules, has_uid, &conf::TraceRule::selector) ||
+         std::ranges::any_of(settings.protect, has_uid, &conf::ProtectRule::selector) ||
+         std::ranges::any_of(settings.policy.steer, has_uid, &conf::SteerRule::selector) ||
+         std::ranges::any_of(settings.required, has_uid);
+}
+
 dataplane::Settings data_plane_settings(const conf::IoamSettings& settings) {
   dataplane::Settings result{.node = settings.node,
                              .spao_window = settings.spao_window,
@@ -106,6 +116,7 @@ dataplane::Settings data_plane_settings(const conf::IoamSettings& settings) {
     result.required.push_back({selector_for(rule), rule.router_id, rule.interface});
     result.required.back().selector.interface.reset();
   }
+  result.selects_by_uid = selects_by_uid(settings);
   for (const auto& [share, where] : settings.key_shares) {
     result.key_shares.insert(share);
   }

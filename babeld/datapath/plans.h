@@ -13,6 +13,8 @@ conf::IoamSettings with_kernel_names(conf::IoamSettings settings, const Datapath
 // The altnames in the configuration, each with its link's name.
 std::map<std::string, std::string> altnames_in(const DatapathHost& host);
 
+bool selects_by_uid(const conf::IoamSettings& settings);
+
 // These two take settings that have the kernel's names.
 dataplane::Settings data_plane_settings(const conf::IoamSettings& settings);
 std::vector<kernel::Sampler> samplers_for(const conf::IoamSettings& settings);

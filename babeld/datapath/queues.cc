@@ -39,7 +39,7 @@ kernel::PacketQueue& Queues::socket_for(uint16_t number) {
   return queue < Queue::guarded ? telemetry : protection;
 }
 
-void Queues::bind(uint16_t first) {
+void Queues::bind(uint16_t first, bool with_owners) {
   for (uint16_t offset = 0; offset < kernel::kQueueCount; ++offset) {
     const auto number = static_cast<uint16_t>(first + offset);
     const Queue queue = kernel::queue_of(number);
@@ -56,6 +56,9 @@ void Queues::bind(uint16_t first) {
       if (kernel::PacketLog* log = log_for(number); log != nullptr && log->bind(number)) {
         log_groups_.insert(number);
       }
+    }
+    if (with_owners) {
+      socket_for(number).report_owners(number);
     }
   }
 }

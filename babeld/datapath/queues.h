@@ -14,8 +14,10 @@ class Queues {
  public:
   Queues();
 
-  // Binds the queues from `first` on, beside those that it has. Throws if one is taken.
-  void bind(uint16_t first);
+  // Binds the queues from `first` on, beside those that it has. Throws if one is taken. Owners
+  // cost the kernel a lock for each local packet, so it reports them only once they have been asked
+  // for.
+  void bind(uint16_t first, bool with_owners);
   // Lets go of all the others. Whatever waits in them is dropped.
   void keep_only(uint16_t first);
 

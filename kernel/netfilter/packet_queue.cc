@@ -77,8 +77,8 @@ void PacketQueue::bind(uint16_t queue, Mode mode, size_t largest_packet) {
     nlmsghdr* message = put_queue_command(requests, NFQNL_CFG_CMD_BIND, queue);
     const nfqnl_msg_config_params copy{htonl(static_cast<uint32_t>(largest_packet)),
                                        NFQNL_COPY_PACKET};
-    const uint32_t flags = NFQA_CFG_F_UID_GID | (mode.fails_open ? NFQA_CFG_F_FAIL_OPEN : 0) |
-                           (mode.gso ? NFQA_CFG_F_GSO : 0);
+    const uint32_t flags =
+        (mode.fails_open ? NFQA_CFG_F_FAIL_OPEN : 0) | (mode.gso ? NFQA_CFG_F_GSO : 0);
     mnl_attr_put(message, NFQA_CFG_PARAMS, sizeof copy, &copy);
     mnl_attr_put_u32(message, NFQA_CFG_QUEUE_MAXLEN, htonl(mode.length));
     mnl_attr_put_u32(message, NFQA_CFG_FLAGS, htonl(flags));
@@ -89,6 +89,16 @@ void PacketQueue::bind(uint16_t queue, Mode mode, size_t largest_packet) {
     throw Error("cannot use packet queue {}: {}", queue,
                 error == EPERM || error == EBUSY ? "it is taken, or we lack CAP_NET_ADMIN"
                                                  : error_text(error));
+  }
+}
+
+void PacketQueue::report_owners(uint16_t queue) {
+  Requests requests;
+  nlmsghdr* message = put_queue_request(requests, NFQNL_MSG_CONFIG, queue);
+  mnl_attr_put_u32(message, NFQA_CFG_FLAGS, htonl(NFQA_CFG_F_UID_GID));
+  mnl_attr_put_u32(message, NFQA_CFG_MASK, htonl(NFQA_CFG_F_UID_GID));
+  if (const int error = socket_.send(requests.bytes()); error != 0) {
+    throw Error("cannot learn the owners of packets in queue {}: {}", queue, error_text(error));
   }
 }
 

@@ -33,9 +33,10 @@ class PacketQueue {
   explicit PacketQueue(size_t largest_packet);
 
   int descriptor() const { return socket_.descriptor(); }
-  // These two may be called while another thread reads. The first throws if the queue is taken, or
-  // the kernel has none.
+  // These three may be called while another thread reads. The first throws if the queue is taken,
+  // or the kernel has none.
   void bind(uint16_t queue, Mode mode, size_t largest_packet);
+  void report_owners(uint16_t queue);
   void unbind(uint16_t queue);
 
   // Valid until the next call. Empty if nothing waits.

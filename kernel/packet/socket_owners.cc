@@ -57,21 +57,46 @@ net::Owner UserIds::owner(uint32_t host_uid) const {
 
 SocketOwners::SocketOwners() : user_ids_(own_uid_map()) {}
 
-net::Owner SocketOwners::look_up(uint8_t protocol, const Endpoint& local,
-                                 const std::optional<Endpoint>& remote, uint32_t ifindex) {
+bool SocketOwners::open() {
+  if (socket_) {
+    return true;
+  }
   try {
-    if (!socket_) {
-      socket_.emplace(NETLINK_SOCK_DIAG, 0, 8192, 2);
-    }
+    socket_.emplace(NETLINK_SOCK_DIAG, 0, 8192, 2);
   } catch (const Error&) {
+    return false;
+  }
+  // A missing socket and a missing module give the same error, but a list of no states is empty.
+  for (const uint8_t protocol : {net::kTcp, net::kUdp}) {
+    requests_.clear();
+    put_header<inet_diag_req_v2>(requests_.add(SOCK_DIAG_BY_FAMILY, NLM_F_DUMP, 0, 128)) = {
+        .sdiag_family = AF_INET, .sdiag_protocol = protocol};
+    if (socket_->call(requests_.bytes()) != 0) {
+      socket_.reset();
+      return false;
+    }
+  }
+  return true;
+}
+
+net::Owner SocketOwners::look_up(const Question& question) {
+  if (!socket_) {
     return net::Owner::unknown();
   }
+  const auto [answer, fresh] = answers_.try_emplace(question);
+  if (fresh) {
+    answer->second = ask(question);
+  }
+  return answer->second;
+}
+
+net::Owner SocketOwners::ask(const Question& question) {
   requests_.clear();
   auto& request = put_header<inet_diag_req_v2>(requests_.add(SOCK_DIAG_BY_FAMILY, 0, 0, 128));
-  request.sdiag_family = local.address.is_v4() ? AF_INET : AF_INET6;
-  request.sdiag_protocol = protocol;
+  request.sdiag_family = question.local.address.is_v4() ? AF_INET : AF_INET6;
+  request.sdiag_protocol = question.protocol;
   request.idiag_states = UINT32_MAX;
-  request.id.idiag_if = ifindex;
+  request.id.idiag_if = question.ifindex;
   std::ranges::fill(request.id.idiag_cookie, INET_DIAG_NOCOOKIE);
   const auto put = [&](const Endpoint& end, bool as_source) {
     (as_source ? request.id.idiag_sport : request.id.idiag_dport) = htons(end.port);
@@ -79,9 +104,9 @@ net::Owner SocketOwners::look_up(uint8_t protocol, const Endpoint& local,
                reinterpret_cast<uint8_t*>(as_source ? request.id.idiag_src : request.id.idiag_dst));
   };
   // For TCP the kernel takes "source" to be the socket's own end, and for UDP the packet's.
-  put(local, protocol == net::kTcp);
-  if (remote) {
-    put(*remote, protocol != net::kTcp);
+  put(question.local, question.protocol == net::kTcp);
+  if (question.remote) {
+    put(*question.remote, question.protocol != net::kTcp);
   }
   net::Owner owner = net::Owner::unknown();
   socket_->call(requests_.bytes(), [&](const nlmsghdr& answer) {
@@ -104,7 +129,8 @@ net::Owner SocketOwners::of_syn_ack(ByteView packet, uint32_t out) {
       (net::tcp::kFlags.read(transport.header) & kSynAck) != kSynAck) {
     return {};
   }
-  return look_up(net::kTcp, {header->source, net::Ports::of(transport)->source}, std::nullopt, out);
+  return look_up(
+      {net::kTcp, {header->source, net::Ports::of(transport)->source}, std::nullopt, out});
 }
 
 net::Owner SocketOwners::of_receiver(ByteView packet, uint32_t in) {
@@ -119,12 +145,12 @@ net::Owner SocketOwners::of_receiver(ByteView packet, uint32_t in) {
   }
   const Endpoint local{header->destination, ports->destination};
   const net::Owner owner =
-      look_up(*transport.protocol, local, Endpoint{header->source, ports->source}, in);
+      look_up({*transport.protocol, local, Endpoint{header->source, ports->source}, in});
   if (owner != net::Owner() || transport.protocol != net::kTcp) {
     return owner;
   }
   // A connection that is yet to be accepted will be its listener's.
-  const net::Owner listener = look_up(net::kTcp, local, std::nullopt, in);
+  const net::Owner listener = look_up({net::kTcp, local, std::nullopt, in});
   return listener.kind == net::Owner::Kind::user ? listener : owner;
 }
 

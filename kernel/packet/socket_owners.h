@@ -1,5 +1,7 @@
 #pragma once
 
+#include <map>
+
 #include "base/net/application.h"
 #include "kernel/netlink/socket.h"
 
@@ -30,10 +32,14 @@ class SocketOwners {
  public:
   SocketOwners();
 
-  // For the user id that came with a packet, if any.
-  net::Owner reported(std::optional<uint32_t> host_uid) const {
-    return host_uid ? user_ids_.owner(*host_uid) : net::Owner();
-  }
+  // Until this has succeeded, the kernel is asked nothing and owners are unknown. A kernel that
+  // lacks the modules would run modprobe for each question, and wait for it.
+  bool open();
+  // Answers are repeated until this is called, so a flow costs one question in a batch of packets.
+  void forget() { answers_.clear(); }
+
+  // For the user id that came with a packet.
+  net::Owner reported(uint32_t host_uid) const { return user_ids_.owner(host_uid); }
   // For a SYN-ACK that is leaving by that interface: its listener's owner, by which nftables has
   // selected it. Nobody, for any other packet.
   net::Owner of_syn_ack(ByteView packet, uint32_t out);
@@ -44,14 +50,25 @@ class SocketOwners {
   struct Endpoint {
     Address address;
     uint16_t port = 0;
+
+    auto operator<=>(const Endpoint&) const = default;
+  };
+  struct Question {
+    uint8_t protocol;
+    Endpoint local;
+    std::optional<Endpoint> remote;  // or else a listener is meant
+    uint32_t ifindex;
+
+    auto operator<=>(const Question&) const = default;
   };
 
   // Nobody, for a socket that no process has: one that is not yet accepted, or has been closed.
-  net::Owner look_up(uint8_t protocol, const Endpoint& local, const std::optional<Endpoint>& remote,
-                     uint32_t ifindex);
+  net::Owner look_up(const Question& question);
+  net::Owner ask(const Question& question);
 
   UserIds user_ids_;
-  std::optional<NetlinkSocket> socket_;  // opened when it is first needed
+  std::optional<NetlinkSocket> socket_;
+  std::map<Question, net::Owner> answers_;
   Requests requests_;
 };
 
