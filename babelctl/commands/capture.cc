@@ -1,6 +1,7 @@
 #include "babelctl/commands/capture.h"
 
 #include <pcap/pcap.h>
+#include <pcap/sll.h>
 
 #include "babelctl/failure.h"
 
@@ -30,6 +31,12 @@ ByteView network_layer(int link_type, ByteView frame, const std::string& path) {
   return ethertype == kIpv6Ethertype || ethertype == kIpv4Ethertype ? reader.rest() : ByteView();
 }
 
+bool is_leaving(int link_type, ByteView frame) {
+  const size_t packet_type_at = link_type == DLT_LINUX_SLL ? 1 : 10;
+  return (link_type == DLT_LINUX_SLL || link_type == DLT_LINUX_SLL2) &&
+         packet_type_at < frame.size() && frame[packet_type_at] == LINUX_SLL_OUTGOING;
+}
+
 }  // namespace
 
 void read_capture(InputFile file, const std::string& path,
@@ -46,8 +53,10 @@ void read_capture(InputFile file, const std::string& path,
   int status = 0;
   for (uint64_t number = 1; (status = pcap_next_ex(capture.get(), &header, &frame)) == 1;
        ++number) {
+    const int link_type = pcap_datalink(capture.get());
+    const ByteView bytes(frame, header->caplen);
     visit({number, 1s * static_cast<uint32_t>(header->ts.tv_sec) + 1us * header->ts.tv_usec,
-           network_layer(pcap_datalink(capture.get()), {frame, header->caplen}, path)});
+           network_layer(link_type, bytes, path), is_leaving(link_type, bytes)});
   }
   if (status != PCAP_ERROR_BREAK) {
     throw Failure(kNo, "{}: {}", path, pcap_geterr(capture.get()));

@@ -154,7 +154,7 @@ int verify(const Invocation& invocation) {
   } else {
 #ifdef SHINAR_DECODE
     read_capture(std::move(file), path, [&](const CapturedPacket& packet) {
-      if (const auto validation = validator.check(packet.bytes, packet.number)) {
+      if (const auto validation = validator.check(packet.bytes, packet.number, packet.leaving)) {
         findings.add(packet.number, *validation);
       }
     });

@@ -2,6 +2,8 @@
 import datetime
 import json
 import shutil
+import socket
+import struct
 import subprocess
 
 import pytest
@@ -96,6 +98,14 @@ def test_an_export_and_a_capture_are_verified_with_certificates_alone(lab, tmp_p
         code, captured = verify(each, *keys)
         assert (code, [{**trace, "number": 0} for trace in captured]) == (
             0, [{**trace, "number": 0} for trace in traces])
+    # A capture of `any` at a router on the way has each packet as it comes and as it goes.
+    for link_type, header in (113, "!H12xH"), (276, "!H8xB9x"):
+        coming, going = (struct.pack(header, *((way, 0x86dd) if link_type == 113 else (0x86dd, way)))
+                         + frames[-1][14:] for way in (socket.PACKET_HOST, socket.PACKET_OUTGOING))
+        cooked = bytearray(pcap([coming, going, coming, going]))
+        struct.pack_into("I", cooked, 20, link_type)
+        capture.write_bytes(cooked)
+        assert verdicts(capture, *keys) == (1, ["valid", "valid", "replayed", "replayed"])
     users = next(each for each in frames if is_users(each[14:]))
     capture.write_bytes(pcap([users[:-1], users, users])[:-1])
     done = babelctl("verify", capture, *keys)

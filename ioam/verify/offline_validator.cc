@@ -122,11 +122,11 @@ void OfflineValidator::verify(const Packet& packet, const trust::Domain& domain,
   }
 }
 
-bool OfflineValidator::look_for_replay(uint64_t number, Validation& result) {
+bool OfflineValidator::look_for_replay(uint64_t number, bool leaving, Validation& result) {
   const Trace trace = *parse_trace(evidence_.record.trace());
   const bool before_the_egress = trace.count == evidence_.hops && !trace.overflow();
-  const auto [place, fresh] =
-      sightings_.emplace(evidence_.seed, Sighting{number, result.verified, before_the_egress});
+  const auto [place, fresh] = sightings_.emplace(
+      std::pair(evidence_.seed, leaving), Sighting{number, result.verified, before_the_egress});
   if (sightings_.size() > max_traces_) {
     throw Error("replays cannot be told among more than {} traces; split the file", max_traces_);
   }
@@ -145,7 +145,7 @@ bool OfflineValidator::look_for_replay(uint64_t number, Validation& result) {
   return true;
 }
 
-std::optional<Validation> OfflineValidator::check(ByteView bytes, uint64_t number) {
+std::optional<Validation> OfflineValidator::check(ByteView bytes, uint64_t number, bool leaving) {
   const auto packet = parse_packet(bytes);
   if (!packet || net::ipv6::kNextHeader.read(bytes) != net::kHopByHop) {
     return std::nullopt;
@@ -183,7 +183,7 @@ std::optional<Validation> OfflineValidator::check(ByteView bytes, uint64_t numbe
     result.reason = "its addresses are not of one domain";
   } else {
     verify(*packet, domain, result);
-    if (evidence_.record.authentic && !look_for_replay(number, result)) {
+    if (evidence_.record.authentic && !look_for_replay(number, leaving, result)) {
       return std::nullopt;
     }
   }

@@ -54,8 +54,9 @@ class OfflineValidator {
 
   // `number` is the packet's place in its file. Returns nothing for a packet with no trace, for the
   // probes that an egress does not count either, and for the second copy that a capture at the
-  // egress has. Throws past `max_traces` authentic ones.
-  std::optional<Validation> check(ByteView bytes, uint64_t number);
+  // egress has. Throws past `max_traces` authentic ones. A packet may be seen once as it comes
+  // to a router, and once as it is `leaving`.
+  std::optional<Validation> check(ByteView bytes, uint64_t number, bool leaving = false);
 
  private:
   // The first time that an authentic packet was seen.
@@ -67,15 +68,16 @@ class OfflineValidator {
 
   void verify(const Packet& packet, const trust::Domain& domain, Validation& result);
   // Returns false for a copy that needs no verdict.
-  bool look_for_replay(uint64_t number, Validation& result);
+  bool look_for_replay(uint64_t number, bool leaving, Validation& result);
 
   Routers routers_;
   size_t max_traces_;
   trust::LocatorTable directory_;  // for the routers' names
   Verifier verifier_;
   Evidence evidence_;
-  // A seed covers the counter and the payload, so no two packets share one.
-  std::map<Tag, Sighting> sightings_;
+  // A seed covers the counter and the payload, so no two packets share one. With it goes
+  // whether the packet was leaving.
+  std::map<std::pair<Tag, bool>, Sighting> sightings_;
 };
 
 }  // namespace shinar::ioam
