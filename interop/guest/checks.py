@@ -36,6 +36,10 @@ def test_signed_traces_through_the_nft_queue_and_malformed_ones(lab):
         eventually(lambda: raw.sendto(packet, (socket.inet_ntop(socket.AF_INET6, packet[24:40]), 0))
                    and egress.show("verdicts")["malformed"])
 
+    # The guest has no inet_diag.
+    ingress.tell(f"ioam-trace ip {b.prefix} uid 1")
+    eventually(lambda: "sockets cannot be looked up" in ingress.log())
+
 
 def test_the_kernel_encapsulates_unsigned_traces_and_our_validator_reads_them(lab):
     host, a, b, c = lab.chain(4)
