@@ -63,7 +63,8 @@ define Package/shinar
 endef
 
 # The modules are for, in turn: the packet queue, and what it is told of connections; the kernel's
-# AH, and its hash; the device at which tunnels end; and the tc filter that the daemon's AH needs.
+# AH, and its hash; the device at which tunnels end; the tc filter that the daemon's AH needs; and
+# the owners of sockets.
 define Package/shinar-full
   $(call Package/shinar/common)
   TITLE:=Babel daemon (with traces and policies)
@@ -72,7 +73,8 @@ define Package/shinar-full
     +kmod-nft-queue +kmod-nft-netdev +kmod-nfnetlink-log \
     +kmod-ipsec +kmod-ipsec6 +kmod-crypto-sha256 \
     +kmod-ip6-tunnel \
-    +kmod-sched-core
+    +kmod-sched-core \
+    +kmod-inet-diag
   PROVIDES:=babeld
   CONFLICTS:=babeld
 endef
