@@ -99,9 +99,10 @@ def test_an_export_and_a_capture_are_verified_with_certificates_alone(lab, tmp_p
         assert (code, [{**trace, "number": 0} for trace in captured]) == (
             0, [{**trace, "number": 0} for trace in traces])
     # A capture of `any` at a router on the way has each packet as it comes and as it goes.
-    for link_type, header in (113, "!H12xH"), (276, "!H8xB9x"):
-        coming, going = (struct.pack(header, *((way, 0x86dd) if link_type == 113 else (0x86dd, way)))
-                         + frames[-1][14:] for way in (socket.PACKET_HOST, socket.PACKET_OUTGOING))
+    for link_type, header in ((113, lambda way: struct.pack("!H12xH", way, 0x86dd)),
+                              (276, lambda way: struct.pack("!H8xB9x", 0x86dd, way))):
+        coming, going = (header(way) + frames[-1][14:]
+                         for way in (socket.PACKET_HOST, socket.PACKET_OUTGOING))
         cooked = bytearray(pcap([coming, going, coming, going]))
         struct.pack_into("I", cooked, 20, link_type)
         capture.write_bytes(cooked)
