@@ -71,7 +71,8 @@ TEST_F(KeyShares, ANamedRouterChecksFromTheSecondPacketOn) {
   EXPECT_EQ(send(3), Records({false, true, true}));
   EXPECT_EQ(association().holders, std::set{Line::id_of(1)});
   for (const Line::Seen& seen : line_.wire) {
-    EXPECT_TRUE(std::ranges::search(seen.bytes, ByteView(association().secret).first(8)).empty());
+    EXPECT_EQ(text_of(seen.bytes).find(text_of(ByteView(association().secret).first(8))),
+              std::string_view::npos);
   }
 }
 
