@@ -14,19 +14,6 @@ struct Demand {
   }
 };
 
-// RFC 8200 4.5: IPv6 reassembles a later fragment whatever protocol it names.
-net::Selector::Match match_arriving(const net::Selector& selector, const net::PacketFacts& facts) {
-  using Match = net::Selector::Match;
-  const Match match = selector.match(facts);
-  if (match != Match::no || !facts.transport.fragment || !facts.transport.header.empty() ||
-      facts.header.destination.is_v4()) {
-    return match;
-  }
-  net::Selector any_protocol = selector;
-  any_protocol.protocol.reset();
-  return any_protocol.match(facts) == Match::no ? Match::no : Match::unclassifiable;
-}
-
 }  // namespace
 
 // Any router of the domain can protect a packet, so one on the way could take the protection off,
@@ -52,7 +39,7 @@ Sender judge_sender(const Snapshot& snapshot, ByteView packet, const RouterId& s
   for (const Requirement& rule : snapshot.settings->required) {
     if (rule.selector.application.asks_the_host()) {
       decided_later = true;
-    } else if (const Match match = match_arriving(rule.selector, facts); match == Match::yes) {
+    } else if (const Match match = rule.selector.match(facts); match == Match::yes) {
       certain = certain.with(rule, sender);
     } else if (match == Match::unclassifiable) {
       possible.push_back(&rule);

@@ -69,6 +69,8 @@ std::string print_protect_rule(const ProtectRule& rule) {
 
 PacketSelector read_requirement(Configuration& configuration, Words& words) {
   PacketSelector rule = parse_packet_selector(configuration, words);
+  // The first release took `local` beside `proto` here, and ignored it.
+  rule.local = rule.local && !rule.protocol;
   require_packet_selectors(rule, true, words);
   if (rule.router_id && rule.application.asks_the_host()) {
     words.fail(

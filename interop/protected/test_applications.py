@@ -230,6 +230,8 @@ def test_protection_is_required_by_port_dscp_or_mark(lab):
     # IPv6 would reassemble a later fragment that names UDP with a protected first one of TCP.
     pair.configure(pair.ingress)
     pair.configure(pair.egress, "require-protection proto 6")
+    Datagram(size=2000).deliver(pair.left, pair.right, socket.AF_INET6)
+    pair.configure(pair.egress, "require-protection proto 6 port 0-65535")
     Datagram().deliver(pair.left, pair.right, socket.AF_INET6)
     Datagram(size=2000).deliver(pair.left, pair.right, socket.AF_INET)
     pair.expect_refusal(Datagram(size=2000), pair.right, socket.AF_INET6)

@@ -267,7 +267,8 @@ class EnforcementRules {
         add_each(selecting_visible(place, selector), NFT_JUMP, refusal);
       }
       // A bare one would be reassembled with a protected first fragment, whichever came before it.
-      add_each(selecting_later_fragments(place, selector), NFT_JUMP, refusal);
+      add_each(selecting_fragments(place, selector, DatagramPart::later_fragment), NFT_JUMP,
+               refusal);
       add_each(selecting_hidden(place, selector), NFT_JUMP, refusal);
     }
     for (const std::string& name : plan_.mesh) {

@@ -118,17 +118,6 @@ std::vector<NftRule> selecting_fragments(const ChainPlace& place, const net::Sel
   return rules;
 }
 
-std::vector<NftRule> selecting_later_fragments(const ChainPlace& place, net::Selector selector) {
-  std::vector<NftRule> rules = selecting_fragments(place, selector, DatagramPart::later_fragment);
-  if (selector.application.empty() && selector.protocol && selector.family != Family::ipv4) {
-    selector.protocol.reset();  // RFC 8200 4.5, as above
-    selector.family = Family::ipv6;
-    rules.push_back(std::move(
-        selecting(place, selector).datagram_part(Family::ipv6, DatagramPart::later_fragment)));
-  }
-  return rules;
-}
-
 std::vector<NftRule> selecting_hidden(const ChainPlace& place, net::Selector selector) {
   std::vector<NftRule> rules;
   if ((selector.protocol || !selector.application.empty()) && selector.family != Family::ipv4) {

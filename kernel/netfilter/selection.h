@@ -26,8 +26,6 @@ std::vector<NftRule> selecting_visible(const ChainPlace& place, const net::Selec
 // If it names an application, the fragments that fit it in all else; or only the later ones.
 std::vector<NftRule> selecting_fragments(const ChainPlace& place, const net::Selector& selector,
                                          DatagramPart part = DatagramPart::any_fragment);
-// The later fragments that may become part of one of its datagrams, though they do not match it.
-std::vector<NftRule> selecting_later_fragments(const ChainPlace& place, net::Selector selector);
 // The IPv6 fragments that fit it but for what they hide behind further headers.
 std::vector<NftRule> selecting_hidden(const ChainPlace& place, net::Selector selector);
 

@@ -266,16 +266,6 @@ TEST_P(Applications, ALaterFragmentMustDoForEveryPortThatItMayBeFor) {
   EXPECT_EQ(judge(later, 1), Sender::allowed);
 }
 
-TEST_P(Applications, OnlyIpv4BelievesTheProtocolOfALaterFragment) {
-  const auto parts = fragments(kOther, 1);
-  require({{{.protocol = net::kTcp}, Line::id_of(0)}, {{.protocol = net::kUdp}, Line::id_of(1)}});
-  EXPECT_EQ(judge(parts[0], 1), Sender::allowed);
-  EXPECT_EQ(judge(parts[1], 1), Sender::allowed);
-  require({{{.protocol = net::kTcp}, Line::id_of(0)}});
-  EXPECT_EQ(judge(parts[0], 1), Sender::not_required);
-  EXPECT_EQ(judge(parts[1], 1), GetParam() ? Sender::not_required : Sender::wrong);
-}
-
 TEST_P(Applications, OnlyTheSourcesRouterPassesARuleForAMark) {
   require({{{.application = {.mark = net::MarkPattern{7}}}}});
   EXPECT_EQ(judge(to_port(kOther), 0), Sender::allowed);

@@ -51,7 +51,7 @@ TEST(PacketSelector, AProtocolNarrowsLocal) {
     for (const char* selectors : {"local proto 17", "proto 17 local"}) {
       const std::string line = fmt::format("{} {}{}", name, selectors, rest);
       if (std::string_view(name) == "require-protection") {
-        EXPECT_TRUE(refusal_of(line).starts_with("f:1: expected no selectors but")) << line;
+        EXPECT_TRUE(lists(with_statements(line), "require-protection proto 17")) << line;
       } else {
         EXPECT_TRUE(lists(with_statements(line), fmt::format("{} local proto 17{}", name, rest)))
             << line;
