@@ -96,14 +96,17 @@ void Steering::send_probe(const policy::Routed& probe, uint16_t link) {
 
 void Steering::send_reply(const policy::Routed& reply, Transmission::Envelope envelope) {
   const RouterId next = reply.router(reply.left());
-  // Of parallel links, it takes one that is known to work.
-  if (const policy::OwnLink* link = hop_.link_to(next, hop_.arrival_from(reply.router(0)))) {
+  // Of parallel ways it takes the one that the packet came by, since another may have failed.
+  const uint16_t way = hop_.way_back(reply);
+  const policy::OwnLink* link = hop_.link_to(next, way);
+  const policy::OwnLink* stretch = hop_.stretch_to(next);
+  if (link != nullptr && (way != policy::kByStretch || stretch == nullptr)) {
     envelope.via = link->next_hop;
     node_.outbox.add(envelope, reply.bytes);
     return;
   }
   // The packet came over a stretch. A reply holds nothing of the user's, so any way back will do.
-  if (const policy::OwnLink* stretch = hop_.stretch_to(next)) {
+  if (stretch != nullptr) {
     node_.outbox.add({.via = stretch->next_hop}, reply.bytes);
   } else if (const auto route = node_.snapshot.locators.find(next);
              route != node_.snapshot.locators.end()) {

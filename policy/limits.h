@@ -57,10 +57,13 @@ inline constexpr size_t kMaxPathStates = 4096;
 // For checking and finding paths in one turn of the loop: 3 to 20 ms of a server's core, by how
 // much of the data fits its cache.
 inline constexpr size_t kMaxStepsPerTurn = 100'000;
-// Those that await a confirmation. Probes may take as many places again.
+// Those that await a confirmation. Probes have as many places of their own.
 inline constexpr size_t kMaxAwaitedPackets = 8192;
 // Confirmations that an egress is still gathering.
 inline constexpr size_t kMaxConfirmationDrafts = 1024;
+// Probes that have come by one of several ways from a neighbour, and whose replies are to go back
+// by it.
+inline constexpr size_t kMaxProbeArrivals = 256;
 inline constexpr Rate kMaxErrorsPerIngress{100ms, 10};
 
 // Measuring and comparing paths.

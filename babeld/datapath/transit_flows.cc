@@ -9,10 +9,10 @@ RelayedPacket as_it_came(const dataplane::Transmission& relayed) {
   // The view only reads.
   const policy::Routed packet = *policy::Routed::parse(const_cast<Bytes&>(relayed.bytes));
   const size_t ours = packet.left() + 1;
-  RelayedPacket result{
-      .is_reply = packet.is_reply(),
-      .is_probe = packet.protocol() == policy::kProbe,
-      .meets_a_stretch = packet.after_stretch() || packet.function(ours) < policy::kDeliver};
+  RelayedPacket result{.is_reply = packet.is_reply(),
+                       .is_probe = packet.protocol() == policy::kProbe,
+                       .came_by_stretch = packet.function(ours) < policy::kDeliver,
+                       .goes_by_stretch = packet.after_stretch()};
   result.key.router = result.is_reply ? packet.router(0) : packet.sender();
   HopFlow& flow = result.flow;
   flow.in = relayed.envelope.in;

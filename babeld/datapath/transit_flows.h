@@ -24,7 +24,8 @@ struct RelayedPacket {
   HopFlow flow{};
   bool is_reply = false;
   bool is_probe = false;
-  bool meets_a_stretch = false;  // on its way here or onwards
+  bool came_by_stretch = false;
+  bool goes_by_stretch = false;
   uint64_t timestamp = 0;
   uint16_t encrypted_index = 0;
 };

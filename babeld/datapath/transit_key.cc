@@ -36,6 +36,15 @@ void TransitKey::forget_flows() {
   }
 }
 
+void TransitKey::forget_replies() {
+  for (const Hop& hop : hops_) {
+    if (hop.is_reply) {
+      program_.erase(hop.flow);
+    }
+  }
+  std::erase_if(hops_, [](const Hop& hop) { return hop.is_reply; });
+}
+
 uint64_t TransitKey::take_count() {
   const uint64_t forwarded = ledger_.forwarded();
   return forwarded - std::exchange(counted_, forwarded) +
@@ -75,7 +84,8 @@ bool TransitKey::lacks(const TraceFlow& flow) const {
 
 void TransitKey::add(const RelayedPacket& packet, const Relay& relay) {
   const size_t place = place_of(packet.flow);
-  Hop& hop = place < hops_.size() ? hops_[place] : hops_.emplace_back(Hop{packet.flow, relay});
+  Hop& hop = place < hops_.size() ? hops_[place]
+                                  : hops_.emplace_back(Hop{packet.flow, relay, packet.is_reply});
   // Another index may be offered on another of two parallel links.
   if (hop.relay.via != relay.via) {
     return;
@@ -100,7 +110,7 @@ void TransitKey::add(const TraceFlow& flow, uint32_t node_id) {
 
 bool TransitKey::came_another_way(const RelayedPacket& packet) const {
   return !packet.is_reply && std::ranges::any_of(hops_, [&](const Hop& hop) {
-    return hop.flow.in != packet.flow.in &&
+    return (packet.came_by_stretch || hop.flow.in != packet.flow.in) &&
            std::ranges::equal(hop.flow.previous, packet.flow.previous);
   });
 }

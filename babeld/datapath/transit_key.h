@@ -38,11 +38,12 @@ class TransitKey {
   void add(const RelayedPacket& packet, const Relay& relay);
   void add(const TraceFlow& flow, uint32_t node_id);
   void forget_flows();
+  void forget_replies();
   template <class Predicate>
   bool comes_only_by(Predicate allowed) const {
     return std::ranges::all_of(hops_, [&](const Hop& hop) { return allowed(hop.flow.in); });
   }
-  // Whether packets from the router before that one's are known to come by another interface.
+  // Whether packets from the router before that one's are known to come by another way.
   bool came_another_way(const RelayedPacket& packet) const;
 
  private:
@@ -50,6 +51,7 @@ class TransitKey {
   struct Hop {
     HopFlow flow;
     Relay relay;
+    bool is_reply;
     std::vector<uint16_t> indices;
   };
 

@@ -96,22 +96,28 @@ bool TransitOffload::install(const TransitKeyName& name, Candidate& candidate, T
 
 bool TransitOffload::consider_relay(const dataplane::Transmission& out, Time now) {
   const RelayedPacket packet = as_it_came(out);
-  // The program knows links only.
-  if (packet.meets_a_stretch) {
-    return false;
-  }
-  Candidate* candidate = packet.is_reply ? holder_for(packet) : note(packet.key, now);
+  // The program knows links only, and leaves probes to us.
+  const bool stays_with_us = packet.is_probe || packet.came_by_stretch || packet.goes_by_stretch;
+  Candidate* candidate =
+      packet.is_reply || stays_with_us ? holder_for(packet) : note(packet.key, now);
   if (candidate == nullptr) {
     return false;
   }
-  // Replies are to follow it, and only the daemon keeps track of that.
+  // Replies are to follow it, and only the daemon keeps track of that. A standby's probes come all
+  // the time, so for them the traffic itself stays in the kernel.
   if (candidate->key && candidate->key->came_another_way(packet)) {
-    candidate->key->forget_flows();
-    candidate->next_trial = now + kIdleTimeout;
+    if (packet.is_probe) {
+      candidate->key->forget_replies();
+      candidate->next_reply_trial = now + kIdleTimeout;
+    } else {
+      candidate->key->forget_flows();
+      candidate->next_trial = now + kIdleTimeout;
+    }
   }
   const NextHop& via = *out.envelope.via;
-  if (packet.is_probe || candidate->next_trial > now || !via.gateway || via.gateway->is_v4() ||
-      !node_.interfaces().members.contains(via.ifindex) ||
+  if (stays_with_us || candidate->next_trial > now ||
+      (packet.is_reply && candidate->next_reply_trial > now) || !via.gateway ||
+      via.gateway->is_v4() || !node_.interfaces().members.contains(via.ifindex) ||
       !(candidate->key ? candidate->key->lacks(packet) : has_room(now)) ||
       !readiness_.to_forward(out.envelope.in, now)) {
     return false;

@@ -44,6 +44,7 @@ class TransitOffload {
   struct Candidate {
     Crowding crowding{kHeavyPackets, 100ms};
     Time next_trial{};
+    Time next_reply_trial{};
     Time used{};
     std::unique_ptr<TransitKey> key;
   };

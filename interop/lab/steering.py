@@ -138,6 +138,15 @@ class Rogue(contextlib.AbstractContextManager["Rogue"]):
         self._thread.join()
 
 
+def link_again(a: Node, b: Node) -> None:
+    """A second link, named again, with addresses of its own."""
+    a.ip(f"link add again type veth peer name again netns {b.namespace}")
+    for node in a, b:
+        node.interfaces.append("again")
+        node.ip("link set again addrgenmode none", "link set again up",
+                f"addr add fe80::{node.number:x}:{node.number * 4:x}/64 dev again nodad")
+
+
 def carried(*taps: Tap) -> int:
     return sum(PAYLOAD in frame and frame[20] != socket.IPPROTO_ICMPV6
                for tap in taps for frame in tap.frames())

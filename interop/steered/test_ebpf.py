@@ -2,7 +2,7 @@
 import socket
 
 from lab.daemons import Shinar
-from lab.steering import PAYLOAD, carried, field_of
+from lab.steering import PAYLOAD, carried, field_of, link_again
 from lab.tracing import DOMAIN, enrolled
 from lab.waiting import eventually, throughout
 from lab.watch import Tap
@@ -13,8 +13,10 @@ NINE = 'policy nine "manufacturer(r) = 9"'
 class Line:
     """ingress - hop - egress. On a kernel that cannot run the program, the daemon does it all."""
 
-    def __init__(self, lab, *hop_lines):
+    def __init__(self, lab, *hop_lines, two_links_in=False):
         self.first, self.middle, self.last = lab.chain(3)
+        if two_links_in:
+            link_again(self.first, self.middle)
         self.hop = Shinar(self.middle, *self.lines(self.middle), *hop_lines)
         self.egress = Shinar(self.last, *self.lines(self.last))
         self.ingress = Shinar(self.first, *self.lines(self.first), NINE,
@@ -72,6 +74,33 @@ def test_the_kernels_packets_are_confirmed_as_the_daemons_are(lab):
                and eventually(lambda: path()["confirmed"] >= before + 100, 5))
     assert line.outcomes()["forwarded"] >= carried(line.arrived)
     assert not any(path()["faults"].values())
+
+
+def test_a_standby_over_a_parallel_link_leaves_the_flow_in_the_kernel(lab):
+    line = Line(lab, two_links_in=True)
+
+    def path():
+        return line.ingress.show("policy", "paths")["paths"][0]
+    eventually(lambda: line.carry() or any(each["ready"] for each in path()["alternatives"]))
+    line.offload()
+    taps = {name: Tap(line.first, name) for name in ("to2", "again")}
+    line.carry()
+    in_use, standby = sorted(taps, key=lambda name: carried(taps[name]), reverse=True)
+
+    def probes():
+        return sum(frame[20] == 43 and frame[54] == 59 for frame in taps[standby].frames())
+
+    def in_the_kernel_after_a_probe():
+        before = probes()
+        eventually(lambda: line.carry(10) or probes() > before)
+        before = line.by_ebpf()
+        line.carry()
+        return line.by_ebpf() >= before + 100 or not line.has_ebpf
+    eventually(lambda: in_the_kernel_after_a_probe() and in_the_kernel_after_a_probe(), 15)
+
+    # Only the way back fails, so each probe must be answered over the link that it came by.
+    line.first.drop(f"iifname {in_use} ip6 nexthdr 43")
+    eventually(lambda: line.carry(10) or carried(taps[standby]) and path()["confirmed"])
 
 
 def test_replays_and_forgeries_are_refused_by_the_daemon(lab):

@@ -4,19 +4,10 @@ import ssl
 import struct
 
 from lab.daemons import Shinar
-from lab.steering import PAYLOAD, carried
+from lab.steering import PAYLOAD, carried, link_again
 from lab.tracing import enrolled, router_id
 from lab.waiting import eventually
 from lab.watch import Tap
-
-
-def link_again(a, b):
-    """A second link, named again, with addresses of its own."""
-    a.ip(f"link add again type veth peer name again netns {b.namespace}")
-    for node in a, b:
-        node.interfaces.append("again")
-        node.ip("link set again addrgenmode none", "link set again up",
-                f"addr add fe80::{node.number:x}:{node.number * 4:x}/64 dev again nodad")
 
 
 def path_of(ingress):

@@ -90,3 +90,22 @@ def test_no_stretch_leads_through_a_member_that_the_policy_excludes(lab):
     middle.tell("attribute manufacturer 9")
     eventually(lambda: a.pings(b), 60)
     assert ingress.show("policy", "paths")["paths"][0]["unverified"] == 2
+
+
+def test_a_stretch_stands_by_for_a_link_between_the_same_routers(lab):
+    a, stock, b = lab.ring(3)
+    rule = f"steer ip {b.prefix} policy nine allow-unverified"
+    ingress = Shinar(a, *enrolled(a), *GOOD, 'policy nine "manufacturer(r) = 9"', rule,
+                     "interface to2 hello-interval 0.3")
+    Babeld(stock, hello=0.3)
+    egress = Shinar(b, *enrolled(b), *GOOD, "interface to2 hello-interval 0.3")
+
+    def path():
+        return ingress.show("policy", "paths")["paths"][0]
+    eventually(lambda: egress.show("policy", "paths")["stretches"] == 1, 60)
+    eventually(lambda: a.pings(b) and path()["unverified"] == 0
+               and any(each["ready"] for each in path()["alternatives"]), 60)
+    # Babel goes on using the link, so replies must not go by its routes.
+    a.drop("iifname to3 ip6 nexthdr 43")
+    b.drop("iifname to1 ip6 nexthdr 43")
+    eventually(lambda: a.pings(b) and path()["unverified"] == 1 and path()["confirmed"] > 0, 20)

@@ -1,5 +1,8 @@
 #include "policy/packet/hop.h"
 
+#include "policy/limits.h"
+#include "policy/packet/replies.h"
+
 namespace shinar::policy {
 namespace {
 
@@ -63,20 +66,38 @@ const OwnLink* Hop::link_to(const RouterId& neighbour, uint16_t number) const {
   return named != links.end() ? &*named : links.empty() ? nullptr : links.data();
 }
 
-uint16_t Hop::arrival_from(const RouterId& ingress) const {
+uint16_t Hop::way_back(const Routed& reply) const {
+  const RouterId ingress = reply.router(0);
+  const uint64_t timestamp = first_timestamp_in(reply);
+  for (const ProbeArrival& probe : probe_arrivals_) {
+    if (probe.timestamp == timestamp && probe.ingress == ingress) {
+      return probe.link;
+    }
+  }
   const Ingress* known = ingresses_.find(ingress.number());
   return known != nullptr ? known->arrival : 0;
 }
 
-Outcome Hop::route(Item& item) const {
+void Hop::note_arrival(const Item& item, uint16_t link, bool one_of_several) {
+  if (item.packet.protocol() != kProbe) {
+    item.ingress->arrival = link;
+  } else if (one_of_several) {
+    if (probe_arrivals_.size() == kMaxProbeArrivals) {
+      probe_arrivals_.pop_back();
+    }
+    probe_arrivals_.push_front({item.packet.sender(), Reader(item.packet.timestamp()).u64(), link});
+  }
+}
+
+Outcome Hop::route(Item& item) {
   const Routed& packet = item.packet;
   const size_t segment = packet.left();
   const uint16_t function = packet.function(segment);
+  const auto back = links_to(packet.router(segment + 1));
   if (function < kDeliver) {
-    item.ingress->arrival = 0;
+    note_arrival(item, back.empty() ? 0 : kByStretch, !back.empty());
     return route_on(item, function ^ kStretchBits, kAnyInterface);
   }
-  const auto back = links_to(packet.router(segment + 1));
   const auto in = std::ranges::find(back, item.ifindex,
                                     [](const OwnLink& link) { return link.next_hop.ifindex; });
   if (back.empty()) {
@@ -85,7 +106,8 @@ Outcome Hop::route(Item& item) const {
   if (in == back.end() || packet.hop_limit() + (packet.hops() - 1 - segment) != kFirstHopLimit) {
     return Outcome::diverted;
   }
-  item.ingress->arrival = in->number;
+  // Where a stretch is the other way, the traffic's last arrival says so.
+  note_arrival(item, in->number, back.size() > 1 || item.ingress->arrival == kByStretch);
   return route_on(item, function, in->interface);
 }
 

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <deque>
+
 #include "base/duplicate_filter.h"
 #include "base/forwarding.h"
 #include "base/number_map.h"
@@ -41,8 +43,14 @@ class Hop {
     DuplicateFilter duplicates;
     const HopKey* key = nullptr;
     uint32_t key_id = 0;
-    uint16_t arrival = 0;  // our link by which its last packet came
+    uint16_t arrival = 0;  // our link by which the last of its users' packets came
     uint64_t revision = 0;
+  };
+  // A probe tries another way than the traffic's, so its reply must not follow that.
+  struct ProbeArrival {
+    RouterId ingress;
+    uint64_t timestamp = 0;
+    uint16_t link = 0;
   };
 
  public:
@@ -67,7 +75,9 @@ class Hop {
   void set_stretches(std::vector<OwnLink> stretches);
   void set_offers(std::vector<Offer> offers);
   void set_edition(uint32_t edition) { edition_ = edition; }
-  uint16_t arrival_from(const RouterId& ingress) const;
+  // The number of the link by which the packets that it answers have come, or kByStretch. It may be
+  // another where there is only one way.
+  uint16_t way_back(const Routed& reply) const;
   // Leaves our proof in each packet that may go on. A timestamp may be off by `tolerance`.
   void process(std::span<Item> items, Duration now, Duration tolerance);
   // The link with that number if it leads there, or else the cheapest that does.
@@ -80,7 +90,8 @@ class Hop {
   void find_keys(std::span<Item> items);
   void find_new_key(Item& item, uint32_t id);
   [[nodiscard]] Outcome check(Item& item, int64_t earliest, int64_t latest);
-  [[nodiscard]] Outcome route(Item& item) const;
+  void note_arrival(const Item& item, uint16_t link, bool one_of_several);
+  [[nodiscard]] Outcome route(Item& item);
   [[nodiscard]] Outcome route_on(Item& item, uint16_t function, uint16_t entrance) const;
 
   HopKeys keys_;
@@ -93,6 +104,7 @@ class Hop {
   std::vector<Offer> offers_;       // in order
   std::vector<uint16_t> first_offer_;
   NumberMap<Ingress> ingresses_;  // only those that we have issued a key to
+  std::deque<ProbeArrival> probe_arrivals_;
 };
 
 }  // namespace shinar::policy

@@ -5,6 +5,8 @@
 namespace shinar::policy {
 namespace {
 
+constexpr size_t kReplyHeaderSize = 1 + 1 + 4;
+
 // Whether another packet's entry could make the confirmation too large for some link.
 bool is_full(size_t body, size_t hops) {
   const size_t entry = sizeof(uint64_t) + hops * kProofSize;
@@ -12,6 +14,12 @@ bool is_full(size_t body, size_t hops) {
 }
 
 }  // namespace
+
+uint64_t first_timestamp_in(const Routed& reply) {
+  Reader in(reply.payload());
+  in.take(kReplyHeaderSize);
+  return in.u64();
+}
 
 Replies::Draft Replies::draft(const Routed& packet, Outcome outcome) const {
   Draft result{packet.sender(), Reader(packet.field(packet.left())).u32()};
@@ -47,7 +55,9 @@ void Replies::answer(const Hop::Item& item, Time now) {
     return;
   }
   name_.clear();
+  // A probe has a reply of its own, since it may have come by another link.
   Writer(name_)
+      .u8(packet.protocol() == kProbe ? 1 : 0)
       .bytes(packet.sender().bytes)
       .bytes(packet.field(0).first(4))
       .bytes(packet.segments());

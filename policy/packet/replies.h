@@ -9,6 +9,9 @@ namespace shinar::policy {
 // confirmation the validation field of every segment.
 inline constexpr uint8_t kReplyVersion = 1;
 
+// That of the first packet that it answers.
+uint64_t first_timestamp_in(const Routed& reply);
+
 // Sends a packet to the neighbour that its active segment names.
 using Transmit = std::function<void(const Routed&, uint16_t link)>;
 
