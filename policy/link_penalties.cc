@@ -6,6 +6,8 @@ namespace shinar::policy {
 namespace {
 
 constexpr Duration kPenaltyLifetime = 30s;
+// Not at once, since each end of a penalty has all paths reviewed.
+constexpr Duration kShortenedPenalty = 1s;
 
 }  // namespace
 
@@ -17,6 +19,18 @@ bool LinkPenalties::add(const RouterId& from, const Step& to, bool bar, const Po
 
 bool LinkPenalties::expire(Time now) {
   return std::erase_if(penalties_, [&](const auto& each) { return each.second <= now; }) > 0;
+}
+
+void LinkPenalties::shorten(const RouterId& ingress, const Path& path, const Policy& policy,
+                            Time now) {
+  RouterId from = ingress;
+  for (const Step& step : path.steps) {
+    const auto found = penalties_.find({from, step.router, step.arrival, policy.text});
+    if (found != penalties_.end()) {
+      found->second = std::min(found->second, now + kShortenedPenalty);
+    }
+    from = step.router;
+  }
 }
 
 LinkGraph::Surcharge LinkPenalties::surcharge(const Policy& policy, Time now) const {

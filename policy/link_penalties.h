@@ -13,6 +13,8 @@ class LinkPenalties {
   // These two return whether anything has changed.
   bool add(const RouterId& from, const Step& to, bool bar, const Policy& policy, Time now);
   bool expire(Time now);
+  // Those of the path's links are to end soon, unless they bar them.
+  void shorten(const RouterId& ingress, const Path& path, const Policy& policy, Time now);
   // It also bars the links to routers that have issued us no key.
   LinkGraph::Surcharge surcharge(const Policy& policy, Time now) const;
 

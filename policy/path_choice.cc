@@ -52,9 +52,9 @@ const Advantage* advantage(const MeasuredPath& one, const MeasuredPath& other, P
 
 // Traffic slows the path that carries it, so the one that it has left will look better. Each return
 // therefore waits twice as long as the last.
-Duration hold_for(const Advantage& reason, const MeasuredPath& path) {
-  return reason.urgent ? reason.hold
-                       : reason.hold * (1 << std::min(path.times_left, kMaxHoldDoublings));
+Duration hold_for(const Advantage& reason, const MeasuredPath& path, Time now) {
+  const unsigned doublings = std::min(path.times_left_lately(now), kMaxHoldDoublings);
+  return reason.urgent ? reason.hold : reason.hold * (1 << doublings);
 }
 
 }  // namespace
@@ -72,15 +72,15 @@ std::optional<Move> choose_move(PathState& state, Time now) {
     if (reason == nullptr) {
       continue;
     }
-    due |= each.better_since + hold_for(*reason, each) <= now;
+    due |= each.better_since + hold_for(*reason, each, now) <= now;
     if (best == nullptr || advantage(each, *best, prefer) != nullptr) {
       best = &each;
       best_reason = reason;
     }
   }
   // Once a move is due it may as well go to the best, unless that one is being held back.
-  if (due && best->times_left > 0 && best->better_since + hold_for(*best_reason, *best) > now &&
-      !best_reason->urgent) {
+  if (due && best->times_left_lately(now) > 0 &&
+      best->better_since + hold_for(*best_reason, *best, now) > now && !best_reason->urgent) {
     return std::nullopt;
   }
   return due ? std::optional(Move{best, best_reason->why}) : std::nullopt;

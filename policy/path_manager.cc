@@ -202,12 +202,13 @@ bool PathManager::encapsulate(PathState& state, Bytes& out, const InnerPacket& i
   return true;
 }
 
-// A packet that the sender has no room to await is not lost for that.
+// A packet that the sender has had no room to await for long enough is not lost for that.
 void PathManager::seal() {
-  sender_.finish([&](uint64_t path_id) {
-    PathState* state = owner_of(path_id);
-    if (MeasuredPath* path = state != nullptr ? state->find(path_id) : nullptr) {
-      path->meter.note_unsent();
+  sender_.finish([&](const Sender::Unawaited& packet) {
+    PathState* state = owner_of(packet.path_id);
+    MeasuredPath* path = state != nullptr ? state->find(packet.path_id) : nullptr;
+    if (path != nullptr && packet.waited < 2 * (state->round_trip + Replies::kConfirmationDelay)) {
+      path->meter.note_unawaited(packet.sent);
     }
   });
 }
@@ -220,13 +221,15 @@ void PathManager::note_unsent(uint64_t path_id) {
   }
 }
 
-void PathManager::penalise(PathState& state, size_t hop, bool bar, std::string_view why, Time now) {
+bool PathManager::penalise(PathState& state, size_t hop, bool bar, std::string_view why, Time now) {
   const auto& steps = state.path->steps;
   const RouterId& from = hop > 0 ? steps[hop - 1].router : own_.router;
-  stale_ |= penalties_.add(from, steps[hop], bar, *state.policy, now);
+  const bool is_new = penalties_.add(from, steps[hop], bar, *state.policy, now);
+  stale_ |= is_new;
   state.last_fault =
       fmt::format("{} between routers {} and {}", why, from.text(), steps[hop].router.text());
   log_.write(Level::warning, "policy", "{}", state.last_fault);
+  return is_new;
 }
 
 void PathManager::take(const Sender::Receipt& receipt, Time now) {
@@ -259,6 +262,10 @@ void PathManager::take(const Sender::Receipt& receipt, Time now) {
       ++state->confirmed;
     }
     state->round_trip = receipt.round_trip;
+    // TCP sends no more once its window is lost, so no later packet would start the watch.
+    if (state->last_sent > sent) {
+      PathProber::expect_confirmation(*state, *state->last_sent);
+    }
     return;
   }
   const auto kind = static_cast<size_t>(receipt.outcome);
@@ -274,7 +281,12 @@ Time PathManager::watch(PathState& state, WorkBudget& budget, const Moment& now)
     return prober_.watch(state, budget, now);
   }
   state.last_silence = std::exchange(state.silent_since, kNever);
-  penalise(state, state.hops_answering, false, "silence", now.steady);
+  // If the link had a penalty already, so had every other path. Those may only have stalled.
+  if (!penalise(state, state.hops_answering, false, "silence", now.steady)) {
+    for (const MeasuredPath& other : state.alternatives) {
+      penalties_.shorten(own_.router, other, *state.policy, now.steady);
+    }
+  }
   return now.steady;
 }
 

@@ -53,8 +53,8 @@ class PathManager {
   void continue_search(Time now);
   void review_all(Time now);
   PathStates::iterator forget(PathStates::iterator place);
-  // Of the link that leads to that hop.
-  void penalise(PathState& state, size_t hop, bool bar, std::string_view why, Time now);
+  // Of the link that leads to that hop. Returns false if it had that penalty already.
+  bool penalise(PathState& state, size_t hop, bool bar, std::string_view why, Time now);
   Time watch(PathState& state, WorkBudget& budget, const Moment& now);
   void compare(const PathName& name, PathState& state, Time now);
   void tend(const Moment& now);

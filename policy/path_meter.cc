@@ -58,18 +58,27 @@ void PathMeter::note_sent(Time now) {
   ++periods_.back().tally.lost;  // until it is confirmed
 }
 
+Tally* PathMeter::open_tally_for(Time sent) {
+  const auto period = std::find_if(periods_.rbegin(), periods_.rend(),
+                                   [&](const Period& each) { return each.start <= sent; });
+  return period != periods_.rend() && period->tally.lost > 0 ? &period->tally : nullptr;
+}
+
 void PathMeter::note_unsent() {
-  if (!periods_.empty() && periods_.back().tally.lost > 0) {
-    --periods_.back().tally.sent;
-    --periods_.back().tally.lost;
-  }
+  note_unawaited(kNever);
 }
 
 void PathMeter::note_confirmed(Time sent) {
-  const auto period = std::find_if(periods_.rbegin(), periods_.rend(),
-                                   [&](const Period& each) { return each.start <= sent; });
-  if (period != periods_.rend() && period->tally.lost > 0) {
-    --period->tally.lost;
+  last_confirmed_ = std::max(last_confirmed_, sent);
+  if (Tally* tally = open_tally_for(sent)) {
+    --tally->lost;
+  }
+}
+
+void PathMeter::note_unawaited(Time sent) {
+  if (Tally* tally = sent >= last_confirmed_ ? open_tally_for(sent) : nullptr) {
+    --tally->sent;
+    --tally->lost;
   }
 }
 

@@ -32,15 +32,19 @@ class PathMeter {
   // One probe goes to each hop of the path, or only to the last.
   void note_probes(size_t hops, bool to_each_hop, Time now);
   void note_answer(size_t hop, Time sent, Time now);
-  // These three are of the user's packets.
+  // These four are of the user's packets.
   void note_sent(Time now);
   void note_unsent();
   void note_confirmed(Time sent);
+  // Its confirmation would no longer be noticed. It counts as lost only if it has been overtaken.
+  void note_unawaited(Time sent);
 
   Reading probes_to(size_t hop, Time now) const;
   Tally confirmations(Time now) const;
   // When the latest probe that got to the end and back was sent.
   std::optional<Time> last_answered() const { return last_answered_; }
+  // Of that probe; 0 if there is none.
+  Duration last_round_trip() const { return last_round_trip_.value_or(Duration()); }
 
  private:
   static constexpr Duration kUnprobed = Duration::min();
@@ -56,10 +60,13 @@ class PathMeter {
   };
 
   Duration timeout() const;
+  // Null unless it has a packet that is not confirmed.
+  Tally* open_tally_for(Time sent);
 
   // The oldest first.
   std::vector<Round> rounds_;
   std::vector<Period> periods_;
+  Time last_confirmed_{};  // when that packet was sent
   std::optional<Time> last_answered_;
   std::optional<Duration> last_round_trip_;
 };

@@ -59,8 +59,10 @@ Time PathProber::watch(PathState& state, WorkBudget& budget, const Moment& now) 
     for (size_t hop = state.hops_answering; hop < hops; ++hop) {
       probe(*state.path, hop, now);
     }
+    // The meter tells rounds apart by their time, so no two may share it.
     for (MeasuredPath& each : state.alternatives) {
-      if (each.roles.any() && !each.answered_since(state.silent_since)) {
+      if (each.roles.any() && !each.answered_since(state.silent_since) &&
+          each.last_probed < now.steady) {
         budget.spend(kStepsPerProbe * send_round(each, false, now));
       }
     }

@@ -29,6 +29,10 @@ bool MeasuredPath::lossy() const {
   return loss.lost >= 3 && loss.share() >= 0.1;
 }
 
+unsigned MeasuredPath::times_left_lately(Time now) const {
+  return last_left + kMemoryOfLeaving > now ? times_left : 0;
+}
+
 MeasuredPath* PathState::find(uint64_t path_id) {
   if (path && path->id == path_id) {
     return &*path;
@@ -75,7 +79,7 @@ bool PathState::use(const std::optional<Path>& wanted, Time now) {
   } else if (auto old =
                  std::exchange(path, wanted ? std::optional(recall(*wanted)) : std::nullopt)) {
     old->roles.reset();
-    old->times_left = old->last_left + kMemoryOfLeaving > now ? old->times_left + 1 : 1;
+    old->times_left = old->times_left_lately(now) + 1;
     old->last_left = now;
     remember(std::move(*old));
   }
@@ -89,6 +93,8 @@ bool PathState::use(const std::optional<Path>& wanted, Time now) {
   scouting_pause = {};
   scouted_in = 0;
   silent_since = kNever;
+  // Or else a slow path would seem silent before its first confirmation could come.
+  round_trip = std::max(round_trip, path ? path->meter.last_round_trip() : Duration());
   sent = confirmed = 0;
   return true;
 }

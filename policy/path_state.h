@@ -37,6 +37,7 @@ struct MeasuredPath : Path {
   }
   bool answers(Time now) const;
   bool lossy() const;
+  unsigned times_left_lately(Time now) const;
   bool has(PathRole role) const { return roles[static_cast<size_t>(role)]; }
 
   uint64_t id = 0;

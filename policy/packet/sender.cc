@@ -16,6 +16,7 @@ uint64_t Sender::next_timestamp(const Moment& now) {
   const auto clock = static_cast<uint64_t>(std::chrono::nanoseconds(now.since_1970).count());
   if (timestamp_ > clock + std::chrono::nanoseconds(1s).count()) {
     awaited_.clear();  // the clock has been set back
+    awaited_probes_.clear();
     timestamp_ = last_settled_ = 0;
   }
   return timestamp_ = std::max(timestamp_ + 1, clock);
@@ -69,7 +70,7 @@ bool Sender::write(Bytes& out, std::span<const Step> steps, uint16_t last_functi
 }
 
 // Each pass has messages of one length, which share the lanes best.
-void Sender::finish(const std::function<void(uint64_t)>& unawaited) {
+void Sender::finish(const TellUnawaited& unawaited) {
   const auto for_each_hop = [&](auto visit) {
     for (Unsealed& each : unsealed_) {
       for (size_t segment = 0; segment < each.packet.hops(); ++segment) {
@@ -96,27 +97,43 @@ void Sender::finish(const std::function<void(uint64_t)>& unawaited) {
   });
   for (const Unsealed& each : unsealed_) {
     copy_bytes(each.whole, each.packet.destination_field().data());
-    if (!await(each.awaited) && !each.awaited.probe && unawaited) {
-      unawaited(each.awaited.path_id);
-    }
+    await(each.awaited, unawaited);
   }
   unsealed_.clear();
 }
 
-bool Sender::await(const Awaited& packet) {
-  // One that a later packet has overtaken is most likely lost, and must not keep others out.
-  const auto lost = [&] {
-    return awaited_.size() >= kMaxAwaitedPackets && awaited_.front().timestamp < last_settled_;
+void Sender::await(const Awaited& packet, const TellUnawaited& unawaited) {
+  std::deque<Awaited>& queue = packet.probe ? awaited_probes_ : awaited_;
+  const auto give_up = [&](const Awaited& each) {
+    if (!each.settled && !each.probe && unawaited) {
+      unawaited({each.path_id, each.sent, packet.sent - each.sent});
+    }
   };
-  while (!awaited_.empty() && (awaited_.front().settled || lost())) {
-    awaited_.pop_front();
+  // One that a later packet has overtaken is lost or on a slower path, and must not keep others
+  // out.
+  const auto overtaken = [&] {
+    return queue.size() >= kMaxAwaitedPackets && queue.front().timestamp < last_settled_;
+  };
+  while (!queue.empty() && (queue.front().settled || overtaken())) {
+    give_up(queue.front());
+    queue.pop_front();
   }
   // Making room would forget each packet of a fast flow just before its reply.
-  if (awaited_.size() >= (packet.probe ? 2 : 1) * kMaxAwaitedPackets) {
-    return false;
+  if (queue.size() < kMaxAwaitedPackets) {
+    queue.push_back(packet);
+  } else {
+    give_up(packet);
   }
-  awaited_.push_back(packet);
-  return true;
+}
+
+Sender::Awaited* Sender::find_awaited(uint64_t timestamp) {
+  for (std::deque<Awaited>* queue : {&awaited_, &awaited_probes_}) {
+    const auto found = std::ranges::lower_bound(*queue, timestamp, {}, &Awaited::timestamp);
+    if (found != queue->end() && found->timestamp == timestamp) {
+      return &*found;
+    }
+  }
+  return nullptr;
 }
 
 Routed Sender::seal_last() {
@@ -144,9 +161,9 @@ std::optional<Sender::Receipt> Sender::settle(Reader& entries, const RouterId& f
                                               Outcome outcome, size_t hops, Time now) {
   const uint64_t timestamp = entries.u64();
   Reader proofs(entries.take(outcome == Outcome::delivered ? hops * kProofSize : 0));
-  const auto sent = std::ranges::lower_bound(awaited_, timestamp, {}, &Awaited::timestamp);
-  if (!entries.ok() || sent == awaited_.end() || sent->timestamp != timestamp || sent->settled ||
-      hops > sent->hops || (outcome == Outcome::delivered && hops != sent->hops) ||
+  Awaited* sent = find_awaited(timestamp);
+  if (!entries.ok() || sent == nullptr || sent->settled || hops > sent->hops ||
+      (outcome == Outcome::delivered && hops != sent->hops) ||
       sent->routers[sent->hops - hops] != folded(from)) {
     return std::nullopt;
   }
@@ -191,8 +208,10 @@ bool Sender::take_reply(const Routed& reply, Time now,
 }
 
 void Sender::forget_before(Time time) {
-  while (!awaited_.empty() && awaited_.front().sent < time) {
-    awaited_.pop_front();
+  for (std::deque<Awaited>* queue : {&awaited_, &awaited_probes_}) {
+    while (!queue->empty() && queue->front().sent < time) {
+      queue->pop_front();
+    }
   }
 }
 

@@ -33,14 +33,21 @@ class Sender {
     size_t hop = 0;     // where it went wrong
   };
 
+  // A user's packet for whose confirmation there is no room, or no longer.
+  struct Unawaited {
+    uint64_t path_id = 0;
+    Time sent{};
+    Duration waited{};
+  };
+  using TellUnawaited = std::function<void(const Unawaited&)>;
+
   explicit Sender(const trust::Keyring& keyring) : keyring_(keyring), keys_(keyring, false) {}
 
   // Writes a packet into `out`, which must stay where it is until finish() has added its MACs.
   // Returns false if a key is missing. The keyring must not change meanwhile.
   bool add(Bytes& out, std::span<const Step> steps, const InnerPacket& inner, uint64_t path_id,
            const Moment& now);
-  // It names the path of each packet, other than a probe, that there is no room to await.
-  void finish(const std::function<void(uint64_t path_id)>& unawaited = nullptr);
+  void finish(const TellUnawaited& unawaited = nullptr);
   // Both at once. Nothing if a key is missing; else valid until the next call.
   std::optional<Routed> encapsulate(std::span<const Step> steps, const InnerPacket& inner,
                                     uint64_t path_id, const Moment& now);
@@ -77,7 +84,8 @@ class Sender {
   bool write(Bytes& out, std::span<const Step> steps, uint16_t last_function,
              const InnerPacket& inner, uint64_t path_id, const Moment& now);
   Routed seal_last();
-  bool await(const Awaited& packet);
+  void await(const Awaited& packet, const TellUnawaited& unawaited);
+  Awaited* find_awaited(uint64_t timestamp);
   std::optional<Receipt> settle(Reader& entries, const RouterId& from, Outcome outcome, size_t hops,
                                 Time now);
 
@@ -89,6 +97,7 @@ class Sender {
   uint64_t timestamp_ = 0;
   uint64_t last_settled_ = 0;  // its timestamp
   std::deque<Awaited> awaited_;
+  std::deque<Awaited> awaited_probes_;  // apart, so that a fast flow cannot push them out
 };
 
 }  // namespace shinar::policy

@@ -226,6 +226,78 @@ TEST_F(SteeredLine, LostPacketsMakeRoomForOthers) {
   EXPECT_EQ(receipts().size(), 2);
 }
 
+// A flow on a quicker path fills the queue, has a packet confirmed, and so pushes the oldest out.
+class BesideAFastFlow : public SteeredLine {
+ protected:
+  void crowd_out(Duration after) {
+    for (int count = 0; count < 8191; ++count) {
+      encapsulated(7);
+    }
+    replies.clear();
+    const std::array steps{Step{numbered(1), kFirstLink + 1}};
+    const auto probe = sender.encapsulate(steps, {}, 1, kSomeMoment)->bytes;
+    travel({probe.begin(), probe.end()});
+    ASSERT_EQ(receipts().size(), 1);
+    for (int count = 0; count < 2; ++count) {
+      sender.add(sent_, steps, {inner_packet}, 1,
+                 {kSomeMoment.steady + after, kSomeMoment.since_1970});
+      paths_.seal();
+    }
+  }
+  size_t lost_if_crowded_out(Duration after) {
+    PathState& state = *state_to(3);
+    paths_.encapsulate(state, sent_, {inner_packet}, kSomeMoment);
+    paths_.seal();
+    crowd_out(after);
+    return state.path->meter.confirmations(kSomeMoment.steady + 5s).lost;
+  }
+};
+
+TEST_F(BesideAFastFlow, APacketThatHadNoTimeToBeConfirmedIsNotLost) {
+  EXPECT_EQ(lost_if_crowded_out(50ms), 0);
+}
+
+TEST_F(BesideAFastFlow, OneThatHadTimeIsLost) {
+  EXPECT_EQ(lost_if_crowded_out(500ms), 1);
+}
+
+TEST_F(BesideAFastFlow, AProbeIsStillAwaited) {
+  const std::array steps{Step{numbered(1), kFirstLink + 1}};
+  const Bytes probe = [&] {
+    const auto bytes = sender.encapsulate(steps, {}, 1, kSomeMoment)->bytes;
+    return Bytes(bytes.begin(), bytes.end());
+  }();
+  travel(probe);
+  const std::vector<Bytes> slow_reply = replies;
+  crowd_out(50ms);
+  replies = slow_reply;
+  EXPECT_EQ(receipts().size(), 1);
+}
+
+TEST_F(SteeredLine, ProbesWhoseWayBackIsRemembered) {
+  OwnLink parallel = sim::link_towards(0);
+  parallel.number = kFirstLink + 9;
+  parallel.next_hop.ifindex = 9;
+  Station& hop = stations[0];
+  hop.hop.set_links({sim::link_towards(0), parallel});
+  const auto arrive = [&](const InnerPacket& inner, uint32_t ifindex) {
+    const std::array steps{Step{numbered(1), kFirstLink + 1}};
+    std::array items{Hop::Item{*sender.encapsulate(steps, inner, 1, kSomeMoment), ifindex}};
+    hop.hop.process(items, kSomeMoment.since_1970, 1s);
+    hop.replies.answer(items[0], kSomeMoment.steady);
+  };
+  const auto way_of = [&](Bytes& reply) { return hop.hop.way_back(*Routed::parse(reply)); };
+  arrive({inner_packet}, 1);
+  for (int count = 0; count < 257; ++count) {
+    arrive({}, 9);
+  }
+  hop.replies.advance(kSomeMoment.steady + 1s);
+  ASSERT_EQ(replies.size(), 258);
+  EXPECT_EQ(way_of(replies[0]), kFirstLink);
+  EXPECT_EQ(way_of(replies[1]), parallel.number);
+  EXPECT_EQ(way_of(replies.back()), kFirstLink);  // the user's packet's confirmation
+}
+
 TEST_F(SteeredLine, TimeForAConfirmation) {
   for (size_t hop = 0; hop < 3; ++hop) {
     stations[hop].hop.set_edition(edition_of(row_.statements[hop + 1].setup));

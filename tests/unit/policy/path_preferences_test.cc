@@ -90,6 +90,17 @@ TEST(PreferDelay, AFlowThatSlowsItsOwnPathMovesEverMoreRarely) {
   EXPECT_LE(mesh.state().moves - early, 2);
 }
 
+TEST(PreferDelay, APathThatWasLeftLongAgoIsNotHeldBack) {
+  TwoWays mesh(Preference::delay);
+  mesh.run(5s);
+  MeasuredPath& other = *mesh.state().holder_of(PathRole::standby);
+  other.times_left = 7;
+  other.last_left = mesh.now.steady - 30min;
+  mesh.wire(1, 3).delay = 30ms;
+  mesh.run(12s);
+  EXPECT_EQ(mesh.hops(), Hops({2, 3}));
+}
+
 TEST(PreferLoss, ItLeavesALossThatOtherRulesBear) {
   for (const Preference prefer : {Preference::loss, Preference::cost}) {
     TwoWays mesh(prefer);
@@ -179,6 +190,52 @@ TEST(Standby, ARouterThatDiesInSilenceCostsUnderASecond) {
     EXPECT_EQ(mesh.state().moves, 1);
     EXPECT_LT(mesh.longest_gap, 1s);
   }
+}
+
+TEST(Standby, AFlowThatStopsWhenItsWindowIsLostIsMovedAllTheSame) {
+  TwoWays mesh(Preference::cost);
+  mesh.spacing = 5ms;
+  mesh.run(3s);
+  mesh.wire(1, 3).loss = 1;
+  mesh.spacing = 1h;
+  mesh.run(700ms);
+  EXPECT_EQ(mesh.hops(), Hops({2, 3}));
+}
+
+TEST(Standby, ASlowOneIsGivenTimeToConfirm) {
+  TwoWays mesh(Preference::cost);
+  mesh.wire(2, 3).delay = 350ms;
+  mesh.run(5s);
+  mesh.dead = {1};
+  mesh.run(3s);
+  EXPECT_EQ(mesh.hops(), Hops({2, 3}));
+  EXPECT_EQ(mesh.state().moves, 1);
+}
+
+TEST(Standby, OneThatStallsIsNotForsakenForADeadPath) {
+  TwoWays mesh(Preference::cost);
+  mesh.run(3s);
+  mesh.dead = {1};
+  mesh.run(3s);
+  mesh.dead = {1, 2};
+  mesh.run(700ms);
+  mesh.dead = {1};
+  mesh.run(4s);
+  EXPECT_EQ(mesh.hops(), Hops({2, 3}));
+  EXPECT_LT(mesh.longest_gap, 3s);
+}
+
+TEST(Standby, ProbesDuringASilenceAreNotCountedAsLost) {
+  TwoWays mesh(Preference::cost);
+  mesh.run(3s);
+  PathState& state = mesh.state();
+  // The watch and the measurement fall on one moment.
+  const Time due = state.holder_of(PathRole::standby)->last_probed + 1s;
+  mesh.spacing = 1h;
+  mesh.run(due - mesh.now.steady);
+  state.silent_since = state.next_probe = due;
+  mesh.run(2s);
+  EXPECT_EQ(state.holder_of(PathRole::standby)->probes.loss.lost, 0);
 }
 
 TEST(Standby, OneThatHasFailedTooIsNotTaken) {
