@@ -220,6 +220,25 @@ def test_a_selection_does_not_repaint_a_verdict(mock, serve, browser):
     assert not is_red(browser, f'.router[data-key="{router(4)}"] .dot', "fill")
 
 
+def test_an_unverified_stretch_is_not_shown_as_a_link(mock, serve, browser):
+    mock.grow(4)
+    mock.reports["status"][0]["policy"] = True
+    strict = {"policy": "trusted", "egress": router(4), "hops": [], "cost": None, "sent": 0,
+              "confirmed": 0, "moves": 0, "prefer": "cost", "allow_unverified": False}
+    hops = [{"router_id": router(2), "unverified": False},
+            {"router_id": router(4), "unverified": True}]
+    mock.reports["steering"] = [{"paths": [
+        strict, strict | {"allow_unverified": True, "hops": hops, "cost": 96, "unverified": 1}]}]
+    mock.reports["policy"] = []
+    browser.get(serve(mock.path, node=browser.node).url)
+    eventually(lambda: links(browser, ".band") == {(1, 2), (2, 4)})
+    assert links(browser, ".link.gap") == {(2, 4)}
+    assert browser.each(".policy-path .badge") == ["no compliant path", "partly unverified"]
+    browser.press('.policy-path [data-key$="true]"]')
+    eventually(lambda: "Unverified stretches" in browser.each(".open dt"))
+    assert len(browser.each(".policy-path.open")) == 1
+
+
 def check_a_pinch(browser, frame):
     def spread():
         return math.dist(*(box[:2] for box in browser.each(".self .dot, .blamed .dot", BOX)))
