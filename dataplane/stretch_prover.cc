@@ -70,11 +70,9 @@ void StretchProver::take(const policy::Sender::Receipt& receipt, Time now) {
   const auto size = static_cast<uint16_t>(receipt.path_id);
   candidate.unanswered = 0;
   deadline_ = {};
-  if (size != 0) {
-    // The larger ones were sent first, so the first answer is the one that counts.
-    if (candidate.trying != 0 || size > candidate.mtu) {
-      set_mtu(candidate, size, now);
-    }
+  // The larger ones were sent first, so the first answer is the one that counts.
+  if (size != 0 && (candidate.trying != 0 || size > candidate.mtu)) {
+    set_mtu(candidate, size, now);
   } else if (candidate.trying == 0 && (candidate.mtu == 0 || candidate.next_measurement <= now)) {
     candidate.trying =
         static_cast<uint16_t>(std::min<size_t>(candidate.stretch.mtu, kMaxPacketSize));
@@ -92,7 +90,7 @@ void StretchProver::probe(uint16_t number, uint16_t size, const Moment& now) {
   }
 }
 
-// A small probe asks whether the stretch is there. Ever smaller large ones then measure it.
+// One probe asks whether the stretch is there. Ever smaller large ones then measure it.
 void StretchProver::attend(uint16_t number, Candidate& candidate, const Moment& now) {
   if (candidate.trying > net::kIpv6MinimumMtu) {
     // Twice, since a loss would cost MTU until the next measurement.
@@ -107,7 +105,11 @@ void StretchProver::attend(uint16_t number, Candidate& candidate, const Moment& 
     if (candidate.unanswered >= kMaxUnanswered) {
       changed_ |= std::exchange(candidate.mtu, 0) != 0;
     }
-    probe(number, 0, now);
+    // A full-sized one also shows whether the way has narrowed, which calls for a measurement.
+    probe(number, candidate.unanswered == 0 ? candidate.mtu : 0, now);
+    if (candidate.unanswered > 0) {
+      candidate.next_measurement = {};
+    }
     const Duration pause = kFirstStretchRetry * (1 << candidate.unanswered);
     candidate.unanswered += static_cast<int>(pause < kStretchRefresh);
     candidate.due = now.steady + std::min(pause, kStretchRefresh);

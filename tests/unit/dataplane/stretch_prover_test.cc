@@ -89,6 +89,15 @@ TEST_F(ProvingStretches, ItsMtuIsTheLargestUsualOneThatPasses) {
   }
 }
 
+TEST_F(ProvingStretches, OneThatHasNarrowedIsMeasuredAtItsNextProbe) {
+  passes_ = {{1, 1500}};
+  prover_.set_candidates({by(1, 200)});
+  run(1s);
+  passes_[1] = 1420;
+  run(32s);
+  EXPECT_EQ(proven_.at(0).mtu, 1420);
+}
+
 TEST_F(ProvingStretches, ProbesAreRateLimited) {
   std::vector<policy::OwnLink> possible;
   for (uint32_t ifindex = 1; ifindex <= 256; ++ifindex) {
