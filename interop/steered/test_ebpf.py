@@ -136,6 +136,7 @@ def test_a_hop_that_changes_what_it_is_takes_its_flows_back(lab):
     with line.ingress.stopped():
         line.send()
         line.hop.reload(*line.lines(line.middle, maker=2011))
+        line.outcomes()  # the data plane's thread answers once it has taken the change
         before = carried(line.arrived)
     eventually(lambda: line.outcomes()["forged"] >= 100)
     assert carried(line.arrived) == before
