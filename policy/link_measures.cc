@@ -70,6 +70,9 @@ uint32_t LinkMeasures::estimate(const Measure* measure, const Link& link, Prefer
 
 PathSearch::Weigh LinkMeasures::weights(const PathState& state, PathRole role, Time now) const {
   const Path avoided = role == PathRole::standby && state.path ? Path(*state.path) : Path();
+  if (measures_.empty() && avoided.steps.empty() && !state.options.prefers_a_measure()) {
+    return nullptr;
+  }
   return [this, avoided, prefer = state.options.prefer, role, now](const RouterId& from,
                                                                    const Link& link) {
     const auto found = measures_.find({from, link.neighbour, link.number});

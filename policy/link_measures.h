@@ -16,7 +16,7 @@ class LinkMeasures {
   void learn(const MeasuredPath& path, Time now);
   void forget_old(Time now);
   // For the search for the path that is to have that role. A first path is sought as a challenger.
-  // It refers to this object, but not to the state.
+  // It refers to this object, but not to the state. It is null if the costs alone decide.
   PathSearch::Weigh weights(const PathState& state, PathRole role, Time now) const;
 
  private:

@@ -8,6 +8,7 @@ namespace {
 constexpr uint32_t kUnreached = UINT32_MAX;
 constexpr uint32_t kFromTheIngress = kUnreached - 1;
 constexpr size_t kStepsPerEdgeTaken = 12;
+constexpr size_t kStepsPerWeighing = 2;
 
 // A weight is one number, in which the sum of each part over kMaxHops links stays below the next.
 constexpr uint32_t kLargestMeasure = 1 << 22;
@@ -83,7 +84,8 @@ size_t PathSearch::try_next_edge() {
   if (std::ranges::none_of(trail_, revisits) && graph_.index(in, edges[next].link->interface)) {
     reach(next, trail_.front(), cost_);
   }
-  return size_t{4} * std::max(in.entrances.end - in.entrances.first, uint32_t{1});
+  return size_t{4} * std::max(in.entrances.end - in.entrances.first, uint32_t{1}) +
+         (weigh_ ? kStepsPerWeighing : 0);
 }
 
 bool PathSearch::run(WorkBudget& budget) {
