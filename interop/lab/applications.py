@@ -74,7 +74,10 @@ class Datagram:
         with socket_of(target, family, socket.SOCK_DGRAM, uid, self.port) as receiver:
             text = self.send(source, target, family)
             try:
-                assert receiver.recv(65536) == text * (self.size // len(text))
+                # An earlier one may still be on its way, by a slower path.
+                while (data := receiver.recv(65536))[:len(text)] < text:
+                    assert data == data[:len(text)] * (len(data) // len(text))
+                assert data == text * (self.size // len(text))
             except TimeoutError:
                 raise AssertionError(f"{self} from {address_of(source, family)} is lost") from None
         return text
