@@ -12,8 +12,10 @@ from lab.waiting import eventually, throughout
 from lab.watch import Pinger, Tap, pcap
 from traced.support import transfer
 
-# The end of the destination and the next header of a probe that looks for a stretch.
-SURVEY = bytes([0x40, 0x01, 59])
+
+def is_of_a_survey(frame):
+    """Whether it is a probe that looks for a stretch, or its reply. Both have one segment."""
+    return frame[58] == 0 and frame[52:55] in (bytes([0x40, 1, 59]), bytes([0x80, 1, 253]))
 
 
 def test_steered_traffic_never_touches_the_short_way_and_other_traffic_does(lab):
@@ -33,7 +35,7 @@ def test_steered_traffic_never_touches_the_short_way_and_other_traffic_does(lab)
     assert carried(*shunned) == 0 and not [
         frame for tap in shunned for frame in tap.frames()
         if frame[38:54] == targets[0] or frame[30:34] == targets[1] or frame[20] == 43
-        and frame[52:55] != SURVEY]
+        and not is_of_a_survey(frame)]
     eventually(lambda: (path := mesh.path())["confirmed"] + early >= path["sent"] > 700)
     assert mesh.outcomes(5)["duplicate"] == early
     mesh.send(5, mesh.node[5].address)
