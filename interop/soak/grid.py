@@ -85,6 +85,8 @@ class Grid(contextlib.AbstractContextManager["Grid"]):
     def _count_steered_packets(node: Node) -> None:
         node.run("nft", "add table inet soak; add counter inet soak seen; add chain inet soak p"
                  " { type filter hook prerouting priority -600; };"
+                 # A probe of a stretch may be as large, but has no packet inside.
+                 " add rule inet soak p rt nexthdr 59 accept;"
                  f" add rule inet soak p ip6 length > {STEERED_SIZE} ip6 nexthdr {{ 17, 43 }}"
                  " ip6 saddr != fe80::/10 meta l4proto != tcp"
                  " counter name seen").check_returncode()
