@@ -82,17 +82,9 @@ std::vector<Offer> supported_indices(const Statement& own) {
 Bytes canonical_encoding(const Setup& setup) {
   Bytes bytes;
   Writer out(bytes);
-  for (const std::string* text : {&setup.manufacturer, &setup.run_by, &setup.jurisdiction}) {
-    write_text(out, *text);
-  }
-  std::vector<Component> software = setup.software;
-  std::ranges::sort(software);
-  out.u16(software.size());
-  for (const Component& each : software) {
-    for (const std::string* text : {&each.name, &each.version, &each.issuer, &each.tag}) {
-      write_text(out, *text);
-    }
-  }
+  Setup sorted = setup;
+  std::ranges::sort(sorted.software);
+  write_setup(out, sorted);
   out.u16(setup.open.size());
   for (const auto& [name, value] : setup.open) {
     write_text(out, value.attribute->definition());

@@ -22,18 +22,6 @@ void read_list(Reader& in, size_t most, ReadOne read_one) {
   }
 }
 
-void write_setup(Writer& out, const Setup& setup) {
-  for (const std::string* text : {&setup.manufacturer, &setup.run_by, &setup.jurisdiction}) {
-    write_text(out, *text);
-  }
-  out.u16(setup.software.size());
-  for (const Component& each : setup.software) {
-    for (const std::string* text : {&each.name, &each.version, &each.issuer, &each.tag}) {
-      write_text(out, *text);
-    }
-  }
-}
-
 Bytes sign_first_version(const Statement& statement, const Ed25519& key) {
   Bytes bytes;
   Writer out(bytes);
@@ -45,18 +33,7 @@ Bytes sign_first_version(const Statement& statement, const Ed25519& key) {
     out.u16(link.cost).u16(link.mtu).u64(link.pairing);
   }
   write_setup(out, statement.setup);
-  out.u16(statement.offers.size());
-  for (const Offer& offer : statement.offers) {
-    out.u16(offer.index).u16(offer.from).u16(offer.to);
-  }
-  out.u16(statement.meanings.size());
-  for (const auto& [index, id] : statement.meanings) {
-    out.u16(index).u8(id.registered ? 1 : 0).u32(id.number);
-  }
-  out.u16(statement.definitions.size());
-  for (const auto& [id, text] : statement.definitions) {
-    write_text(out.u32(id), text);
-  }
+  write_offers(out, statement);
   write_text(out, statement.endorsement);
   append_signature(bytes, kStatementPurpose, key);
   return bytes;
@@ -105,6 +82,33 @@ Result<Statement> open_first_version(ByteView bytes, const Ed25519& key) {
 }
 
 }  // namespace
+
+void write_setup(Writer& out, const Setup& setup) {
+  for (const std::string* text : {&setup.manufacturer, &setup.run_by, &setup.jurisdiction}) {
+    write_text(out, *text);
+  }
+  out.u16(setup.software.size());
+  for (const Component& each : setup.software) {
+    for (const std::string* text : {&each.name, &each.version, &each.issuer, &each.tag}) {
+      write_text(out, *text);
+    }
+  }
+}
+
+void write_offers(Writer& out, const Statement& statement) {
+  out.u16(statement.offers.size());
+  for (const Offer& offer : statement.offers) {
+    out.u16(offer.index).u16(offer.from).u16(offer.to);
+  }
+  out.u16(statement.meanings.size());
+  for (const auto& [index, id] : statement.meanings) {
+    out.u16(index).u8(id.registered ? 1 : 0).u32(id.number);
+  }
+  out.u16(statement.definitions.size());
+  for (const auto& [id, text] : statement.definitions) {
+    write_text(out.u32(id), text);
+  }
+}
 
 uint32_t edition_of(const Setup& announced) {
   Bytes bytes;

@@ -80,6 +80,11 @@ struct Statement {
   static Result<Statement> open(ByteView bytes, const Ed25519& key);
 };
 
+// Two parts of version 1, which the claims' digest covers too: the attributes and software, and the
+// maps I and D with the local policies.
+void write_setup(Writer& out, const Setup& setup);
+void write_offers(Writer& out, const Statement& statement);
+
 // Version 2 has a whole statement of version 1 inside, for routers that know no other.
 ByteView first_version_of(ByteView statement);
 Digest digest_of(ByteView bytes);
