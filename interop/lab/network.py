@@ -167,6 +167,17 @@ class Lab(contextlib.AbstractContextManager["Lab"]):
                         f"addr replace {near.ipv4}/32 dev lo")
                 near.sysctl("ipv4/ip_forward", 1)
 
+    def attach_host(self, host: Node, router: Node) -> None:
+        """By a link on which Babel does not run, with static routes of both families."""
+        self.link(host, router, ipv4=True)
+        router.interfaces.pop()
+        net = f"10.{router.number}.{host.number}"
+        host.ip(f"route add ::/0 via fe80::{router.number} dev to{router.number}",
+                f"route add default via {net}.{router.number}")
+        gateway = f"fe80::{host.number} dev to{host.number}"
+        router.ip(f"route add {host.prefix} via {gateway} proto 4",
+                  f"route add {host.ipv4} via {net}.{host.number} proto 4")
+
     def chain(self, count: int, ipv4: bool = False) -> list[Node]:
         nodes = self.add(count)
         for a, b in zip(nodes, nodes[1:]):

@@ -33,14 +33,7 @@ class Mesh:
         for near, far in (1, 2), (2, 5), (1, 3), (3, 4), (4, 5), (3, 6), (6, 5), (3, 7), (7, 4):
             lab.link(self.node[near], self.node[far], ipv4=True)
         for host, router in (self.left, self.node[1]), (self.right, self.node[5]):
-            lab.link(host, router, ipv4=True)
-            router.interfaces.pop()
-            net = f"10.{router.number}.{host.number}"
-            host.ip(f"route add ::/0 via fe80::{router.number} dev to{router.number}",
-                    f"route add default via {net}.{router.number}")
-            gateway = f"fe80::{host.number} dev to{host.number}"
-            router.ip(f"route add {host.prefix} via {gateway} proto 4",
-                      f"route add {host.ipv4} via {net}.{host.number} proto 4")
+            lab.attach_host(host, router)
         self.rules = [f'policy trusted "{policy}"', *(
             f"steer ip {target} policy trusted" for target in (self.right.prefix, self.right.ipv4))]
         own = {1: self.rules, 2: ["attribute manufacturer 2011", GOOD[1]], **(lines or {})}

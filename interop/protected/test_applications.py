@@ -26,14 +26,7 @@ class Pair:
         self.one, self.two = lab.chain(2, ipv4=True)
         self.left, self.right = lab.add(2)
         for host, router in (self.left, self.one), (self.right, self.two):
-            lab.link(host, router, ipv4=True)
-            router.interfaces.pop()
-            net = f"10.{router.number}.{host.number}"
-            host.ip(f"route add ::/0 via fe80::{router.number} dev to{router.number}",
-                    f"route add default via {net}.{router.number}")
-            gateway = f"fe80::{host.number} dev to{host.number}"
-            router.ip(f"route add {host.prefix} via {gateway} proto 4",
-                      f"route add {host.ipv4} via {net}.{host.number} proto 4")
+            lab.attach_host(host, router)
         self.ingress, self.egress = (Shinar(node, *self.lines(node), hello=0.3)
                                      for node in (self.one, self.two))
         for near, far, ipv4 in itertools.product((self.left, self.one), (self.right, self.two),
