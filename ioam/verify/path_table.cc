@@ -116,6 +116,9 @@ void PathTable::add(const Record& record) {
   for (size_t index = 0; index < nodes_.size(); ++index) {
     const NodeData& node = nodes_[index];
     Hop& hop = path.hops[index];
+    if (!hop.router && node.node_id) {
+      hop.router = locators_.router(static_cast<uint32_t>(*node.node_id));
+    }
     hop.in = node.ingress_interface;
     hop.out = node.egress_interface;
     hop.queue_depth = node.queue_depth;
@@ -130,8 +133,12 @@ void PathTable::add(const Record& record) {
 JsonObject PathTable::describe(const Key& key, const Path& path, size_t hop) const {
   const auto& [node_id, silent] = key.hops[hop];
   const Hop& measured = path.hops[hop];
+  std::optional<RouterId> router = locators_.router(node_id);
+  if (!router) {
+    router = measured.router;
+  }
   JsonObject object;
-  object.add("router_id", router_text(locators_, node_id))
+  object.add("router_id", router ? std::optional(router->text()) : std::nullopt)
       .add("node_id", node_id)
       .add("silent_before", silent)
       .add("ingress_interface", measured.in)

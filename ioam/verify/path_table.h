@@ -22,6 +22,7 @@ class PathTable {
 
  private:
   struct Hop {
+    std::optional<RouterId> router;  // kept, since the locator table forgets one that is cut off
     std::optional<uint64_t> in;
     std::optional<uint64_t> out;
     std::optional<uint64_t> queue_depth;
