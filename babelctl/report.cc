@@ -50,6 +50,11 @@ Cell cell(const Json& object, const std::string& field, Tone tone) {
   return {value->is_string() ? value->get<std::string>() : value->dump(), tone};
 }
 
+Cell router_cell(const Json& object, const std::string& field) {
+  const Cell name = cell(object, field.substr(0, field.rfind("_id")) + "_name");
+  return name.text != "-" ? name : cell(object, field);
+}
+
 RouterId checked_router_id(const std::string& text) {
   const auto router = RouterId::parse(text);
   if (!router || !router->valid()) {

@@ -1,4 +1,4 @@
-shinar_library(shinar_base USES fmt::fmt BEYOND_ROUTING net/ OPTIONAL small/)
+shinar_library(shinar_base USES fmt::fmt BEYOND_ROUTING "net/|router_names" OPTIONAL small/)
 target_compile_definitions(shinar_base PUBLIC SHINAR_VERSION="${PROJECT_VERSION}")
 if(SHINAR_SMALL)
   target_sources(shinar_base PRIVATE small/runtime.cc)

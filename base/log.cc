@@ -32,7 +32,11 @@ void Log::emit(Level level, std::string_view subject, fmt::string_view format,
   if (suppressed > 0) {
     line += fmt::format(" ({} more like it were not logged)", suppressed);
   }
-  sink_(level, printable(line));
+  deliver(level, printable(line));
+}
+
+void Log::deliver(Level level, std::string_view line) const {
+  namer_ ? sink_(level, namer_(line)) : sink_(level, line);
 }
 
 }  // namespace shinar

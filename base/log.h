@@ -24,6 +24,8 @@ class Log {
   explicit Log(Sink sink) : sink_(std::move(sink)) {}
   void set_level(Level level) { level_ = level; }
   void set_time(Time now) { now_ = now; }
+  // Each line passes through it, so that no writer needs to know what routers are called.
+  void set_namer(std::function<std::string(std::string_view)> namer) { namer_ = std::move(namer); }
   bool enabled(Level level) const { return level <= level_; }
 
   template <class... Args>
@@ -41,7 +43,7 @@ class Log {
   // A line that another thread's log has made.
   void relay(Level level, std::string_view line) const {
     if (enabled(level)) {
-      sink_(level, line);
+      deliver(level, line);
     }
   }
 
@@ -52,8 +54,10 @@ class Log {
   };
 
   void emit(Level level, std::string_view subject, fmt::string_view format, fmt::format_args args);
+  void deliver(Level level, std::string_view line) const;
 
   Sink sink_;
+  std::function<std::string(std::string_view)> namer_;
   Level level_ = Level::info;
   Time now_{};
   std::map<std::pair<const char*, std::string>, Topic> topics_;

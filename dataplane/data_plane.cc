@@ -174,6 +174,9 @@ void DataPlane::follow_keys(const Snapshot& before, Time now) {
   const Settings& settings = node_.settings();
   const IssuedKeys& keys = *node_.snapshot.keys;
   trust::Keyring& keyring = node_.keyring;
+  if (node_.locators.names.revision() != node_.snapshot.names.revision()) {
+    node_.locators.names = node_.snapshot.names;
+  }
   // Even if they are the same, so that nothing here holds on to the old settings.
   keyring.pair_keys = settings.pair_keys;
   keyring.revoked = settings.revoked;

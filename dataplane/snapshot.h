@@ -108,6 +108,7 @@ struct OwnStatement {
 // All that the data plane knows of the router. It never changes: Babel's thread makes a new one,
 // which shares most of its parts with the last.
 struct Snapshot {
+  RouterNames names;
   std::shared_ptr<const Settings> settings = std::make_shared<Settings>();
   std::shared_ptr<const Interfaces> interfaces = std::make_shared<Interfaces>();
   std::shared_ptr<const IssuedKeys> keys = std::make_shared<IssuedKeys>();

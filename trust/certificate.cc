@@ -4,51 +4,35 @@
 #include <openssl/x509v3.h>
 
 #include "base/error.h"
+#include "base/router_names.h"
 #include "crypto/random.h"
+#include "trust/x509_text.h"
 
 namespace shinar::trust {
 namespace {
 
-using Stream = std::unique_ptr<BIO, int (*)(BIO*)>;
-using Extensions = std::initializer_list<std::pair<int, const char*>>;
-
-Stream reading(ByteView text) {
-  return {BIO_new_mem_buf(text.data(), static_cast<int>(text.size())), BIO_free};
-}
-
-template <class Buffer, class Write>
-Buffer written(Write write) {
-  const Stream stream(BIO_new(BIO_s_secmem()), BIO_free);
-  if (!stream || write(stream.get()) != 1) {
-    throw Error("OpenSSL cannot write PEM");
-  }
-  char* text = nullptr;
-  const long size = BIO_get_mem_data(stream.get(), &text);
-  return Buffer(text, text + size);
-}
+using Extensions = std::vector<std::pair<int, std::string>>;
 
 // With no `issuer` it is self-signed.
 Certificate make(const std::string& name, const Ed25519& key, X509* issuer, const Ed25519& signer,
-                 Extensions extensions) {
+                 const Extensions& extensions) {
   Certificate result(X509_new());
   X509* made = result.native();
   issuer = issuer != nullptr ? issuer : made;
-  const std::unique_ptr<X509_NAME, void (*)(X509_NAME*)> subject(X509_NAME_new(), X509_NAME_free);
+  const X509Name subject(X509_NAME_new(), X509_NAME_free);
   // RFC 5280 4.1.2.5: this notAfter means "no expiry".
   bool ok = subject && X509_set_version(made, X509_VERSION_3) == 1 &&
             ASN1_INTEGER_set_uint64(X509_get_serialNumber(made), system_random_number() | 1) == 1 &&
             ASN1_TIME_set_string_X509(X509_getm_notBefore(made), "19700101000000Z") == 1 &&
             ASN1_TIME_set_string_X509(X509_getm_notAfter(made), "99991231235959Z") == 1 &&
-            X509_NAME_add_entry_by_NID(subject.get(), NID_commonName, MBSTRING_UTF8,
-                                       bytes_of(name).data(), static_cast<int>(name.size()), -1,
-                                       0) == 1 &&
+            add_name_entry(subject.get(), NID_commonName, name) &&
             X509_set_subject_name(made, subject.get()) == 1 &&
             X509_set_issuer_name(made, X509_get_subject_name(issuer)) == 1 &&
             X509_set_pubkey(made, key.native()) == 1;
   X509V3_CTX context{};
   X509V3_set_ctx(&context, issuer, made, nullptr, nullptr, 0);
   for (const auto& [kind, value] : extensions) {
-    X509_EXTENSION* extension = X509V3_EXT_conf_nid(nullptr, &context, kind, value);
+    X509_EXTENSION* extension = X509V3_EXT_conf_nid(nullptr, &context, kind, value.c_str());
     ok = ok && extension != nullptr && X509_add_ext(made, extension, -1) == 1;
     X509_EXTENSION_free(extension);
   }
@@ -78,13 +62,16 @@ Certificate Certificate::for_authority(const Ed25519& key) {
                {NID_subject_key_identifier, "hash"}});
 }
 
-Certificate Certificate::issue(const Ed25519& signer, const RouterId& router,
-                               const Ed25519& key) const {
-  return make(router.text(), key, native(), signer,
-              {{NID_basic_constraints, "critical,CA:FALSE"},
-               {NID_key_usage, "critical,digitalSignature"},
-               {NID_ext_key_usage, "serverAuth,clientAuth"},
-               {NID_authority_key_identifier, "keyid"}});
+Certificate Certificate::issue(const Ed25519& signer, const RouterId& router, const Ed25519& key,
+                               const std::optional<std::string>& name) const {
+  Extensions extensions{{NID_basic_constraints, "critical,CA:FALSE"},
+                        {NID_key_usage, "critical,digitalSignature"},
+                        {NID_ext_key_usage, "serverAuth,clientAuth"},
+                        {NID_authority_key_identifier, "keyid"}};
+  if (name) {
+    extensions.emplace_back(NID_subject_alt_name, "DNS:" + *name);
+  }
+  return make(router.text(), key, native(), signer, extensions);
 }
 
 Bytes Certificate::pem() const {
@@ -96,14 +83,23 @@ Ed25519 Certificate::key() const {
 }
 
 std::optional<RouterId> Certificate::router() const {
-  const X509_NAME* subject = X509_get_subject_name(native());
-  const int index = X509_NAME_get_index_by_NID(subject, NID_commonName, -1);
-  if (index < 0) {
-    return std::nullopt;
+  return RouterId::parse(name_entry(X509_get_subject_name(native()), NID_commonName).value_or(""));
+}
+
+std::optional<std::string> Certificate::name() const {
+  const std::unique_ptr<GENERAL_NAMES, void (*)(GENERAL_NAMES*)> names(
+      static_cast<GENERAL_NAMES*>(
+          X509_get_ext_d2i(native(), NID_subject_alt_name, nullptr, nullptr)),
+      GENERAL_NAMES_free);
+  for (int index = 0; names && index < sk_GENERAL_NAME_num(names.get()); ++index) {
+    int type = 0;
+    const void* value = GENERAL_NAME_get0_value(sk_GENERAL_NAME_value(names.get(), index), &type);
+    if (type == GEN_DNS) {
+      const std::string text = string_of(static_cast<const ASN1_STRING*>(value));
+      return is_router_name(text) ? std::optional(text) : std::nullopt;
+    }
   }
-  const ASN1_STRING* name = X509_NAME_ENTRY_get_data(X509_NAME_get_entry(subject, index));
-  return RouterId::parse({reinterpret_cast<const char*>(ASN1_STRING_get0_data(name)),
-                          static_cast<size_t>(ASN1_STRING_length(name))});
+  return std::nullopt;
 }
 
 bool Certificate::issued_by(const Certificate& authority) const {

@@ -17,12 +17,15 @@ class Certificate {
   static Certificate from_pem(ByteView text);
   static Certificate for_authority(const Ed25519& key);
   // This is the authority's, and `signer` its key.
-  Certificate issue(const Ed25519& signer, const RouterId& router, const Ed25519& key) const;
+  Certificate issue(const Ed25519& signer, const RouterId& router, const Ed25519& key,
+                    const std::optional<std::string>& name = std::nullopt) const;
 
   Bytes pem() const;
   Ed25519 key() const;
   // Its subject's common name.
   std::optional<RouterId> router() const;
+  // Its first DNS name (RFC 5280 4.2.1.6), if that is one that a router may have.
+  std::optional<std::string> name() const;
   bool issued_by(const Certificate& authority) const;
   // By this machine's clock. Routers do not ask, and those that we issue always are.
   bool valid_today() const;

@@ -7,7 +7,7 @@
 #include <utility>
 
 #include "base/address.h"
-#include "base/router_id.h"
+#include "base/router_names.h"
 #include "base/shared_table.h"
 #include "base/time.h"
 #include "crypto/key_entry.h"
@@ -47,7 +47,7 @@ std::vector<NumberedRouter> index_by_node_id(const NodeIds& given, const FixedKe
 std::span<const NumberedRouter> with_node_id(std::span<const NumberedRouter> index,
                                              uint32_t node_id);
 
-// The routers of the domain: their node ids, their keys, and which of them can be reached.
+// The routers of the domain: their names, node ids and keys, and which of them can be reached.
 class LocatorTable {
  public:
   LocatorTable(Domain own_domain, RouterId own_id);
@@ -71,6 +71,7 @@ class LocatorTable {
   const Domain domain;
   const RouterId self;
   const Address locator;
+  RouterNames names;
 
  private:
   void note_unless_keyed(const RouterId& router);

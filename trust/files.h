@@ -35,6 +35,24 @@ std::pair<std::string_view, SecretBytes> read_lines(const std::string& path,
 // The lines of one format with no blank ones, no comments, and no white space around a line.
 SecretBytes read_file(const std::string& path, std::string_view format);
 
+// What `parse` makes of `text`, which is from that file. Its errors get the file's name.
+template <class Parser>
+auto parse_text_of(const std::string& path, const SecretBytes& text, Parser parse) {
+  try {
+    return parse(text);
+  } catch (const Error& error) {
+    throw Error("{}: {}", path, error.what());
+  }
+}
+template <class Parser>
+auto parse_file(const std::string& path, std::string_view format, Parser parse) {
+  return parse_text_of(path, read_file(path, format), parse);
+}
+template <class Parser>
+auto parse_lines(const std::string& path, std::string_view format, Parser parse) {
+  return parse_text_of(path, read_lines(path, format), parse);
+}
+
 // Files that are of use only together. Unless keep() is called they are removed again, and so is
 // their directory if it is new.
 class NewFiles {

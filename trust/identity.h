@@ -1,10 +1,33 @@
 #pragma once
 
+#include "base/address.h"
 #include "trust/certificate.h"
 
-// A domain's authority and its routers' identities, each a directory of files. All of these throw
-// an Error that names the file.
+// A router's identity, and the files that hold it. All of these throw an Error that names the file.
 namespace shinar::trust {
+
+// What the members of a domain must agree on, and so find in their identities.
+struct DomainParameters {
+  Prefix prefix;
+  uint16_t namespace_id = 0;
+
+  // A /48 for unique local addresses (RFC 4193 3.2).
+  static DomainParameters random();
+  // Nothing unless it is a /48 that routers can announce.
+  static std::optional<Prefix> parse_prefix(std::string_view text);
+  bool operator==(const DomainParameters&) const = default;
+};
+
+// What only the router itself needs to know.
+struct Secrets {
+  Ed25519 key;
+  SecretBytes master;  // of DRKey
+
+  static Secrets generate();
+  // As `NAME.secret` in that folder, where an identity with no secrets of its own finds them.
+  void save(const std::string& folder, const std::string& name) const;
+  static std::string path_for(const std::string& folder, const std::string& name);
+};
 
 // What a router needs to prove that it is a member of the domain, and to issue keys.
 struct Identity {
@@ -13,19 +36,24 @@ struct Identity {
   Certificate certificate;
   Certificate authority;
   SecretBytes master;  // of DRKey
+  std::optional<DomainParameters> domain;
+  std::vector<std::string> secret_files;  // those that it was read from
 
-  static Identity load(const std::string& directory);
+  // From one file, or from a directory of them.
+  static Identity load(const std::string& path);
   bool operator==(const Identity& other) const;
 };
 
-// The domain's certificate authority, which enrols routers.
-struct Authority {
-  Ed25519 key;
+// An identity as the authority hands it out.
+struct IssuedIdentity {
   Certificate certificate;
+  Certificate authority;
+  std::optional<DomainParameters> domain;
+  std::optional<Secrets> secrets;  // none if the router has made its own
 
-  static Authority create(const std::string& directory);
-  static Authority load(const std::string& directory);
-  void enrol(const RouterId& router, const std::string& directory) const;
+  // Neither replaces anything. The second has no place for the domain, and needs the secrets.
+  void save_as_file(const std::string& path) const;
+  void save_as_directory(const std::string& directory) const;
 };
 
 }  // namespace shinar::trust

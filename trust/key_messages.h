@@ -23,6 +23,8 @@ enum class MessageType : uint8_t {
   evidence,
   attestation_result,
   result_taken,
+  interface_names_request,
+  interface_names,
 };
 
 // The header before each message of the key service.

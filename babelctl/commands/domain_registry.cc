@@ -8,8 +8,8 @@
 #include "base/text.h"
 #include "policy/language/formula.h"
 #include "policy/registry.h"
+#include "trust/authority.h"
 #include "trust/files.h"
-#include "trust/identity.h"
 #include "trust/limits.h"
 
 namespace shinar::ctl {

@@ -38,7 +38,7 @@ DomainMember::DomainMember(DatapathHost& host, const PacketSockets& sockets,
       locator_routes_(host.router.node(), keyring_),
       forwarding_(host.router.node()) {
   if (settings.identity) {
-    keys_.emplace(host.loop, host.log, keyring_, *settings.identity);
+    keys_.emplace(host.loop, host.log, keyring_, locators_.names, *settings.identity);
   }
   const auto link_proven = [this](const policy::OwnLink& link) {
     if (policy_) {
@@ -60,9 +60,12 @@ DomainMember::DomainMember(DatapathHost& host, const PacketSockets& sockets,
   follow_members();
   install(plan_for(resolved));
   commit(std::move(resolved));
+  host.log.set_namer(std::bind_front(&RouterNames::in_log_line, &locators_.names));
 }
 
 DomainMember::~DomainMember() {
+  host_.log.set_namer(nullptr);
+  host_.router.set_names({});
   policy_.reset();
   thread_->stop_heartbeat();
   kernel_state_.table().stop_queueing();
@@ -216,6 +219,7 @@ void DomainMember::follow_members() {
   interfaces_followed_ = host_.interfaces_revision();
   dataplane::Interfaces::Members members;
   std::map<uint32_t, std::string> owners;
+  InterfaceNames names;
   largest_mtu_ = net::kIpv6MinimumMtu;
   interface_collisions_ = 0;
   for (const Interface* interface : host_.router.node().links.interfaces()) {
@@ -227,6 +231,7 @@ void DomainMember::follow_members() {
     const size_t mtu =
         std::clamp(interface->link->mtu, net::kIpv6MinimumMtu, dataplane::kMaxPacketSize);
     members[interface->link->ifindex] = {host_.kernel_name(interface->name), id, mtu};
+    names.add(id, host_.kernel_name(interface->name));
     largest_mtu_ = std::max(largest_mtu_, mtu);
     if (const auto [owner, fresh] = owners.try_emplace(id, interface->name); !fresh) {
       ++interface_collisions_;
@@ -235,6 +240,10 @@ void DomainMember::follow_members() {
                       owner->second);
     }
   }
+  if (keys_) {
+    keys_->set_interfaces(names);
+  }
+  locators_.names.put_interfaces(locators_.self, std::move(names));
   queues_.make_room_for(largest_mtu_);
   kernel_state_.set_members(members);
   interfaces_.members = std::move(members);
@@ -296,6 +305,7 @@ void DomainMember::follow_routes() {
     if (reached) {
       set_reachable(reached->router, reached->next_hop);
     }
+    locator_routes_.name_neighbours(slot, locators_.names);
     if (const Slot ignored = locator_routes_.take_ignored(); ignored != kNoSlot) {
       unfollowed_.insert(ignored);
     }
@@ -360,6 +370,11 @@ void DomainMember::publish() {
   }
   if (std::exchange(interfaces_stale_, false) && *snapshot_.interfaces != interfaces_) {
     update(snapshot_.interfaces, std::make_shared<const dataplane::Interfaces>(interfaces_));
+  }
+  if (snapshot_.names.revision() != locators_.names.revision()) {
+    snapshot_.names = locators_.names;
+    host_.router.set_names(locators_.names);
+    snapshot_stale_ = true;
   }
   if (std::exchange(snapshot_stale_, false)) {
     thread_->publish(snapshot_);

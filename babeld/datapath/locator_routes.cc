@@ -53,6 +53,19 @@ LocatorRoutes::Change LocatorRoutes::follow(Slot slot) {
   return change;
 }
 
+void LocatorRoutes::name_neighbours(Slot slot, RouterNames& names) const {
+  const auto locator = locator_routes_.find(slot);
+  if (locator == locator_routes_.end()) {
+    return;
+  }
+  for (const Route& route : node_.table.routes_of(node_.table[slot])) {
+    if (route.advertised.value == 0 && route.router_id == locator->second.router) {
+      names.put_neighbour(node_.interface_of(route).name,
+                          node_.links.neighbour(route.neighbour).address, route.router_id);
+    }
+  }
+}
+
 void LocatorRoutes::ignore(Slot slot, const RouterId& router) {
   ignored_.insert(slot);
   node_.log.write(Level::warning, "ioam", "router {} is ignored: a domain has at most {} others",

@@ -28,6 +28,9 @@ class LocatorRoutes {
   [[nodiscard]] Change follow(Slot slot);
   // An ignored destination for which there is room now, to be followed again; or kNoSlot.
   Slot take_ignored();
+  // Babel does not say who a neighbour is, but only a router itself announces its locator with no
+  // metric. Call it after follow().
+  void name_neighbours(Slot slot, RouterNames& names) const;
   size_t ignored() const { return ignored_.size(); }
 
  private:

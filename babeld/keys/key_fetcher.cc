@@ -62,6 +62,13 @@ void KeyFetcher::want(const RouterId& router, trust::Keyring::Need need) {
     return;
   }
   Source& source = known->second;
+  if (need == trust::Keyring::Need::interface_names) {
+    if (const Time now = monotonic_now(); source.next_names_demand <= now) {
+      source.next_names_demand = now + kInterfaceNamesDemandInterval;
+      want(router, trust::Keyring::Need::keys);
+    }
+    return;
+  }
   source.wants_seed |= need == trust::Keyring::Need::seed && trust::built_with_mceliece();
   if (!source.urgent && (need == trust::Keyring::Need::keys || source.wants_seed)) {
     source.urgent = true;
@@ -93,6 +100,8 @@ void KeyFetcher::start(const RouterId& router, Source& source, Time now) {
   std::array<uint8_t, sizeof(uint64_t)> boot{};
   store(boot, parts_.boot(router));
   session->send(MessageType::key_request, boot);
+  session->send(MessageType::interface_names_request);
+  source.awaits_names = false;
   sessions_[router] = std::move(session);
 }
 
@@ -119,6 +128,16 @@ void KeyFetcher::take_keys(TlsSession& session, Source& source, ByteView body) {
   source.due = now + Duration(quarter + system_random_number() % quarter);
   source.urgent = source.wants_seed;
   source.retries = {};
+  source.awaits_names = true;
+}
+
+// A router of the first release refuses them. Keys are good without.
+void KeyFetcher::take_interface_names(TlsSession& session, Source& source,
+                                      std::optional<ByteView> body) {
+  source.awaits_names = false;
+  if (const auto interfaces = body ? InterfaceNames::decode(*body) : std::nullopt) {
+    parts_.names.put_interfaces(session.peer, *interfaces);
+  }
   source.wants_seed ? session.send(MessageType::public_key_request) : session.end();
 }
 
@@ -145,7 +164,10 @@ void KeyFetcher::seal_seed(TlsSession& session, ByteView public_key) {
 
 void KeyFetcher::hear(TlsSession& session, MessageType type, ByteView body) {
   Source& source = sources_.at(session.peer);
-  if (type == MessageType::keys) {
+  if (source.awaits_names) {
+    const bool given = type == MessageType::interface_names;
+    take_interface_names(session, source, given ? std::optional(body) : std::nullopt);
+  } else if (type == MessageType::keys) {
     take_keys(session, source, body);
   } else if (type == MessageType::public_key && source.wants_seed) {
     seal_seed(session, body);

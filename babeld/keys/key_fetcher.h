@@ -14,6 +14,8 @@ class KeyFetcher {
     Time quiet_until{};  // not even demand brings it forward before then
     bool urgent = false;
     bool wants_seed = false;
+    bool awaits_names = false;  // of its interfaces, which come after its keys
+    Time next_names_demand{};
     Retries retries;
     RateLimit demands;
     std::optional<trust::RatchetSeed> seed;  // sent, and not yet confirmed
@@ -35,6 +37,7 @@ class KeyFetcher {
   void fail(const RouterId& router, Source& source, const std::string& reason, Time now);
   void hear(TlsSession& session, trust::MessageType type, ByteView body);
   void take_keys(TlsSession& session, Source& source, ByteView body);
+  void take_interface_names(TlsSession& session, Source& source, std::optional<ByteView> body);
   void seal_seed(TlsSession& session, ByteView public_key);
 
   KeyParts& parts_;

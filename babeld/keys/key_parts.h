@@ -29,10 +29,12 @@ struct KeyParts {
   conf::IdentitySettings settings;
   trust::TlsContext tls;
   trust::Issuer issuer;
+  RouterNames& names;  // the keyring's
   // A number that changes when we forget that router's seeds: at a start, and when it is revoked.
   std::function<uint64_t(const RouterId&)> boot;
   // A router has shown its certificate, and the number that it drew when it started.
   std::function<void(const TlsSession&, uint64_t boot)> met;
+  InterfaceNames own_interfaces;
   Bytes statement;  // ours, signed; empty if we make none
   // Takes a verifier's messages; null if the router takes no part in policy routing.
   std::function<void(const std::shared_ptr<TlsSession>&, trust::MessageType, ByteView)> attester;

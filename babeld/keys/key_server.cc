@@ -101,6 +101,8 @@ void KeyServer::answer(TlsSession& session, MessageType type, ByteView body) {
   if (type == MessageType::key_request && body.size() == sizeof(uint64_t)) {
     parts_.met(session, Reader(body).u64());
     send_keys(session);
+  } else if (type == MessageType::interface_names_request) {
+    session.send(MessageType::interface_names, parts_.own_interfaces.bytes());
   } else if (type == MessageType::public_key_request) {
     send_public_key(session);
   } else if (type == MessageType::statement_request && !parts_.statement.empty()) {

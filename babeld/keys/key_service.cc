@@ -10,7 +10,7 @@ constexpr Duration kTendingInterval = 1s;
 
 }  // namespace
 
-KeyService::KeyService(EventLoop& loop, Log& log, trust::Keyring& keyring,
+KeyService::KeyService(EventLoop& loop, Log& log, trust::Keyring& keyring, RouterNames& names,
                        const conf::IdentitySettings& settings)
     : parts_{loop,
              log,
@@ -18,6 +18,7 @@ KeyService::KeyService(EventLoop& loop, Log& log, trust::Keyring& keyring,
              settings,
              trust::TlsContext(*settings.identity),
              trust::Issuer(settings.identity->master),
+             names,
              [this, boot = system_random_number()](const RouterId& router) {
                const auto known = revocations_.find(router);
                return boot + (known != revocations_.end() ? known->second : 0);
@@ -28,6 +29,9 @@ KeyService::KeyService(EventLoop& loop, Log& log, trust::Keyring& keyring,
       fetcher_(parts_, worker_) {
   keyring.want = std::bind_front(&KeyFetcher::want, &fetcher_);
   keyring.identity = settings.identity->key;
+  if (const auto name = settings.identity->certificate.name()) {
+    names.put(settings.identity->router, *name);
+  }
   tend_epochs();
 }
 
@@ -46,6 +50,7 @@ void KeyService::configure(const conf::IdentitySettings& settings) {
 void KeyService::reconsider(const RouterId& router) {
   if (parts_.keyring.revoked.contains(router)) {
     ++revocations_[router];
+    parts_.names.retire(router);
     parts_.keyring.peers.erase(router);
     parts_.keyring.note_change();
     server_.hang_up_on(router);
@@ -75,6 +80,9 @@ void KeyService::meet(const TlsSession& session, uint64_t boot) {
     peer.public_key = key;
     parts_.keyring.note_change();
   }
+  if (const auto name = session.certificate().name()) {
+    learn_name(session.peer, *name);
+  }
   peer.met = first ? monotonic_now() : peer.met;
   const bool restarted = std::exchange(boots_[session.peer], boot) != boot && !first;
   if (restarted) {
@@ -85,6 +93,17 @@ void KeyService::meet(const TlsSession& session, uint64_t boot) {
   if (restarted || peer.held.empty()) {
     fetcher_.want(session.peer, trust::Keyring::Need::keys);
   }
+}
+
+void KeyService::learn_name(const RouterId& router, const std::string& name) {
+  const auto other = parts_.names.find(name);
+  if (other && other != router && parts_.names.name_of(router) != name &&
+      !parts_.keyring.revoked.contains(*other)) {
+    parts_.log.write(Level::warning, "keys",
+                     "two routers are named {}; 'babelctl keys' shows them, so revoke the old one",
+                     name);
+  }
+  parts_.names.put(router, name);
 }
 
 void KeyService::tend_epochs() {
@@ -127,7 +146,8 @@ std::vector<RouterId> KeyService::routers() const {
 JsonObject KeyService::report(const RouterId& router, Time now) const {
   const trust::Keyring& keyring = parts_.keyring;
   JsonObject row;
-  row.add("router_id", router.text()).add("revoked", keyring.revoked.contains(router));
+  row.add("router_id", router.text()).add("router_name", parts_.names.name_of(router));
+  row.add("revoked", keyring.revoked.contains(router));
   const auto found = keyring.peers.find(router);
   const trust::Keyring::Peer stranger;
   const trust::Keyring::Peer& peer = found != keyring.peers.end() ? found->second : stranger;

@@ -11,13 +11,14 @@ namespace shinar {
 class KeyService {
  public:
   // Throws if it cannot listen.
-  KeyService(EventLoop& loop, Log& log, trust::Keyring& keyring,
+  KeyService(EventLoop& loop, Log& log, trust::Keyring& keyring, RouterNames& names,
              const conf::IdentitySettings& settings);
 
   // For the same identity and port.
   void configure(const conf::IdentitySettings& settings);
   // Its locator has come or gone, or it has been revoked or pardoned.
   void reconsider(const RouterId& router);
+  void set_interfaces(InterfaceNames interfaces) { parts_.own_interfaces = std::move(interfaces); }
   Time advance(Time now);
   KeyParts& parts() { return parts_; }
 
@@ -30,6 +31,7 @@ class KeyService {
 
  private:
   void meet(const TlsSession& session, uint64_t boot);
+  void learn_name(const RouterId& router, const std::string& name);
   void tend_epochs();
 
   KeyParts parts_;

@@ -56,6 +56,7 @@ class Router {
   const Rib& rib() const { return rib_; }
   Redistribution& redistribution() { return redistribution_; }
   const Node& node() const { return node_; }
+  void set_names(RouterNames names) { node_.names = std::move(names); }
   // The destinations that may look different since the last call.
   SlotSet take_changed() { return std::exchange(node_.changed, {}); }
 

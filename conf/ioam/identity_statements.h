@@ -7,6 +7,9 @@
 namespace shinar::conf {
 
 // Each reads what follows its keyword.
+// Works out the domain from the `ioam-domain` statement, and from the identity where that is
+// silent.
+void settle_domain(Configuration& configuration);
 void parse_identity(Configuration& configuration, Words& words);
 void parse_revoke(Configuration& configuration, Words& words);
 // Reads what follows `flush`, and returns whether it was one of these.

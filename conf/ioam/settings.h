@@ -44,7 +44,7 @@ struct ExportSettings {
 };
 
 struct IdentitySettings {
-  std::string directory;
+  std::string path;
   std::string where;
   std::shared_ptr<const trust::Identity> identity;
   std::string forbidden;  // why there is none yet
@@ -53,8 +53,17 @@ struct IdentitySettings {
   uint32_t ratchet_every = 1;
 };
 
+// What the `ioam-domain` statement says of the domain itself.
+struct DomainStatement {
+  std::string where;
+  std::optional<Prefix> prefix;
+  std::optional<uint16_t> namespace_id;
+  uint8_t integrity_type = trust::kDefaultIntegrityType;
+};
+
 struct IoamSettings {
-  std::optional<trust::Domain> domain;
+  std::optional<DomainStatement> domain_statement;
+  std::optional<trust::Domain> domain;  // from that and the identity
   uint16_t queue = 6696;
   bool kernel_encapsulation = true;
   bool output_cache = true;

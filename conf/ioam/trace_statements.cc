@@ -1,6 +1,7 @@
 #include "conf/ioam/trace_statements.h"
 
 #include "base/text.h"
+#include "conf/ioam/identity_statements.h"
 #include "conf/ioam/protection_statements.h"
 #include "conf/key_statement.h"
 #include "conf/limits.h"
@@ -93,13 +94,14 @@ void parse_ioam_domain(Configuration& configuration, Words& words) {
   constexpr std::array<std::string_view, 10> kFields{
       "kernel-ah", "spao-window",          "namespace",    "option-type", "queue",
       "data",      "kernel-encapsulation", "output-cache", "ebpf",        "threads"};
-  const auto prefix = Prefix::parse(words.peek());
-  if (!prefix || prefix->family() != Family::ipv6 ||
-      prefix->length() != trust::Domain::kPrefixLength || is_martian(*prefix)) {
-    words.expected("an IPv6 /48 such as fd77:1:2::/48");
-  }
   IoamSettings& settings = configuration.ioam;
-  trust::Domain& domain = settings.domain.emplace(trust::Domain{words.prefix()});
+  DomainStatement& domain = settings.domain_statement.emplace(DomainStatement{words.where()});
+  if (std::ranges::count(kFields, words.peek()) == 0) {
+    if (!trust::DomainParameters::parse_prefix(words.peek())) {
+      words.expected("an IPv6 /48 such as fd77:1:2::/48");
+    }
+    domain.prefix = words.prefix();
+  }
   while (!words.empty()) {
     const std::string_view field = kFields[words.keyword(kFields)];
     if (field == "namespace") {
@@ -125,6 +127,7 @@ void parse_ioam_domain(Configuration& configuration, Words& words) {
       settings.kernel_encapsulation = words.boolean().value_or(true);
     }
   }
+  settle_domain(configuration);
 }
 
 void parse_ioam_key(Configuration& configuration, Words& words) {

@@ -34,12 +34,26 @@ def member(node: Node, keys_of: Sequence[Node] = ()) -> list[str]:
 
 
 def enrolled(node: Node, options: str = "", authority: str = "authority") -> list[str]:
-    """The statements of a member whose keys distribute themselves."""
+    """The statements of a member with no name, whose identity is a directory."""
     domain, identity = node.folder.parent / authority, node.folder / "identity"
-    for made, words in (domain, ["init"]), (identity, ["enrol", str(domain), router_id(node)]):
+    for made, words in ((domain, ["init", str(domain), *DOMAIN.split()]),
+                        (identity, ["enrol", str(domain), router_id(node), str(identity)])):
         if not made.exists():
-            node.run(PROGRAMS / "babelctl", "domain", *words, made).check_returncode()
+            node.run(PROGRAMS / "babelctl", "domain", *words).check_returncode()
     return [DOMAIN, f"identity {identity} {options}"]
+
+
+def joined(node: Node, name: str = "", options: str = "") -> list[str]:
+    """The one statement of a member that has a name, by default r and its number. Its domain and
+    router-id are those that enrolled() would give it."""
+    name = name or f"r{node.number}"
+    authority, identity = node.folder.parent / "authority", node.folder / f"{name}.identity"
+    for made, words in ((authority, ["init", str(authority), *DOMAIN.split()]),
+                        (identity, ["add", str(authority), name, "router-id", router_id(node)])):
+        if not made.exists():
+            node.run("env", "-C", node.folder, PROGRAMS / "babelctl", "domain",
+                     *words).check_returncode()
+    return [f"identity {identity} {options}"]
 
 
 def await_tunnel(ingress: Shinar, egress: Node) -> Any:

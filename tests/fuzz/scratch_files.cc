@@ -7,8 +7,8 @@
 #include "policy/registry.h"
 #include "tests/fuzz/target.h"
 #include "tests/sim/mesh.h"
+#include "trust/authority.h"
 #include "trust/files.h"
-#include "trust/identity.h"
 
 namespace shinar::fuzz {
 namespace {

@@ -129,7 +129,8 @@ class PossibleStretches : public testing::Test {
                   keyring_,
                   identity_,
                   trust::TlsContext(*identity_.identity),
-                  trust::Issuer(identity_.identity->master)};
+                  trust::Issuer(identity_.identity->master),
+                  locators_.names};
   conf::PolicySettings settings_;
   Announcer announcer_{stage_.mesh.router(0), parts_, settings_};
   StatementFetcher fetcher_{parts_, [](auto&&...) {}};

@@ -183,7 +183,8 @@ class KeyExchange : public OnALoop {
                   keyring_,
                   {.identity = identity_},
                   trust::TlsContext(*identity_),
-                  trust::Issuer(identity_->master)};
+                  trust::Issuer(identity_->master),
+                  locators_.names};
   Worker worker_{loop_, kept_.log};
   std::vector<size_t> heard_;
   std::optional<TlsSession> client_;
@@ -341,7 +342,8 @@ TEST_F(StatementExchange, AWithdrawalWithinAMillisecondHasADigestOfItsOwn) {
 TEST_F(StatementExchange, LinksInOurStatement) {
   const trust::LocatorTable locators({*Prefix::parse("fd77::/48")}, locators_.self);
   trust::Keyring keyring(locators);
-  KeyParts parts{loop_, kept_.log, keyring, parts_.settings, parts_.tls, parts_.issuer};
+  KeyParts parts{loop_,      kept_.log,     keyring,     parts_.settings,
+                 parts_.tls, parts_.issuer, parts_.names};
   Announcer announcer(stage_.mesh.router(0), parts, settings_);
   std::set<Slot> locator_slots;
   for (size_t peer = 1; peer <= 1025; ++peer) {

@@ -3,6 +3,7 @@
 #include <openssl/evp.h>
 
 #include "ioam/verify/verifier.h"
+#include "trust/authority.h"
 
 namespace shinar::sim {
 namespace {

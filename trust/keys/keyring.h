@@ -48,7 +48,7 @@ class Keyring {
     uint32_t restarts = 0;
   };
   using Peers = SharedTable<RouterId, Peer>;
-  enum class Need : uint8_t { keys, seed };
+  enum class Need : uint8_t { keys, seed, interface_names };
 
   explicit Keyring(const LocatorTable& own_locators) : locators(own_locators) {}
 
@@ -80,6 +80,7 @@ class Keyring {
   std::optional<RootKey> key_of(const RouterId& router, uint32_t key_id) const;
 
   const LocatorTable& locators;
+  const RouterNames& names = locators.names;
   std::optional<Ed25519> identity;
   std::vector<EpochKeys> issued;  // by us
   Peers peers;

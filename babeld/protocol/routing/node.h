@@ -3,6 +3,7 @@
 #include "babeld/protocol/link/links.h"
 #include "babeld/protocol/routing/route_table.h"
 #include "babeld/protocol/work_slice.h"
+#include "base/router_names.h"
 
 namespace shinar {
 
@@ -32,6 +33,7 @@ struct Node {
   SlotSet kernel_dirty;  // may differ from the kernel
   SlotSet changed;       // may look different to an observer
   RefusalCounts refusals;
+  RouterNames names;  // for reports; routing pays them no heed
 
   const Interface& interface_of(const Route& route) const {
     return links.interface(links.neighbour(route.neighbour).interface);

@@ -10,6 +10,7 @@
 #include "policy/endorsement.h"
 #include "policy/registry.h"
 #include "tests/limits/support.h"
+#include "trust/authority.h"
 #include "trust/files.h"
 
 namespace shinar {

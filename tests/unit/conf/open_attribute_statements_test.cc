@@ -2,6 +2,7 @@
 
 #include "conf/grammar.h"
 #include "tests/limits/support.h"
+#include "trust/authority.h"
 #include "trust/files.h"
 
 namespace shinar::conf {

@@ -8,6 +8,7 @@
 #include "base/file_descriptor.h"
 #include "base/text.h"
 #include "tests/sim/scripted_peer.h"
+#include "trust/authority.h"
 #include "trust/files.h"
 #include "trust/key_messages.h"
 #include "trust/limits.h"
