@@ -69,7 +69,7 @@ constexpr std::array kCommands{
     Command{"attestation", "", "which routers are endorsed, and why any is not",
             if_built(SHINAR_DATA_PLANE, attestation)},
     Command{"attest", "enrol ...", "record a TPM's state; also record and check",
-            if_built(SHINAR_TPM, attest), 1, 6},
+            if_built(SHINAR_TPM, attest), 1, 10},
     Command{"decode", "FILE [...]", "the IOAM, AH, SPAO and steering in a capture",
             if_built(SHINAR_DECODE, decode), 1, 8},
 };
