@@ -1,7 +1,6 @@
 #include "babelctl/report.h"
 
 #include "babelctl/failure.h"
-#include "base/address.h"
 
 namespace shinar::ctl {
 
@@ -50,9 +49,13 @@ Cell cell(const Json& object, const std::string& field, Tone tone) {
   return {value->is_string() ? value->get<std::string>() : value->dump(), tone};
 }
 
-Cell router_cell(const Json& object, const std::string& field) {
-  const Cell name = cell(object, field.substr(0, field.rfind("_id")) + "_name");
+Cell named_cell(const Json& object, const std::string& name_field, const std::string& field) {
+  const Cell name = cell(object, name_field);
   return name.text != "-" ? name : cell(object, field);
+}
+
+Cell router_cell(const Json& object, const std::string& field) {
+  return named_cell(object, field.substr(0, field.rfind("_id")) + "_name", field);
 }
 
 RouterId checked_router_id(const std::string& text) {
@@ -71,13 +74,6 @@ Cell counts_cell(const Json& counts) {
     }
   }
   return text.empty() ? Cell{"-"} : Cell{text, Tone::warning};
-}
-
-std::string checked_prefix(const std::string& text) {
-  if (!Prefix::parse(text)) {
-    throw Failure(kUsage, "expected a prefix or an address, found '{}'", text);
-  }
-  return text;
 }
 
 }  // namespace shinar::ctl

@@ -23,13 +23,14 @@ void print_json(const Json& value, bool one_line = false);
 
 // A field for a table: "-" where it is missing or null.
 Cell cell(const Json& object, const std::string& field, Tone tone = Tone::plain);
+// The first of the two fields that the object has.
+Cell named_cell(const Json& object, const std::string& name_field, const std::string& field);
 // A router by its name, or else by the router-id in `field`. The name is in the field that ends in
 // `_name` in place of `_id`.
 Cell router_cell(const Json& object, const std::string& field = "router_id");
 // The non-zero members of an object of counts.
 Cell counts_cell(const Json& counts);
-// Throws a usage error unless `text` is a prefix or an address.
-std::string checked_prefix(const std::string& text);
+// Throws a usage error unless it is one.
 RouterId checked_router_id(const std::string& text);
 
 }  // namespace shinar::ctl

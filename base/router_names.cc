@@ -1,6 +1,10 @@
 #include "base/router_names.h"
 
+#include <fmt/format.h>
+
 #include <algorithm>
+
+#include "base/text.h"
 
 namespace shinar {
 namespace {
@@ -98,31 +102,28 @@ std::optional<std::string> InterfaceNames::find(uint32_t id) const {
 
 void RouterNames::put(const RouterId& router, const std::string& name) {
   const std::optional<std::string> before = name_of(router);
-  if (before == name && !retired_.contains(router)) {
+  if (before == name) {
     return;
   }
-  if (before && find(*before) == router) {
-    routers_.erase(folded_name(*before));
+  if (before) {
+    std::vector<RouterId>& namesakes = routers_.edit(folded_name(*before));
+    std::erase(namesakes, router);
+    if (namesakes.empty()) {
+      routers_.erase(folded_name(*before));
+    }
   }
   names_.put({router, name});
-  routers_.put({folded_name(name), router});
-  retired_.erase(router);
+  std::vector<RouterId>& namesakes = routers_.edit(folded_name(name));
+  namesakes.insert(namesakes.begin(), router);
   ++revision_;
 }
 
 void RouterNames::retire(const RouterId& router) {
-  const std::optional<std::string> name = name_of(router);
-  if (!name || retired_.contains(router)) {
-    return;
+  if (const std::optional<std::string> name = name_of(router)) {
+    std::ranges::stable_partition(routers_.edit(folded_name(*name)),
+                                  [&](const RouterId& each) { return each != router; });
+    ++revision_;
   }
-  retired_.put(router);
-  const std::string folded = folded_name(*name);
-  for (const auto& [other, its_name] : names_) {
-    if (!retired_.contains(other) && folded_name(its_name) == folded) {
-      routers_.put({folded, other});
-    }
-  }
-  ++revision_;
 }
 
 void RouterNames::put_interfaces(const RouterId& router, InterfaceNames interfaces) {
@@ -152,7 +153,24 @@ std::optional<std::string> RouterNames::name_of(const RouterId& router) const {
 
 std::optional<RouterId> RouterNames::find(std::string_view text) const {
   const auto found = routers_.find(folded_name(text));
-  return found != routers_.end() ? found->second : RouterId::parse(text);
+  return found != routers_.end() ? found->second.front() : RouterId::parse(text);
+}
+
+std::string RouterNames::why_unknown(std::string_view name) const {
+  std::vector<std::string_view> known;
+  for (const auto& [router, each] : names_) {
+    known.push_back(each);
+  }
+  const auto guess = closest_word(name, known);
+  return fmt::format("no router is known as '{}'; {}", name,
+                     guess           ? fmt::format("did you mean '{}'?", *guess)
+                     : known.empty() ? "names come with identities"
+                                     : "'babelctl keys' lists the names");
+}
+
+std::vector<RouterId> RouterNames::find_all(std::string_view name) const {
+  const auto found = routers_.find(folded_name(name));
+  return found != routers_.end() ? found->second : std::vector<RouterId>();
 }
 
 std::optional<RouterId> RouterNames::neighbour(const std::string& interface,

@@ -39,9 +39,9 @@ class InterfaceNames {
 // routing-only build it stays empty, and takes no room.
 class RouterNames {
  public:
-  // Of several routers with one name, find() gives the last that was put.
+  // Of several routers with one name, find() gives the last to have taken it.
   void put(const RouterId& router, const std::string& name);
-  // The router is still shown by its name, but is no longer found by it if another has that name.
+  // The router keeps its name, but any other with that name comes before it.
   void retire(const RouterId& router);
   void put_interfaces(const RouterId& router, InterfaceNames interfaces);
   // The router is our neighbour with that link-local address.
@@ -78,6 +78,10 @@ class RouterNames {
   std::string label(const RouterId& router) const {
     return name_of(router).value_or(router.text());
   }
+  // What to say when find() has nothing, with the name that was probably meant.
+  std::string why_unknown(std::string_view name) const;
+  // All that have had that name, from the one that find() gives.
+  std::vector<RouterId> find_all(std::string_view name) const;
   std::optional<std::string> interface_name(const RouterId& router, uint32_t id) const;
   // in_text() for a line of the log. If that is about an interface, it names neighbours too.
   std::string in_log_line(std::string_view line) const;
@@ -88,8 +92,7 @@ class RouterNames {
   using NeighbourKey = std::pair<std::string, Address>;
 
   SharedTable<RouterId, std::string> names_;
-  SharedTable<std::string, RouterId> routers_;  // by folded name
-  SharedTable<RouterId> retired_;
+  SharedTable<std::string, std::vector<RouterId>> routers_;  // by folded name; none is empty
   SharedTable<RouterId, std::shared_ptr<const InterfaceNames>> interfaces_;
   SharedTable<NeighbourKey, RouterId> neighbours_;
 #endif

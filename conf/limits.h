@@ -36,6 +36,8 @@ inline constexpr size_t kMaxConfiguredRouters = 65536;
 inline constexpr size_t kMaxPairKeys = 65536;
 // `share-ah-key` statements.
 inline constexpr size_t kMaxKeyShares = 1024;
+// Those that statements refer to by name.
+inline constexpr size_t kMaxNamedRouters = 1024;
 inline constexpr size_t kMaxRevokedRouters = 65536;
 // Routers whose endorsements count.
 inline constexpr size_t kMaxVerifiers = 64;

@@ -26,11 +26,14 @@ class Listing {
     });
   }
 
+  // Every line that is taken from now on passes through it.
+  void edit_with(std::function<std::string(std::string_view)> edit) { edit_ = std::move(edit); }
+
   // Nothing after the last line.
   std::optional<std::string> take() {
     for (; !parts_.empty(); parts_.pop_front()) {
       if (auto line = parts_.front()()) {
-        return line;
+        return edit_ ? edit_(*line) : line;
       }
     }
     return std::nullopt;
@@ -38,6 +41,7 @@ class Listing {
 
  private:
   std::deque<std::function<std::optional<std::string>()>> parts_;
+  std::function<std::string(std::string_view)> edit_;
 };
 
 }  // namespace shinar::conf

@@ -66,7 +66,8 @@ void StatementDatabase::configure(Trust trust, Duration now) {
 }
 
 std::optional<std::string> StatementDatabase::accept(const RouterId& router, const Ed25519& key,
-                                                     ByteView bytes, Duration now) {
+                                                     ByteView bytes, Duration now,
+                                                     const std::optional<std::string>& name) {
   Result<Statement> opened = Statement::open(bytes, key);
   if (!opened.value) {
     return opened.reason;
@@ -107,6 +108,7 @@ std::optional<std::string> StatementDatabase::accept(const RouterId& router, con
   }
   entry.vocabulary = Vocabulary(statement.attribute_definitions);
   entry.statement = std::move(statement);
+  entry.name = name_value(name);
   entry.digest = statement_digest(bytes);
   entry.size = bytes.size();
   entry.admissions.clear();
@@ -157,7 +159,8 @@ void StatementDatabase::compare_next_offer(const Entry& entry, const Policy& pol
     size_t left = allowed;
     // A verifier has read the offers as those of an attested router, wherever the endorsement is.
     const Attested attested{entry.attested, entry.attested || !statement.endorsement.empty()};
-    enough = containment_.implies(text->second, policy, attested, left, entry.vocabulary);
+    enough =
+        containment_.implies(text->second, policy, attested, left, entry.vocabulary, entry.name);
     judgement.containment_work += allowed - left;
     budget.spend(allowed - left + (text->second.size() + policy.text.size()) / kBytesPerStep +
                  policy.attributes.by_name().size());
@@ -183,7 +186,7 @@ bool StatementDatabase::judge(const Entry& entry, const Policy& policy, Judgemen
     if (budget.spent()) {
       return false;
     }
-    judgement.by_attributes = evaluate(policy, statement.setup, entry.attested);
+    judgement.by_attributes = evaluate(policy, statement.setup, entry.attested, entry.name);
     budget.spend(judgement.by_attributes->steps);
   }
   const Evaluation& evaluation = *judgement.by_attributes;

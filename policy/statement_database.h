@@ -35,6 +35,7 @@ class StatementDatabase {
  public:
   struct Entry {
     Statement statement;
+    std::string name;  // its name_value()
     Digest digest{};
     size_t size = 0;
     Credentials credentials;
@@ -55,9 +56,10 @@ class StatementDatabase {
   explicit StatementDatabase(trust::Certificate authority) : authority_(std::move(authority)) {}
 
   void configure(Trust trust, Duration now);
-  // Returns why it is refused, if it is.
-  [[nodiscard]] std::optional<std::string> accept(const RouterId& router, const Ed25519& key,
-                                                  ByteView bytes, Duration now);
+  // Returns why it is refused, if it is. The key and the name are those of its certificate.
+  [[nodiscard]] std::optional<std::string> accept(
+      const RouterId& router, const Ed25519& key, ByteView bytes, Duration now,
+      const std::optional<std::string>& name = std::nullopt);
   // Our own, as a verifier. Those of others come in their statements.
   void take_standings(const RouterId& self, Standings standings, Duration now);
   // Follows the validity periods.

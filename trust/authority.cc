@@ -22,18 +22,18 @@ constexpr Part kDomain{"domain", "shinar-domain 1", kPublicMode};
 
 // It has each member's certificate, as NAME.pem. One with no name, or that has been replaced, is
 // there under its router-id.
-std::string members_folder(const Authority& authority) {
-  return authority.directory + "/routers";
+std::string members_folder(const std::string& directory) {
+  return directory + "/routers";
 }
 
-std::string certificate_file(const Authority& authority, std::string stem) {
+std::string member_file(const std::string& directory, std::string stem) {
   std::ranges::replace(stem, ':', '-');  // FAT has no colons
-  return fmt::format("{}/{}.pem", members_folder(authority), folded_name(stem));
+  return fmt::format("{}/{}.pem", members_folder(directory), folded_name(stem));
 }
 
 // Two commands at once must not give out one name or router-id twice.
 FileDescriptor lock_members(const Authority& authority) {
-  const std::string folder = members_folder(authority);
+  const std::string folder = members_folder(authority.directory);
   mkdir(folder.c_str(), 0755);
   FileDescriptor lock(open(folder.c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC));
   if (!lock) {
@@ -95,7 +95,7 @@ void record(const Authority& authority, const Certificate& certificate, const Me
   for (Member& each : former) {
     each.replaced = each.router != member.router;
     if (each.replaced) {
-      const std::string kept = certificate_file(authority, each.router.text());
+      const std::string kept = member_file(authority.directory, each.router.text());
       move_file(std::exchange(each.certificate_file, kept), kept);
     } else {
       unlink(each.certificate_file.c_str());
@@ -135,10 +135,10 @@ void Authority::record_domain(const DomainParameters& parameters) {
   domain = parameters;
 }
 
-std::vector<Member> Authority::members() const {
-  const std::string folder = members_folder(*this);
+std::vector<Member> Authority::members_in(const std::string& directory) {
+  const std::string folder = members_folder(directory);
   const std::unique_ptr<DIR, int (*)(DIR*)> listing(opendir(folder.c_str()), closedir);
-  if (!listing && errno != ENOENT) {
+  if (!listing && errno != ENOENT && errno != ENOTDIR) {
     throw Error("{}: cannot read it: {}", folder, error_text());
   }
   std::vector<Member> found;
@@ -154,7 +154,7 @@ std::vector<Member> Authority::members() const {
       throw Error("{}: is no router's certificate", path);
     }
     const auto name = issued.name();
-    found.push_back({*router, name, name && path == certificate_file(*this, router->text()), path});
+    found.push_back({*router, name, name && path == member_file(directory, router->text()), path});
   }
   std::ranges::sort(found, {}, [](const Member& member) {
     return std::tuple(!member.name, folded_name(member.name.value_or("")), member.replaced,
@@ -165,10 +165,10 @@ std::vector<Member> Authority::members() const {
 
 std::vector<Member> Authority::add(const Applicant& applicant, const std::string& path) const {
   const FileDescriptor lock = lock_members(*this);
-  const std::vector<Member> all = members();
+  const std::vector<Member> all = members_in(directory);
   std::vector<Member> former = in_the_way(all, applicant);
   const Member member{applicant.router ? *applicant.router : unused_router_id(all), applicant.name,
-                      false, certificate_file(*this, applicant.name)};
+                      false, member_file(directory, applicant.name)};
   const auto secrets = applicant.key ? std::nullopt : std::optional(Secrets::generate());
   const IssuedIdentity issued{
       certificate.issue(key, member.router, secrets ? secrets->key : *applicant.key,
@@ -191,7 +191,7 @@ void Authority::enrol(const RouterId& router, const std::string& new_directory) 
                               std::nullopt, secrets};
   issued.save_as_directory(new_directory);
   // This command has always worked with an authority that cannot be written to.
-  const std::string path = certificate_file(*this, router.text());
+  const std::string path = member_file(directory, router.text());
   try {
     const FileDescriptor lock = lock_members(*this);
     create_file(path, kCertificateFormat, issued.certificate.pem(), kPublicMode);

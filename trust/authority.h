@@ -35,7 +35,8 @@ struct Authority {
   void record_domain(const DomainParameters& parameters);
 
   // In the order of their names.
-  std::vector<Member> members() const;
+  // This needs no key, and finds none in what is no authority's directory.
+  static std::vector<Member> members_in(const std::string& directory);
   // Writes the identity to a new file. Returns the new member, and then any that it replaces.
   std::vector<Member> add(const Applicant& applicant, const std::string& path) const;
   // Writes an identity with no name to a new directory.

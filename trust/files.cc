@@ -117,7 +117,11 @@ std::pair<std::string_view, SecretBytes> read_lines(const std::string& path,
 }
 
 SecretBytes read_file(const std::string& path, std::string_view format) {
-  const SecretBytes lines = read_lines(path, format);
+  return read_file(path, std::span(&format, 1));
+}
+
+SecretBytes read_file(const std::string& path, std::span<const std::string_view> formats) {
+  const SecretBytes lines = read_lines(path, formats).second;
   SecretBytes content;
   for (std::string_view rest = text_of(lines); !rest.empty();) {
     const std::string_view whole = take_line(rest);

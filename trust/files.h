@@ -34,6 +34,7 @@ std::pair<std::string_view, SecretBytes> read_lines(const std::string& path,
                                                     std::span<const std::string_view> formats);
 // The lines of one format with no blank ones, no comments, and no white space around a line.
 SecretBytes read_file(const std::string& path, std::string_view format);
+SecretBytes read_file(const std::string& path, std::span<const std::string_view> formats);
 
 // What `parse` makes of `text`, which is from that file. Its errors get the file's name.
 template <class Parser>

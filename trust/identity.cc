@@ -11,7 +11,6 @@ namespace shinar::trust {
 namespace {
 
 constexpr size_t kMasterSize = 32;
-constexpr std::string_view kIdentityFormat = "shinar-identity 1";
 constexpr std::string_view kSecretsFormat = "shinar-secret 1";
 constexpr std::array<std::string_view, 5> kIdentityFields{"name", "router-id", "ioam-domain",
                                                           "namespace", "drkey-secret"};

@@ -25,6 +25,7 @@ struct Part {
 };
 
 inline constexpr std::string_view kCertificateFormat = "shinar-certificate 1";
+inline constexpr std::string_view kIdentityFormat = "shinar-identity 1";
 inline constexpr Part kAuthorityKey{"authority.key", "shinar-key 1", kSecretMode};
 inline constexpr Part kAuthority{"authority.pem", kCertificateFormat, kPublicMode};
 inline constexpr Part kRouterKey{"router.key", "shinar-key 1", kSecretMode};

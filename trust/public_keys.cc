@@ -2,7 +2,8 @@
 
 #include <sys/stat.h>
 
-#include "trust/files.h"
+#include "trust/authority.h"
+#include "trust/parts.h"
 
 namespace shinar::trust {
 namespace {
@@ -16,18 +17,16 @@ std::string certificate_file(const std::string& path, std::string_view name) {
 
 template <class Visitor>
 void for_each_certificate(const std::string& path, Visitor visit) {
-  constexpr std::string_view kBegin = "-----BEGIN ";
-  const SecretBytes content = read_file(path, "shinar-certificate 1");
-  try {
+  constexpr std::string_view kBegin = "-----BEGIN CERTIFICATE";
+  constexpr std::array kFormats{kCertificateFormat, kIdentityFormat};
+  parse_text_of(path, read_file(path, kFormats), [&](ByteView content) {
     std::string_view rest = text_of(content);
     do {
       const size_t end = std::min(rest.find(kBegin, rest.find(kBegin) + 1), rest.size());
       visit(Certificate::from_pem(bytes_of(rest.substr(0, end))));
       rest.remove_prefix(end);
     } while (!rest.empty());
-  } catch (const Error& error) {
-    throw Error("{}: {}", path, error.what());
-  }
+  });
 }
 
 Certificate load_authority(const std::string& path) {
@@ -47,7 +46,8 @@ Certificate load_authority(const std::string& path) {
 }  // namespace
 
 std::map<RouterId, Ed25519> load_public_keys(const std::string& authority_path,
-                                             std::span<const std::string> paths) {
+                                             std::span<const std::string> paths,
+                                             RouterNames& names) {
   const Certificate authority = load_authority(certificate_file(authority_path, "authority.pem"));
   std::map<RouterId, Ed25519> keys;
   const auto take = [&](const Certificate& certificate) {
@@ -68,9 +68,20 @@ std::map<RouterId, Ed25519> load_public_keys(const std::string& authority_path,
     if (keys.emplace(*router, key).first->second.public_bytes() != key.public_bytes()) {
       throw Error("an earlier certificate has another key for router {}", router->text());
     }
+    if (const auto name = certificate.name()) {
+      names.put(*router, *name);
+    }
   };
   for (const std::string& path : paths) {
-    for_each_certificate(certificate_file(path, "router.pem"), take);
+    const std::vector<Authority::Member> members = Authority::members_in(path);
+    for (const Authority::Member& member : members) {
+      if (!member.replaced) {
+        for_each_certificate(member.certificate_file, take);
+      }
+    }
+    if (members.empty()) {
+      for_each_certificate(certificate_file(path, "router.pem"), take);
+    }
   }
   return keys;
 }

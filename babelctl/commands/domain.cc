@@ -182,7 +182,7 @@ int list_members(const Invocation& invocation) {
   const Authority authority = Authority::load(invocation.arguments[1]);
   Json rows = Json::array();
   Table table({"NAME", "ROUTER-ID", "LOCATOR", "STATE"});
-  for (const Authority::Member& member : authority.members()) {
+  for (const Authority::Member& member : Authority::members_in(authority.directory)) {
     Json row{{"router_id", member.router.text()},
              {"router_name", nullptr},
              {"locator", nullptr},

@@ -17,7 +17,7 @@ int attestation(const Invocation& invocation) {
     if (!row.at("error").is_null()) {
       why.text = (why.text == "-" ? "" : why.text + "; ") + "last try: " + cell(row, "error").text;
     }
-    table.add({cell(row, "router_id"), cell(row, "verifier"),
+    table.add({router_cell(row), router_cell(row, "verifier"),
                cell(row, "state", endorsed ? Tone::good : Tone::bad),
                seconds("checked_ago", " s ago"), seconds("good_for", " s"), why});
     all_endorsed &= endorsed;

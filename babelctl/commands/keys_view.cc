@@ -10,7 +10,7 @@ int keys(const Invocation& invocation) {
     print_json(rows);
     return kSuccess;
   }
-  Table table({"ROUTER", "NAME", "KEYS-FOR", "RATCHET", "STATE"});
+  Table table({"ROUTER", "ROUTER-ID", "KEYS-FOR", "RATCHET", "STATE"});
   for (const Json& row : rows) {
     const bool to = row.at("ratchet_to");
     const bool from = row.at("ratchet_from");
@@ -18,8 +18,8 @@ int keys(const Invocation& invocation) {
                        : !row.at("error").is_null() ? cell(row, "error", Tone::bad)
                        : row.at("epochs") == 0      ? Cell{"fetching", Tone::warning}
                                                     : Cell{"ready", Tone::good};
-    table.add({cell(row, "router_id"),
-               cell(row, "router_name"),
+    table.add({router_cell(row),
+               cell(row, "router_id"),
                {cell(row, "good_for").text + " s"},
                {to && from ? "both ways"
                 : to       ? "to it"

@@ -21,6 +21,11 @@ struct Label {
   const char* usual = nullptr;
 };
 
+// A label with a router's name, which is left out if it has none.
+constexpr Label name_label(const char* name, const char* field = nullptr) {
+  return {name, field != nullptr ? field : name, "-"};
+}
+
 constexpr std::array kStatus{
     Family{"uptime", "uptime_seconds", "Time since the daemon started."},
     Family{"seqno", "seqno", "The sequence number of this router's own routes."},
@@ -210,27 +215,36 @@ void write_paths(std::string& out, const Json& rows) {
   for (const Json& row : rows) {
     (row.value("kind", "") == "e2e" ? flows : paths).push_back(row);
   }
-  write_families(out, kFlow, flows, {{"ingress", "ingress"}, {"assurance", "assurance"}});
+  write_families(out, kFlow, flows,
+                 {{"ingress", "ingress"}, name_label("ingress_name"), {"assurance", "assurance"}});
   Json current = Json::array();
   for (Json& path : paths) {
     std::string hops;
+    std::string names;
     int64_t wait = 0;
     for (const Json& hop : path.at("hops")) {
       hops +=
           std::string(hop.at("silent_before").get<size_t>(), '*') + cell(hop, "node_id").text + " ";
+      names += (names.empty() ? "" : " ") + cell(hop, "router_name").text;
       if (!hop.at("wait_us").is_null()) {
         wait += hop.at("wait_us").get<int64_t>();
       }
     }
     path["nodes"] = hops + (path.at("overflow") == true ? "..." : ".");
+    path["routers"] = names.find_first_not_of("- ") != std::string::npos ? names : "-";
     path["wait_us"] = wait;
     if (path.at("current") == true) {
       current.push_back(path);
     }
   }
   write_families(out, kPath, paths,
-                 {{"ingress", "ingress"}, {"verified", "verified"}, {"nodes", "nodes"}});
-  write_families(out, kIngress, current, {{"ingress", "ingress"}, {"verified", "verified"}});
+                 {{"ingress", "ingress"},
+                  name_label("ingress_name"),
+                  {"verified", "verified"},
+                  {"nodes", "nodes"},
+                  name_label("routers")});
+  write_families(out, kIngress, current,
+                 {{"ingress", "ingress"}, name_label("ingress_name"), {"verified", "verified"}});
 }
 
 void write_attestation(std::string& out, Json rows) {
@@ -240,7 +254,11 @@ void write_attestation(std::string& out, Json rows) {
   for (Json& row : rows) {
     row["endorsed"] = row.at("state") == "endorsed";
   }
-  write_families(out, kAttestation, rows, {{"router_id", "router_id"}, {"verifier", "verifier"}});
+  write_families(out, kAttestation, rows,
+                 {{"router_id", "router_id"},
+                  name_label("router_name"),
+                  {"verifier", "verifier"},
+                  name_label("verifier_name")});
 }
 
 // A report of one row, or none if it is null.
@@ -267,11 +285,14 @@ std::string metrics_text(const Overview& overview) {
   status["uplinks_down"] = std::count_if(
       uplinks.begin(), uplinks.end(), [](const Json& uplink) { return uplink.at("up") == false; });
   write_families(out, std::array{Family{"info", "info", "The daemon's version and router-id."}},
-                 Json::array({status}), {{"version", "version"}, {"router_id", "router_id"}});
+                 Json::array({status}),
+                 {{"version", "version"}, {"router_id", "router_id"}, name_label("router_name")});
   write_report(out, kStatus, status);
   write_families(out, kInterface, overview.interfaces, {{"interface", "name"}});
   write_families(out, kNeighbour, overview.neighbours,
-                 {{"interface", "interface"}, {"neighbour", "address"}});
+                 {{"interface", "interface"},
+                  {"neighbour", "address"},
+                  name_label("neighbour_name", "router_name")});
   if (!uplinks.empty()) {
     write_families(out, kUplink, uplinks,
                    {{"prefix", "prefix"},
@@ -306,6 +327,7 @@ std::string metrics_text(const Overview& overview) {
     write_families(out, kSteeredPath, paths,
                    {{"policy", "policy"},
                     {"egress", "egress"},
+                    name_label("egress_name"),
                     {"prefer", "prefer", "cost"},
                     {"unverified", "stretches", "refused"}});
   }

@@ -20,7 +20,7 @@ int show_qualifying(const Invocation& invocation, const std::string& wish, bool 
       why.text += "; " + cell(row, "not_attested").text;
     }
     const char* attested = row.value("endorsement", Json()) == "unbound" ? "unbound" : "yes";
-    table.add({cell(row, "router_id"),
+    table.add({router_cell(row),
                qualifies ? Cell{"yes", Tone::good} : Cell{"no", Tone::bad},
                {row.at("attested") == true ? attested : "-"},
                why});
@@ -47,7 +47,7 @@ void print_steered_hops(const Json& path, std::string_view indent) {
     if (hop.value("unverified", false)) {
       fmt::print("{}unverified stretch\n", indent);
     }
-    fmt::print("{}{}  index {}\n", indent, cell(hop, "router_id").text, cell(hop, "index").text);
+    fmt::print("{}{}  index {}\n", indent, router_cell(hop).text, cell(hop, "index").text);
   }
 }
 
@@ -55,14 +55,15 @@ void print_steered_path(const Json& path) {
   const double sent = path.at("sent");
   const double confirmed = path.at("confirmed");
   const std::string prefer = path.value("prefer", "cost");
-  fmt::print(
-      "Policy {}{}{} to {}: {}\n", printable(cell(path, "policy").text),
-      prefer != "cost" ? " prefer " + printable(prefer) : "",
-      path.value("allow_unverified", false) ? " allow-unverified" : "", cell(path, "egress").text,
-      path.at("hops").empty() ? "no compliant path"
-                              : fmt::format("cost {}, {:.0f} of {:.0f} packets confirmed ({:.0f}%)",
-                                            cell(path, "cost").text, confirmed, sent,
-                                            100 * confirmed / std::max(sent, 1.0)));
+  fmt::print("Policy {}{}{} to {}: {}\n", printable(cell(path, "policy").text),
+             prefer != "cost" ? " prefer " + printable(prefer) : "",
+             path.value("allow_unverified", false) ? " allow-unverified" : "",
+             router_cell(path, "egress").text,
+             path.at("hops").empty()
+                 ? "no compliant path"
+                 : fmt::format("cost {}, {:.0f} of {:.0f} packets confirmed ({:.0f}%)",
+                               cell(path, "cost").text, confirmed, sent,
+                               100 * confirmed / std::max(sent, 1.0)));
   print_steered_hops(path, "  ");
   if (const std::string measures = measures_of(path); !measures.empty()) {
     fmt::print("  Lately:{}\n", measures.substr(1));
@@ -106,7 +107,7 @@ int show_steered_paths(const Invocation& invocation) {
 
 void add_attributes(Table& table, const Json& router) {
   const auto add = [&](const std::string& name, const std::string& value) {
-    table.add({cell(router, "router_id"), {name}, {value}});
+    table.add({router_cell(router), {name}, {value}});
   };
   for (const char* name : {"manufacturer", "operator", "jurisdiction"}) {
     if (!router.at(name).is_null()) {

@@ -31,6 +31,17 @@ Cell prefix_cell(const Json& route) {
           (source.ends_with("/0") ? "" : " from " + source)};
 }
 
+// A prefix, an address, or a router by its name or id. The daemon knows which names there are.
+const std::string& checked_subject(const std::string& text) {
+  const auto in_name = [](uint8_t each) { return std::isalnum(each) != 0 || each == '-'; };
+  if (!Prefix::parse(text) && !RouterId::parse(text) &&
+      !(std::ranges::all_of(text, in_name) &&
+        text.find_first_not_of("0123456789") != std::string::npos)) {
+    throw Failure(kUsage, "expected a prefix, an address or a router, found '{}'", text);
+  }
+  return text;
+}
+
 Row interface_row(const Json& interface) {
   const bool up = interface.at("up");
   const Cell troubled{(up ? "up: " : "down: ") + cell(interface, "trouble").text, Tone::bad};
@@ -55,7 +66,7 @@ Row neighbour_row(const Json& neighbour) {
   }
   const Json& mac = neighbour.at("mac");
   const Tone secure = mac == "authenticated" ? Tone::good : Tone::warning;
-  return {cell(neighbour, "address"),
+  return {named_cell(neighbour, "router_name", "address"),
           cell(neighbour, "interface"),
           cell(neighbour, "history"),
           cost_cell(neighbour, "rxcost"),
@@ -79,8 +90,9 @@ Cell route_state(const Json& route) {
 }
 
 Row route_row(const Json& route) {
-  return {prefix_cell(route),      route_state(route),       cost_cell(route, "metric"),
-          cell(route, "next_hop"), cell(route, "interface"), cell(route, "router_id"),
+  return {prefix_cell(route),         route_state(route),
+          cost_cell(route, "metric"), named_cell(route, "via_name", "next_hop"),
+          cell(route, "interface"),   router_cell(route),
           cell(route, "seqno")};
 }
 
@@ -95,7 +107,7 @@ Row why_row(const Json& candidate) {
       verdict == "worse" || verdict == "not-announced" || verdict == "check-passed";
   const Tone loss = ordinary ? Tone::plain : Tone::warning;
   return {prefix_cell(candidate),
-          cell(candidate, "via"),
+          router_cell(candidate, "via"),
           cell(candidate, "interface"),
           cost_cell(candidate, "metric"),
           cell(candidate, "verdict", wins(candidate) ? Tone::good : loss),
@@ -130,6 +142,9 @@ int status(const Invocation& invocation) {
   };
   const int64_t uptime = report.at("uptime");
   Table table;
+  if (text("router_name") != "-") {
+    table.add({{"Name"}, cell(report, "router_name")});
+  }
   table.add({{"Router-id"}, {text("router_id") + ", seqno " + text("seqno")}});
   table.add(
       {{"Daemon"},
@@ -175,7 +190,7 @@ int neighbours(const Invocation& invocation) {
 
 int routes(const Invocation& invocation) {
   const bool all = invocation.arguments.empty();
-  const std::string within = all ? "" : " " + checked_prefix(invocation.arguments[0]);
+  const std::string within = all ? "" : " " + checked_subject(invocation.arguments[0]);
   const Json rows = sorted_by_prefix(fetch(invocation, "show routes" + within));
   show(invocation, rows, {"PREFIX", "STATE", "METRIC", "NEXT-HOP", "INTERFACE", "ORIGIN", "SEQNO"},
        route_row);
@@ -183,7 +198,7 @@ int routes(const Invocation& invocation) {
 }
 
 int why(const Invocation& invocation) {
-  const Json rows = fetch(invocation, "show why " + checked_prefix(invocation.arguments[0]));
+  const Json rows = fetch(invocation, "show why " + checked_subject(invocation.arguments[0]));
   show(invocation, rows, {"PREFIX", "NEIGHBOUR", "INTERFACE", "METRIC", "VERDICT", "REASON"},
        why_row);
   if (std::any_of(rows.begin(), rows.end(), wins)) {

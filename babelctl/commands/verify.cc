@@ -27,10 +27,11 @@ ioam::OfflineValidator::Routers read_routers(std::span<const std::string> words)
   const std::string& authority = words.front();
   ioam::OfflineValidator::Routers routers;
   std::vector<std::string> certificates;
+  std::vector<std::pair<std::string, uint32_t>> node_ids;
   for (size_t at = 1; at < words.size(); ++at) {
     if (words[at] == "node") {
       const uint32_t id = checked_number(words, at + 2, 0, kMaxNodeId, "node ROUTER-ID NUMBER");
-      routers.node_ids.put({checked_router_id(words[at + 1]), id});
+      node_ids.emplace_back(words[at + 1], id);
       at += 2;
     } else if (words[at] == "option-type") {
       routers.integrity_type = static_cast<uint8_t>(
@@ -39,7 +40,11 @@ ioam::OfflineValidator::Routers read_routers(std::span<const std::string> words)
       certificates.push_back(words[at]);
     }
   }
-  routers.keys = trust::load_public_keys(authority, certificates);
+  routers.keys = trust::load_public_keys(authority, certificates, routers.names);
+  for (const auto& [router, id] : node_ids) {
+    const auto named = is_router_name(router) ? routers.names.find(router) : std::nullopt;
+    routers.node_ids.put({named ? *named : checked_router_id(router), id});
+  }
   return routers;
 }
 
@@ -50,24 +55,24 @@ std::string path_text(const Json& trace) {
     for (int silent = 0; verified && silent < hop.at("silent_before"); ++silent) {
       text += "(no IOAM) > ";
     }
-    const std::string name = hop.at("router_id").is_null() ? "node " + cell(hop, "node_id").text
-                                                           : cell(hop, "router_id").text;
+    const std::string name =
+        hop.at("router_id").is_null() ? "node " + cell(hop, "node_id").text : router_cell(hop).text;
     text += fmt::format("{}{} > ", name, verified ? "" : " (not verified)");
   }
   if (!text.empty() && trace.at("overflow") == true) {
     text += "(the trace is full) > ";
   }
-  return text.empty() ? "" : fmt::format("{}(for {})", text, cell(trace, "egress").text);
+  return text.empty() ? "" : fmt::format("{}(for {})", text, router_cell(trace, "egress").text);
 }
 
 // Prints each verdict as it comes, since the file may be a pipe, and counts them.
 class Findings {
  public:
-  explicit Findings(bool json) : json_(json) {}
+  Findings(bool json, RouterNames names) : json_(json), names_(std::move(names)) {}
 
   void add(uint64_t number, const Validation& validation) {
     ++counts_[static_cast<size_t>(validation.finding)];
-    const std::string line = describe(validation, number);
+    const std::string line = describe(validation, number, names_);
     if (json_) {
       fmt::print("{}\n", line);
     } else {
@@ -113,6 +118,7 @@ class Findings {
   }
 
   bool json_;
+  RouterNames names_;
   std::array<uint64_t, ioam::kFindingNames.size()> counts_{};
 };
 
@@ -142,13 +148,14 @@ void check_export(InputFile file, const std::string& path, ioam::OfflineValidato
 
 int verify(const Invocation& invocation) {
   const std::string& path = invocation.arguments[0];
-  ioam::OfflineValidator validator(read_routers(std::span(invocation.arguments).subspan(1)));
+  const auto routers = read_routers(std::span(invocation.arguments).subspan(1));
+  ioam::OfflineValidator validator(routers);
   InputFile file(std::fopen(path.c_str(), "rb"), std::fclose);
   const int first = file ? std::ungetc(std::getc(file.get()), file.get()) : EOF;
   if (!file || std::ferror(file.get()) != 0) {
     throw Failure(kNo, "{}: cannot read it: {}", path, error_text());
   }
-  Findings findings(invocation.json);
+  Findings findings(invocation.json, routers.names);
   if (first == '{' || first == EOF) {
     check_export(std::move(file), path, validator, findings);
   } else {

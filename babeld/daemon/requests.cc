@@ -1,6 +1,7 @@
 // What clients of the local socket can ask of the daemon, and changes of its configuration.
 #include "babeld/control/local/config_listing.h"
 #include "babeld/control/local/reports.h"
+#include "babeld/control/local/router_argument.h"
 #include "babeld/control/local/uplink_report.h"
 #include "babeld/daemon/daemon.h"
 #include "babeld/daemon/early_random.h"
@@ -16,11 +17,11 @@ Reply lines(std::string text) {
 
 // Unlike babeld's own requests, ours may say why they failed.
 template <class Action>
-Reply with_reason(Action action) {
+Reply with_reason(const RouterNames& names, Action action) {
   try {
     return action();
   } catch (const Error& error) {
-    return {.status = std::string("no ") + error.what()};
+    return {.status = "no " + names.in_text(error.what())};
   }
 }
 
@@ -41,8 +42,9 @@ Reply Daemon::show(conf::Words& words) {
       "neighbours", "routes",   "why",        "config",     "ioam",
       "paths",      "verdicts", "keys",       "attributes", "attestation"};
   const std::string_view topic = kTopics[words.keyword(kTopics)];
-  const bool takes_prefix = topic == "why" || (topic == "routes" && !words.empty());
-  const auto prefix = takes_prefix ? std::optional(words.prefix()) : std::nullopt;
+  const bool has_subject = topic == "why" || (topic == "routes" && !words.empty());
+  const auto router = has_subject ? accept_router(words, router_.node().names) : std::nullopt;
+  const auto prefix = has_subject && !router ? std::optional(words.prefix()) : std::nullopt;
   const std::string wish(topic == "policy" ? words.take("a policy") : "");
   words.finish();
   if (topic == "policy") {
@@ -82,9 +84,10 @@ Reply Daemon::show(conf::Words& words) {
     return {config_listing(configuration_)};
   }
   if (topic == "why") {
-    return {why_report(router_, trouble, bypass_, monitor_, *prefix)};
+    return {why_report(router_, trouble, bypass_, monitor_,
+                       router ? locator_prefix(configuration_, *router) : *prefix)};
   }
-  return {routes_report(node, prefix)};
+  return {routes_report(node, prefix, router)};
 }
 
 Reply Daemon::change(conf::Words& words) {
@@ -118,11 +121,13 @@ Reply Daemon::handle_request(conf::Words& words, bool writable) {
   if (words.empty()) {
     return {};
   }
+  const RouterNames& names = router_.node().names;
   if (const bool exports = words.accept("exports"); exports || words.accept("traces")) {
-    return with_reason([&] { return data_plane_requests_.follow(words, exports, writable); });
+    return with_reason(names,
+                       [&] { return data_plane_requests_.follow(words, exports, writable); });
   }
   if (words.accept("show")) {
-    return with_reason([&] { return show(words); });
+    return with_reason(names, [&] { return show(words); });
   }
   const bool ours = words.peek() == "reload" || words.peek() == "apply" || words.peek() == "trace";
   if (!writable || stopping_) {
@@ -130,13 +135,13 @@ Reply Daemon::handle_request(conf::Words& words, bool writable) {
     return {.status = ours ? why : "bad"};
   }
   if (words.accept("trace")) {
-    return with_reason([&] { return data_plane_requests_.trace(words); });
+    return with_reason(names, [&] { return data_plane_requests_.trace(words); });
   }
   if (words.accept("apply")) {
-    return with_reason([&] { return change(words); });
+    return with_reason(names, [&] { return change(words); });
   }
   if (words.accept("reload")) {
-    return with_reason([&] {
+    return with_reason(names, [&] {
       words.finish();
       return reload();
     });

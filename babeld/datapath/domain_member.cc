@@ -55,6 +55,7 @@ DomainMember::DomainMember(DatapathHost& host, const PacketSockets& sockets,
       DataPlaneThread::Listeners{keyring_.want, link_proven, stretches_proven, feeds, host.log});
   unfollowed_.merge(host.router.node().table.slots());
   conf::IoamSettings resolved = with_kernel_names(settings, host);
+  binding_ = NameBinding::apply(resolved, locators_.names);
   queues_.bind(resolved.queue, selects_by_uid(resolved));
   kernel_state_.set_node(locators_.domain, locators_.self, resolved);
   follow_members();
@@ -130,6 +131,7 @@ void DomainMember::prepare_kernel(const conf::IoamSettings& settings) {
 void DomainMember::configure(const conf::IoamSettings& as_written,
                              const std::function<void()>& change_enforcement) {
   conf::IoamSettings settings = with_kernel_names(as_written, host_);
+  NameBinding binding = NameBinding::apply(settings, locators_.names);
   // The queues that are left over go once what waits in them has been served.
   next_reconciliation_ = monotonic_now() + kReconciliationInterval;
   queues_.bind(settings.queue, selects_by_uid(settings));
@@ -145,7 +147,18 @@ void DomainMember::configure(const conf::IoamSettings& as_written,
     prepare_kernel(settings_);
     throw;
   }
+  binding_ = std::move(binding);
   commit(std::move(settings));
+}
+
+// In the turn in which a router has shown its name, so before the data plane has its keys.
+void DomainMember::follow_names() {
+  const conf::IoamSettings& as_written = host_.configuration.ioam;
+  if (names_followed_ != locators_.names.revision() && binding_.outdated(locators_.names) &&
+      can_take(as_written)) {
+    configure(as_written, nullptr);
+  }
+  names_followed_ = locators_.names.revision();
 }
 
 void DomainMember::probe_kernel() {
@@ -385,6 +398,7 @@ Time DomainMember::advance(const SlotSet& changed, Time now) {
   unfollowed_.merge(changed);
   follow_routes();
   try {
+    follow_names();
     if (const auto revision = host_.interfaces_revision();
         revision && revision != interfaces_followed_) {
       links_stale_ = true;

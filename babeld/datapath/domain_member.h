@@ -4,6 +4,7 @@
 #include "babeld/datapath/forwarding_follower.h"
 #include "babeld/datapath/ioam6_routes.h"
 #include "babeld/datapath/locator_routes.h"
+#include "babeld/datapath/name_binding.h"
 #include "babeld/datapath/policy_service.h"
 #include "babeld/keys/key_service.h"
 
@@ -46,6 +47,7 @@ class DomainMember {
     return settings_.ebpf ? sockets_.why_no_program : "it is turned off";
   }
   size_t collisions() const { return locators_.collisions() + interface_collisions_; }
+  std::vector<std::string> unknown_names() const { return binding_.unknown(); }
   size_t locators_ignored() const { return locator_routes_.ignored(); }
 
  private:
@@ -57,6 +59,7 @@ class DomainMember {
   void commit(conf::IoamSettings settings);
   void probe_kernel();
   void follow_members();
+  void follow_names();
   void follow_links();
   void follow_routes();
   void set_reachable(const RouterId& router, const std::optional<NextHop>& next_hop);
@@ -68,6 +71,8 @@ class DomainMember {
   const PacketSockets& sockets_;
   Enforcement& enforcement_;
   conf::IoamSettings settings_;
+  NameBinding binding_;
+  uint64_t names_followed_ = 0;  // their revision
   trust::LocatorTable locators_;
   trust::Keyring keyring_;
   std::optional<KeyService> keys_;

@@ -29,15 +29,17 @@ void PolicyService::configure() {
   next_survey_ = {};
 }
 
-void PolicyService::submit(const RouterId& router, const Ed25519& key, ByteView statement) {
-  thread_.ask([router, key = key.public_bytes(), bytes = Bytes(statement.begin(), statement.end()),
+void PolicyService::submit(const RouterId& router, const trust::Certificate& certificate,
+                           ByteView statement) {
+  thread_.ask([router, key = certificate.key().public_bytes(), name = certificate.name(),
+               bytes = Bytes(statement.begin(), statement.end()),
                weak = std::weak_ptr(fetcher_)](DataPlaneThread::Parts& parts) -> Mailbox::Letter {
     dataplane::Steering* steering = parts.plane->steering();
     if (steering == nullptr) {
       return nullptr;
     }
     const auto refusal = steering->database().accept(router, Ed25519::from_public(key), bytes,
-                                                     present_moment().since_1970);
+                                                     present_moment().since_1970, name);
     return [router, weak, refusal, digest = policy::statement_digest(bytes)] {
       if (const auto fetcher = weak.lock()) {
         fetcher->conclude(router, digest, refusal);

@@ -31,7 +31,7 @@ class PolicyService {
   std::vector<AttestationStatus> attestation_statuses() const;
 
  private:
-  void submit(const RouterId& router, const Ed25519& key, ByteView statement);
+  void submit(const RouterId& router, const trust::Certificate& certificate, ByteView statement);
   void survey(Time now);
   void publish_standings();
 

@@ -62,7 +62,7 @@ void StatementFetcher::hear(TlsSession& session, trust::MessageType type, ByteVi
   if (type != trust::MessageType::statement) {
     return session.end("it has none");
   }
-  submit_(session.peer, session.certificate().key(), body);
+  submit_(session.peer, session.certificate(), body);
   session.end();
 }
 

@@ -20,7 +20,8 @@ class StatementFetcher {
   };
 
   // Takes a statement that has come, and has conclude() called once it has been checked.
-  using Submit = std::function<void(const RouterId&, const Ed25519& key, ByteView statement)>;
+  using Submit =
+      std::function<void(const RouterId&, const trust::Certificate&, ByteView statement)>;
 
   StatementFetcher(KeyParts& keys, Submit submit) : keys_(keys), submit_(std::move(submit)) {}
 

@@ -75,7 +75,7 @@ void parse_identity(Configuration& configuration, Words& words) {
 }
 
 void parse_revoke(Configuration& configuration, Words& words) {
-  configuration.ioam.revoked.put(words.router_id());
+  configuration.ioam.revoked.put(configuration.ioam.aliases.read(words));
   if (configuration.ioam.revoked.size() > kMaxRevokedRouters) {
     words.fail("expected at most {} revoked routers", kMaxRevokedRouters);
   }
@@ -90,7 +90,7 @@ bool flush_identity(Configuration& configuration, Words& words) {
   if (!words.accept("revoke")) {
     return false;
   }
-  if (configuration.ioam.revoked.erase(words.router_id()) == 0) {
+  if (configuration.ioam.revoked.erase(configuration.ioam.aliases.read(words)) == 0) {
     words.fail("that router is not revoked");
   }
   return true;

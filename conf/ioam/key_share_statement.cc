@@ -5,12 +5,12 @@
 namespace shinar::conf {
 namespace {
 
-protect::KeyShare read_key_share(Words& words) {
+protect::KeyShare read_key_share(RouterAliases& aliases, Words& words) {
   words.keyword(std::array<std::string_view, 1>{"with"});
-  protect::KeyShare share{words.router_id()};
+  protect::KeyShare share{aliases.read(words)};
   if (!words.empty()) {
     words.keyword(std::array<std::string_view, 1>{"egress"});
-    share.egress = words.router_id();
+    share.egress = aliases.read(words);
   }
   return share;
 }
@@ -18,7 +18,7 @@ protect::KeyShare read_key_share(Words& words) {
 }  // namespace
 
 void parse_share_ah_key(Configuration& configuration, Words& words) {
-  const protect::KeyShare share = read_key_share(words);
+  const protect::KeyShare share = read_key_share(configuration.ioam.aliases, words);
   if (share.holder == share.egress) {
     words.fail("expected a router on the way; the egress has the key already");
   }
@@ -32,7 +32,7 @@ bool flush_key_share(Configuration& configuration, Words& words) {
   if (!words.accept("share-ah-key")) {
     return false;
   }
-  if (configuration.ioam.key_shares.erase(read_key_share(words)) == 0) {
+  if (configuration.ioam.key_shares.erase(read_key_share(configuration.ioam.aliases, words)) == 0) {
     words.fail("no such statement");
   }
   return true;

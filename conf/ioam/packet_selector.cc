@@ -2,6 +2,7 @@
 
 #include "base/marks.h"
 #include "base/text.h"
+#include "conf/configuration.h"
 #include "conf/filter_rule.h"
 
 namespace shinar::conf {
@@ -134,18 +135,22 @@ PacketSelector parse_packet_selector(Configuration& configuration, Words& words,
                                      const std::function<void(std::string_view)>& own) {
   std::vector<std::string_view> names(own_words.begin(), own_words.end());
   names.insert(names.end(), kApplicationWords.begin(), kApplicationWords.end());
-  names.emplace_back("local");
+  names.insert(names.end(), {"local", "id"});
+  std::optional<RouterId> router;
   net::ApplicationSelector application;
   bool local = false;
   FilterRule filter = parse_filter_rule(configuration, words, names, [&](std::string_view word) {
     if (word == "local") {
       local = true;
+    } else if (word == "id") {
+      router = configuration.ioam.aliases.read(words);
     } else if (std::ranges::count(kApplicationWords, word) > 0) {
       read_application_word(application, word, words);
     } else {
       own(word);
     }
   });
+  filter.router_id = router;
   if (application.has_ports() && filter.protocol > 0 &&
       std::ranges::count(net::kProtocolsWithPorts, filter.protocol) == 0) {
     words.fail(

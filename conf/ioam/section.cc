@@ -84,7 +84,7 @@ std::vector<std::string> ended(const IoamSettings& running, const IoamSettings& 
       }
     }
     for (const PacketSelector& rule : settings.required) {
-      lines.insert("ended require-protection" + print_selectors(rule));
+      lines.insert("ended require-protection" + settings.aliases.in_text(print_selectors(rule)));
     }
     for (const SteerRule& rule : settings.policy.steer) {
       lines.insert("ended steer" + print_selectors(rule.selector));
@@ -97,6 +97,9 @@ std::vector<std::string> ended(const IoamSettings& running, const IoamSettings& 
 }
 
 void print(const IoamSettings& settings, Listing& lines) {
+  if (!settings.aliases.empty()) {
+    lines.edit_with(std::bind_front(&RouterAliases::in_text, &settings.aliases));
+  }
   print_ioam(settings, lines);
   print_identity(settings, lines);
   print_protection(settings, lines);

@@ -2,6 +2,7 @@
 
 #include "conf/ioam/packet_selector.h"
 #include "conf/ioam/policy_settings.h"
+#include "conf/ioam/router_aliases.h"
 #include "conf/key_table.h"
 #include "dataplane/plan.h"
 #include "ioam/export/export_record.h"
@@ -73,6 +74,7 @@ struct IoamSettings {
   trust::NodeIds node_ids;
   KeyTable<RouterId> keys;
   std::optional<IdentitySettings> identity;
+  RouterAliases aliases;
   SharedTable<RouterId> revoked;
   std::vector<TraceRule> rules;
   std::optional<ExportSettings> exports;

@@ -38,9 +38,12 @@ std::string as_json(const ExportRecord& record, const trust::LocatorTable& locat
   write_node(entry, record.node, fields);
   return JsonObject()
       .add("router_id", locators.self.text())
+      .add("router_name", locators.names.name_of(locators.self))
       .add("namespace", locators.domain.namespace_id)
       .add("ingress", router(record.source))
       .add("egress", router(record.destination))
+      .add("ingress_name", locators.names.name_of(locators.domain.router_at(record.source)))
+      .add("egress_name", locators.names.name_of(locators.domain.router_at(record.destination)))
       .add("flow_id", record.request.flow_id)
       .add("sequence", record.request.sequence)
       .add("authenticated", record.authenticated)

@@ -41,10 +41,11 @@ void FlowTable::add(const RouterId& ingress, Assurance assurance, const EdgeToEd
   }
 }
 
-JsonRows FlowTable::rows(const RouterId& self, Time now) const {
-  return rows_of(flows_, [self, now](const auto& key, const Flow& flow, auto& rows) {
+JsonRows FlowTable::rows(const RouterId& self, const RouterNames& names, Time now) const {
+  return rows_of(flows_, [self, names, now](const auto& key, const Flow& flow, auto& rows) {
     JsonObject object;
     object.add("kind", "e2e").add("ingress", key.first.text()).add("egress", self.text());
+    object.add("ingress_name", names.name_of(key.first)).add("egress_name", names.name_of(self));
     object.add("verified", key.second != Assurance::none);
     object.add("assurance", kAssuranceNames[static_cast<size_t>(key.second)]);
     object.add("current", true).add("overflow", false).add("packets", flow.packets);

@@ -5,6 +5,7 @@
 #include "base/json_rows.h"
 #include "base/replay_window.h"
 #include "base/router_id.h"
+#include "base/router_names.h"
 #include "ioam/verify/delay.h"
 #include "ioam/wire/auth_headers.h"
 #include "ioam/wire/edge_options.h"
@@ -17,7 +18,7 @@ class FlowTable {
   void add(const RouterId& ingress, Assurance assurance, const EdgeToEdge& option,
            const Moment& arrived);
   // They have the fields of a path.
-  JsonRows rows(const RouterId& self, Time now) const;
+  JsonRows rows(const RouterId& self, const RouterNames& names, Time now) const;
 
  private:
   struct Flow {

@@ -23,6 +23,7 @@ trust::LocatorTable directory_of(const OfflineValidator::Routers& routers) {
                   owner->first);
     }
   }
+  directory.names = routers.names;
   return directory;
 }
 
@@ -68,7 +69,7 @@ std::optional<std::string> router_id_text(const std::optional<RouterId>& router)
 
 }  // namespace
 
-std::string describe(const Validation& validation, uint64_t number) {
+std::string describe(const Validation& validation, uint64_t number, const RouterNames& names) {
   const auto& integrity = validation.integrity;
   return JsonObject()
       .add("number", number)
@@ -76,6 +77,8 @@ std::string describe(const Validation& validation, uint64_t number) {
       .add("reason", validation.reason)
       .add("ingress", router_id_text(validation.ingress))
       .add("egress", router_id_text(validation.egress))
+      .add("ingress_name", names.name_of(validation.ingress))
+      .add("egress_name", names.name_of(validation.egress))
       .add("method", integrity ? std::optional(name(integrity->method)) : std::nullopt)
       .add("index",
            integrity ? std::optional(fmt::format("{:016x}", integrity->index)) : std::nullopt)

@@ -36,7 +36,7 @@ struct Validation {
 };
 
 // One JSON object.
-std::string describe(const Validation& validation, uint64_t number);
+std::string describe(const Validation& validation, uint64_t number, const RouterNames& names = {});
 
 // A validator that is not on the path (draft-brockners-01, Method 1). It has public keys alone, and
 // takes all that it says from a packet's bytes. It knows of no replay but those that it is shown.
@@ -46,6 +46,7 @@ class OfflineValidator {
   struct Routers {
     std::map<RouterId, Ed25519> keys;
     trust::NodeIds node_ids;
+    RouterNames names;
     uint8_t integrity_type = trust::kDefaultIntegrityType;
   };
 

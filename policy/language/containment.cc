@@ -141,15 +141,25 @@ class Tableau {
 
 }  // namespace
 
-Truth contained(const Policy& narrow, const Policy& wide, Attested attested, size_t& work) {
-  return Tableau(work).impossible(
-      {{{&narrow.root, true, attested.by_its_own_word}, {&wide.root, false, attested.for_us}}});
+Truth contained(const Policy& narrow, const Policy& wide, Attested attested, size_t& work,
+                std::string_view name) {
+  Branch start{
+      {{&narrow.root, true, attested.by_its_own_word}, {&wide.root, false, attested.for_us}}};
+  if (!name.empty()) {
+    start.facts.push_back(
+        {Fact::Relation::equal, {Sort::router_name}, {Sort::router_name, 0, name}});
+  }
+  return Tableau(work).impossible(std::move(start));
 }
 
 Truth ContainmentCache::implies(const std::string& claim, const Policy& wish, Attested attested,
-                                size_t& budget, const Vocabulary& vocabulary) {
+                                size_t& budget, const Vocabulary& vocabulary,
+                                std::string_view name) {
+  if (!wish.tests_name) {
+    name = {};  // so that routers with the same claim share an answer
+  }
   const std::string question =
-      fmt::format("{} {} {} {} {} {}{}{}{}", attested.for_us, attested.by_its_own_word,
+      fmt::format("{} {} {} {} {} {} {}{}{}{}", name, attested.for_us, attested.by_its_own_word,
                   vocabulary.fingerprint.size(), claim.size(), wish.text.size(),
                   vocabulary.fingerprint, claim, wish.text, wish.attributes.fingerprint());
   if (const auto known = answers_.find(question); known != answers_.end()) {
@@ -162,9 +172,9 @@ Truth ContainmentCache::implies(const std::string& claim, const Policy& wish, At
   Truth truth = Truth::unknown;
   try {
     const Policy narrow(claim, vocabulary.attributes);
-    truth = contained(narrow, wish, attested, work);
+    truth = contained(narrow, wish, attested, work, name);
     if (truth == Truth::yes) {
-      const Truth absurd = contained(narrow, Policy("false"), attested, work);
+      const Truth absurd = contained(narrow, Policy("false"), attested, work, name);
       truth = absurd == Truth::no ? Truth::yes : absurd == Truth::yes ? Truth::no : absurd;
     }
   } catch (const Error&) {

@@ -14,9 +14,10 @@ struct Attested {
 };
 
 // Whether every router that satisfies `narrow` satisfies `wide` (FABRID 5.2), given whether it is
-// attested. It adds its effort to `work`, and says `unknown` once that exceeds
-// kMaxContainmentSteps.
-Truth contained(const Policy& narrow, const Policy& wide, Attested attested, size_t& work);
+// attested, and its name_value() if that is known. It adds its effort to `work`, and says `unknown`
+// once that exceeds kMaxContainmentSteps.
+Truth contained(const Policy& narrow, const Policy& wide, Attested attested, size_t& work,
+                std::string_view name = {});
 
 // The open attributes by which a router's claims are read: its own, whatever our registry says. One
 // that we define otherwise is then simply another attribute.
@@ -36,7 +37,7 @@ class ContainmentCache {
   // Whether a router that claims `claim` is known to satisfy `wish`. A claim that no router could
   // satisfy, or that does not parse, proves nothing. New questions are refused with no `budget`.
   Truth implies(const std::string& claim, const Policy& wish, Attested attested, size_t& budget,
-                const Vocabulary& vocabulary = {});
+                const Vocabulary& vocabulary = {}, std::string_view name = {});
 
  private:
   std::map<std::string, Truth> answers_;

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "base/router_names.h"
 #include "policy/limits.h"
 
 namespace shinar::policy {
@@ -9,7 +10,8 @@ namespace {
 
 class Evaluator {
  public:
-  Evaluator(const Setup& setup, bool attested) : setup_(setup), attested_(attested) {}
+  Evaluator(const Setup& setup, bool attested, std::string_view name)
+      : setup_(setup), attested_(attested), name_(name) {}
 
   Truth of(const Formula& formula) {
     if (++steps_ > kMaxEvaluationSteps) {
@@ -73,6 +75,9 @@ class Evaluator {
     if (term.literal) {
       return *term.literal;
     }
+    if (term.sort == Sort::router_name) {
+      return std::string(name_);
+    }
     if (term.sort < Sort::component) {
       return term.sort == Sort::manufacturer ? setup_.manufacturer
              : term.sort == Sort::run_by     ? unless_misleading(setup_.run_by)
@@ -112,19 +117,25 @@ class Evaluator {
 
   const Setup& setup_;
   bool attested_;
+  std::string_view name_;
   size_t steps_ = 0;
   std::array<size_t, kMaxNestedQuantifiers> bound_{};
 };
 
 }  // namespace
 
-Evaluation evaluate(const Policy& policy, const Setup& setup, bool attested) {
-  Evaluator first(setup, attested);
+std::string name_value(const std::optional<std::string>& certified) {
+  return folded_name(certified.value_or("-"));
+}
+
+Evaluation evaluate(const Policy& policy, const Setup& setup, bool attested,
+                    std::string_view name) {
+  Evaluator first(setup, attested, name);
   const Truth truth = first.of(policy.root);
   if (truth == Truth::yes) {
     return {.truth = truth, .steps = first.steps()};
   }
-  Evaluator second(setup, attested);
+  Evaluator second(setup, attested, name);
   const Formula& clause = second.culprit(policy.root, truth);
   return {truth, policy.text.substr(clause.begin, clause.end - clause.begin),
           first.steps() + second.steps()};

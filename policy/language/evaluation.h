@@ -15,7 +15,11 @@ struct Evaluation {
   size_t steps = 0;
 };
 
-// Past a limit on its work, the answer is `unknown`.
-Evaluation evaluate(const Policy& policy, const Setup& setup, bool attested);
+// What `name(r)` is for a router with that certified name. With none, it equals no name at all.
+std::string name_value(const std::optional<std::string>& certified);
+
+// Past a limit on its work, the answer is `unknown`. `name` is a name_value(), or else unknown.
+Evaluation evaluate(const Policy& policy, const Setup& setup, bool attested,
+                    std::string_view name = {});
 
 }  // namespace shinar::policy

@@ -19,14 +19,15 @@ enum class Sort : uint8_t {
   manufacturer,
   run_by,
   jurisdiction,
+  router_name,
   component,
   tag,
   issuer,
   name,
   version,
 };
-inline constexpr std::array<std::string_view, 10> kSortNames{
-    "router",    "path", "manufacturer", "operator", "jurisdiction",
+inline constexpr std::array<std::string_view, 11> kSortNames{
+    "router",    "path", "manufacturer", "operator", "jurisdiction", "router name",
     "component", "tag",  "issuer",       "name",     "version"};
 
 // A literal; or else the value of that sort which the router, or a bound component, has.
@@ -71,6 +72,7 @@ struct Policy {
 
   std::string text;
   Formula root;
+  bool tests_name = false;          // of the router
   AttributeDefinitions attributes;  // the open ones that it names
 };
 

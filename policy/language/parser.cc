@@ -1,6 +1,7 @@
 #include <algorithm>
 
 #include "base/error.h"
+#include "base/router_names.h"
 #include "base/text.h"
 #include "policy/language/formula.h"
 #include "policy/language/setup.h"
@@ -24,6 +25,8 @@ class Parser {
     }
     return formula;
   }
+
+  bool tests_name() const { return tests_name_; }
 
  private:
   using Kind = Formula::Kind;
@@ -216,6 +219,9 @@ class Parser {
       return {begin, std::nullopt, in_quotes ? word.substr(1, word.size() - 2) : word, in_quotes};
     }
     const auto sort = static_cast<Sort>(std::ranges::find(kSortNames, word) - kSortNames.begin());
+    if (token_ == "(" && sort == Sort::name) {
+      return {begin, name_term()};
+    }
     if (token_ == "(" && sort > Sort::path && sort <= Sort::version && sort != Sort::component) {
       const Sort of = sort < Sort::component ? Sort::router
                       : sort == Sort::issuer ? Sort::tag
@@ -233,6 +239,18 @@ class Parser {
                       : fmt::format("'{}' is not bound; text goes in quotes", word));
     }
     return {begin, bound->second};
+  }
+
+  // Both a router and a component have a name.
+  Term name_term() {
+    Parser ahead = *this;
+    ahead.advance();
+    const auto bound = std::find_if(scope_.rbegin(), scope_.rend(),
+                                    [&](const auto& each) { return each.first == ahead.token_; });
+    const bool of_router = bound != scope_.rend() && bound->second.sort == Sort::router;
+    tests_name_ |= of_router;
+    return of_router ? Term{Sort::router_name, arguments({Sort::router})[0].variable}
+                     : Term{Sort::name, arguments({Sort::component})[0].variable};
   }
 
   std::shared_ptr<const Attribute> open_attribute(size_t at, std::string_view name) {
@@ -311,6 +329,12 @@ class Parser {
       }
       return {sort, 0, std::to_string(*number)};
     }
+    if (sort == Sort::router_name) {
+      if (!is_router_name(given.literal)) {
+        fail(given.at, fmt::format("expected {}", kRouterNameRule));
+      }
+      return {sort, 0, folded_name(given.literal)};
+    }
     if (sort <= Sort::path || sort == Sort::component || given.literal.size() > kMaxValueLength ||
         (!given.quoted && starts_negative_number(given.literal))) {
       fail(given.at, fmt::format("this cannot be a literal of sort {}", name_of(sort)));
@@ -376,6 +400,7 @@ class Parser {
   size_t previous_end_ = 0;
   size_t depth_ = 0;
   uint8_t quantifiers_ = 0;
+  bool tests_name_ = false;
   std::vector<std::pair<std::string_view, Term>> scope_{{"r", {Sort::router}}, {"p", {Sort::path}}};
 };
 
@@ -385,7 +410,9 @@ Policy::Policy(std::string source, const AttributeDefinitions& defined) : text(s
   if (text.size() > kMaxPolicyLength) {
     throw Error("column {0}: expected at most {0} bytes", kMaxPolicyLength);
   }
-  root = Parser(text, defined, attributes).whole();
+  Parser parser(text, defined, attributes);
+  root = parser.whole();
+  tests_name = parser.tests_name();
 }
 
 }  // namespace shinar::policy

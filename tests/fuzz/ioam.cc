@@ -115,7 +115,7 @@ void run_ioam(ByteView input) {
     take_every_way(path, genuine, *packet);
   }
   sim::lines_of(path.egress->paths().rows(path.now));
-  sim::lines_of(path.egress->flows().rows(path.locator_tables[2].self, path.now));
+  sim::lines_of(path.egress->flows().rows(path.locator_tables[2].self, {}, path.now));
 }
 
 std::vector<Bytes> ioam_seeds() {

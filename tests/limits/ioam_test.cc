@@ -190,7 +190,8 @@ TEST(Traces, EdgeToEdgeFlows) {
               {Time(1s * ingress)});
   };
   const auto has = [&](size_t ingress) {
-    return sim::lines_of(flows.rows({}, {})).find(Mesh::id_of(ingress).text()) != std::string::npos;
+    return sim::lines_of(flows.rows({}, {}, {})).find(Mesh::id_of(ingress).text()) !=
+           std::string::npos;
   };
   for (size_t ingress = 0; ingress < 1024; ++ingress) {
     add(ingress);

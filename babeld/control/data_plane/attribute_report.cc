@@ -24,8 +24,8 @@ JsonObject describe_open_attribute(const policy::AttributeValue& value,
   return row.add("in_registry", defined.contains(attribute));
 }
 
-JsonObject describe_setup(const RouterId& router, const policy::Setup& setup,
-                          const policy::AttributeDefinitions& defined) {
+JsonObject describe_setup(const RouterId& router, const RouterNames& names,
+                          const policy::Setup& setup, const policy::AttributeDefinitions& defined) {
   std::vector<JsonObject> software;
   software.reserve(setup.software.size());
   for (const policy::Component& each : setup.software) {
@@ -38,6 +38,7 @@ JsonObject describe_setup(const RouterId& router, const policy::Setup& setup,
   }
   return JsonObject()
       .add("router_id", router.text())
+      .add("router_name", names.name_of(router))
       .add("manufacturer", if_said(setup.manufacturer))
       .add("operator", if_said(setup.run_by))
       .add("jurisdiction", if_said(setup.jurisdiction))
@@ -69,13 +70,16 @@ Answer attribute_report(DataPlaneThread::Parts& parts, const policy::AttributeDe
     }
     last = next->first;
     if (next->second.valid) {
-      rows.push_back(describe_setup(next->first, next->second.statement.setup, defined));
+      rows.push_back(describe_setup(next->first, parts.plane->node().locators.names,
+                                    next->second.statement.setup, defined));
     }
     return true;
   };
   const RouterId& self = parts.plane->node().locators.self;
   return json_line(
-      {JsonObject().add("defined", definitions).add("own", describe_setup(self, own, defined)),
+      {JsonObject()
+           .add("defined", definitions)
+           .add("own", describe_setup(self, parts.plane->node().locators.names, own, defined)),
        "routers", others});
 }
 

@@ -90,19 +90,21 @@ class Judge {
       }
       admission = std::exchange(judgement_, {}).admission;
     }
+    const RouterNames& names = parts_.plane->node().locators.names;
     const char* by = admission.everywhere ? "attributes" : "offer";
     rows.push_back(
         JsonObject()
             .add("router_id", router.text())
+            .add("router_name", names.name_of(router))
             .add("qualifies", admission.somewhere())
             .add("by", unless_empty(admission.somewhere() ? by : ""))
             .add("attested", known && entry->second.attested)
             .add("endorsement", unless_empty(known ? name_of(entry->second.endorsement) : ""))
-            .add("not_attested",
-                 unless_empty(known ? database.why_unattested(router, present_moment().since_1970)
-                                    : ""))
+            .add("not_attested", unless_empty(known ? names.in_text(database.why_unattested(
+                                                          router, present_moment().since_1970))
+                                                    : ""))
             .add("reason", unless_empty(admission.reason))
-            .add("error", unless_empty(error)));
+            .add("error", unless_empty(names.in_text(error))));
     routers_.erase(routers_.begin());
     return true;
   }
@@ -131,6 +133,7 @@ JsonObject member_summary(const DomainMember& member) {
       .add("encapsulation", member.kernel_encapsulates() ? "kernel" : "daemon")
       .add("no_ebpf", unless_empty(member.why_no_ebpf()))
       .add("collisions", member.collisions())
+      .add("unknown_names", member.unknown_names())
       .add("locators_ignored", member.locators_ignored());
   if (const KeyService* keys = member.key_service()) {
     keys->add_summary(summary);
@@ -171,6 +174,7 @@ Answer ioam_report(Parts& parts, JsonObject summary) {
     if (node.locators.reachable(router)) {
       rows.push_back(JsonObject()
                          .add("router_id", router.text())
+                         .add("router_name", node.locators.names.name_of(router))
                          .add("node_id", node.locators.node_id(router))
                          .add("mtu", tunnel.mtu > 0 ? std::optional(tunnel.mtu) : std::nullopt)
                          .add("ready", node.tunnels.ready(tunnel))
@@ -188,8 +192,9 @@ Answer verdicts_report(Parts& parts) {
 Answer paths_report(Parts& parts) {
   const dataplane::TraceReceiver& traces = verified_traces(parts);
   const Time now = monotonic_now();
+  const trust::LocatorTable& locators = parts.plane->node().locators;
   return json_lines(joined_rows(traces.paths().rows(now),
-                                traces.flows().rows(parts.plane->node().locators.self, now)));
+                                traces.flows().rows(locators.self, locators.names, now)));
 }
 
 Answer protection_report(Parts& parts, const KernelCounts& counts) {
@@ -201,14 +206,22 @@ Answer protection_report(Parts& parts, const KernelCounts& counts) {
       *by_kernel += parts.kernel_ah.counts(node, each);
     }
     std::vector<std::string> holders;
-    std::ranges::transform(each.holders, std::back_inserter(holders), &RouterId::text);
+    std::vector<std::optional<std::string>> holders_names;
+    const RouterNames& names = node.locators.names;
+    for (const RouterId& holder : each.holders) {
+      holders.push_back(holder.text());
+      holders_names.push_back(names.name_of(holder));
+    }
     return JsonObject()
         .add("from", each.channel.from.text())
         .add("to", each.channel.to.text())
+        .add("from_name", names.name_of(each.channel.from))
+        .add("to_name", names.name_of(each.channel.to))
         .add("method", name(each.channel.auth))
         .add("spi", each.spi)
         .add("by", each.in_kernel ? "kernel" : "daemon")
         .add("shared_with", holders)
+        .add("shared_with_names", holders_names)
         .add("expires", (each.expires - monotonic_now()) / 1s);
   };
   const auto totals = [&reported = parts.kernel_ah.reported, &counters, by_kernel, counts] {

@@ -67,12 +67,16 @@ JsonObject interface_report(const Interface& interface, const std::string& troub
       .add("refused", refusals_of(interface.refusals));
 }
 
-JsonObject neighbour_report(const Interface& interface, const Neighbour& neighbour, Time now) {
+JsonObject neighbour_report(const RouterNames& names, const Interface& interface,
+                            const Neighbour& neighbour, Time now) {
+  const auto router = names.neighbour(interface.name, neighbour.address);
   const auto rtt = neighbour.rtt.rtt(now);
   const uint32_t throughput = neighbour.quality.kbit_per_second();
   return JsonObject()
       .add("address", neighbour.address.text())
       .add("interface", interface.name)
+      .add("router_id", router ? std::optional(router->text()) : std::nullopt)
+      .add("router_name", names.name_of(router))
       .add("reachable", neighbour.cost.finite())
       .add("history", fmt::format("{:016b}", neighbour.multicast.bits()))
       .add("rxcost", neighbour.rxcost(interface, now).value)
@@ -88,7 +92,8 @@ JsonObject neighbour_report(const Interface& interface, const Neighbour& neighbo
       .add("refused", refusals_of(neighbour.refusals));
 }
 
-void describe_routes(const Node& node, const DestinationPart& part, std::string& out) {
+void describe_routes(const Node& node, const std::optional<RouterId>& origin_wanted,
+                     const DestinationPart& part, std::string& out) {
   const Destination& destination = node.table[part.slot];
   const RouteKey key = node.table.key(destination);
   const auto row = [&](const RouterId& id, Seqno seqno, Metric metric, bool selected) {
@@ -96,11 +101,13 @@ void describe_routes(const Node& node, const DestinationPart& part, std::string&
         .add("prefix", key.destination.text())
         .add("from", key.source.text())
         .add("router_id", id.text())
+        .add("router_name", node.names.name_of(id))
         .add("seqno", seqno.value)
         .add("metric", metric.value)
         .add("selected", selected);
   };
-  if (const Origin* origin = node.table.best_origin(destination); origin != nullptr && part.first) {
+  if (const Origin* origin = node.table.best_origin(destination);
+      origin != nullptr && part.first && origin_wanted.value_or(node.id) == node.id) {
     out += row(node.id, node.seqno, origin->metric, node.table.selected(destination) == nullptr)
                .add("local", true)
                .text() +
@@ -108,15 +115,21 @@ void describe_routes(const Node& node, const DestinationPart& part, std::string&
   }
   for (const Route* each : part.routes) {
     const Route& route = *each;
+    if (origin_wanted && route.router_id != origin_wanted) {
+      continue;
+    }
     const bool used = route.selected || route.parallel;
+    const Address& via = node.links.neighbour(route.neighbour).address;
+    const std::string& interface = node.interface_of(route).name;
     out += row(route.router_id, route.seqno, route.metric.value(), used)
                .add("local", false)
                .add("installed", used && destination.installed != kNoSlot)
                .add("feasible", node.table.feasible(destination, route))
                .add("refmetric", route.advertised.value)
-               .add("via", node.links.neighbour(route.neighbour).address.text())
+               .add("via", via.text())
+               .add("via_name", node.names.name_of(node.names.neighbour(interface, via)))
                .add("next_hop", node.table.next_hops[route.next_hop].text())
-               .add("interface", node.interface_of(route).name)
+               .add("interface", interface)
                .text() +
            "\n";
   }
@@ -143,6 +156,7 @@ JsonObject status_report(const Router& router) {
   return JsonObject()
       .add("version", std::string_view(SHINAR_VERSION))
       .add("router_id", node.id.text())
+      .add("router_name", node.names.name_of(node.id))
       .add("seqno", node.seqno.value)
       .add("interfaces", node.links.interfaces().size())
       .add("interfaces_up", up)
@@ -170,18 +184,19 @@ Answer interfaces_report(const Node& node, InterfaceTrouble trouble) {
 }
 
 Answer neighbours_report(const Node& node) {
-  return for_each_neighbour(
-      node.links, [](const Interface& interface, const Neighbour& neighbour, std::string& out) {
-        out += neighbour_report(interface, neighbour, monotonic_now()).text() + "\n";
-      });
+  return for_each_neighbour(node.links, [&node](const Interface& interface,
+                                                const Neighbour& neighbour, std::string& out) {
+    out += neighbour_report(node.names, interface, neighbour, monotonic_now()).text() + "\n";
+  });
 }
 
-Answer routes_report(const Node& node, const std::optional<Prefix>& within) {
+Answer routes_report(const Node& node, const std::optional<Prefix>& within,
+                     const std::optional<RouterId>& origin) {
   const auto wanted = [within](const Prefix& prefix) {
     return !within || within->contains(prefix) ||
            (*within == Prefix::host(within->address()) && prefix.contains(*within));
   };
-  return for_each_destination(node.table, std::bind_front(describe_routes, std::cref(node)),
+  return for_each_destination(node.table, std::bind_front(describe_routes, std::cref(node), origin),
                               wanted);
 }
 

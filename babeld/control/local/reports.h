@@ -16,7 +16,8 @@ using InterfaceTrouble = std::function<std::string(const std::string&)>;
 Answer interfaces_report(const Node& node, InterfaceTrouble trouble);
 Answer neighbours_report(const Node& node);
 // The routes inside `within`; for a host prefix also those that cover it.
-Answer routes_report(const Node& node, const std::optional<Prefix>& within);
+Answer routes_report(const Node& node, const std::optional<Prefix>& within,
+                     const std::optional<RouterId>& origin = std::nullopt);
 // Every candidate for the longest prefix that covers `prefix`, and why it won or lost.
 Answer why_report(const Router& router, const InterfaceTrouble& trouble, const Bypass& bypass,
                   const kernel::Monitor& monitor, const Prefix& prefix);

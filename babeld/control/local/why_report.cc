@@ -87,9 +87,13 @@ class Explainer {
                 .add("via", via ? std::optional(via->text()) : std::nullopt)
                 .add("interface", interface)
                 .add("router_id", origin ? std::optional(origin->text()) : std::nullopt)
+                .add("router_name", node_.names.name_of(origin))
+                .add("via_name",
+                     node_.names.name_of(interface && via ? node_.names.neighbour(*interface, *via)
+                                                          : std::nullopt))
                 .add("metric", metric ? std::optional(metric->value) : std::nullopt)
                 .add("verdict", verdict.name)
-                .add("reason", verdict.reason)
+                .add("reason", node_.names.in_text(verdict.reason))
                 .text() +
             "\n";
   }

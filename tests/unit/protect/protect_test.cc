@@ -224,7 +224,7 @@ TEST(EdgeToEdge, CountsLossReorderingAndDelayThroughARestart) {
     path.run_for(1s);
     path.restart_ingress();
     path.deliver(path.encapsulate(plan));
-    const std::string report = sim::lines_of(path.egress->flows().rows({}, path.now));
+    const std::string report = sim::lines_of(path.egress->flows().rows({}, {}, path.now));
     EXPECT_NE(
         report.find(R"("assurance":"signed","current":true,"overflow":false,"packets":5,"idle":0,)"
                     R"("lost":2,"reordered":1,"duplicated":0,"path_changes":0,"delay_us":1200,)"),
