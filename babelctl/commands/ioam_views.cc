@@ -1,62 +1,10 @@
-// The commands that show traces and what has been learnt from them.
+// The commands that show the data plane's counters, and follow its traces.
 #include "babelctl/failure.h"
 #include "babelctl/report.h"
-#include "base/address.h"
 #include "base/text.h"
 
 namespace shinar::ctl {
 namespace {
-
-Cell time_cell(const Json& hop, const char* field) {
-  const Json value = hop.value(field, Json());
-  return value.is_null() ? Cell{"-"} : Cell{fmt::format("{:.3f} ms", value.get<double>() / 1000)};
-}
-
-// One row for each router on the way, also for those that wrote nothing.
-void print_hops(const Json& trace, bool statistics) {
-  std::vector<std::string> headings{"  HOP", "ROUTER", "IN", "OUT", "DELAY", "QUEUE"};
-  if (statistics) {
-    headings.insert(headings.end(), {"WAIT", "LONGEST-WAIT"});
-  }
-  Table table(headings);
-  int number = 0;
-  for (const Json& hop : trace.at("hops")) {
-    for (int silent = 0; silent < hop.at("silent_before"); ++silent) {
-      table.add({{fmt::format("  {}", ++number)}, {"(no IOAM)", Tone::warning}});
-    }
-    const bool timed = statistics ? hop.at("clocks_differ") == false
-                                  : number == 0 || !hop.at("delay_us").is_null();
-    std::vector<Cell> row{{fmt::format("  {}", ++number)},
-                          hop.at("router_id").is_null() ? Cell{"node " + cell(hop, "node_id").text}
-                                                        : cell(hop, "router_id"),
-                          cell(hop, "ingress_interface"),
-                          cell(hop, "egress_interface"),
-                          timed ? time_cell(hop, "delay_us") : Cell{"clocks differ", Tone::warning},
-                          cell(hop, "queue_depth")};
-    if (statistics) {
-      row.insert(row.end(), {time_cell(hop, "wait_us"), time_cell(hop, "longest_wait_us")});
-    }
-    table.add(row);
-  }
-  if (trace.at("overflow") == true) {
-    table.add({{"  ..."}, {"(the trace is full)", Tone::warning}});
-  }
-  table.print();
-}
-
-void print_flow(const Json& flow) {
-  const auto text = [&](const char* field) { return cell(flow, field).text; };
-  Table line;
-  line.add({{"From " + text("ingress") + ", edge to edge"},
-            flow.at("verified") == true ? Cell{text("assurance"), Tone::good}
-                                        : Cell{"not verified", Tone::warning},
-            {fmt::format("{} packets, {} lost, {} reordered, {} duplicated", text("packets"),
-                         text("lost"), text("reordered"), text("duplicated"))},
-            {"delay " +
-             (flow.at("clocks_differ") == true ? "unknown" : time_cell(flow, "delay_us").text)},
-            {"wait " + time_cell(flow, "wait_us").text}});
-  line.print();
-}
 
 [[noreturn]] void follow_lines(const Invocation& invocation, const std::string& request) {
   const auto print = [](const std::string& line) {
@@ -128,35 +76,6 @@ int data_plane(const Invocation& invocation) {
   return kSuccess;
 }
 
-int paths(const Invocation& invocation) {
-  const Json rows = fetch(invocation, "show paths");
-  if (invocation.json) {
-    print_json(rows);
-    return kSuccess;
-  }
-  for (const Json& path : rows) {
-    if (path.value("kind", "") == "e2e") {
-      print_flow(path);
-      continue;
-    }
-    const auto text = [&](const char* field) { return cell(path, field).text; };
-    Table heading;
-    heading.add({{"From " + text("ingress")},
-                 path.at("verified") == true ? Cell{"verified", Tone::good}
-                                             : Cell{"not verified", Tone::warning},
-                 {text("packets") + " packets"},
-                 {path.at("current") == true ? fmt::format("current; {} lost, {} path changes",
-                                                           text("lost"), text("path_changes"))
-                                             : fmt::format("last used {} s ago", text("idle"))}});
-    heading.print();
-    print_hops(path, true);
-  }
-  fmt::print("{}\n", rows.empty()
-                         ? "No trace has ended here yet."
-                         : "DELAY includes any difference between the clocks; WAIT does not.");
-  return kSuccess;
-}
-
 int verdicts(const Invocation& invocation) {
   const Json counts = fetch(invocation, "show verdicts").at(0);
   if (invocation.json) {
@@ -218,30 +137,6 @@ int protection(const Invocation& invocation) {
     }
   }
   return kSuccess;
-}
-
-int trace(const Invocation& invocation) {
-  const std::string& address = invocation.arguments[0];
-  if (!Address::parse(address)) {
-    throw Failure(kUsage, "expected an address, found '{}'", address);
-  }
-  const Json result = fetch(invocation, "trace " + address).at(0);
-  const std::string verdict = result.at("verdict");
-  const bool proven = verdict == "valid" && result.at("authentic") == true;
-  if (invocation.json) {
-    print_json(result);
-  } else if (verdict == "lost") {
-    throw Failure(kNo, "no answer from router {}", cell(result, "egress").text);
-  } else {
-    print_hops(result, false);
-    Table summary;
-    summary.add(
-        {{"Router " + cell(result, "egress").text + " finds the trace"},
-         {verdict + (result.at("authentic") == true ? "" : ", but its answer is not signed"),
-          proven ? Tone::good : Tone::bad}});
-    summary.print();
-  }
-  return proven ? kSuccess : kNo;
 }
 
 }  // namespace shinar::ctl
