@@ -17,6 +17,10 @@ Egress::Egress(Node& node, Associations& associations, std::optional<Steering>& 
 }
 
 void Egress::take_control(const RouterId& from, const ioam::Control& control, const Moment& now) {
+  if (control.type == ioam::ControlType::mesh) {
+    node_.observers.mesh_message(from, control);
+    return;
+  }
   if (associations_.take_control(from, control, now.steady)) {
     return;
   }

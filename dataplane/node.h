@@ -23,6 +23,8 @@ struct Observers {
   std::function<void(const std::vector<policy::OwnLink>&)> stretches_proven = [](auto&&...) {};
   // Of a steered packet that is about to be forwarded. False if somebody else has done so.
   std::function<bool(const policy::Routed&)> claim = [](auto&&...) { return true; };
+  // A message for the map of the mesh, which nobody has authenticated yet.
+  std::function<void(const RouterId&, const ioam::Control&)> mesh_message = [](auto&&...) {};
 };
 
 // One router as all its roles see it: what it knows, its tunnels, and what it has to send.

@@ -19,6 +19,11 @@ enum class ControlType : uint8_t {
   companion,            // encapsulated: it carries a trace beside a packet that cannot
   key_share_request,    // from a router on the way: may I have your AH key?
   key_share_answer,
+  sighting_report,   // to the ingress: I have seen these probes
+  sighting_request,  // which have you seen?
+  audit_request,     // from the egress: which signed traces have you passed on?
+  audit_report,
+  mesh = 32,  // for the map of the mesh: see babeld/mesh/message.h
 };
 
 // A control message between two routers of a domain, such as a probe or its answer.
@@ -27,6 +32,10 @@ struct Control {
   static constexpr size_t kHeaderSize = 16;
   // In a probe's answer: IPv6 in IPv6 with no routing header is decapsulated too.
   static constexpr uint16_t kDecapsulatesPlain = 1;
+  // In a probe or its answer: the routers on the way are to count it.
+  static constexpr uint16_t kCounted = 2;
+  // In a report of what has been counted.
+  static constexpr uint16_t kSigned = 1;
 
   ControlType type = ControlType::probe;
   uint16_t value = 0;  // a probe's size, or a verdict
