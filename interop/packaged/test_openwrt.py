@@ -3,7 +3,7 @@ import pytest
 
 from lab.daemons import HMAC, Babeld
 from lab.openwrt import STAND_INS
-from lab.tracing import DOMAIN, enrolled
+from lab.tracing import DOMAIN, enrolled, joined
 from lab.waiting import eventually
 from lab.watch import Pinger
 from packaged.openwrt_root import unpack
@@ -345,9 +345,9 @@ def test_the_user_is_known_while_a_key_file_is_missing(router):
 
 @pytest.mark.parametrize("option", ["", "port 7000"])
 def test_the_key_port_is_known_while_a_key_file_is_missing(router, option):
-    domain, _ = enrolled(router.node)
-    identity = router.take(router.node.folder / "identity")
-    router.write("/etc/babeld.conf", domain, f" identity\t{identity} {option} # port 1")
+    joined(router.node, "roof")
+    identity = router.take(router.node.folder / "roof.identity")
+    router.write("/etc/babeld.conf", f" identity\t{identity} {option} # port 1")
     router.write("/etc/config/babeld", "")
     assert router.run(f"{SERVICE} start") == ""
     usual = told(router)

@@ -35,6 +35,8 @@ constexpr std::array kStatementsToPrint{
     "announce private true lifetime 9\npolicy p \"manufacturer(r) = 9\"\npolicy-registry registry\n"
     "offer 1 policy p from e\noffer 2 registered 1\nverifier 01:02:03:04:05:06:07:08\n"
     "steer ip fd00::/8 policy p best-effort\n",
+    "identity roof\nioam-domain threads 2\nrevoke mill\nshare-ah-key with Barn egress mill\n"
+    "ioam-trace id barn\nrequire-protection id roof\npolicy p \"name(r) != 'mill'\"\n",
     "ioam-domain fd77::/48\nidentity identity\nattest reference interval 2 lifetime 6 grace 1\n"
     "policy-registry registry\nverifier 01:02:03:04:05:06:07:08 require-bound true\n"
     "tpm device:/dev/tpmrm1\nattested-by 01:02:03:04:05:06:07:08\n"};

@@ -18,6 +18,7 @@ struct Directory {
     require(mkdtemp(path.data()) != nullptr, "there is a scratch directory");
     const auto authority = trust::Authority::create(path + "/authority");
     authority.enrol(sim::Mesh::id_of(0), path + "/identity");
+    authority.add({"roof"}, path + "/roof");
     const policy::Registry registry{
         {{1, "true"}},
         policy::Registry::unverified_attributes("attribute ptp boolean\nattribute site text")};

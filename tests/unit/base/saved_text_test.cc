@@ -111,6 +111,17 @@ class SavedFiles : public testing::Test {
   RouterId router_{{2, 0, 0, 0, 0, 0, 0, 1}};
 };
 
+TEST_F(SavedFiles, AnIdentityInOneFile) {
+  const std::string path = directory_ + "/roof";
+  authority_.add({"roof"}, path);
+  const auto genuine = trust::Identity::load(path);
+  std::ostringstream original;
+  original << std::ifstream(path).rdbuf();
+  for (const std::string& text : as_editors_save(original.str())) {
+    EXPECT_TRUE(trust::Identity::load(save("roof", text)) == genuine);
+  }
+}
+
 TEST_F(SavedFiles, AnIdentity) {
   authority_.enrol(router_, directory_);
   const auto genuine = trust::Identity::load(directory_);

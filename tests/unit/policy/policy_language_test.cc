@@ -33,6 +33,28 @@ Truth containment(const std::string& narrow, const std::string& wide, bool attes
   return contained(Policy(narrow), Policy(wide), {attested}, work);
 }
 
+TEST(PolicyLanguage, ARoutersNameIsItsCertificatesInAnyCase) {
+  const Policy avoid("name(r) != 'Mill' and exists c: name(c) = 'IOS'");
+  const auto truth = [&](const std::optional<std::string>& name) {
+    return evaluate(avoid, running_ios("1"), false, name_value(name)).truth;
+  };
+  EXPECT_EQ(truth("mILL"), Truth::no);
+  EXPECT_EQ(truth("roof"), Truth::yes);
+  EXPECT_EQ(truth(std::nullopt), Truth::yes);
+  EXPECT_EQ(truth_of(avoid.text, running_ios("1")), Truth::unknown);
+  EXPECT_THROW(Policy("name(r) = 'old mill'"), Error);
+  EXPECT_THROW(Policy("exists c: name(r) = name(c)"), Error);
+}
+
+TEST(PolicyLanguage, AnOfferCannotOverruleARoutersName) {
+  const Policy wish("name(r) != 'mill' and manufacturer(r) = 9");
+  ContainmentCache cache;
+  size_t budget = kMaxContainmentSteps;
+  EXPECT_EQ(cache.implies("manufacturer(r) = 9", wish, {}, budget, {}, "roof"), Truth::yes);
+  EXPECT_EQ(cache.implies("manufacturer(r) = 9", wish, {}, budget, {}, "mill"), Truth::no);
+  EXPECT_EQ(cache.implies(wish.text, wish, {}, budget, {}, "mill"), Truth::no);
+}
+
 TEST(PolicyLanguage, ThePapersExamplesWork) {
   EXPECT_EQ(truth_of(kPapersFirst, running_ios("15.9.3")), Truth::yes);
   EXPECT_EQ(truth_of(kPapersFirst, running_ios("15.10")), Truth::no);
