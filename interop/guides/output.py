@@ -10,6 +10,7 @@ RANDOM_COLUMNS = "SEQNO", "HELLOS", "RTT-MS", "SPI", "KEYS-FOR"
 # Text of one of these forms stands for any other of the same form.
 _VARYING = (
     r"(?<![\w:])(?:[0-9a-f]{2}:){7}[0-9a-f]{2}(?![\w]|:\w)",  # a router-id
+    r"\b(?:[0-9a-f]{4}-){5}[0-9a-f]{4}\b",  # the fingerprint of a key
     r"\bfe80::[0-9a-f:]*[0-9a-f]",
     r"\bfd[0-9a-f]{2}:[0-9a-f]{1,4}:[0-9a-f:]*[0-9a-f:](?<![0-9a-f]:)",  # in a domain's prefix
     r"\b\d{4}-\d\d-\d\d",

@@ -17,7 +17,7 @@ def names_with_keys(daemon):
 
 
 def test_one_statement_makes_a_member_also_with_a_key_that_never_travels(lab):
-    near, far = lab.line(2)
+    near, far = lab.chain(2)
     authority = lab.folder / "authority"
     prefix = json.loads(domain(near, "init", authority, "--json").stdout)["domain"]
     domain(near, "add", authority, "Roof").check_returncode()
@@ -39,7 +39,7 @@ def test_one_statement_makes_a_member_also_with_a_key_that_never_travels(lab):
 
 
 def test_a_daemon_with_no_privileges_keeps_its_domain_through_a_reload(lab):
-    near, far = lab.line(2)
+    near, far = lab.chain(2)
     lines = *joined(near), "user nobody"
     ours, _ = Shinar(near, *lines), Shinar(far, *enrolled(far))
     eventually(lambda: names_with_keys(ours) == [None])

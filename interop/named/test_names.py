@@ -68,7 +68,7 @@ def test_no_report_log_line_or_metric_leaves_a_router_unnamed(lab):
 
 
 def test_a_router_is_revoked_by_a_name_that_has_not_been_heard_yet(lab):
-    near, far = lab.line(2)
+    near, far = lab.chain(2)
     ours = Shinar(near, *joined(near), "revoke mill")
     assert ours.show("ioam")["unknown_names"] == ["mill"]
     Shinar(far, *joined(far, "Mill"))
@@ -80,7 +80,7 @@ def test_a_router_is_revoked_by_a_name_that_has_not_been_heard_yet(lab):
 
 
 def test_an_interface_that_comes_later_gets_its_name(lab):
-    near, far = lab.line(2)
+    near, far = lab.chain(2)
     ingress = Shinar(near, *joined(near), "interface to*", f"ioam-trace ip {far.prefix}")
     egress = Shinar(far, *joined(far), "interface to*")
     eventually(lambda: near.pings(far) and egress.show("paths"))
