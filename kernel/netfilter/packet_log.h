@@ -1,5 +1,7 @@
 #pragma once
 
+#include <utility>
+
 #include "kernel/netfilter/hook.h"
 #include "kernel/netfilter/log_moderation.h"
 #include "kernel/netlink/socket.h"
