@@ -1,1 +1,1 @@
-shinar_library(shinar_datapath USES shinar_keys shinar_dataplane)
+shinar_library(shinar_datapath USES shinar_keys shinar_mesh shinar_dataplane)

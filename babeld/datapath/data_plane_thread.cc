@@ -1,5 +1,6 @@
 #include "babeld/datapath/data_plane_thread.h"
 
+#include "babeld/mesh/limits.h"
 #include "crypto/random.h"
 #include "ioam/verify/describe_verdict.h"
 #include "kernel/io/worker.h"
@@ -90,33 +91,33 @@ DataPlaneThread::~DataPlaneThread() {
 }
 
 dataplane::Observers DataPlaneThread::observers() {
-  return {
-      .random = system_random_number,
-      .want_keys = [this](const RouterId& router,
-                          trust::Keyring::Need need) { wanted_.emplace(router, need); },
-      .association =
-          [this](protect::Association& association, bool present) {
-            parts_.kernel_ah.follow(parts_.plane->node(), association, present);
-          },
-      .verdict = std::bind_front(&DataPlaneThread::take_verdict, this),
-      .exported = std::bind_front(&DataPlaneThread::take_export, this),
-      .trace_result =
-          [this](const RouterId& egress, uint64_t nonce, const ioam::TraceResult& result) {
-            to_babel_.post(
-                [this, nonce, line = describe(egress, result, parts_.plane->node().locators)] {
-                  listeners_.feeds.trace_result(nonce, line);
-                });
-          },
-      .link_proven =
-          [this](const policy::OwnLink& link) {
-            to_babel_.post([this, link] { listeners_.link_proven(link); });
-          },
-      .stretches_proven =
-          [this](const std::vector<policy::OwnLink>& all) {
-            to_babel_.post([this, all] { listeners_.stretches_proven(all); });
-          },
-      .claim =
-          [this](const policy::Routed& packet) { return !offload_ || offload_->claim(packet); }};
+  return {.random = system_random_number,
+          .want_keys = [this](const RouterId& router,
+                              trust::Keyring::Need need) { wanted_.emplace(router, need); },
+          .association =
+              [this](protect::Association& association, bool present) {
+                parts_.kernel_ah.follow(parts_.plane->node(), association, present);
+              },
+          .verdict = std::bind_front(&DataPlaneThread::take_verdict, this),
+          .exported = std::bind_front(&DataPlaneThread::take_export, this),
+          .trace_result =
+              [this](const RouterId& egress, uint64_t nonce, const ioam::TraceResult& result) {
+                to_babel_.post(
+                    [this, nonce, line = describe(egress, result, parts_.plane->node().locators)] {
+                      listeners_.feeds.trace_result(nonce, line);
+                    });
+              },
+          .link_proven =
+              [this](const policy::OwnLink& link) {
+                to_babel_.post([this, link] { listeners_.link_proven(link); });
+              },
+          .stretches_proven =
+              [this](const std::vector<policy::OwnLink>& all) {
+                to_babel_.post([this, all] { listeners_.stretches_proven(all); });
+              },
+          .claim =
+              [this](const policy::Routed& packet) { return !offload_ || offload_->claim(packet); },
+          .mesh_message = std::bind_front(&DataPlaneThread::take_mesh_message, this)};
 }
 
 void DataPlaneThread::take_verdict(const ioam::Record& record) {
@@ -142,6 +143,16 @@ void DataPlaneThread::take_export(const ioam::ExportRecord& record) {
   parts_.collector.send(record, locators);
   if (listeners_.feeds.exports.followed) {
     export_lines_.push_back(as_json(record, locators) + "\n");
+  }
+}
+
+// Anybody may have sent it, and no flood may delay Babel.
+void DataPlaneThread::take_mesh_message(const RouterId& from, const ioam::Control& control) {
+  if (control.rest.size() <= mesh::kMaxArrivalSize &&
+      mesh_messages_.take(mesh::kMaxArrivals, monotonic_now())) {
+    to_babel_.post([this, from, body = Bytes(control.rest.begin(), control.rest.end())] {
+      listeners_.mesh_message(from, body);
+    });
   }
 }
 

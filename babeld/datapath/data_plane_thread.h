@@ -34,6 +34,7 @@ class DataPlaneThread {
     std::function<void(const std::vector<policy::OwnLink>&)> stretches_proven;
     Feeds& feeds;
     Log& log;
+    std::function<void(const RouterId&, Bytes)> mesh_message = [](auto&&...) {};
   };
 
   DataPlaneThread(EventLoop& babel_loop, const trust::LocatorTable& locators,
@@ -75,6 +76,7 @@ class DataPlaneThread {
   void set_up_offload();
   void take_verdict(const ioam::Record& record);
   void take_export(const ioam::ExportRecord& record);
+  void take_mesh_message(const RouterId& from, const ioam::Control& control);
   void use(dataplane::Snapshot snapshot);
   // Whether it does no harm to fetch it a little later.
   bool can_wait(const kernel::QueuedPacket& packet) const;
@@ -109,6 +111,7 @@ class DataPlaneThread {
   std::atomic<bool> beating_{true};
   Time next_heartbeat_{};
   Time next_ah_check_{};
+  RateLimit mesh_messages_;
   // These go to Babel's thread once in a turn.
   std::set<std::pair<RouterId, trust::Keyring::Need>> wanted_;
   std::vector<std::string> trace_lines_;

@@ -2,6 +2,7 @@
 #include "conf/ioam/attribute_statement.h"
 #include "conf/ioam/identity_statements.h"
 #include "conf/ioam/key_share_statement.h"
+#include "conf/ioam/mesh_statements.h"
 #include "conf/ioam/policy_statements.h"
 #include "conf/ioam/protection_statements.h"
 #include "conf/ioam/steer_statement.h"
@@ -14,6 +15,8 @@ std::span<const Statement> statements() {
   static constexpr std::array kAll{
       Statement{"identity", parse_identity},
       Statement{"revoke", parse_revoke},
+      Statement{"coordinates", parse_coordinates},
+      Statement{"mesh-report", parse_mesh_report},
       Statement{"protect", parse_protect},
       Statement{"require-protection", parse_require_protection},
       Statement{"protection-key", parse_protection_key},
@@ -40,7 +43,7 @@ std::span<const Statement> statements() {
 
 bool flush(Configuration& configuration, Words& words) {
   if (flush_protection(configuration, words) || flush_key_share(configuration, words) ||
-      flush_policy(configuration, words)) {
+      flush_policy(configuration, words) || flush_mesh(configuration, words)) {
     return true;
   }
   if (words.peek().starts_with("ioam")) {
@@ -102,6 +105,7 @@ void print(const IoamSettings& settings, Listing& lines) {
   }
   print_ioam(settings, lines);
   print_identity(settings, lines);
+  print_mesh(settings.mesh, lines);
   print_protection(settings, lines);
   print_key_shares(settings, lines);
   print_policy(settings.policy, lines);

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "babeld/mesh/settings.h"
 #include "conf/ioam/packet_selector.h"
 #include "conf/ioam/policy_settings.h"
 #include "conf/ioam/router_aliases.h"
@@ -87,6 +88,7 @@ struct IoamSettings {
   std::vector<PacketSelector> required;
 
   PolicySettings policy;
+  mesh::Settings mesh;
 
   std::optional<RouterId> certified_router() const {
     return identity && identity->identity ? std::optional(identity->identity->router)

@@ -9,9 +9,9 @@
 namespace shinar::fuzz {
 namespace {
 
-const std::array kTargets{&kBabel,      &kConfiguration, &kSocket,    &kNetlink, &kIoam,
-                          &kProtection, &kStatement,     &kSteered,   &kPolicy,  &kUbus,
-                          &kDataPlane,  &kAttestation,   &kValidator, &kKeyShare};
+const std::array kTargets{&kBabel,      &kConfiguration, &kSocket,    &kNetlink,  &kIoam,
+                          &kProtection, &kStatement,     &kSteered,   &kPolicy,   &kUbus,
+                          &kDataPlane,  &kAttestation,   &kValidator, &kKeyShare, &kMesh};
 const Target* chosen = nullptr;
 
 std::string_view flag(std::span<char*> arguments, std::string_view name) {

@@ -12,7 +12,7 @@ struct Target {
 };
 
 extern const Target kBabel, kConfiguration, kSocket, kNetlink, kIoam, kProtection, kStatement,
-    kAttestation, kSteered, kPolicy, kUbus, kDataPlane, kValidator, kKeyShare;
+    kAttestation, kSteered, kPolicy, kUbus, kDataPlane, kValidator, kKeyShare, kMesh;
 
 inline constexpr std::string_view kSwidTag =
     "<SoftwareIdentity name='a' tagId='b' version='1'>"

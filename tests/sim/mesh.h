@@ -120,6 +120,8 @@ class Mesh {
   void withdraw(size_t router, const RouteKey& route);
   void inject(size_t router, const Capture& packet, uint16_t port = 6696);
 
+  // Gives it a turn now, as after a call on its core.
+  void wake(size_t router) { wakeups_.wake_by(static_cast<Slot>(router), now_); }
   // The daemon does nothing for so long, and then reads what has arrived.
   void stall(size_t router, Duration length) { hosts_[router].stalled_until = now_ + length; }
   // Lets daemons that start from now on read their kernels' counters.
@@ -185,7 +187,6 @@ class Mesh {
   void update_hosts_on(size_t link);
   void announce(size_t router, const RouteKey& route, bool present);
   void update_link(size_t router, size_t link);
-  void wake(size_t router) { wakeups_.wake_by(static_cast<Slot>(router), now_); }
   void turn(size_t router);
   Time turn_shinar(size_t router);
   template <class... Parameters, class... Arguments>

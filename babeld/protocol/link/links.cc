@@ -235,6 +235,9 @@ void Links::update_cost(Neighbour& neighbour, Time now) {
   Metric cost = neighbour.measured_cost(interface, now);
   const bool was_suspect = neighbour.suspect;
   update_suspicion(neighbour, cost.finite(), now);
+  if (cost.finite() != neighbour.cost.finite() || neighbour.suspect != was_suspect) {
+    ++revision_;
+  }
   if (cost.finite() != neighbour.cost.finite()) {
     log_.write(Level::info, interface.name, "neighbour {} is {}", neighbour.address.text(),
                cost.finite() ? "reachable" : "unreachable");
@@ -308,6 +311,7 @@ void Links::void_routes(Neighbour& neighbour) {
 void Links::drop(Neighbour& neighbour) {
   interfaces_[neighbour.interface].neighbours.erase(neighbour.address);
   neighbour.gone = true;
+  ++revision_;
   neighbour.cost = neighbour.usual_cost = kInfinity;
   void_routes(neighbour);
   collect(neighbour);

@@ -29,6 +29,8 @@ class Links {
   bool speaks_on(uint32_t ifindex) const { return by_ifindex_.contains(ifindex); }
   bool lacks_carrier(uint32_t ifindex) const { return without_carrier_.contains(ifindex); }
   size_t neighbour_count() const { return neighbours_.size(); }
+  // It changes when a neighbour becomes reachable, unreachable or suspect, recovers, or is dropped.
+  uint32_t revision() const { return revision_; }
   Duration longest_update_interval() const {
     return update_intervals_.empty() ? Duration() : *update_intervals_.rbegin();
   }
@@ -90,6 +92,7 @@ class Links {
   std::multiset<uint32_t> without_carrier_;
   std::multiset<Duration> update_intervals_;
   uint32_t last_serial_ = 0;
+  uint32_t revision_ = 0;
   DeadlineQueue timers_;
   DeadlineQueue senders_;
   DeadlineQueue readings_;

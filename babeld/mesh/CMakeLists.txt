@@ -1,0 +1,1 @@
+shinar_library(shinar_mesh USES shinar_protocol shinar_ioam)
