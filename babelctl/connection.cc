@@ -30,9 +30,11 @@ Connection::Connection(std::string address, std::chrono::seconds timeout)
       port ? connect(socket_.get(), reinterpret_cast<const sockaddr*>(&loopback), sizeof loopback)
            : connect(socket_.get(), reinterpret_cast<const sockaddr*>(&path), sizeof path);
   if (result != 0) {
-    throw Failure(kUnreachable,
-                  "cannot reach babeld at {}: {}; is it running with -g or -G? Use -s to say where",
-                  address_, error_text());
+    const std::string_view advice = errno == EACCES
+                                        ? "run babelctl as root, or as the socket's owner"
+                                        : "is it running with -g or -G? Use -s to say where";
+    throw Failure(kUnreachable, "cannot reach babeld at {}: {}; {}", address_, error_text(),
+                  advice);
   }
   if (!read_line().starts_with("BABEL 1.")) {
     throw Failure(kUnreachable, "{} is not babeld's socket", address_);

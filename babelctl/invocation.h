@@ -14,6 +14,7 @@ struct Invocation {
 
 // Each command returns the exit code.
 int status(const Invocation& invocation);
+int doctor(const Invocation& invocation);
 int interfaces(const Invocation& invocation);
 int neighbours(const Invocation& invocation);
 int routes(const Invocation& invocation);

@@ -31,6 +31,7 @@ struct Command {
 
 constexpr std::array kCommands{
     Command{"status", "", "a summary of the daemon", status},
+    Command{"doctor", "", "what is wrong, and how to cure it", doctor},
     Command{"interfaces", "", "interfaces, and why any is down", interfaces},
     Command{"neighbours", "", "neighbours, their costs and MAC state", neighbours},
     Command{"routes", "[PREFIX]", "all routes, or those inside PREFIX", routes, 0, 1},

@@ -4,6 +4,14 @@
 
 namespace shinar {
 
+JsonObject& JsonObject::add_encoded(std::string_view field, const std::string& value) {
+  if (!fields_.empty()) {
+    fields_.push_back(',');
+  }
+  fields_.append(encode(field)).append(":").append(value);
+  return *this;
+}
+
 std::string JsonObject::encode(std::string_view value) {
   std::string result = "\"";
   while (!value.empty()) {

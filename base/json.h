@@ -18,13 +18,15 @@ class JsonObject {
  public:
   template <class T>
   JsonObject& add(std::string_view field, const T& value) {
-    fields_ += fmt::format("{}{}:{}", fields_.empty() ? "" : ",", encode(field), encode(value));
-    return *this;
+    return add_encoded(field, encode(value));
   }
 
   std::string text() const { return fmt::format("{{{}}}", fields_); }
 
  private:
+  // Not a template, so that a small build has it once.
+  JsonObject& add_encoded(std::string_view field, const std::string& value);
+
   static std::string encode(std::string_view value);
   static std::string encode(const JsonObject& value) { return value.text(); }
 

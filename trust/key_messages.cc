@@ -21,6 +21,22 @@ SecretBytes encode(const KeysMessage& message, Time now) {
   return body;
 }
 
+Bytes encode(const HealthMessage& message) {
+  Bytes body;
+  Writer(body)
+      .u32(static_cast<uint32_t>(message.since_1970 / 1s))
+      .u32(static_cast<uint32_t>((message.since_1970 % 1s).count()))
+      .u8(message.lacks_keys ? 1 : 0);
+  return body;
+}
+
+std::optional<HealthMessage> decode_health(ByteView body) {
+  Reader reader(body);
+  const Duration seconds = 1s * reader.u32();
+  const HealthMessage message{seconds + 1us * reader.u32(), (reader.u8() & 1) != 0};
+  return reader.ok() ? std::optional(message) : std::nullopt;
+}
+
 std::optional<KeysMessage> decode_keys(ByteView body, Time now) {
   Reader reader(body);
   KeysMessage message{reader.u64()};

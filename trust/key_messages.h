@@ -25,6 +25,8 @@ enum class MessageType : uint8_t {
   result_taken,
   interface_names_request,
   interface_names,
+  health_request = 32,
+  health,
 };
 
 // The header before each message of the key service.
@@ -38,6 +40,16 @@ struct KeysMessage {
   uint64_t boot = 0;  // drawn when the issuer starts
   std::vector<EpochKey> epochs;
 };
+
+// The answer to a health request.
+struct HealthMessage {
+  Duration since_1970{};
+  bool lacks_keys = false;  // its sender cannot fetch them from the router that asks
+};
+
+Bytes encode(const HealthMessage& message);
+// Later versions may append fields.
+std::optional<HealthMessage> decode_health(ByteView body);
 
 // Times travel as milliseconds from `now`.
 SecretBytes encode(const KeysMessage& message, Time now);

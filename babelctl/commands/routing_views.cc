@@ -165,6 +165,11 @@ int status(const Invocation& invocation) {
                             cell(uplink, "interface").text, cell(uplink, "reason").text),
                 uplink.at("up") == true ? Tone::plain : Tone::bad}});
   }
+  for (const Json& fault : report.value("faults", Json::array())) {
+    table.add(
+        {{"Fault"},
+         {cell(fault, "subject").text.append(": ").append(cell(fault, "cause").text), Tone::bad}});
+  }
   if (text("ioam") != "off") {
     table.add({{"IOAM"}, {text("ioam"), text("ioam") == "on" ? Tone::plain : Tone::bad}});
   }

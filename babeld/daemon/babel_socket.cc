@@ -165,6 +165,19 @@ int BabelSocket::send(const OutgoingPacket& packet) {
   return sendmsg(descriptor(), &message, 0) < 0 ? errno : 0;
 }
 
+// With a hop limit of 0, Linux loops the packet back through the interface's input hooks and then
+// discards it (RFC 3493 5.2).
+int BabelSocket::send_to_self(const LinkState& link) {
+  const auto loop_back = [this](bool on) {
+    set_option(descriptor(), IPPROTO_IPV6, IPV6_MULTICAST_HOPS, on ? 0 : 1);
+    set_option(descriptor(), IPPROTO_IPV6, IPV6_MULTICAST_LOOP, on ? 1 : 0);
+  };
+  loop_back(true);
+  const int error = send({link.ifindex, link.link_local.front(), group_, {}, true});
+  loop_back(false);
+  return error;
+}
+
 bool BabelSocket::receive(int socket, const Handler& handler, const TimeSlice& slice) {
   std::array<mmsghdr, kBatch> headers{};
   std::array<sockaddr_in6, kBatch> senders{};

@@ -25,6 +25,8 @@ class BabelSocket {
   [[nodiscard]] int join(uint32_t ifindex);
   void leave(uint32_t ifindex);
   [[nodiscard]] int send(const OutgoingPacket& packet);
+  // An empty packet to the group, which only this router gets. Returns 0 or an errno.
+  [[nodiscard]] int send_to_self(const LinkState& link);
   // A socket that takes what comes in by that interface. Sets errno if there is none.
   FileDescriptor open_for(const std::string& interface) const;
   // Reads one turn's share from that socket or this one, or less once `slice` is spent. Returns

@@ -123,6 +123,9 @@ void Daemon::start_routing(Time now) {
   if (configuration_.interfaces.empty()) {
     log_.write(Level::warning, "", "no interface is configured");
   }
+  if (!has_net_admin()) {
+    log_.write(Level::error, "", "no route can be installed; {}", kNeedsPrivilege);
+  }
   if (!configuration_.skip_kernel_setup) {
     sysctls_.set("ipv6/conf/all/forwarding", "1");
     sysctls_.set("ipv4/conf/all/forwarding", "1");

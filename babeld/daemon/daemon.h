@@ -60,6 +60,7 @@ class Daemon {
   // requests.cc
   Reply handle_request(conf::Words& words, bool writable);
   Reply show(conf::Words& words);
+  Reply show_doctor(conf::Words& words);
   Reply change(conf::Words& words);
   Reply reload();
   void apply(conf::Configuration& wanted);
@@ -88,6 +89,7 @@ class Daemon {
   DaemonAsHost datapath_host_;
   Datapath datapath_;
   DataPlaneRequests data_plane_requests_;
+  DomainDoctor domain_doctor_{datapath_host_, datapath_};
   LocalServer server_;
   Reloader reloader_;
   ubus::Connection ubus_;

@@ -12,6 +12,7 @@ namespace {
 // A radio that joins another cell loses its carrier for a moment, and should keep its neighbours.
 constexpr Duration kCarrierGrace = 2s;
 constexpr Duration kJoinRetry = 1s;
+constexpr uint32_t kIpv6MinimumMtu = 1280;
 
 std::optional<RouterId> eui64(const kernel::Link* link) {
   const Bytes mac = link != nullptr ? link->hardware_address : Bytes();
@@ -93,43 +94,62 @@ bool InterfaceManager::forwards(const kernel::Link& link) const {
 
 std::optional<LinkState> InterfaceManager::link_state(Managed& managed, const kernel::Link* link,
                                                       Time now) {
-  const auto down = [&](std::string why) {
-    managed.trouble = std::move(why);
+  const auto down = [&](LinkFault fault, std::string_view why) {
+    set_fault(*managed.interface, fault, why, now);
     return std::nullopt;
   };
   if (link == nullptr) {
-    return down("no such interface");
+    return down(LinkFault::missing, "no such interface");
   }
   if ((link->flags & IFF_UP) == 0) {
-    return down("administratively down");
+    return down(LinkFault::disabled, "administratively down");
   }
   if (down_for_carrier(managed, *link, now)) {
-    return down("no carrier");
+    return down(LinkFault::no_carrier, "no carrier");
   }
   LinkState state{link->ifindex, link->mtu};
   state.names = link->names;
   state.carrier = forwards(*link);
   choose_addresses(*link, managed.interface->link, state);
   if (state.link_local.empty()) {
-    return down("no usable link-local address");
+    // Linux takes IPv6 off a link whose MTU is too small for it (RFC 8200 5).
+    return link->mtu < kIpv6MinimumMtu
+               ? down(LinkFault::small_mtu, "its MTU is below the 1280 bytes that IPv6 needs")
+               : down(LinkFault::no_link_local, "no usable link-local address");
   }
   if (managed.prepared != link->ifindex) {
-    if (!prepare(managed, *link)) {
+    if (!prepare(managed, *link, now)) {
       set_timer(managed, now + kJoinRetry);
       return std::nullopt;
     }
     monitor_.request_scan(Time());  // an earlier daemon may have left routes on it
   }
-  managed.trouble = state.carrier ? "" : "no carrier";
+  if (state.carrier) {
+    set_fault(*managed.interface, LinkFault::none, "", now);
+  } else {
+    down(LinkFault::no_carrier, "no carrier");
+  }
   return state;
 }
 
-bool InterfaceManager::prepare(Managed& managed, const kernel::Link& link) {
+void InterfaceManager::set_fault(Interface& interface, LinkFault fault, std::string_view why,
+                                 Time now) {
+  if (interface.trouble == why) {
+    return;
+  }
+  interface.trouble = why;
+  interface.fault = fault;
+  interface.fault_changed = now;
+  if (fault != LinkFault::none) {
+    const bool everyday = fault == LinkFault::disabled || fault == LinkFault::no_carrier;
+    log_.write(everyday ? Level::info : Level::warning, interface.name, "not in use: {}", why);
+  }
+}
+
+bool InterfaceManager::prepare(Managed& managed, const kernel::Link& link, Time now) {
   if (const int error = socket_.join(link.ifindex)) {
-    const std::string trouble = "cannot join the group: " + error_text(error);
-    if (std::exchange(managed.trouble, trouble) != trouble) {
-      log_.write(Level::error, link.name, "{}; trying again later", trouble);
-    }
+    set_fault(*managed.interface, LinkFault::no_multicast,
+              "cannot join the group: " + error_text(error), now);
     return false;
   }
   managed.prepared = link.ifindex;
@@ -172,7 +192,7 @@ void InterfaceManager::bring_in_line(Managed& managed, const kernel::Link* link,
     sysctls_.rename(kernel::rp_filter_of(managed.prepared_as), kernel::rp_filter_of(link->name));
     managed.prepared_as = link->name;
     socket_.leave(link->ifindex);
-    if (!prepare(managed, *link)) {
+    if (!prepare(managed, *link, now)) {
       unprepare(managed);
     }
     ++revision_;
@@ -191,6 +211,11 @@ void InterfaceManager::bring_in_line(Managed& managed, const kernel::Link* link,
   InterfaceSettings settings = conf::resolve_options(configuration_, options, managed.wireless);
   settings.v4_via_v6 = options.v4_via_v6.value_or(v4_via_v6_.sends_icmp);
   settings.accept_v4_via_v6 = v4_via_v6_.installs;
+  interface.key_names.clear();
+  for (size_t index = 0; options.keys && index < options.keys->size(); ++index) {
+    interface.key_names.append(index > 0 ? "' or '" : "'").append((*options.keys)[index]);
+  }
+  interface.key_names.push_back('\'');
   managed.options = std::move(options);
   links_.configure(interface, std::move(settings), now);
   // Routes that an earlier daemon left on such a link are still in the kernel.
@@ -262,7 +287,9 @@ void InterfaceManager::update_one(const std::string& name, const kernel::Link* l
       log_.write(Level::error, name, "not used: there are already {} interfaces", managed_.size());
       return;
     }
-    managed_[name].interface = &links_.add_interface(name);
+    Interface& added = links_.add_interface(name);
+    added.fault_changed = now;
+    managed_[name].interface = &added;
     ++revision_;
   }
   bring_in_line(managed_[name], link, now);
@@ -347,7 +374,7 @@ std::vector<std::string> InterfaceManager::configured_names(const std::string& n
 
 std::string InterfaceManager::trouble(const std::string& name) const {
   const auto found = managed_.find(name);
-  return found == managed_.end() ? "" : found->second.trouble;
+  return found == managed_.end() ? "" : found->second.interface->trouble;
 }
 
 }  // namespace shinar

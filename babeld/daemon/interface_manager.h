@@ -70,7 +70,6 @@ class InterfaceManager {
     std::string prepared_as;  // the kernel's name for it
     bool preparation_invalid = false;
     bool wireless = false;
-    std::string trouble;
     Time carrier_lost = kNever;
     Time timer = kNever;  // it goes then if it is leaving, and else is looked at again
   };
@@ -81,7 +80,8 @@ class InterfaceManager {
   bool down_for_carrier(Managed& managed, const kernel::Link& link, Time now);
   bool forwards(const kernel::Link& link) const;
   std::optional<LinkState> link_state(Managed& managed, const kernel::Link* link, Time now);
-  bool prepare(Managed& managed, const kernel::Link& link);
+  void set_fault(Interface& interface, LinkFault fault, std::string_view why, Time now);
+  bool prepare(Managed& managed, const kernel::Link& link, Time now);
   void unprepare(Managed& managed);
   void remove(const std::string& name, Time now);
   void set_timer(Managed& managed, Time when);

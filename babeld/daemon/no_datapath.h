@@ -53,6 +53,14 @@ class DataPlaneRequests {
   }
 };
 
+// Finds nothing.
+class DomainDoctor {
+ public:
+  DomainDoctor(const DaemonParts& /*daemon*/, const Datapath& /*datapath*/) {}
+
+  static void add_report(bool /*start*/, std::vector<Answer>& /*parts*/) {}
+};
+
 inline bool has_policy(const conf::Configuration& /*configuration*/) {
   return false;
 }

@@ -109,6 +109,21 @@ void forbid_core_dumps() {
   prctl(PR_SET_DUMPABLE, 0);
 }
 
+bool has_net_admin() {
+  __user_cap_header_struct header{_LINUX_CAPABILITY_VERSION_3, 0};
+  std::array<__user_cap_data_struct, 2> capabilities{};
+  return syscall(SYS_capget, &header, capabilities.data()) != 0 ||
+         (capabilities[0].effective & 1U << CAP_NET_ADMIN) != 0;
+}
+
+std::string with_privilege_hint(std::string error) {
+  if ((error.ends_with(error_text(EPERM)) || error.ends_with(error_text(EACCES))) &&
+      !has_net_admin()) {
+    error.append("; ").append(kNeedsPrivilege);
+  }
+  return error;
+}
+
 void drop_privileges(const std::string& user) {
   const passwd* account = getpwnam(user.c_str());
   if (account == nullptr) {

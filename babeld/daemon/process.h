@@ -38,6 +38,11 @@ class Background {
 // A core dump would hold the keys.
 void forbid_core_dumps();
 
+bool has_net_admin();
+inline constexpr std::string_view kNeedsPrivilege = "run babeld as root, or with CAP_NET_ADMIN";
+// The error, and what is needed if it comes of a want of privilege.
+std::string with_privilege_hint(std::string error);
+
 // Becomes `user`, keeping CAP_NET_ADMIN alone.
 void drop_privileges(const std::string& user);
 

@@ -1,10 +1,12 @@
 // What clients of the local socket can ask of the daemon, and changes of its configuration.
+#include "babeld/control/doctor/report.h"
 #include "babeld/control/local/config_listing.h"
 #include "babeld/control/local/reports.h"
 #include "babeld/control/local/router_argument.h"
 #include "babeld/control/local/uplink_report.h"
 #include "babeld/daemon/daemon.h"
 #include "babeld/daemon/early_random.h"
+#include "babeld/daemon/process.h"
 #include "conf/grammar.h"
 #include "conf/ioam_section.h"
 
@@ -36,7 +38,25 @@ std::vector<std::string> flushed_interface_names(const conf::Words& words,
 
 }  // namespace
 
+// The tests send only a few probes, at limited rates, so a read-only client may start them.
+Reply Daemon::show_doctor(conf::Words& words) {
+  std::vector<Answer> parts;
+  const bool start = words.accept("start");
+  words.finish();
+  if (start) {
+    parts.push_back(doctor::start_tests(
+        router_.links(), [this](const LinkState& link) { return socket_.send_to_self(link); }));
+  }
+  const auto is_off = [](const std::string& name) { return kernel::read_sysctl(name) == "0"; };
+  parts.push_back(doctor::routing_report(router_, bypass_, {is_off, has_net_admin()}));
+  domain_doctor_.add_report(start, parts);
+  return {one_after_another(std::move(parts))};
+}
+
 Reply Daemon::show(conf::Words& words) {
+  if (words.accept("doctor")) {
+    return show_doctor(words);
+  }
   constexpr std::array<std::string_view, 15> kTopics{
       "steering",   "policy",   "protection", "status",     "interfaces",
       "neighbours", "routes",   "why",        "config",     "ioam",
@@ -63,6 +83,7 @@ Reply Daemon::show(conf::Words& words) {
                      .add("ioam", datapath_.state())
                      .add("policy", has_policy(configuration_))
                      .add("uplinks", uplink_rows(bypass_, monitor_))
+                     .add("faults", doctor::evident_faults(router_, now))
                      .add("pid", getpid())
                      .add("uptime", (now - started_) / 1s)
                      .text() +

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "babeld/control/data_plane/domain_doctor.h"
 #include "babeld/control/data_plane/requests.h"
 #include "babeld/daemon/daemon_parts.h"
 

@@ -40,6 +40,7 @@ class DomainMember {
   DataPlaneThread& thread() { return *thread_; }
   // Null if there is no identity, or if the router takes no part in policy routing.
   const KeyService* key_service() const { return keys_ ? &*keys_ : nullptr; }
+  KeyService* key_service() { return keys_ ? &*keys_ : nullptr; }
   const PolicyService* policy_service() const { return policy_ ? &*policy_ : nullptr; }
   bool kernel_encapsulates() const { return ioam6_routes_.in_use(); }
   // Empty if the eBPF program is in use.

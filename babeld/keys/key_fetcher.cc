@@ -78,6 +78,17 @@ void KeyFetcher::want(const RouterId& router, trust::Keyring::Need need) {
   }
 }
 
+bool KeyFetcher::retry(const RouterId& router) {
+  const auto source = sources_.find(router);
+  const auto peer = parts_.keyring.peers.find(router);
+  const bool failing = peer == parts_.keyring.peers.end() || peer->second.held.empty() ||
+                       (source != sources_.end() && source->second.retries.unconnected);
+  if (failing) {
+    want(router, trust::Keyring::Need::keys);
+  }
+  return failing;
+}
+
 void KeyFetcher::fail(const RouterId& router, Source& source, const std::string& reason, Time now) {
   if (source.retries.note(reason)) {
     parts_.log.write(Level::warning, "keys", "cannot fetch from router {}: {}", router.text(),
@@ -85,7 +96,8 @@ void KeyFetcher::fail(const RouterId& router, Source& source, const std::string&
   }
   source.urgent = false;
   source.seed.reset();
-  source.due = std::max(now + source.retries.pause(kMaxRetryPause), source.quiet_until);
+  source.due =
+      std::max(now + source.retries.pause(kMaxRetryPause, sources_.size()), source.quiet_until);
 }
 
 void KeyFetcher::start(const RouterId& router, Source& source, Time now) {

@@ -26,12 +26,14 @@ class KeyFetcher {
   // Its locator has come or gone, or it has been revoked or pardoned.
   void reconsider(const RouterId& router);
   void want(const RouterId& router, trust::Keyring::Need need);
+  // Returns whether we fail to fetch that router's keys, and then tries again at once.
+  bool retry(const RouterId& router);
   Time advance(Time now);
 
+  bool wanted(const RouterId& router) const;
   const std::map<RouterId, Source>& sources() const { return sources_; }
 
  private:
-  bool wanted(const RouterId& router) const;
   void start_those_due(Time now);
   void start(const RouterId& router, Source& source, Time now);
   void fail(const RouterId& router, Source& source, const std::string& reason, Time now);

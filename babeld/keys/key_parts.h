@@ -19,8 +19,10 @@ struct KeyParts {
     if (!socket.value) {
       return Result<std::unique_ptr<TlsSession>>::failure(std::move(socket.reason));
     }
-    return {std::make_unique<TlsSession>(loop, std::move(*socket.value), tls,
-                                         TlsSession::Side::client, router, std::move(listener))};
+    auto session = std::make_unique<TlsSession>(
+        loop, std::move(*socket.value), tls, TlsSession::Side::client, router, std::move(listener));
+    session->await_connection(settings.port);
+    return {std::move(session)};
   }
 
   EventLoop& loop;
@@ -34,6 +36,8 @@ struct KeyParts {
   std::function<uint64_t(const RouterId&)> boot;
   // A router has shown its certificate, and the number that it drew when it started.
   std::function<void(const TlsSession&, uint64_t boot)> met;
+  // Whether we fail to fetch that router's keys. If so, this has them fetched again at once.
+  std::function<bool(const RouterId&)> retry_keys;
   InterfaceNames own_interfaces;
   Bytes statement;  // ours, signed; empty if we make none
   // Takes a verifier's messages; null if the router takes no part in policy routing.

@@ -103,6 +103,10 @@ void KeyServer::answer(TlsSession& session, MessageType type, ByteView body) {
     send_keys(session);
   } else if (type == MessageType::interface_names_request) {
     session.send(MessageType::interface_names, parts_.own_interfaces.bytes());
+  } else if (type == MessageType::health_request) {
+    session.send(
+        MessageType::health,
+        encode(trust::HealthMessage{present_moment().since_1970, parts_.retry_keys(session.peer)}));
   } else if (type == MessageType::public_key_request) {
     send_public_key(session);
   } else if (type == MessageType::statement_request && !parts_.statement.empty()) {

@@ -28,6 +28,7 @@ KeyService::KeyService(EventLoop& loop, Log& log, trust::Keyring& keyring, Route
       server_(parts_, worker_),
       fetcher_(parts_, worker_) {
   keyring.want = std::bind_front(&KeyFetcher::want, &fetcher_);
+  parts_.retry_keys = std::bind_front(&KeyFetcher::retry, &fetcher_);
   keyring.identity = settings.identity->key;
   if (const auto name = settings.identity->certificate.name()) {
     names.put(settings.identity->router, *name);
@@ -130,7 +131,8 @@ Time KeyService::advance(Time now) {
   if (next_tending_ <= now) {
     tend_epochs();
   }
-  return std::min({next_tending_, server_.advance(now), fetcher_.advance(now)});
+  return std::min(
+      {next_tending_, server_.advance(now), survey_.advance(now), fetcher_.advance(now)});
 }
 
 std::vector<RouterId> KeyService::routers() const {

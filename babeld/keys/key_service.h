@@ -2,6 +2,7 @@
 
 #include "babeld/keys/key_fetcher.h"
 #include "babeld/keys/key_server.h"
+#include "babeld/keys/member_survey.h"
 #include "base/json.h"
 
 namespace shinar {
@@ -20,6 +21,7 @@ class KeyService {
   void reconsider(const RouterId& router);
   void set_interfaces(InterfaceNames interfaces) { parts_.own_interfaces = std::move(interfaces); }
   Time advance(Time now);
+  MemberSurvey& survey() { return survey_; }
   KeyParts& parts() { return parts_; }
 
   // The keyring's list of revoked routers was `before`.
@@ -38,6 +40,7 @@ class KeyService {
   Worker worker_;
   KeyServer server_;
   KeyFetcher fetcher_;
+  MemberSurvey survey_{parts_, fetcher_};
   std::map<RouterId, uint64_t> boots_;
   std::map<RouterId, uint64_t> revocations_;
   Time next_tending_{};

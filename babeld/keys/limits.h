@@ -27,6 +27,10 @@ inline constexpr Rate kMaxKeyDemandsPerRouter{1s, 3};
 // Between those that are made early for the name of an interface.
 inline constexpr Duration kInterfaceNamesDemandInterval = 60s;
 
+// Doctor's calls to the other routers. They also keep to the first two limits above.
+inline constexpr size_t kMaxSurveyedRouters = 256;
+inline constexpr Duration kMinSurveySpacing = 1s;
+
 // Statements.
 
 // Under way at once. Routers that are not yet certified get half.

@@ -55,7 +55,7 @@ void StatementFetcher::fail(const RouterId& router, Source& source, const std::s
                     reason);
   }
   source.wanted = true;
-  source.due = now + source.retries.pause(kMaxRefetchPause);
+  source.due = now + source.retries.pause(kMaxRefetchPause, sources_.size());
 }
 
 void StatementFetcher::hear(TlsSession& session, trust::MessageType type, ByteView body) {

@@ -82,7 +82,9 @@ void TlsSession::send(trust::MessageType type, ByteView body) {
 
 void TlsSession::end(std::string reason) {
   if (!std::exchange(ended_, true)) {
-    failure_ = std::move(reason);
+    failure_ = connected() || reason.empty()
+                   ? std::move(reason)
+                   : fmt::format("{} {}: {}", kCannotConnect, awaited_port_, reason);
     watcher_.wait_for(false, false);
   }
 }
@@ -123,6 +125,12 @@ bool TlsSession::receive_more() {
 }
 
 void TlsSession::serve() {
+  sockaddr_in6 far_end{};
+  socklen_t size = sizeof far_end;
+  if (!connected() &&
+      getpeername(socket_.get(), reinterpret_cast<sockaddr*>(&far_end), &size) == 0) {
+    awaited_port_ = 0;
+  }
   while (!ended_ && receive_more()) {
   }
   for (size_t count = 1; !ended_ && count > 0 && sent_ < output_.size(); sent_ += count) {

@@ -12,6 +12,9 @@ namespace shinar {
 FileDescriptor listen_on(const Address& own, uint16_t port);
 Result<FileDescriptor> connect_from(const Address& own, const Address& to, uint16_t port);
 
+// The start of the failure of a session that TCP has never connected.
+inline constexpr std::string_view kCannotConnect = "cannot connect to its TCP port";
+
 // A few framed messages over one TLS connection. It never blocks, and is bounded in size and time.
 class TlsSession {
  public:
@@ -21,6 +24,9 @@ class TlsSession {
   TlsSession(EventLoop& loop, FileDescriptor socket, const trust::TlsContext& tls, Side side,
              const RouterId& with, Handler handler);
 
+  // For a client: a failure names the port until TCP has connected.
+  void await_connection(uint16_t port) { awaited_port_ = port; }
+  bool connected() const { return awaited_port_ == 0; }
   void send(trust::MessageType type, ByteView body = {});
   // With no reason, it has gone well.
   void end(std::string reason = "");
@@ -48,6 +54,7 @@ class TlsSession {
   SecretBytes output_;
   size_t sent_ = 0;
   int messages_ = 0;
+  uint16_t awaited_port_ = 0;
   bool ended_ = false;
   std::string failure_;
 };

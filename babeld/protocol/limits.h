@@ -20,6 +20,8 @@ inline constexpr size_t kMultipathWidth = 16;
 inline constexpr size_t kQueuedAcks = 256;
 inline constexpr size_t kQueuedUnknownPrefixes = 1024;
 inline constexpr size_t kRememberedAnswers = 4096;
+// Kernel routes that are kept only to explain why they are not announced.
+inline constexpr size_t kSkippableRoutes = 64;
 
 // Work in one turn of the loop.
 inline constexpr size_t kPrefixesPerTurn = 4096;
@@ -101,6 +103,14 @@ inline constexpr int kMetricLeap = kSuspectPenalty.value / 2;
 // Unicast quality. A station that is expected to carry so many kbit/s has the nominal cost.
 inline constexpr uint32_t kFullSpeed = 20'000;
 inline constexpr Rate kFullSizedProbesPerInterface{50ms, 4};
+// The test of a link's MTU, and how long it waits after its last round.
+inline constexpr int kSizeTestRounds = 16;
+inline constexpr Duration kSizeTestTimeout = 1s;
+
+// Updates under our router-id that are looked into.
+inline constexpr Rate kDuplicateIdSuspicions{1s, 2};
+// A retraction has crossed the mesh this long after a Hello interval.
+inline constexpr Duration kRetractionSpread = 2s;
 
 // Joining. On a link with more neighbours, we wait for what they send by themselves.
 inline constexpr size_t kIntroducedNeighbours = 16;

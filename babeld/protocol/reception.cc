@@ -20,13 +20,17 @@ bool is_ours(const LinkState& link, const std::optional<Address>& address) {
 
 }  // namespace
 
-void Reception::refuse(Interface& interface, const Address& source, Refusal cause) {
+void Reception::refuse(Interface& interface, const Address& source, Refusal cause, Time now) {
   ++interface.refusals[cause];
   if (Neighbour* neighbour = node_.links.find_neighbour(interface, source)) {
     ++neighbour->refusals[cause];
   }
   if (cause == Refusal::no_mac || cause == Refusal::bad_mac) {
     interface.last_stranger = {source, cause};
+    interface.stranger_heard = now;
+    node_.log.write(Level::warning, interface.name, "packet from {} refused: {}; it lacks our key {}",
+                    source.text(), kRefusalNames[static_cast<size_t>(cause)], interface.key_names);
+    return;
   }
   // An unknown index is how every authenticated adjacency starts.
   const Level level = cause == Refusal::unknown_index ? Level::debug : Level::warning;
@@ -40,7 +44,7 @@ void Reception::refuse(Interface& interface, const Address& source, Refusal caus
 Neighbour* Reception::admit(Interface& interface, const IncomingPacket& packet, Time now) {
   const InterfaceSettings& settings = interface.settings;
   const auto refused = [&](Refusal cause) -> Neighbour* {
-    refuse(interface, packet.source, cause);
+    refuse(interface, packet.source, cause, now);
     return nullptr;
   };
   if (!packet.source.is_link_local() || packet.source_port != node_.settings.port) {
@@ -50,14 +54,13 @@ Neighbour* Reception::admit(Interface& interface, const IncomingPacket& packet, 
   if (!frame) {
     return refused(Refusal::malformed);
   }
-  bool signed_well = false;
-  if (!settings.keys.empty()) {
-    const auto failure =
-        check_mac(*frame, {packet.source, packet.destination, node_.settings.port}, settings.keys);
-    if (failure && !settings.accept_bad_signatures) {
-      return refused(*failure);
-    }
-    signed_well = !failure;
+  const auto mac_failure =
+      check_mac(*frame, {packet.source, packet.destination, node_.settings.port}, settings.keys);
+  if (mac_failure && !settings.keys.empty() && !settings.accept_bad_signatures) {
+    return refused(*mac_failure);
+  }
+  if (interface.last_stranger && interface.last_stranger->first == packet.source) {
+    interface.last_stranger.reset();
   }
   if (!wire::decode(frame->body(), packet.source, body_)) {
     return refused(Refusal::malformed);
@@ -69,7 +72,11 @@ Neighbour* Reception::admit(Interface& interface, const IncomingPacket& packet, 
   if (neighbour == nullptr) {
     return refused(Refusal::neighbour_limit);
   }
-  if (signed_well) {
+  neighbour->has_other_key = mac_failure == Refusal::bad_mac;
+  if (neighbour->met == Time()) {
+    neighbour->met = now;
+  }
+  if (!mac_failure) {
     const Duration lifetime =
         std::max(limits::kIndexLifetime, limits::hold_time(neighbour->multicast.interval()));
     const auto failure =
@@ -104,6 +111,9 @@ void Reception::apply(Interface& interface, Neighbour& neighbour, bool to_group,
       },
       [&](const wire::Hello& hello) {
         timestamp = hello.timestamp;
+        if (!hello.unicast && neighbour.multicast.discontinuous(hello.seqno)) {
+          neighbour.met = now;
+        }
         links.receive_hello(neighbour, hello, now);
         links.review(neighbour, now);
       },
@@ -133,7 +143,11 @@ void Reception::apply(Interface& interface, Neighbour& neighbour, bool to_group,
 
 void Reception::receive(const IncomingPacket& packet, Time now) {
   Interface* interface = node_.links.by_ifindex(packet.ifindex);
-  if (interface == nullptr || is_ours(*interface->link, packet.source)) {
+  if (interface == nullptr) {
+    return;
+  }
+  if (is_ours(*interface->link, packet.source)) {
+    interface->loopback_test.awaited = false;
     return;
   }
   ++interface->traffic.packets_received;

@@ -21,7 +21,7 @@ class Reception {
 
  private:
   Neighbour* admit(Interface& interface, const IncomingPacket& packet, Time now);
-  void refuse(Interface& interface, const Address& source, Refusal cause);
+  void refuse(Interface& interface, const Address& source, Refusal cause, Time now);
   void apply(Interface& interface, Neighbour& neighbour, bool to_group, Time now);
 
   Node& node_;

@@ -55,6 +55,7 @@ class Router {
   Rib& rib() { return rib_; }
   const Rib& rib() const { return rib_; }
   Redistribution& redistribution() { return redistribution_; }
+  const Redistribution& redistribution() const { return redistribution_; }
   const Node& node() const { return node_; }
   void set_names(RouterNames names) { node_.names = std::move(names); }
   // The destinations that may look different since the last call.

@@ -81,6 +81,7 @@ void take_document(Document kind, ByteView body) {
     policy::Registry::open(std::string(text_of(body)) + hex(signature) + "\n", key);
   } else if (kind == kKeys) {
     trust::decode_keys(body, kSomeMoment.steady);
+    trust::decode_health(body);
   } else {
     policy::Setup().add(policy::parse_swid(text_of(body)));
   }

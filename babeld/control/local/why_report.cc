@@ -1,3 +1,4 @@
+#include "babeld/control/doctor/route_checks.h"
 #include "babeld/control/local/reports.h"
 #include "babeld/control/local/slices.h"
 #include "babeld/control/local/uplink_report.h"
@@ -67,8 +68,28 @@ class Explainer {
     }
     const auto& stranger = interface.last_stranger;
     if (stranger && !interface.neighbours.contains(stranger->first)) {
-      row(mac_failure(stranger->second), interface.name, stranger->first);
+      row(mac_failure(interface), interface.name, stranger->first);
     }
+  }
+
+  // Returns whether a rule looks meant for a kernel route that is skipped. With `covering`, the key
+  // is an address that no route of Babel's covers.
+  bool explain_skipped(bool covering) {
+    doctor::Findings meant;
+    for (const auto& entry : router_.redistribution().skippable().entries()) {
+      const Prefix& destination = entry.route.destination;
+      const bool asked = destination == key_.destination;
+      if (!asked && !(covering && destination.contains(key_.destination))) {
+        continue;
+      }
+      doctor::Findings found;
+      doctor::check_skipped_route(router_, entry.route, asked, found);
+      doctor::check_skipped_route(router_, entry.route, false, meant);
+      if (!found.rows.empty()) {
+        Explainer(router_, entry.route.key(), out_).row({"skipped", found.last_text});
+      }
+    }
+    return !meant.rows.empty();
   }
 
  private:
@@ -98,10 +119,11 @@ class Explainer {
             "\n";
   }
 
-  static Verdict mac_failure(Refusal cause) {
-    return {"mac-failure", cause == Refusal::no_mac
-                               ? "its packets carry no MAC, and this interface requires one"
-                               : "its packets fail the MAC check: the keys differ"};
+  static Verdict mac_failure(const Interface& interface) {
+    return {"mac-failure", (interface.last_stranger->second == Refusal::no_mac
+                                ? "its packets carry no MAC, and this interface requires key "
+                                : "its packets fail the MAC check: it lacks our key ") +
+                               interface.key_names};
   }
 
   std::optional<Verdict> link_fault(const Interface& interface, const Neighbour& neighbour) const {
@@ -114,10 +136,13 @@ class Explainer {
     if (!neighbour.rxcost(interface, now_).finite()) {
       const auto& stranger = interface.last_stranger;
       if (stranger && stranger->first == neighbour.address) {
-        return mac_failure(stranger->second);
+        return mac_failure(interface);
       }
       return neighbour.accepted ? Verdict{"no-hello", "too few of its Hellos arrive"}
                                 : Verdict{"mac-failure", "it has not answered our MAC challenge"};
+    }
+    if (neighbour.has_other_key) {
+      return Verdict{"mac-failure", "it requires a key that we do not have"};
     }
     return Verdict{"no-ihu", "no IHU from it says that it hears us: the link is one-way"};
   }
@@ -135,6 +160,10 @@ class Explainer {
     }
     if (is_martian(key_.destination)) {
       return {"filtered", "no router takes a route to such a prefix"};
+    }
+    if (const DuplicateId& duplicate = router_.rib().duplicate_id();
+        duplicate.proven() && duplicate.witness(now_) == &neighbour) {
+      return {"duplicate-id", "duplicate router-id: we ignore its routes that have our own id"};
     }
     return link_fault(interface, neighbour)
         .value_or(neighbour.refusals[Refusal::route_limit] > 0
@@ -250,14 +279,19 @@ Answer why_report(const Router& router, const InterfaceTrouble& trouble, const B
   for (const JsonObject& row : uplink_rows(bypass, monitor, &subject)) {
     checks += row.text() + "\n";
   }
+  const bool covering =
+      subject == Prefix::host(subject.address()) && table.find({subject}) == kNoSlot;
+  const bool skipped = Explainer(router, {subject}, checks).explain_skipped(covering);
   const auto candidates = [&router, &table](const DestinationPart& part, std::string& out) {
     Explainer(router, table.key(table[part.slot]), out).explain_candidates(part);
   };
-  std::vector<Answer> parts{
-      answer_at_once(std::move(checks)),
-      for_each_destination(table, candidates,
-                           [subject](const Prefix& each) { return each == subject; }),
-      absences(router, trouble, subject)};
+  std::vector<Answer> parts{answer_at_once(std::move(checks)),
+                            for_each_destination(table, candidates, [subject](const Prefix& each) {
+                              return each == subject;
+                            })};
+  if (!skipped) {
+    parts.push_back(absences(router, trouble, subject));
+  }
   if (subject != prefix) {
     parts.push_back(absences(router, trouble, prefix));
   }

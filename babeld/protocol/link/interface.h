@@ -56,6 +56,24 @@ struct HelloSchedule {
   bool newcomer = true;
 };
 
+// Why an interface carries nothing.
+enum class LinkFault : uint8_t {
+  none,
+  missing,
+  disabled,
+  no_carrier,
+  small_mtu,
+  no_link_local,
+  no_multicast,
+};
+
+// A packet to the group that never leaves this router, but meets its firewall out and in.
+struct LoopbackTest {
+  Time sent{};
+  int error = 0;  // of sending it
+  bool awaited = false;
+};
+
 // An entry of the interface table (RFC 8966 3.2.3).
 struct Interface {
   Slot id = kNoSlot;
@@ -90,6 +108,14 @@ struct Interface {
   TrafficCounts traffic;
   RefusalCounts refusals;
   std::optional<std::pair<Address, Refusal>> last_stranger;  // whose MAC failed
+  Time stranger_heard{};
+
+  // Whoever drives the router sets these, for the log and the reports.
+  std::string key_names;
+  std::string trouble;  // `fault` in words
+  LinkFault fault = LinkFault::none;
+  Time fault_changed{};
+  LoopbackTest loopback_test;
 
   std::span<const std::string> other_names() const {
     return link ? std::span(link->names) : std::span<const std::string>();

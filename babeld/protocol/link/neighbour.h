@@ -6,6 +6,7 @@
 #include "babeld/protocol/link/introduction.h"
 #include "babeld/protocol/link/liveness.h"
 #include "babeld/protocol/link/rtt_estimator.h"
+#include "babeld/protocol/link/size_test.h"
 #include "babeld/protocol/link/unicast_probe.h"
 #include "babeld/protocol/link/unicast_quality.h"
 
@@ -42,6 +43,7 @@ struct Neighbour {
   Introduction introduction;
   Liveness liveness;
   UnicastQuality quality;
+  SizeTest size_test;
   Station station;
   uint32_t unicast_packets = 0;  // that we have sent it
   // Its Hello interval has grown, which is how a graceful restart asks us to bear a silence.
@@ -77,6 +79,8 @@ struct Neighbour {
   Time unicast_confirmed = Time::min();
 
   bool accepted = false;  // a packet of its has got past authentication
+  bool has_other_key = false;  // its last packet was signed, but with no key of ours
+  Time met{};  // when it turned up, or started afresh
   int ack_timeouts = 0;
   Time last_request{};               // that it sent to us alone
   std::optional<Seqno> asked_of_us;  // in its last request for our own seqno

@@ -119,6 +119,10 @@ void HelloSender::send(bool dumping) {
       stream_.put(wire::Retraction{std::nullopt, node_.seqno, interface_.settings.update_interval});
       stream_.put(wire::RouteRequest{});
     }
+    if (const DuplicateId& duplicate = rib_.duplicate_id();
+        duplicate.wants_request(interface_, now_)) {
+      stream_.put(wire::RouteRequest{duplicate.key()});
+    }
     send_ihus(scheduled && interface_.hellos.count++ % interface_.hellos_per_ihu() == 0);
     if (interface_.settings.unicast) {
       serve_neighbours();

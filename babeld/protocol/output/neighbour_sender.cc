@@ -167,6 +167,7 @@ void NeighbourSender::send() {
   probes.send_liveness_probe();
   send_requests();
   probes.send_full_sized_probe();
+  probes.continue_size_test();
 }
 
 void NeighbourSender::send_requests() {

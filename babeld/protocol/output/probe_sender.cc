@@ -55,6 +55,10 @@ void ProbeSender::send_full_sized_probe() {
                full_sized ? 2 * neighbour_.liveness.timeout() + kFullSizeAllowance
                           : interface_.settings.hello_interval,
                now_);
+  send_alone(opaque, full_sized);
+}
+
+void ProbeSender::send_alone(uint16_t opaque, bool full_sized) {
   ++interface_.traffic.probes;
   stream_.to_neighbour(neighbour_.address);
   stream_.flush();
@@ -65,19 +69,53 @@ void ProbeSender::send_full_sized_probe() {
   stream_.flush();
 }
 
+void ProbeSender::start_size_test(Links& links, Neighbour& neighbour, Time now) {
+  Interface& interface = links.interface(neighbour.interface);
+  if (neighbour.size_test.running()) {
+    return;
+  }
+  neighbour.size_test = {};
+  if (neighbour.cost.finite() && !neighbour.restarting && interface.speaks()) {
+    SendWindow& window = interface.outbox.window;
+    neighbour.size_test = {now, window.next_opaque(), window.next_opaque()};
+    links.wake(interface, now);
+  }
+}
+
+void ProbeSender::continue_size_test() {
+  SizeTest& test = neighbour_.size_test;
+  if (test.next_round > now_) {
+    return;
+  }
+  if (test.rounds == limits::kSizeTestRounds) {
+    test.next_round = kNever;
+  } else if (interface_.full_sized_probes.take(limits::kFullSizedProbesPerInterface, now_)) {
+    send_alone(test.large_opaque, true);
+    send_alone(test.small_opaque, false);
+    test.next_round = now_ + (++test.rounds < limits::kSizeTestRounds
+                                  ? limits::kFullSizedProbesPerInterface.spacing
+                                  : limits::kSizeTestTimeout);
+  }
+}
+
 Time ProbeSender::deadline(const Interface& interface, const Neighbour& neighbour) {
   const Time small = std::max(neighbour.liveness.deadline(),
                               interface.probes.next_allowed(limits::kProbesPerInterface));
-  if (!wants_full_sized_probes(interface, neighbour)) {
-    return small;
-  }
-  return std::min(
-      small, std::max(neighbour.quality.deadline(), interface.full_sized_probes.next_allowed(
-                                                        limits::kFullSizedProbesPerInterface)));
+  const Time large =
+      std::min(neighbour.size_test.next_round,
+               wants_full_sized_probes(interface, neighbour) ? neighbour.quality.deadline() : kNever);
+  return std::min(small, std::max(large, interface.full_sized_probes.next_allowed(
+                                             limits::kFullSizedProbesPerInterface)));
 }
 
 bool ProbeSender::receive_ack(Node& node, Neighbour& from, uint16_t opaque, Time now) {
   const Duration interval = node.links.interface(from.interface).settings.hello_interval;
+  if (SizeTest& test = from.size_test; test.running() && opaque == test.large_opaque) {
+    test.passed = true;
+    test.next_round = kNever;
+  } else if (test.running() && opaque == test.small_opaque) {
+    ++test.small_answers;
+  }
   if (from.liveness.acknowledge(opaque, now)) {
     from.unconfirmed_requests.clear();
   } else if (!from.quality.acknowledge(opaque, interval, now)) {

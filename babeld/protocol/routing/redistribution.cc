@@ -50,8 +50,7 @@ void Redistribution::add(const KernelRoute& route, int protocol, Time now) {
       continue;
     }
     const FilterRule* rule = node_.settings.filters.first_match(
-        FilterChain::redistribute,
-        {.key = route.key(), .other_names = names_(hop.ifindex), .protocol = protocol});
+        FilterChain::redistribute, subject(route, hop, protocol));
     const FilterAction& action = Filters::action_of(rule, FilterChain::redistribute, protocol);
     if (note_uplink(route, hop, rule) && action.allows()) {
       add_origin(route, hop, action, now);
@@ -157,6 +156,7 @@ void Redistribution::remove(const KernelRoute& route, bool whole_place) {
 }
 
 void Redistribution::route_added(const KernelRoute& route, bool replaces, Time now) {
+  skippable_.add(route, {scan_});
   if (replaces) {
     remove(route, true);
     mark_uplinks_gone(route, true);
@@ -176,6 +176,7 @@ void Redistribution::route_added(const KernelRoute& route, bool replaces, Time n
 }
 
 void Redistribution::route_removed(const KernelRoute& route) {
+  skippable_.remove(route);
   if (imported(route)) {
     remove(route, false);
     mark_uplinks_gone(route, false);
@@ -197,6 +198,7 @@ void Redistribution::address_removed(const Address& address, uint32_t ifindex) {
 void Redistribution::end_scan(bool exact) {
   const Seqno oldest_valid = Seqno{scan_}.plus(exact ? 0 : -1);
   rib_.drop_origins_before(oldest_valid.value);
+  skippable_.drop_before(oldest_valid);
   for (Uplink& uplink : uplinks_) {
     uplink.gone = oldest_valid.newer_than({uplink.scan});
   }

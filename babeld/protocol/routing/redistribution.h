@@ -1,6 +1,7 @@
 #pragma once
 
 #include "babeld/protocol/routing/rib.h"
+#include "babeld/protocol/routing/skippable_routes.h"
 #include "babeld/protocol/uplink/uplink.h"
 
 namespace shinar {
@@ -46,9 +47,15 @@ class Redistribution {
   std::vector<uint32_t> passing_checks() const;
   void resume_checks(std::vector<uint32_t> passing) { passed_before_ = std::move(passing); }
 
+  // For explaining why a route is not announced.
+  const SkippableRoutes& skippable() const { return skippable_; }
+  bool imported(const KernelRoute& route) const;
+  FilterSubject subject(const KernelRoute& route, const NextHop& hop, int protocol) const {
+    return {.key = route.key(), .other_names = names_(hop.ifindex), .protocol = protocol};
+  }
+
  private:
   void replace_own(const std::optional<Prefix>& old, const std::optional<Prefix>& fresh, Time now);
-  bool imported(const KernelRoute& route) const;
   void add(const KernelRoute& route, int protocol, Time now);
   void add_origin(const KernelRoute& route, const NextHop& hop, const FilterAction& action,
                   Time now);
@@ -72,6 +79,7 @@ class Redistribution {
   std::optional<Reservation> reservation_;
   std::optional<Prefix> digest_;
   Uplinks uplinks_;
+  SkippableRoutes skippable_;
   std::vector<uint32_t> passed_before_;
   bool wants_scan_ = false;
 };

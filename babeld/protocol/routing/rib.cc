@@ -41,6 +41,9 @@ void Rib::refresh_routes(Slot slot, Time now) {
         destination.source_prefix != kNoSlot && !node_.settings.ipv6_subtrees;
     if (route.epoch != neighbour.epoch || !route.advertised.finite() || !surcharge.finite() ||
         expiry(route, now) <= now || unforwardable) {
+      if (!surcharge.finite() && denial_observer_) {
+        denial_observer_(neighbour, destination.prefix, route.router_id, expiry(route, now));
+      }
       table.next_hops.release(route.next_hop);
       if (route.counted) {
         --neighbour.selected_routes;

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "babeld/protocol/routing/duplicate_id.h"
 #include "babeld/protocol/routing/inheritance.h"
 #include "babeld/protocol/routing/seqno_requests.h"
 
@@ -9,7 +10,12 @@ namespace shinar {
 // afresh what follows for one destination; events that touch many go through a work list.
 class Rib {
  public:
+  // Hears of a route that an `in` rule denies, which is not stored, and of when it would expire.
+  using DenialObserver =
+      std::function<void(const Neighbour&, const Prefix&, const RouterId&, Time expiry)>;
+
   explicit Rib(Node& node) : node_(node) {}
+  void observe_denials(DenialObserver observer) { denial_observer_ = std::move(observer); }
 
   void receive(Neighbour& from, const wire::Update& update, Time now);
   void receive(Neighbour& from, const wire::Retraction& retraction, Time now);
@@ -33,6 +39,7 @@ class Rib {
   void retry_refused();
   std::optional<int> kernel_error(Slot slot) const;
   size_t refused_count() const { return refusals_.size(); }
+  const SlotSet& refused() const { return refused_; }
 
   // Takes over an earlier daemon's feasibility distance.
   void restore(const RouteKey& key, const Announcement& distance, Time now);
@@ -41,6 +48,7 @@ class Rib {
   // Retracts an inherited destination.
   void disinherit(Slot slot, Time now);
 
+  const DuplicateId& duplicate_id() const { return duplicate_id_; }
   Inheritance& inheritance() { return inheritance_; }
   Selection& selection() { return selection_; }
   const Selection& selection() const { return selection_; }
@@ -55,6 +63,7 @@ class Rib {
   // Destinations share a timer in blocks, which costs nothing for each route.
   static constexpr Slot kTimerBlock = 64;
 
+  void retract(Neighbour& from, const RouteKey& key, Time now);
   Route* find_route(Slot slot, const Neighbour& neighbour);
   Route* add_route(Slot& slot, Neighbour& from, const RouteKey& key);
   bool better_kept(const Destination& destination, const Route& route, const wire::Update& update,
@@ -78,6 +87,8 @@ class Rib {
   Selection selection_{node_};
   SeqnoRequests requests_{node_, selection_};
   Inheritance inheritance_{node_};
+  DuplicateId duplicate_id_{node_};
+  DenialObserver denial_observer_;
   bool neighbours_remember_ = false;
   DeadlineQueue timers_;
   SlotSet confirmed_;

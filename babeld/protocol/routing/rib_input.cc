@@ -69,10 +69,15 @@ void Rib::receive(Neighbour& from, const wire::Update& update, Time now) {
           .metric;
   const bool via_v6 = key.destination.family() == Family::ipv4 && !update.next_hop.is_v4();
   const Interface& interface = node_.links.interface(from.interface);
+  duplicate_id_.note_update(from, update, now);
+  if (!surcharge.finite() && denial_observer_) {
+    denial_observer_(from, key.destination, update.router_id,
+                     now + limits::hold_time(update.interval));
+  }
   if (!surcharge.finite() || update.router_id == node_.id ||
       interface.link->has_link_local(update.next_hop) ||
       (via_v6 && !interface.settings.accept_v4_via_v6)) {
-    receive(from, wire::Retraction{key}, now);
+    retract(from, key, now);
     return;
   }
   Slot slot = table.find(key);
@@ -125,7 +130,12 @@ void Rib::receive(Neighbour& from, const wire::Retraction& retraction, Time now)
     node_.links.void_routes(from);
     return;
   }
-  const Slot slot = node_.table.find(*retraction.key);
+  duplicate_id_.note_retraction(from, *retraction.key);
+  retract(from, *retraction.key, now);
+}
+
+void Rib::retract(Neighbour& from, const RouteKey& key, Time now) {
+  const Slot slot = node_.table.find(key);
   if (slot != kNoSlot) {
     inheritance_.note_retraction(from, slot);
   }

@@ -88,6 +88,9 @@ Slot RouteTable::longest_match(const Prefix& to, const Address& from) const {
 }
 
 Slot RouteTable::insert(const RouteKey& key) {
+  if (key.destination.family() == Family::ipv4) {
+    ++ipv4_count_;
+  }
   ++with_length_[key.destination.length()];
   ++with_source_length_[key.source.length()];
   if (size() >= buckets_.size()) {
@@ -113,6 +116,9 @@ void RouteTable::erase(Slot slot) {
     link = &destinations_[*link].next;
   }
   *link = destination.next;
+  if (destination.prefix.family() == Family::ipv4) {
+    --ipv4_count_;
+  }
   --with_length_[destination.prefix.length()];
   --with_source_length_[key(destination).source.length()];
   source_prefixes_.release(destination.source_prefix);

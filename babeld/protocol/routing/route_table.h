@@ -94,6 +94,7 @@ class RouteTable {
   bool contains(Slot slot) const { return destinations_.contains(slot); }
   const SlotSet& slots() const { return destinations_.slots(); }
   size_t size() const { return destinations_.size(); }
+  bool has_ipv4() const { return ipv4_count_ > 0; }
   RouteKey key(const Destination& destination) const;
 
   auto routes_of(const Destination& destination) { return Chain(routes, destination.routes); }
@@ -126,6 +127,7 @@ class RouteTable {
   Interner<Prefix> source_prefixes_;
   std::vector<Slot> buckets_{kNoSlot};
   std::array<uint64_t, 10> hash_key_{};
+  uint32_t ipv4_count_ = 0;
   std::array<uint32_t, 129> with_length_{};
   std::array<uint32_t, 129> with_source_length_{};
 };
