@@ -1,7 +1,7 @@
 # shellcheck shell=bash
 # Bash completion for babelctl.
 _babelctl() {
-  local commands='status interfaces neighbours routes why monitor metrics web config reload apply
+  local commands='status doctor interfaces neighbours routes why monitor metrics web config reload apply
     keygen ioam paths verdicts traces trace
     verify domain keys protection exports policy attestation attest decode'
   local current=${COMP_WORDS[COMP_CWORD]} previous=${COMP_WORDS[COMP_CWORD - 1]} word
