@@ -2,6 +2,8 @@
 
 #include <getopt.h>
 
+#include <utility>
+
 #include "base/text.h"
 #include "conf/loader.h"
 #include "conf/words.h"
@@ -52,6 +54,13 @@ std::string statement_for(char flag, std::string_view argument) {
                      as_word(argument));
 }
 
+// No statement of one word does anything useful, and nobody calls an interface `deny`.
+bool continues(std::string_view statement, std::string_view argument) {
+  constexpr std::array<std::string_view, 4> kRuleWords{"allow", "deny", "ip", "metric"};
+  return statement.find_first_of(" \t") == std::string_view::npos ||
+         std::ranges::count(kRuleWords, argument) > 0;
+}
+
 }  // namespace
 
 CommandLine::CommandLine(std::span<char*> arguments) {
@@ -67,6 +76,7 @@ CommandLine::CommandLine(std::span<char*> arguments) {
   constexpr const char* kShort = "-:m:p:S:h:H:z:M:k:A:d:t:T:L:I:g:G:c:C:lwrsDV";
   const int count = static_cast<int>(arguments.size());
   optind = 0;
+  int previous = 0;
   for (int flag = 0;
        (flag = getopt_long(count, arguments.data(), kShort, kLong.data(), nullptr)) != -1;) {
     if (flag == ':' && optopt == kReload) {
@@ -80,6 +90,10 @@ CommandLine::CommandLine(std::span<char*> arguments) {
                                      ? std::string{'-', static_cast<char>(optopt)}
                                      : arguments[static_cast<size_t>(optind) - 1];
       throw Error("{}: unknown option; see babeld --help", printable(option));
+    }
+    if (std::exchange(previous, flag) == 'C' && flag == 1) {
+      Statement& last = statements_.back();
+      last.lacks_quotes = continues({last.text.data(), last.text.size()}, optarg);
     }
     take_option(flag, optarg);
   }

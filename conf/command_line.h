@@ -15,6 +15,8 @@ class CommandLine {
   struct Statement {
     SecretText text;
     std::string where;
+    // It is a -C, and the next argument looks like more of it and not like an interface.
+    bool lacks_quotes = false;
   };
 
   // Wipes `key` statements from `arguments`, which anybody can read while the daemon runs.

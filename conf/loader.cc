@@ -8,6 +8,23 @@
 #include "conf/limits.h"
 
 namespace shinar::conf {
+namespace {
+
+void apply_argument(Configuration& configuration, const CommandLine::Statement& statement) {
+  constexpr std::string_view kAdvice =
+      "the words after it are taken for interfaces; put the whole statement in quotes";
+  Words words(view(statement.text), statement.where);
+  try {
+    apply_statement(configuration, words);
+  } catch (const Error& error) {
+    throw statement.lacks_quotes ? Error("{}; {}", error.what(), kAdvice) : error;
+  }
+  if (statement.lacks_quotes) {
+    configuration.warnings.push_back(fmt::format("{}: {}", statement.where, kAdvice));
+  }
+}
+
+}  // namespace
 
 Loader::Loader(const CommandLine& command_line, Pipes pipes)
     : command_line_(command_line), pipes_(pipes), files_(command_line.files()) {
@@ -19,9 +36,7 @@ Loader::Loader(const CommandLine& command_line, Pipes pipes)
 
 bool Loader::step() {
   if (next_statement_ < command_line_.statements().size()) {
-    const CommandLine::Statement& statement = command_line_.statements()[next_statement_++];
-    Words words(view(statement.text), statement.where);
-    apply_statement(configuration_, words);
+    apply_argument(configuration_, command_line_.statements()[next_statement_++]);
   } else if (!step_through_files()) {
     if (next_interface_ == command_line_.interfaces().size()) {
       return false;
