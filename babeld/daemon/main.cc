@@ -6,6 +6,7 @@
 #include "babeld/control/local/reload_client.h"
 #include "babeld/daemon/daemon.h"
 #include "babeld/daemon/process.h"
+#include "babeld/daemon/start_check.h"
 #include "base/standard_streams.h"
 #include "base/text.h"
 #include "conf/grammar.h"
@@ -63,6 +64,7 @@ int run(std::span<char*> arguments) {
   conf::validate(configuration);
   if (command_line.action() == Action::check) {
     check(configuration);
+    check_surroundings(configuration);
     fmt::print("The configuration is valid.\n");
     return 0;
   }
