@@ -1,22 +1,34 @@
 #include "conf/key_statement.h"
 
+#include <fcntl.h>
 #include <sys/stat.h>
 
+#include "base/file_descriptor.h"
 #include "conf/limits.h"
 #include "conf/text_file.h"
 
 namespace shinar::conf {
 namespace {
 
-SecretBytes read_secret_file(Configuration& configuration, Words& words, std::string& path) {
+// Empty if we may not read it, as after `user` has taken effect.
+SecretBytes read_secret_file(Configuration& configuration, Words& words, KeyEntry& entry) {
   if (parse_hex(words.peek()) && words.peek().size() >= 16) {
     words.fail("expected a path after 'file', found what looks like a key; write 'value'");
   }
-  path = words.take("a path");
+  const std::string& path = entry.file = words.take("a path");
   struct stat status {};
   // Reading a pipe could stall the running daemon for good.
   if (stat(path.c_str(), &status) == 0 && !S_ISREG(status.st_mode)) {
     words.fail("{}: expected a regular file", path);
+  }
+  entry.file_version = static_cast<uint64_t>(status.st_mtim.tv_sec) * 1'000'000'000 +
+                       static_cast<uint64_t>(status.st_mtim.tv_nsec) + status.st_ino;
+  if (!FileDescriptor(open(path.c_str(), O_RDONLY | O_CLOEXEC | O_NONBLOCK)) && errno == EACCES) {
+    if (entry.file_version == 0) {
+      configuration.warnings.push_back(
+          fmt::format("{}: cannot see whether {} has changed", words.where(), path));
+    }
+    return {};
   }
   SecretText text;
   try {
@@ -57,7 +69,7 @@ KeyEntry parse_key_fields(Configuration& configuration, Words& words, std::strin
     } else if (secret) {
       words.fail("expected one value or file, found two");
     } else if (field == "file") {
-      secret = read_secret_file(configuration, words, entry.file);
+      secret = read_secret_file(configuration, words, entry);
     } else {
       secret = words.accept("hidden") ? SecretBytes() : words.hex();
     }

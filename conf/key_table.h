@@ -38,18 +38,23 @@ class KeyTable {
     return entries_.erase(id);
   }
 
-  // Fills in `value hidden` of one new key from the running key of that id, and shares that key if
-  // it is unchanged. Returns whether there was a new key.
+  // Fills in one new key from the running key of that id, if its value is hidden or its file is
+  // unreadable but the same. Shares that key if it is unchanged. Returns whether there was a new
+  // key.
   bool inherit_one(const KeyTable& running) {
     if (new_ids_.empty()) {
       return false;
     }
     const Id id = *new_ids_.begin();
     KeyEntry entry = find(id)->second;
-    if (const auto old = running.find(id);
-        old != running.end() && old->second.algorithm == entry.algorithm &&
-        (!entry.key || (old->second.key && *entry.key == *old->second.key))) {
+    if (const auto old = running.find(id); old != running.end() &&
+                                           old->second.algorithm == entry.algorithm &&
+                                           is_unchanged(entry, old->second)) {
       entry.key = old->second.key;
+    }
+    if (!entry.key && !entry.file.empty()) {
+      throw NeedsRunningDaemon("{}: {}: cannot read it: {}", entry.where, entry.file,
+                               error_text(EACCES));
     }
     if (!entry.key) {
       throw NeedsRunningDaemon("{}: expected the key's value in place of 'hidden'", entry.where);
@@ -74,6 +79,15 @@ class KeyTable {
   bool discard_some() { return entries_.discard_some(); }
 
  private:
+  static bool is_unchanged(const KeyEntry& entry, const KeyEntry& old) {
+    if (entry.key) {
+      return old.key && *entry.key == *old.key;
+    }
+    return entry.file.empty() ||
+           (entry.file == old.file &&
+            (entry.file_version == 0 || entry.file_version == old.file_version));
+  }
+
   Entries entries_;
   std::set<Id> new_ids_;
 };
