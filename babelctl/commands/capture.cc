@@ -37,6 +37,16 @@ bool is_leaving(int link_type, ByteView frame) {
          packet_type_at < frame.size() && frame[packet_type_at] == LINUX_SLL_OUTGOING;
 }
 
+// libpcap reads a pcapng file only if all its interfaces are alike, and has no code for that error.
+std::string explained(std::string_view error) {
+  if (error.find("of the first interface") == std::string_view::npos) {
+    return std::string(error);
+  }
+  return "its interfaces differ in their link types or snap lengths, and such a capture cannot be "
+         "read; capture on one interface or on 'any', or give the files that were merged one by "
+         "one";
+}
+
 }  // namespace
 
 void read_capture(InputFile file, const std::string& path,
@@ -56,10 +66,11 @@ void read_capture(InputFile file, const std::string& path,
     const int link_type = pcap_datalink(capture.get());
     const ByteView bytes(frame, header->caplen);
     visit({number, 1s * static_cast<uint32_t>(header->ts.tv_sec) + 1us * header->ts.tv_usec,
-           network_layer(link_type, bytes, path), is_leaving(link_type, bytes)});
+           network_layer(link_type, bytes, path), is_leaving(link_type, bytes),
+           header->caplen < header->len});
   }
   if (status != PCAP_ERROR_BREAK) {
-    throw Failure(kNo, "{}: {}", path, pcap_geterr(capture.get()));
+    throw Failure(kNo, "{}: {}", path, explained(pcap_geterr(capture.get())));
   }
 }
 

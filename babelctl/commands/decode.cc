@@ -42,6 +42,18 @@ std::string scion_address(uint64_t isd_as, unsigned type, ByteView host) {
   return protect::isd_as_text(isd_as) + "," + text;
 }
 
+// A frame may lack only its padding or its checksum.
+bool is_truncated(const CapturedPacket& packet) {
+  if (!packet.truncated || packet.bytes.empty()) {
+    return false;
+  }
+  const bool ipv6 = packet.bytes[0] >> 4 == 6;
+  Reader header(packet.bytes);
+  header.take(ipv6 ? 4 : 2);
+  const size_t length = header.u16() + (ipv6 ? net::kIpv6HeaderSize : 0);
+  return packet.bytes.size() < std::max<size_t>(length, 4);
+}
+
 struct Decoder {
   uint8_t integrity_type = trust::kDefaultIntegrityType;
   SpaoCheck spao;
@@ -69,13 +81,14 @@ struct Decoder {
   }
 
   // Each returns whether there was anything to say.
-  bool add_mesh(JsonObject& object, ByteView bytes, Duration captured) {
-    const auto packet = ioam::parse_packet(bytes);
+  bool add_mesh(JsonObject& object, const CapturedPacket& captured) {
+    const auto packet = ioam::parse_packet(captured.bytes);
     const auto steering = policy::describe_steering(packet ? packet->bytes : ByteView());
     if (!packet || (packet->option_count == 0 && !packet->malformed && packet->ah.empty() &&
                     packet->spao.empty() && !steering)) {
       return false;
     }
+    const bool truncated = is_truncated(captured);
     std::vector<JsonObject> options;
     for (const ioam::Option& option : packet->options()) {
       options.push_back(describe(option, integrity_type));
@@ -93,10 +106,15 @@ struct Decoder {
     if (!packet->spao.empty()) {
       protect::SpaoCovered covered;
       covered.take_from(*packet);
-      options.push_back(spao.describe(packet->spao, covered, captured));
+      options.push_back(spao.describe(packet->spao, covered, captured.time, truncated));
     }
     object.add("source", packet->source.text()).add("destination", packet->destination.text());
-    object.add("malformed", packet->malformed).add("options", options);
+    // Headers that end early are the capture's doing, and not the sender's.
+    object.add("malformed", packet->malformed && !truncated);
+    if (truncated) {
+      object.add("truncated", true);
+    }
+    object.add("options", options);
     return true;
   }
 
@@ -116,7 +134,7 @@ struct Decoder {
     std::vector<JsonObject> options;
     if (!packet->spao.empty()) {
       options.push_back(
-          spao.describe(packet->misaligned ? ByteView() : packet->spao, covered, captured));
+          spao.describe(packet->misaligned ? ByteView() : packet->spao, covered, captured, false));
     }
     object.add("source",
                scion_address(covered.source_as, covered.address_types & 0xfU, covered.source_host));
@@ -140,15 +158,26 @@ int decode(const Invocation& invocation) {
   if (!file) {
     throw Failure(kNo, "cannot read {} as a capture: {}", path, error_text());
   }
+  uint64_t truncated = 0;
   read_capture(std::move(file), path, [&](const CapturedPacket& packet) {
+    if (is_truncated(packet)) {
+      ++truncated;
+    }
     JsonObject object;
     object.add("number", packet.number);
-    if (decoder.add_mesh(object, packet.bytes, packet.time) ||
-        decoder.add_scion(object, packet.bytes, packet.time)) {
+    if (decoder.add_mesh(object, packet) || decoder.add_scion(object, packet.bytes, packet.time)) {
       invocation.json ? fmt::print("{}\n", object.text()) : print_text(Json::parse(object.text()));
     }
   });
-  return decoder.spao.found_fault() ? kNo : kSuccess;
+  if (truncated > 0) {
+    std::fflush(stdout);
+    fmt::print(stderr,
+               "babelctl: warning: {}: the snap length has truncated {} of its packets; "
+               "'tcpdump -s 0' keeps them whole\n",
+               printable(path), truncated);
+  }
+  // What is missing of a packet may be the very option that was to be verified.
+  return decoder.spao.found_fault() || (truncated > 0 && decoder.spao.has_key()) ? kNo : kSuccess;
 }
 
 }  // namespace shinar::ctl

@@ -81,12 +81,12 @@ std::optional<Duration> SpaoCheck::try_epochs(const ioam::Spao& spao,
 }
 
 JsonObject SpaoCheck::describe(ByteView option, const protect::SpaoCovered& covered,
-                               Duration captured) {
+                               Duration captured, bool truncated) {
   JsonObject object;
   object.add("option", "spao");
   const auto spao = ioam::Spao::parse(option);
   if (!spao || covered.payload.size() + covered.path.size() + 128 > MacBatch::kMaxMessageSize) {
-    found_fault_ |= key_ || !master_.empty();
+    found_fault_ |= has_key();
     return object.add("malformed", true);
   }
   object.add("spi", spao->spi)
@@ -101,6 +101,9 @@ JsonObject SpaoCheck::describe(ByteView option, const protect::SpaoCovered& cove
   const bool derivable = !master_.empty() && spao->uses_drkey();
   if (!key_ && !derivable) {
     return object.add("verdict", "unchecked");
+  }
+  if (truncated) {
+    return object.add("verdict", "truncated");
   }
   const auto sent = derivable ? try_epochs(*spao, covered, captured) : std::nullopt;
   const bool valid = sent || (key_ && authenticator_.verifies(macs_, *key_, *spao, covered));

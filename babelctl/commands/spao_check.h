@@ -16,8 +16,11 @@ class SpaoCheck {
   void read_master_secret(const std::string& path);
   Duration epoch_length = 24h;
 
-  JsonObject describe(ByteView option, const protect::SpaoCovered& covered, Duration captured);
-  // Whether any that it has looked at was not valid.
+  // One that the capture has `truncated` cannot be verified.
+  JsonObject describe(ByteView option, const protect::SpaoCovered& covered, Duration captured,
+                      bool truncated);
+  bool has_key() const { return key_ || !master_.empty(); }
+  // Whether any that it has looked at was forged or malformed.
   bool found_fault() const { return found_fault_; }
 
  private:

@@ -171,6 +171,25 @@ def test_decode_verifies_the_meshs_spao_with_the_issuers_secret(lab):
         code, (packet,) = decode(node, [frame], "drkey", node.folder / "identity/drkey.secret",
                                  seconds=now)
         assert (code, packet["options"][-1]["verdict"]) == (status, verdict)
+    for kept, verdicts in (len(frame) - 1, ["truncated"]), (60, []):
+        short = node.folder / "short.pcap"
+        node.run("editcap", "-s", kept, node.folder / "decoded.pcap", short).check_returncode()
+        result = node.run(PROGRAMS / "babelctl", "--json", "decode", short, "drkey",
+                          mesh.nodes[4].folder / "identity/drkey.secret")
+        packet = json.loads(result.stdout)
+        assert (result.returncode, packet["truncated"], packet["malformed"]) == (1, True, False)
+        assert [each["verdict"] for each in packet["options"] if "verdict" in each] == verdicts
+        assert "the snap length has truncated 1 of its packets" in result.stderr
+
+
+def test_decode_says_why_it_cannot_read_mixed_link_types(lab):
+    node, = lab.add(1)
+    one, other, merged = (node.folder / name for name in ("one", "other", "merged"))
+    one.write_bytes(pcap([datagram(b"hello", 9)]))
+    node.run("editcap", "-T", "rawip", "-C", 14, one, other).check_returncode()
+    node.run("mergecap", "-w", merged, one, other).check_returncode()
+    result = node.run(PROGRAMS / "babelctl", "decode", merged)
+    assert result.returncode == 1 and "its interfaces differ in their link types" in result.stderr
 
 
 def test_decode_verifies_scion_packets_with_the_key_or_the_secret(lab):
