@@ -10,8 +10,8 @@ bool built_with_tpm() {
   return false;
 }
 
-Tpm::Tpm(const std::string& tcti) {
-  throw Error("cannot reach the TPM at {}: this build has no SHINAR_TPM", tcti);
+Tpm::Tpm(const TpmAccess& access) {
+  throw Error("cannot reach the TPM at {}: this build has no SHINAR_TPM", access.tcti);
 }
 
 Tpm::~Tpm() = default;

@@ -1,5 +1,7 @@
 #include "trust/quote.h"
 
+#include <algorithm>
+
 #include "crypto/ecdsa.h"
 
 namespace shinar::trust {
@@ -30,6 +32,15 @@ PcrSelection read_selection(Reader& in) {
 }
 
 }  // namespace
+
+// A PCR starts as all zeros or all ones.
+bool is_unmeasured(const Pcrs& pcrs) {
+  return std::ranges::all_of(pcrs, [](const auto& pcr) {
+    const Sha256::Digest& value = pcr.second;
+    return (value[0] == 0 || value[0] == UINT8_MAX) &&
+           std::ranges::count(value, value[0]) == std::ssize(value);
+  });
+}
 
 PcrSelection selection_of(const Pcrs& pcrs) {
   PcrSelection selection = 0;

@@ -17,6 +17,8 @@ using Pcrs = std::map<unsigned, Sha256::Digest>;
 using PcrSelection = uint32_t;
 
 PcrSelection selection_of(const Pcrs& pcrs);
+// Whether each is still as the TPM starts it, and so would be the same after any boot.
+bool is_unmeasured(const Pcrs& pcrs);
 
 // The PCRs that a quote is of, and the hash of their values.
 struct MeasuredState {

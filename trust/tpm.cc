@@ -5,8 +5,11 @@
 #include <tss2/tss2_tctildr.h>
 
 #include <cstdlib>
+#include <cstring>
 
 #include "base/error.h"
+#include "base/text.h"
+#include "trust/files.h"
 
 namespace shinar::trust {
 namespace {
@@ -47,6 +50,22 @@ TPML_PCR_SELECTION in_sha256_bank(PcrSelection which) {
   return selection;
 }
 
+// The password is the line after that of the format, whatever is in it.
+void give_password(ESYS_CONTEXT* context, const std::string& path) {
+  const SecretBytes file = read_lines(path, TpmAccess::kPasswordFormat);
+  std::string_view text = text_of(file);
+  text.remove_prefix(std::min(text.find_first_not_of('\n'), text.size()));
+  const std::string_view password = take_line(text);
+  TPM2B_AUTH auth{static_cast<uint16_t>(password.size())};
+  if (password.empty() || password.size() > sizeof auth.buffer) {
+    throw Error("{}: expected a password of 1 to {} bytes", path, sizeof auth.buffer);
+  }
+  copy_bytes(bytes_of(password), auth.buffer);
+  const TSS2_RC code = Esys_TR_SetAuth(context, ESYS_TR_RH_ENDORSEMENT, &auth);
+  explicit_bzero(&auth, sizeof auth);
+  require_of_tpm(code, "use the password");
+}
+
 }  // namespace
 
 struct Tpm::Connection {
@@ -74,13 +93,17 @@ bool built_with_tpm() {
   return true;
 }
 
-Tpm::Tpm(const std::string& tcti) : connection_(std::make_unique<Connection>()) {
+Tpm::Tpm(const TpmAccess& access) : connection_(std::make_unique<Connection>()) {
   TSS2_TCTI_CONTEXT* channel = nullptr;
-  require_of_tpm(Tss2_TctiLdr_Initialize(tcti.c_str(), &channel), "reach the TPM at " + tcti);
+  require_of_tpm(Tss2_TctiLdr_Initialize(access.tcti.c_str(), &channel),
+                 "reach the TPM at " + access.tcti);
   connection_->channel = channel;
   ESYS_CONTEXT* context = nullptr;
   require_of_tpm(Esys_Initialize(&context, channel, nullptr), "talk to the TPM");
   connection_->context = context;
+  if (!access.password_file.empty()) {
+    give_password(context, access.password_file);
+  }
 
   // Restricted: it signs nothing that looks like a quote unless the TPM has made it.
   TPM2B_PUBLIC wanted{};
@@ -98,10 +121,16 @@ Tpm::Tpm(const std::string& tcti) : connection_(std::make_unique<Connection>()) 
   const TPML_PCR_SELECTION none{};
   TpmAnswer<TPM2B_PUBLIC> made;
   ESYS_TR key = ESYS_TR_NONE;
-  require_of_tpm(Esys_CreatePrimary(context, ESYS_TR_RH_ENDORSEMENT, ESYS_TR_PASSWORD, ESYS_TR_NONE,
-                                    ESYS_TR_NONE, &no_password, &wanted, nullptr, &none, &key,
-                                    &made.value, nullptr, nullptr, nullptr),
-                 "make the attestation key");
+  const TSS2_RC code = Esys_CreatePrimary(
+      context, ESYS_TR_RH_ENDORSEMENT, ESYS_TR_PASSWORD, ESYS_TR_NONE, ESYS_TR_NONE, &no_password,
+      &wanted, nullptr, &none, &key, &made.value, nullptr, nullptr, nullptr);
+  // The error is about the first session, which holds the password (TPM 2.0 part 2, 6.6.3).
+  if (code == (TPM2_RC_BAD_AUTH | TPM2_RC_S | TPM2_RC_1)) {
+    throw access.password_file.empty()
+        ? Error("the TPM has an endorsement password; give it with 'password FILE'")
+        : Error("the TPM refuses the endorsement password in {}", access.password_file);
+  }
+  require_of_tpm(code, "make the attestation key");
   connection_->key = key;
   const TPMS_ECC_POINT& point = made.value->publicArea.unique.ecc;
   Writer(public_key_).u8(4).bytes(bytes_in(point.x)).bytes(bytes_in(point.y));

@@ -10,11 +10,20 @@ namespace shinar::trust {
 // Whether the build has tpm2-tss.
 bool built_with_tpm();
 
+// Which TPM is meant, and what it asks of its users.
+struct TpmAccess {
+  // A format of its own, so that no other secret can be made to pass for a password.
+  static constexpr std::string_view kPasswordFormat = "shinar-tpm-password 1";
+
+  std::string tcti;
+  std::string password_file;  // of the endorsement hierarchy; empty if that has no password
+};
+
 // A TPM 2.0 and its attestation key, which it derives afresh each time. Every call may block for
 // seconds, and throws if it fails.
 class Tpm {
  public:
-  explicit Tpm(const std::string& tcti);
+  explicit Tpm(const TpmAccess& access);
   ~Tpm();
   Tpm(const Tpm&) = delete;
   Tpm& operator=(const Tpm&) = delete;

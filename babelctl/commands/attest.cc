@@ -1,7 +1,12 @@
 // `babelctl attest`: reference values, and the endorsement of a router that still shows them.
 #include <unistd.h>
 
+#include <future>
+#include <thread>
+#include <utility>
+
 #include "babelctl/failure.h"
+#include "babelctl/limits.h"
 #include "babelctl/report.h"
 #include "base/text.h"
 #include "crypto/random.h"
@@ -15,15 +20,62 @@ namespace {
 
 using trust::Reference;
 
-// A PCR starts as all zeros or all ones.
-bool is_unmeasured(const trust::Pcrs::value_type& pcr) {
-  const Sha256::Digest& value = pcr.second;
-  return (value[0] == 0 || value[0] == UINT8_MAX) &&
-         std::ranges::count(value, value[0]) == std::ssize(value);
+// The arguments, with the options that may end them taken off.
+struct AttestArguments {
+  explicit AttestArguments(std::vector<std::string> all) : words(std::move(all)) {
+    for (size_t size = words.size(); size > 3; words.resize(size -= 2)) {
+      const std::string& value = words[size - 1];
+      if (words[size - 2] == "password") {
+        tpm.password_file = value;
+      } else if (words[size - 2] == "timeout") {
+        const uint64_t seconds = parse_unsigned(value).value_or(0);
+        if (seconds == 0 || std::cmp_greater(seconds, kMaxTpmTimeout / 1s)) {
+          throw Failure(kUsage, "expected a timeout of 1 to {} seconds, found '{}'",
+                        kMaxTpmTimeout / 1s, value);
+        }
+        timeout = 1s * static_cast<int64_t>(seconds);
+      } else {
+        break;
+      }
+    }
+    tpm.tcti = words.size() > 1 ? words[1] : "";
+  }
+
+  std::vector<std::string> words;
+  trust::TpmAccess tpm;
+  Duration timeout = kDefaultTpmTimeout;
+};
+
+// Returns what `ask(tpm)` does. tpm2-tss waits for ever, so a thread does the waiting, and is left
+// behind if the TPM is silent.
+template <class Ask>
+auto ask_the_tpm(const AttestArguments& arguments, Ask ask) {
+  std::packaged_task task([access = arguments.tpm, ask] {
+    trust::Tpm tpm(access);
+    return ask(tpm);
+  });
+  auto answer = task.get_future();
+  std::thread asking(std::move(task));
+  if (answer.wait_for(arguments.timeout) != std::future_status::ready) {
+    asking.detach();
+    throw Failure(kNo, "the TPM at {} has not answered in {} s", arguments.tpm.tcti,
+                  arguments.timeout / 1s);
+  }
+  asking.join();
+  return answer.get();
+}
+
+void require_measurements(const Reference& reference) {
+  if (trust::is_unmeasured(reference.pcrs)) {
+    throw Error(
+        "nothing has been measured into these PCRs, so they are the same whatever the router "
+        "boots; turn on measured boot in its firmware, or name other PCRs");
+  }
 }
 
 // The TPM's key and its present state. The list of PCRs is the argument at `position`, if any.
-Reference measure(const std::vector<std::string>& words, size_t position, const RouterId& router) {
+Reference measure(const AttestArguments& arguments, size_t position, const RouterId& router) {
+  const std::vector<std::string>& words = arguments.words;
   const std::string list = words.size() > position ? words[position] : "0,1,2,3,4,5,6,7";
   trust::PcrSelection selection = 0;
   for (const std::string_view each : split(list, ',')) {
@@ -34,19 +86,16 @@ Reference measure(const std::vector<std::string>& words, size_t position, const 
     }
     selection |= trust::PcrSelection{1} << number;
   }
-  trust::Tpm tpm(words[1]);
-  Reference reference{router, tpm.public_key(), tpm.read_pcrs(selection)};
-  if (std::ranges::all_of(reference.pcrs, is_unmeasured)) {
-    fmt::print(stderr,
-               "babelctl: warning: nothing has been measured into these PCRs, so they will be the "
-               "same whatever the router boots\n");
-  }
+  Reference reference = ask_the_tpm(arguments, [router, selection](trust::Tpm& tpm) {
+    return Reference{router, tpm.public_key(), tpm.read_pcrs(selection)};
+  });
+  require_measurements(reference);
   return reference;
 }
 
-int record_reference(const Invocation& invocation) {
-  const std::vector<std::string>& words = invocation.arguments;
-  const Reference reference = measure(words, 4, checked_router_id(words[2]));
+int record_reference(const Invocation& invocation, const AttestArguments& arguments) {
+  const std::vector<std::string>& words = arguments.words;
+  const Reference reference = measure(arguments, 4, checked_router_id(words[2]));
   trust::create_file(words[3], Reference::kFirstFormat, bytes_of(reference.text()),
                      trust::kPublicMode);
   invocation.json ? print_json({{"router_id", reference.router.text()}, {"reference", words[3]}})
@@ -55,11 +104,11 @@ int record_reference(const Invocation& invocation) {
 }
 
 // The router-id and the attributes are those of the running daemon.
-int enrol_router(const Invocation& invocation) {
-  const std::vector<std::string>& words = invocation.arguments;
+int enrol_router(const Invocation& invocation, const AttestArguments& arguments) {
+  const std::vector<std::string>& words = arguments.words;
   Connection daemon(invocation.socket);
   const std::string router = fetch(daemon, "show status").at(0).at("router_id");
-  Reference reference = measure(words, 3, checked_router_id(router));
+  Reference reference = measure(arguments, 3, checked_router_id(router));
   daemon.ask("show config", [&](const std::string& line) {
     if (line.starts_with("attribute ")) {
       reference.attributes.emplace(reference.attributes.size(), line);
@@ -75,9 +124,9 @@ int enrol_router(const Invocation& invocation) {
   return kSuccess;
 }
 
-int check_and_endorse(const Invocation& invocation) {
+int check_and_endorse(const Invocation& invocation, const AttestArguments& arguments) {
   using policy::Endorsement;
-  const std::vector<std::string>& words = invocation.arguments;
+  const std::vector<std::string>& words = arguments.words;
   const auto seconds = words.size() > 5 ? parse_unsigned(words[5]).value_or(0) : 86400;
   if (seconds == 0 || seconds > uint64_t{366} * 86400) {
     throw Failure(kUsage, "expected a number of seconds, of a year at most, found '{}'", words[5]);
@@ -91,13 +140,20 @@ int check_and_endorse(const Invocation& invocation) {
   }
   std::array<uint8_t, 32> nonce{};
   system_random(nonce);
-  trust::Tpm tpm(words[1]);
+  const auto wanted = trust::MeasuredState::of(reference.pcrs);
+  // A TPM that cannot be reached has shown nothing, so the last endorsement then stands.
+  const auto state = ask_the_tpm(arguments, [nonce, wanted, key = reference.key](trust::Tpm& tpm) {
+    try {
+      return tpm.quote(nonce, wanted.selection).verify(key, nonce);
+    } catch (const Error& error) {
+      return Result<trust::MeasuredState>::failure(error.what());
+    }
+  });
   try {
-    const auto wanted = trust::MeasuredState::of(reference.pcrs);
-    const auto state = tpm.quote(nonce, wanted.selection).verify(reference.key, nonce);
     if (state.value != wanted) {
       throw Error("{}", state.value ? "the PCRs are not those of the reference" : state.reason);
     }
+    require_measurements(reference);
   } catch (const Error& error) {
     const bool removed = replacing && unlink(path.c_str()) == 0;
     throw Failure(kNo, "router {} is not endorsed: {}{}", reference.router.text(), error.what(),
@@ -118,20 +174,22 @@ int check_and_endorse(const Invocation& invocation) {
 }  // namespace
 
 int attest(const Invocation& invocation) {
-  const std::vector<std::string>& words = invocation.arguments;
+  const AttestArguments arguments(invocation.arguments);
+  const std::vector<std::string>& words = arguments.words;
   if (words[0] == "record" && (words.size() == 4 || words.size() == 5)) {
-    return record_reference(invocation);
+    return record_reference(invocation, arguments);
   }
   if (words[0] == "enrol" && (words.size() == 3 || words.size() == 4)) {
-    return enrol_router(invocation);
+    return enrol_router(invocation, arguments);
   }
   if (words[0] == "check" && (words.size() == 5 || words.size() == 6)) {
-    return check_and_endorse(invocation);
+    return check_and_endorse(invocation, arguments);
   }
   throw Failure(kUsage,
                 "usage: babelctl attest enrol TCTI REFERENCE [PCR,...], attest record TCTI "
                 "ROUTER-ID REFERENCE [PCR,...], or attest check "
-                "TCTI REFERENCE VERIFIER-DIR ENDORSEMENT [SECONDS]");
+                "TCTI REFERENCE VERIFIER-DIR ENDORSEMENT [SECONDS]; each may end with password "
+                "FILE and timeout SECONDS");
 }
 
 }  // namespace shinar::ctl

@@ -8,10 +8,10 @@ namespace shinar {
 namespace {
 
 // It blocks.
-Result<Bytes> gather_evidence(const std::string& tcti, const policy::Challenge& challenge,
+Result<Bytes> gather_evidence(const trust::TpmAccess& access, const policy::Challenge& challenge,
                               const RouterId& verifier, const RouterId& self, const Bytes& claims) {
   try {
-    trust::Tpm tpm(tcti);
+    trust::Tpm tpm(access);
     const policy::Evidence evidence{
         tpm.quote(challenge.quoted_data(verifier, self, claims), challenge.pcrs),
         tpm.read_pcrs(challenge.pcrs), claims};
@@ -127,10 +127,10 @@ std::optional<std::string> Attester::take_challenge(const std::shared_ptr<TlsSes
   }
   // `this` is used only in the sequel, which does not outlive the worker.
   const auto job = [this, verifier, challenge = *challenge, self = with.status.router,
-                    tcti = settings_.tcti(), claims = signed_claims_,
+                    access = settings_.tpm_access(), claims = signed_claims_,
                     weak = std::weak_ptr(session)]() -> Worker::Sequel {
     return [this, verifier, weak,
-            evidence = gather_evidence(tcti, challenge, verifier, self, claims->statement)] {
+            evidence = gather_evidence(access, challenge, verifier, self, claims->statement)] {
       send_evidence(verifier, weak, evidence);
     };
   };

@@ -4,6 +4,7 @@
 
 #include "policy/attestation/roster.h"
 #include "trust/reference.h"
+#include "trust/tpm.h"
 
 namespace shinar::conf {
 
@@ -21,9 +22,12 @@ struct AttestedRouter {
 struct AttestationSettings {
   std::set<RouterId> attested_by;
   std::string tpm;  // empty for the default
+  std::string tpm_password_file;
   std::map<RouterId, AttestedRouter> routers;
 
-  std::string tcti() const { return tpm.empty() ? "device:/dev/tpmrm0" : tpm; }
+  trust::TpmAccess tpm_access() const {
+    return {tpm.empty() ? "device:/dev/tpmrm0" : tpm, tpm_password_file};
+  }
 };
 
 }  // namespace shinar::conf

@@ -101,7 +101,9 @@ void parse_tpm(Configuration& configuration, Words& words) {
   if (!is_local_tpm(words.peek())) {
     words.expected("device:/dev/tpmrmN, device:/dev/tpmN or swtpm:path=/SOCKET");
   }
-  policy_settings(configuration, words).attestation.tpm = read_value(words);
+  AttestationSettings& settings = policy_settings(configuration, words).attestation;
+  settings.tpm = read_value(words);
+  settings.tpm_password_file = words.accept("password") ? read_value(words) : "";
 }
 
 void parse_attest(Configuration& configuration, Words& words) {
@@ -111,6 +113,11 @@ void parse_attest(Configuration& configuration, Words& words) {
   at_statement(words, "", [&] {
     reference = std::make_shared<const trust::Reference>(trust::Reference::load(file));
   });
+  if (trust::is_unmeasured(reference->pcrs)) {
+    configuration.warnings.push_back(
+        fmt::format("{}: nothing has been measured into the PCRs of {}, so it endorses no router",
+                    words.where(), file));
+  }
   const auto known = settings.routers.find(reference->router);
   policy::AttestationTimes times =
       known != settings.routers.end() ? known->second.times : policy::AttestationTimes();
@@ -181,6 +188,7 @@ std::optional<size_t> flush_attestation(PolicySettings& settings, Words& words) 
     return settings.attestation.attested_by.erase(words.router_id());
   }
   if (words.accept("tpm")) {
+    settings.attestation.tpm_password_file.clear();
     return std::exchange(settings.attestation.tpm, "").empty() ? 0 : 1;
   }
   if (words.accept("attest")) {
@@ -195,7 +203,8 @@ void print_attestation(const PolicySettings& settings, Listing& lines) {
   }
   const AttestationSettings& attestation = settings.attestation;
   if (!attestation.tpm.empty()) {
-    lines.add("tpm " + as_word(attestation.tpm));
+    lines.add("tpm " + as_word(attestation.tpm) +
+              print_field("password", attestation.tpm_password_file));
   }
   for (const RouterId& verifier : attestation.attested_by) {
     lines.add("attested-by " + verifier.text());

@@ -151,11 +151,13 @@ def field_of(packet: bytes, segment: int) -> int:
 
 
 def software_tpm(node: Node, name: str = "tpm") -> str:
-    """Starts one, and returns its TCTI."""
+    """Starts one with a boot measured into PCR 7, and returns its TCTI."""
     state: Path = node.folder / name
     state.mkdir()
     node.spawn(["swtpm", "socket", "--tpm2", "--tpmstate", f"dir={state}", "--flags",
                 "not-need-init,startup-clear", "--server", f"type=unixio,path={state}/s",
                 "--ctrl", f"type=unixio,path={state}/s.ctrl"])
     eventually(lambda: (state / "s").exists() and (state / "s.ctrl").exists())
-    return f"swtpm:path={state}/s"
+    tcti = f"swtpm:path={state}/s"
+    node.run("tpm2_pcrextend", "-T", tcti, "7:sha256=" + "07" * 32).check_returncode()
+    return tcti

@@ -1,4 +1,6 @@
 """Quotes from a software TPM, and paths through endorsed routers."""
+import re
+import signal
 import sys
 
 from lab.daemons import PROGRAMS
@@ -53,6 +55,24 @@ def test_a_quote_needs_the_key_the_nonce_and_the_pcrs(lab):
     router.boot_something_else()
     result = router.check()
     assert result.returncode == 1 and "PCRs are not those of the reference" in result.stderr
+
+
+def test_an_earlier_reference_with_no_measurement_endorses_nothing(lab):
+    node, verifier = lab.add(2)
+    router = Attested(node, verifier)
+    router.reference.write_text(re.sub(r"pcr 7 .*\n", "", router.reference.read_text()))
+    result = router.check()
+    assert result.returncode == 1 and "nothing has been measured" in result.stderr
+    assert not router.endorsement.exists()
+
+
+def test_a_silent_tpm_is_given_up(lab):
+    node, = lab.add(1)
+    record = PROGRAMS / "babelctl", "attest", "record", software_tpm(node), router_id(node), "r"
+    node.processes[-1].send_signal(signal.SIGSTOP)
+    result = node.run(*record, "timeout", 1)
+    assert result.returncode == 1 and "has not answered in 1 s" in result.stderr
+    assert node.run(*record, "timeout", 3601).returncode == 2
 
 
 def test_a_failed_quote_or_an_expired_endorsement_moves_the_traffic(lab):

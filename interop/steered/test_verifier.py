@@ -149,14 +149,32 @@ def test_a_check_that_a_tpm_stalls_fails_after_20_s(lab):
     eventually(lambda: router.status(verifier)["state"] == "endorsed")
 
 
-def test_a_reference_of_a_boot_that_nothing_has_measured_gets_a_warning(lab):
+def test_a_boot_that_nothing_has_measured_gets_no_reference(lab):
     node, = lab.add(1)
     router = TpmRouter(Shinar(node, *enrolled(node)), node)
-
-    def warning(name, pcrs):
-        result = router.daemon.ctl("attest", "enrol", router.tcti, node.folder / name, pcrs)
-        assert result.returncode == 0
-        return result.stderr
-    assert "nothing has been measured into these PCRs" in warning("blank", "0,4,17")
+    enrol = "attest", "enrol", router.tcti, node.folder / "reference", "0,4,17"
+    refused = router.daemon.ctl(*enrol)
+    assert refused.returncode == 1 and "nothing has been measured into these" in refused.stderr
     router.boot_something_else()
-    assert warning("measured", "0,4,17") == ""
+    router.daemon.ctl(*enrol).check_returncode()
+
+
+def test_a_tpm_with_an_endorsement_password_is_attested(lab):
+    node, other = lab.chain(2)
+    router = TpmRouter(Shinar(node, *enrolled(node)), other)
+    node.run("tpm2_changeauth", "-T", router.tcti, "-c", "e", "open # sesame").check_returncode()
+    reference, password = node.folder / "reference", node.folder / "password"
+    enrol = "attest", "enrol", router.tcti, reference
+    assert "give it with 'password FILE'" in router.daemon.ctl(*enrol).stderr
+    for text, error in [("open # sesame\n", "shinar-tpm-password 1"),
+                        ("shinar-tpm-password 1\n" + "x" * 65, "a password of 1 to 64 bytes"),
+                        ("shinar-tpm-password 1\nopen\n", "refuses the endorsement password")]:
+        password.write_text(text)
+        assert error in router.daemon.ctl(*enrol, "password", password).stderr
+    password.write_text("shinar-tpm-password 1\nopen # sesame\n")
+    router.daemon.ctl(*enrol, "password", password).check_returncode()
+    statement = f"tpm {router.tcti} password {password}"
+    router.daemon.reload(*enrolled(node), *router.lines, statement)
+    verifier = Shinar(other, *enrolled(other), f"attest {reference} interval 1")
+    eventually(lambda: router.status(verifier)["state"] == "endorsed")
+    assert statement in router.daemon.ask("show config")

@@ -151,6 +151,9 @@ Appraisal appraise(const Exchange& exchange, std::span<const ApprovedState> appr
       appraisal = {{Finding::bad_quote}, measured.reason};
     } else if (measured.value != trust::MeasuredState::of(state.pcrs)) {
       appraisal = {{Finding::wrong_state}, changed_pcrs(*evidence, *measured.value, state)};
+    } else if (trust::is_unmeasured(state.pcrs)) {
+      appraisal = {{Finding::wrong_state},
+                   fmt::format("nothing has been measured into the PCRs of {}", state.file)};
     } else {
       appraisal = appraise_claims(exchange, evidence->claims, state, registry);
     }

@@ -32,6 +32,14 @@ TEST_F(Appraising, AChangedPcrIsNamed) {
   expect_finding(appraise(), Finding::wrong_state, "it differs from sound in PCR 4");
 }
 
+TEST_F(Appraising, PcrsThatAnyBootWouldLeaveProveNothing) {
+  tpm.pcrs = {{0, {}}, {4, {}}, {17, {}}};
+  tpm.pcrs[17].fill(UINT8_MAX);
+  approved[0].pcrs = tpm.pcrs;
+  expect_finding(appraise(), Finding::wrong_state,
+                 "nothing has been measured into the PCRs of sound");
+}
+
 TEST_F(Appraising, TheValuesBesideTheQuoteProveNothing) {
   tpm.pcrs[4] = {9};
   policy::Evidence lying = evidence();
