@@ -72,6 +72,13 @@ class SharedTable {
     const Place place = place_of(key);
     return place.found ? Iterator(advanced(leaves_, place.leaf), place.index) : end();
   }
+  // The first entry whose key is not less.
+  Iterator lower_bound(const Key& key) const {
+    const Place place = place_of(key);
+    return empty() || place.index == leaves_[place.leaf]->size()
+               ? end()
+               : Iterator(advanced(leaves_, place.leaf), place.index);
+  }
   bool contains(const Key& key) const { return place_of(key).found; }
 
   // Adds the entry, or replaces the one with its key.

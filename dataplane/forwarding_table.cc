@@ -59,4 +59,23 @@ const ForwardingTable::Entry* ForwardingTable::longest_match(const Prefix& to,
   return nullptr;
 }
 
+std::vector<const ForwardingTable::Entry*> ForwardingTable::inside(const Prefix& prefix,
+                                                                   size_t most) const {
+  // IPv4 has its place among the IPv6 addresses, and this is the first one after it.
+  static const Prefix kAfterIpv4 = *Prefix::parse("::1:0:0:0/80");
+  std::vector<const Entry*> found;
+  for (auto entry = entries_.lower_bound({prefix, Prefix()});
+       entry != entries_.end() && found.size() < most;) {
+    const Prefix& destination = entry->first.destination;
+    if (prefix.contains(destination)) {
+      found.push_back(&*entry++);
+    } else if (prefix.family() == Family::ipv6 && destination.family() == Family::ipv4) {
+      entry = entries_.lower_bound({kAfterIpv4, Prefix()});
+    } else {
+      break;
+    }
+  }
+  return found;
+}
+
 }  // namespace shinar::dataplane

@@ -38,6 +38,8 @@ class ForwardingTable {
   // The longest prefix around `to`, then the longest source prefix around `from` (RFC 9079 4).
   // Null if there is none.
   const Entry* longest_match(const Prefix& to, const Address& from) const;
+  // The first entries whose destination is that prefix or lies inside it, in order.
+  std::vector<const Entry*> inside(const Prefix& prefix, size_t most) const;
 
  private:
   // How many entries have each length, for each family.

@@ -146,6 +146,7 @@ std::optional<Action> Ingress::steer(const UserPacket& packet, const SteerRule& 
   }
   if (state != nullptr && state->path) {
     if (protect != nullptr && !may_authenticate(*protect, packet.input)) {
+      log_transit(packet, *protect);
       return unsteered.drop(Unsteered::from_the_mesh);
     }
     return send_along(*state, packet, protect != nullptr, now);
@@ -158,6 +159,16 @@ std::optional<Action> Ingress::steer(const UserPacket& packet, const SteerRule& 
     ++unsteered[Unsteered::best_effort];
   }
   return protect != nullptr ? std::nullopt : std::optional(Action::pass());
+}
+
+void Ingress::log_transit(const UserPacket& packet, const ProtectRule& rule) {
+  const net::IpHeader& header = packet.facts.header;
+  node_.log.write(
+      Level::warning, "protection",
+      "a packet from {} to {} is dropped: from_the_mesh; the rule at {} selects it, but "
+      "a neighbour has sent it; add 'src-ip' to let such packets pass, or 'transit' to "
+      "protect them too",
+      header.source.text(), header.destination.text(), rule.text.where);
 }
 
 Action Ingress::unsent(const UserPacket& packet, Unsent cause) {
@@ -201,7 +212,8 @@ Action Ingress::protect(const UserPacket& packet, const ProtectRule& rule, const
     return Action::pass();
   }
   if (!may_authenticate(rule, packet.input)) {
-    return unsent(packet, Unsent::from_the_mesh);
+    log_transit(packet, rule);
+    return node_.counters.unsent.drop(Unsent::from_the_mesh);
   }
   if (packet.route() == nullptr || !node_.locators.reachable(packet.route()->egress)) {
     return unsent(packet, Unsent::no_egress);

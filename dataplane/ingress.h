@@ -39,6 +39,7 @@ class Ingress {
   Action protect(const UserPacket& packet, const ProtectRule& rule, const Moment& now);
   std::optional<Unsent> seal(const UserPacket& packet, ByteView segment, const ProtectRule& rule,
                              const Moment& now);
+  void log_transit(const UserPacket& packet, const ProtectRule& rule);
   Action unsent(const UserPacket& packet, Unsent cause);
 
   Node& node_;

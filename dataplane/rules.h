@@ -31,6 +31,14 @@ struct RouteSelector {
   }
 };
 
+// A rule as the configuration has it, for messages. It takes no part in comparisons.
+struct RuleText {
+  std::string statement;
+  std::string where;
+
+  bool operator==(const RuleText& /*other*/) const { return true; }
+};
+
 struct TraceRule {
   net::Selector selector;
   bool exempt = false;
@@ -45,6 +53,7 @@ struct ProtectRule {
   uint32_t sample = 1;  // for Direct Export
   KeyChoice key;
   bool transit = false;  // also what comes in by a Babel interface
+  RuleText text;
 
   bool exempts() const { return plan.auth == ioam::AuthProtocol::none; }
 };
@@ -55,6 +64,7 @@ struct SteerRule {
   std::shared_ptr<const policy::Policy> policy;
   bool best_effort = false;
   policy::PathOptions options;
+  RuleText text;
 
   static bool exempts() { return false; }
   // Whether the two differ in nothing but which packets they select.

@@ -17,6 +17,9 @@ inline constexpr uint32_t kMaxMeasuredFlows = 1024;
 // How long after a selected user's last packet a TCP port's ownerless packets count as selected. It
 // is longer than TCP's longest wait between two packets that are not answered.
 inline constexpr Duration kOwnedPortLifetime = 300s;
+// The pairs of addresses whose bare packets a table remembers, for each family, and for how long.
+inline constexpr uint32_t kMaxRefusedPairs = 8;
+inline constexpr Duration kRefusedPairLifetime = 60s;
 // Interfaces inside the domain: as many as Babel runs on.
 inline constexpr uint32_t kMaxDomainInterfaces = 4096;
 // The heavy flows whose way out is remembered.

@@ -16,6 +16,22 @@ namespace {
   connection.follow(print);
 }
 
+void print_bare_flows(const Json& flows) {
+  if (flows.empty()) {
+    return;
+  }
+  Table table({"BARE-FROM", "TO", "DROPPED-BY"});
+  for (const Json& flow : flows) {
+    std::string rules;
+    for (const Json& rule : flow.at("rules")) {
+      rules += (rules.empty() ? "" : "; or by ") + rule.get<std::string>();
+    }
+    table.add({cell(flow, "source"), cell(flow, "destination"), {rules, Tone::warning}});
+  }
+  fmt::print("\n");
+  table.print();
+}
+
 }  // namespace
 
 int data_plane(const Invocation& invocation) {
@@ -120,18 +136,27 @@ int protection(const Invocation& invocation) {
   table.add({{"Refused"}, counts_cell(report.at("refused"))});
   table.add({{"Requests with a wrong key"}, cell(report, "bad_requests")});
   table.print();
+  if (report.at("unsent").value("from_the_mesh", uint64_t{0}) > 0) {
+    fmt::print(
+        "\nA protect rule drops traffic that neighbours send through this router. Add 'src-ip' to\n"
+        "let that pass, or 'transit' to protect it too. The log names the rule.\n");
+  }
+  print_bare_flows(report.value("bare_flows", Json::array()));
   fmt::print("\n");
   Table associations({"FROM", "TO", "METHOD", "SPI", "BY"});
   for (const Json& each : report.at("associations")) {
-    associations.add({cell(each, "from"),
-                      cell(each, "to"),
+    associations.add({router_cell(each, "from"),
+                      router_cell(each, "to"),
                       cell(each, "method"),
                       {fmt::format("{:08x}", each.at("spi").get<uint32_t>())},
                       cell(each, "by")});
   }
   associations.print();
   for (const Json& each : report.at("associations")) {
-    for (const Json& holder : each.value("shared_with", Json::array())) {
+    const Json holders = each.value("shared_with", Json::array());
+    Json names = each.value("shared_with_names", Json::array());
+    for (size_t index = 0; index < holders.size(); ++index) {
+      const Json& holder = names[index].is_null() ? holders[index] : names[index];
       fmt::print("Router {} has the key of {:08x}.\n", printable(holder.get<std::string>()),
                  each.at("spi").get<uint32_t>());
     }

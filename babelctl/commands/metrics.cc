@@ -316,6 +316,13 @@ std::string metrics_text(const Overview& overview) {
   write_report(out, kSteering, overview.steering);
   if (!overview.steering.is_null()) {
     Json paths = overview.steering.at("paths");
+    // A rule with no route refuses its packets as surely as one with no compliant path.
+    for (const Json& rule : overview.steering.value("rules", Json::array())) {
+      const Json path{{"policy", rule.at("policy")}, {"egress", "none"}, {"hops", Json::array()}};
+      if (rule.at("egresses") == 0 && std::find(paths.begin(), paths.end(), path) == paths.end()) {
+        paths.push_back(path);
+      }
+    }
     for (Json& path : paths) {
       path["up"] = !path.at("hops").empty();
       path["standby"] =

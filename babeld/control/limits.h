@@ -13,6 +13,12 @@ inline constexpr ptrdiff_t kMaxMonitors = 64;
 inline constexpr size_t kMaxFollowerBacklog = 1 << 20;
 // What `babeld --reload` reads from the running daemon.
 inline constexpr size_t kMaxReloadReplySize = 65536;
+// Of the routes inside a `steer` or `protect` rule, those that a report looks at, and that it
+// lists.
+inline constexpr size_t kMaxRoutesOfRule = 512;
+inline constexpr size_t kMaxRowsOfRule = 16;
+// With this many paths at an ingress, a report starts the search for no other.
+inline constexpr size_t kMaxPathsForReports = 1024;
 
 // ubus.
 

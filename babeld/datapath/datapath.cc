@@ -258,9 +258,12 @@ Time Datapath::advance(const SlotSet& changed, Time now) {
     enforcement_.reset();
     lock_.reset();
   }
-  return std::min({enforcement_ ? enforcement_->advance(now) : kNever,
-                   member_ ? member_->advance(changed, now) : kNever, retirement_, next_name_check_,
-                   discard_retired(now)});
+  const Time next_enforcing =
+      enforcement_ ? std::min(enforcement_->advance(now),
+                              bare_traffic_.advance(*enforcement_, settings(), host_.log, now))
+                   : kNever;
+  return std::min({next_enforcing, member_ ? member_->advance(changed, now) : kNever, retirement_,
+                   next_name_check_, discard_retired(now)});
 }
 
 // Many keys take long to free.
@@ -291,7 +294,7 @@ std::string Datapath::state() const {
 }
 
 std::shared_ptr<DomainMember> Datapath::running() const {
-  if (!host_.configuration.ioam.domain || !member_) {
+  if (!runs()) {
     throw Error("IOAM is not running: {}", state() == "off" ? "there is no ioam-domain" : state());
   }
   return member_;

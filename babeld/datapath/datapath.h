@@ -1,5 +1,6 @@
 #pragma once
 
+#include "babeld/datapath/bare_traffic.h"
 #include "babeld/datapath/data_plane_lock.h"
 #include "babeld/datapath/domain_member.h"
 
@@ -42,6 +43,9 @@ class Datapath {
   }
   // "off", "on", or what went wrong.
   std::string state() const;
+  // As they are written, whether the data plane runs or not.
+  const conf::IoamSettings& settings() const { return host_.configuration.ioam; }
+  bool runs() const { return settings().domain && member_; }
   // Throws if the data plane is not running. A reload may end it.
   std::shared_ptr<DomainMember> running() const;
   // There is one while the data plane runs.
@@ -65,6 +69,7 @@ class Datapath {
   std::optional<DataPlaneLock> lock_;  // held while anything of ours is in the kernel
   std::optional<PacketSockets> sockets_;
   std::optional<Enforcement> enforcement_;
+  BareTrafficLog bare_traffic_;
   std::map<std::string, std::string> altnames_;  // as they were when the rules were made
   Time next_name_check_ = kNever;
   std::shared_ptr<DomainMember> member_;  // others keep only weak pointers

@@ -28,6 +28,11 @@ class Enforcement {
   // Whether a stateful firewall or NAT is at work, and these rules know it.
   bool tracks_connections() const { return tracks_connections_; }
   uint64_t refused() { return rules_.refused() + device_rules_.refused(); }
+  std::set<kernel::AddressPair> lately_refused() {
+    std::set<kernel::AddressPair> pairs = rules_.lately_refused();
+    pairs.merge(device_rules_.lately_refused());
+    return pairs;
+  }
   uint64_t stopped() { return device_rules_.stopped(); }
 
  private:

@@ -1,5 +1,7 @@
 #include "babeld/datapath/plans.h"
 
+#include "conf/ioam/protection_statements.h"
+#include "conf/ioam/steer_statement.h"
 #include "dataplane/sampler.h"
 #include "kernel/offload/tunnelling.h"
 
@@ -104,13 +106,21 @@ dataplane::Settings data_plane_settings(const conf::IoamSettings& settings) {
                                     .options = rule.options,
                                     .auth = rule.auth,
                                     .algorithm = rule.algorithm};
-    result.protect.push_back(
-        {outgoing_selector_for(rule.selector), plan, rule.sample, rule.key, rule.transit});
+    result.protect.push_back({outgoing_selector_for(rule.selector),
+                              plan,
+                              rule.sample,
+                              rule.key,
+                              rule.transit,
+                              {conf::print_protect_rule(rule), rule.selector.provenance.text}});
   }
   const conf::PolicySettings& policy = settings.policy;
   for (const conf::SteerRule& rule : policy.steer) {
-    result.steer.push_back({outgoing_selector_for(rule.selector), rule.policy,
-                            policy.policies.at(rule.policy), rule.best_effort, rule.options});
+    result.steer.push_back({outgoing_selector_for(rule.selector),
+                            rule.policy,
+                            policy.policies.at(rule.policy),
+                            rule.best_effort,
+                            rule.options,
+                            {conf::print_steer_rule(rule), rule.selector.provenance.text}});
   }
   for (const conf::PacketSelector& rule : settings.required) {
     result.required.push_back({selector_for(rule), rule.router_id, rule.interface});

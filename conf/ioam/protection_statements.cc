@@ -53,20 +53,6 @@ ProtectRule read_protect_rule(Configuration& configuration, Words& words) {
   return rule;
 }
 
-std::string print_protect_rule(const ProtectRule& rule) {
-  std::string text =
-      fmt::format("protect{} with {}", print_selectors(rule.selector), name(rule.auth));
-  if (rule.auth == ioam::AuthProtocol::spao) {
-    text += fmt::format(" algorithm {} key-type {} direction {}",
-                        ioam::kSpaoAlgorithmNames[static_cast<size_t>(rule.algorithm)],
-                        kKeyTypes[rule.key.host_to_host ? 1 : 0],
-                        kDirections[rule.key.receiver_side ? 1 : 0]);
-  }
-  text += rule.options != 0 ? print_option_list(rule.options) : "";
-  text += rule.transit ? " transit" : "";
-  return text + (rule.sample != 1 ? fmt::format(" sample {}", rule.sample) : "");
-}
-
 PacketSelector read_requirement(Configuration& configuration, Words& words) {
   PacketSelector rule = parse_packet_selector(configuration, words);
   // The first release took `local` beside `proto` here, and ignored it.
@@ -227,6 +213,20 @@ void validate_protection(const IoamSettings& settings) {
   if (has_rules && !settings.identity && settings.pair_keys.empty()) {
     throw Error("{}: expected an identity or a protection-key as well", where);
   }
+}
+
+std::string print_protect_rule(const ProtectRule& rule) {
+  std::string text =
+      fmt::format("protect{} with {}", print_selectors(rule.selector), name(rule.auth));
+  if (rule.auth == ioam::AuthProtocol::spao) {
+    text += fmt::format(" algorithm {} key-type {} direction {}",
+                        ioam::kSpaoAlgorithmNames[static_cast<size_t>(rule.algorithm)],
+                        kKeyTypes[rule.key.host_to_host ? 1 : 0],
+                        kDirections[rule.key.receiver_side ? 1 : 0]);
+  }
+  text += rule.options != 0 ? print_option_list(rule.options) : "";
+  text += rule.transit ? " transit" : "";
+  return text + (rule.sample != 1 ? fmt::format(" sample {}", rule.sample) : "");
 }
 
 void print_protection(const IoamSettings& settings, Listing& lines) {

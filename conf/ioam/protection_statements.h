@@ -18,6 +18,7 @@ void parse_ioam_export(Configuration& configuration, Words& words);
 bool flush_protection(Configuration& configuration, Words& words);
 
 void validate_protection(const IoamSettings& settings);
+std::string print_protect_rule(const ProtectRule& rule);
 void print_protection(const IoamSettings& settings, Listing& lines);
 
 // The list after `options`. AH and SPAO cannot cover those that change on the way.

@@ -45,14 +45,17 @@ size_t flush_steer(Configuration& configuration, Words& words) {
   return std::erase(configuration.ioam.policy.steer, read_steer_rule(configuration, words));
 }
 
+std::string print_steer_rule(const SteerRule& rule) {
+  const std::string prefer(rule.options.prefers_a_measure() ? rule.options.preference_name() : "");
+  return "steer" + print_selectors(rule.selector) + print_field("policy", rule.policy) +
+         print_field("prefer", prefer) +
+         (rule.options.allow_unverified ? " allow-unverified" : "") +
+         (rule.best_effort ? " best-effort" : "");
+}
+
 void print_steer(const PolicySettings& settings, Listing& lines) {
   for (const SteerRule& rule : settings.steer) {
-    lines.add("steer" + print_selectors(rule.selector) + print_field("policy", rule.policy) +
-              print_field("prefer", std::string(rule.options.prefers_a_measure()
-                                                    ? rule.options.preference_name()
-                                                    : "")) +
-              (rule.options.allow_unverified ? " allow-unverified" : "") +
-              (rule.best_effort ? " best-effort" : ""));
+    lines.add(print_steer_rule(rule));
   }
 }
 

@@ -30,6 +30,23 @@ constexpr uint32_t kEtherTypeAt = 12;
 constexpr uint16_t kVlanTag = 0x8100;
 constexpr uint32_t kNetdevEgress = 1;  // NF_NETDEV_EGRESS, which older headers lack
 
+const char* refused_pairs_set(Family family) {
+  return family == Family::ipv4 ? "refused-ipv4" : "refused-ipv6";
+}
+
+std::set<AddressPair> refused_pairs_in(NftTable& reader, const TableName& table) {
+  std::set<AddressPair> pairs;
+  for (const Family family : {Family::ipv4, Family::ipv6}) {
+    const size_t size = address_bits(family) / 8;
+    for (const Bytes& key : reader.members(table, refused_pairs_set(family))) {
+      if (key.size() == 2 * size) {
+        pairs.insert({{family, ByteView(key).first(size)}, {family, ByteView(key).last(size)}});
+      }
+    }
+  }
+  return pairs;
+}
+
 // Writes the rules of one table.
 class EnforcementRules {
  public:
@@ -47,6 +64,10 @@ class EnforcementRules {
     }
     exempt(plan.domain);
     add(rule("refuse").verdict(NFT_JUMP, "exempt"));
+    if (owned_ && !plan.incoming.empty()) {
+      remember_refused(Family::ipv4);
+      remember_refused(Family::ipv6);
+    }
     add(rule("refuse").count().verdict(NF_DROP));
   }
 
@@ -126,6 +147,13 @@ class EnforcementRules {
             .family(prefix.family())
             .address(Field::destination, prefix)
             .verdict(NF_ACCEPT));
+  }
+
+  // In a rule of its own, since a full set ends the rule.
+  void remember_refused(Family family) {
+    const char* set = refused_pairs_set(family);
+    transaction_.add_address_pairs(set, family, kMaxRefusedPairs);
+    add(rule("refuse").family(family).remember_addresses(family, set, kRefusedPairLifetime / 1ms));
   }
 
   void hook(std::string_view direction, const NftTransaction::Hook& hook, uint32_t ifindex,
@@ -389,10 +417,18 @@ uint64_t EnforcementRuleset::refused() {
   return refused_earlier_ + (plan_.empty() ? 0 : table_.counted(kOwnedTable, "refuse"));
 }
 
+std::set<AddressPair> EnforcementRuleset::lately_refused() {
+  return refused_pairs_in(table_, kOwnedTable);
+}
+
 DeviceRuleset::DeviceRuleset() : table_(kDeviceTable) {}
 
 uint64_t DeviceRuleset::counted(const char* chain) {
   return devices_.empty() ? 0 : table_.counted(kDeviceTable, chain);
+}
+
+std::set<AddressPair> DeviceRuleset::lately_refused() {
+  return refused_pairs_in(table_, kDeviceTable);
 }
 
 void DeviceRuleset::remove() {

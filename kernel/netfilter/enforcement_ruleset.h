@@ -1,11 +1,19 @@
 #pragma once
 
 #include <map>
+#include <set>
 
 #include "kernel/netfilter/nft_table.h"
 #include "kernel/netfilter/selection.h"
 
 namespace shinar::kernel {
+
+struct AddressPair {
+  Address source;
+  Address destination;
+
+  auto operator<=>(const AddressPair&) const = default;
+};
 
 // Which packets must not leave or come in bare.
 struct EnforcementPlan {
@@ -48,6 +56,8 @@ class EnforcementRuleset {
   bool exists() { return table_.exists(); }
   // The packets that have come without the mark.
   uint64_t refused();
+  // The addresses of some of the latest.
+  std::set<AddressPair> lately_refused();
 
  private:
   int attempt(const EnforcementPlan& plan, bool xtables);
@@ -72,6 +82,7 @@ class DeviceRuleset {
   // The packets that were about to leave bare, and those that have come so.
   uint64_t stopped() { return stopped_earlier_ + counted("leaving"); }
   uint64_t refused() { return refused_earlier_ + counted("refuse"); }
+  std::set<AddressPair> lately_refused();
   bool sees_a_flowtable() { return table_.any_flowtable(); }
 
  private:

@@ -275,6 +275,14 @@ NftRule& NftRule::remember_source_port(const char* set, uint64_t milliseconds) {
   return load_port(Field::source).insert_in(set, NFT_DYNSET_OP_UPDATE, milliseconds);
 }
 
+NftRule& NftRule::remember_addresses(Family family, const char* set, uint64_t milliseconds) {
+  const uint32_t size = address_bits(family) / 8;
+  return load_header(offset_of(Field::source, family), size)
+      .load_payload(NFT_PAYLOAD_NETWORK_HEADER, offset_of(Field::destination, family), size,
+                    size / NFT_REG32_SIZE)
+      .insert_in(set, NFT_DYNSET_OP_UPDATE, milliseconds);
+}
+
 NftRule& NftRule::owned_by(uint32_t uid) {
   return load_meta(NFT_META_SKUID).compare(NFT_CMP_EQ, bytes_of(uid));
 }

@@ -72,6 +72,9 @@ class NftRule {
 
   NftRule& raise_flag(const char* set, uint64_t milliseconds);
   NftRule& remember_source_port(const char* set, uint64_t milliseconds);
+  // Adds the source and the destination to the set, unless it is full. The family must have been
+  // tested.
+  NftRule& remember_addresses(Family family, const char* set, uint64_t milliseconds);
   NftRule& set_mark(uint32_t mark);
   NftRule& set_priority(uint32_t priority);
   NftRule& verdict(int code, const char* chain = nullptr);

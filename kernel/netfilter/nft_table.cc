@@ -107,6 +107,25 @@ uint64_t NftTable::counted(const TableName& table, const char* chain) {
   return read_rules(table, chain).packets;
 }
 
+std::vector<Bytes> NftTable::members(const TableName& table, const char* set) {
+  Requests request;
+  nlmsghdr* message = put_nft_request(request, table.layer, NFT_MSG_GETSETELEM, NLM_F_DUMP);
+  mnl_attr_put_strz(message, NFTA_SET_ELEM_LIST_TABLE, table.name);
+  mnl_attr_put_strz(message, NFTA_SET_ELEM_LIST_SET, set);
+  std::vector<Bytes> keys;
+  const auto take_element = [&](int /*type*/, ByteView element) {
+    const ByteView key = nft_attribute(nft_attribute(element, NFTA_SET_ELEM_KEY), NFTA_DATA_VALUE);
+    keys.emplace_back(key.begin(), key.end());
+  };
+  socket_.call(request.bytes(), [&](const nlmsghdr& answer) {
+    if (answer.nlmsg_type != NLMSG_DONE) {
+      for_each_attribute(nft_attribute(nft_attributes(answer), NFTA_SET_ELEM_LIST_ELEMENTS),
+                         take_element);
+    }
+  });
+  return keys;
+}
+
 bool NftTable::any_flowtable() {
   Requests request;
   put_nft_request(request, std::nullopt, NFT_MSG_GETFLOWTABLE, NLM_F_DUMP);

@@ -18,6 +18,8 @@ class NftTable {
   bool exists() { return flags().has_value(); }
   // The packets that the chain's last counter has seen.
   uint64_t counted(const TableName& table, const char* chain);
+  // The keys that are in a set now.
+  std::vector<Bytes> members(const TableName& table, const char* set);
   // In any table.
   bool any_flowtable();
   // Of the whole rule set, when altered() last found ours intact.

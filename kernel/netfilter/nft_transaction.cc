@@ -18,6 +18,10 @@ namespace {
 constexpr uint32_t kHostOrder = 1;
 constexpr uint32_t kNetworkOrder = 2;
 constexpr uint32_t kIntegerType = 4;
+constexpr uint32_t kIpv4AddressType = 7;
+constexpr uint32_t kIpv6AddressType = 8;
+constexpr uint32_t kIpv4PairType = kIpv4AddressType << 6 | kIpv4AddressType;
+constexpr uint32_t kIpv6PairType = kIpv6AddressType << 6 | kIpv6AddressType;
 constexpr uint32_t kPortType = 13;
 constexpr uint32_t kPortPairType = kPortType << 6 | kPortType;
 constexpr uint32_t kMarkType = 19;
@@ -28,7 +32,10 @@ uint32_t key_size(uint32_t key_type) {
   if (key_type == kPortType) {
     return sizeof(uint16_t);
   }
-  return (key_type == kPortPairType ? 2 : 1) * sizeof(uint32_t);
+  if (key_type == kIpv6PairType) {
+    return 2 * sizeof(in6_addr);
+  }
+  return (key_type == kPortPairType || key_type == kIpv4PairType ? 2 : 1) * sizeof(uint32_t);
 }
 
 template <class T>
@@ -171,6 +178,11 @@ void NftTransaction::add_port_pairs(const char* name, uint32_t size) {
 void NftTransaction::add_ports(const char* name) {
   // Twice as many, since one that has timed out keeps its place until it is collected.
   put_set(name, NFT_SET_TIMEOUT | NFT_SET_EVAL, kPortType, 2 << 16);
+}
+
+void NftTransaction::add_address_pairs(const char* name, Family family, uint32_t size) {
+  put_set(name, NFT_SET_TIMEOUT | NFT_SET_EVAL,
+          family == Family::ipv4 ? kIpv4PairType : kIpv6PairType, size);
 }
 
 void NftTransaction::add_flag(const char* name) {

@@ -41,6 +41,8 @@ class NftTransaction {
   void add_port_pairs(const char* name, uint32_t size);
   // The same for single ports. It has room for all.
   void add_ports(const char* name);
+  // The same for pairs of addresses.
+  void add_address_pairs(const char* name, Family family, uint32_t size);
   void add_flag(const char* name);
   void lower_flag(const char* name);
 

@@ -1,6 +1,7 @@
 #include "babeld/control/data_plane/reports.h"
 
 #include "babeld/control/data_plane/json_answers.h"
+#include "babeld/control/data_plane/rule_report.h"
 #include "policy/path_report.h"
 #include "policy/stretch.h"
 
@@ -242,7 +243,8 @@ Answer protection_report(Parts& parts, const KernelCounts& counts) {
                         .add("sent", counters.protected_sent)
                         .add("unsent", counters.unsent.json().add("offloaded", counts.offloaded))
                         .add("undelivered", counters.undelivered + counts.strays)
-                        .add("bad_requests", counters.bad_requests),
+                        .add("bad_requests", counters.bad_requests)
+                        .add("bare_flows", counts.bare_flows),
                     "associations",
                     joined_rows(associations.outbound.rows(describe_one),
                                 associations.inbound.rows(describe_one)),
@@ -255,15 +257,21 @@ Answer steering_report(Parts& parts) {
   if (steering == nullptr) {
     return answer_at_once("");
   }
-  steering->find_paths(monotonic_now());
+  const auto survey =
+      std::make_shared<SteeringSurvey>(survey_steering(*parts.plane, monotonic_now()));
   const dataplane::Node& node = parts.plane->node();
   const dataplane::Counters& counters = node.counters;
   const policy::Statement& own = node.snapshot.own->statement;
   // A reload may end policy routing between two rows.
-  const auto paths = [&parts, last = std::optional<policy::PathName>()](auto& rows) mutable {
+  const auto paths = [&parts, survey,
+                      last = std::optional<policy::PathName>()](auto& rows) mutable {
     dataplane::Steering* still = parts.plane->steering();
-    return still != nullptr &&
-           policy::describe_next_path(still->paths().states(), last, rows, monotonic_now());
+    if (still == nullptr ||
+        !policy::describe_next_path(still->paths().states(), last, rows, monotonic_now())) {
+      return false;
+    }
+    rows.back().add("prefixes", survey->prefixes[*last]);
+    return true;
   };
   return json_line(
       {JsonObject()
@@ -276,7 +284,8 @@ Answer steering_report(Parts& parts) {
            .add("steered", counters.steered)
            .add("unsteered", counters.unsteered.json())
            .add("as_a_hop", counters.as_a_hop.json().add("send_failed", counters.unrelayed))
-           .add("bad_replies", counters.bad_replies),
+           .add("bad_replies", counters.bad_replies)
+           .add("rules", survey->rules),
        "paths", paths});
 }
 

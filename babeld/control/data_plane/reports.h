@@ -11,6 +11,7 @@ struct KernelCounts {
   uint64_t bare = 0;
   uint64_t offloaded = 0;
   uint64_t strays = 0;
+  std::vector<JsonObject> bare_flows;
 };
 // Routers, each with why its statement could not be fetched, if so.
 using FetchErrors = std::map<RouterId, std::string>;

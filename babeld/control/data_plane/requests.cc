@@ -2,6 +2,7 @@
 
 #include "babeld/control/data_plane/attribute_report.h"
 #include "babeld/control/data_plane/reports.h"
+#include "babeld/control/data_plane/rule_report.h"
 #include "babeld/control/local/slices.h"
 #include "crypto/random.h"
 
@@ -90,6 +91,19 @@ policy::Policy find_policy(const conf::PolicySettings& settings, const std::stri
   return policy::Policy(text, settings.attributes);
 }
 
+std::vector<JsonObject> describe_bare(const std::vector<BareFlow>& flows) {
+  std::vector<JsonObject> rows;
+  rows.reserve(flows.size());
+  for (const BareFlow& flow : flows) {
+    rows.push_back(JsonObject()
+                       .add("source", flow.addresses.source.text())
+                       .add("destination", flow.addresses.destination.text())
+                       .add("rules", flow.rules)
+                       .add("rule_at", flow.first_rule_at));
+  }
+  return rows;
+}
+
 Answer keys_report(const std::shared_ptr<DomainMember>& member) {
   if (member->key_service() == nullptr) {
     throw Error("there is no identity");
@@ -159,7 +173,8 @@ Reply DataPlaneRequests::report(std::string_view topic) {
   if (topic == "protection") {
     Enforcement& enforcement = datapath_.enforcement();
     const KernelCounts counts{enforcement.refused(), enforcement.stopped(),
-                              member->kernel_state().strays()};
+                              member->kernel_state().strays(),
+                              describe_bare(bare_flows(enforcement, datapath_.settings()))};
     return RemoteAnswer::reply(member,
                                [counts](Parts& parts) { return protection_report(parts, counts); });
   }
@@ -187,6 +202,23 @@ Reply DataPlaneRequests::judge(const std::string& policy) {
   Reply reply = RemoteAnswer::reply(
       member, [wish, routers](Parts& parts) { return judgement_report(parts, wish, *routers); });
   reply.lines = one_after_another({for_each_destination(node_.table, collect), reply.lines});
+  return reply;
+}
+
+Reply DataPlaneRequests::explain(const std::vector<Prefix>& prefixes, Answer routes) {
+  const conf::IoamSettings& settings = datapath_.settings();
+  if (!datapath_.runs() || (settings.protect.empty() && settings.policy.steer.empty())) {
+    return {std::move(routes)};
+  }
+  Reply reply = RemoteAnswer::reply(datapath_.running(), [prefixes](Parts& parts) {
+    std::vector<Answer> answers;
+    answers.reserve(prefixes.size());
+    for (const Prefix& prefix : prefixes) {
+      answers.push_back(rule_verdicts(parts, prefix));
+    }
+    return one_after_another(std::move(answers));
+  });
+  reply.lines = one_after_another({reply.lines, std::move(routes)});
   return reply;
 }
 

@@ -13,6 +13,9 @@ class DataPlaneRequests {
   Reply report(std::string_view topic);
   // Which routers qualify under a policy, given by its name or as a formula.
   Reply judge(const std::string& policy);
+  // `show why`: what the steer and protect rules do with those prefixes, and then `routes`. It does
+  // not throw.
+  Reply explain(const std::vector<Prefix>& prefixes, Answer routes);
   Reply trace(conf::Words& words);
   Reply follow(conf::Words& words, bool exports, bool writable);
 
