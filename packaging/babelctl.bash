@@ -8,7 +8,7 @@ _babelctl() {
   COMPREPLY=()
   case $previous in
     domain)
-      mapfile -t COMPREPLY < <(compgen -W 'init enrol' -- "$current")
+      mapfile -t COMPREPLY < <(compgen -W 'init add list request enrol' -- "$current")
       return
       ;;
     policy)
@@ -27,7 +27,7 @@ _babelctl() {
       mapfile -t COMPREPLY < <(compgen -W 'metrics-only host' -- "$current")
       return
       ;;
-    -s | keygen | decode | init | enrol | register | define)
+    -s | keygen | decode | init | add | list | request | enrol | register | define)
       mapfile -t COMPREPLY < <(compgen -f -- "$current")
       return
       ;;

@@ -1,9 +1,10 @@
 """OpenWrt's recipes, the swap on AREDN, and try-package."""
+import fnmatch
 import re
 
 import pytest
 
-from lab.daemons import ROOT
+from lab.daemons import PROGRAMS, ROOT
 from lab.openwrt import PACKAGE, make
 from lab.waiting import eventually
 from packaged.openwrt_root import unpack
@@ -90,6 +91,17 @@ def test_the_full_package_names_the_modules_that_the_manual_lists(tmp_path):
 def test_a_firmware_upgrade_keeps_the_key_file_of_the_example(router):
     path = router.run("grep -o '/etc/[a-z]*.key' /etc/config/babeld")
     assert path in router.run("cat /conffiles").split()
+
+
+def test_a_firmware_upgrade_keeps_an_identity(tmp_path):
+    (tmp_path / "built/usr").mkdir(parents=True)
+    (tmp_path / "built/usr/sbin").symlink_to(PROGRAMS)
+    make(tmp_path, "install-shinar-full", f"PKG_INSTALL_DIR={tmp_path}/built",
+         f"DESTDIR={tmp_path}/files")
+    assert (tmp_path / "files/usr/sbin/babeld").exists()
+    patterns = (tmp_path / "files/lib/upgrade/keep.d/shinar-identity").read_text().split()
+    for path in "/etc/roof.identity", "/etc/roof.secret":
+        assert any(fnmatch.fnmatch(path, each) for each in patterns)
 
 
 def test_aredn_gets_its_own_program_back(aredn):

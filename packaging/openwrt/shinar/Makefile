@@ -153,7 +153,13 @@ define Package/shinar/install
 endef
 
 Package/shinar-full/conffiles=$(Package/shinar/conffiles)
-Package/shinar-full/install=$(Package/shinar/install)
+
+# A firmware upgrade that lost the identity would leave a daemon that cannot start.
+define Package/shinar-full/install
+	$(Package/shinar/install)
+	$(INSTALL_DIR) $(1)/lib/upgrade/keep.d
+	printf '%s\n' '/etc/*.identity' '/etc/*.secret' >$(1)/lib/upgrade/keep.d/shinar-identity
+endef
 
 # AREDN's package owns /usr/sbin/babeld, and its watchdog looks for a process of that name.
 define Package/shinar-aredn/install
