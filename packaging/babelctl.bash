@@ -2,13 +2,17 @@
 # Bash completion for babelctl.
 _babelctl() {
   local commands='status doctor interfaces neighbours routes why monitor metrics web config reload apply
-    keygen ioam paths verdicts traces trace
+    keygen mesh ioam paths verdicts traces trace
     verify domain keys protection exports policy attestation attest decode'
   local current=${COMP_WORDS[COMP_CWORD]} previous=${COMP_WORDS[COMP_CWORD - 1]} word
   COMPREPLY=()
   case $previous in
     domain)
       mapfile -t COMPREPLY < <(compgen -W 'init add list request enrol' -- "$current")
+      return
+      ;;
+    mesh)
+      mapfile -t COMPREPLY < <(compgen -W 'links events netjson meshviewer' -- "$current")
       return
       ;;
     policy)
