@@ -36,10 +36,11 @@ size_t mtu_to_probe(const Snapshot& snapshot) {
 DataPlane::DataPlane(const trust::Domain& domain, const RouterId& self, Observers observers,
                      EvidenceQueue& evidence, Log& log, Time now)
     : node_(domain, self, std::move(observers), log),
+      loss_meter_(node_),
       associations_(node_),
       tracer_(node_),
       ingress_(node_, tracer_, associations_.protector, steering_),
-      egress_(node_, associations_, steering_, evidence, now) {}
+      egress_(node_, associations_, steering_, loss_meter_, evidence, now) {}
 
 std::span<const Action> DataPlane::process(std::span<const Input> batch, const Moment& now) {
   actions_.assign(batch.size(), {});
@@ -57,7 +58,7 @@ std::span<const Action> DataPlane::process(std::span<const Input> batch, const M
         action = guard_edge(node_, input);
         break;
       case Role::transit:
-        action = process_transit(node_, input, now);
+        action = process_transit(node_, loss_meter_, input, now);
         break;
       case Role::segment:
         if (steering_) {
@@ -165,9 +166,10 @@ void DataPlane::settle(const Moment& now) {
 Time DataPlane::advance(const Moment& now) {
   node_.tunnels.advance(now.steady);
   traces().advance(now.steady);
+  const Time next_measurement = loss_meter_.advance(steering(), now);
   const Time others =
       std::min(associations_.advance(now), steering_ ? steering_->advance(now) : kNever);
-  return std::min({others, node_.tunnels.deadline(), traces().deadline()});
+  return std::min({others, next_measurement, node_.tunnels.deadline(), traces().deadline()});
 }
 
 void DataPlane::follow_keys(const Snapshot& before, Time now) {
@@ -221,7 +223,7 @@ void DataPlane::follow_settings(const Moment& now) {
     return;
   }
   if (!steering_) {
-    steering_.emplace(node_, now);
+    steering_.emplace(node_, loss_meter_, now);
   }
   steering_->configure(now);
 }

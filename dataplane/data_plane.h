@@ -2,6 +2,7 @@
 
 #include "dataplane/egress.h"
 #include "dataplane/ingress.h"
+#include "dataplane/loss/loss_meter.h"
 
 namespace shinar::dataplane {
 
@@ -28,6 +29,7 @@ class DataPlane {
   Node& node() { return node_; }
   Associations& associations() { return associations_; }
   TraceReceiver& traces() { return egress_.traces(); }
+  LossMeter& loss_meter() { return loss_meter_; }
   // Null if the router takes no part in policy routing.
   Steering* steering() { return steering_ ? &*steering_ : nullptr; }
 
@@ -39,6 +41,7 @@ class DataPlane {
   void count_failure(const Transmission& failed);
 
   Node node_;
+  LossMeter loss_meter_;
   Associations associations_;
   std::optional<Steering> steering_;
   Tracer tracer_;

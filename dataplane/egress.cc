@@ -6,10 +6,11 @@
 namespace shinar::dataplane {
 
 Egress::Egress(Node& node, Associations& associations, std::optional<Steering>& steering,
-               EvidenceQueue& evidence, Time now)
+               LossMeter& loss_meter, EvidenceQueue& evidence, Time now)
     : node_(node),
       associations_(associations),
       steering_(steering),
+      loss_meter_(loss_meter),
       evidence_(evidence),
       traces_(node.keyring, node.node_settings, node.environment, now),
       checker_(node.keyring, associations.inbound, now) {
@@ -28,6 +29,10 @@ void Egress::take_control(const RouterId& from, const ioam::Control& control, co
     traces_.receive_probe(from, control, node_.snapshot.decapsulates_plain, now.steady);
     return;
   }
+  if (control.type == ioam::ControlType::audit_report) {
+    traces_.receive_audit_report(from, control);
+    return;
+  }
   node_.tunnels.receive(from, control, now);
   if (control.type != ioam::ControlType::trace_result) {
     return;
@@ -36,7 +41,7 @@ void Egress::take_control(const RouterId& from, const ioam::Control& control, co
     if (steering_) {
       steering_->take_trace_result(from, control.nonce, *result);
     }
-    node_.observers.trace_result(from, control.nonce, *result);
+    loss_meter_.take_result(from, control.nonce, *result, now.steady);
   }
 }
 
@@ -70,7 +75,9 @@ bool Egress::take_options(const Input& input, const ioam::Packet& packet, const 
 Action Egress::take_unprotected(const Input& input, const ioam::Packet& packet, const Moment& now) {
   if (const auto error = packet.protocol == net::kIcmpv6 ? net::parse_icmpv6_error(packet.payload)
                                                          : std::nullopt) {
-    take_icmp_error(*error, now.steady);
+    if (!loss_meter_.take_error(packet.source, *error)) {
+      take_icmp_error(*error, now.steady);
+    }
     return Action::pass();
   }
   const auto from = node_.locators.domain.router_at(packet.source);
@@ -78,7 +85,9 @@ Action Egress::take_unprotected(const Input& input, const ioam::Packet& packet, 
     return Action::pass();
   }
   if (const auto control = ioam::parse_control(packet)) {
-    take_control(*from, *control, now);
+    if (!loss_meter_.take_control(input, packet, *from, *control, now)) {
+      take_control(*from, *control, now);
+    }
     return Action::drop("control");
   }
   if (packet.protocol != net::kIpv4Inside && packet.protocol != net::kIpv6Inside &&

@@ -2,6 +2,7 @@
 
 #include "base/net/icmp.h"
 #include "dataplane/associations.h"
+#include "dataplane/loss/loss_meter.h"
 #include "dataplane/steering.h"
 #include "dataplane/trace_receiver.h"
 
@@ -23,7 +24,7 @@ class EvidenceQueue {
 class Egress {
  public:
   Egress(Node& node, Associations& associations, std::optional<Steering>& steering,
-         EvidenceQueue& evidence, Time now);
+         LossMeter& loss_meter, EvidenceQueue& evidence, Time now);
 
   // Protected packets are checked together, so their actions are set only by finish().
   void process(const Input& input, Action& action, const Moment& now);
@@ -44,6 +45,7 @@ class Egress {
   Node& node_;
   Associations& associations_;
   std::optional<Steering>& steering_;
+  LossMeter& loss_meter_;
   EvidenceQueue& evidence_;
   TraceReceiver traces_;
   protect::Checker checker_;

@@ -3,6 +3,7 @@
 #include "base/log.h"
 #include "dataplane/counters.h"
 #include "dataplane/exporter.h"
+#include "dataplane/loss/trace_order.h"
 #include "dataplane/outbox.h"
 #include "dataplane/snapshot.h"
 #include "ioam/verify/trace_result.h"
@@ -16,13 +17,15 @@ struct Observers {
   protect::AssociationObserver association = [](auto&&...) {};
   std::function<void(const ioam::Record&)> verdict = [](auto&&...) {};
   std::function<void(const ioam::ExportRecord&)> exported = [](auto&&...) {};
-  std::function<void(const RouterId&, uint64_t nonce, const ioam::TraceResult&)> trace_result =
-      [](auto&&...) {};
+  std::function<void(uint64_t nonce, const TraceReport&)> trace_report = [](auto&&...) {};
   std::function<void(const policy::OwnLink&)> link_proven = [](auto&&...) {};
   // All that are proven, whenever they have changed.
   std::function<void(const std::vector<policy::OwnLink>&)> stretches_proven = [](auto&&...) {};
   // Of a steered packet that is about to be forwarded. False if somebody else has done so.
   std::function<bool(const policy::Routed&)> claim = [](auto&&...) { return true; };
+  // The kernel's, for a packet with that destination and source that has come in by that interface.
+  std::function<std::optional<NextHop>(const Address&, const Address&, uint32_t in)> next_hop =
+      [](auto&&...) { return std::nullopt; };
   // A message for the map of the mesh, which nobody has authenticated yet.
   std::function<void(const RouterId&, const ioam::Control&)> mesh_message = [](auto&&...) {};
 };

@@ -1,6 +1,7 @@
 #include "dataplane/steering.h"
 
 #include "base/marks.h"
+#include "dataplane/loss/loss_meter.h"
 #include "dataplane/requirements.h"
 #include "policy/open_attributes.h"
 
@@ -14,8 +15,9 @@ constexpr Duration kReviewInterval = 100ms;
 
 }  // namespace
 
-Steering::Steering(Node& node, const Moment& now)
+Steering::Steering(Node& node, LossMeter& loss_meter, const Moment& now)
     : node_(node),
+      loss_meter_(loss_meter),
       database_(*node.snapshot.keys->authority),
       prover_(node),
       hop_(node.keyring, now.since_1970),
@@ -114,16 +116,6 @@ void Steering::send_reply(const policy::Routed& reply, Transmission::Envelope en
   }
 }
 
-void Steering::find_paths(Time now) {
-  for (const SteerRule& rule : node_.settings().steer) {
-    const auto& prefix = rule.selector.destination;
-    const auto* entry = prefix ? node_.snapshot.routes.longest_match(*prefix, Address()) : nullptr;
-    if (entry != nullptr && entry->second.route) {
-      paths_.state({rule.name, entry->second.route->egress, rule.options}, rule.policy, now);
-    }
-  }
-}
-
 bool Steering::send(policy::PathState& state, const policy::InnerPacket& inner, const Moment& now) {
   const policy::Step& first = state.path->steps.front();
   const policy::OwnLink* link = way_to(first.router, first.arrival, first.after_stretch);
@@ -140,11 +132,27 @@ bool Steering::send(policy::PathState& state, const policy::InnerPacket& inner, 
   return true;
 }
 
+std::optional<NextHop> Steering::send_probe_along(std::span<const policy::Step> steps,
+                                                  ByteView payload, uint64_t id,
+                                                  const Moment& now) {
+  const policy::Step& first = steps.front();
+  const policy::OwnLink* link = way_to(first.router, first.arrival, first.after_stretch);
+  const auto probe = link != nullptr
+                         ? sender_.encapsulate(steps, {.bytes = payload, .probe = true}, id, now)
+                         : std::nullopt;
+  if (!probe) {
+    return std::nullopt;
+  }
+  node_.outbox.add({.via = link->next_hop}, probe->bytes);
+  return link->next_hop;
+}
+
 Action Steering::take_reply(const policy::Routed& reply, uint32_t in, Time now) {
   if (reply.left() == 0) {
     const auto take = [&](const policy::Sender::Receipt& receipt) {
       paths_.take(receipt, now);
       stretches_.take(receipt, now);
+      loss_meter_.take_receipt(receipt, now);
     };
     if (!sender_.take_reply(reply, now, take)) {
       ++node_.counters.bad_replies;
@@ -201,8 +209,11 @@ Action Steering::deliver(policy::Hop::Item& item) {
   return action ? *action : node_.counters.refused.drop(protect::Refusal::congested);
 }
 
-Action Steering::conclude(policy::Hop::Item& item, Bytes& buffer) {
+Action Steering::conclude(policy::Hop::Item& item, Bytes& buffer, const Moment& now) {
   const policy::Routed& packet = item.packet;
+  if (packet.protocol() == policy::kProbe) {
+    loss_meter_.see_steered(item, now);
+  }
   if (item.outcome == Outcome::delivered && packet.protocol() != policy::kProbe &&
       !ends_here(packet)) {
     item.outcome = Outcome::not_the_egress;
@@ -236,7 +247,7 @@ void Steering::finish(const Moment& now) {
   ending_here_.reset();
   hop_.process(items_, now.since_1970, node_.settings().spao_window / 2);
   for (size_t index = 0; index < items_.size(); ++index) {
-    *actions_[index] = conclude(items_[index], buffers_[index]);
+    *actions_[index] = conclude(items_[index], buffers_[index], now);
   }
 }
 

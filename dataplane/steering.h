@@ -6,12 +6,14 @@
 
 namespace shinar::dataplane {
 
+class LossMeter;
+
 // A router's part in FABRID: the paths of its own packets, and its work as a hop of others'. It
 // sends only over links and stretches whose far end has proven its identity.
 class Steering {
  public:
   // The keys must include an identity.
-  Steering(Node& node, const Moment& now);
+  Steering(Node& node, LossMeter& loss_meter, const Moment& now);
 
   // After the settings, our statement or a router's keys have changed.
   void configure(const Moment& now);
@@ -20,10 +22,11 @@ class Steering {
   void take_trace_result(const RouterId& from, uint64_t nonce, const ioam::TraceResult& result);
   Time advance(const Moment& now);
 
-  // Starts the search for each rule that names a prefix, as its first packet would.
-  void find_paths(Time now);
   // As the ingress. Returns false if a key or the first link is missing. finish() adds the MACs.
   bool send(policy::PathState& state, const policy::InnerPacket& inner, const Moment& now);
+  // A probe with that payload, for `babelctl trace`. Returns its next hop if it was sent.
+  std::optional<NextHop> send_probe_along(std::span<const policy::Step> steps, ByteView payload,
+                                          uint64_t id, const Moment& now);
 
   // As a hop. Packets are checked together, so their actions are set only by finish().
   void process(const Input& input, Action& action, Time now);
@@ -44,9 +47,10 @@ class Steering {
   Action take_reply(const policy::Routed& reply, uint32_t in, Time now);
   bool ends_here(const policy::Routed& packet);
   Action deliver(policy::Hop::Item& item);
-  Action conclude(policy::Hop::Item& item, Bytes& buffer);
+  Action conclude(policy::Hop::Item& item, Bytes& buffer, const Moment& now);
 
   Node& node_;
+  LossMeter& loss_meter_;
   policy::Statement own_;
   policy::StatementDatabase database_;
   LinkProver prover_;

@@ -31,7 +31,11 @@ TraceReceiver::TraceReceiver(const trust::Keyring& keyring, const ioam::NodeSett
       examiner_(keyring, node),
       freshness_(
           locators_, environment, [this](const ioam::Record& record) { finish(record); }, now),
-      paths_(locators_) {}
+      paths_(locators_,
+             [this](const RouterId& router) {
+               keyring_.want(router, trust::Keyring::Need::interface_names);
+             }),
+      auditor_(keyring, environment, paths_) {}
 
 bool TraceReceiver::may_answer(const RouterId& ingress, Time now) {
   return locators_.reachable(ingress) && answers_.take(kMaxAnswers, now);
@@ -128,7 +132,20 @@ void TraceReceiver::conclude(std::span<ioam::Evidence> batch, Time now) {
   }
 }
 
+// Returns the path's number, or 0 if the record counts for none.
+uint64_t TraceReceiver::add_to_paths(const ioam::Record& record) {
+  const bool counts =
+      record.control != ioam::ControlType::proof &&
+      record.control != ioam::ControlType::key_probe &&
+      (record.verdict == ioam::Verdict::valid || record.verdict == ioam::Verdict::unsigned_hop);
+  return counts && record.has_trace ? paths_.add(record) : 0;
+}
+
 void TraceReceiver::finish(const ioam::Record& record) {
+  const uint64_t path = add_to_paths(record);
+  if (record.integrity) {
+    auditor_.note(record, path, skipped() + unconfirmed());
+  }
   const bool asked = record.control == ioam::ControlType::trace_request ||
                      record.control == ioam::ControlType::key_probe;
   if (asked && may_answer(record.ingress, record.arrived)) {
@@ -139,14 +156,10 @@ void TraceReceiver::finish(const ioam::Record& record) {
     return;
   }
   ++verdicts_[static_cast<size_t>(*record.verdict)];
-  if (record.verdict == ioam::Verdict::valid || record.verdict == ioam::Verdict::unsigned_hop) {
-    if (record.has_trace) {
-      paths_.add(record);
-    }
-    if (record.edge) {
-      flows_.add(record.ingress, ioam::assurance_of(ioam::AuthProtocol::none, record.authentic),
-                 *record.edge, {record.arrived, record.since_1970});
-    }
+  if (record.edge &&
+      (record.verdict == ioam::Verdict::valid || record.verdict == ioam::Verdict::unsigned_hop)) {
+    flows_.add(record.ingress, ioam::assurance_of(ioam::AuthProtocol::none, record.authentic),
+               *record.edge, {record.arrived, record.since_1970});
   }
   if (observer) {
     observer(record);
@@ -155,6 +168,7 @@ void TraceReceiver::finish(const ioam::Record& record) {
 
 void TraceReceiver::advance(Time now) {
   freshness_.advance(now);
+  auditor_.advance(skipped() + unconfirmed(), now);
   // A stateful firewall here would drop encapsulated packets as unsolicited. One sent the other
   // way, for each protocol inside, makes them replies.
   for (const RouterId& ingress : std::exchange(openings_, {})) {

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "dataplane/encapsulator.h"
+#include "dataplane/loss/loss_auditor.h"
 #include "ioam/verify/evidence.h"
 #include "ioam/verify/flow_table.h"
 #include "ioam/verify/freshness.h"
@@ -26,6 +27,9 @@ class TraceReceiver {
   // A probe that our kernel has decapsulated.
   void receive_probe(const RouterId& ingress, const ioam::Control& probe, bool decapsulates_plain,
                      Time now);
+  void receive_audit_report(const RouterId& from, const ioam::Control& control) {
+    auditor_.take_report(from, control);
+  }
   // These take records back from the verifier.
   void conclude(std::span<ioam::Evidence> batch, Time now);
   void conclude(ioam::Record& record, Time now);
@@ -34,7 +38,9 @@ class TraceReceiver {
   void note_missed(uint64_t count) { skipped_ += count; }
 
   void advance(Time now);
-  Time deadline() const { return openings_.empty() ? freshness_.deadline() : Time(); }
+  Time deadline() const {
+    return openings_.empty() ? std::min(freshness_.deadline(), auditor_.deadline()) : Time();
+  }
 
   // Sees every verdict that is counted.
   std::function<void(const ioam::Record&)> observer;
@@ -49,6 +55,7 @@ class TraceReceiver {
 
  private:
   bool too_early(const ioam::Record& record) const;
+  uint64_t add_to_paths(const ioam::Record& record);
   void finish(const ioam::Record& record);
   bool may_answer(const RouterId& ingress, Time now);
 
@@ -60,6 +67,7 @@ class TraceReceiver {
   ioam::Examiner examiner_;
   ioam::Freshness freshness_;
   ioam::PathTable paths_;
+  LossAuditor auditor_;
   ioam::FlowTable flows_;
   std::array<uint64_t, ioam::kVerdictNames.size()> verdicts_{};
   uint64_t skipped_ = 0;

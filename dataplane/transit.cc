@@ -4,16 +4,19 @@
 
 namespace shinar::dataplane {
 
-Action process_transit(Node& node, const Input& input, const Moment& now) {
+Action process_transit(Node& node, LossMeter& loss_meter, const Input& input, const Moment& now) {
   const ioam::InterfaceIds ids = node.interfaces().ids(input.in, input.out);
   if (!ids.in || !ids.out) {
     return guard_edge(node, input);
+  }
+  const auto packet = ioam::parse_packet(input.bytes);
+  if (const auto action = packet ? loss_meter.see_in_transit(input, *packet, now) : std::nullopt) {
+    return *action;
   }
   if (!input.ioam_enabled) {
     ++node.counters.ioam_off;
     return Action::pass();
   }
-  const auto packet = ioam::parse_packet(input.bytes);
   if (!packet) {
     return Action::pass();
   }

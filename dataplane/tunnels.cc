@@ -4,11 +4,11 @@
 namespace shinar::dataplane {
 namespace {
 
-TracePlan plan_for(ioam::ControlType type, trust::Method method) {
+TracePlan plan_for(trust::Method method, bool queue_depth) {
   TracePlan plan{.hops = ioam::Integrity::kMaxHops, .method = method};
   // Nobody reads this field in what we send unasked, and some kernels crash on it
   // (CVE-2026-43083). So an operator can keep it out of the domain.
-  if (type != ioam::ControlType::trace_request) {
+  if (!queue_depth) {
     plan.fields &= ~ioam::kQueueDepthField;
   }
   return plan;
@@ -117,8 +117,8 @@ std::optional<SkipReason> Tunnels::skip_reason(const RouterId& egress, size_t si
 
 bool Tunnels::send_signed(const RouterId& egress, const ioam::Control& control,
                           trust::Method method, const ioam::InterfaceIds& interfaces,
-                          const Moment& now) {
-  const TracePlan plan = plan_for(control.type, keyring_.signs() ? method : trust::Method::none);
+                          const Moment& now, bool queue_depth) {
+  const TracePlan plan = plan_for(keyring_.signs() ? method : trust::Method::none, queue_depth);
   const Bytes packet =
       ioam::control_packet(locators_.locator, locators_.domain.locator(egress), control);
   if (!locators_.reachable(egress) ||
@@ -140,13 +140,14 @@ bool Tunnels::write_link_probe(Bytes& out, const RouterId& neighbour, uint64_t n
   const auto key_id = keyring_.issued_key_id(neighbour, now.steady);
   return key_id && locators_.reachable(neighbour) &&
          encapsulate_with(*key_id, out, {packet, {}, neighbour},
-                          plan_for(probe.type, trust::Method::chained_mac), now);
+                          plan_for(trust::Method::chained_mac, false), now);
 }
 
 bool Tunnels::request_trace(const RouterId& egress, uint64_t nonce,
-                            const ioam::InterfaceIds& interfaces, const Moment& now) {
+                            const ioam::InterfaceIds& interfaces, const Moment& now,
+                            bool queue_depth) {
   return send_signed(egress, {.type = ioam::ControlType::trace_request, .nonce = nonce},
-                     trust::Method::chained_mac, interfaces, now);
+                     trust::Method::chained_mac, interfaces, now, queue_depth);
 }
 
 }  // namespace shinar::dataplane

@@ -109,9 +109,10 @@ class Tunnels {
   // A key probe with a key that the neighbour has issued. Returns whether there is one.
   [[nodiscard]] bool write_link_probe(Bytes& out, const RouterId& neighbour, uint64_t nonce,
                                       const Moment& now);
-  // Returns whether it was sent.
+  // Returns whether it was sent. It never asks for the queue depth in a build that does not by
+  // default.
   bool request_trace(const RouterId& egress, uint64_t nonce, const ioam::InterfaceIds& interfaces,
-                     const Moment& now);
+                     const Moment& now, bool queue_depth = true);
   void receive(const RouterId& from, const ioam::Control& control, const Moment& now);
 
   bool ready(const Tunnel& tunnel) const {
@@ -128,7 +129,8 @@ class Tunnels {
                         const TracePlan& plan, const Moment& now);
   Gmac::Nonce next_nonce(Tunnel& tunnel, uint32_t key_id) const;
   bool send_signed(const RouterId& egress, const ioam::Control& control, trust::Method method,
-                   const ioam::InterfaceIds& interfaces, const Moment& now);
+                   const ioam::InterfaceIds& interfaces, const Moment& now,
+                   bool queue_depth = false);
   Stamp next_stamp(Tunnel& tunnel, const TracePlan& plan, uint32_t key_id, Time now) const;
   // path_mtu.cc
   bool keys_confirmed(const Tunnel& tunnel, trust::Method method) const;

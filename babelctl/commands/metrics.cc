@@ -158,6 +158,11 @@ constexpr std::array kPath{
     Family{"wait_us", "ioam_path_wait_seconds", "Recent waiting along the path.", nullptr, 1e-6},
 };
 
+constexpr std::array kLink{
+    Family{"sent", "ioam_link_packets_total", "Signed traces that entered the link."},
+    Family{"lost", "ioam_link_lost_total", "Signed traces that were lost on the link."},
+};
+
 constexpr std::array kIngress{
     Family{"lost_on_all_paths", "ioam_lost",
            "Signed traces from the ingress that have not arrived intact."},
@@ -209,6 +214,32 @@ void write_families(std::string& out, std::span<const Family> families, const Js
   }
 }
 
+// One link may be on many paths.
+void write_links(std::string& out, const Json& paths) {
+  std::map<std::string, Json> links;
+  for (const Json& path : paths) {
+    for (const Json& link : path.value("links", Json::array())) {
+      const std::string ends =
+          cell(link, "from").text + cell(link, "to").text + cell(link, "stretch").text;
+      if (const auto [sum, fresh] = links.try_emplace(ends, link); !fresh) {
+        for (const char* count : {"sent", "lost"}) {
+          sum->second[count] = sum->second[count].get<uint64_t>() + link.at(count).get<uint64_t>();
+        }
+      }
+    }
+  }
+  Json rows = Json::array();
+  for (const auto& [ends, link] : links) {
+    rows.push_back(link);
+  }
+  write_families(out, kLink, rows,
+                 {{"from", "from"},
+                  {"from_name", "from_name"},
+                  {"to", "to"},
+                  {"to_name", "to_name"},
+                  {"stretch", "stretch"}});
+}
+
 void write_paths(std::string& out, const Json& rows) {
   Json paths = Json::array();
   Json flows = Json::array();
@@ -243,6 +274,7 @@ void write_paths(std::string& out, const Json& rows) {
                   {"verified", "verified"},
                   {"nodes", "nodes"},
                   name_label("routers")});
+  write_links(out, paths);
   write_families(out, kIngress, current,
                  {{"ingress", "ingress"}, name_label("ingress_name"), {"verified", "verified"}});
 }

@@ -8,7 +8,7 @@ namespace {
 void print_flow(const Json& flow) {
   const auto text = [&](const char* field) { return cell(flow, field).text; };
   Table line;
-  line.add({{"From " + text("ingress") + ", edge to edge"},
+  line.add({{"From " + router_cell(flow, "ingress").text + ", edge to edge"},
             flow.at("verified") == true ? Cell{text("assurance"), Tone::good}
                                         : Cell{"not verified", Tone::warning},
             {fmt::format("{} packets, {} lost, {} reordered, {} duplicated", text("packets"),
@@ -17,6 +17,16 @@ void print_flow(const Json& flow) {
              (flow.at("clocks_differ") == true ? "unknown" : time_cell(flow, "delay_us").text)},
             {"wait " + time_cell(flow, "wait_us").text}});
   line.print();
+}
+
+void print_located_loss(const Json& path) {
+  Table lines;
+  for (const Json& link : path.value("links", Json::array())) {
+    if (link.at("lost") != 0) {
+      lines.add({{"  " + loss_sentence(link, "traces"), Tone::bad}});
+    }
+  }
+  lines.print();
 }
 
 }  // namespace
@@ -34,7 +44,7 @@ int paths(const Invocation& invocation) {
     }
     const auto text = [&](const char* field) { return cell(path, field).text; };
     Table heading;
-    heading.add({{"From " + text("ingress")},
+    heading.add({{"From " + router_cell(path, "ingress").text},
                  path.at("verified") == true ? Cell{"verified", Tone::good}
                                              : Cell{"not verified", Tone::warning},
                  {text("packets") + " packets"},
@@ -43,6 +53,7 @@ int paths(const Invocation& invocation) {
                                              : fmt::format("last used {} s ago", text("idle"))}});
     heading.print();
     print_hops(path, true);
+    print_located_loss(path);
   }
   fmt::print("{}\n", rows.empty()
                          ? "No trace has ended here yet."

@@ -107,11 +107,9 @@ class Findings {
   static void print_text(uint64_t number, const Validation& validation, const std::string& path) {
     std::string text = path;
     if (validation.finding != Finding::valid) {
-      // The ingress is hop 1, as in the daemon's log.
-      const auto& hop = validation.failed_hop;
-      text =
-          fmt::format("{}{}{}{}", validation.reason, hop ? fmt::format(" (hop {})", *hop + 1) : "",
-                      path.empty() ? "" : ": ", path);
+      const auto& hop = validation.failed_hop_number;
+      text = fmt::format("{}{}{}{}", validation.reason, hop ? fmt::format(" (hop {})", *hop) : "",
+                         path.empty() ? "" : ": ", path);
     }
     fmt::print("{:<6} {:<12} {}\n", number,
                ioam::kFindingNames[static_cast<size_t>(validation.finding)], text);

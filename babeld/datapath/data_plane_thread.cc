@@ -91,43 +91,44 @@ DataPlaneThread::~DataPlaneThread() {
 }
 
 dataplane::Observers DataPlaneThread::observers() {
-  return {.random = system_random_number,
-          .want_keys = [this](const RouterId& router,
-                              trust::Keyring::Need need) { wanted_.emplace(router, need); },
-          .association =
-              [this](protect::Association& association, bool present) {
-                parts_.kernel_ah.follow(parts_.plane->node(), association, present);
-              },
-          .verdict = std::bind_front(&DataPlaneThread::take_verdict, this),
-          .exported = std::bind_front(&DataPlaneThread::take_export, this),
-          .trace_result =
-              [this](const RouterId& egress, uint64_t nonce, const ioam::TraceResult& result) {
-                to_babel_.post(
-                    [this, nonce, line = describe(egress, result, parts_.plane->node().locators)] {
-                      listeners_.feeds.trace_result(nonce, line);
-                    });
-              },
-          .link_proven =
-              [this](const policy::OwnLink& link) {
-                to_babel_.post([this, link] { listeners_.link_proven(link); });
-              },
-          .stretches_proven =
-              [this](const std::vector<policy::OwnLink>& all) {
-                to_babel_.post([this, all] { listeners_.stretches_proven(all); });
-              },
-          .claim =
-              [this](const policy::Routed& packet) { return !offload_ || offload_->claim(packet); },
-          .mesh_message = std::bind_front(&DataPlaneThread::take_mesh_message, this)};
+  return {
+      .random = system_random_number,
+      .want_keys = [this](const RouterId& router,
+                          trust::Keyring::Need need) { wanted_.emplace(router, need); },
+      .association =
+          [this](protect::Association& association, bool present) {
+            parts_.kernel_ah.follow(parts_.plane->node(), association, present);
+          },
+      .verdict = std::bind_front(&DataPlaneThread::take_verdict, this),
+      .exported = std::bind_front(&DataPlaneThread::take_export, this),
+      .trace_report =
+          [this](uint64_t nonce, const dataplane::TraceReport& report) {
+            to_babel_.post([this, nonce, report] { listeners_.feeds.trace_report(nonce, report); });
+          },
+      .link_proven =
+          [this](const policy::OwnLink& link) {
+            to_babel_.post([this, link] { listeners_.link_proven(link); });
+          },
+      .stretches_proven =
+          [this](const std::vector<policy::OwnLink>& all) {
+            to_babel_.post([this, all] { listeners_.stretches_proven(all); });
+          },
+      .claim =
+          [this](const policy::Routed& packet) { return !offload_ || offload_->claim(packet); },
+      .next_hop =
+          [this](const Address& destination, const Address& source, uint32_t in) {
+            return executor_.next_hop({source, destination, in});
+          },
+      .mesh_message = std::bind_front(&DataPlaneThread::take_mesh_message, this)};
 }
 
 void DataPlaneThread::take_verdict(const ioam::Record& record) {
   const trust::LocatorTable& locators = parts_.plane->node().locators;
   if (record.verdict != ioam::Verdict::valid) {
     const auto router = failed_router(record, locators);
-    // The ingress is hop 1, as in babelctl's tables.
     log_.write(Level::warning, name(*record.verdict), "a trace from {}: {}{}",
-               record.ingress.text(), record.reason,
-               router ? fmt::format(" (hop {}, {})", *record.failed_hop + 1, *router) : "");
+               record.ingress.text(), reason_of(record, locators.domain),
+               router ? fmt::format(" (hop {}, {})", *failed_hop_number(record), *router) : "");
   }
   if (listeners_.feeds.traces.followed) {
     trace_lines_.push_back(describe(record, locators) + "\n");

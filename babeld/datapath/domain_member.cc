@@ -422,33 +422,4 @@ Time DomainMember::advance(const SlotSet& changed, Time now) {
   return deadline;
 }
 
-RouterId DomainMember::request_trace(const Address& address, uint64_t nonce) {
-  const RouteTable& table = host_.router.node().table;
-  const Slot slot = table.longest_match(Prefix::host(address), Address());
-  const Route* route =
-      slot != kNoSlot && table[slot].installed != kNoSlot ? table.selected(table[slot]) : nullptr;
-  if (route == nullptr) {
-    throw Error("no Babel route leads from here to {}", address.text());
-  }
-  const RouterId egress = route->router_id;
-  const auto locator = snapshot_.locators.find(egress);
-  if (locator == snapshot_.locators.end()) {
-    throw Error("{} is behind router {}, which has no locator in {}", address.text(), egress.text(),
-                locators_.domain.prefix.text());
-  }
-  const ioam::InterfaceIds ids =
-      interfaces_.ids(dataplane::kLocalPacket, locator->second.next_hop.ifindex);
-  if (!ids.out) {
-    throw Error("the way to router {} leaves by an interface with 'ioam false'", egress.text());
-  }
-  if (keys_ && !keyring_.key_id_for(egress, monotonic_now())) {
-    throw Error("cannot send to router {}: it has given us no key", egress.text());
-  }
-  thread_->ask([egress, nonce, ids](DataPlaneThread::Parts& parts) {
-    parts.plane->node().tunnels.request_trace(egress, nonce, ids, present_moment());
-    return nullptr;
-  });
-  return egress;
-}
-
 }  // namespace shinar

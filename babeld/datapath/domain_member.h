@@ -31,8 +31,6 @@ class DomainMember {
   // After the daemon has taken on its interfaces' options.
   void note_options_changed() { interfaces_followed_.reset(); }
   Time advance(const SlotSet& changed, Time now);
-  // Throws, and says why, if no trace can be sent towards that address.
-  RouterId request_trace(const Address& address, uint64_t nonce);
 
   const conf::IoamSettings& settings() const { return settings_; }
   const trust::Keyring& keyring() const { return keyring_; }

@@ -43,6 +43,7 @@ class Executor {
   void look_for_conntrack() { connections_.open(); }
   // After the settings have changed.
   void look_for_owners();
+  std::optional<NextHop> next_hop(const kernel::Flow& flow) { return routes_.next_hop(flow); }
   kernel::Output& output() { return output_; }
 
  private:

@@ -5,6 +5,8 @@
 #include <string>
 #include <vector>
 
+#include "dataplane/loss/trace_order.h"
+
 namespace shinar {
 
 // What the data plane has to say to clients of the local socket, as lines of JSON. The functions
@@ -18,7 +20,7 @@ struct Feeds {
   Feed traces;
   Feed signed_traces;  // the same with their packets
   Feed exports;
-  std::function<void(uint64_t nonce, const std::string&)> trace_result;
+  std::function<void(uint64_t nonce, const dataplane::TraceReport&)> trace_report;
 };
 
 }  // namespace shinar

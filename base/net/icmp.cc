@@ -6,6 +6,7 @@ namespace {
 constexpr size_t kIcmpHeaderSize = 8;
 constexpr Field kIcmpChecksum{2, 2};
 constexpr uint8_t kPacketTooBig = 2;
+constexpr uint8_t kTimeExceeded = 3;
 constexpr uint8_t kFirstInformational = 128;
 
 bool may_send_error(ByteView packet, const IpHeader& header, bool too_big) {
@@ -66,7 +67,7 @@ std::optional<Icmpv6Error> parse_icmpv6_error(ByteView message) {
     return std::nullopt;
   }
   return Icmpv6Error{type == kPacketTooBig ? std::optional<size_t>(value) : std::nullopt,
-                     reader.rest()};
+                     reader.rest(), type == kTimeExceeded};
 }
 
 }  // namespace shinar::net

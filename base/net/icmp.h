@@ -12,6 +12,7 @@ Bytes icmp_error(ByteView packet, const Address& ipv6_source, std::optional<size
 struct Icmpv6Error {
   std::optional<size_t> mtu;  // in Packet Too Big
   ByteView quoted;
+  bool hop_limit_exceeded = false;
 };
 std::optional<Icmpv6Error> parse_icmpv6_error(ByteView message);
 

@@ -12,7 +12,8 @@ from lab.waiting import eventually
 from lab.web import Server
 
 EXAMPLES = ROOT / "packaging/prometheus"
-RULES = dict(re.findall(r"alert: (\w+)\n +expr: (.*)", (EXAMPLES / "alerts.yml").read_text()))
+RULES = dict(re.findall(r"alert: (\w+)\n +expr: (.*(?:\n {10}.*)*)",
+                        (EXAMPLES / "alerts.yml").read_text()))
 
 # For each alert: a series, and half an hour of it in health and in trouble, in promtool's notation.
 STORIES = {
@@ -28,19 +29,22 @@ STORIES = {
     "BabelKernelRefusesRoutes": ("babel_uninstallable_routes", "0x30", "1x30"),
     "BabelDataPlaneDown": ("babel_ioam_up", "1x30", "0x30"),
     "BabelForgedTraces": ('babel_ioam_verdicts_total{verdict="forged"}', "7x30", "0x25 1x4"),
+    "BabelLinkLosesTraffic": ("babel_ioam_link_lost_total", "0+2x30", "0+20x30"),
     "BabelKeyExchangeFailing": ("babel_ioam_routers_failing", "0x20 1x9", "1x30"),
     "BabelForgedPackets": ('babel_protection_refused_total{cause="forged"}', "7x30", "0x25 1x4"),
     "BabelNoCompliantPath": ("babel_policy_path_up", "1x30", "0x30"),
     "BabelRouterNotEndorsed": ("babel_attestation_endorsed", "1x29 0", "1x26 0x3"),
     "BabelAttestationStalled": ("babel_attestation_check_age_seconds", "9x30", "9x23 69+60x6"),
 }
+# Those that an alert compares its series with.
+BACKGROUND = [("babel_ioam_link_packets_total", "0+100x30", "0+100x30")]
 
 
 def test_each_alert_fires_in_trouble_and_only_then(lab):
     assert set(STORIES) == set(RULES)
     node, = lab.add(1)
     series = [{"series": f'{name}{{instance="{instance}",{labels[:-1]}}}', "values": values.strip()}
-              for selector, *both in STORIES.values()
+              for selector, *both in [*STORIES.values(), *BACKGROUND]
               for name, _, labels in [selector.partition("{")]
               for instance, values in zip(["well", "ill"], both)]
     firing = {"expr": 'count by (alertname, instance) (ALERTS{alertstate="firing"})',
@@ -83,6 +87,7 @@ def test_prometheus_scrapes_a_router_across_the_mesh_and_raises_alerts(lab, serv
     ours.tell(*attested.lines)
     ingress.tell(f"attest {attested.enrol()} interval 1 grace 600")
     await_tunnel(ingress, three)
+    eventually(lambda: one.pings(three))
 
     # Every series that a rule selects is one that the daemon really has.
     for selector in re.findall(r"\b(?:babel_\w+|up)(?:{.*?})?", " ".join(RULES.values())):

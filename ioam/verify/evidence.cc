@@ -84,6 +84,11 @@ void Examiner::examine_any(const Packet& packet, const Arrival& arrival, Evidenc
     keep_trace(found, record);
   }
   if (!found.integrity) {
+    const uint16_t ours = locators.domain.namespace_id;
+    if (packet.option_count > 0 &&
+        std::ranges::count(packet.options(), ours, &Option::namespace_id) == 0) {
+      record.other_namespace = packet.options().front().namespace_id();
+    }
     return packet.option_count > 0 && keyring_.empty()
                ? record.judge(Verdict::valid, "this router has no keys, so nothing was checked")
                : record.judge(Verdict::unsigned_hop, "there is no integrity option");

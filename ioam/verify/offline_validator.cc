@@ -1,6 +1,7 @@
 #include "ioam/verify/offline_validator.h"
 
 #include "base/error.h"
+#include "ioam/verify/describe_verdict.h"
 #include "ioam/verify/path_table.h"
 #include "ioam/wire/signed_trace.h"
 
@@ -84,6 +85,7 @@ std::string describe(const Validation& validation, uint64_t number, const Router
            integrity ? std::optional(fmt::format("{:016x}", integrity->index)) : std::nullopt)
       .add("counter", integrity ? std::optional(integrity->counter) : std::nullopt)
       .add("failed_hop", validation.failed_hop)
+      .add("failed_hop_number", validation.failed_hop_number)
       .add("overflow", validation.overflow)
       .add("hops", validation.hops)
       .text();
@@ -114,6 +116,7 @@ void OfflineValidator::verify(const Packet& packet, const trust::Domain& domain,
           ? fmt::format("there is no certificate for node id {}", record.failed_node_id())
           : std::string(record.reason);
   result.failed_hop = record.failed_hop;
+  result.failed_hop_number = failed_hop_number(record);
   result.verified = verified_hops(record);
   if (const auto trace = parse_trace(record.trace())) {
     result.overflow = trace->overflow();
@@ -145,6 +148,7 @@ bool OfflineValidator::look_for_replay(uint64_t number, bool leaving, Validation
   result.finding = Finding::replayed;
   result.reason = fmt::format("it is the same packet as number {}", first.number);
   result.failed_hop.reset();
+  result.failed_hop_number.reset();
   return true;
 }
 

@@ -28,6 +28,7 @@ struct Validation {
   std::optional<RouterId> egress;
   std::optional<Integrity> integrity;
   std::optional<uint8_t> failed_hop;
+  std::optional<size_t> failed_hop_number;  // as the tables of hops count
   // The entries, but for the egress's own, which it does not sign.
   std::vector<JsonObject> hops;
   bool overflow = false;  // the trace is full, so later routers are missing

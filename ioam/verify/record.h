@@ -41,6 +41,8 @@ struct Record {
   std::string_view reason;
   // The first hop that the verdict is about, where the method can tell.
   std::optional<uint8_t> failed_hop;
+  // Of its options, if none is in ours.
+  std::optional<uint16_t> other_namespace;
   // That hop's key may be one that we knew before we restarted.
   bool key_missing = false;
   // The chain holds for every hop that signed, so the index and the counter are the ingress's.
@@ -67,6 +69,7 @@ struct Record {
     has_trace = true;
     edge.reset();
     control.reset();
+    other_namespace.reset();
     verdict.reset();
     failed_hop.reset();
     key_missing = authentic = false;

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "base/address.h"
+#include "base/forwarding.h"
 #include "kernel/netlink/socket.h"
 
 namespace shinar::kernel {
@@ -22,10 +22,14 @@ class RouteQuery {
   RouteQuery();
 
   bool takes_babel_route(const Flow& flow);
+  // Nothing if the packet would not be forwarded. An unspecified source stands for any.
+  std::optional<NextHop> next_hop(const Flow& flow);
   // The last answer is repeated for the same flow until this is called.
   void forget() { last_.reset(); }
 
  private:
+  void ask(const Flow& flow, bool with_origin, unsigned flags,
+           const NetlinkSocket::Handler& handler);
   std::optional<uint8_t> protocol_of(const Flow& flow, bool with_origin);
 
   NetlinkSocket socket_;

@@ -21,16 +21,6 @@ uint32_t u32(ByteView bytes) {
   return native<uint32_t>(bytes).value_or(0);
 }
 
-void read_gateway(int type, ByteView value, Family family, NextHop& hop) {
-  if (type == RTA_GATEWAY) {
-    hop.gateway = Address(family, value);
-  } else if (type == RTA_VIA) {
-    if (const auto via = family_of(native<uint16_t>(value).value_or(0))) {
-      hop.gateway = Address(*via, value.subspan(sizeof(uint16_t)));
-    }
-  }
-}
-
 void add_hop(KernelRoute& route, const NextHop& hop, unsigned flags, Family family,
              const IgnoresLinkdown& ignores) {
   route.forwarding.next_hops.push_back(hop);
@@ -91,6 +81,16 @@ void put_multipath(nlmsghdr* message, Family family, const std::vector<NextHop>&
 }
 
 }  // namespace
+
+void read_gateway(int type, ByteView value, Family family, NextHop& hop) {
+  if (type == RTA_GATEWAY) {
+    hop.gateway = Address(family, value);
+  } else if (type == RTA_VIA) {
+    if (const auto via = family_of(native<uint16_t>(value).value_or(0))) {
+      hop.gateway = Address(*via, value.subspan(sizeof(uint16_t)));
+    }
+  }
+}
 
 std::optional<LinkInfo> parse_link(ByteView message) {
   const auto header = native<ifinfomsg>(message);

@@ -52,6 +52,8 @@ std::optional<LinkInfo> parse_link(ByteView message);
 std::optional<AddressInfo> parse_address(ByteView message);
 std::optional<NetconfInfo> parse_netconf(ByteView message);
 std::optional<KernelRoute> parse_route(ByteView message, const IgnoresLinkdown& ignores = nullptr);
+// Sets the gateway if that attribute of a route names one.
+void read_gateway(int type, ByteView value, Family family, NextHop& hop);
 // Whether a route message refers to a nexthop object.
 bool uses_nexthop_object(ByteView message);
 

@@ -97,6 +97,16 @@ groups:
           summary: 'Forged traces arrive at {{ $labels.instance }}'
           description: Its log names the ingress and, where the method can tell, the failing hop.
 
+      # The second line keeps a sparse sample from raising it by chance.
+      - alert: BabelLinkLosesTraffic
+        expr: >-
+          increase(babel_ioam_link_lost_total[10m]) / increase(babel_ioam_link_packets_total[10m]) > 0.05
+          and increase(babel_ioam_link_lost_total[10m]) >= 10
+        labels: {severity: warning}
+        annotations:
+          summary: 'The link from {{ $labels.from_name }} to {{ $labels.to_name }} loses {{ $value | humanizePercentage }}'
+          description: babelctl paths on {{ $labels.instance }} names its interfaces, and babelctl trace measures it.
+
       - alert: BabelKeyExchangeFailing
         expr: babel_ioam_routers_failing > 0
         for: 15m

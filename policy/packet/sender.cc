@@ -47,7 +47,7 @@ bool Sender::write(Bytes& out, std::span<const Step> steps, uint16_t last_functi
                                    step.after_stretch ? function ^ kStretchBits : function);
   }
   net::IpHeader header = net::parse_ip(inner.bytes).value_or(net::IpHeader());
-  const uint8_t protocol = inner.bytes.empty() || last_function != kDeliver ? kProbe
+  const uint8_t protocol = inner.bytes.empty() || inner.probe || last_function != kDeliver ? kProbe
                            : header.destination.is_v4() ? uint8_t{net::kIpv4Inside}
                                                         : uint8_t{net::kIpv6Inside};
   header.source = keyring_.locators.locator;

@@ -10,8 +10,9 @@ namespace shinar::policy {
 
 // The user's packet that is to be encapsulated and steered.
 struct InnerPacket {
-  ByteView bytes;  // empty in a probe
+  ByteView bytes;  // if empty, it is a probe
   bool authenticated = false;
+  bool probe = false;  // the bytes are for the hops to read, and are not delivered
 };
 
 // A probe of a stretch, which also shows that a packet of that size gets through.

@@ -4,6 +4,8 @@
 #include "base/net/icmp.h"
 #include "base/net/stub.h"
 #include "dataplane/exporter.h"
+#include "dataplane/loss/probe_tally.h"
+#include "ioam/sign/signed_report.h"
 #include "ioam/verify/trace_result.h"
 #include "ioam/wire/describe.h"
 #include "tests/fuzz/target.h"
@@ -60,6 +62,55 @@ void read_options(const ioam::Packet& packet) {
   }
 }
 
+// Whatever a router reports, each probe is judged once, and no link loses more than it was sent.
+void tally_report(const SightingReport& report) {
+  require(SightingReport::decode(report.encode()) == report, "a report is written as it is read");
+  dataplane::ProbeTally tally(sim::Mesh::id_of(0), sim::Mesh::id_of(2));
+  for (uint16_t number = 1; number <= 3; ++number) {
+    tally.note_sent({number}, Time(1s));
+  }
+  tally.note_answer({2, 2}, Time(2s));
+  for (Time now(2s); now < Time(60s) && !tally.idle(); now += 1s) {
+    tally.note_report(sim::Mesh::id_of(1), report, false);
+    tally.advance(now);
+  }
+  require(tally.judged() == 3, "no report keeps a probe from being judged");
+  for (const dataplane::LinkTally& link : tally.links()) {
+    require(link.lost <= link.sent && link.sent <= 3, "a link's counts add up");
+  }
+}
+
+void read_loss_messages(const sim::TracePath& path, const Packet& packet, const Control& control) {
+  if (const auto probe = parse_counted_probe(packet)) {
+    const Bytes again = counted_probe_packet(packet.source, packet.destination, *probe, 0);
+    require(parse_counted_probe(Packet(again)) == probe, "a probe is written as it is read");
+  }
+  std::ignore = SightingRequest::decode(control.rest);
+  std::ignore = AuditRequest::decode(control.rest);
+  if (const auto sealed = read_signed_report(path.keyrings[0], sim::Mesh::id_of(2), control)) {
+    std::ignore = decode_trace_set(sealed->body);
+    if (const auto report = SightingReport::decode(sealed->body)) {
+      tally_report(*report);
+    }
+  }
+}
+
+// The reports are unsigned, so that a change to one does not end at its signature.
+std::vector<Bytes> loss_seeds() {
+  const auto message = [](ControlType type, size_t blank, ByteView body) {
+    Bytes rest(blank);
+    Writer(rest).bytes(body);
+    return joined({kIngress, 0}, control_packet({}, {}, {type, kLossVersion, 0, 1, rest}));
+  };
+  constexpr size_t kKeyIdAndTag = 20;
+  const SightingReport report{{Leg::forward, 1, 3}, 123, 126, {{1, 1}, {2, 1, true, 3, 4, 5s}}};
+  return {joined({kIngress, 0}, counted_probe_packet({}, {}, {.destination = Address()}, 0)),
+          message(ControlType::sighting_report, kKeyIdAndTag, report.encode()),
+          message(ControlType::sighting_request, 0, report.complete.encode()),
+          message(ControlType::audit_request, 0, AuditRequest().encode()),
+          message(ControlType::audit_report, kKeyIdAndTag, encode_trace_set(5))};
+}
+
 void export_it(const sim::TracePath& path, const ioam::Packet& packet) {
   dataplane::Exporter exporter(path.keyrings[1], path.node, path.environment());
   exporter.set_rate(10);
@@ -99,6 +150,7 @@ void run_ioam(ByteView input) {
   if (const auto control = parse_control(*packet); control && place == kIngress) {
     path.ingress->receive(sim::Mesh::id_of(2), *control, path.moment());
     read_trace_result(*control, sim::Mesh::id_of(2), path.keyrings[0]);
+    read_loss_messages(path, *packet, *control);
     path.run_for(1ms);
   }
   if (place == kIngress || !path.locator_tables[2].domain.router_at(packet->source)) {
@@ -121,7 +173,8 @@ void run_ioam(ByteView input) {
 std::vector<Bytes> ioam_seeds() {
   Bytes ipv4{kParsers, 0, 0x45, 0, 0, 120, 0, 1, 0, 0, 64, 17, 0, 0, 10, 0, 0, 1, 10, 0, 0, 2};
   Writer(ipv4).zeros(100);
-  std::vector<Bytes> seeds{ipv4};
+  std::vector<Bytes> seeds = loss_seeds();
+  seeds.push_back(ipv4);
   for (uint8_t number = 0; number < kPlans; ++number) {
     sim::TracePath path(3, with_identities(number));
     const Bytes encapsulated = path.encapsulate(plan_from(number));

@@ -4,14 +4,11 @@
 #include "babeld/control/data_plane/reports.h"
 #include "babeld/control/data_plane/rule_report.h"
 #include "babeld/control/local/slices.h"
-#include "crypto/random.h"
 
 namespace shinar {
 namespace {
 
 using Parts = DataPlaneThread::Parts;
-
-constexpr Duration kTraceTimeout = 3s;
 
 // An answer whose steps are made on the data plane's thread, each when the client has taken the
 // last. It ends early if a reload ends the data plane.
@@ -132,16 +129,10 @@ Answer attestation_report(const DomainMember& member) {
 }  // namespace
 
 DataPlaneRequests::DataPlaneRequests(Datapath& datapath, const Node& node)
-    : datapath_(datapath), node_(node) {
+    : datapath_(datapath), node_(node), traces_(datapath, node) {
   connect(datapath.feeds.traces, trace_followers_);
   connect(datapath.feeds.signed_traces, signed_trace_followers_);
   connect(datapath.feeds.exports, export_followers_);
-  datapath.feeds.trace_result = [this](uint64_t nonce, const std::string& line) {
-    const auto awaited = awaited_traces_.extract(nonce);
-    if (const auto answer = awaited ? awaited.mapped().lock() : nullptr) {
-      *answer = line;
-    }
-  };
 }
 
 Reply DataPlaneRequests::report(std::string_view topic) {
@@ -220,25 +211,6 @@ Reply DataPlaneRequests::explain(const std::vector<Prefix>& prefixes, Answer rou
   });
   reply.lines = one_after_another({reply.lines, std::move(routes)});
   return reply;
-}
-
-Reply DataPlaneRequests::trace(conf::Words& words) {
-  const Address address = words.address();
-  words.finish();
-  const uint64_t nonce = system_random_number();
-  const RouterId egress = datapath_.running()->request_trace(address, nonce);
-  const auto answer = std::make_shared<std::string>();
-  std::erase_if(awaited_traces_, [](const auto& entry) { return entry.second.expired(); });
-  awaited_traces_[nonce] = answer;
-  const auto lines = [answer, egress](std::string& out) {
-    out += answer->empty() ? JsonObject().add("egress", egress.text()).add("verdict", "lost").text()
-                           : *answer;
-    out += "\n";
-    return false;
-  };
-  return {.lines = lines, .ready = [answer, timeout = monotonic_now() + kTraceTimeout] {
-            return !answer->empty() || monotonic_now() >= timeout;
-          }};
 }
 
 Reply DataPlaneRequests::follow(conf::Words& words, bool exports, bool writable) {

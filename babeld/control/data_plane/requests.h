@@ -1,5 +1,6 @@
 #pragma once
 
+#include "babeld/control/data_plane/trace_request.h"
 #include "babeld/control/local/followers.h"
 #include "babeld/datapath/datapath.h"
 
@@ -16,13 +17,13 @@ class DataPlaneRequests {
   // `show why`: what the steer and protect rules do with those prefixes, and then `routes`. It does
   // not throw.
   Reply explain(const std::vector<Prefix>& prefixes, Answer routes);
-  Reply trace(conf::Words& words);
+  Reply trace(conf::Words& words) { return traces_.start(words); }
   Reply follow(conf::Words& words, bool exports, bool writable);
 
  private:
   Datapath& datapath_;
   const Node& node_;
-  std::map<uint64_t, std::weak_ptr<std::string>> awaited_traces_;  // by nonce
+  TraceRequests traces_;
   Followers trace_followers_;
   Followers signed_trace_followers_;
   Followers export_followers_;

@@ -1,0 +1,36 @@
+#pragma once
+
+#include "dataplane/loss/probe_tally.h"
+#include "dataplane/loss/trace_rules.h"
+#include "policy/path.h"
+
+namespace shinar::dataplane {
+
+// All that one `babelctl trace` has found out so far.
+struct TraceFindings {
+  TraceFindings(const Node& node, TraceOrder own_order)
+      : order(std::move(own_order)), rules(node, order), tally(node.locators.self, order.egress) {}
+
+  // One JSON object.
+  std::string describe(const trust::LocatorTable& locators, bool finished) const;
+
+  TraceOrder order;
+  TraceRules rules;
+  ProbeTally tally;
+  size_t size = 0;                  // of the probes, which a steered path's header may have raised
+  std::vector<policy::Step> steps;  // of the latest probe; none unless it was steered
+
+  std::optional<ioam::Verdict> verdict;
+  bool authentic = false;
+  Bytes trace;           // the egress's copy of the signed probe's
+  std::string reason;    // why there may be no verdict
+  bool reached = false;  // the egress has answered a probe of some size
+
+  // The senders of ICMP errors, by their distance. That finds the routers that count nothing.
+  std::map<uint8_t, Address> scouted;
+  std::optional<std::pair<Address, size_t>> too_big;  // who says so, and for which MTU
+  // The routers whose namespace or `option-type` is not ours.
+  std::map<RouterId, std::pair<uint16_t, uint8_t>> foreign;
+};
+
+}  // namespace shinar::dataplane
