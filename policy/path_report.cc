@@ -7,13 +7,14 @@ std::optional<std::string_view> unless_empty(std::string_view text) {
   return text.empty() ? std::nullopt : std::optional(text);
 }
 
-void add_path(JsonObject& row, const MeasuredPath* path, Time now) {
+void add_path(JsonObject& row, const MeasuredPath* path, const RouterNames& names, Time now) {
   MeasuredPath shown = path != nullptr ? *path : MeasuredPath();
   std::vector<JsonObject> hops;
   hops.reserve(shown.steps.size());
   for (const Step& step : shown.steps) {
     hops.push_back(JsonObject()
                        .add("router_id", step.router.text())
+                       .add("router_name", names.name_of(step.router))
                        .add("index", step.index)
                        .add("unverified", step.after_stretch));
   }
@@ -36,11 +37,12 @@ bool disjoint(const Path& one, const Path& other) {
   return std::none_of(one.steps.begin(), one.steps.end() - 1, shared);
 }
 
-std::vector<JsonObject> alternatives_of(const PathState& state, Time now) {
+std::vector<JsonObject> alternatives_of(const PathState& state, const RouterNames& names,
+                                        Time now) {
   std::vector<JsonObject> rows;
   for (const MeasuredPath& each : state.alternatives) {
     if (each.roles.any() && state.path) {
-      add_path(rows.emplace_back(), &each, now);
+      add_path(rows.emplace_back(), &each, names, now);
       rows.back()
           .add("standby", each.has(PathRole::standby))
           .add("disjoint", disjoint(each, *state.path))
@@ -52,8 +54,8 @@ std::vector<JsonObject> alternatives_of(const PathState& state, Time now) {
 
 }  // namespace
 
-bool describe_next_path(const PathStates& states, std::optional<PathName>& last,
-                        std::vector<JsonObject>& rows, Time now) {
+bool describe_next_path(const PathStates& states, const RouterNames& names,
+                        std::optional<PathName>& last, std::vector<JsonObject>& rows, Time now) {
   const auto next = last ? states.upper_bound(*last) : states.begin();
   if (next == states.end()) {
     return false;
@@ -67,16 +69,17 @@ bool describe_next_path(const PathStates& states, std::optional<PathName>& last,
   JsonObject& row = rows.emplace_back();
   row.add("policy", name.policy)
       .add("egress", name.egress.text())
+      .add("egress_name", names.name_of(name.egress))
       .add("prefer", name.options.preference_name())
       .add("allow_unverified", name.options.allow_unverified);
-  add_path(row, state.path ? &*state.path : nullptr, now);
+  add_path(row, state.path ? &*state.path : nullptr, names, now);
   row.add("sent", state.sent)
       .add("confirmed", state.confirmed)
       .add("moves", state.moves)
       .add("faults", faults)
-      .add("last_fault", unless_empty(state.last_fault))
-      .add("last_move", unless_empty(state.last_move))
-      .add("alternatives", alternatives_of(state, now));
+      .add("last_fault", unless_empty(names.in_text(state.last_fault)))
+      .add("last_move", unless_empty(names.in_text(state.last_move)))
+      .add("alternatives", alternatives_of(state, names, now));
   return true;
 }
 

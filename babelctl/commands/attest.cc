@@ -8,6 +8,7 @@
 #include "babelctl/failure.h"
 #include "babelctl/limits.h"
 #include "babelctl/report.h"
+#include "base/router_names.h"
 #include "base/text.h"
 #include "crypto/random.h"
 #include "policy/endorsement.h"
@@ -93,9 +94,25 @@ Reference measure(const AttestArguments& arguments, size_t position, const Route
   return reference;
 }
 
+// A name is looked up by the daemon on this machine, which may be that router or its verifier.
+RouterId router_called(const Invocation& invocation, const std::string& text) {
+  if (!is_router_name(text)) {
+    return checked_router_id(text);
+  }
+  for (const char* request : {"show status", "show keys"}) {
+    for (const Json& row : fetch(invocation, request)) {
+      if (folded_name(cell(row, "router_name").text) == folded_name(text) &&
+          !row.value("revoked", false)) {
+        return checked_router_id(row.at("router_id"));
+      }
+    }
+  }
+  throw Failure(kNo, "no router is known as '{}'; 'babelctl keys' lists the names", text);
+}
+
 int record_reference(const Invocation& invocation, const AttestArguments& arguments) {
   const std::vector<std::string>& words = arguments.words;
-  const Reference reference = measure(arguments, 4, checked_router_id(words[2]));
+  const Reference reference = measure(arguments, 4, router_called(invocation, words[2]));
   trust::create_file(words[3], Reference::kFirstFormat, bytes_of(reference.text()),
                      trust::kPublicMode);
   invocation.json ? print_json({{"router_id", reference.router.text()}, {"reference", words[3]}})
@@ -107,7 +124,8 @@ int record_reference(const Invocation& invocation, const AttestArguments& argume
 int enrol_router(const Invocation& invocation, const AttestArguments& arguments) {
   const std::vector<std::string>& words = arguments.words;
   Connection daemon(invocation.socket);
-  const std::string router = fetch(daemon, "show status").at(0).at("router_id");
+  const Json status = fetch(daemon, "show status").at(0);
+  const std::string router = status.at("router_id");
   Reference reference = measure(arguments, 3, checked_router_id(router));
   daemon.ask("show config", [&](const std::string& line) {
     if (line.starts_with("attribute ")) {
@@ -120,7 +138,8 @@ int enrol_router(const Invocation& invocation, const AttestArguments& arguments)
   invocation.json
       ? print_json({{"router_id", router}, {"reference", words[2]}, {"attributes", count}})
       : fmt::print("Recorded the TPM's key, {} PCRs and {} attributes of router {} in {}.\n",
-                   reference.pcrs.size(), count, reference.router.text(), printable(words[2]));
+                   reference.pcrs.size(), count, printable(router_cell(status).text),
+                   printable(words[2]));
   return kSuccess;
 }
 

@@ -85,7 +85,7 @@ int data_plane(const Invocation& invocation) {
   fmt::print("\n");
   Table egresses({"EGRESS", "NODE-ID", "PROVEN-MTU", "TRACED"});
   for (const Json& egress : report.at("egresses")) {
-    egresses.add({cell(egress, "router_id"), cell(egress, "node_id"), cell(egress, "mtu"),
+    egresses.add({router_cell(egress), cell(egress, "node_id"), cell(egress, "mtu"),
                   cell(egress, "traced")});
   }
   egresses.print();

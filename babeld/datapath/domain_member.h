@@ -46,7 +46,7 @@ class DomainMember {
     return settings_.ebpf ? sockets_.why_no_program : "it is turned off";
   }
   size_t collisions() const { return locators_.collisions() + interface_collisions_; }
-  std::vector<std::string> unknown_names() const { return binding_.unknown(); }
+  const NameBinding& name_binding() const { return binding_; }
   size_t locators_ignored() const { return locator_routes_.ignored(); }
 
  private:

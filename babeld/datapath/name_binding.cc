@@ -14,7 +14,11 @@ NameBinding NameBinding::apply(conf::IoamSettings& settings, const RouterNames& 
   // The router-id of all zeros is nobody's (RFC 8966 4.1.3).
   const auto one = [&](const RouterId& written) {
     const std::vector<RouterId> routers = all(written);
-    return routers.empty() ? RouterId() : routers.front();
+    if (routers.empty()) {
+      binding.needed_.insert(settings.aliases.name_of(written).value());
+      return RouterId();
+    }
+    return routers.front();
   };
   const auto bind_selector = [&](conf::PacketSelector& selector) {
     if (selector.router_id) {

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <map>
+#include <set>
 
 #include "conf/ioam/settings.h"
 
@@ -17,10 +18,13 @@ class NameBinding {
   bool outdated(const RouterNames& names) const;
   // The names that no router has shown.
   std::vector<std::string> unknown() const;
+  // Whether a statement other than `revoke` waits for it.
+  bool needs(const std::string& name) const { return needed_.contains(name); }
 
  private:
   // A name's routers, with the one that now has it first.
   std::map<std::string, std::vector<RouterId>> routers_;
+  std::set<std::string> needed_;
 };
 
 }  // namespace shinar

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "base/json.h"
+#include "base/router_names.h"
 #include "policy/attestation/standings.h"
 
 namespace shinar {
@@ -16,7 +17,7 @@ struct AttestationStatus {
   std::optional<Time> checked;
   std::optional<policy::Endorsement> endorsement;
 
-  JsonObject json(const Moment& now) const;
+  JsonObject json(const RouterNames& names, const Moment& now) const;
 };
 
 }  // namespace shinar

@@ -77,7 +77,7 @@ policy::Setup setup_of(const trust::Reference& reference, const std::string& fil
 void parse_verifier(Configuration& configuration, Words& words) {
   constexpr std::array<std::string_view, 1> kFields{"require-bound"};
   policy::Verifiers& verifiers = policy_settings(configuration, words).verifiers;
-  policy::VerifierOptions& options = verifiers[words.router_id()];
+  policy::VerifierOptions& options = verifiers[configuration.ioam.aliases.read(words)];
   while (!words.empty()) {
     words.keyword(kFields);
     options.require_bound = words.boolean().value_or(false);
@@ -90,7 +90,7 @@ void parse_verifier(Configuration& configuration, Words& words) {
 void parse_attested_by(Configuration& configuration, Words& words) {
   require_tpm_support(words);
   auto& verifiers = policy_settings(configuration, words).attestation.attested_by;
-  verifiers.insert(words.router_id());
+  verifiers.insert(configuration.ioam.aliases.read(words));
   if (verifiers.size() > policy::kMaxVerifiersOfRouter) {
     words.fail("expected at most {} verifiers of this router", policy::kMaxVerifiersOfRouter);
   }
@@ -180,12 +180,13 @@ void reserve_room_for_attestation(const PolicySettings& settings, policy::Statem
   }
 }
 
-std::optional<size_t> flush_attestation(PolicySettings& settings, Words& words) {
+std::optional<size_t> flush_attestation(PolicySettings& settings, RouterAliases& aliases,
+                                        Words& words) {
   if (words.accept("verifier")) {
-    return settings.verifiers.erase(words.router_id());
+    return settings.verifiers.erase(aliases.read(words));
   }
   if (words.accept("attested-by")) {
-    return settings.attestation.attested_by.erase(words.router_id());
+    return settings.attestation.attested_by.erase(aliases.read(words));
   }
   if (words.accept("tpm")) {
     settings.attestation.tpm_password_file.clear();

@@ -21,7 +21,8 @@ void refuse_attesting_oneself(const PolicySettings& settings, const RouterId& se
 void reserve_room_for_attestation(const PolicySettings& settings, policy::Statement& statement);
 
 // How many it has removed. Nothing, and it takes nothing, if what follows is not its own.
-std::optional<size_t> flush_attestation(PolicySettings& settings, Words& words);
+std::optional<size_t> flush_attestation(PolicySettings& settings, RouterAliases& aliases,
+                                        Words& words);
 void print_attestation(const PolicySettings& settings, Listing& lines);
 
 }  // namespace shinar::conf

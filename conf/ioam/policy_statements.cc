@@ -86,7 +86,7 @@ bool flush_policy(Configuration& configuration, Words& words) {
   } else if (words.accept("offer")) {
     const uint32_t index = words.integer(1, UINT16_MAX);
     removed = std::erase_if(settings.offers, [&](const auto& each) { return each.index == index; });
-  } else if (const auto count = flush_attestation(settings, words)) {
+  } else if (const auto count = flush_attestation(settings, configuration.ioam.aliases, words)) {
     removed = *count;
   } else {
     return false;

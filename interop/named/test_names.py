@@ -69,14 +69,15 @@ def test_no_report_log_line_or_metric_leaves_a_router_unnamed(lab):
 
 def test_a_router_is_revoked_by_a_name_that_has_not_been_heard_yet(lab):
     near, far = lab.chain(2)
-    ours = Shinar(near, *joined(near), "revoke mill")
-    assert ours.show("ioam")["unknown_names"] == ["mill"]
+    ours = Shinar(near, *joined(near), "revoke mill", "verifier tpyo")
+    assert ours.show("ioam")["unknown_names"] == ["mill", "tpyo"]
     Shinar(far, *joined(far, "Mill"))
     eventually(lambda: [(row["router_name"], row["revoked"], row["certified"])
                         for row in ours.show("keys")] == [("Mill", True, False)])
-    assert ours.show("ioam")["unknown_names"] == []
-    ours.tell("flush revoke mill")
+    ours.tell("flush revoke mill", "revoke stolen")
     eventually(lambda: ours.show("keys")[0]["epochs"])
+    assert {row["subject"]: row["severity"] for row in ours.show("doctor")
+            if row["finding"] == "unknown-name"} == {"tpyo": "fault", "stolen": "note"}
 
 
 def test_an_interface_that_comes_later_gets_its_name(lab):

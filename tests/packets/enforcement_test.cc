@@ -229,7 +229,8 @@ class Steered : public testing::Test {
   std::string path() {
     std::optional<policy::PathName> last;
     std::vector<JsonObject> rows;
-    describe_next_path(line_.plane(0).steering()->paths().states(), last, rows, line_.now.steady);
+    describe_next_path(line_.plane(0).steering()->paths().states(), {}, last, rows,
+                       line_.now.steady);
     return rows.at(0).text();
   }
 

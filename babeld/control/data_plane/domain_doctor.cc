@@ -36,6 +36,8 @@ constexpr Check kSameNodeId{"duplicate-id", "it has node id {1}, and so has {2}"
                             "Give one of them another with 'ioam-node', on every router."};
 constexpr Check kSameInterfaceId{"duplicate-id", "its IOAM id {1} is also that of {2}",
                                  "Give one of them another with 'ioam-id'."};
+constexpr Check kUnknownName{"unknown-name", "a statement names it, but it has not been heard from",
+                             "Check the spelling against 'babelctl keys', and that it is running."};
 
 // The kernel answers for a facility that it lacks with one of a few errors.
 const Check& check_for_failure(const std::string& failure) {
@@ -139,6 +141,10 @@ void DomainDoctor::add_report(bool start, std::vector<Answer>& parts) {
       }
       doctor::check_members(keys->survey().results(), running->keyring().locators.names,
                             running->settings(), findings);
+    }
+    const NameBinding& binding = running->name_binding();
+    for (const std::string& name : binding.unknown()) {
+      findings.add(kUnknownName, binding.needs(name) ? Severity::fault : Severity::note, name);
     }
     parts.push_back(check_interfaces());
     parts.push_back(locators_.report());

@@ -134,7 +134,7 @@ JsonObject member_summary(const DomainMember& member) {
       .add("encapsulation", member.kernel_encapsulates() ? "kernel" : "daemon")
       .add("no_ebpf", unless_empty(member.why_no_ebpf()))
       .add("collisions", member.collisions())
-      .add("unknown_names", member.unknown_names())
+      .add("unknown_names", member.name_binding().unknown())
       .add("locators_ignored", member.locators_ignored());
   if (const KeyService* keys = member.key_service()) {
     keys->add_summary(summary);
@@ -267,7 +267,8 @@ Answer steering_report(Parts& parts) {
                       last = std::optional<policy::PathName>()](auto& rows) mutable {
     dataplane::Steering* still = parts.plane->steering();
     if (still == nullptr ||
-        !policy::describe_next_path(still->paths().states(), last, rows, monotonic_now())) {
+        !policy::describe_next_path(still->paths().states(), parts.plane->node().locators.names,
+                                    last, rows, monotonic_now())) {
       return false;
     }
     rows.back().add("prefixes", survey->prefixes[*last]);

@@ -118,12 +118,14 @@ Answer attestation_report(const DomainMember& member) {
   auto statuses =
       service != nullptr ? service->attestation_statuses() : std::vector<AttestationStatus>();
   if (statuses.empty()) {
-    throw Error("there is no 'attest' or 'attested-by' statement");
+    const std::vector<std::string> unknown = member.name_binding().unknown();
+    throw unknown.empty() ? Error("there is no 'attest' or 'attested-by' statement")
+                          : Error("no router named {} has been heard from", unknown.front());
   }
-  return for_each_of(std::move(statuses),
-                     [now = present_moment()](const AttestationStatus& status, std::string& out) {
-                       out += status.json(now).text() + "\n";
-                     });
+  return for_each_of(std::move(statuses), [now = present_moment(), names = member.keyring().names](
+                                              const AttestationStatus& status, std::string& out) {
+    out += status.json(names, now).text() + "\n";
+  });
 }
 
 }  // namespace
