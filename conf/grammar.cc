@@ -204,6 +204,7 @@ bool discard_some(Configuration& configuration) {
 }
 
 void check_offline(Configuration& configuration) {
+  ioam_section::warn_of_missing_key(configuration);
   try {
     inherit_keys(configuration, {});
   } catch (const NeedsRunningDaemon& error) {

@@ -27,6 +27,8 @@ void inherit(Configuration& configuration, const Configuration& running);
 bool inherit_one_key(IoamSettings& settings, const IoamSettings& running);
 bool discard_some(IoamSettings& settings);
 void check_without_secrets(Configuration& configuration);
+// For --check: what a start would only log, once it has derived its router-id.
+void warn_of_missing_key(Configuration& configuration);
 void print(const IoamSettings& settings, Listing& lines);
 // A line for each `protect`, `require-protection` and `steer` whose packets `wanted` has no such
 // statement for.
@@ -50,6 +52,7 @@ inline bool discard_some(IoamSettings& /*settings*/) {
   return false;
 }
 inline void check_without_secrets(Configuration& /*configuration*/) {}
+inline void warn_of_missing_key(Configuration& /*configuration*/) {}
 inline void print(const IoamSettings& /*settings*/, Listing& /*lines*/) {}
 inline std::vector<std::string> ended(const IoamSettings& /*running*/,
                                       const IoamSettings& /*wanted*/) {

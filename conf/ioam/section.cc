@@ -78,6 +78,18 @@ void check_without_secrets(Configuration& configuration) {
   settle_policy(configuration.ioam, {});
 }
 
+void warn_of_missing_key(Configuration& configuration) {
+  const IoamSettings& settings = configuration.ioam;
+  const auto signing = std::ranges::find_if(settings.rules, [](const TraceRule& rule) {
+    return rule.selector.action.allows() && rule.plan.method != trust::Method::none;
+  });
+  if (signing != settings.rules.end() && !settings.identity && settings.keys.empty()) {
+    configuration.warnings.push_back(
+        signing->selector.provenance.text +
+        ": with no identity or ioam-key, this rule cannot sign, and a reload refuses it");
+  }
+}
+
 std::vector<std::string> ended(const IoamSettings& running, const IoamSettings& wanted) {
   const auto in_force = [](const IoamSettings& settings) {
     std::set<std::string> lines;

@@ -2,7 +2,7 @@
 import pytest
 
 from lab.daemons import Shinar
-from lab.tracing import joined
+from lab.tracing import DOMAIN, joined
 
 REFUSED = [
     ("steer ip ::/0 policy typo", "found 'typo'"),
@@ -31,6 +31,12 @@ def test_check_refuses_what_a_start_refuses(lab):
         conf.write_text("\n".join([*joined(node), statement]))
         for result in babeld(node, "--check", "-c", conf), babeld(node, "-c", conf):
             assert result.returncode == 1 and cause in result.stderr, statement
+
+
+def test_check_warns_of_a_trace_that_nothing_can_sign(lab):
+    node, = lab.add(1)
+    result = babeld(node, "--check", "-c", "/dev/null", "-C", DOMAIN, "-C", "ioam-trace ip ::/0")
+    assert result.returncode == 0 and "-C number 2: with no identity or ioam-key" in result.stderr
 
 
 @pytest.mark.parametrize("words, status, advised", [
