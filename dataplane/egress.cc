@@ -118,11 +118,16 @@ void Egress::process(const Input& input, Action& action, const Moment& now) {
 
 Action Egress::refuse(const protect::Checker::Item& item, protect::Refusal refusal) {
   const Action action = node_.counters.refused.drop(refusal);
+  std::string detail;
+  if (item.clock_error) {
+    detail = fmt::format("; its clock is {:+.1f} s from ours", to_seconds(*item.clock_error));
+  } else if (refusal == protect::Refusal::wrong_sender) {
+    const net::IpHeader inner = *net::parse_ip(item.packet->payload);
+    detail = fmt::format("; require-protection does not let it send from {} to {}",
+                         inner.source.text(), inner.destination.text());
+  }
   node_.log.write(Level::warning, action.reason, "a protected packet from router {} is dropped{}",
-                  item.sender.text(),
-                  item.clock_error ? fmt::format("; its clock is {:+.1f} s from ours",
-                                                 to_seconds(*item.clock_error))
-                                   : "");
+                  item.sender.text(), detail);
   return action;
 }
 
