@@ -7,6 +7,7 @@
 
 #include "babelctl/failure.h"
 #include "babelctl/invocation.h"
+#include "babelctl/mesh/command.h"
 #include "base/standard_streams.h"
 #include "base/text.h"
 
@@ -38,6 +39,8 @@ constexpr std::array kCommands{
     Command{"why", "PREFIX", "every candidate route, and why it won or lost", why, 1, 1},
     Command{"monitor", "", "follow changes as they happen", monitor},
     Command{"metrics", "", "counters in the Prometheus text format", metrics},
+    Command{"mesh", "[links|events|...]", "every router and link of the mesh, lost ones too",
+            if_built(SHINAR_DATA_PLANE, show_mesh), 0, 1},
     Command{"web", "[[ADDRESS:]PORT] ...", "serve a live map of the mesh, and /metrics",
             if_built(SHINAR_WEB, serve_web), 0, SIZE_MAX},
     Command{"config", "", "the running configuration, with keys hidden", config},

@@ -57,10 +57,10 @@ Reply Daemon::show(conf::Words& words) {
   if (words.accept("doctor")) {
     return show_doctor(words);
   }
-  constexpr std::array<std::string_view, 15> kTopics{
-      "steering",   "policy",   "protection", "status",     "interfaces",
-      "neighbours", "routes",   "why",        "config",     "ioam",
-      "paths",      "verdicts", "keys",       "attributes", "attestation"};
+  constexpr std::array<std::string_view, 16> kTopics{
+      "steering", "policy",     "protection",  "status", "interfaces", "neighbours",
+      "routes",   "why",        "config",      "ioam",   "paths",      "verdicts",
+      "keys",     "attributes", "attestation", "mesh"};
   const std::string_view topic = kTopics[words.keyword(kTopics)];
   const bool has_subject = topic == "why" || (topic == "routes" && !words.empty());
   const auto router = has_subject ? accept_router(words, router_.node().names) : std::nullopt;
@@ -91,7 +91,7 @@ Reply Daemon::show(conf::Words& words) {
   }
   if (topic == "ioam" || topic == "paths" || topic == "verdicts" || topic == "keys" ||
       topic == "protection" || topic == "steering" || topic == "attributes" ||
-      topic == "attestation") {
+      topic == "attestation" || topic == "mesh") {
     return data_plane_requests_.report(topic);
   }
   const InterfaceTrouble trouble = std::bind_front(&InterfaceManager::trouble, &interfaces_);

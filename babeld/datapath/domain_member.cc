@@ -39,6 +39,7 @@ DomainMember::DomainMember(DatapathHost& host, const PacketSockets& sockets,
       forwarding_(host.router.node()) {
   if (settings.identity) {
     keys_.emplace(host.loop, host.log, keyring_, locators_.names, *settings.identity);
+    mesh_.emplace(host, keyring_, sockets.raw);
   }
   const auto link_proven = [this](const policy::OwnLink& link) {
     if (policy_) {
@@ -50,9 +51,14 @@ DomainMember::DomainMember(DatapathHost& host, const PacketSockets& sockets,
       policy_->note_proven(stretches);
     }
   };
-  thread_.emplace(
-      host.loop, locators_, sockets, queues_,
-      DataPlaneThread::Listeners{keyring_.want, link_proven, stretches_proven, feeds, host.log});
+  const auto mesh_message = [this](const RouterId& from, Bytes body) {
+    if (mesh_) {
+      mesh_->take(from, std::move(body));
+    }
+  };
+  thread_.emplace(host.loop, locators_, sockets, queues_,
+                  DataPlaneThread::Listeners{keyring_.want, link_proven, stretches_proven, feeds,
+                                             host.log, mesh_message});
   unfollowed_.merge(host.router.node().table.slots());
   conf::IoamSettings resolved = with_kernel_names(settings, host);
   binding_ = NameBinding::apply(resolved, locators_.names);
@@ -192,6 +198,7 @@ void DomainMember::commit(conf::IoamSettings settings) {
   if (keys_) {
     keys_->configure(*settings_.identity);
     keys_->follow_revocations(revoked_before);
+    mesh_->mapper().configure(settings_.mesh);
   }
   report_collisions(locators_.self);
   probe_kernel();
@@ -311,7 +318,8 @@ void DomainMember::follow_routes() {
   const TimeSlice slice;
   for (size_t count = 1; !unfollowed_.empty(); ++count) {
     const Slot slot = unfollowed_.pop();
-    const auto [lost, reached] = locator_routes_.follow(slot);
+    const LocatorRoutes::Change change = locator_routes_.follow(slot);
+    const auto& [lost, reached] = change;
     if (lost) {
       set_reachable(*lost, std::nullopt);
     }
@@ -319,6 +327,9 @@ void DomainMember::follow_routes() {
       set_reachable(reached->router, reached->next_hop);
     }
     locator_routes_.name_neighbours(slot, locators_.names);
+    if (mesh_) {
+      mesh_->follow(slot, change);
+    }
     if (const Slot ignored = locator_routes_.take_ignored(); ignored != kNoSlot) {
       unfollowed_.insert(ignored);
     }
@@ -416,6 +427,7 @@ Time DomainMember::advance(const SlotSet& changed, Time now) {
   }
   ioam6_routes_.advance(plan_, largest_mtu_, *thread_, now);
   const Time deadline = std::min({next_inspection_, keys_ ? keys_->advance(now) : kNever,
+                                  mesh_ ? mesh_->advance(now) : kNever,
                                   policy_ ? policy_->advance(present_moment()) : kNever,
                                   kernel_state_.advance(now), unfollowed_.empty() ? kNever : now});
   publish();

@@ -4,6 +4,7 @@
 #include "babeld/datapath/forwarding_follower.h"
 #include "babeld/datapath/ioam6_routes.h"
 #include "babeld/datapath/locator_routes.h"
+#include "babeld/datapath/mesh_service.h"
 #include "babeld/datapath/name_binding.h"
 #include "babeld/datapath/policy_service.h"
 #include "babeld/keys/key_service.h"
@@ -40,6 +41,7 @@ class DomainMember {
   const KeyService* key_service() const { return keys_ ? &*keys_ : nullptr; }
   KeyService* key_service() { return keys_ ? &*keys_ : nullptr; }
   const PolicyService* policy_service() const { return policy_ ? &*policy_ : nullptr; }
+  MeshService* mesh_service() { return mesh_ ? &*mesh_ : nullptr; }
   bool kernel_encapsulates() const { return ioam6_routes_.in_use(); }
   // Empty if the eBPF program is in use.
   std::string why_no_ebpf() const {
@@ -75,6 +77,7 @@ class DomainMember {
   trust::LocatorTable locators_;
   trust::Keyring keyring_;
   std::optional<KeyService> keys_;
+  std::optional<MeshService> mesh_;
   Queues queues_;
   KernelState kernel_state_;
   Ioam6Routes ioam6_routes_;

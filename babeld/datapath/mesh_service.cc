@@ -15,6 +15,16 @@ MeshService::MeshService(DatapathHost& host, const trust::Keyring& keyring,
           monotonic_now()),
       worker_(host.loop, host.log) {}
 
+void MeshService::follow(Slot slot, const LocatorRoutes::Change& change) {
+  if (change.lost) {
+    mapper_.note_route(*change.lost, kInfinity, monotonic_now());
+  }
+  if (change.reached) {
+    mapper_.note_route(change.reached->router, change.reached->metric, monotonic_now());
+  }
+  mapper_.follow(slot);
+}
+
 void MeshService::take(const RouterId& from, Bytes body) {
   if (arrivals_.size() < mesh::kMaxWaitingArrivals) {
     arrivals_.emplace_back(from, std::move(body));

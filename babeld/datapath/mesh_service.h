@@ -1,6 +1,7 @@
 #pragma once
 
 #include "babeld/datapath/host.h"
+#include "babeld/datapath/locator_routes.h"
 #include "babeld/mesh/mapper.h"
 #include "kernel/io/worker.h"
 #include "kernel/packet/raw_socket.h"
@@ -17,6 +18,8 @@ class MeshService {
   MeshService(DatapathHost& host, const trust::Keyring& keyring, const kernel::RawSocket& socket);
 
   mesh::Mapper& mapper() { return mapper_; }
+  // Call for each destination that has changed.
+  void follow(Slot slot, const LocatorRoutes::Change& change);
   // The body of a control message. It is dropped if too many are waiting.
   void take(const RouterId& from, Bytes body);
   Time advance(Time now);

@@ -1,6 +1,7 @@
 #include "babeld/control/data_plane/requests.h"
 
 #include "babeld/control/data_plane/attribute_report.h"
+#include "babeld/control/data_plane/mesh_report.h"
 #include "babeld/control/data_plane/reports.h"
 #include "babeld/control/data_plane/rule_report.h"
 #include "babeld/control/local/slices.h"
@@ -139,6 +140,9 @@ DataPlaneRequests::DataPlaneRequests(Datapath& datapath, const Node& node)
 
 Reply DataPlaneRequests::report(std::string_view topic) {
   const auto member = datapath_.running();
+  if (topic == "mesh") {
+    return mesh_report(member);
+  }
   if (topic == "keys") {
     return {keys_report(member)};
   }
