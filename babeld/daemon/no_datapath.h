@@ -37,13 +37,16 @@ class Datapath {
   const DaemonParts& daemon_;
 };
 
-// Refuses every request.
+// Refuses every request, and has no rule to explain.
 class DataPlaneRequests {
  public:
   DataPlaneRequests(const Datapath& /*datapath*/, const Node& /*node*/) {}
 
   static Reply report(std::string_view /*topic*/) { refuse(); }
   static Reply judge(const std::string& /*policy*/) { refuse(); }
+  static Reply explain(const std::vector<Prefix>& /*prefixes*/, Answer routes) {
+    return {std::move(routes)};
+  }
   static Reply trace(conf::Words& /*words*/) { refuse(); }
   static Reply follow(conf::Words& /*words*/, bool /*exports*/, bool /*writable*/) { refuse(); }
 
