@@ -149,6 +149,11 @@ void print_trace_losses(const Json& result) {
 }
 
 void print_trace_obstacles(const Json& result) {
+  if (const int unsent = result.value("unsent", 0); unsent > 0) {
+    print_sentence(
+        fmt::format("Probes that were not sent, for want of a route, a path or a key: {}", unsent),
+        Tone::bad);
+  }
   if (const Json narrow = result.value("too_big", Json()); narrow.is_object()) {
     print_sentence(fmt::format("The link after {} takes only {} bytes.",
                                cell(narrow, "router").text, cell(narrow, "mtu").text),

@@ -27,6 +27,12 @@ void LossMeter::start(uint64_t nonce, TraceOrder order, Time now) {
   runs_.try_emplace(nonce, node_, nonce, std::move(order), now);
 }
 
+void LossMeter::take_owner(uint64_t nonce, const Address& address, const RouterId& router) {
+  if (TraceRun* run = find(nonce)) {
+    run->take_owner(address, router);
+  }
+}
+
 Time LossMeter::advance(Steering* steering, const Moment& now) {
   Time deadline = std::min(probes_.advance(now.steady), flows_.advance(now.steady));
   for (auto run = runs_.begin(); run != runs_.end();) {

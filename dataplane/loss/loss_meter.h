@@ -14,6 +14,8 @@ class LossMeter {
   // Its reports go to Observers::trace_report, and so does a refusal.
   void start(uint64_t nonce, TraceOrder order, Time now);
   void cancel(uint64_t nonce) { runs_.erase(nonce); }
+  // The answer to TraceReport::unnamed.
+  void take_owner(uint64_t nonce, const Address& address, const RouterId& router);
   Time advance(Steering* steering, const Moment& now);
 
   // Nothing unless the packet is a probe, and so needs no signature.

@@ -85,15 +85,23 @@ class FindingsWriter {
     std::optional<ioam::Sighting> sighting;
   };
 
+  std::optional<RouterId> owner_of(const Address& address) const {
+    const auto found = findings_.owners.find(address);
+    return found != findings_.owners.end() ? found->second : locators_.domain.router_at(address);
+  }
+
   std::string label_of(const Address& address) const {
-    const auto router = locators_.domain.router_at(address);
+    const auto router = owner_of(address);
     return router ? locators_.names.label(*router) : address.text();
   }
 
   std::map<uint8_t, Hop> known_hops() const {
     std::map<uint8_t, Hop> hops;
     for (const auto& [distance, address] : findings_.scouted) {
-      hops[distance] = {locators_.domain.router_at(address), address};
+      // A subnet between two routers may be announced by either, and one has spoken for itself.
+      const auto owner = owner_of(address);
+      const bool elsewhere = owner && findings_.tally.way().contains({ioam::Leg::forward, *owner});
+      hops[distance] = {elsewhere ? std::nullopt : owner, address};
     }
     // Each has put its proof into a probe that was confirmed.
     for (size_t index = 0; findings_.verdict && index < findings_.steps.size(); ++index) {
@@ -239,6 +247,7 @@ std::string TraceFindings::describe(const trust::LocatorTable& locators, bool fi
       .add("rerouted_at", writer.rerouted_at())
       .add("size", size)
       .add("sent", tally.judged())
+      .add("unsent", unsent)
       .add("answered", tally.answered())
       .add("round_trip_us",
            round_trip.samples > 0 ? std::optional(std::llround(round_trip.mean)) : std::nullopt)

@@ -18,6 +18,7 @@ struct TraceFindings {
   TraceRules rules;
   ProbeTally tally;
   size_t size = 0;                  // of the probes, which a steered path's header may have raised
+  uint64_t unsent = 0;              // for want of a route, a path or a key
   std::vector<policy::Step> steps;  // of the latest probe; none unless it was steered
 
   std::optional<ioam::Verdict> verdict;
@@ -28,6 +29,7 @@ struct TraceFindings {
 
   // The senders of ICMP errors, by their distance. That finds the routers that count nothing.
   std::map<uint8_t, Address> scouted;
+  std::map<Address, RouterId> owners;                 // the members that announce such addresses
   std::optional<std::pair<Address, size_t>> too_big;  // who says so, and for which MTU
   // The routers whose namespace or `option-type` is not ours.
   std::map<RouterId, std::pair<uint16_t, uint8_t>> foreign;

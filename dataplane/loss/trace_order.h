@@ -28,6 +28,8 @@ struct TraceReport {
   std::string json;
   std::string refusal;  // in the place of that
   bool last = false;
+  // In the place of both: a router on the way has this address, and Babel may know whose it is.
+  std::optional<Address> unnamed;
 };
 
 }  // namespace shinar::dataplane

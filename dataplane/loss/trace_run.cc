@@ -61,6 +61,9 @@ TraceRun::Way TraceRun::choose_way(Steering* steering, Time now) {
       findings_.steps = state->path->steps;
       return Way::ready;
     }
+    if (!rule->best_effort && sent_ > 0) {
+      return Way::none;
+    }
     if (!rule->best_effort) {
       refusal_ = fmt::format(
           "'{}' drops this traffic, since no path to router {} satisfies the policy; babelctl "
@@ -106,7 +109,12 @@ void TraceRun::send(uint16_t number, size_t size, uint8_t hop_limit, Steering* s
     hop = detour.value_or(route->second.next_hop);
     node_.outbox.add({.via = detour}, packet(size));
   }
-  if (hop && number < ioam::CountedProbe::kFirstSurvey) {
+  if (number < ioam::CountedProbe::kFirstSurvey) {
+    // No link is to blame for one that has never left.
+    if (!hop) {
+      ++findings_.unsent;
+      return;
+    }
     findings_.size = node_.outbox[first].bytes.size();
     if (const auto& member = node_.interfaces().member(hop->ifindex); findings_.size > member.mtu) {
       refusal_ = fmt::format("a probe of {} bytes does not fit {}, whose MTU is {}", findings_.size,
@@ -172,8 +180,25 @@ void TraceRun::ask_for_verdict(Steering* steering, const Moment& now) {
   }
 }
 
-void TraceRun::send_what_is_due(Steering* steering, const Moment& now) {
+void TraceRun::schedule_next_probe(Time now) {
   const TraceOrder& order = findings_.order;
+  next_probe_ = sent_ == order.count
+                    ? kNever
+                    : std::max(next_probe_ + order.interval, now + order.interval / 2);
+}
+
+void TraceRun::skip_what_is_due(Time now) {
+  if (next_verdict_request_ <= now) {
+    next_verdict_request_ = now + kVerdictRetry;
+  }
+  if (next_probe_ <= now) {
+    ++sent_;
+    ++findings_.unsent;
+    schedule_next_probe(now);
+  }
+}
+
+void TraceRun::send_what_is_due(Steering* steering, const Moment& now) {
   if (next_verdict_request_ <= now.steady) {
     ask_for_verdict(steering, now);
   }
@@ -182,10 +207,8 @@ void TraceRun::send_what_is_due(Steering* steering, const Moment& now) {
   }
   // A router can deny having seen a probe only if it knew of the run by then.
   if (next_probe_ <= now.steady && next_survey_ == kNever) {
-    send(static_cast<uint16_t>(++sent_), order.size, ioam::kProbeHopLimit, steering, now);
-    next_probe_ = sent_ == order.count
-                      ? kNever
-                      : std::max(next_probe_ + order.interval, now.steady + order.interval / 2);
+    send(static_cast<uint16_t>(++sent_), findings_.order.size, ioam::kProbeHopLimit, steering, now);
+    schedule_next_probe(now.steady);
   }
 }
 
@@ -198,8 +221,10 @@ std::optional<Time> TraceRun::advance(Steering* steering, const Moment& now) {
     const Way way = choose_way(steering, now.steady);
     if (way == Way::ready) {
       send_what_is_due(steering, now);
+    } else if (way == Way::none) {
+      skip_what_is_due(now.steady);
     }
-    wake = way == Way::ready ? next_sending() : now.steady + kSurveySpacing;
+    wake = way == Way::undecided ? now.steady + kSurveySpacing : next_sending();
   }
   if (!refusal_.empty()) {
     node_.observers.trace_report(nonce_, {.refusal = refusal_, .last = true});
@@ -267,8 +292,16 @@ void TraceRun::take_answer(const RouterId& from, const ioam::Sighting& arrival, 
   }
 }
 
+void TraceRun::ask_for_owner(const Address& address) {
+  if (addresses_asked_about_.size() < kMaxWitnesses &&
+      addresses_asked_about_.insert(address).second) {
+    node_.observers.trace_report(nonce_, {.unnamed = address});
+  }
+}
+
 void TraceRun::take_error(const Address& sender, const net::Icmpv6Error& error,
                           const ioam::CountedProbe& quoted) {
+  ask_for_owner(sender);
   if (error.mtu) {
     findings_.too_big = {sender, *error.mtu};
   } else if (error.hop_limit_exceeded && quoted.first_hop_limit > 0 &&

@@ -21,24 +21,32 @@ class TraceRun {
   void take_answer(const RouterId& from, const ioam::Sighting& arrival, Time now);
   void take_error(const Address& sender, const net::Icmpv6Error& error,
                   const ioam::CountedProbe& quoted);
+  void take_owner(const Address& address, const RouterId& router) {
+    findings_.owners[address] = router;
+  }
   // It ignores one for another's packet.
   void take_receipt(const policy::Sender::Receipt& receipt, Time now);
 
  private:
-  enum class Way : uint8_t { ready, undecided, refused };
+  // `none`: a rule has lost its last path in the middle of the run.
+  enum class Way : uint8_t { ready, undecided, none, refused };
 
   uint64_t path_id_of(uint16_t number) const;
   Way choose_way(Steering* steering, Time now);
   void send(uint16_t number, size_t size, uint8_t hop_limit, Steering* steering, const Moment& now);
   void send_survey(uint8_t hop_limit, Steering* steering, const Moment& now);
+  void ask_for_owner(const Address& address);
   void survey(Steering* steering, const Moment& now);
   void ask_for_verdict(Steering* steering, const Moment& now);
+  void schedule_next_probe(Time now);
+  void skip_what_is_due(Time now);
   void send_what_is_due(Steering* steering, const Moment& now);
 
   Node& node_;
   uint64_t nonce_;
   TraceFindings findings_;
   std::string refusal_;
+  std::set<Address> addresses_asked_about_;
   uint32_t sent_ = 0;
   uint16_t surveys_sent_ = 0;
   int survey_rounds_ = 0;

@@ -135,6 +135,17 @@ TEST_F(LocatingLoss, ATraceOfBestEffortTrafficWithNoPathIsRouted) {
   EXPECT_EQ(result.at("steer_rule"), "steer 6");
 }
 
+TEST_F(LocatingLoss, AProbeWithNoRouteIsLaidToNoLink) {
+  line_.plane(0).loss_meter().start(1, order(20), line_.now.steady);
+  line_.run_for(500ms);
+  line_.change(0, [](dataplane::Snapshot& snapshot) { snapshot.locators.erase(Line::id_of(2)); });
+  line_.run_for(5s);
+  const LossJson result = LossJson::parse(report_.json);
+  EXPECT_GT(result.at("unsent"), 0);
+  EXPECT_EQ(result.at("answered"), 20 - result.at("unsent").get<int>());
+  EXPECT_EQ(losses_in(result.at("links")), Losses());
+}
+
 TEST_F(LocatingLoss, ARuleForOnePortIsFollowedOnlyWithThatPort) {
   line_.steer();
   line_.configure(0, [](dataplane::Settings& settings) {
@@ -284,6 +295,38 @@ TEST_F(LocatingLoss, ARouterThatHasMissedTracesIsNotBelieved) {
   line_.meddle = [](auto&&...) { return true; };
   line_.restart(1);
   EXPECT_EQ(losses_in(links_after_traffic("none")), (Losses{{"1>3", 1}}));
+}
+
+TEST_F(LocatingLoss, AFlowPastTheLimitIsNotWatched) {
+  line_.trace();
+  line_.send(dataplane::Role::sample, datagram(false, 100));
+  Bytes other = line_.encapsulated_on("1>2").back();
+  line_.restart(1);
+  for (size_t flow = 0; flow < dataplane::kMaxWatchedFlows; ++flow) {
+    store(net::ipv6::kDestination.in(std::span(other)).subspan(8, 2), flow + 1);
+    const dataplane::Input input{dataplane::Role::transit, other, 1, 3};
+    line_.plane(1).loss_meter().see_in_transit(input, ioam::Packet(other), line_.now);
+  }
+  EXPECT_EQ(losses_in(links_after_traffic("2>3")), (Losses{{"1>3", 10}}));
+}
+
+TEST_F(LocatingLoss, NoMoreAuditsThanTheLimitAreOpen) {
+  line_.trace();
+  ioam::Record record;
+  line_.plane(2).traces().observer = [&](const ioam::Record& judged) { record = judged; };
+  line_.send(dataplane::Role::sample, datagram(false, 100));
+  size_t requests = 0;
+  const Environment environment{[&](ByteView /*packet*/) { return ++requests > 0; },
+                                [&] { return random_(); }};
+  const dataplane::Node& node = line_.plane(2).node();
+  ioam::PathTable paths(node.locators);
+  dataplane::LossAuditor auditor(node.keyring, environment, paths);
+  for (size_t gap = 0; gap < 2 * dataplane::kMaxAudits; ++gap) {
+    record.integrity.value().counter += 1000;
+    auditor.note(record, paths.add(record), 0);
+  }
+  auditor.advance(0, record.arrived + 1s);
+  EXPECT_EQ(requests, dataplane::kMaxAudits);
 }
 
 }  // namespace

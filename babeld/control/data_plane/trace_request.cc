@@ -38,6 +38,18 @@ dataplane::TraceOrder read_trace_options(conf::Words& words) {
   return order;
 }
 
+// The router that announces the route which carries that packet, and the route's length.
+std::optional<std::pair<RouterId, unsigned>> announcer_of(const RouteTable& table,
+                                                          const Address& to, const Address& from) {
+  const Slot slot = table.longest_match(Prefix::host(to), from);
+  const Route* route =
+      slot != kNoSlot && table[slot].installed != kNoSlot ? table.selected(table[slot]) : nullptr;
+  if (route == nullptr) {
+    return std::nullopt;
+  }
+  return std::pair(route->router_id, table[slot].prefix.length());
+}
+
 }  // namespace
 
 // The latest report of one run. The run ends with it.
@@ -53,6 +65,21 @@ class TraceRequests::Run {
         parts.plane->loss_meter().cancel(nonce);
         return nullptr;
       });
+    }
+  }
+
+  void name_owner(const RouteTable& table, const Address& address) const {
+    // A wider route is a gateway's, and says nothing of whose the address is.
+    constexpr unsigned kWidestOwnPrefix = 48;
+    const auto member = member_.lock();
+    const auto announcer = announcer_of(table, address, Address());
+    if (member && announcer && announcer->second >= kWidestOwnPrefix &&
+        member->keyring().locators.reachable(announcer->first)) {
+      member->thread().ask(
+          [nonce = nonce_, address, router = announcer->first](DataPlaneThread::Parts& parts) {
+            parts.plane->loss_meter().take_owner(nonce, address, router);
+            return nullptr;
+          });
     }
   }
 
@@ -75,7 +102,10 @@ TraceRequests::TraceRequests(Datapath& datapath, const Node& node)
     : datapath_(datapath), node_(node) {
   datapath.feeds.trace_report = [this](uint64_t nonce, const dataplane::TraceReport& report) {
     const auto found = runs_.find(nonce);
-    if (const auto run = found != runs_.end() ? found->second.lock() : nullptr) {
+    const auto run = found != runs_.end() ? found->second.lock() : nullptr;
+    if (run && report.unnamed) {
+      run->name_owner(node_.table, *report.unnamed);
+    } else if (run) {
       run->report = report;
     }
   };
@@ -107,18 +137,15 @@ void TraceRequests::find_target(std::string_view target, const DomainMember& mem
   if (order.source && order.source->family() != address->family()) {
     throw Error("{} and {} are not of the same family", order.source->text(), target);
   }
-  const RouteTable& table = node_.table;
-  const Slot slot = table.longest_match(Prefix::host(*address), order.source.value_or(Address()));
-  const Route* route =
-      slot != kNoSlot && table[slot].installed != kNoSlot ? table.selected(table[slot]) : nullptr;
-  if (route == nullptr) {
+  const auto announcer = announcer_of(node_.table, *address, order.source.value_or(Address()));
+  if (!announcer) {
     throw Error("no Babel route leads from here to {}", address->text());
   }
-  if (!locators.reachable(route->router_id)) {
+  if (!locators.reachable(announcer->first)) {
     throw Error("{} is behind router {}, which has no locator in {}", address->text(),
-                node_.names.label(route->router_id), locators.domain.prefix.text());
+                node_.names.label(announcer->first), locators.domain.prefix.text());
   }
-  order.egress = route->router_id;
+  order.egress = announcer->first;
   order.destination = address;
 }
 
