@@ -41,6 +41,8 @@ _babelctl() {
     return
   fi
   for word in "${COMP_WORDS[@]:1:COMP_CWORD-1}"; do
+    [[ $word != trace || $previous == trace ]] ||
+      mapfile -t COMPREPLY < <(compgen -W 'count interval size from proto port' -- "$current")
     [[ $word != verify ]] || mapfile -t COMPREPLY < <(compgen -f -- "$current")
     [[ " ${commands//$'\n'/ } " == *" $word "* ]] && return
   done
