@@ -71,7 +71,9 @@ def test_an_export_and_a_capture_are_verified_with_certificates_alone(lab, tmp_p
         return path
     code, traces = verify(export(*exported), *keys)
     assert (code, [each["verdict"] for each in traces]) == (0, ["valid"] * 2)
-    assert traces[0]["hops"] == [{**hop, "verified": True} for hop in exported[0]["hops"][:-1]]
+    # The names of interfaces are not in the packet.
+    offline = {"verified": True, "ingress_interface_name": None, "egress_interface_name": None}
+    assert traces[0]["hops"] == [{**hop, **offline} for hop in exported[0]["hops"][:-1]]
     one, two, four, five = map(router_id, mesh.all_keys)
     assert babelctl("verify", "/dev/stdin", *keys, input=path.read_text()).stdout.splitlines() == [
         *(f"{number}      valid        {one} > {two} > (no IOAM) > {four} > (for {five})"
