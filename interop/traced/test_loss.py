@@ -49,7 +49,8 @@ def test_loss_is_laid_to_one_link_in_one_direction(lab):
         assert [link["direction"] for link in result["links"]] == ["forward"] * 4 + ["backward"] * 4
         bad, = [link for link in result["links"] if link["loss_percent"]]
         assert (bad["sent"], bad["lost"]) == (100, 100 - result["answered"])
-        assert bad["loss_percent"] == bad["lost"] and bad["to_interface_name"] == f"to{sender.number}"
+        assert bad["loss_percent"] == bad["lost"]
+        assert bad["to_interface_name"] == f"to{sender.number}"
     first = result["links"][0]
     assert first["clocks_differ"] and first["delay_us"] == first["round_trip_us"] // 2 < 10**7
 
