@@ -101,10 +101,28 @@ bool wins(const Json& candidate) {
   return verdict == "selected" || verdict == "multipath" || verdict == "local";
 }
 
+bool drops(const Json& row) {
+  return row.at("verdict") == "no-path" || row.at("verdict") == "no-egress";
+}
+
+// The rows of rules come first, in the order in which they apply.
+bool is_dropped(const Json& rows) {
+  for (const Json& row : rows) {
+    if (drops(row) && row.at("covers") == "all") {
+      return true;
+    }
+    if (!drops(row) && row.at("verdict") != "best-effort") {
+      break;
+    }
+  }
+  return false;
+}
+
 Row why_row(const Json& candidate) {
   const Json& verdict = candidate.at("verdict");
-  const bool ordinary =
-      verdict == "worse" || verdict == "not-announced" || verdict == "check-passed";
+  const bool ordinary = verdict == "worse" || verdict == "not-announced" ||
+                        verdict == "check-passed" || verdict == "steered" ||
+                        verdict == "protected" || verdict == "exempt";
   const Tone loss = ordinary ? Tone::plain : Tone::warning;
   return {prefix_cell(candidate),
           router_cell(candidate, "via"),
@@ -206,6 +224,9 @@ int why(const Invocation& invocation) {
   const Json rows = fetch(invocation, "show why " + checked_subject(invocation.arguments[0]));
   show(invocation, rows, {"PREFIX", "NEIGHBOUR", "INTERFACE", "METRIC", "VERDICT", "REASON"},
        why_row);
+  if (is_dropped(rows)) {
+    throw Failure(kNo, "a rule drops the traffic to {}", invocation.arguments[0]);
+  }
   if (std::any_of(rows.begin(), rows.end(), wins)) {
     return kSuccess;
   }

@@ -62,7 +62,8 @@ Reply Daemon::show(conf::Words& words) {
       "routes",   "why",        "config",      "ioam",   "paths",      "verdicts",
       "keys",     "attributes", "attestation", "mesh"};
   const std::string_view topic = kTopics[words.keyword(kTopics)];
-  const bool has_subject = topic == "why" || (topic == "routes" && !words.empty());
+  const bool defaults = topic == "why" && words.accept("default");
+  const bool has_subject = (topic == "why" && !defaults) || (topic == "routes" && !words.empty());
   const auto router = has_subject ? accept_router(words, router_.node().names) : std::nullopt;
   const auto prefix = has_subject && !router ? std::optional(words.prefix()) : std::nullopt;
   const std::string wish(topic == "policy" ? words.take("a policy") : "");
@@ -105,8 +106,15 @@ Reply Daemon::show(conf::Words& words) {
     return {config_listing(configuration_)};
   }
   if (topic == "why") {
-    return {why_report(router_, trouble, bypass_, monitor_,
-                       router ? locator_prefix(configuration_, *router) : *prefix)};
+    const std::vector<Prefix> subjects =
+        defaults ? std::vector{Prefix::everything(Family::ipv4), Prefix::everything(Family::ipv6)}
+                 : std::vector{router ? locator_prefix(configuration_, *router) : *prefix};
+    std::vector<Answer> routes;
+    routes.reserve(subjects.size());
+    for (const Prefix& subject : subjects) {
+      routes.push_back(why_report(router_, trouble, bypass_, monitor_, subject));
+    }
+    return data_plane_requests_.explain(subjects, one_after_another(std::move(routes)));
   }
   return {routes_report(node, prefix, router)};
 }

@@ -57,11 +57,30 @@ def test_why_names_each_cause(ring):
     eventually(lambda: verdicts(ours, target) == {("to2", "no-ihu"), ("to3", "selected")})
 
 
+def test_why_takes_an_address_for_the_routes_that_cover_it(ring):
+    ours, second, _ = ring
+
+    def rows(subject):
+        return {(row["prefix"], row["verdict"]) for row in ours.show("why", subject)
+                if row["interface"] != "to3"}
+    assert ours.ctl("why", "default").returncode == 1
+    assert "no route that covers this address" in ours.ctl("why", "2001:db8::1").stdout
+    second.node.ip("route add ::/0 dev to3 proto 4", "route add 2001:db8::/32 dev to3 proto 4")
+    eventually(lambda: rows("2001:db8::1") == {("2001:db8::/32", "selected")})
+    eventually(lambda: rows("default") >= {("::/0", "selected"), ("0.0.0.0/0", "not-announced")})
+    assert ours.ctl("why", "default").returncode == 0
+    ours.reload("in ip 2001:db8:1::/48 deny", "in ge 64 deny", "install ip 2001:db8::/32 deny")
+    followed = {("2001:db8::/32", "filtered"), ("::/0", "selected")}
+    eventually(lambda: rows("2001:db8::1") == followed)
+    assert rows("2001:db8:1::1") == {("2001:db8:1::1/128", "filtered"), *followed}
+
+
 def test_exit_codes(ring):
     ours = ring[0]
     for words, code in [(["why", "fd00:2::1"], 0), (["why", "2001:db8::/32"], 1),
                         (["routes", "2001:db8::/32"], 1), (["apply", "nonsense"], 1),
-                        (["why"], 2), (["why", "x"], 2), (["route"], 2), ([], 2),
+                        (["why"], 2), (["why", "x/y"], 2), (["why", "x"], 1), (["route"], 2),
+                        ([], 2),
                         (["-s", ours.node.folder / "none", "status"], 3), (["-s", 9, "status"], 3)]:
         result = ours.ctl(*words)
         assert result.returncode == code and (code < 2 or result.stderr), words

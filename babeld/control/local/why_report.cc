@@ -72,6 +72,17 @@ class Explainer {
     }
   }
 
+  // The key is an address inside `cover`. Only a rule that singles out a part of that may be hiding
+  // a better route.
+  void explain_filter_inside(const Prefix& cover, const Interface& interface,
+                             const Neighbour& neighbour) {
+    const FilterRule* rule = denying_rule(neighbour);
+    if (rule != nullptr && rule->destination.within &&
+        rule->destination.within->length() > cover.length()) {
+      row(filtered(FilterChain::in, *rule), interface.name, neighbour.address);
+    }
+  }
+
   // Returns whether a rule looks meant for a kernel route that is skipped. With `covering`, the key
   // is an address that no route of Babel's covers.
   bool explain_skipped(bool covering) {
@@ -147,16 +158,23 @@ class Explainer {
     return Verdict{"no-ihu", "no IHU from it says that it hears us: the link is one-way"};
   }
 
-  Verdict absence(const Interface& interface, const Neighbour& neighbour) const {
-    // Denied routes are not stored, so ask what the filter would do with one.
+  // Denied routes are not stored, so ask what the filter would do with one.
+  const FilterRule* denying_rule(const Neighbour& neighbour) const {
     const Filters& filters = node_.settings.filters;
     FilterSubject subject = node_.subject(FilterChain::in, key_, RouterId(), neighbour);
     for (const FilterRule& rule : filters[FilterChain::in]) {
       subject.router_id = rule.router_id.value_or(RouterId());
       if (!rule.action.allows() && rule.matches(subject) &&
           filters.first_match(FilterChain::in, subject) == &rule) {
-        return filtered(FilterChain::in, rule);
+        return &rule;
       }
+    }
+    return nullptr;
+  }
+
+  Verdict absence(const Interface& interface, const Neighbour& neighbour) const {
+    if (const FilterRule* rule = denying_rule(neighbour)) {
+      return filtered(FilterChain::in, *rule);
     }
     if (is_martian(key_.destination)) {
       return {"filtered", "no router takes a route to such a prefix"};
@@ -168,7 +186,10 @@ class Explainer {
     return link_fault(interface, neighbour)
         .value_or(neighbour.refusals[Refusal::route_limit] > 0
                       ? Verdict{"table-full", "some of its routes were refused: see max-routes"}
-                      : Verdict{"not-announced", "it does not announce this prefix"});
+                      : Verdict{"not-announced",
+                                key_.destination == Prefix::host(key_.destination.address())
+                                    ? "it announces no route that covers this address"
+                                    : "it does not announce this prefix"});
   }
 
   Verdict judge_usable(const Destination& destination, const Route& route) const {
@@ -234,28 +255,39 @@ class Explainer {
   Time now_ = monotonic_now();
 };
 
-// A prefix is taken as it is; an address stands for the route that packets to it would follow.
-Prefix subject_of(const RouteTable& table, const Uplinks& uplinks, const Prefix& prefix) {
+// A prefix is taken as it is. An address stands for the route that packets to it follow, which
+// comes last, and for the longer ones that they would follow if those could be used.
+std::vector<Prefix> subjects_of(const RouteTable& table, const Uplinks& uplinks,
+                                const Prefix& prefix) {
   if (prefix != Prefix::host(prefix.address())) {
-    return prefix;
+    return {prefix};
   }
+  std::vector<Prefix> subjects;
   for (unsigned length = prefix.length() + 1; length-- > 0;) {
     const Prefix around(prefix.address(), length);
-    for (const Uplink& uplink : uplinks) {
-      if (uplink.route.destination == around) {
-        return around;
-      }
-    }
     const Slot slot = table.find({around});
-    if (slot != kNoSlot && (table[slot].routes != kNoSlot || table[slot].origins != kNoSlot ||
-                            table[slot].installed != kNoSlot)) {
-      return table[slot].prefix;
+    const auto leads_there = [&](const Uplink& uplink) {
+      return uplink.route.destination == around;
+    };
+    const bool followed =
+        std::any_of(uplinks.begin(), uplinks.end(), leads_there) ||
+        (slot != kNoSlot && (table[slot].origins != kNoSlot || table[slot].installed != kNoSlot ||
+                             table.selected(table[slot]) != nullptr));
+    if (followed || (slot != kNoSlot && table[slot].routes != kNoSlot)) {
+      subjects.push_back(around);
+    }
+    if (followed) {
+      break;
     }
   }
-  return prefix;
+  if (subjects.empty()) {
+    subjects.push_back(prefix);
+  }
+  return subjects;
 }
 
-Answer absences(const Router& router, const InterfaceTrouble& trouble, const Prefix& prefix) {
+void add_absences(const Router& router, const InterfaceTrouble& trouble, const Prefix& prefix,
+                  std::vector<Answer>& parts) {
   const auto of_neighbour = [&router, prefix](const Interface& interface,
                                               const Neighbour& neighbour, std::string& out) {
     Explainer(router, {prefix}, out).explain_absence(interface, neighbour);
@@ -264,9 +296,8 @@ Answer absences(const Router& router, const InterfaceTrouble& trouble, const Pre
                                                        std::string& out) {
     Explainer(router, {prefix}, out).explain_absence(interface, trouble);
   };
-  const Links& links = router.node().links;
-  return one_after_another(
-      {for_each_neighbour(links, of_neighbour), for_each_interface(links, of_interface)});
+  parts.push_back(for_each_neighbour(router.node().links, of_neighbour));
+  parts.push_back(for_each_interface(router.node().links, of_interface));
 }
 
 }  // namespace
@@ -274,26 +305,33 @@ Answer absences(const Router& router, const InterfaceTrouble& trouble, const Pre
 Answer why_report(const Router& router, const InterfaceTrouble& trouble, const Bypass& bypass,
                   const kernel::Monitor& monitor, const Prefix& prefix) {
   const RouteTable& table = router.node().table;
-  const Prefix subject = subject_of(table, bypass.uplinks(), prefix);
-  std::string checks;
-  for (const JsonObject& row : uplink_rows(bypass, monitor, &subject)) {
-    checks += row.text() + "\n";
-  }
-  const bool covering =
-      subject == Prefix::host(subject.address()) && table.find({subject}) == kNoSlot;
-  const bool skipped = Explainer(router, {subject}, checks).explain_skipped(covering);
   const auto candidates = [&router, &table](const DestinationPart& part, std::string& out) {
     Explainer(router, table.key(table[part.slot]), out).explain_candidates(part);
   };
-  std::vector<Answer> parts{answer_at_once(std::move(checks)),
-                            for_each_destination(table, candidates, [subject](const Prefix& each) {
-                              return each == subject;
-                            })};
-  if (!skipped) {
-    parts.push_back(absences(router, trouble, subject));
+  const std::vector<Prefix> subjects = subjects_of(table, bypass.uplinks(), prefix);
+  std::vector<Answer> parts;
+  for (const Prefix& subject : subjects) {
+    std::string checks;
+    for (const JsonObject& row : uplink_rows(bypass, monitor, &subject)) {
+      checks += row.text() + "\n";
+    }
+    const bool covering =
+        subject == Prefix::host(subject.address()) && table.find({subject}) == kNoSlot;
+    const bool skipped = Explainer(router, {subject}, checks).explain_skipped(covering);
+    parts.push_back(answer_at_once(std::move(checks)));
+    parts.push_back(for_each_destination(
+        table, candidates, [subject](const Prefix& each) { return each == subject; }));
+    if (!skipped) {
+      add_absences(router, trouble, subject, parts);
+    }
   }
-  if (subject != prefix) {
-    parts.push_back(absences(router, trouble, prefix));
+  if (const Prefix cover = subjects.front(); cover != prefix) {
+    parts.push_back(for_each_neighbour(
+        router.node().links,
+        [&router, prefix, cover](const Interface& interface, const Neighbour& neighbour,
+                                 std::string& out) {
+          Explainer(router, {prefix}, out).explain_filter_inside(cover, interface, neighbour);
+        }));
   }
   return one_after_another(std::move(parts));
 }
