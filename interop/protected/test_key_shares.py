@@ -54,7 +54,7 @@ def test_share_ah_key_is_listed_and_its_faults_are_named(lab):
     lines = [share, f"{share} egress {router_id(c)}"]
     daemon = Shinar(a, *enrolled(a), *lines, share)
     for line, complaint in [
-            (f"share-ah-key {router_id(b)}", "with"), ("share-ah-key with all", "router-id"),
+            (f"share-ah-key {router_id(b)}", "with"), ("share-ah-key with *", "router-id"),
             (f"{share} to {router_id(c)}", "egress"), (f"{lines[1]} twice", "twice"),
             (f"{share} egress {router_id(b)}", "the egress has the key already"),
             (f"flush share-ah-key with {router_id(c)}", "no such statement")]:
