@@ -31,7 +31,8 @@ def statements_of(daemon):
     words = {word for path in (ROOT / "conf").rglob("*.cc")
              for word in re.findall(r'"([a-z][a-z0-9-]*)"', path.read_text())}
     client = daemon.connect()
-    known = {word for word in words if "expected a statement" not in client.ask(f"apply {word}")[-1]}
+    known = {word for word in words
+             if "expected a statement" not in client.ask(f"apply {word}")[-1]}
     client.close()
     return known
 
