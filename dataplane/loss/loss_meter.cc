@@ -17,14 +17,14 @@ TraceRun* LossMeter::find(uint64_t nonce) {
   return found != runs_.end() ? &found->second : nullptr;
 }
 
-void LossMeter::start(uint64_t nonce, TraceOrder order, Time now) {
+void LossMeter::start(uint64_t nonce, const TraceOrder& order, Time now) {
   if (runs_.size() == kMaxTraceRuns) {
     node_.observers.trace_report(
         nonce,
         {.refusal = fmt::format("{} traces are running already", kMaxTraceRuns), .last = true});
     return;
   }
-  runs_.try_emplace(nonce, node_, nonce, std::move(order), now);
+  runs_.try_emplace(nonce, node_, nonce, order, now);
 }
 
 void LossMeter::take_owner(uint64_t nonce, const Address& address, const RouterId& router) {

@@ -12,7 +12,7 @@ class LossMeter {
   explicit LossMeter(Node& node) : node_(node), probes_(node), flows_(node) {}
 
   // Its reports go to Observers::trace_report, and so does a refusal.
-  void start(uint64_t nonce, TraceOrder order, Time now);
+  void start(uint64_t nonce, const TraceOrder& order, Time now);
   void cancel(uint64_t nonce) { runs_.erase(nonce); }
   // The answer to TraceReport::unnamed.
   void take_owner(uint64_t nonce, const Address& address, const RouterId& router);

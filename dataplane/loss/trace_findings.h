@@ -8,8 +8,8 @@ namespace shinar::dataplane {
 
 // All that one `babelctl trace` has found out so far.
 struct TraceFindings {
-  TraceFindings(const Node& node, TraceOrder own_order)
-      : order(std::move(own_order)), rules(node, order), tally(node.locators.self, order.egress) {}
+  TraceFindings(const Node& node, const TraceOrder& own_order)
+      : order(own_order), rules(node, order), tally(node.locators.self, order.egress) {}
 
   // One JSON object.
   std::string describe(const trust::LocatorTable& locators, bool finished) const;

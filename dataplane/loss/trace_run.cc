@@ -20,10 +20,10 @@ constexpr Duration kLiveReportSpacing = 250ms;
 
 }  // namespace
 
-TraceRun::TraceRun(Node& node, uint64_t nonce, TraceOrder order, Time now)
+TraceRun::TraceRun(Node& node, uint64_t nonce, const TraceOrder& order, Time now)
     : node_(node),
       nonce_(nonce),
-      findings_(node, std::move(order)),
+      findings_(node, order),
       verdict_timeout_(now + kVerdictTimeout),
       next_probe_(now),
       next_survey_(now),

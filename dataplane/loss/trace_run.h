@@ -10,7 +10,7 @@ namespace shinar::dataplane {
 // find the routers, and the probes that are counted.
 class TraceRun {
  public:
-  TraceRun(Node& node, uint64_t nonce, TraceOrder order, Time now);
+  TraceRun(Node& node, uint64_t nonce, const TraceOrder& order, Time now);
 
   // `steering` is null if the router takes no part in policy routing. Returns when to call it
   // again, or nothing once it has made its last report.

@@ -224,7 +224,8 @@ class AWitness : public LocatingLoss {
 };
 
 TEST_F(AWitness, DoesNotDenyWhatItHasForgotten) {
-  for (uint16_t number = 1; number <= dataplane::kMaxKeptSightings / 2 + 5; ++number) {
+  constexpr uint16_t kLastShown = dataplane::kMaxKeptSightings / 2 + 5;
+  for (uint16_t number = 1; number <= kLastShown; ++number) {
     line_.now.steady += 10ms;
     show(1, number);
     show(1, ioam::CountedProbe::kFirstSurvey + number);
