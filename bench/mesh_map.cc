@@ -52,36 +52,36 @@ ptrdiff_t count_of(const json& list, const char* field, const char* value) {
   return std::ranges::count_if(list, [&](const json& each) { return each.at(field) == value; });
 }
 
-void keep_looking(MappedMesh& network, size_t viewer, Duration length) {
-  for (Duration spent{}; spent < length; spent += 2s) {
-    network.look(viewer);
-    network.run_for(2s);
-  }
-}
-
-// Each viewer looks for the first time, so it holds no report yet.
+// Each viewer looks for the first time, so it holds no report yet. Across the worst links Babel
+// itself loses routes now and then, and no report can come from a router that has no way back.
 void print_row(MappedMesh& network, size_t viewer) {
-  constexpr Duration kWatching = 30s;
-  const auto took = network.look_until(viewer, sim::all_have_reported, 1min);
+  constexpr Duration kWatching = 20s;
+  const auto took = network.look_until_all_have_reported(viewer, 10s);
+  const std::vector<size_t> missing = network.missing_reports(viewer);
+  const auto has_no_route = [&](size_t router) {
+    return !network.way_between(viewer, router) || !network.way_between(router, viewer);
+  };
   const json map = network.look(viewer);
+  fmt::print("| {} | {} | {} | {} | {} | {} |", viewer + 1,
+             took ? fmt::format("{:.1f}", to_seconds(*took)) : "over 10", missing.size(),
+             std::ranges::count_if(missing, has_no_route), count_of(map.at("nodes"), "state", "up"),
+             count_of(map.at("links"), "state", "up"));
   network.messages = network.bytes = network.signatures_checked = 0;
-  keep_looking(network, viewer, kWatching);
+  network.keep_looking(viewer, kWatching);
   const auto rate = [&](uint64_t count) { return static_cast<double>(count) / (kWatching / 1s); };
-  fmt::print("| {} | {} | {} | {} | {:.0f} | {:.1f} | {:.1f} |\n", viewer + 1,
-             took ? fmt::format("{:.1f}", to_seconds(*took)) : "never",
-             count_of(map.at("nodes"), "state", "up"), count_of(map.at("links"), "state", "up"),
-             rate(network.messages), rate(network.bytes) / 1000, rate(network.signatures_checked));
+  fmt::print(" {:.0f} | {:.1f} | {:.1f} |\n", rate(network.messages), rate(network.bytes) / 1000,
+             rate(network.signatures_checked));
   std::fflush(stdout);
-  network.run_for(1min);  // until all have stopped watching
+  network.member(viewer).mapper->fetcher().stop_all();
 }
 
 // The map after three routers have lost power, so that it has something of everything.
 void write_map(MappedMesh& network, const std::string& path) {
-  keep_looking(network, 0, 10s);
+  network.keep_looking(0, 10s);
   for (const size_t quarter : {1U, 2U, 3U}) {
     network.crash(network.routers.size() * quarter / 4);
   }
-  keep_looking(network, 0, 30s);
+  network.keep_looking(0, 30s);
   if (!(std::ofstream(path) << network.look(0) << std::endl)) {
     throw Error("cannot write {}", path);
   }
@@ -98,8 +98,9 @@ void run(const Options& options) {
   network.start_all();
   network.run_for(2min);
   fmt::print(
-      "| Viewer | Complete in (s) | Routers up | Links up | Then: messages/s | kB/s | "
-      "Signatures/s |\n|---|---|---|---|---|---|---|\n");
+      "| Viewer | All reports in (s) | Missing at 10 s | Of those with no route | Routers up | "
+      "Links up | Then: messages/s | kB/s | Signatures/s |\n"
+      "|---|---|---|---|---|---|---|---|---|\n");
   const size_t viewers = std::min(options.viewers, map.routers);
   for (size_t count = 0; count < viewers; ++count) {
     print_row(network, count * map.routers / viewers);

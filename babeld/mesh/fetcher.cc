@@ -11,7 +11,7 @@ namespace {
 constexpr Duration kRequestInterval = 150ms;
 constexpr int kRequestsPerFetch = 60;
 // A router that has never answered is most likely of an earlier release.
-constexpr int kRequestsOfASilentRouter = 4;
+constexpr int kRequestsOfASilentRouter = 10;
 
 uint64_t serial_of(const std::shared_ptr<const Report>& report) {
   return report ? report->serial : Message::kNoReport;

@@ -26,6 +26,7 @@ constexpr std::array kStatementsToPrint{
     "policy p true\nsteer proto 17 port 5060-5069 src-port 9 dscp 1 uid 0 policy p\n",
     "ioam-domain fd77::/48\nidentity identity\nrequire-protection ip fd00::/8 if e\n"
     "protect ip fd00::/8 with spao algorithm sha1-aes-cbc direction sender transit\n"
+    "coordinates 51.3397 -0.5\nmesh-report false\n"
     "share-ah-key with 01:02:03:04:05:06:07:07 egress 01:02:03:04:05:06:07:09\n"
     "protection-key between 01:02:03:04:05:06:07:08 01:02:03:04:05:06:07:09 type hmac-sha256 "
     "file key\n",

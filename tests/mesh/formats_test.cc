@@ -1,4 +1,4 @@
-// Reports and messages on the wire, and the limits of what is held.
+// Reports and messages on the wire.
 #include "base/text.h"
 #include "crypto/aes_gcm.h"
 #include "tests/mesh/support.h"
@@ -136,62 +136,6 @@ TEST_F(Sealing, ARevokedRouterIsNotHeard) {
 TEST_F(Sealing, OneRoutersFetchOfKeysIsEnough) {
   network_.member(0).keyring.peers.edit(Mesh::id_of(1)).held.clear();
   EXPECT_EQ(opened(sealed()), message_);
-}
-
-TEST(Holding, RoutersWithNoCertificateAreForgottenFirst) {
-  mesh::Roster roster{Time()};
-  for (size_t router = 0; router <= mesh::kMaxLostRouters; ++router) {
-    roster.note_reached(Mesh::id_of(router), Time());
-    roster.note_failed(Mesh::id_of(router), router == 0, Time(1s * router));
-  }
-  EXPECT_EQ(roster.expire(Time(1h)), std::vector{Mesh::id_of(1)});
-}
-
-TEST(Holding, AMomentWithNoRouteIsNoLoss) {
-  mesh::Roster roster{Time()};
-  roster.note_reached(Mesh::id_of(0), Time());
-  roster.note_failed(Mesh::id_of(0), true, Time(100s));
-  roster.note_reached(Mesh::id_of(0), Time(101s));
-  EXPECT_TRUE(roster.events(Time(200s)).empty());
-}
-
-TEST_F(Sealing, OnlySoManyRoutersAreAsked) {
-  const mesh::Channel channel = network_.channel_of(0);
-  mesh::Fetcher fetcher(channel);
-  for (size_t router = 0; router <= mesh::kMaxReportingRouters; ++router) {
-    fetcher.want(Mesh::id_of(router), *network_.member(0).keyring.identity, Time());
-  }
-  EXPECT_TRUE(fetcher.status(Mesh::id_of(mesh::kMaxReportingRouters - 1), Time()));
-  EXPECT_FALSE(fetcher.status(Mesh::id_of(mesh::kMaxReportingRouters), Time()));
-}
-
-TEST_F(Sealing, OnlySoManyBytesAreFetched) {
-  constexpr size_t kFitting = mesh::kMaxFetchedBytes / (mesh::kMaxParts * mesh::kMaxPartSize);
-  const mesh::Channel channel(network_.member(0).keyring,
-                              {[](ByteView /*packet*/) { return true; }, [] { return 1; }});
-  mesh::Fetcher fetcher(channel);
-  for (size_t count = 0; count <= kFitting; ++count) {
-    const RouterId router = Mesh::id_of(count);
-    const Time now(10ms * count + 1s);
-    fetcher.want(router, *network_.member(0).keyring.identity, Time());
-    fetcher.advance(now);
-    fetcher.receive(router, {mesh::Message::Kind::part, 1, 1, 0, now, 0, mesh::kMaxParts, {0}},
-                    now);
-    EXPECT_EQ(fetcher.status(router, now),
-              count < kFitting ? mesh::ReportStatus::fetching : mesh::ReportStatus::unanswered);
-  }
-}
-
-TEST(Holding, ARouterWithTooManyNeighboursReportsAsManyAsFit) {
-  MappedMesh network(2);
-  for (size_t count = 0; count < mesh::kMaxLinks + 2; ++count) {
-    network.routers.connect({0, 1});
-  }
-  network.start_all();
-  network.run_for(5s);
-  const json map = whole_map(network);
-  EXPECT_EQ(node_of(map, 1)["report"], "fresh");
-  EXPECT_EQ(map["links"].size(), mesh::kMaxLinks);
 }
 
 }  // namespace

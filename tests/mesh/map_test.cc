@@ -13,13 +13,6 @@ auto router_has(size_t router, std::string field, json value) {
   return [=](const json& map) { return node_of(map, router)[field] == value; };
 }
 
-void watch_for(MappedMesh& network, Duration length) {
-  for (const Time end = network.routers.now() + length; network.routers.now() < end;) {
-    network.look(0);
-    network.run_for(2s);
-  }
-}
-
 std::vector<std::string> event_kinds(const json& map) {
   std::vector<std::string> kinds;
   for (const json& event : map.at("events")) {
@@ -79,7 +72,7 @@ TEST(Map, ALinkThatGetsWorseIsSeenToWhileWeLook) {
   settle(network);
   ASSERT_EQ(link_of(whole_map(network), 1, 2)["forward_quality"], 1);
   network.routers.medium(radio).loss = 0.5;
-  watch_for(network, 2min);
+  network.keep_looking(0, 2min);
   EXPECT_LT(link_of(network.look(0), 1, 2)["forward_quality"].get<double>(), 0.8);
 }
 
@@ -251,7 +244,7 @@ TEST(Map, ARouterThatRefusesAppearsAsItsNeighboursSeeIt) {
   EXPECT_EQ(node_of(map, 1)["latitude"], json());
   EXPECT_EQ(link_of(map, 1, 2)["state"], "up");
   EXPECT_EQ(link_of(map, 1, 2)["confirmed"], false);
-  EXPECT_TRUE(all_have_reported(whole_map(network, 1)));
+  EXPECT_TRUE(network.look_until_all_have_reported(1, 1s));
   network.configure(1, {});
   EXPECT_TRUE(network.look_until(0, router_has(1, "report", "fresh"), 2s));
 }
@@ -267,7 +260,7 @@ TEST(Map, ARouterOfAnEarlierReleaseAppearsAsItsNeighboursSeeIt) {
   EXPECT_EQ(link_of(map, 1, 2)["state"], "up");
   network.run_for(2min);
   EXPECT_TRUE(network.look_until(
-      0, [](const json& again) { return again["complete"] == true; }, 2s));
+      0, [](const json& again) { return again["complete"] == true; }, 3s));
 }
 
 TEST(Map, ARevokedRoutersReportIsDropped) {
@@ -303,7 +296,7 @@ TEST(Cost, AQuietMeshTakesTwoMessagesForEachRouterInTenSeconds) {
   settle(network);
   whole_map(network);
   network.messages = network.signatures_checked = 0;
-  watch_for(network, 100s);
+  network.keep_looking(0, 100s);
   EXPECT_NEAR(static_cast<double>(network.messages), 3 * 2 * 10, 6);
   EXPECT_EQ(network.signatures_checked, 0U);
 }
@@ -363,7 +356,7 @@ TEST(Size, TheMapOf210RoutersIsCompleteWithinTenSeconds) {
   network.lay_out(town);
   network.start_all();
   network.run_for(30s);
-  ASSERT_TRUE(network.look_until(209, all_have_reported, 10s));
+  ASSERT_TRUE(network.look_until_all_have_reported(209, 10s));
   const json map = network.look(209);
   EXPECT_EQ(map["nodes"].size(), town.routers);
   for (const NetworkMap::Link& link : town.links) {

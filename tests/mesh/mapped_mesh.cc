@@ -78,6 +78,8 @@ void MappedMesh::start(size_t router) {
   if (!routers.host(router).is_shinar()) {
     return;
   }
+  // One prefix for each member halves the time that a large mesh takes.
+  routers.withdraw(router, Mesh::prefix_of(router));
   routers.originate(router, locator_of(router));
   Router& core = routers.router(router);
   const RouterId id = Mesh::id_of(router);
@@ -129,23 +131,27 @@ void MappedMesh::send(size_t from, ByteView packet) {
   if (packet.size() > net::kIpv6MinimumMtu || (tap && !tap(datagram))) {
     return;
   }
-  int hops = 0;
-  for (size_t at = from; at != to; ++hops) {
+  const std::optional<Way> way = way_between(from, to);
+  if (way && std::bernoulli_distribution(way->delivery)(routers.random())) {
+    in_flight_.emplace(routers.now() + way->hops * kTimePerHop, std::move(datagram));
+  }
+}
+
+std::optional<MappedMesh::Way> MappedMesh::way_between(size_t from, size_t to) {
+  Way way;
+  for (size_t at = from; at != to; ++way.hops) {
     const auto& routes = routers.host(at).kernel;
     const auto route = routes.find(locator_of(to));
-    if (route == routes.end() || route->second.unreachable || hops == kMaxHops) {
-      return;
+    if (route == routes.end() || route->second.unreachable || way.hops == kMaxHops) {
+      return std::nullopt;
     }
     const NextHop& hop = route->second.next_hops.front();
     const size_t link = hop.ifindex - 1;
     const size_t next = Mesh::router_at(*hop.gateway);
-    if (!routers.usable(link) || !std::bernoulli_distribution(routers.medium(link).unicast_delivery(
-                                     at, next))(routers.random())) {
-      return;
-    }
+    way.delivery *= routers.usable(link) ? routers.medium(link).unicast_delivery(at, next) : 0;
     at = next;
   }
-  in_flight_.emplace(routers.now() + hops * kTimePerHop, std::move(datagram));
+  return way;
 }
 
 void MappedMesh::deliver(const Datagram& datagram) {
@@ -214,11 +220,14 @@ void MappedMesh::run_for(Duration duration) {
   }
 }
 
-nlohmann::json MappedMesh::look(size_t router) {
+mesh::Snapshot MappedMesh::snapshot(size_t router) {
   last_look_ = routers.now();
   member(router).deadline = {};
-  const Moment now{routers.now(), kStartOfTime + routers.now().time_since_epoch()};
-  return nlohmann::json::parse(mesh::describe(member(router).mapper->look(now)));
+  return member(router).mapper->look({last_look_, kStartOfTime + last_look_.time_since_epoch()});
+}
+
+nlohmann::json MappedMesh::look(size_t router) {
+  return nlohmann::json::parse(mesh::describe(snapshot(router)));
 }
 
 std::optional<Duration> MappedMesh::look_until(
@@ -231,11 +240,29 @@ std::optional<Duration> MappedMesh::look_until(
   return std::nullopt;
 }
 
-bool all_have_reported(const nlohmann::json& map) {
-  return std::ranges::all_of(map.at("nodes"), [](const nlohmann::json& node) {
-    return node.at("kind") != "member" || node.at("state") != "up" ||
-           node.at("report") == "fresh" || node.at("report") == "own";
-  });
+std::vector<size_t> MappedMesh::missing_reports(size_t router) {
+  std::vector<size_t> missing;
+  for (const mesh::Snapshot known = snapshot(router); const auto& [id, member] : known.members) {
+    if (!member.lost && !member.report_is_current()) {
+      missing.push_back(number_of(id));
+    }
+  }
+  return missing;
+}
+
+std::optional<Duration> MappedMesh::look_until_all_have_reported(size_t router, Duration timeout) {
+  for (const Time start = routers.now(); routers.now() - start <= timeout; run_for(200ms)) {
+    if (missing_reports(router).empty()) {
+      return routers.now() - start;
+    }
+  }
+  return std::nullopt;
+}
+
+void MappedMesh::keep_looking(size_t router, Duration length) {
+  for (const Time end = routers.now() + length; routers.now() < end; run_for(2s)) {
+    snapshot(router);
+  }
 }
 
 }  // namespace shinar::sim

@@ -24,6 +24,10 @@ class MappedMesh {
     size_t to = 0;
     Bytes body;
   };
+  struct Way {
+    int hops = 0;
+    double delivery = 1;
+  };
   struct Member {
     Member(const Node& node, const RouterId& id);
 
@@ -53,6 +57,12 @@ class MappedMesh {
   std::optional<Duration> look_until(size_t router,
                                      const std::function<bool(const nlohmann::json&)>& done,
                                      Duration timeout);
+  // Looks, and says which of the members that are up have not given their reports.
+  std::vector<size_t> missing_reports(size_t router);
+  std::optional<Duration> look_until_all_have_reported(size_t router, Duration timeout);
+  void keep_looking(size_t router, Duration length);
+  // By the present routes to locators; nothing if they do not lead there.
+  std::optional<Way> way_between(size_t from, size_t to);
   void deliver(const Datagram& datagram);
   // With that member's keys, which a test uses to tell lies.
   mesh::Channel channel_of(size_t router);
@@ -67,6 +77,7 @@ class MappedMesh {
   uint64_t signatures_checked = 0;
 
  private:
+  mesh::Snapshot snapshot(size_t router);
   Environment environment_of(size_t router);
   void meet(Member& member, const RouterId& other);
   void send(size_t from, ByteView packet);
@@ -78,8 +89,5 @@ class MappedMesh {
   std::multimap<Time, Datagram> in_flight_;
   Time last_look_{};
 };
-
-// Whether every member that is up has given its report.
-bool all_have_reported(const nlohmann::json& map);
 
 }  // namespace shinar::sim
