@@ -82,7 +82,7 @@ void write_map(MappedMesh& network, const std::string& path) {
     network.crash(network.routers.size() * quarter / 4);
   }
   network.keep_looking(0, 30s);
-  if (!(std::ofstream(path) << network.look(0) << std::endl)) {
+  if (!(std::ofstream(path) << network.look(0) << '\n' << std::flush)) {
     throw Error("cannot write {}", path);
   }
 }

@@ -33,8 +33,8 @@ void MeshService::take(const RouterId& from, Bytes body) {
 
 // One at a time, so that the map itself never waits for long.
 void MeshService::check_next_report() {
-  std::optional<mesh::ArrivedReport> next;
-  if (checking_ || !(next = mapper_.fetcher().take_arrived())) {
+  auto next = checking_ ? std::nullopt : mapper_.fetcher().take_arrived();
+  if (!next) {
     return;
   }
   checking_ = worker_.add([this, arrived = std::move(*next)]() -> Worker::Sequel {

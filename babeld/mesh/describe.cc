@@ -55,14 +55,17 @@ class Describer {
 
   std::string text() const {
     std::vector<JsonObject> nodes;
+    nodes.reserve(graph_.vertices.size());
     for (const auto& [id, vertex] : graph_.vertices) {
       nodes.push_back(node_row(id, vertex));
     }
     std::vector<JsonObject> links;
+    links.reserve(graph_.edges.size());
     for (const Graph::Edge& edge : graph_.edges) {
       links.push_back(link_row(edge));
     }
     std::vector<JsonObject> events;
+    events.reserve(graph_.events.size());
     for (const Graph::Event& event : graph_.events) {
       events.push_back(event_row(event));
     }

@@ -5,11 +5,11 @@
 namespace shinar::sim {
 namespace {
 
-auto link_is(size_t one, size_t other, std::string state) {
+auto link_is(size_t one, size_t other, const std::string& state) {
   return [=](const json& map) { return link_of(map, one, other)["state"] == state; };
 }
 
-auto router_has(size_t router, std::string field, json value) {
+auto router_has(size_t router, const std::string& field, const json& value) {
   return [=](const json& map) { return node_of(map, router)[field] == value; };
 }
 
