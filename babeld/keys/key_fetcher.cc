@@ -63,8 +63,7 @@ void KeyFetcher::want(const RouterId& router, trust::Keyring::Need need) {
   }
   Source& source = known->second;
   if (need == trust::Keyring::Need::interface_names) {
-    if (const Time now = monotonic_now(); source.next_names_demand <= now) {
-      source.next_names_demand = now + kInterfaceNamesDemandInterval;
+    if (!source.urgent && source.names_demands.take(kMaxInterfaceNamesDemands, monotonic_now())) {
       want(router, trust::Keyring::Need::keys);
     }
     return;

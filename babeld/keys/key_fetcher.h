@@ -15,7 +15,7 @@ class KeyFetcher {
     bool urgent = false;
     bool wants_seed = false;
     bool awaits_names = false;  // of its interfaces, which come after its keys
-    Time next_names_demand{};
+    RateLimit names_demands;
     Retries retries;
     RateLimit demands;
     std::optional<trust::RatchetSeed> seed;  // sent, and not yet confirmed

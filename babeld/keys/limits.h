@@ -24,8 +24,8 @@ inline constexpr size_t kMaxKeyFetches = 16;
 inline constexpr Rate kMaxKeyFetchStarts{20ms, 16};
 // Fetches that are made early, because a key is missing.
 inline constexpr Rate kMaxKeyDemandsPerRouter{1s, 3};
-// Between those that are made early for the name of an interface.
-inline constexpr Duration kInterfaceNamesDemandInterval = 60s;
+// Of those, the ones that are made for the name of an interface.
+inline constexpr Rate kMaxInterfaceNamesDemands{10min, 3};
 
 // Doctor's calls to the other routers. They also keep to the first two limits above.
 inline constexpr size_t kMaxSurveyedRouters = 256;

@@ -28,17 +28,19 @@ def test_the_guide_to_identities(lab):
 
 def test_the_guide_to_a_lost_router(lab):
     with Machines(lab, "desk", *ROUTERS) as machines:
-        for ends in ("roof:eth1", "mill:eth1"), ("mill:eth2", "school:eth1"), ("school:eth2", "roof:eth2"):
-            machines.cable(*ends)
+        machines.cable("roof:eth1", "mill:eth1")
+        machines.cable("mill:eth2", "school:eth1")
+        machines.cable("school:eth2", "roof:eth2")
         desk, mill = machines["desk"], machines["mill"]
         desk.must("babelctl domain init mesh-authority && babelctl keygen babeld.key")
         for number, name in enumerate(ROUTERS, 1):
-            desk.must(f"babelctl domain add mesh-authority {name} router-id 02:00:00:00:00:00:00:0{number}"
-                      f" && scp -p {name}.identity babeld.key root@{name}:/etc/ && rm {name}.identity")
+            desk.must(f"babelctl domain add mesh-authority {name}"
+                      f" router-id 02:00:00:00:00:00:00:0{number}"
+                      f" && scp -p {name}.identity babeld.key root@{name}:/etc/ && rm *.identity")
             machines[name].file("/etc/babeld.conf").write_text(CONFIGURATION.format(name))
             machines[name].must("service babeld start")
         for name in "roof", "school":
-            eventually(lambda: sum("ready" in line for line in machines[name].run("babelctl keys").lines) == 2)
+            eventually(lambda: machines[name].run("babelctl keys | grep -c ready").lines == ["2"])
 
         def power(state):
             mill.node.ip(f"link set eth1 {state}", f"link set eth2 {state}")
@@ -48,7 +50,7 @@ def test_the_guide_to_a_lost_router(lab):
             power("down")
 
         def put_up():
-            mill.must("rm -f /var/lib/babel-state* /run/babeld.*;"
+            mill.must("rm -f /var/lib/babel-state /run/babeld.*;"
                       " echo revoke 02:00:00:00:00:00:00:02 >>/etc/babeld.conf")
             power("up")
         follow(GUIDES / "lost-router.md", machines,

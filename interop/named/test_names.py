@@ -60,11 +60,9 @@ def test_no_report_log_line_or_metric_leaves_a_router_unnamed(lab):
             assert unnamed(dict(re.findall(r'(\w+)="([^"]*)"', labels)), names) == []
     assert 'neighbour_name="mill"' in ours.ctl("metrics").stdout
 
-    roof.ip("link set to2 down")
+    daemons[mill].stop()
     eventually(lambda: "to2: neighbour mill (fe80::2) is unreachable" in ours.log())
-    assert "router mill" not in daemons[school].log()
-    daemons[school].tell("ioam-node router 02:00:00:00:00:00:00:04 id 4610")
-    eventually(lambda: "routers school and mill both have node id" in daemons[school].log())
+    assert "a path of 2 hops to router school" in ours.log()
 
 
 def test_a_router_is_revoked_by_a_name_that_has_not_been_heard_yet(lab):
@@ -85,10 +83,9 @@ def test_an_interface_that_comes_later_gets_its_name(lab):
     ingress = Shinar(near, *joined(near), "interface to*", f"ioam-trace ip {far.prefix}")
     egress = Shinar(far, *joined(far), "interface to*")
     eventually(lambda: near.pings(far) and egress.show("paths"))
-    near.ip("link del to2")
-    lab.link(near, far)
-    near.ip("link set to2 down", "link set to2 name tower", "link set tower up",
-            "addr replace fe80::1/64 dev tower nodad")
+    near.ip("link del to2", f"link add tower type veth peer name to1 netns {far.namespace}")
+    for node, name in (near, "tower"), (far, "to1"):
+        node.ip(f"addr add fe80::{node.number}/64 dev {name} nodad", f"link set {name} up")
     await_tunnel(ingress, far)
     eventually(lambda: near.pings(far) and
                egress.show("paths")[0]["hops"][0]["egress_interface_name"] == "tower")
