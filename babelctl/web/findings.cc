@@ -33,6 +33,7 @@ void Findings::run(const std::stop_token& stop) {
       follow(stop);
     } catch (const std::exception&) {
       // The daemon is gone, or does not trace; the page learns either from its status.
+      forget();
       rest_until(monotonic_now() + kMinRest, stop);
     }
   }
@@ -59,11 +60,11 @@ void Findings::follow(const std::stop_token& stop) {
 }
 
 void Findings::add(const Json& trace) {
-  Json finding =
-      only(trace, {"verdict", "reason", "method", "ingress", "egress", "failed_hop", "overflow"});
+  Json finding = only(trace, {"verdict", "reason", "method", "ingress", "ingress_name", "egress",
+                              "failed_hop", "overflow"});
   finding["hops"] = Json::array();
   for (const Json& hop : trace.at("hops")) {
-    finding["hops"].push_back(only(hop, {"router_id", "node_id", "silent_before"}));
+    finding["hops"].push_back(only(hop, {"router_id", "router_name", "node_id", "silent_before"}));
   }
   const std::string key = finding.dump();
   const std::lock_guard lock(mutex_);
@@ -79,6 +80,24 @@ void Findings::add(const Json& trace) {
     tally.forged = finding["verdict"] == "forged";
   }
   tally.last_seen = monotonic_now();
+}
+
+void Findings::forget() {
+  const std::lock_guard lock(mutex_);
+  tallies_.clear();
+}
+
+bool Findings::forget_if_outdated(const Json& earlier, const Json& counts) {
+  std::map<std::string, uint64_t> sums;
+  for (const Json& finding : earlier) {
+    const std::string verdict = finding.at("verdict");
+    sums[verdict] += finding.at("count").get<uint64_t>();
+    if (sums[verdict] > counts.value(verdict, uint64_t{0})) {
+      forget();
+      return true;
+    }
+  }
+  return false;
 }
 
 Json Findings::report() const {

@@ -17,6 +17,9 @@ class Findings {
 
   // Each with its `count`, and its `age` in seconds.
   Json report() const;
+  // Forgets all if an `earlier` report has more of a verdict than the daemon `counts` now, since
+  // the daemon has then begun to count afresh. Returns whether it did.
+  bool forget_if_outdated(const Json& earlier, const Json& counts);
 
  private:
   struct Tally {
@@ -29,6 +32,7 @@ class Findings {
   void run(const std::stop_token& stop);
   void follow(const std::stop_token& stop);
   void add(const Json& trace);
+  void forget();
 
   std::string daemon_;
   mutable std::mutex mutex_;

@@ -27,6 +27,24 @@ unsigned connection_limit() {
   return static_cast<unsigned>(std::min<rlim_t>(spare, 4 * kMaxClients));
 }
 
+// At boot, or on a link that comes and goes, the address may not be there yet. Linux then lets us
+// bind to it all the same, and delivers connections from the moment that it is.
+bool bind_now_or_later(int listener, const sockaddr* address, socklen_t size,
+                       const Options& options) {
+  if (bind(listener, address, size) == 0) {
+    return true;
+  }
+  const int on = 1;
+  if (errno != EADDRNOTAVAIL ||
+      setsockopt(listener, IPPROTO_IP, IP_FREEBIND, &on, sizeof on) != 0 ||
+      bind(listener, address, size) != 0) {
+    return false;
+  }
+  fmt::print(stderr, "babelctl: this machine does not have the address {} yet; waiting for it\n",
+             options.address.text());
+  return true;
+}
+
 // The library closes the socket.
 int listen_as_told(const Options& options) {
   const bool v4 = options.address.is_v4();
@@ -41,7 +59,7 @@ int listen_as_told(const Options& options) {
   const int listener = socket(address->sa_family, SOCK_STREAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0);
   if (listener < 0 || setsockopt(listener, SOL_SOCKET, SO_REUSEADDR, &on, sizeof on) != 0 ||
       (!v4 && setsockopt(listener, IPPROTO_IPV6, IPV6_V6ONLY, &off, sizeof off) != 0) ||
-      bind(listener, address, v4 ? sizeof ipv4 : sizeof ipv6) != 0 ||
+      !bind_now_or_later(listener, address, v4 ? sizeof ipv4 : sizeof ipv6, options) ||
       listen(listener, SOMAXCONN) != 0) {
     const std::string cause = error_text();
     close(listener);
@@ -82,6 +100,8 @@ MHD_Result send_response(MHD_Connection* connection, Response response,
            {"Cross-Origin-Opener-Policy", "same-origin"},
            {"Referrer-Policy", "no-referrer"},
            {"Cache-Control", "no-store"},
+           // By this the page tells our errors from a proxy's.
+           {"Shinar-Server", "babelctl web"},
            {"Allow", "GET, HEAD"},
            {"Connection", "close"}}) {
     MHD_add_response_header(made.get(), name, value);
@@ -98,13 +118,13 @@ std::string_view Request::parameter(std::string_view name) const {
 struct HttpServer::Callbacks {
   // Called once the headers are in. Answering then means that no body is ever read.
   static MHD_Result request(void* self, MHD_Connection* connection, const char* path,
-                            const char* method, const char* /*version*/, const char* /*body*/,
+                            const char* method, const char* version, const char* /*body*/,
                             size_t* /*body_size*/, void** /*state*/) {
     auto& server = *static_cast<HttpServer*>(self);
     server.clients_.note_request(socket_of(connection));
     Response response;
     try {
-      response = server.answer({path, connection}, method);
+      response = server.answer({path, connection}, method, version);
     } catch (const std::exception& error) {
       response = {Status::internal_error, error.what()};
     }
@@ -142,7 +162,8 @@ HttpServer::HttpServer(Options options, std::string security_policy, Handler han
   }
 }
 
-Response HttpServer::answer(const Request& request, std::string_view method) const {
+Response HttpServer::answer(const Request& request, std::string_view method,
+                            std::string_view version) const {
   const auto header = [&](std::string_view name) {
     return request_value(request.connection, MHD_HEADER_KIND, name);
   };
@@ -152,10 +173,12 @@ Response HttpServer::answer(const Request& request, std::string_view method) con
     return {Status::headers_too_large,
             fmt::format("a request may have {} bytes at most", kMaxRequestLength)};
   }
-  if (header("Host").empty()) {
+  // RFC 9112 3.2 asks for the header only of HTTP/1.1. No browser leaves it out.
+  const std::string_view host = header("Host");
+  if (host.empty() && version != MHD_HTTP_VERSION_1_0) {
     return {Status::bad_request, "the request has no Host header"};
   }
-  if (!options_.answers_to(header("Host"))) {
+  if (!host.empty() && !options_.answers_to(host)) {
     return {Status::misdirected,
             "this server does not answer to that name; use its address, or start babelctl web "
             "with 'host NAME'"};

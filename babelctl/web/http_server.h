@@ -53,7 +53,7 @@ class HttpServer {
  private:
   struct Callbacks;
 
-  Response answer(const Request& request, std::string_view method) const;
+  Response answer(const Request& request, std::string_view method, std::string_view version) const;
 
   Options options_;
   std::string security_policy_;

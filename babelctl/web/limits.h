@@ -27,4 +27,13 @@ inline constexpr size_t kRoutesPerPage = 50;
 inline constexpr size_t kMaxRows = 1000;
 inline constexpr size_t kMaxFindings = 64;
 
+// Of neighbours, and of routers, that the daemon has forgotten.
+inline constexpr size_t kMaxLostRows = 250;
+inline constexpr Duration kLostLifetime = std::chrono::days(7);
+inline constexpr Duration kEventLifetime = std::chrono::hours(1);
+// After a longer gap, the time of a change is given as unknown.
+inline constexpr Duration kMaxGapBetweenLooks = 30s;
+// For the members' reports, which are fetched only once somebody asks. Within kClientLifetime.
+inline constexpr Duration kWaitForWholeMesh = 5s;
+
 }  // namespace shinar::ctl::web

@@ -4,6 +4,7 @@
 #include <utility>
 
 #include "babelctl/failure.h"
+#include "babelctl/web/route_query.h"
 #include "base/text.h"
 
 namespace shinar::ctl::web {
@@ -32,12 +33,9 @@ std::optional<Address> address_literal(std::string_view host) {
 }
 
 std::string canonical_name(std::string_view name) {
-  std::string result(name);
+  std::string result = lower_case(name);
   if (result.ends_with('.')) {
     result.pop_back();
-  }
-  for (char& each : result) {
-    each = static_cast<char>(std::tolower(static_cast<unsigned char>(each)));
   }
   return result;
 }

@@ -4,6 +4,8 @@
 #include <stop_token>
 
 #include "babelctl/report.h"
+#include "babelctl/web/neighbour_ids.h"
+#include "babelctl/web/route_query.h"
 #include "base/address.h"
 
 namespace shinar::ctl::web {
@@ -14,11 +16,17 @@ class RouteIndex {
  public:
   RouteIndex(Connection& connection, const std::stop_token& stop);
 
-  // The nearest routers that originate routes, and which router each neighbour is.
-  const Json& routers() const { return routers_; }
-  // A prefix finds the routes inside it, and an address those that cover it. Other text is looked
-  // for in prefixes, origins, interfaces and neighbours' addresses.
-  Json search(std::string_view query, size_t skip) const;
+  // The routers that originate a route in use, the nearest first.
+  Json origins() const;
+  // See NeighbourIds::conclusions().
+  Json neighbour_ids() const { return neighbour_ids_.conclusions(own_id_); }
+  bool routes_to(const Prefix& prefix) const;
+  size_t omitted() const { return omitted_; }
+
+  // An address finds the routes that cover it, the longest first. A prefix finds those inside it,
+  // or else those that cover it. Other text is looked for in prefixes, origins, their names,
+  // interfaces and neighbours' addresses. Past the last page comes the last page.
+  Json search(const RouteQuery& query, size_t skip) const;
 
  private:
   enum class State : uint8_t { local, installed, shadowed, unused };
@@ -28,6 +36,7 @@ class RouteIndex {
    public:
     uint32_t number(const std::string& name);
     const std::string& operator[](uint32_t number) const { return names_[number]; }
+    // In any case of letters, given `part` in lower case.
     std::vector<bool> containing(std::string_view part) const;
 
    private:
@@ -44,21 +53,29 @@ class RouteIndex {
     uint32_t neighbour = 0;
     uint32_t text_at = 0;
   };
+  using Matches = std::vector<const Entry*>;
 
   void add(const nlohmann::json& route);
-  void note_identity(const std::string& neighbour, const std::string& origin, bool selected);
-  Json summarise_routers() const;
+  void add_candidate(const Entry& candidate);
+  Matches matches_of(const RouteQuery& query) const;
+  Matches matches_of_text(const RouteQuery& query) const;
+  Json announcers(const Matches& matches, const RouteQuery& query) const;
+  Json name_of(uint32_t origin) const;
   Json describe(const Entry& entry) const;
   std::string_view text(const Entry& entry) const { return &texts_[entry.text_at]; }
 
+  std::string host_;  // in lower case
+  std::string own_id_;
   std::vector<Entry> entries_;
   std::string texts_;  // each ends in a NUL
   Names origins_;
   Names neighbours_;  // ADDRESS%INTERFACE, or empty for a local route
-  std::map<std::string, std::string> identities_;
+  std::map<uint32_t, std::string> origin_names_;
+  // The origins of prefixes that several routers announce, as gateways do a default route.
+  std::set<std::pair<RouteKey, uint32_t>> shared_;
+  NeighbourIds neighbour_ids_;
   std::optional<RouteKey> last_key_;
   size_t omitted_ = 0;
-  Json routers_;
 };
 
 }  // namespace shinar::ctl::web

@@ -2,7 +2,9 @@
 
 #include "babelctl/commands/metrics.h"
 #include "babelctl/failure.h"
+#include "babelctl/mesh/exports.h"
 #include "babelctl/web/page.h"
+#include "babelctl/web/rows.h"
 #include "base/text.h"
 
 namespace shinar::ctl::web {
@@ -13,15 +15,28 @@ constexpr Duration kWaitForReport = kDaemonTimeout + 2s;
 // Long enough for a small table. A large one is searched as it was while it is read again.
 constexpr Duration kWaitForTable = 250ms;
 
-std::string json_text(const Json& value) {
-  return value.dump(-1, ' ', true, Json::error_handler_t::replace);
+std::string fetch_mesh(const std::string& daemon) {
+  Connection connection(daemon, kDaemonTimeout);
+  std::string report;
+  try {
+    connection.ask("show mesh", [&](const std::string& line) { report = line; });
+  } catch (const Failure& failure) {
+    if (failure.code() != kNo) {
+      throw;
+    }
+  }
+  return report;
 }
 
-// Returns how many rows were left out.
-size_t keep_first_rows(Json& rows) {
-  const size_t extra = rows.size() - std::min(rows.size(), kMaxRows);
-  rows.erase(rows.end() - static_cast<ptrdiff_t>(extra), rows.end());
-  return extra;
+// The rule need not take all of the route's traffic; `why` tells that.
+void mark_steered(Json& routes, const std::vector<Prefix>& steered, const RouteQuery& query) {
+  for (Json& route : routes) {
+    const Prefix prefix = *Prefix::parse(route.at("prefix").get<std::string>());
+    const Prefix& subject = query.prefix && prefix.contains(*query.prefix) ? *query.prefix : prefix;
+    route["steered"] =
+        route.at("state") != "local" &&
+        std::ranges::any_of(steered, [&](const Prefix& rule) { return rule.contains(subject); });
+  }
 }
 
 template <class Result>
@@ -34,17 +49,16 @@ Response unavailable(const Result& result) {
 
 Site::Site(std::string daemon, bool metrics_only)
     : daemon_(std::move(daemon)),
+      table_reader_(daemon_),
       metrics_([this](const std::stop_token& /*stop*/) {
         Connection connection(daemon_, kDaemonTimeout);
         return metrics_text(Overview(connection));
       }),
-      state_([this](const std::stop_token& /*stop*/) { return fetch_state(); }),
-      table_([this](const std::stop_token& stop) {
-        Connection connection(daemon_, kDaemonTimeout);
-        return RouteIndex(connection, stop);
-      }) {
+      state_([this](const std::stop_token& /*stop*/) { return state_reader_->read(); }),
+      table_([this](const std::stop_token& stop) { return table_reader_.read(stop); }),
+      mesh_([this](const std::stop_token& /*stop*/) { return fetch_mesh(daemon_); }) {
   if (!metrics_only) {
-    findings_.emplace(daemon_);
+    state_reader_.emplace(daemon_);
   }
 }
 
@@ -52,7 +66,7 @@ Response Site::answer(const Request& request) {
   if (request.path == "/metrics") {
     return metrics();
   }
-  if (!findings_) {
+  if (!state_reader_) {
     return {Status::not_found, "only /metrics is served here"};
   }
   if (request.path == "/") {
@@ -61,8 +75,17 @@ Response Site::answer(const Request& request) {
   if (request.path == "/api/state") {
     return state();
   }
+  if (request.path == "/netjson.json") {
+    return exported(netjson_of);
+  }
+  if (request.path == "/meshviewer.json") {
+    return exported(meshviewer_of);
+  }
+  if (request.path == "/api/mesh") {
+    return mesh();
+  }
   if (request.path == "/api/routers") {
-    return from_the_table([](const RouteIndex& table) { return table.routers(); });
+    return from_the_table([](const Table& table) { return table.routers; });
   }
   if (request.path == "/api/routes") {
     return routes(request);
@@ -74,7 +97,7 @@ Response Site::answer(const Request& request) {
     return policy(request);
   }
   return {Status::not_found,
-          "there is nothing here: the page is at /, and the metrics at /metrics"};
+          "there is nothing here: try /, /metrics, /netjson.json or /meshviewer.json"};
 }
 
 // The scrape succeeds either way, so that `up` tells of this server and `babel_up` of the daemon.
@@ -85,35 +108,6 @@ Response Site::metrics() {
           "text/plain; version=0.0.4; charset=utf-8"};
 }
 
-Site::State Site::fetch_state() const {
-  Connection connection(daemon_, kDaemonTimeout);
-  Json all = Overview(connection).json();
-  all.erase("attestation");  // the page does not show it
-  all["host"] = connection.host();
-  all["findings"] = findings_->report();
-  all["exchanges"] =
-      all["ioam"].is_null() ? Json::array() : fetch_if_offered(connection, "show keys");
-  all["courses"] = all["steering"].is_null() ? Json::array() : all["steering"].at("paths");
-  for (const auto& [report, list] : {std::pair("ioam", "egresses"),
-                                     {"ioam", "interfaces"},
-                                     {"protection", "associations"},
-                                     {"steering", "paths"}}) {
-    if (all[report].is_object()) {
-      all[report].erase(list);
-    }
-  }
-  Json omitted;
-  for (const char* list : {"interfaces", "neighbours", "paths", "courses", "exchanges"}) {
-    omitted[list] = keep_first_rows(all[list]);
-  }
-  all["omitted"] = omitted;
-  State state{json_text(all)};
-  for (const Json& path : all["courses"]) {
-    state.policies.push_back(path.at("policy").get<std::string>());
-  }
-  return state;
-}
-
 Response Site::state() {
   const auto result = state_.get(kWaitForReport);
   if (!result.report || result.superseded) {
@@ -122,29 +116,61 @@ Response Site::state() {
   return {Status::ok, result.report->json, kJsonType};
 }
 
-Response Site::from_the_table(const std::function<Json(const RouteIndex&)>& extract) {
+Response Site::mesh() {
+  const auto result = mesh_.get(kWaitForReport);
+  if (!result.report || result.superseded) {
+    return unavailable(result);
+  }
+  return {Status::ok, result.report->empty() ? "null" : *result.report, kJsonType};
+}
+
+// Whoever fetches a file asks once, and that question is what starts the daemon's fetching.
+Response Site::exported(std::string (*convert)(std::string_view)) {
+  const Time deadline = monotonic_now() + kWaitForWholeMesh;
+  while (true) {
+    const auto result = mesh_.get(kWaitForReport);
+    if (!result.report || result.superseded) {
+      return unavailable(result);
+    }
+    if (result.report->empty()) {
+      return {Status::not_found, "only a router with an identity knows the whole mesh"};
+    }
+    if (monotonic_now() >= deadline || Json::parse(*result.report).value("complete", true)) {
+      return {Status::ok, convert(*result.report), kJsonType};
+    }
+    std::this_thread::sleep_for(kMinRest);
+  }
+}
+
+Response Site::from_the_table(const std::function<Json(const Table&)>& extract) {
   const auto result = table_.get(kWaitForTable);
   if (!result.report) {
     return unavailable(result);
   }
   Json extracted = extract(*result.report);
+  extracted["time"] = page_seconds(monotonic_now());
   extracted["age"] = (monotonic_now() - result.fetched) / 1s;
   return {Status::ok, json_text(extracted), kJsonType};
 }
 
 Response Site::routes(const Request& request) {
-  const std::string_view query = request.parameter("q");
+  const std::string_view typed = request.parameter("q");
   const auto skip =
       request.parameter("skip").empty() ? 0 : parse_unsigned(request.parameter("skip"));
-  if (query.size() > kMaxSearchLength) {
+  if (typed.size() > kMaxSearchLength) {
     return {Status::bad_request,
             fmt::format("a search may have {} bytes at most", kMaxSearchLength)};
   }
   if (!skip || *skip > kMaxPrefixes) {
     return {Status::bad_request, fmt::format("skip: expected a number up to {}", kMaxPrefixes)};
   }
-  return from_the_table(
-      [&](const RouteIndex& table) { return table.search(query, static_cast<size_t>(*skip)); });
+  const RouteQuery query(typed);
+  const auto state = state_.get(kWaitForTable).report;
+  return from_the_table([&](const Table& table) {
+    Json found = table.index.search(query, static_cast<size_t>(*skip));
+    mark_steered(found["routes"], state ? state->steered : std::vector<Prefix>(), query);
+    return found;
+  });
 }
 
 Response Site::why(const Request& request) {

@@ -1,9 +1,9 @@
 #pragma once
 
-#include "babelctl/web/findings.h"
 #include "babelctl/web/http_server.h"
 #include "babelctl/web/refresher.h"
-#include "babelctl/web/route_index.h"
+#include "babelctl/web/state_reader.h"
+#include "babelctl/web/table_reader.h"
 
 namespace shinar::ctl::web {
 
@@ -17,15 +17,11 @@ class Site {
   Response answer(const Request& request);
 
  private:
-  struct State {
-    std::string json;
-    std::vector<std::string> policies;
-  };
-
-  State fetch_state() const;
   Response metrics();
   Response state();
-  Response from_the_table(const std::function<Json(const RouteIndex&)>& extract);
+  Response mesh();
+  Response exported(std::string (*convert)(std::string_view));
+  Response from_the_table(const std::function<Json(const Table&)>& extract);
   Response routes(const Request& request);
   Response why(const Request& request);
   Response policy(const Request& request);
@@ -34,10 +30,12 @@ class Site {
   std::string daemon_;
   std::mutex questions_mutex_;
   RateLimit questions_;
-  std::optional<Findings> findings_;  // none if only the metrics are served
+  std::optional<StateReader> state_reader_;  // none if only the metrics are served
+  TableReader table_reader_;
   Refresher<std::string> metrics_;
   Refresher<State> state_;
-  Refresher<RouteIndex> table_;
+  Refresher<Table> table_;
+  Refresher<std::string> mesh_;  // empty if the daemon has no identity
 };
 
 }  // namespace shinar::ctl::web

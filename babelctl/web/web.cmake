@@ -3,8 +3,12 @@ find_package(Threads REQUIRED)
 pkg_check_modules(MICROHTTPD REQUIRED IMPORTED_TARGET libmicrohttpd>=0.9.71)
 
 # The scripts become one, in this order, so each sees the names of the others.
-set(page_files page.html page.css dom.js words.js mesh.js layout.js viewport.js map.js summary.js
-               paths.js routers.js routes.js links.js feeds.js app.js)
+set(page_files page.html page.css map.css dom.js words.js
+               model/mesh.js model/reports.js model/paths.js model/losses.js model/focus.js
+               map/layout.js map/geography.js map/places.js map/viewport.js map/labels.js
+               map/drawing.js map/map.js
+               lists/marks.js lists/status.js lists/routers.js lists/links.js lists/paths.js
+               lists/routes.js summary.js feeds.js choices.js app.js)
 list(TRANSFORM page_files PREPEND ${CMAKE_CURRENT_LIST_DIR}/page/)
 set(embedded ${CMAKE_CURRENT_BINARY_DIR}/page_sources.cc)
 

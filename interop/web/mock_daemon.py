@@ -50,6 +50,9 @@ class Connection(socketserver.StreamRequestHandler):
         rows = self.server.reports.get(" ".join(request.split()[1:2]), [])
         self.wfile.write("".join(f"{json.dumps(row)}\n" for row in rows).encode() + b"ok\n")
         while request == "traces" and (row := self.server.traces.get()):
+            if verdict := row.get("verdict"):
+                counts = self.server.reports["ioam"][0]["verdicts"]
+                counts[verdict] = counts.get(verdict, 0) + 1
             self.wfile.write(f"{json.dumps(row)}\n".encode())
 
 
@@ -82,6 +85,8 @@ class MockDaemon(socketserver.ThreadingUnixStreamServer):
         routes = [route(f"2001:db8:{each:x}:{net}::/64", each, way[-2], len(way) - 1)
                   for each, way in ways.items() for net in range(1, 6)]
         self.reports |= {"neighbours": neighbours, "routes": routes,
+                         "interfaces": [{"name": each["interface"], "up": True, "neighbours": 1}
+                                        for each in neighbours],
                          "paths": [trace(way) for way in ways.values() if traced]}
         self.reports["status"][0] |= {"installed_routes": len(routes),
                                       "neighbours": len(neighbours),

@@ -1,99 +1,123 @@
-// What the user has chosen, and the wiring between the feeds, the map and the lists.
+// The wiring between the user's choices, the feeds, the map and the lists.
 
-const LISTS = { paths: pathsList, routers: routersList, routes: routesList, links: linksList };
+const LISTS = {
+  status: statusList, routers: routersList, links: linksList, paths: pathsList, routes: routesList,
+};
+const SEARCHES = {
+  routers: 'Name, router-id, address or prefix',
+  links: 'Router or interface',
+  routes: 'Prefix, address, router or interface',
+};
 const TYPING_PAUSE_MILLISECONDS = 150;
+// Answers that come within this time are drawn together.
+const GATHERING_MILLISECONDS = 30;
 
 const map = new MeshMap();
 const feeds = {
-  state: new Feed(1000, render),
-  table: new Feed(1000, render),
-  routes: new Feed(2000, render),
-  why: new Feed(2000, render),
-  admissions: new Feed(3000, render),
+  state: new Feed(1000, renderSoon),
+  table: new Feed(1000, renderSoon),
+  whole: new Feed(1000, renderSoon),
+  routes: new Feed(2000, renderSoon),
+  why: new Feed(2000, renderSoon),
+  admissions: new Feed(3000, renderSoon),
 };
-const chosen = { tab: null, selection: null, query: '', skip: 0 };
+const chosen = choicesOf(location.hash);
+let gathering, typing;
+// Whether the row that is open is still to be brought into sight.
+let seeking = true;
 
-function followChoices() {
+function followChoices(state) {
   const { tab, selection, query, skip } = chosen;
   const url = (path, parameters) => `api/${path}?${new URLSearchParams(parameters)}`;
-  feeds.routes.follow(tab === 'routes' ? url('routes', { q: query, skip }) : null, { keep: true });
+  const searches = tab === 'routes' || (tab === 'routers' && query);
+  const course = selection?.kind === 'policy-path' &&
+    state.courses.find((path) => policyPathKey(path) === selection.key);
+  feeds.routes.follow(searches ? url('routes', { q: query, skip }) : null,
+    { keep: tab === 'routes' });
   feeds.why.follow(
     selection?.kind === 'route' ? url('why', { prefix: selection.key.split(' ')[0] }) : null);
-  feeds.admissions.follow(
-    selection?.kind === 'policy-path'
-      ? url('policy', { name: JSON.parse(selection.key)[0] }) : null);
-}
-
-function meshOf(state) {
-  const { selection } = chosen;
-  const mesh = new Mesh(state, feeds.table.data, selection);
-  const winner = feeds.why.data?.rows.find((row) => WINNING_VERDICTS.includes(row.verdict));
-  if (winner) {
-    mesh.focusOnRoute({ ...winner, neighbour: `${winner.via}%${winner.interface}` });
-  } else if (selection?.kind === 'neighbour') {
-    mesh.focusOnRoute({ neighbour: selection.key });
-  }
-  mesh.judge(feeds.admissions.data?.rows ?? []);
-  return mesh;
+  feeds.admissions.follow(course ? url('policy', { name: course.policy }) : null);
 }
 
 function showTabs() {
-  for (const name of Object.keys(LISTS)) {
+  for (const name of TABS) {
     byId(name).hidden = name !== chosen.tab;
     byId(`tab-${name}`).setAttribute('aria-selected', name === chosen.tab);
     byId(`tab-${name}`).tabIndex = name === chosen.tab ? 0 : -1;
+    if (name !== chosen.tab) byId(name).replaceChildren();
   }
+  byId('search').hidden = !SEARCHES[chosen.tab];
+  byId('search').placeholder = SEARCHES[chosen.tab] ?? '';
 }
 
 function render() {
   const state = feeds.state.data;
-  if (state) {
-    chosen.tab ??= state.ioam ? 'paths' : 'routers';
-    followChoices();
-    const mesh = meshOf(state);
+  // Half a mesh would be laid out, and then jump; and it would seem to have lost the other half.
+  if (state && feeds.table.isSettled && feeds.whole.isSettled) {
+    followChoices(state);
+    const mesh = meshOf(feeds, chosen.selection);
     showFigures(state, mesh, feeds.table.data);
-    showNotices(state, feeds.table.data);
+    showNotices(feeds);
     showTabs();
-    show(byId(chosen.tab).querySelector('.content'),
-      LISTS[chosen.tab]({ ...feeds, state, mesh, selection: chosen.selection }));
-    map.update(mesh);
+    show(byId(chosen.tab), LISTS[chosen.tab]({ ...feeds, ...chosen, state, mesh }));
+    map.update(mesh, chosen.layout);
+    const open = seeking && byId(chosen.tab).querySelector('.open');
+    if (open) open.scrollIntoView({ block: 'nearest' });
+    seeking &&= !open;
   }
   showLiveness(feeds.state);
 }
 
-function choose(choices) {
+// Not while the user moves the map, which would stutter.
+function renderSoon() {
+  gathering ??= setTimeout(() => {
+    gathering = null;
+    map.isMoving ? renderSoon() : render();
+  }, GATHERING_MILLISECONDS);
+}
+
+// With `inPlace`, the browser's Back button skips this step.
+function choose(choices, { inPlace } = {}) {
+  const before = hashOf(chosen);
+  if (choices.tab && choices.tab !== chosen.tab) {
+    clearTimeout(typing);
+    Object.assign(chosen, { query: '', skip: 0, selection: null });
+  }
   Object.assign(chosen, choices);
-  if ('selection' in choices) map.viewport.automatic ||= choices.selection !== null;
+  if (!inPlace) byId('search').value = chosen.query;
+  if (hashOf(chosen) !== before) {
+    history[inPlace ? 'replaceState' : 'pushState'](null, '', hashOf(chosen));
+  }
   render();
 }
 
-function searchRoutes(query) {
-  choose({ tab: 'routes', query: query.trim().replace(/^…/, ''), skip: 0 });
-}
-
-function select({ kind, key }, onTheMap) {
+function select({ kind, key, jump: fromElsewhere }, onTheMap) {
   const again = chosen.selection?.kind === kind && chosen.selection.key === key;
-  const selection = again ? null : { kind, key };
-  if (!onTheMap) return choose({ selection });
-  // The map must not move from under the pointer.
-  map.viewport.automatic &&= map.viewport.scale >= READABLE_SCALE;
-  byId('router-search').value = '';
-  Object.assign(chosen, { selection, tab: 'routers' });
-  render();
-  document.querySelector('#routers .open')?.scrollIntoView({ block: 'nearest' });
+  const selection = again && fromElsewhere === undefined ? null : { kind, key };
+  if (onTheMap) {
+    // The map must not move from under the pointer.
+    map.viewport.automatic &&= map.viewport.scale >= READABLE_SCALE;
+  } else {
+    map.viewport.automatic ||= selection !== null;
+  }
+  seeking = onTheMap || fromElsewhere !== undefined;
+  choose(seeking ? { tab: HOME_TABS[kind], query: '', selection } : { selection });
 }
 
 document.addEventListener('click', ({ target }) => {
   const onTheMap = byId('map').contains(target);
-  const data = target.closest('[data-kind], [data-search], [data-skip]')?.dataset ?? {};
+  const data = target.closest('[data-kind], [data-search], [data-skip], [data-layout]')?.dataset;
   const tab = target.closest('[role=tab]')?.getAttribute('aria-controls');
-  if (data.kind) {
+  if (data?.kind) {
     select(data, onTheMap);
-  } else if (data.search) {
-    searchRoutes(byId('route-search').value = data.search);
+  } else if (data?.search) {
+    choose({ tab: 'routes', query: data.search });
     byId('tab-routes').focus();
-  } else if (data.skip) {
-    choose({ skip: Number(data.skip) });
+  } else if (data?.skip) {
+    choose({ skip: Number(data.skip), selection: null });
+  } else if (data?.layout) {
+    map.viewport.automatic = true;
+    choose({ layout: data.layout });
   } else if (tab) {
     choose({ tab });
   } else if (onTheMap) {
@@ -102,26 +126,32 @@ document.addEventListener('click', ({ target }) => {
 });
 
 document.addEventListener('keydown', (event) => {
-  const names = Object.keys(LISTS);
-  const step = { ArrowRight: 1, ArrowLeft: names.length - 1 }[event.key];
+  const step = { ArrowRight: 1, ArrowLeft: TABS.length - 1 }[event.key];
   if (event.key === 'Escape') {
     choose({ selection: null });
   } else if (event.key === '/' && !event.target.matches('input')) {
     event.preventDefault();
-    choose({ tab: 'routes' });
-    byId('route-search').select();
+    if (!SEARCHES[chosen.tab]) choose({ tab: 'routers' });
+    byId('search').select();
   } else if (step && event.target.matches('[role=tab]')) {
-    choose({ tab: names[(names.indexOf(chosen.tab) + step) % names.length] });
+    choose({ tab: TABS[(TABS.indexOf(chosen.tab) + step) % TABS.length] });
     byId(`tab-${chosen.tab}`).focus();
   }
 });
 
-let typing;
-byId('route-search').addEventListener('input', ({ target }) => {
-  clearTimeout(typing);
-  typing = setTimeout(() => searchRoutes(target.value), TYPING_PAUSE_MILLISECONDS);
+addEventListener('popstate', () => {
+  Object.assign(chosen, choicesOf(location.hash));
+  seeking = map.viewport.automatic = true;
+  choose({});
 });
-byId('router-search').addEventListener('input', render);
+
+// What was open belongs to the last search, and must not stay lit on the map.
+byId('search').addEventListener('input', ({ target }) => {
+  const query = target.value.trim().replace(/^…/, '');
+  clearTimeout(typing);
+  typing = setTimeout(() => choose({ query, skip: 0, selection: null }, { inPlace: true }),
+    TYPING_PAUSE_MILLISECONDS);
+});
 byId('zoom-in').addEventListener('click', () => map.viewport.zoom(1.5));
 byId('zoom-out').addEventListener('click', () => map.viewport.zoom(1 / 1.5));
 byId('zoom-fit').addEventListener('click', () => map.viewport.follow());
@@ -129,5 +159,7 @@ const roomy = matchMedia('(min-width: 701px) and (min-height: 501px)');
 byId('legend').open = roomy.matches;
 roomy.addEventListener('change', () => { byId('legend').open = roomy.matches; });
 
+byId('search').value = chosen.query;
 feeds.state.follow('api/state');
 feeds.table.follow('api/routers');
+feeds.whole.follow('api/mesh');

@@ -47,7 +47,9 @@ function patch(present, wanted) {
     for (const name of present.getAttributeNames()) {
       if (!wanted.hasAttribute(name)) present.removeAttribute(name);
     }
-    for (const { name, value } of wanted.attributes) present.setAttribute(name, value);
+    for (const { name, value } of wanted.attributes) {
+      if (present.getAttribute(name) !== value) present.setAttribute(name, value);
+    }
     patchChildren(present, [...wanted.childNodes]);
   }
 }
@@ -67,6 +69,7 @@ function show(parent, ...children) {
 // The pieces from which the lists are made.
 
 const code = (text) => html('code', {}, text);
+const named = (name) => html('bdi', { class: 'name' }, name);
 const badge = (text, tone = 'soft') => html('span', { class: ['badge', tone] }, text);
 const remark = (...text) => html('p', { class: 'remark' }, text);
 const paragraph = (tone, ...text) => html('p', { class: tone }, text);
@@ -77,6 +80,10 @@ function facts(pairs) {
   return html('dl', {}, pairs.filter(([, value]) => isPresent(value) && value !== '')
     .map(([name, value]) => [html('dt', {}, name), html('dd', {}, value)]));
 }
+
+// Selects something that is listed elsewhere.
+const jump = (kind, key, ...text) =>
+  html('button', { class: 'jump', 'data-kind': kind, 'data-key': key, 'data-jump': '' }, text);
 
 // A row of a list. One with a `kind` can be selected, which shows its `detail`.
 function item({ kind, key, style, title, mark, note, detail }, selection) {

@@ -21,6 +21,28 @@ function durationText(seconds) {
 
 const agoText = (seconds) => seconds < 2 ? 'just now' : `${durationText(seconds)} ago`;
 
+const percentText = (share) => isPresent(share) ? `${Math.round(100 * share)}%` : '–';
+const joined = (...parts) => parts.filter(Boolean).join(' · ');
+const distanceText = (metres) => metres < 1000 ? `${metres}\u00a0m` : `${metres / 1000}\u00a0km`;
+
+const CLOCK = { hour: '2-digit', minute: '2-digit', hourCycle: 'h23' };
+const TIME_FORMATS = {
+  minute: new Intl.DateTimeFormat('en', CLOCK),
+  second: new Intl.DateTimeFormat('en', { ...CLOCK, second: '2-digit' }),
+  day: new Intl.DateTimeFormat('en', { ...CLOCK, month: 'short', day: 'numeric' }),
+};
+
+// In the browser's time zone.
+function timeText(time, precision = 'minute') {
+  const isOld = Date.now() - time > 12 * 3600 * 1000;
+  return TIME_FORMATS[isOld ? 'day' : precision].format(time);
+}
+
+// With the time, if it is known. Where nobody was looking, only the earliest that it can be is.
+function lostText({ since, vague }) {
+  return isPresent(since) ? `lost ${vague ? 'after' : 'at'} ${timeText(since)}` : 'lost';
+}
+
 // The members of an object of counts that are not zero.
 function countsText(counts) {
   return Object.entries(counts ?? {}).filter(([, count]) => count > 0)

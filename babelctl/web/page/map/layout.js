@@ -1,4 +1,4 @@
-// Where each router goes. Distances on the map follow distances along the known links, by stress
+// The mesh as a graph. Distances on the map follow distances along the known links, by stress
 // minimisation with stochastic gradient descent. A cloud takes part as one large body.
 // The same mesh always gives the same picture.
 
@@ -27,11 +27,12 @@ function bodiesOf(mesh) {
     bodies.get(one).springs.push([bodies.get(other), length]);
     bodies.get(other).springs.push([bodies.get(one), length]);
   };
-  const linked = [...mesh.routers.values()].filter((router) => router.standing !== 'behind');
+  const linked = [...mesh.routers.values()].filter((router) => !router.inCloud);
   linked.map((router) => router.id).sort().forEach((id) => add(id, ROUTER_ROOM));
   for (const { ends, gap } of mesh.links.values()) {
     join(ends[0].id, ends[1].id, LINK_LENGTH * (gap > 0 ? 1.4 : 1));
   }
+  mesh.tethers.forEach(([one, other]) => join(one.id, other.id, 2 * LINK_LENGTH));
   for (const id of [...mesh.clouds.keys()].sort()) {
     const radius = cloudRadius(mesh.clouds.get(id).length);
     add(cloudId(id), radius);
@@ -164,43 +165,4 @@ function layOutFrom(previous, bodies, distances) {
   }
   descend(bodies, distances, LINK_LENGTH, random);
   return bodies;
-}
-
-class Layout {
-  bodies = new Map();
-  shape = '';
-
-  // The place of every router and cloud, by id.
-  places(mesh, aspect) {
-    const shape = JSON.stringify([[...mesh.links.keys()].sort(), mesh.self.id, aspect > 1,
-      [...mesh.clouds].map(([id, routers]) => [id, routers.length]).sort()]);
-    if (shape !== this.shape) {
-      this.shape = shape;
-      this.arrange(mesh, aspect);
-    }
-    const places = new Map(this.bodies);
-    // A sunflower, whose order means nothing: by id, so that a change of metric moves nobody.
-    for (const [id, routers] of mesh.clouds) {
-      const centre = places.get(cloudId(id));
-      routers.map((router) => router.id).sort().forEach((member, index) => {
-        const out = routers.length === 1 ? 0
-          : cloudSpacing(routers.length) * Math.sqrt(index + 0.5);
-        const angle = index * Math.PI * (3 - Math.sqrt(5));
-        places.set(member,
-          { x: centre.x + out * Math.cos(angle), y: centre.y + out * Math.sin(angle) });
-      });
-    }
-    return places;
-  }
-
-  arrange(mesh, aspect) {
-    let bodies = bodiesOf(mesh);
-    const distances = bodies.map((body) => distancesFrom(body, bodies.length));
-    const familiar = bodies.filter((body) => this.bodies.has(body.id)).length;
-    const afresh = bodies.length <= SMALL_MESH || familiar < 0.8 * bodies.length;
-    bodies = afresh ? layOutAfresh(bodies, distances) : layOutFrom(this.bodies, bodies, distances);
-    pushApart(bodies);
-    bodies = afresh ? orient(bodies, mesh.self.id, aspect) : bodies;
-    this.bodies = new Map(bodies.map((body) => [body.id, body]));
-  }
 }

@@ -3,21 +3,26 @@
 const gapText = (gap) => gap === Infinity ? 'any routers that the trace had no room for'
   : `${counted(gap, 'router')} with no IOAM`;
 
+function hopInterfaces({ ingress_interface_name: from, egress_interface_name: to }) {
+  return (from || to) && html('span', { class: 'soft' }, ` ${from ?? ''} → ${to ?? ''}`);
+}
+
 // `cells` gives the other columns of a stop, and `tone` its colour.
-function hopTable(trace, headings, cells, tone = () => null) {
+function hopTable(trace, mesh, headings, cells, tone = () => null) {
   return html('table', {},
     html('tr', {}, ['Router', ...headings].map((text) => html('th', { scope: 'col' }, text))),
     stopsOf(trace).map((stop, index) => [
       stop.gap > 0 && html('tr', { class: 'soft' },
         html('td', { colspan: headings.length + 1 }, gapText(stop.gap))),
-      html('tr', { class: tone(index) }, html('td', {}, code(stop.id)),
+      html('tr', { class: tone(index) },
+        html('td', {}, routerJump(stop.id, mesh, stop.hop.router_name), hopInterfaces(stop.hop)),
         cells(stop.hop, index).map((cell) => html('td', {}, cell))),
     ]));
 }
 
 function chainText(stops, mesh) {
-  return stops.map(({ id, gap }) => (gap > 0 ? '⋯ → ' : '') + shortened(mesh.nameOf(id), 24))
-    .join(' → ');
+  return stops.map(({ id, gap, hop }) =>
+    (gap > 0 ? '⋯ → ' : '') + shortened(mesh.nameOf(id, hop.router_name), 32)).join(' → ');
 }
 
 function findingItem(finding, { mesh, selection }) {
@@ -33,19 +38,19 @@ function findingItem(finding, { mesh, selection }) {
     kind: 'finding',
     key: String(finding.serial),
     style: forged && 'forged',
-    title: blamed ? [forged ? 'At or after ' : 'At ', code(mesh.nameOf(blamed.id))]
-      : ['On the way from ', code(mesh.nameOf(finding.ingress))],
+    title: blamed ? [forged ? 'At or after ' : 'At ', named(mesh.nameOf(blamed.id))]
+      : ['On the way from ', named(mesh.nameOf(finding.ingress, finding.ingress_name))],
     mark: badge(`${number(finding.count)} ${finding.verdict}`, tone),
     note: `${finding.reason} · ${agoText(finding.age)}`,
     detail: () => [
-      hopTable(finding, [''], (_, index) => [index === finding.failed_hop ? 'fails' : ''],
+      hopTable(finding, mesh, [''], (_, index) => [index === finding.failed_hop ? 'fails' : ''],
         (index) => index === finding.failed_hop && tone),
       paragraph('soft', forged && `${meaning} `, 'These hops are what the trace claims.'),
     ],
   }, selection);
 }
 
-function admissionList({ data, failure }) {
+function admissionList({ data, failure }, mesh) {
   if (!data) return paragraph('soft', failure?.message ?? 'Asking who qualifies…');
   const excluded = data.rows.filter((row) => !row.qualifies);
   return [
@@ -53,7 +58,7 @@ function admissionList({ data, failure }) {
       `${counted(data.rows.length, 'router')} qualify, and have a green ring.`,
     data.omitted > 0 && ' More are not shown.'),
     html('ul', {}, excluded.map((row) => html('li', {}, badge('excluded', 'doubt'),
-      code(row.router_id),
+      routerJump(row.router_id, mesh, row.router_name),
       paragraph('soft', row.reason, row.error && `; fetching: ${row.error}`)))),
   ];
 }
@@ -61,16 +66,19 @@ function admissionList({ data, failure }) {
 function policyPathItem(path, { mesh, selection, admissions }) {
   const stops = policyPathStops(path, mesh.self);
   const found = path.hops.length > 0;
+  const prefixes = path.prefixes ?? [];
   return item({
     kind: 'policy-path',
     key: policyPathKey(path),
     style: 'policy-path',
-    title: [code(path.policy), ' to ', code(mesh.nameOf(path.egress))],
+    title: [code(path.policy), ' to ', named(mesh.nameOf(path.egress, path.egress_name))],
     mark: !found ? badge('no compliant path', 'bad')
       : path.unverified > 0 ? badge('partly unverified', 'doubt') : badge(`cost ${path.cost}`),
-    note: found && chainText(stops, mesh),
+    note: joined(prefixes.length > 0 && `for ${prefixes.slice(0, 3).join(', ')}` +
+      (prefixes.length > 3 ? ' and more' : ''), found && chainText(stops, mesh)),
     detail: () => [
       facts([
+        ['Steers', prefixes.length > 3 && code(prefixes.join(' '))],
         ['Confirmed', `${number(path.confirmed)} of ${counted(path.sent, 'packet')}`],
         ['Prefers', path.prefer],
         ['Unverified stretches', path.unverified > 0 && number(path.unverified)],
@@ -79,9 +87,21 @@ function policyPathItem(path, { mesh, selection, admissions }) {
         ['Faults', countsText(path.faults)],
         ['Last fault', path.last_fault],
       ]),
-      admissionList(admissions),
+      admissionList(admissions, mesh),
     ],
   }, selection);
+}
+
+function idleRuleItem(rule) {
+  return item({ title: code(rule.rule), mark: badge('no route', 'bad'),
+    note: 'No route leads there, so the rule has no path.' });
+}
+
+function traceBadge(path, mesh) {
+  const way = mesh.walks.get(`trace ${traceKey(path)}`);
+  if (way?.routers.some(isLost)) return badge('unreachable', 'bad');
+  if (way?.legs.flat().some(isLost)) return badge('a link is lost', 'bad');
+  return path.verified ? badge('verified', 'good') : badge('not verified', 'doubt');
 }
 
 function traceItem(path, { mesh, selection }) {
@@ -92,13 +112,13 @@ function traceItem(path, { mesh, selection }) {
     kind: 'trace',
     key: traceKey(path),
     style: path.verified && 'trace',
-    title: code(chainText(stopsOf(path), mesh)),
-    mark: path.verified ? badge('verified', 'good') : badge('not verified', 'doubt'),
+    title: named(chainText(stopsOf(path), mesh)),
+    mark: traceBadge(path, mesh),
     note: [total, counted(path.packets, 'packet'),
       path.current && path.lost > 0 && `${path.lost} lost`,
       (path.current ? '' : 'an earlier path, ') + agoText(path.idle)].filter(Boolean).join(' · '),
     detail: () => [
-      hopTable(path, ['Delay', 'Wait', 'Queue'], (hop) => [
+      hopTable(path, mesh, ['Delay', 'Wait', 'Queue'], (hop) => [
         hop.clocks_differ ? 'clocks differ' : delayText(hop.delay_us),
         delayText(hop.wait_us), hop.queue_depth ?? '–']),
       paragraph('soft', 'Delay includes the clocks’ difference; wait does not.'),
@@ -108,7 +128,7 @@ function traceItem(path, { mesh, selection }) {
 
 function flowItem(flow, { mesh }) {
   return item({
-    title: ['From ', code(mesh.nameOf(flow.ingress))],
+    title: ['From ', named(mesh.nameOf(flow.ingress, flow.ingress_name))],
     mark: flow.verified ? badge(flow.assurance, 'good') : badge('not verified', 'doubt'),
     note: [flow.clocks_differ ? 'clocks differ' : delayText(flow.delay_us),
       counted(flow.packets, 'packet'), countsText({ lost: flow.lost, reordered: flow.reordered }),
@@ -132,17 +152,20 @@ function pathsList(view) {
   const findings = [...state.findings].sort((one, other) =>
     (other.verdict === 'forged') - (one.verdict === 'forged') || other.serial - one.serial);
   const ofKind = (kind) => state.paths.filter((path) => path.kind === kind);
-  const unplaced = state.ioam?.verdicts.forged > 0 && findings[0]?.verdict !== 'forged';
+  const unplaced = findings.filter((finding) => finding.verdict === 'forged')
+    .reduce((rest, finding) => rest - finding.count, state.ioam?.verdicts.forged ?? 0);
   return [
-    unplaced && remark('The forged traces are not on the map: they came before babelctl web ' +
-      'started, or faster than it reads. See the log of babeld.'),
+    unplaced > 0 && remark(`Not listed here: ${counted(unplaced, 'forged trace')} from before ` +
+      'babelctl web started, or that came faster than it reads. See the log of babeld.'),
     section('Traces that failed', findings.map((finding) => findingItem(finding, view))),
     section('Policy paths', state.courses.map((path) => policyPathItem(path, view))),
+    section('Rules with no path', state.rules.filter((rule) => rule.egresses === 0)
+      .map(idleRuleItem)),
     section('Traced paths', ofKind('trace').map((path) => traceItem(path, view))),
     section('Edge to edge', ofKind('e2e').map((flow) => flowItem(flow, view))),
     state.ioam && section('Since the start', totalsItems(state)),
     state.paths.length === 0 && remark(state.ioam
       ? 'No valid trace has ended here yet. A path shows at the router where its traffic leaves.'
-      : 'This router does not trace, so the only links that it knows are its own.'),
+      : 'This router does not trace.'),
   ];
 }

@@ -4,6 +4,7 @@ const LARGEST_FITTED_SCALE = 1.5;
 const BUTTONS_WIDTH = 36;
 const BUTTONS_MARGIN = 10;
 const DRAG_THRESHOLD = 5;
+const SCALES = { least: 0.001, most: 16 };
 
 class Viewport {
   scale = 1;
@@ -13,6 +14,9 @@ class Viewport {
   automatic = true;
   pointers = new Map();
   dragged = 0;
+  movedAt = -Infinity;
+  // What buttons along the top edge take of the height.
+  headroom = 0;
 
   constructor(element, changed) {
     this.element = element;
@@ -81,11 +85,12 @@ class Viewport {
     this.x += dx;
     this.y += dy;
     this.automatic = false;
+    this.movedAt = performance.now();
     this.changed();
   }
 
   zoom(factor, about = { x: this.size.width / 2, y: this.size.height / 2 }) {
-    const ratio = Math.min(4, Math.max(0.02, this.scale * factor)) / this.scale;
+    const ratio = Math.min(SCALES.most, Math.max(SCALES.least, this.scale * factor)) / this.scale;
     this.scale *= ratio;
     this.move((about.x - this.x) * (1 - ratio), (about.y - this.y) * (1 - ratio));
   }
@@ -104,12 +109,12 @@ class Viewport {
   scaleFor({ left, right, top, bottom }) {
     const { width, height } = this.size;
     return Math.min(LARGEST_FITTED_SCALE, (width - BUTTONS_WIDTH - 40) / (right - left),
-      (height - 44) / (bottom - top));
+      (height - this.headroom - 44) / (bottom - top));
   }
 
   fit(bounds) {
     this.scale = this.scaleFor(bounds);
     this.x = (this.size.width - BUTTONS_WIDTH - (bounds.left + bounds.right) * this.scale) / 2;
-    this.y = (this.size.height - (bounds.top + bounds.bottom) * this.scale) / 2;
+    this.y = (this.size.height + this.headroom - (bounds.top + bounds.bottom) * this.scale) / 2;
   }
 }
