@@ -7,7 +7,7 @@ from urllib.parse import quote
 
 from lab.attestation import TpmRouter
 from lab.daemons import ROOT, Babeld, Shinar
-from lab.tracing import Meddler, await_tunnel, change_data, enrolled, router_id
+from lab.tracing import Meddler, await_tunnel, change_data, joined, router_id
 from lab.waiting import eventually
 from lab.web import Server
 
@@ -77,9 +77,9 @@ def start_prometheus(node, target):
 def test_prometheus_scrapes_a_router_across_the_mesh_and_raises_alerts(lab, serve):
     one, two, three = lab.chain(3)
     query = start_prometheus(one, f"[{three.address}]:8696")
-    ingress = Shinar(one, *enrolled(one), f"ioam-trace ip {three.prefix} proto 58")
+    ingress = Shinar(one, *joined(one, "mill"), f"ioam-trace ip {three.prefix} proto 58")
     Babeld(two, hello=0.3)
-    ours = Shinar(three, *enrolled(three), 'interface "<b>\\"\\\\{,\u202e"',
+    ours = Shinar(three, *joined(three, "roof"), 'interface "<b>\\"\\\\{,\u202e"',
                   'policy "a\\"} 1" "true"', 'steer ip fd00:1:1::/48 policy "a\\"} 1"')
     one.ip("route add fd00:1:1::/48 dev lo proto 4")
     web = serve(ours.socket, "[::]:8696", "metrics-only", node=three)
@@ -95,17 +95,24 @@ def test_prometheus_scrapes_a_router_across_the_mesh_and_raises_alerts(lab, serv
     assert {each["metric"]["interface"] for each in query("babel_interface_up")} == {
         "to2", r'<b>"\{,\xe2\x80\xae'}
     assert [each["metric"]["policy"] for each in query("babel_policy_path_up")] == ['a"} 1']
+    for series in ('babel_info{router_name="roof"}', 'babel_policy_path_up{egress_name="mill"}',
+                   'babel_ioam_link_packets_total{from_name="mill",to_name="roof"} > 0'):
+        eventually(lambda: query(series))
     assert [each["value"][1] for each in query("babel_neighbour_cost")] == ["96"]
     (three.folder / "metrics").write_text(web.get("/metrics").text)
     checked = three.run("sh", "-c", 'promtool check metrics <"$0"', three.folder / "metrics")
     assert (checked.returncode, checked.stderr) == (0, "")
 
-    parties = f'router_id="{router_id(three)}",verifier="{router_id(one)}"'
+    parties = (f'router_id="{router_id(three)}",router_name="roof",'
+               f'verifier="{router_id(one)}",verifier_name="mill"')
     eventually(lambda: query(f"babel_attestation_endorsed{{{parties}}} == 1"))
     attested.boot_something_else()
     eventually(lambda: query("babel_attestation_endorsed == 0")
                and query('ALERTS{alertname="BabelRouterNotEndorsed"}'))
     assert f"babel_attestation_endorsed{{{parties}}} 0\n" in ingress.ctl("metrics").stdout
+    alerts = Server(one, 9090).json("/api/v1/alerts")["data"]["alerts"]
+    assert "Router roof is not endorsed by mill" in [
+        each["annotations"]["summary"] for each in alerts]
 
     assert query('ALERTS{alertname=~"BabelForgedTraces|BabelDaemonDown"}') == []
     with Meddler(two, "to1") as meddler:

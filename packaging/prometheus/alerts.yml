@@ -54,7 +54,7 @@ groups:
         for: 10m
         labels: {severity: warning}
         annotations:
-          summary: '{{ $labels.instance }} hears {{ $labels.neighbour }}, but cannot use it'
+          summary: '{{ $labels.instance }} hears {{ or $labels.neighbour_name $labels.neighbour }}, but cannot use it'
           description: The link on {{ $labels.interface }} works one way only, or loses too much.
 
       - alert: BabelMacFailures
@@ -69,7 +69,7 @@ groups:
         expr: increase(babel_neighbour_refused_total{cause="route_limit"}[10m]) > 0
         labels: {severity: warning}
         annotations:
-          summary: '{{ $labels.instance }} has no room for the routes of {{ $labels.neighbour }}'
+          summary: '{{ $labels.instance }} has no room for the routes of {{ or $labels.neighbour_name $labels.neighbour }}'
           description: Look for a route leak, or raise max-routes.
 
       - alert: BabelKernelRefusesRoutes
@@ -135,7 +135,7 @@ groups:
         for: 2m
         labels: {severity: critical}
         annotations:
-          summary: 'Router {{ $labels.router_id }} is not endorsed by {{ $labels.verifier }}'
+          summary: 'Router {{ or $labels.router_name $labels.router_id }} is not endorsed by {{ or $labels.verifier_name $labels.verifier }}'
           description: babelctl attestation on {{ $labels.instance }} says why.
 
       # Raise this if an attest statement has an interval of minutes.
@@ -143,5 +143,5 @@ groups:
         expr: babel_attestation_check_age_seconds > 300
         labels: {severity: warning}
         annotations:
-          summary: '{{ $labels.verifier }} has stopped checking router {{ $labels.router_id }}'
+          summary: '{{ or $labels.verifier_name $labels.verifier }} has stopped checking router {{ or $labels.router_name $labels.router_id }}'
           description: One is down or cannot reach the other, and the endorsement will run out.
