@@ -40,16 +40,15 @@ std::vector<std::string> flushed_interface_names(const conf::Words& words,
 
 // The tests send only a few probes, at limited rates, so a read-only client may start them.
 Reply Daemon::show_doctor(conf::Words& words) {
-  std::vector<Answer> parts;
-  const bool start = words.accept("start");
+  const bool afresh = words.accept("start");
   words.finish();
-  if (start) {
-    parts.push_back(doctor::start_tests(
-        router_.links(), [this](const LinkState& link) { return socket_.send_to_self(link); }));
-  }
+  std::vector<Answer> parts;
+  parts.push_back(doctor::start_tests(router_.links(), afresh, [this](const LinkState& link) {
+    return socket_.send_to_self(link);
+  }));
   const auto is_off = [](const std::string& name) { return kernel::read_sysctl(name) == "0"; };
   parts.push_back(doctor::routing_report(router_, bypass_, {is_off, has_net_admin()}));
-  domain_doctor_.add_report(start, parts);
+  domain_doctor_.add_report(afresh, parts);
   return {one_after_another(std::move(parts))};
 }
 

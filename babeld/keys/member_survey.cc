@@ -11,25 +11,25 @@ constexpr Duration kSurveyRetryTime = 4s;
 
 }  // namespace
 
-void MemberSurvey::start(Time now) {
-  if (unfinished_ > 0) {
-    return;
+void MemberSurvey::start(bool afresh, Time now) {
+  if (afresh && unfinished_ == 0 && started_ <= now) {
+    started_ = std::max(now, started_ + kMinSurveySpacing);
+    results_.clear();
   }
-  started_ = std::max(now, started_ + kMinSurveySpacing);
-  results_.clear();
+  const Time first = std::max(now, started_);
   const trust::Keyring& keyring = parts_.keyring;
   for (const auto& [router, source] : fetcher_.sources()) {
     // One with an `ioam-key` need have no identity.
     const bool serves = keyring.locators.key(router) == nullptr || keyring.peers.contains(router);
-    if (serves && fetcher_.wanted(router) && results_.size() < kMaxSurveyedRouters) {
-      results_[router].due = started_;
+    if (serves && fetcher_.wanted(router) && results_.size() < kMaxSurveyedRouters &&
+        results_.try_emplace(router, Result{first, first}).second) {
+      ++unfinished_;
     }
   }
-  unfinished_ = results_.size();
 }
 
 void MemberSurvey::call(const RouterId& router, Result& result, Time now) {
-  result = {};
+  result = {result.first};
   auto called = parts_.call(router, std::bind_front(&MemberSurvey::hear, this, now));
   if (called.value) {
     (*called.value)->send(trust::MessageType::health_request);
@@ -62,7 +62,7 @@ void MemberSurvey::conclude(const RouterId& router, Result& result, Time now) {
                      source->second.retries.reason.empty() &&
                      !parts_.keyring.peers.contains(router);
   const bool good = result.failure.empty() && !result.lacks_our_keys;
-  if (!good && now < started_ + (early ? 3 : 1) * kSurveyRetryTime) {
+  if (!good && now < result.first + (early ? 3 : 1) * kSurveyRetryTime) {
     result.due = now + kSurveyRetryPause;
     return;
   }

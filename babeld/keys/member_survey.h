@@ -9,7 +9,8 @@ namespace shinar {
 class MemberSurvey {
  public:
   struct Result {
-    Time due = kNever;  // of the next attempt
+    Time first{};       // attempt
+    Time due = kNever;  // of the next one
     bool finished = false;
     std::string failure;
     bool connected = false;
@@ -21,8 +22,9 @@ class MemberSurvey {
 
   MemberSurvey(KeyParts& parts, KeyFetcher& fetcher) : parts_(parts), fetcher_(fetcher) {}
 
-  // One that is under way goes on.
-  void start(Time now);
+  // Calls the routers that have no result. With `afresh` all results are dropped first, unless
+  // calls are under way.
+  void start(bool afresh, Time now);
   Time advance(Time now);
   const std::map<RouterId, Result>& results() const { return results_; }
 

@@ -9,6 +9,7 @@
 #include "babeld/keys/attester.h"
 #include "babeld/keys/endorsement_file.h"
 #include "babeld/keys/key_fetcher.h"
+#include "babeld/keys/member_survey.h"
 #include "babeld/keys/statement_fetcher.h"
 #include "tests/limits/support.h"
 #include "tests/sim/scripted_peer.h"
@@ -243,6 +244,44 @@ TEST_F(KeyExchange, FetchesInAll) {
   EXPECT_EQ(started_by(now_ + 20ms - 1us), 16);
   EXPECT_EQ(started_by(now_ + 20ms), 17);
   EXPECT_EQ(started_by(now_ + 100ms), 16 + 50 / 10);
+}
+
+TEST_F(KeyExchange, RoutersThatDoctorCalls) {
+  KeyFetcher fetcher(parts_, worker_);
+  add_routers(fetcher, 257);
+  MemberSurvey survey(parts_, fetcher);
+  const auto called_by = [&](Time now) {
+    survey.advance(now);
+    return std::ranges::count_if(survey.results(),
+                                 [](const auto& each) { return !each.second.failure.empty(); });
+  };
+  survey.start(true, now_);
+  EXPECT_EQ(survey.results().size(), 256);
+  EXPECT_EQ(called_by(now_), 16);
+  survey.start(true, now_);
+  EXPECT_EQ(called_by(now_ + 20ms - 1us), 16);
+  EXPECT_EQ(called_by(now_ + 20ms), 17);
+}
+
+TEST_F(KeyExchange, DoctorsRoundsOfCalls) {
+  KeyFetcher fetcher(parts_, worker_);
+  MemberSurvey survey(parts_, fetcher);
+  survey.start(true, now_);
+  add_routers(fetcher, 1);
+  survey.start(true, now_);
+  EXPECT_EQ(survey.advance(now_), now_ + 1s);
+}
+
+TEST(Retries, OfAPortThatDoesNotConnectStayFrequent) {
+  Retries retries;
+  for (int count = 0; count < 20; ++count) {
+    retries.note(std::string(kCannotConnect) + " 6696");
+  }
+  EXPECT_EQ(retries.pause(5min, 1), 1s);
+  EXPECT_EQ(retries.pause(5min, 20), 10s);
+  EXPECT_EQ(retries.pause(5min, 8000), 5min);
+  retries.note("it closed the connection");
+  EXPECT_EQ(retries.pause(5min, 1), 5min);
 }
 
 TEST_F(KeyExchange, FetchesOnDemand) {

@@ -128,7 +128,7 @@ Answer DomainDoctor::check_node_ids(const std::shared_ptr<DomainMember>& member)
   });
 }
 
-void DomainDoctor::add_report(bool start, std::vector<Answer>& parts) {
+void DomainDoctor::add_report(bool afresh, std::vector<Answer>& parts) {
   Findings findings;
   if (const std::string state = datapath_.state(); state != "on" && state != "off") {
     findings.add(check_for_failure(state), Severity::fault, "ioam", state);
@@ -136,10 +136,14 @@ void DomainDoctor::add_report(bool start, std::vector<Answer>& parts) {
   if (const auto running = member()) {
     check_kernel(*running, findings);
     if (KeyService* keys = running->key_service()) {
-      if (start) {
-        keys->survey().start(monotonic_now());
-      }
-      doctor::check_members(keys->survey().results(), running->keyring().locators.names,
+      keys->survey().start(afresh, monotonic_now());
+      // With no route back to us a call fails, and no firewall is to blame.
+      auto results = keys->survey().results();
+      std::erase_if(results, [&](const auto& each) {
+        return !each.second.connected &&
+               doctor::hides_us_from(host_.router.node(), running->keyring().locators.domain, each.first);
+      });
+      doctor::check_members(results, running->keyring().locators.names,
                             running->settings(), findings);
     }
     const NameBinding& binding = running->name_binding();
@@ -147,7 +151,7 @@ void DomainDoctor::add_report(bool start, std::vector<Answer>& parts) {
       findings.add(kUnknownName, binding.needs(name) ? Severity::fault : Severity::note, name);
     }
     parts.push_back(check_interfaces());
-    parts.push_back(locators_.report());
+    parts.push_back(locators_.report(monotonic_now()));
     if (running->collisions() > 0) {
       parts.push_back(check_node_ids(running));
     }

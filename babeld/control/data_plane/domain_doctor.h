@@ -12,8 +12,8 @@ class DomainDoctor {
   DomainDoctor(DatapathHost& host, Datapath& datapath)
       : host_(host), datapath_(datapath), locators_(host) {}
 
-  // With `start`, the other routers are called afresh.
-  void add_report(bool start, std::vector<Answer>& parts);
+  // Unless `afresh`, only the routers that have no result yet are called.
+  void add_report(bool afresh, std::vector<Answer>& parts);
 
  private:
   // Null unless the data plane runs.

@@ -114,6 +114,28 @@ class LocatorReport {
 
 }  // namespace
 
+std::optional<std::string> rule_against_locator(const Node& node, const trust::Domain& domain,
+                                                const Route& route) {
+  for (const FilterChain chain : {FilterChain::in, FilterChain::install}) {
+    const FilterRule* rule = node.settings.filters.first_match(
+        chain, node.subject(chain, locator_key(domain, route.router_id), route.router_id,
+                            node.links.neighbour(route.neighbour)));
+    if (rule != nullptr && !rule->action.allows()) {
+      return describe_rule(chain, *rule);
+    }
+  }
+  return std::nullopt;
+}
+
+bool hides_us_from(const Node& node, const trust::Domain& domain, const RouterId& router) {
+  const Slot slot = node.table.find(locator_key(domain, router));
+  const Route* route = slot != kNoSlot ? node.table.selected(node.table[slot]) : nullptr;
+  return route != nullptr &&
+         denying_rule(node, FilterChain::out,
+                      node.subject(FilterChain::out, locator_key(domain, node.id), node.id,
+                                   node.links.neighbour(route->neighbour))) != nullptr;
+}
+
 LocatorChecks::LocatorChecks(DatapathHost& host) : host_(host) {
   host.router.rib().observe_denials(std::bind_front(&LocatorChecks::note_denial, this));
 }
@@ -147,12 +169,12 @@ void LocatorChecks::note_denial(const Neighbour& from, const Prefix& prefix, con
   denials_[origin] = {from.id, expiry};
 }
 
-Answer LocatorChecks::report() const {
+Answer LocatorChecks::report(Time now) const {
   const Node& node = host_.router.node();
   const auto report = std::make_shared<LocatorReport>(host_);
   std::string lines;
   for (const auto& [router, denial] : denials_) {
-    if (monotonic_now() < denial.expiry && node.links.has_neighbour(denial.neighbour)) {
+    if (now < denial.expiry && node.links.has_neighbour(denial.neighbour)) {
       report->check_input(router, node.links.neighbour(denial.neighbour), lines);
     }
   }

@@ -7,6 +7,14 @@
 
 namespace shinar::doctor {
 
+// Our `in` or `install` rule, described, that would deny the locator of the route's origin if it
+// came the same way.
+std::optional<std::string> rule_against_locator(const Node& node, const trust::Domain& domain,
+                                                const Route& route);
+
+// Whether an `out` rule keeps our locator from the link by which we reach that router.
+bool hides_us_from(const Node& node, const trust::Domain& domain, const RouterId& router);
+
 // Finds the filter rules that keep locators from this router or from its neighbours. A route that
 // an `in` rule denies is not stored, so it remembers the locators among those, and logs the rule.
 class LocatorChecks {
@@ -17,7 +25,7 @@ class LocatorChecks {
   LocatorChecks& operator=(const LocatorChecks&) = delete;
 
   // Needs an `ioam-domain`.
-  Answer report() const;
+  Answer report(Time now) const;
 
  private:
   struct Denial {

@@ -7,7 +7,7 @@ namespace {
 constexpr Check kKeyPortThere{
     "key-port", "{1}",
     "Let TCP port {2} from {3} through the firewalls at {0} and on the way. "
-    "If {0} has no identity, give it one."};
+    "Run doctor there too: it needs an identity, and a route to our locator."};
 constexpr Check kKeyPortHere{
     "key-port", "it cannot fetch keys from our TCP port {2}, though we reach it",
     "Let TCP port {2} from {3} through this router's firewall, and those on the way."};

@@ -18,7 +18,8 @@ constexpr std::array<Check, 6> kLinkFaults{{
     {"interface-down", "{3}", "Run 'ip link set {0} up'."},
     {"no-carrier", "{3}", "Check the cable, the radio or the other end."},
     {"small-mtu", "{3}", "Run 'ip link set {0} mtu 1280', or more."},
-    {"no-link-local", "{3}", "Turn IPv6 on, or add an unused one: 'ip address add fe80::N/64 dev {0}'."},
+    {"no-link-local", "{3}",
+     "Turn IPv6 on, or add an unused one: 'ip address add fe80::N/64 dev {0}'."},
     {"no-multicast", "{3}", "See the log."},
 }};
 
@@ -37,15 +38,19 @@ constexpr Check kSilent{"silent-neighbour", "{1} has fallen silent", kOneWay.cur
 constexpr Check kNoNeighbour{
     "no-neighbour", "no Babel router is heard",
     "Start one at the other end, and let UDP port {2} through its firewall."};
-constexpr Check kDropsLarge{"small-mtu", "packets of our MTU, {3} bytes, do not reach {1}",
-                            "Give both ends an MTU that the link carries: 'ip link set {0} mtu N'."};
+constexpr Check kDropsLarge{
+    "small-mtu", "packets of our MTU, {3} bytes, do not reach {1}",
+    "Give both ends an MTU that the link carries: 'ip link set {0} mtu N'."};
 
 }  // namespace
 
 void LinkChecks::report(const Check& check, const Address& neighbour, std::string_view detail,
                         Severity severity) {
-  findings_.add(check, severity, interface_.name, neighbour.text(),
-                std::to_string(node_.settings.port), detail);
+  std::string who = neighbour.text();
+  if (const auto name = node_.names.name_of(node_.names.neighbour(interface_.name, neighbour))) {
+    who = fmt::format("{} ({})", *name, who);
+  }
+  findings_.add(check, severity, interface_.name, who, std::to_string(node_.settings.port), detail);
 }
 
 bool LinkChecks::is_silent(const Neighbour& neighbour) const {
@@ -63,8 +68,8 @@ bool LinkChecks::hears_anybody() const {
 // A firewall that lets only certain neighbours in drops our own packet too, and does no harm.
 bool LinkChecks::firewalled() const {
   const LoopbackTest& test = interface_.loopback_test;
-  return tested_ && (test.error == EPERM || (test.awaited && now_ >= test.sent + kLoopbackTimeout &&
-                                             !hears_anybody()));
+  return tested_ && (test.error == EPERM ||
+                     (test.awaited && now_ >= test.sent + kLoopbackTimeout && !hears_anybody()));
 }
 
 bool LinkChecks::refuses_stranger() const {
@@ -112,9 +117,8 @@ void LinkChecks::check_neighbour(const Neighbour& neighbour) {
   }
   const SizeTest& test = neighbour.size_test;
   const bool reachable = neighbour.cost.finite();
-  const Duration ihu_interval =
-      limits::kHellosPerIhu *
-      std::max(interface_.settings.hello_interval, neighbour.multicast.interval());
+  const Duration ihu_interval = limits::kHellosPerIhu * std::max(interface_.settings.hello_interval,
+                                                                 neighbour.multicast.interval());
   if (test.running() || (!reachable && now_ < neighbour.met + ihu_interval + kHelloSlack)) {
     findings_.add_pending(interface_.name);
     return;

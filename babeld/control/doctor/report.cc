@@ -63,14 +63,19 @@ Answer skipped_routes(const Router& router) {
 
 }  // namespace
 
-Answer start_tests(Links& links, std::function<int(const LinkState&)> send_to_self) {
-  return for_each_interface(links, [&links, send_to_self = std::move(send_to_self)](
+Answer start_tests(Links& links, bool afresh, std::function<int(const LinkState&)> send_to_self) {
+  return for_each_interface(links, [&links, afresh, send_to_self = std::move(send_to_self)](
                                        const Interface& interface, std::string& /*out*/) {
     const Time now = monotonic_now();
-    const int error = interface.speaks() ? send_to_self(*interface.link) : ENETDOWN;
-    links.interface(interface.id).loopback_test = {now, error, error == 0};
+    LoopbackTest& test = links.interface(interface.id).loopback_test;
+    if (interface.speaks() && (afresh || test.sent < interface.fault_changed)) {
+      const int error = send_to_self(*interface.link);
+      test = {now, error, error == 0};
+    }
     for (const auto& [address, id] : interface.neighbours) {
-      ProbeSender::start_size_test(links, links.neighbour(id), now);
+      if (Neighbour& neighbour = links.neighbour(id); afresh || neighbour.size_test.rounds == 0) {
+        ProbeSender::start_size_test(links, neighbour, now);
+      }
     }
   });
 }

@@ -15,8 +15,9 @@ struct Machine {
   bool may_change_routes = true;
 };
 
-// Starts the tests that take packets, and says nothing. `send_to_self` returns 0 or an errno.
-Answer start_tests(Links& links, std::function<int(const LinkState&)> send_to_self);
+// Starts the tests that take packets, and says nothing. Unless `afresh`, it leaves out those that
+// have a result. `send_to_self` returns 0 or an errno.
+Answer start_tests(Links& links, bool afresh, std::function<int(const LinkState&)> send_to_self);
 // A line for each finding.
 Answer routing_report(const Router& router, const Bypass& bypass, const Machine& machine);
 // For `status`: the first few faults that show with no test.

@@ -1,5 +1,6 @@
 #include <gtest/gtest.h>
 
+#include "babeld/control/data_plane/locator_checks.h"
 #include "babeld/control/data_plane/member_checks.h"
 #include "babeld/control/doctor/link_checks.h"
 #include "babeld/control/doctor/report.h"
@@ -220,6 +221,53 @@ TEST(SkippableRoutes, OnlyARuleThatNamesThePrefixMakesAFault) {
   EXPECT_NE(judged({.destination = {route.destination}}).find("\"fault\""), std::string::npos);
   EXPECT_NE(judged({.destination = {route.destination}, .protocol = 16}).find("\"note\""),
             std::string::npos);
+}
+
+// A daemon with nothing but a router and a configuration.
+class BareHost final : public DatapathHost {
+ public:
+  using DatapathHost::DatapathHost;
+
+  std::vector<Link> links() const override { return {}; }
+  std::string kernel_name(const std::string& name) const override { return name; }
+  const conf::InterfaceOptions& options(const Interface& /*interface*/) const override {
+    return options_;
+  }
+  std::optional<uint64_t> interfaces_revision() const override { return 0; }
+  void open_journal() override {}
+  std::string read_journal() override { return ""; }
+  void store_journal(const std::string& /*text*/) override {}
+
+ private:
+  conf::InterfaceOptions options_;
+};
+
+TEST(DeniedLocators, TheLatestSixtyFourAreRemembered) {
+  Stage stage(1);
+  stage.befriend(1);
+  conf::Configuration configuration;
+  const trust::Domain& domain =
+      configuration.ioam.domain.emplace(trust::Domain{*Prefix::parse("fd77::/48")});
+  const auto locator = [&](size_t router) {
+    return Prefix(domain.locator(Mesh::id_of(router)), 112);
+  };
+  for (size_t router = 1; router <= 65; ++router) {
+    stage.mesh.host(0).settings.filters[FilterChain::in].push_back(
+        {.destination = {locator(router)}, .action = {kInfinity}});
+  }
+  stage.mesh.reconfigure(0);
+  EventLoop loop([] { return kNever; });
+  Log log([](Level /*level*/, std::string_view /*line*/) {});
+  BareHost host(loop, stage.mesh.router(0), configuration, log);
+  const doctor::LocatorChecks checks(host);
+  for (size_t router = 1; router <= 65; ++router) {
+    stage.send(1, Stage::update(1, {locator(router)}, {1}, 0, router));
+    stage.run_for(10ms);
+  }
+  std::string lines;
+  checks.report(stage.mesh.now())(lines);
+  EXPECT_EQ(std::ranges::count(lines, '\n'), 64);
+  EXPECT_EQ(lines.find(locator(1).text()), std::string::npos);
 }
 
 // The subjects of the findings, given how far ahead each other router's clock is.
