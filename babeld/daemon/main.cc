@@ -106,7 +106,8 @@ int main(int count, char** arguments) {
   try {
     return shinar::run({arguments, static_cast<size_t>(count)});
   } catch (const std::exception& error) {
-    std::fprintf(stderr, "babeld: %s\n", shinar::printable(error.what()).c_str());
+    std::fprintf(stderr, "babeld: %s\n",
+                 shinar::printable(shinar::with_privilege_hint(error.what())).c_str());
     return 1;
   }
 }

@@ -142,8 +142,10 @@ class RuleExplainer {
       return {"no-egress", "is dropped, since no Babel route leads there"};
     }
     if (!node_.locators.reachable(*reach.egress)) {
-      return {"no-egress", fmt::format("is dropped, since router {} has no locator in our domain",
-                                       label(*reach.egress))};
+      return {"no-egress",
+              fmt::format("is dropped, since we have no route to the locator of router {}; "
+                          "doctor tells if a filter hides it",
+                          label(*reach.egress))};
     }
     const bool drops_transit = !rule.transit && !rule.selector.source && !rule.selector.local_only;
     return {"protected",
