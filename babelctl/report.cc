@@ -1,12 +1,14 @@
 #include "babelctl/report.h"
 
 #include "babelctl/failure.h"
+#include "babelctl/json_builder.h"
 
 namespace shinar::ctl {
 
 Json fetch(Connection& connection, const std::string& request) {
   Json rows = Json::array();
-  connection.ask(request, [&](const std::string& line) { rows.push_back(Json::parse(line)); });
+  connection.ask(request,
+                 [&](const std::string& line) { rows.push_back(JsonBuilder::parse(line)); });
   return rows;
 }
 

@@ -3,9 +3,9 @@
 #include <fmt/format.h>
 
 #include <cerrno>
+#include <cstring>
 #include <stdexcept>
 #include <string>
-#include <system_error>
 
 namespace shinar {
 
@@ -17,8 +17,10 @@ class Error : public std::runtime_error {
       : std::runtime_error(fmt::format(format, std::forward<Args>(args)...)) {}
 };
 
+// <system_error> would cost a small build 3 KB. Any thread may call strerror() in musl, and in
+// glibc since 2.32.
 inline std::string error_text(int number = errno) {
-  return std::generic_category().message(number);
+  return std::strerror(number);
 }
 
 }  // namespace shinar

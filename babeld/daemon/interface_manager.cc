@@ -3,6 +3,7 @@
 #include <net/if.h>
 
 #include "base/error.h"
+#include "base/heap_sort.h"
 #include "base/time_slice.h"
 #include "conf/interface_options.h"
 
@@ -45,7 +46,7 @@ void choose_addresses(const kernel::Link& link, const std::optional<LinkState>& 
   if (ipv4 != nullptr) {
     state.ipv4 = ipv4->address;
   }
-  std::ranges::sort(link_local, {}, rank);
+  heap_sort(link_local, rank);
   for (const Assigned* each : link_local) {
     state.link_local.push_back(each->address);
   }

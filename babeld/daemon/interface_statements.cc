@@ -2,6 +2,7 @@
 
 #include <fnmatch.h>
 
+#include "base/heap_sort.h"
 #include "conf/interface_options.h"
 
 namespace shinar {
@@ -26,7 +27,7 @@ std::vector<size_t> InterfaceStatements::own_statements(const kernel::LinkInfo& 
       positions.push_back(found->second);
     }
   }
-  std::ranges::sort(positions);
+  heap_sort(positions);
   return positions;
 }
 

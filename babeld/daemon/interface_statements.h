@@ -1,6 +1,6 @@
 #pragma once
 
-#include <unordered_map>
+#include <map>
 
 #include "conf/configuration.h"
 #include "kernel/route/rtnetlink.h"
@@ -30,7 +30,7 @@ class InterfaceStatements {
   bool matches(size_t pattern, const kernel::LinkInfo& link) const;
 
   const conf::Configuration& configuration_;
-  std::unordered_map<std::string, size_t> by_name_;
+  std::map<std::string, size_t> by_name_;
   std::vector<size_t> patterns_;
 };
 

@@ -3,6 +3,8 @@
 #include <linux/netconf.h>
 #include <linux/rtnetlink.h>
 
+#include "base/heap_sort.h"
+
 namespace shinar::kernel {
 namespace {
 
@@ -44,8 +46,8 @@ void read_multipath(ByteView bytes, Family family, const IgnoresLinkdown& ignore
     add_hop(route, hop, header->rtnh_flags, family, ignores);
     bytes = after(bytes, header->rtnh_len);
   }
-  std::ranges::sort(route.forwarding.next_hops);
-  std::ranges::sort(route.dead_hops);
+  heap_sort(route.forwarding.next_hops);
+  heap_sort(route.dead_hops);
 }
 
 std::string name_in(ByteView value) {
@@ -119,7 +121,7 @@ std::optional<LinkInfo> parse_link(ByteView message) {
     return std::nullopt;
   }
   link.names.push_back(link.name);
-  std::ranges::sort(link.names);
+  heap_sort(link.names);
   return link;
 }
 

@@ -86,7 +86,6 @@ void MonitorView::end_round() {
         departed.push_back(key);
       }
     }
-    std::ranges::sort(departed);
   };
   list_departed(interfaces_, departed_interfaces_);
   list_departed(neighbours_, departed_neighbours_);

@@ -1,7 +1,6 @@
 #pragma once
 
 #include <map>
-#include <unordered_map>
 
 #include "babeld/control/local/classic_values.h"
 
@@ -92,8 +91,8 @@ class MonitorView {
   uint64_t last_whole_round_ = 0;
   std::vector<Slot> interfaces_to_visit_;  // the next one last
   std::vector<Slot> neighbours_to_visit_;
-  std::unordered_map<std::string, Told<Addresses>> interfaces_;
-  std::unordered_map<uint32_t, Told<LinkMeasures>> neighbours_;  // by serial
+  std::map<std::string, Told<Addresses>> interfaces_;
+  std::map<uint32_t, Told<LinkMeasures>> neighbours_;  // by serial
   // Flushed after the routes that mention them.
   std::vector<std::string> departed_interfaces_;
   std::vector<uint32_t> departed_neighbours_;

@@ -1,6 +1,6 @@
 #pragma once
 
-#include <unordered_map>
+#include <map>
 #include <utility>
 
 #include "babeld/protocol/link/interface.h"
@@ -88,7 +88,7 @@ class Links {
   Pool<Interface, 1> interfaces_;
   Pool<Neighbour, 1> neighbours_;
   std::vector<Interface*> listed_;
-  std::unordered_map<uint32_t, Interface*> by_ifindex_;
+  std::map<uint32_t, Interface*> by_ifindex_;
   std::multiset<uint32_t> without_carrier_;
   std::multiset<Duration> update_intervals_;
   uint32_t last_serial_ = 0;

@@ -1,5 +1,7 @@
 #include "babeld/protocol/link/rtt_estimator.h"
 
+#include "base/heap_sort.h"
+
 namespace shinar {
 namespace {
 
@@ -36,7 +38,7 @@ void RttEstimator::add_sample(Duration sample, unsigned decay, Time now) {
   // The median of three comes first, so that a lone spike moves nothing.
   recent_ = {recent_[1], recent_[2], sample};
   std::array sorted = recent_;
-  std::ranges::sort(sorted);
+  heap_sort(sorted);
   smoothed_ += (sorted[1] - smoothed_) * static_cast<int>(decay) / 256;
 }
 

@@ -1,6 +1,7 @@
 #include "babeld/protocol/routing/fib.h"
 
 #include "base/error.h"
+#include "base/heap_sort.h"
 
 namespace shinar {
 namespace {
@@ -60,7 +61,7 @@ std::optional<Forwarding> Fib::desired(const Destination& destination) const {
     }
   }
   std::vector<NextHop>& hops = forwarding.next_hops;
-  std::ranges::sort(hops);
+  heap_sort(hops);
   hops.erase(std::unique(hops.begin(), hops.end()), hops.end());
   return forwarding;
 }
