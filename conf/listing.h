@@ -1,7 +1,7 @@
 #pragma once
 
-#include <deque>
 #include <functional>
+#include <list>
 #include <optional>
 #include <string>
 #include <utility>
@@ -40,7 +40,7 @@ class Listing {
   }
 
  private:
-  std::deque<std::function<std::optional<std::string>()>> parts_;
+  std::list<std::function<std::optional<std::string>()>> parts_;
   std::function<std::string(std::string_view)> edit_;
 };
 

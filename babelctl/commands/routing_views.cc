@@ -2,6 +2,7 @@
 #include "babelctl/failure.h"
 #include "babelctl/report.h"
 #include "base/address.h"
+#include "base/heap_sort.h"
 
 namespace shinar::ctl {
 namespace {
@@ -137,7 +138,7 @@ Json sorted_by_prefix(Json rows) {
   for (const Json& row : rows) {
     order.emplace_back(Prefix::parse(row.at("prefix").get<std::string>()), order.size());
   }
-  std::ranges::sort(order);
+  heap_sort(order);
   Json sorted = Json::array();
   for (const auto& [prefix, index] : order) {
     sorted.push_back(std::move(rows[index]));

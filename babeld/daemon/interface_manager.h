@@ -1,6 +1,6 @@
 #pragma once
 
-#include <deque>
+#include <list>
 #include <set>
 
 #include "babeld/daemon/babel_socket.h"
@@ -97,7 +97,7 @@ class InterfaceManager {
   kernel::V4ViaV6Support v4_via_v6_ = kernel::V4ViaV6Support::of_running_kernel();
   std::map<std::string, Managed> managed_;
   std::set<std::pair<Time, std::string>> timers_;
-  std::deque<std::string> pending_;  // the names that update_all() has yet to reach
+  std::list<std::string> pending_;  // the names that update_all() has yet to reach
   bool list_again_ = false;
   uint64_t revision_ = 0;
   bool closed_ = false;

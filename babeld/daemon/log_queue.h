@@ -1,7 +1,7 @@
 #pragma once
 
-#include <deque>
 #include <functional>
+#include <list>
 #include <optional>
 #include <string>
 
@@ -40,7 +40,7 @@ class LogQueue {
 
   Transmit transmit_;
   Notice notice_;
-  std::deque<Record> records_;
+  std::list<Record> records_;
   size_t bytes_ = 0;
   size_t sent_ = 0;  // of the first record
   uint64_t dropped_ = 0;

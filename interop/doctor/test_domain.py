@@ -75,6 +75,8 @@ def test_a_filter_that_hides_a_locator_is_named(lab):
             rule = "out ip fd77:1:2:200::3:0/112 deny"
         daemon.reload(*joined(daemon.node), rule)
         finds(daemon, "hidden-locator", rule, "conf:4", f"'{chain} ip fd77:1:2::/48 allow'")
+        if chain != "out":
+            assert f"denied by the rule '{rule}'" in daemon.ctl("trace", c.address).stderr
         daemon.reload(*joined(daemon.node))
         recovers(daemon)
         eventually(lambda: len(first.show("routes", "fd77:1:2::/48")) == 3)

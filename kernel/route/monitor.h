@@ -1,6 +1,6 @@
 #pragma once
 
-#include <deque>
+#include <list>
 #include <map>
 #include <set>
 #include <utility>
@@ -97,7 +97,7 @@ class Monitor {
   DeadRoutes dead_routes_;
   uint64_t arrivals_ = 0;
   // Work on many links or addresses at once, which advance() does in slices.
-  std::deque<std::function<void(Time)>> backlog_;
+  std::list<std::function<void(Time)>> backlog_;
 
   Stage stage_ = Stage::idle;
   bool with_routes_ = true;

@@ -1,5 +1,6 @@
 #include "babeld/control/data_plane/trace_request.h"
 
+#include "babeld/control/data_plane/locator_checks.h"
 #include "crypto/random.h"
 
 namespace shinar {
@@ -142,6 +143,13 @@ void TraceRequests::find_target(std::string_view target, const DomainMember& mem
     throw Error("no Babel route leads from here to {}", address->text());
   }
   if (!locators.reachable(announcer->first)) {
+    const RouteTable& table = node_.table;
+    const Slot slot = table.longest_match(Prefix::host(*address), order.source.value_or(Address()));
+    if (const auto rule =
+            doctor::rule_against_locator(node_, locators.domain, *table.selected(table[slot]))) {
+      throw Error("{} is behind router {}, whose locator is denied by {}", address->text(),
+                  node_.names.label(announcer->first), *rule);
+    }
     throw Error("{} is behind router {}, which has no locator in {}", address->text(),
                 node_.names.label(announcer->first), locators.domain.prefix.text());
   }
