@@ -209,8 +209,9 @@ TEST(SkippableRoutes, OnlyARuleThatNamesThePrefixMakesAFault) {
   const KernelRoute route = boot_route("0.0.0.0/0");
   const auto judged = [&](const FilterRule& rule) {
     Stage stage(1);
-    stage.mesh.host(0).settings.filters[FilterChain::redistribute].push_back(rule);
-    stage.mesh.reconfigure(0);
+    RouterSettings settings;
+    settings.filters[FilterChain::redistribute].push_back(rule);
+    stage.mesh.router(0).configure(settings, stage.mesh.now());
     doctor::Findings findings;
     doctor::check_skipped_route(stage.mesh.router(0), route, false, findings);
     return lines_of(findings);
