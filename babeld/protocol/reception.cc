@@ -28,8 +28,9 @@ void Reception::refuse(Interface& interface, const Address& source, Refusal caus
   if (cause == Refusal::no_mac || cause == Refusal::bad_mac) {
     interface.last_stranger = {source, cause};
     interface.stranger_heard = now;
-    node_.log.write(Level::warning, interface.name, "packet from {} refused: {}; it lacks our key {}",
-                    source.text(), kRefusalNames[static_cast<size_t>(cause)], interface.key_names);
+    node_.log.write(Level::warning, interface.name,
+                    "packet from {} refused: {}; it lacks our key {}", source.text(),
+                    kRefusalNames[static_cast<size_t>(cause)], interface.key_names);
     return;
   }
   // An unknown index is how every authenticated adjacency starts.

@@ -141,10 +141,11 @@ void DomainDoctor::add_report(bool afresh, std::vector<Answer>& parts) {
       auto results = keys->survey().results();
       std::erase_if(results, [&](const auto& each) {
         return !each.second.connected &&
-               doctor::hides_us_from(host_.router.node(), running->keyring().locators.domain, each.first);
+               doctor::hides_us_from(host_.router.node(), running->keyring().locators.domain,
+                                     each.first);
       });
-      doctor::check_members(results, running->keyring().locators.names,
-                            running->settings(), findings);
+      doctor::check_members(results, running->keyring().locators.names, running->settings(),
+                            findings);
     }
     const NameBinding& binding = running->name_binding();
     for (const std::string& name : binding.unknown()) {

@@ -11,8 +11,9 @@ constexpr Check kKeyPortThere{
 constexpr Check kKeyPortHere{
     "key-port", "it cannot fetch keys from our TCP port {2}, though we reach it",
     "Let TCP port {2} from {3} through this router's firewall, and those on the way."};
-constexpr Check kKeyService{"key-service", "its key service fails: {1}",
-                            "Check that both identities are of one domain, and neither is revoked."};
+constexpr Check kKeyService{
+    "key-service", "its key service fails: {1}",
+    "Check that both identities are of one domain, and neither is revoked."};
 
 constexpr const char* kSetTheClock = "Set the clock that is wrong, best by NTP.";
 constexpr Check kTheirClock{"clock", "its clock is {1} s {2} ours", kSetTheClock};

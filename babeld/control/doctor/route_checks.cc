@@ -7,12 +7,12 @@ namespace shinar::doctor {
 namespace {
 
 // Here {1} is the rule, {2} the route's protocol, and {3} its table.
-constexpr Check kBootRoute{
-    "skipped-route", "the kernel's route is 'proto boot', which {1} skips",
-    "Add the route with 'proto static', or put 'proto 3' in the rule."};
+constexpr Check kBootRoute{"skipped-route", "the kernel's route is 'proto boot', which {1} skips",
+                           "Add the route with 'proto static', or put 'proto 3' in the rule."};
 constexpr Check kOtherProtocol{"skipped-route", "the kernel's route is proto {2}, which {1} skips",
                                "Put 'proto {2}' in the rule."};
-constexpr Check kOtherTable{"skipped-route", "the kernel's route is in table {3}, which is not imported",
+constexpr Check kOtherTable{"skipped-route",
+                            "the kernel's route is in table {3}, which is not imported",
                             "Add 'import-table {3}'."};
 constexpr Check kPlaceholder{"skipped-route", "the kernel's route has a metric of 65535 or more",
                              "Give it a lower one."};
@@ -21,9 +21,9 @@ constexpr Check kDenied{"skipped-route", "the kernel's route is denied by {1}",
 constexpr Check kNoRule{"skipped-route", "no rule takes the kernel's route, which is proto {2}",
                         "Add 'redistribute ip {0} proto {2} allow'."};
 
-constexpr Check kDuplicateId{"duplicate-id",
-                             "duplicate router-id: {1} announces {2} from another router with our id",
-                             "Give each router its own router-id or identity, and restart it."};
+constexpr Check kDuplicateId{
+    "duplicate-id", "duplicate router-id: {1} announces {2} from another router with our id",
+    "Give each router its own router-id or identity, and restart it."};
 constexpr Check kKernelRefuses{"kernel-refuses", "the kernel refuses this route: {1}",
                                "Check the 'install' rules, and that the kernel has such routes."};
 constexpr Check kTableFull{"table-full", "the table is full, so further routes are refused",
@@ -67,7 +67,8 @@ void check_skipped_route(const Router& router, const KernelRoute& route, bool as
   const Check* check = &kNoRule;
   const FilterRule* blamed = meant;
   if (allowed) {
-    const bool placeholder = route.forwarding.table == kMainTable && node.settings.import_tables.empty();
+    const bool placeholder =
+        route.forwarding.table == kMainTable && node.settings.import_tables.empty();
     check = placeholder ? &kPlaceholder : &kOtherTable;
   } else if (applied != nullptr && (meant == nullptr || meant->matches(subject))) {
     check = &kDenied;

@@ -78,9 +78,9 @@ struct Neighbour {
   UnicastProbe probe;
   Time unicast_confirmed = Time::min();
 
-  bool accepted = false;  // a packet of its has got past authentication
+  bool accepted = false;       // a packet of its has got past authentication
   bool has_other_key = false;  // its last packet was signed, but with no key of ours
-  Time met{};  // when it turned up, or started afresh
+  Time met{};                  // when it turned up, or started afresh
   int ack_timeouts = 0;
   Time last_request{};               // that it sent to us alone
   std::optional<Seqno> asked_of_us;  // in its last request for our own seqno

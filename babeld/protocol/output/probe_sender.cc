@@ -101,9 +101,9 @@ void ProbeSender::continue_size_test() {
 Time ProbeSender::deadline(const Interface& interface, const Neighbour& neighbour) {
   const Time small = std::max(neighbour.liveness.deadline(),
                               interface.probes.next_allowed(limits::kProbesPerInterface));
-  const Time large =
-      std::min(neighbour.size_test.next_round,
-               wants_full_sized_probes(interface, neighbour) ? neighbour.quality.deadline() : kNever);
+  const Time large = std::min(
+      neighbour.size_test.next_round,
+      wants_full_sized_probes(interface, neighbour) ? neighbour.quality.deadline() : kNever);
   return std::min(small, std::max(large, interface.full_sized_probes.next_allowed(
                                              limits::kFullSizedProbesPerInterface)));
 }

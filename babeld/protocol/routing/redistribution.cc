@@ -49,8 +49,8 @@ void Redistribution::add(const KernelRoute& route, int protocol, Time now) {
     if (std::ranges::binary_search(route.dead_hops, hop)) {
       continue;
     }
-    const FilterRule* rule = node_.settings.filters.first_match(
-        FilterChain::redistribute, subject(route, hop, protocol));
+    const FilterRule* rule = node_.settings.filters.first_match(FilterChain::redistribute,
+                                                                subject(route, hop, protocol));
     const FilterAction& action = Filters::action_of(rule, FilterChain::redistribute, protocol);
     if (note_uplink(route, hop, rule) && action.allows()) {
       add_origin(route, hop, action, now);
