@@ -99,7 +99,8 @@ def test_ids_that_collide_and_a_tight_mtu_are_found(lab):
     Babeld(c, hello=HELLO)
     ours = start(b, f"ioam-key router {router_id(a)} type aes-cmac value {'01' * 16}")
     usual = ours.conf.read_text().splitlines()[2:4]
-    for lines, words in [([f"ioam-node router {router_id(node)} id 7" for node in (a, b)], "node id 7"),
+    same_node_id = [f"ioam-node router {router_id(node)} id 7" for node in (a, b)]
+    for lines, words in [(same_node_id, "node id 7"),
                          (["default ioam-id 5"], "IOAM id 5 is also that of to1")]:
         ours.reload(*usual, *lines)
         finds(ours, "duplicate-id", words)

@@ -6,6 +6,7 @@ import pytest
 
 from lab import ubus
 from lab.daemons import BLAKE, HMAC, Babeld, Bird, Shinar
+from lab.doctor import finds, firewall, open_firewall, recovers
 from lab.tracing import DOMAIN
 from lab.uplinks import TARGET4, Internet
 from lab.waiting import eventually
@@ -55,6 +56,22 @@ def test_its_babelctl_has_the_everyday_commands(lab):
     events = a.folder / "events"
     eventually(lambda: "\n" in events.read_text())
     assert json.loads(events.read_text().splitlines()[0])["name"] == "to2"
+
+
+def test_its_doctor_finds_faults_of_routing(lab):
+    a, b = lab.chain(2)
+    Babeld(b, keys=[HMAC], hello=0.25)
+    ours = Shinar(a, keys=[BLAKE], hello=0.25)
+    finds(ours, "wrong-key", "to2", "key 'b'")
+    ours.keys = [HMAC]
+    ours.reload()
+    b.ip("link set to1 mtu 1400")
+    finds(ours, "small-mtu", "1500 bytes")
+    b.ip("link set to1 mtu 1500")
+    firewall(a, "input", "udp dport 6696 drop")
+    finds(ours, "firewall", "UDP port 6696 on input")
+    open_firewall(a)
+    recovers(ours)
 
 
 def test_it_costs_a_radio_link_in_floating_point(lab):
