@@ -30,7 +30,18 @@ struct Command {
   size_t most = 0;
 };
 
-constexpr std::array kCommands{
+// The help for a command that the build leaves out is never shown, so it need take no flash.
+template <size_t Count>
+consteval auto without_unused_help(std::array<Command, Count> commands) {
+  for (Command& command : commands) {
+    if (command.run == nullptr) {
+      command.arguments = command.summary = {};
+    }
+  }
+  return commands;
+}
+
+constexpr std::array kCommands = without_unused_help(std::array{
     Command{"status", "", "a summary of the daemon", status},
     Command{"doctor", "", "what is wrong, and how to cure it", doctor},
     Command{"interfaces", "", "interfaces, and why any is down", interfaces},
@@ -76,7 +87,7 @@ constexpr std::array kCommands{
             if_built(SHINAR_TPM, attest), 1, 10},
     Command{"decode", "FILE [...]", "the IOAM, AH, SPAO and steering in a capture",
             if_built(SHINAR_DECODE, decode), 1, 8},
-};
+});
 
 void print_usage(std::FILE* stream) {
   fmt::print(stream, "Usage: babelctl [-s PATH|PORT] [--json] COMMAND\n\n");

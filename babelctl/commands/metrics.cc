@@ -26,7 +26,7 @@ constexpr Label name_label(const char* name, const char* field = nullptr) {
   return {name, field != nullptr ? field : name, "-"};
 }
 
-constexpr std::array kStatus{
+constexpr auto kStatus = std::array{
     Family{"uptime", "uptime_seconds", "Time since the daemon started."},
     Family{"seqno", "seqno", "The sequence number of this router's own routes."},
     Family{"neighbours", "neighbours", "Entries in the neighbour table."},
@@ -51,7 +51,7 @@ constexpr std::array kStatus{
     Family{"reloads", "reloads_total", "Successful reloads."},
 };
 
-constexpr std::array kInterface{
+constexpr auto kInterface = std::array{
     Family{"up", "interface_up", "Whether Babel runs on the interface."},
     Family{"packets_received", "interface_received_packets_total", "Babel packets received."},
     Family{"bytes_received", "interface_received_bytes_total", "Babel bytes received."},
@@ -64,7 +64,7 @@ constexpr std::array kInterface{
     Family{"refused", "interface_refused_total", "Packets and TLVs refused.", "cause"},
 };
 
-constexpr std::array kNeighbour{
+constexpr auto kNeighbour = std::array{
     Family{"cost", "neighbour_cost", "The link's cost; 65535 is unreachable."},
     Family{"rxcost", "neighbour_rxcost", "The cost of receiving from the neighbour."},
     Family{"txcost", "neighbour_txcost", "The cost of sending to the neighbour."},
@@ -77,14 +77,14 @@ constexpr std::array kNeighbour{
     Family{"refused", "neighbour_refused_total", "Its packets and TLVs refused.", "cause"},
 };
 
-constexpr std::array kUplink{
+constexpr auto kUplink = std::array{
     Family{"up", "uplink_up", "Whether the route passes its check, and so is announced."},
     Family{"echoes", "uplink_echoes_total", "Rounds of echoes through the route."},
     Family{"answers", "uplink_answers_total", "Those that any address answered."},
     Family{"failures", "uplink_failures_total", "Times that the answers stopped."},
 };
 
-constexpr std::array kIoam{
+constexpr auto kIoam = std::array{
     Family{"verdicts", "ioam_verdicts_total", "Traces that ended here.", "verdict"},
     Family{"skipped", "ioam_skipped_total", "Traces that the verifier had no room for."},
     Family{"unconfirmed", "ioam_unconfirmed_total", "Traces whose freshness stayed unknown."},
@@ -108,7 +108,7 @@ constexpr std::array kIoam{
     Family{"collisions", "ioam_id_collisions", "Node and interface ids that are not unique."},
 };
 
-constexpr std::array kProtection{
+constexpr auto kProtection = std::array{
     Family{"sent", "protection_sent_total", "Packets sent with AH or SPAO."},
     Family{"unsent", "protection_unsent_total", "Packets that could not be protected.", "cause"},
     Family{"accepted", "protection_accepted_total", "Protected packets that were let in."},
@@ -118,14 +118,14 @@ constexpr std::array kProtection{
     Family{"bad_requests", "protection_bad_requests_total", "Requests under a key that we lack."},
 };
 
-constexpr std::array kSteering{
+constexpr auto kSteering = std::array{
     Family{"steered", "policy_steered_total", "Packets sent along a compliant path."},
     Family{"unsteered", "policy_unsteered_total", "Selected packets that were not.", "cause"},
     Family{"as_a_hop", "policy_hop_packets_total", "Steered packets that came here.", "outcome"},
     Family{"statements", "policy_statements", "Other routers' statements that are held."},
 };
 
-constexpr std::array kSteeredPath{
+constexpr auto kSteeredPath = std::array{
     Family{"up", "policy_path_up", "Whether a compliant path exists."},
     Family{"sent", "policy_path_sent_total", "Packets sent along the present path."},
     Family{"confirmed", "policy_path_confirmed_total", "Those with every hop's proof."},
@@ -139,31 +139,31 @@ constexpr std::array kSteeredPath{
     Family{"faults", "policy_path_faults_total", "What the hops have reported.", "cause"},
 };
 
-constexpr std::array kAttestation{
+constexpr auto kAttestation = std::array{
     Family{"endorsed", "attestation_endorsed", "Whether the verifier endorses the router."},
     Family{"checked_ago", "attestation_check_age_seconds",
            "Time since the router's last quote was appraised."},
     Family{"good_for", "attestation_remaining_seconds", "Time until the endorsement expires."},
 };
 
-constexpr std::array kFlow{
+constexpr auto kFlow = std::array{
     Family{"packets", "ioam_e2e_packets_total", "Packets with an Edge-to-Edge option."},
     Family{"lost", "ioam_e2e_lost", "Gaps in their sequence numbers."},
     Family{"reordered", "ioam_e2e_reordered_total", "Those that were overtaken."},
     Family{"wait_us", "ioam_e2e_wait_seconds", "Their recent waiting.", nullptr, 1e-6},
 };
 
-constexpr std::array kPath{
+constexpr auto kPath = std::array{
     Family{"packets", "ioam_path_packets_total", "Traces that came by the path."},
     Family{"wait_us", "ioam_path_wait_seconds", "Recent waiting along the path.", nullptr, 1e-6},
 };
 
-constexpr std::array kLink{
+constexpr auto kLink = std::array{
     Family{"sent", "ioam_link_packets_total", "Signed traces that entered the link."},
     Family{"lost", "ioam_link_lost_total", "Signed traces that were lost on the link."},
 };
 
-constexpr std::array kIngress{
+constexpr auto kIngress = std::array{
     Family{"lost_on_all_paths", "ioam_lost",
            "Signed traces from the ingress that have not arrived intact."},
     Family{"path_changes", "ioam_path_changes", "Changes between the ingress's known paths."},

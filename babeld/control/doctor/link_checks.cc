@@ -14,12 +14,11 @@ constexpr Duration kLoopbackTimeout = 500ms;
 
 // In the order of LinkFault, after `none`.
 constexpr std::array<Check, 6> kLinkFaults{{
-    {"no-interface", "{3}", "Correct the name in the configuration; 'ip link' lists them."},
+    {"no-interface", "{3}", "Correct the name; 'ip link' lists them."},
     {"interface-down", "{3}", "Run 'ip link set {0} up'."},
     {"no-carrier", "{3}", "Check the cable, the radio or the other end."},
     {"small-mtu", "{3}", "Run 'ip link set {0} mtu 1280', or more."},
-    {"no-link-local", "{3}",
-     "Turn IPv6 on, or add an unused one: 'ip address add fe80::N/64 dev {0}'."},
+    {"no-link-local", "{3}", "Add an unused one: 'ip address add fe80::N/64 dev {0}'."},
     {"no-multicast", "{3}", "See the log."},
 }};
 
@@ -117,8 +116,11 @@ void LinkChecks::check_neighbour(const Neighbour& neighbour) {
   }
   const SizeTest& test = neighbour.size_test;
   const bool reachable = neighbour.cost.finite();
-  const Duration ihu_interval = limits::kHellosPerIhu * std::max(interface_.settings.hello_interval,
-                                                                 neighbour.multicast.interval());
+  // A router that has answered us, and is starting, may still send an IHU that says otherwise.
+  const Duration ihu_interval =
+      limits::kHellosPerIhu *
+      std::max({interface_.settings.hello_interval, neighbour.multicast.interval(),
+                neighbour.liveness.unicast_passes() ? kUsualHelloInterval : Duration()});
   if (test.running() || (!reachable && now_ < neighbour.met + ihu_interval + kHelloSlack)) {
     findings_.add_pending(interface_.name);
     return;

@@ -17,8 +17,8 @@ void take_routes(const RouteTable& table, Slot first_neighbour, DestinationPart&
   part.first = first_neighbour == 0;
   part.last = part.routes.size() <= kRoutesPerPart;
   if (!part.last) {
-    std::ranges::nth_element(part.routes, part.routes.begin() + kRoutesPerPart - 1, {},
-                             &Route::neighbour);
+    std::ranges::partial_sort(part.routes, part.routes.begin() + kRoutesPerPart, {},
+                              &Route::neighbour);
     part.routes.resize(kRoutesPerPart);
   }
 }
