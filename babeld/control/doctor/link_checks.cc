@@ -24,7 +24,7 @@ constexpr std::array<Check, 6> kLinkFaults{{
 
 // Here {1} is the neighbour, {2} the port, and {3} a detail.
 constexpr Check kFirewall{"firewall", "this router's firewall drops UDP port {2} on {3}",
-                          "Accept UDP port {2} on {0}, to and from fe80::/10 and ff02::/16."};
+                          "Accept UDP port {2} on {0}, for link-local multicast too."};
 constexpr Check kWrongKey{"wrong-key", "{1} signs with another key than our key {3}",
                           "Give both routers the same type and value of key."};
 constexpr Check kKeyOnlyHere{"missing-key", "{1} has no key, and we require key {3}",
@@ -34,12 +34,10 @@ constexpr Check kKeyOnlyThere{"missing-key", "{1} requires a key that we do not 
 constexpr Check kOneWay{"one-way", "the link is one-way: we hear {1}, but it does not hear us",
                         "Let UDP port {2} through its firewall, and check its keys and the link."};
 constexpr Check kSilent{"silent-neighbour", "{1} has fallen silent", kOneWay.cure};
-constexpr Check kNoNeighbour{
-    "no-neighbour", "no Babel router is heard",
-    "Start one at the other end, and let UDP port {2} through its firewall."};
-constexpr Check kDropsLarge{
-    "small-mtu", "packets of our MTU, {3} bytes, do not reach {1}",
-    "Give both ends an MTU that the link carries: 'ip link set {0} mtu N'."};
+constexpr Check kNoNeighbour{"no-neighbour", "no Babel router is heard",
+                             "Let UDP port {2} through its firewall, if one runs."};
+constexpr Check kDropsLarge{"small-mtu", "packets of our MTU, {3} bytes, do not reach {1}",
+                            "Give both ends an MTU that the link carries."};
 
 }  // namespace
 

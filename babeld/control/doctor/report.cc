@@ -10,13 +10,13 @@
 namespace shinar::doctor {
 namespace {
 
-constexpr Check kNoPrivilege{"no-privilege", "it lacks CAP_NET_ADMIN, and cannot install routes",
+constexpr Check kNoPrivilege{"no-privilege", "it lacks CAP_NET_ADMIN",
                              "Start it as root, or with that capability."};
-constexpr Check kNoInterface{"no-interface", "no interface is configured or matched",
+constexpr Check kNoInterface{"no-interface", "no interface is configured",
                              "Add an 'interface' statement."};
 constexpr Check kForwardingOff{"forwarding-off", "forwarding is off", "Run 'sysctl -w net/{0}=1'."};
 constexpr Check kUplinkFails{"uplink-fails", "{1}",
-                             "Check the uplink, and that the addresses of 'check' answer ping."};
+                             "Check the uplink, and the addresses of 'check'."};
 
 void check_forwarding(const Machine& machine, const std::string& sysctl, Findings& findings) {
   if (machine.is_off(sysctl)) {

@@ -23,11 +23,11 @@ constexpr Check kNoRule{"skipped-route", "no rule takes the kernel's route, whic
 
 constexpr Check kDuplicateId{
     "duplicate-id", "duplicate router-id: {1} announces {2} from another router with our id",
-    "Give each router its own router-id or identity, and restart it."};
+    "Give each router its own router-id or identity."};
 constexpr Check kKernelRefuses{"kernel-refuses", "the kernel refuses this route: {1}",
-                               "Check the 'install' rules, and that the kernel has such routes."};
-constexpr Check kTableFull{"table-full", "the table is full, so further routes are refused",
-                           "Raise max-routes, or filter with 'in' rules."};
+                               "Check the 'install' rules."};
+constexpr Check kTableFull{"table-full", "further routes are refused",
+                           "Raise it, or add 'in' rules."};
 
 // The first rule that would announce the route if its protocol were the one that the rule asks for.
 const FilterRule* rule_meant_for(const RuleChain& rules, FilterSubject subject) {
