@@ -160,9 +160,14 @@ Json RouteIndex::origins() const {
 }
 
 bool RouteIndex::routes_to(const Prefix& prefix) const {
-  const auto found = std::ranges::equal_range(
-      entries_, prefix, {}, [](const Entry& entry) { return entry.key.destination; });
-  return std::ranges::any_of(found, [](const Entry& each) { return each.state != State::unused; });
+  auto entry = std::ranges::lower_bound(entries_, prefix, {},
+                                        [](const Entry& each) { return each.key.destination; });
+  for (; entry != entries_.end() && entry->key.destination == prefix; ++entry) {
+    if (entry->state != State::unused) {
+      return true;
+    }
+  }
+  return false;
 }
 
 Json RouteIndex::describe(const Entry& entry) const {

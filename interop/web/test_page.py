@@ -31,6 +31,7 @@ def test_a_real_mesh_from_one_of_its_members(lab, serve, browser):
     village_checks.check_a_forgery(browser, village)
     village_checks.check_the_routes(browser, village)
     village_checks.check_a_steered_route(browser, village)
+    village_checks.check_a_protected_route(browser, village)
     fetched = browser.script("return performance.getEntriesByType('resource').map((e) => e.name)")
     assert fetched and all(url.startswith(web.url + "api/") for url in fetched)
     village_checks.check_a_phone(browser)

@@ -114,6 +114,20 @@ def check_a_steered_route(browser, village):
     village.viewer.tell(f'policy trusted "{TRUSTED}"')
 
 
+def check_a_protected_route(browser, village):
+    """Router 11 is no member, so nothing can be protected as far as it."""
+    rules = [f"protect ip {village.node[each].prefix} with spao" for each in (3, 11)]
+    village.viewer.tell(*rules)
+    browser.press("#tab-routes")
+    for each, verdict, way in (3, "protected", {(1, 3)}), (11, "no-egress", set()):
+        browser.type("#search", village.node[each].address)
+        eventually(lambda: titles(browser, "routes") == [village.node[each].prefix])
+        browser.press("#routes .head")
+        eventually(lambda: browser.each(".rule .badge") == [verdict])
+        assert links(browser, ".link:not(.dim)") == way
+    village.viewer.tell(*(f"flush {rule}" for rule in rules))
+
+
 def check_a_phone(browser):
     browser.screen(360, 740, phone=True, dark=True)
     for tab in "status", "routers", "links", "paths", "routes":
