@@ -55,8 +55,9 @@ class Drawing {
           .map((link) => this.stroke(link, ['suspect', verdictTone(link.verdict)]))],
       ...GRADE_ORDER.map(graded),
       links.map((link) => this.linkTarget(link)),
-      routers.map((router) => this.router(router)),
+      routers.filter((router) => !isLost(router)).map((router) => this.router(router)),
       this.labels.elements,
+      routers.filter(isLost).map((router) => this.router(router)),
     ].map((layer) => svg('g', { class: this.scale < FAR_SCALE && 'far' }, layer));
   }
 
