@@ -17,7 +17,7 @@ def faults(daemon: Shinar) -> list[dict[str, Any]]:
 
 def finds(daemon: Shinar, finding: str, *words: str) -> dict[str, Any]:
     """Waits until that is the only fault, with those words in its subject, cause or cure."""
-    last = []
+    last: list[dict[str, Any]] = []
 
     def alone() -> bool:
         last[:] = faults(daemon)
