@@ -125,4 +125,4 @@ def test_completion_and_the_manual_know_every_command(lab):
     completed = node.run("bash", "-c", script, ROOT / "packaging/babelctl.bash")
     assert set(completed.stdout.split()) == commands
     manual = (ROOT / "man/babelctl.8").read_text()
-    assert set(re.findall(r"^\.It Cm (\S+)", manual, re.M)) >= commands
+    assert set(re.findall(r"^\.It (?:Xo\n\.)?Cm (\S+)", manual, re.M)) >= commands

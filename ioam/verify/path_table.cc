@@ -136,12 +136,14 @@ uint64_t PathTable::add(const Record& record) {
   }
   ++path.packets;
   path.last_seen = record.arrived;
+  bool new_interfaces = false;
   for (size_t index = 0; index < nodes_.size(); ++index) {
     const NodeData& node = nodes_[index];
     Hop& hop = path.hops[index];
     if (!hop.router) {
       hop.router = router_with(locators_, node.node_id);
     }
+    new_interfaces |= hop.in != node.ingress_interface || hop.out != node.egress_interface;
     hop.in = node.ingress_interface;
     hop.out = node.egress_interface;
     hop.queue_depth = node.queue_depth;
@@ -151,7 +153,7 @@ uint64_t PathTable::add(const Record& record) {
       hop.delay.add(*delay, record.arrived);
     }
   }
-  if (path.packets == 1 && scratch_.verified) {
+  if (new_interfaces && scratch_.verified) {
     want_names(path);
   }
   return path.number;

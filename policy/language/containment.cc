@@ -159,7 +159,7 @@ Truth ContainmentCache::implies(const std::string& claim, const Policy& wish, At
     name = {};  // so that routers with the same claim share an answer
   }
   const std::string question =
-      fmt::format("{} {} {} {} {} {} {}{}{}{}", name, attested.for_us, attested.by_its_own_word,
+      fmt::format("{}{} {} {} {} {} {}{}{}{}", name, attested.for_us, attested.by_its_own_word,
                   vocabulary.fingerprint.size(), claim.size(), wish.text.size(),
                   vocabulary.fingerprint, claim, wish.text, wish.attributes.fingerprint());
   if (const auto known = answers_.find(question); known != answers_.end()) {
