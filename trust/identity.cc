@@ -1,7 +1,9 @@
 #include "trust/identity.h"
 
+#include <fcntl.h>
 #include <sys/stat.h>
 
+#include "base/file_descriptor.h"
 #include "crypto/random.h"
 #include "trust/bundle.h"
 #include "trust/domain.h"
@@ -157,9 +159,8 @@ void Secrets::save(const std::string& folder, const std::string& name) const {
 }
 
 Identity Identity::load(const std::string& path) {
-  struct stat status {};
-  const bool is_directory = stat(path.c_str(), &status) == 0 && S_ISDIR(status.st_mode);
-  return is_directory ? load_directory(path) : load_file(path);
+  const FileDescriptor directory(open(path.c_str(), O_PATH | O_DIRECTORY | O_CLOEXEC));
+  return directory ? load_directory(path) : load_file(path);
 }
 
 bool Identity::operator==(const Identity& other) const {

@@ -33,7 +33,7 @@ Cell prefix_cell(const Json& route) {
 }
 
 // A prefix, an address, or a router by its name or id. The daemon knows which names there are.
-const std::string& checked_subject(const std::string& text) {
+std::string checked_subject(const std::string& text) {
   const auto in_name = [](uint8_t each) { return std::isalnum(each) != 0 || each == '-'; };
   if (!Prefix::parse(text) && !RouterId::parse(text) &&
       !(std::ranges::all_of(text, in_name) &&

@@ -88,8 +88,10 @@ class RuleExplainer {
       return true;
     }
     // With all of it steered or dropped, a protect rule only has it authenticated on that path.
-    return (!steering_decided_ || left_to_protect_) && next_protect_ < settings.protect.size() &&
-           !explain(settings.protect[next_protect_++], rows);
+    if ((steering_decided_ && !left_to_protect_) || next_protect_ >= settings.protect.size()) {
+      return false;
+    }
+    return !explain(settings.protect[next_protect_++], rows);
   }
 
  private:
