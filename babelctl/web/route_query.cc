@@ -41,8 +41,9 @@ RouteQuery::RouteQuery(std::string_view typed) : text(host_of(lower_case(trimmed
   } else {
     prefix = Prefix::parse(text);
   }
-  const bool is_name = !text.empty() && std::isalpha(static_cast<unsigned char>(text[0])) != 0;
-  first_label = is_name ? text.substr(0, text.find('.')) : text;
+  // A name may begin with a digit, but digits alone begin an IPv4 address.
+  const size_t dot = text.find('.');
+  first_label = text.find_first_not_of("0123456789") < dot ? text.substr(0, dot) : text;
 }
 
 }  // namespace shinar::ctl::web

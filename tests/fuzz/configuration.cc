@@ -1,4 +1,5 @@
-// A configuration file, in any encoding; and the file of a graceful restart.
+// A configuration file, in any encoding; the file of a graceful restart; and a search on the page.
+#include "babelctl/web/route_query.h"
 #include "babeld/daemon/state_file.h"
 #include "conf/grammar.h"
 #include "conf/text_file.h"
@@ -58,7 +59,19 @@ std::string printed(const conf::Configuration& configuration) {
   return text;
 }
 
+void check_search(std::string_view typed) {
+  using ctl::web::RouteQuery;
+  const RouteQuery query(typed);
+  require(query.text.starts_with(query.first_label), "a name is the start of a search", typed);
+  require(ctl::web::lower_case(typed).find(query.text) != std::string::npos ||
+              RouterId::parse(query.text),
+          "a search is only shortened", typed);
+  require(!query.prefix || RouteQuery(query.prefix->text()).prefix == query.prefix,
+          "a prefix that is searched for reads back", typed);
+}
+
 void run_configuration(ByteView input) {
+  check_search(text_of(input));
   if (const auto handover = parse_handover(std::string(text_of(input)))) {
     const std::string text = format_handover(*handover);
     require(format_handover(parse_handover(text).value()) == text, "a handover reads back", text);
@@ -86,6 +99,9 @@ std::vector<Bytes> configuration_seeds() {
       sim::Mesh::id_of(1), {7}, {{"e", {9}, {{sim::Mesh::address_of(1), 3, 4s}}}}};
   std::vector<Bytes> seeds{copy_of(bytes_of(format_handover(handover))),
                            {0xff, 0xfe, 'i', 0, 'n', 0}};
+  for (const char* search : {"HTTP://[fd00::1]:80/a", "mill.example:22", "2-0-0-0-0-1"}) {
+    seeds.push_back(copy_of(bytes_of(search)));
+  }
   for (const char* statements : kStatementsToPrint) {
     const std::string text = printed(settled(statements, {}));
     seeds.push_back(copy_of(bytes_of(text)));

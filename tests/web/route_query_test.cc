@@ -32,6 +32,11 @@ TEST(RouteQuery, PartOfAnAddressOrOfARouterIdHasNoPort) {
   }
 }
 
+TEST(RouteQuery, ANameMayBeginWithADigit) {
+  EXPECT_EQ(RouteQuery("3rd-Floor.mesh.example:22").first_label, "3rd-floor");
+  EXPECT_EQ(RouteQuery("10.30.").first_label, "10.30.");
+}
+
 TEST(RouteQuery, AnyOtherTextIsOnlyShortened) {
   constexpr std::array<std::string_view, 12> kPieces{"[", "]", ":",  "://", "/",    ".",
                                                      "%", "Z", "80", " ",   "\xff", "?"};
