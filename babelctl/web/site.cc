@@ -12,8 +12,9 @@ namespace {
 
 constexpr const char* kJsonType = "application/json";
 constexpr Duration kWaitForReport = kDaemonTimeout + 2s;
-// Long enough for a small table. A large one is searched as it was while it is read again.
-constexpr Duration kWaitForTable = 250ms;
+// Long enough for a small table. A large one is searched as it was while it is read again. The map
+// waits longer, since with an old table or none it would show routers twice, or as lost.
+constexpr Duration kWaitForSearch = 250ms;
 
 std::string fetch_mesh(const std::string& daemon) {
   Connection connection(daemon, kDaemonTimeout);
@@ -85,7 +86,7 @@ Response Site::answer(const Request& request) {
     return mesh();
   }
   if (request.path == "/api/routers") {
-    return from_the_table([](const Table& table) { return table.routers; });
+    return from_the_table(kWaitForReport, [](const Table& table) { return table.routers; });
   }
   if (request.path == "/api/routes") {
     return routes(request);
@@ -142,8 +143,8 @@ Response Site::exported(std::string (*convert)(std::string_view)) {
   }
 }
 
-Response Site::from_the_table(const std::function<Json(const Table&)>& extract) {
-  const auto result = table_.get(kWaitForTable);
+Response Site::from_the_table(Duration wait, const std::function<Json(const Table&)>& extract) {
+  const auto result = table_.get(wait);
   if (!result.report) {
     return unavailable(result);
   }
@@ -165,8 +166,8 @@ Response Site::routes(const Request& request) {
     return {Status::bad_request, fmt::format("skip: expected a number up to {}", kMaxPrefixes)};
   }
   const RouteQuery query(typed);
-  const auto state = state_.get(kWaitForTable).report;
-  return from_the_table([&](const Table& table) {
+  const auto state = state_.get(kWaitForSearch).report;
+  return from_the_table(kWaitForSearch, [&](const Table& table) {
     Json found = table.index.search(query, static_cast<size_t>(*skip));
     mark_steered(found["routes"], state ? state->steered : std::vector<Prefix>(), query);
     return found;

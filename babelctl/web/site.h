@@ -21,7 +21,7 @@ class Site {
   Response state();
   Response mesh();
   Response exported(std::string (*convert)(std::string_view));
-  Response from_the_table(const std::function<Json(const Table&)>& extract);
+  Response from_the_table(Duration wait, const std::function<Json(const Table&)>& extract);
   Response routes(const Request& request);
   Response why(const Request& request);
   Response policy(const Request& request);

@@ -5,6 +5,7 @@ import queue
 import random
 import socketserver
 import threading
+import time
 from pathlib import Path
 from typing import Any, Optional, Sequence
 
@@ -47,6 +48,7 @@ class Connection(socketserver.StreamRequestHandler):
 
     def answer(self, request: str) -> None:
         self.server.requests.append(request)
+        time.sleep(self.server.delays.get(request, 0))
         rows = self.server.reports.get(" ".join(request.split()[1:2]), [])
         self.wfile.write("".join(f"{json.dumps(row)}\n" for row in rows).encode() + b"ok\n")
         while request == "traces" and (row := self.server.traces.get()):
@@ -66,6 +68,7 @@ class MockDaemon(socketserver.ThreadingUnixStreamServer):
         self.path = path
         self.host = "town-hall"
         self.requests: list[str] = []
+        self.delays: dict[str, float] = {}  # the seconds that the answer to a request takes
         self.traces: queue.Queue[Optional[Row]] = queue.Queue()
         self.reports: dict[str, list[Row]] = {
             "status": [{"version": "0", "router_id": router(1), "uptime": 200000, "ioam": "on",

@@ -167,6 +167,12 @@ def test_the_number_of_rows(mock, web):
     assert [len(web.json(f"/api/routes?skip={skip}")["routes"]) for skip in (0, 1000)] == [50, 1]
 
 
+def test_the_map_waits_for_a_table_that_is_slow_to_read(mock, web):
+    mock.grow(3)
+    mock.delays["show routes"] = 0.5
+    assert router(3) in web.get("/api/routers").text
+
+
 def test_the_number_of_lost_rows(mock, web):
     mock.reports["routes"] = [route(f"fd00:{each:x}::/32", each, 2, 2) for each in range(2, 1002)]
     assert len(web.json("/api/routers")["routers"]) == 1000
