@@ -7,8 +7,6 @@ from lab.network import Lab
 from lab.web import Web
 from web.mock_daemon import MockDaemon
 
-pytest.register_assert_rewrite("web.village_checks")
-
 
 @pytest.fixture
 def mock(lab):

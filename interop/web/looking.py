@@ -7,6 +7,8 @@ from lab.browser import Browser
 
 BOX = "(({ left, top, right, bottom }) => [left, top, right, bottom])(each.getBoundingClientRect())"
 Box = Sequence[float]
+HOSTILE = "</script><img src=x onerror=alert(1)>\"'&amp;\x1b\u202e"
+SPELT_OUT = "</script><img src=x onerror=alert(1)>\"'&amp;\\u001b\\u202e"
 
 
 def number_of(router_id: str) -> int:

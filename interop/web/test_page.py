@@ -1,151 +1,14 @@
-"""The page, in Chromium."""
-import contextlib
+"""The page in Chromium, with a mock daemon that tells of large and strange meshes."""
 import itertools
 import math
 import re
-import signal
 
-from lab.daemons import Babeld, Shinar
-from lab.tracing import Meddler, await_tunnel, change_data, member, router_id
-from lab.village import Village, on_a_host_named
 from lab.waiting import eventually, throughout
-from web import generated_mesh, village_checks
+from web import generated_mesh
 from web.generated_mesh import link, lose, name, node
-from web.looking import (BOX, events, figures, fits_across, is_red, links, overlapping, routers,
-                         titles)
+from web.looking import (BOX, HOSTILE, SPELT_OUT, events, figures, fits_across, is_red, links,
+                         overlapping, routers, titles)
 from web.mock_daemon import route, router, trace
-from web.nginx import Nginx
-
-HOSTILE = "</script><img src=x onerror=alert(1)>\"'&amp;\x1b\u202e"
-SPELT_OUT = "</script><img src=x onerror=alert(1)>\"'&amp;\\u001b\\u202e"
-
-
-def test_a_real_mesh_from_one_of_its_members(lab, serve, browser):
-    village = Village(lab)
-    web = serve(village.viewer.socket, node=browser.node)
-    village_checks.check_the_exports(web)
-    browser.get(web.url)
-    village_checks.check_the_map(browser, village)
-    village_checks.check_a_traced_path(browser, village)
-    village_checks.check_the_policy_path(browser, village)
-    village_checks.check_a_forgery(browser, village)
-    village_checks.check_the_routes(browser, village)
-    village_checks.check_a_steered_route(browser, village)
-    village_checks.check_a_protected_route(browser, village)
-    fetched = browser.script("return performance.getEntriesByType('resource').map((e) => e.name)")
-    assert fetched and all(url.startswith(web.url + "api/") for url in fetched)
-    village_checks.check_a_phone(browser)
-    village_checks.check_two_cuts(browser, village)
-
-
-def check_cuts_with_no_identity(browser, ours, nodes):
-    one, two, three, *_ = nodes
-    three.ip("link set to1 down")
-    one.drop("iifname to2")
-    two.drop("iifname to1")
-
-    def shows_both():
-        return (links(browser, ".link.lost") == {(1, 2), (1, 3)}
-                and routers(browser, ".router.lost") == {3, 4}
-                and links(browser, ".link.unknown") == {(3, 4)}
-                and figures(browser).items() >= {
-                    "lost": "2 routers, 2 links", "routers": "3/5", "neighbours": "1/3"}.items())
-    eventually(shows_both)
-    assert "gate – …00:03 to3|link lost" in events(browser)
-    assert "…00:04 |router lost" in events(browser)
-    eventually(lambda: [each["interface"] for each in ours.show("neighbours")] == ["to5"], 90)
-    eventually(lambda: not ours.show("routes", nodes[3].prefix), 90)
-    browser.refresh()
-    eventually(shows_both)
-    assert all(each.startswith("lost at ") for each in browser.each(".of-lost .badge"))
-    return shows_both
-
-
-def test_a_real_mesh_from_a_router_with_no_identity(lab, serve, browser):
-    """4 - 3 - 1 - 2 and 1 - 5 - 2. 2 and 4 trace towards 1, and 5 is stock babeld."""
-    one, two, three, four, five = nodes = lab.add(5)
-    for ends in (one, two), (one, three), (three, four), (one, five), (five, two):
-        lab.link(*ends)
-    ours = Shinar(one, *member(one, nodes[:4]), hello=0.5, wrapper=on_a_host_named("gate"))
-    Shinar(three, *member(three, [three]), hello=0.5)
-    Babeld(five, f"router-id {router_id(five)}", "redistribute local ip fd00::/16 metric 10",
-           hello=0.5)
-    for each in two, four:
-        await_tunnel(Shinar(each, *member(each, [each]), f"ioam-trace ip {one.prefix}", hello=0.5),
-                     one)
-    web = serve(ours.socket, node=browser.node)
-    browser.get(web.url)
-    eventually(lambda: two.pings(one) and four.pings(one) and
-               links(browser, ".link.good.traced") == {(1, 2), (1, 3), (3, 4)})
-    eventually(lambda: routers(browser, ".router.adjacent") == {2, 3, 5})
-    assert len(browser.each(".router")) == 5 and web.get("/netjson.json").status == 404
-
-    # The first TLV of the packet is a Hello.
-    one.drop("iifname to5 udp dport 6696 @th,96,8 4 numgen inc mod 3 0")
-    eventually(lambda: links(browser, ".link.poor") == {(1, 5)}
-               and "gate – …00:05" in titles(browser, "status"))
-    one.run("nft", "delete table inet lab").check_returncode()
-
-    shows_both = check_cuts_with_no_identity(browser, ours, nodes)
-    # A server that never saw them work has only the traces to go by.
-    web.close()
-    serve(ours.socket, node=browser.node)
-    browser.refresh()
-    eventually(shows_both)
-    assert all(each.startswith("lost after ") for each in browser.each(".of-lost .badge"))
-
-    with Meddler(five, "to2") as meddler:
-        meddler.tamper = change_data
-        eventually(lambda: two.pings(one) and browser.each(".item.forged"))
-    ours.stop()
-    ours.start()
-    eventually(lambda: figures(browser)["forged"] == "0")
-    assert browser.each(".item.forged, .blamed, .suspect") == []
-
-
-def check_the_answers_of_a_proxy(browser, nginx):
-    for trouble, words in ("maintenance", "A proxy answers 503"), ("login", "a page of its own"):
-        (nginx.node.folder / trouble).touch()
-        eventually(lambda: words in browser.text("#outage"))
-        assert not re.search("<|daemon", browser.text("#outage"))
-        (nginx.node.folder / trouble).unlink()
-    eventually(lambda: browser.text("#pulse") == "Live")
-    assert "\nbabel_up 1\n" in nginx.get("/mesh/metrics").text
-    assert nginx.get("/named/").status == 421
-
-
-def test_behind_nginx_the_page_follows_changes_and_names_each_outage(lab, serve, browser):
-    near, far = lab.chain(2)
-    ours = Shinar(near, "interface \"<i>\\\"'\u202e\"", wrapper=on_a_host_named(HOSTILE))
-    ours.connect().close()
-    web = serve(ours.socket, node=browser.node)
-    with contextlib.closing(Nginx(browser.node)) as nginx:
-        browser.screen(360, 500, phone=True)
-        browser.get(nginx.url + "mesh#links")
-        browser.script("window.neverReloaded = true")
-        eventually(lambda: "<i>\"'\\u202e" in browser.each("#links code"))
-        assert browser.each("#host") == [SPELT_OUT.replace(r"\u001b\u202e", r"\x1b\xe2\x80\xae")]
-        assert browser.each("img, #links i") == [] and len(browser.each(".router")) == 1
-
-        theirs = Shinar(far, f"router-id {router_id(far)}", "interface to1 rxcost 300", hello=0.5)
-        eventually(lambda: "cost 300" in browser.text("#links"))
-        theirs.tell("interface to1 rxcost 700")
-        eventually(lambda: "cost 700" in browser.text("#links"))
-        check_the_answers_of_a_proxy(browser, nginx)
-
-        browser.script("scrollTo(0, 1000)")
-        ours.stop(signal.SIGKILL)
-        eventually(lambda: "The daemon does not answer" in browser.text("#outage"))
-        assert browser.each("header", BOX)[0][3] < 0
-        assert browser.script("return !!document.elementFromPoint(20, 20).closest('#outage')")
-        assert browser.text("#pulse") == "Not live" and "cost 700" in browser.text("#links")
-        ours.start()
-        eventually(lambda: browser.text("#pulse") == "Live" and browser.text("#outage") == "")
-        web.close()
-        eventually(lambda: "A proxy answers 502 Bad Gateway" in browser.text("#outage"))
-        assert not re.search("<|daemon", browser.text("#outage"))
-    eventually(lambda: "babelctl web does not answer" in browser.text("#outage"))
-    assert browser.script("return window.neverReloaded")
 
 
 def test_a_hidden_page_asks_nothing(mock, serve, browser):
@@ -216,7 +79,7 @@ def test_what_members_report_is_drawn_as_they_tell_it(mock, serve, browser):
     nodes = [node(1, (0, 0)), node(2, (2, 0)), node(3, (0, 1)), node(4, (0, 1)), stock,
              node(6) | {"report": "refused"}, node(7), node(8)]
     report = generated_mesh.tell(mock, nodes, [
-        link(1, 2, 0.66), link(1, 3), link(2, 3), spare, link(3, 4, 0.4),
+        link(1, 2, 0.79), link(1, 3, 0.8), link(2, 3), spare, link(3, 4, 0.4),
         link(1, 5) | {"to": "fe80::5"}, link(7, 8)])
     lose(report, spare, 600)
     mock.reports["paths"] = [trace([4, 2, 1]) | {"idle": 30}]
@@ -244,6 +107,35 @@ def test_what_members_report_is_drawn_as_they_tell_it(mock, serve, browser):
     assert math.dist(middle(east), (x + 2 * per_km, y)) < per_km / 20
     assert math.dist(middle(north), (x, y - per_km)) < per_km / 20
     assert 5 < math.dist(middle(north), middle(beside)) < per_km / 4
+
+
+def test_a_revoked_router_is_not_missed(mock, serve, browser):
+    mock.grow(4)
+    mock.reports["keys"] = [{"router_id": router(3), "revoked": True}]
+    generated_mesh.tell(mock, [node(1), node(2), node(3) | {"report": "revoked"}, node(4)],
+                        [link(1, each) for each in (2, 3, 4)])
+    browser.get(serve(mock.path, node=browser.node).url)
+    eventually(lambda: f"{name(3)} (revoked)" in browser.each(".label"))
+    # The daemon forgets both, and only babelctl web and the traces remember them.
+    generated_mesh.tell(mock, [node(1), node(2)], [link(1, 2)])
+    eventually(lambda: events(browser) == ["…00:04 |router lost"]
+               and routers(browser, ".router") == {1, 2, 4}
+               and figures(browser).items() >= {"lost": "1 router, 1 link",
+                                                "neighbours": "1/2"}.items())
+
+
+def test_a_stock_router_is_not_lost_while_a_route_leads_to_it(mock, serve, browser):
+    stock = [node(each) | {"kind": "stock", "report": None} for each in (4, 5)]
+    cut = [link(2, 4), link(1, 5)]
+    report = generated_mesh.tell(mock, [node(1), node(2), node(3), *stock],
+                                 [link(1, 2), link(1, 3), *cut])
+    for each in *stock, *cut:
+        lose(report, each, 5)
+    # The route to 5 is still there too, but by the link that is lost.
+    mock.reports["routes"].append(route("2001:db8:4::/48", 4, 3, 3))
+    browser.get(serve(mock.path, node=browser.node).url)
+    eventually(lambda: routers(browser, ".router.lost") == {5})
+    assert links(browser, ".link.lost") == {(2, 4), (1, 5)}
 
 
 def test_any_text_of_the_daemons_stays_text(mock, serve, browser):

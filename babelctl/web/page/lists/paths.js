@@ -114,9 +114,9 @@ function traceItem(path, { mesh, selection }) {
     style: path.verified && 'trace',
     title: named(chainText(stopsOf(path), mesh)),
     mark: traceBadge(path, mesh),
-    note: [total, counted(path.packets, 'packet'),
+    note: joined(total, counted(path.packets, 'packet'),
       path.current && path.lost > 0 && `${path.lost} lost`,
-      (path.current ? '' : 'an earlier path, ') + agoText(path.idle)].filter(Boolean).join(' · '),
+      (path.current ? '' : 'an earlier path, ') + agoText(path.idle)),
     detail: () => [
       hopTable(path, mesh, ['Delay', 'Wait', 'Queue'], (hop) => [
         hop.clocks_differ ? 'clocks differ' : delayText(hop.delay_us),
@@ -130,9 +130,9 @@ function flowItem(flow, { mesh }) {
   return item({
     title: ['From ', named(mesh.nameOf(flow.ingress, flow.ingress_name))],
     mark: flow.verified ? badge(flow.assurance, 'good') : badge('not verified', 'doubt'),
-    note: [flow.clocks_differ ? 'clocks differ' : delayText(flow.delay_us),
+    note: joined(flow.clocks_differ ? 'clocks differ' : delayText(flow.delay_us),
       counted(flow.packets, 'packet'), countsText({ lost: flow.lost, reordered: flow.reordered }),
-      agoText(flow.idle)].filter(Boolean).join(' · '),
+      agoText(flow.idle)),
   });
 }
 

@@ -60,6 +60,7 @@ function routerDetail(router, { mesh, state }) {
 
 function routerBadge(router) {
   if (isLost(router)) return badge(lostText(router), 'bad');
+  if (router.report === 'revoked') return badge('revoked', 'bad');
   if (router.verdict) return badge(`entry ${router.verdict}`, verdictTone(router.verdict));
   if (!isUp(router)) return badge(router.standing === 'claimed' ? '' : 'cut off');
   const { origin } = router;

@@ -202,7 +202,8 @@ class Drawing {
     const others = router.links.slice(0, 16).map((link) => this.at(otherEnd(link, router).id));
     if (this.mesh.clouds.has(router.id)) others.push(this.at(cloudId(router.id)));
     // It is the router's entry that was forged, perhaps by another.
-    const text = shortened(router.name, 28) + (router.verdict ? ` entry ${router.verdict}` : '');
+    const text = shortened(router.name, 28) + (router.report === 'revoked' ? ' (revoked)' : '') +
+      (router.verdict ? ` entry ${router.verdict}` : '');
     const vital = urgency === URGENCY.vital;
     const room = this.radius(router) + (vital || this.mesh.focus?.tones.has(router) ? 6 : 2);
     const tone = router.verdict ? verdictTone(router.verdict) : isLost(router) && 'bad';

@@ -12,11 +12,18 @@ function setState(subject, state, { since, vague } = {}) {
   Object.assign(subject, { state, since, vague });
 }
 
+// The members judge a stock router by their own links to it, but it may have others. A route
+// through a neighbour that is lost has only not timed out yet.
+function hasAnotherWay(mesh, { standing, origin }) {
+  return standing === 'stock' && origin?.lost === false &&
+    mesh.ownLanes.get(origin.neighbour)?.state === 'up';
+}
+
 // `allRouted` says that every router with a route has an `origin`.
-function judgeRouter(router, allRouted) {
+function judgeRouter(mesh, router, allRouted) {
   const { origin } = router;
   const lanes = lanesOf(router);
-  if (router.state && router.state !== 'unknown') return;
+  if (isUp(router) || (isLost(router) && !hasAnotherWay(mesh, router))) return;
   if (router.standing === 'self' || origin?.lost === false || lanes.some(isUp)) {
     setState(router, 'up', origin?.lost ? {} : origin);
   } else if (origin) {
@@ -57,6 +64,6 @@ function judgeLink(link) {
 
 function judgeLosses(mesh, table) {
   const allRouted = table?.omitted.routers === 0 && table.omitted.prefixes === 0;
-  mesh.routers.forEach((router) => judgeRouter(router, allRouted));
+  mesh.routers.forEach((router) => judgeRouter(mesh, router, allRouted));
   mesh.links.forEach(judgeLink);
 }

@@ -3,7 +3,7 @@
 // A router or a link is 'up', 'lost', or in an 'unknown' state. A link joins two routers, and has
 // a lane for each pair of interfaces that a report lists. One that only a path shows has none.
 
-const GOOD_QUALITY = 0.85;
+const GOOD_QUALITY = 0.8;  // as for `babelctl mesh`
 const POOR_QUALITY = 0.5;
 
 const neighbourKey = (neighbour) => `${neighbour.address}%${neighbour.interface}`;
@@ -46,6 +46,8 @@ class Mesh {
   // The routers and links of each path, by its kind and key.
   walks = new Map();
   events = [];
+  // The ids of revoked routers that have gone. Nobody waits for those to come back.
+  writtenOff = new Set();
   // What the selection is about: routers, links, and the tones of routers that it judges.
   focus = null;
 

@@ -90,8 +90,9 @@ function addPaths(mesh, { state: { data: state }, table, whole }, selection) {
   const isSelected = (kind, key) => selection?.kind === kind && selection.key === key;
   const routed = new Set(table.data?.routers.filter((each) => !each.lost)
     .map((each) => each.router_id));
-  const isDrawn = (path) => path.idle <= (path.current ? REMEMBERED_SECONDS : RECENT_SECONDS) ||
-    isSelected('trace', traceKey(path)) ||
+  const isRecent = (path) => path.idle <= (path.current ? REMEMBERED_SECONDS : RECENT_SECONDS) &&
+    !stopsOf(path).some(({ id }) => mesh.writtenOff.has(id));
+  const isDrawn = (path) => isRecent(path) || isSelected('trace', traceKey(path)) ||
     (path.verified && table.data && !whole.data && leadsToALoss(mesh, path, routed));
   const traces = state.paths.filter((path) => path.kind === 'trace' && isDrawn(path))
     .sort((one, other) => other.idle - one.idle);

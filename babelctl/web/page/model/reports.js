@@ -25,6 +25,13 @@ function identitiesOf(mesh, { state, table }) {
     .map((each) => [each.neighbour, each]));
 }
 
+// The daemon takes them off its map, but babelctl web and old traces still remember them.
+function writtenOffOf({ state, whole }) {
+  const reported = new Set(whole.data?.nodes.map((node) => node.id));
+  return new Set(state.data.exchanges.filter((each) => each.revoked && whole.data)
+    .map((each) => each.router_id).filter((id) => !reported.has(id)));
+}
+
 function addLane(mesh, lane, ownKey) {
   lane.link = mesh.link(lane.from, lane.to);
   lane.link.lanes.push(lane);
@@ -100,8 +107,9 @@ function addNeighbours(mesh, state, identities) {
   for (const neighbour of neighbours) {
     const key = neighbourKey(neighbour);
     // The same router has come back with another address.
-    const replaced = neighbour.lost && working.has(`${idOf(neighbour)} ${neighbour.interface}`);
-    if (!mesh.ownLanes.has(key) && !replaced) {
+    const replaced = working.has(`${idOf(neighbour)} ${neighbour.interface}`);
+    const retired = neighbour.lost && (replaced || mesh.writtenOff.has(idOf(neighbour)));
+    if (!mesh.ownLanes.has(key) && !retired) {
       const router = mesh.router(idOf(neighbour), 'neighbour', neighbour.router_name);
       router.anonymous ??= router.id === key;
       addLane(mesh, laneTo(router, neighbour, mesh, state), key);
@@ -120,6 +128,7 @@ function addNeighbours(mesh, state, identities) {
 
 function addOrigins(mesh, table) {
   for (const origin of table.data?.routers ?? []) {
+    if (origin.lost && mesh.writtenOff.has(origin.router_id)) continue;
     mesh.router(origin.router_id, 'behind', origin.router_name).origin =
       { ...origin, ...changeOf(origin, table) };
   }
@@ -135,7 +144,7 @@ function addOwnEvents(mesh, { state, table, whole }) {
   }
   const reported = new Set(whole.data?.nodes.map((node) => node.id));
   for (const { key, lost, time, vague } of table.data?.events ?? []) {
-    if (!reported.has(key) && key !== mesh.self.id) {
+    if (!reported.has(key) && key !== mesh.self.id && !mesh.writtenOff.has(key)) {
       mesh.events.push({ time: table.dateOf(time), lost, vague, from: { id: key } });
     }
   }
@@ -146,6 +155,7 @@ function meshOf(feeds, selection) {
   const { state, table, whole } = feeds;
   const mesh = new Mesh(state.data.status.router_id);
   mesh.self.certifiedName = state.data.status.router_name;
+  mesh.writtenOff = writtenOffOf(feeds);
   const identities = identitiesOf(mesh, feeds);
   if (whole.data) addMembersReports(mesh, whole, identities);
   addNeighbours(mesh, state, identities);

@@ -1,9 +1,10 @@
-"""The steps of the test of the page on a dozen real daemons, which share one lab."""
-import json
+"""The page in Chromium, on a dozen real daemons. The steps share one lab."""
+import contextlib
+import decimal
 import re
 
 from lab.steering import TRUSTED
-from lab.village import LINKS, NAMES
+from lab.village import LINKS, NAMES, Village
 from lab.waiting import eventually
 from web.looking import events, figures, fits_across, is_red, links, routers, titles
 from web.mock_daemon import router
@@ -16,13 +17,29 @@ ALL_LINKS = {tuple(sorted(0 if end == 7 else end for end in ends)) for ends in L
 def delay_text(microseconds):
     if microseconds < 1000:
         return f"{microseconds}\xa0µs"
-    digits = int(microseconds < 100_000)
-    return f"{microseconds / 1000:.{digits}f}\xa0ms"
+    # As JavaScript rounds.
+    with decimal.localcontext(decimal.Context(rounding=decimal.ROUND_HALF_UP)):
+        return f"{decimal.Decimal(microseconds / 1000):.{int(microseconds < 100_000)}f}\xa0ms"
 
 
-def check_the_map(browser, village):
-    eventually(lambda: links(browser, ".link.good") == ALL_LINKS)
-    eventually(lambda: figures(browser)["routers"] == "12/12")
+def retried(check):
+    """For a step that only looks. What it looks at comes in several answers, in any order."""
+    def until_it_passes(*arguments):
+        def passes():
+            with contextlib.suppress(AssertionError):
+                check(*arguments)
+                return True
+        try:
+            eventually(passes, 60)
+        except TimeoutError:
+            check(*arguments)
+    return until_it_passes
+
+
+@retried
+def check_the_map(browser):
+    assert links(browser, ".link.good") == ALL_LINKS
+    assert figures(browser)["routers"] == "12/12"
     assert routers(browser, ".router.adjacent") == {2, 3, 4}
     assert routers(browser, ".router.stock") == {0, 10}
     assert routers(browser, ".router.behind") == {11, 12}
@@ -32,15 +49,19 @@ def check_the_map(browser, village):
     assert {"96", "128", "256"} <= {label.split(" · ")[0] for label in browser.each(".label")}
     assert browser.each(".suspect, .blamed, .lost:not(.key)") == []
     assert browser.each(".geographic #scale") and routers(browser, ".router:has(rect)") == {0, 10}
+
+
+def check_a_router(browser):
     browser.press(f'.router[data-key="{router(6)}"] .dot')
     assert [row for row in browser.each("#routers .open li") if NAMES[5] in row and "to5" in row]
 
 
+@retried
 def check_the_exports(web):
-    graph = json.loads(web.get("/netjson.json").text)
+    graph = web.json("/netjson.json")
     assert graph["type"] == "NetworkGraph"
     assert {node["label"] for node in graph["nodes"]} >= set(NAMES.values())
-    viewed = json.loads(web.get("/meshviewer.json").text)
+    viewed = web.json("/meshviewer.json")
     assert {node["hostname"] for node in viewed["nodes"]} >= set(NAMES.values())
     assert len(viewed["links"]) == len(ALL_LINKS)
 
@@ -55,7 +76,8 @@ def check_a_traced_path(browser, village):
     assert browser.each(".open td:first-child", "each.firstChild.textContent") == [
         NAMES[9], NAMES[8], "1 router with no IOAM", NAMES[4], NAMES[1]]
     assert links(browser, ".link:not(.dim)") == {(8, 9), (0, 8), (0, 4), (1, 4)}
-    assert set(browser.each(".label.traced:not(.dim)")) == {delays[0], f"256 · {delays[2]}"}
+    eventually(lambda: set(browser.each(".label.traced:not(.dim)")) == {
+        delays[0], f"256 · {delays[2]}"})
 
 
 def check_the_policy_path(browser, village):
@@ -138,10 +160,11 @@ def check_a_phone(browser):
     browser.screen(1280, 720)
 
 
+@retried
 def check_the_losses(browser):
-    eventually(lambda: links(browser, ".link.lost") == {(1, 4), (2, 5)}
-               and routers(browser, ".router.lost") == {4, 0, 8, 9}
-               and figures(browser).get("lost") == "4 routers, 2 links")
+    assert links(browser, ".link.lost") == {(1, 4), (2, 5)}
+    assert routers(browser, ".router.lost") == {4, 0, 8, 9}
+    assert figures(browser).get("lost") == "4 routers, 2 links"
     assert is_red(browser, ".link.lost", "stroke")
     assert links(browser, ".link.unknown") == {(0, 4), (0, 8), (8, 9)}
     assert figures(browser).items() >= {"routers": "8/12", "neighbours": "2/3"}.items()
@@ -159,7 +182,7 @@ def check_two_cuts(browser, village):
     node[2].drop("iifname to5")
     node[5].drop("iifname to2")
     check_the_losses(browser)
-    assert f"{NAMES[1]} – {NAMES[4]} to4 · no carrier|link lost" in events(browser)
+    eventually(lambda: f"{NAMES[1]} – {NAMES[4]} to4 · no carrier|link lost" in events(browser))
 
     eventually(lambda: not [each for near, far in ((1, 4), (2, 5), (5, 2))
                             for each in village.router[near].show("neighbours")
@@ -176,3 +199,22 @@ def check_two_cuts(browser, village):
         node[each].run("nft", "delete table inet lab").check_returncode()
     eventually(lambda: "lost" not in figures(browser), 60)
     eventually(lambda: f"{NAMES[9]} |router up" in events(browser))
+
+
+def test_a_real_mesh_from_one_of_its_members(lab, serve, browser):
+    village = Village(lab)
+    web = serve(village.viewer.socket, node=browser.node)
+    check_the_exports(web)
+    browser.get(web.url)
+    check_the_map(browser)
+    check_a_router(browser)
+    check_a_traced_path(browser, village)
+    check_the_policy_path(browser, village)
+    check_a_forgery(browser, village)
+    check_the_routes(browser, village)
+    check_a_steered_route(browser, village)
+    check_a_protected_route(browser, village)
+    fetched = browser.script("return performance.getEntriesByType('resource').map((e) => e.name)")
+    assert fetched and all(url.startswith(web.url + "api/") for url in fetched)
+    check_a_phone(browser)
+    check_two_cuts(browser, village)
