@@ -21,7 +21,10 @@ class MeshMap {
     byId('chart').classList.toggle('geographic', this.geographic);
     this.mesh = mesh;
     this.isOutdated = true;
+    const { height } = this.viewport.size;
     this.draw();
+    // The legend grows with what is drawn, and the map would jump a frame later.
+    if (this.viewport.size.height !== height) this.draw();
   }
 
   get isMoving() {
