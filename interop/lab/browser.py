@@ -12,7 +12,10 @@ from .waiting import eventually
 
 FLAGS = ("--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync",
          "--disable-background-networking", "--disable-component-update", "--no-proxy-server",
-         "--disable-dev-shm-usage")
+         "--disable-dev-shm-usage",
+         # The browser's own controls would each start a renderer.
+         "--disable-extensions", "--disable-features=InitialWebUI,PreloadTopChromeWebUI,"
+         "WebUIOmniboxPopup,WebUIOmniboxAimPopup")
 
 
 def installed(program: str) -> str:
