@@ -53,8 +53,9 @@ def test_a_real_mesh_from_a_router_with_no_identity(lab, serve, browser):
     eventually(lambda: routers(browser, ".router.adjacent") == {2, 3, 5})
     assert len(browser.each(".router")) == 5 and web.get("/netjson.json").status == 404
 
-    # The first TLV of the packet is a Hello.
-    one.drop("iifname to5 udp dport 6696 @th,96,8 4 numgen inc mod 3 0")
+    # The first TLV of the packet is a Hello. Every third has the IHU with it, so a rule that
+    # dropped every third could drop all of those, and the link would be lost.
+    one.drop("iifname to5 udp dport 6696 @th,96,8 4 numgen inc mod 7 { 0, 3 }")
     eventually(lambda: links(browser, ".link.poor") == {(1, 5)}
                and "gate – …00:05" in titles(browser, "status"))
     one.run("nft", "delete table inet lab").check_returncode()
