@@ -46,7 +46,7 @@ Reply Daemon::show_doctor(conf::Words& words) {
   parts.push_back(doctor::start_tests(router_.links(), afresh, [this](const LinkState& link) {
     return socket_.send_to_self(link);
   }));
-  const auto is_off = [](const std::string& name) { return kernel::read_sysctl(name) == "0"; };
+  const auto is_off = [](const char* name) { return kernel::read_sysctl(name) == "0"; };
   parts.push_back(doctor::routing_report(router_, bypass_, {is_off, has_net_admin()}));
   domain_doctor_.add_report(afresh, parts);
   return {one_after_another(std::move(parts))};

@@ -148,7 +148,11 @@ void Reception::receive(const IncomingPacket& packet, Time now) {
     return;
   }
   if (is_ours(*interface->link, packet.source)) {
-    interface->loopback_test.awaited = false;
+    if (packet.bytes.empty()) {
+      interface->loopback_test.awaited = false;
+    } else {
+      interface->heard_own_address = true;
+    }
     return;
   }
   ++interface->traffic.packets_received;

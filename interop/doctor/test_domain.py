@@ -1,6 +1,7 @@
 """`babelctl doctor` among the members of a domain."""
 import json
 import shutil
+import time
 
 import pytest
 
@@ -44,6 +45,9 @@ def test_a_firewall_on_the_key_port_is_named_at_both_ends(lab):
     assert faults(ours) == faults(theirs) == []
     firewall(b, "input", "tcp dport 6696 reject with tcp reset")
     finds(ours, "key-port", "r2", "Connection refused")
+    # The result of that call is kept, but says nothing of a router that has left.
+    theirs.stop()
+    eventually(lambda: "key-port" not in " ".join(ours.ask("show doctor")))
 
 
 def test_a_router_of_another_authority_is_named(lab):
@@ -63,6 +67,19 @@ def test_the_clock_that_is_off_is_the_one_blamed(lab):
     assert 290 < float(ours["cause"].split()[3]) < 310
     faked_clock(c, 0)
     assert faults(first) == faults(last) == []
+
+
+def test_a_clock_that_was_never_set_is_found_with_no_majority(lab):
+    a, b = lab.chain(2)
+    ours = start(a, wrapper=faked_clock(a, 60 - int(time.time())))
+    other = Babeld(b, hello=HELLO)
+    finds(ours, "clock", "this router", "before 2025")
+    other.stop()
+    start(b)
+    eventually(lambda: has_keys(ours))
+    finds(ours, "clock", "this router", "before 2025")
+    faked_clock(a, 0)
+    recovers(ours)
 
 
 def test_a_filter_that_hides_a_locator_is_named(lab):

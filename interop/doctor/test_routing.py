@@ -24,6 +24,11 @@ def pair(lab, *lines, ipv4=False):
     return ours, stock
 
 
+def notes(daemon):
+    return [(each["finding"], each["subject"]) for each in daemon.show("doctor")
+            if each["severity"] == "note"]
+
+
 @pytest.mark.parametrize("keys", [[], [HMAC]], ids=["open", "keyed"])
 def test_a_mesh_that_has_just_started_is_well(lab, keys):
     hub, *spokes = lab.add(4 if keys else 5)
@@ -53,7 +58,8 @@ def test_an_interface_that_cannot_be_used_is_named_with_the_reason(lab):
     node.ip("link add eht0 type veth peer name far", "link set eht0 addrgenmode none")
     finds(ours, "interface-down", "ip link set eht0 up")
     node.ip("link set eht0 up")
-    finds(ours, "no-carrier", "eht0")
+    eventually(lambda: notes(ours) == [("no-carrier", "eht0")])
+    assert faults(ours) == []
     node.ip("link set far up")
     finds(ours, "no-link-local", "dev eht0")
     node.ip("link set eht0 mtu 1200")
@@ -62,8 +68,30 @@ def test_an_interface_that_cannot_be_used_is_named_with_the_reason(lab):
         assert f"eht0: not in use: {why}" in ours.log()
     node.ip("link set eht0 mtu 1500", "addr add fe80::1/64 dev eht0 nodad")
     recovers(ours)
-    assert [(each["finding"], each["severity"], each["subject"])
-            for each in ours.show("doctor")] == [("no-neighbour", "note", "eht0")]
+    assert notes(ours) == [("no-neighbour", "eht0")]
+
+
+def test_an_idle_link_is_a_fault_once_it_has_had_a_neighbour(lab):
+    a, b, c = lab.chain(3)
+    ours = Shinar(b, hello=HELLO)
+    assert faults(ours) == []
+    assert notes(ours) == [("no-neighbour", "to1"), ("no-neighbour", "to3")]
+    Babeld(a, hello=HELLO)
+    lost = Babeld(c, hello=HELLO)
+    eventually(lambda: b.route(a.prefix) and b.route(c.prefix))
+    lost.stop(9)
+    finds(ours, "no-neighbour", "to3")
+    c.ip("link set to2 down")
+    finds(ours, "no-carrier", "to3")
+
+
+def test_one_address_at_both_ends_of_a_link_is_named(lab):
+    a, b = lab.chain(2)
+    b.ip("addr del fe80::2/64 dev to1", "addr add fe80::1/64 dev to1 nodad")
+    ours, _ = Shinar(a, hello=HELLO), Babeld(b, hello=HELLO)
+    finds(ours, "no-link-local", "to2", "another router uses our address")
+    a.ip("addr add fe80::3/64 dev to2 nodad", "addr del fe80::1/64 dev to2")
+    recovers(ours)
 
 
 def test_keys_that_differ_are_named_on_both_sides(lab):
@@ -136,6 +164,18 @@ def test_forwarding_is_needed_only_for_the_families_in_use(lab):
         finds(ours, "forwarding-off", name)
         node.sysctl(name, 1)
     recovers(ours)
+    node.sysctl("ipv4/conf/all/forwarding", 0)
+    node.sysctl("ipv4/conf/to2/forwarding", 1)
+    assert faults(ours) == []
+
+
+def test_forwarding_is_checked_on_an_interface_that_goes_by_an_altname(lab):
+    a, b = lab.chain(2, ipv4=True)
+    a.ip("link property add dev to2 altname mast")
+    a.interfaces = ["mast"]
+    ours, _ = Shinar(a, "skip-kernel-setup true", hello=HELLO), Babeld(b, hello=HELLO)
+    a.sysctl("ipv4/conf/to2/forwarding", 0)
+    finds(ours, "forwarding-off", "ipv4/conf/to2/forwarding")
 
 
 @pytest.mark.parametrize("length", [2, 3], ids=["neighbours", "across_a_stock_router"])
@@ -184,6 +224,20 @@ def test_a_gateway_route_that_is_skipped_is_named_with_the_reason(lab):
     node.ip("route del default table 7")
     ours.reload("redistribute deny", rule)
     finds(ours, "skipped-route", "denied by the rule 'redistribute deny'")
+    keep_back = "redistribute ip 0.0.0.0/0 eq 0 deny"
+    ours.reload(keep_back, rule)
+    finds(ours, "skipped-route", keep_back)
+    ours.reload(keep_back, "redistribute ip 0.0.0.0/0 allow")
+    assert faults(ours) == []
+    node.ip("route replace default via 10.1.2.2", "route add 192.0.2.0/24 via 10.1.2.2")
+    assert faults(ours) == []
+    ours.bare = True
+    ours.reload("interface to2")
+    advice = eventually(lambda: [row["reason"].split("Add ")[1] for row in ours.show(
+        "why", "0.0.0.0/0") if row["verdict"] == "skipped"])[0]
+    ours.reload("interface to2", advice.split("'")[1])
+    eventually(lambda: ours.show("why", "0.0.0.0/0")[0]["verdict"] == "local")
+    assert "local" not in [row["verdict"] for row in ours.show("why", "192.0.2.0/24")]
 
 
 def test_routes_that_the_kernel_or_the_table_refuses_are_found(lab):

@@ -135,17 +135,23 @@ void DomainDoctor::add_report(bool afresh, std::vector<Answer>& parts) {
   }
   if (const auto running = member()) {
     check_kernel(*running, findings);
+    const bool clock_unset = doctor::check_date(present_moment().since_1970, findings);
     if (KeyService* keys = running->key_service()) {
       keys->survey().start(afresh, monotonic_now());
-      // With no route back to us a call fails, and no firewall is to blame.
+      // With no route there or back a call fails, and no firewall is to blame.
       auto results = keys->survey().results();
+      const trust::LocatorTable& locators = running->keyring().locators;
       std::erase_if(results, [&](const auto& each) {
         return !each.second.connected &&
-               doctor::hides_us_from(host_.router.node(), running->keyring().locators.domain,
-                                     each.first);
+               (!locators.reachable(each.first) ||
+                doctor::hides_us_from(host_.router.node(), locators.domain, each.first));
       });
-      doctor::check_members(results, running->keyring().locators.names, running->settings(),
-                            findings);
+      if (clock_unset) {
+        for (auto& [router, result] : results) {
+          result.clock_ahead.reset();  // ours is no measure for theirs
+        }
+      }
+      doctor::check_members(results, locators.names, running->settings(), findings);
     }
     const NameBinding& binding = running->name_binding();
     for (const std::string& name : binding.unknown()) {

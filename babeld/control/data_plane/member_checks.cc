@@ -6,7 +6,7 @@ namespace {
 // Here {2} is the port, and {3} the domain.
 constexpr Check kKeyPortThere{
     "key-port", "{1}",
-    "Let TCP port {2} from {3} through the firewalls at {0} and on the way. "
+    "Let TCP port {2} from {3} through the firewalls here, at {0} and on the way. "
     "Run doctor there too: it needs an identity, and a route to our locator."};
 constexpr Check kKeyPortHere{
     "key-port", "it cannot fetch keys from our TCP port {2}, though we reach it",
@@ -18,6 +18,8 @@ constexpr Check kKeyService{
 constexpr const char* kSetTheClock = "Set the clock that is wrong, best by NTP.";
 constexpr Check kTheirClock{"clock", "its clock is {1} s {2} ours", kSetTheClock};
 constexpr Check kOurClock{"clock", "our clock is {1} s {2} those of most routers", kSetTheClock};
+constexpr Check kUnsetClock{"clock", "our clock shows a date before 2025", kSetTheClock};
+constexpr Duration kStartOf2025 = 1'735'689'600s;
 
 using Results = std::map<RouterId, MemberSurvey::Result>;
 
@@ -75,6 +77,14 @@ void check_members(const Results& results, const RouterNames& names,
   }
   // That is what SPAO and steering bear.
   check_clocks(results, names, settings.spao_window / 2, findings);
+}
+
+bool check_date(Duration since_1970, Findings& findings) {
+  const bool unset = since_1970 < kStartOf2025;
+  if (unset) {
+    findings.add(kUnsetClock, Severity::fault, "this router");
+  }
+  return unset;
 }
 
 }  // namespace shinar::doctor

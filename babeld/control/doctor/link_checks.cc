@@ -28,7 +28,7 @@ constexpr Check kFirewall{"firewall", "this router's firewall drops UDP port {2}
 constexpr Check kWrongKey{"wrong-key", "{1} signs with another key than our key {3}",
                           "Give both routers the same type and value of key."};
 constexpr Check kKeyOnlyHere{"missing-key", "{1} has no key, and we require key {3}",
-                             "Give that router the key."};
+                             "Give it the key, if it is ours."};
 constexpr Check kKeyOnlyThere{"missing-key", "{1} requires a key that we do not have",
                               "Add that router's key to 'interface {0}'."};
 constexpr Check kOneWay{"one-way", "the link is one-way: we hear {1}, but it does not hear us",
@@ -36,6 +36,8 @@ constexpr Check kOneWay{"one-way", "the link is one-way: we hear {1}, but it doe
 constexpr Check kSilent{"silent-neighbour", "{1} has fallen silent", kOneWay.cure};
 constexpr Check kNoNeighbour{"no-neighbour", "no Babel router is heard",
                              "Let UDP port {2} through its firewall, if one runs."};
+constexpr Check kSameAddress{"no-link-local", "another router uses our address",
+                             kLinkFaults[static_cast<size_t>(LinkFault::no_link_local) - 1].cure};
 constexpr Check kDropsLarge{"small-mtu", "packets of our MTU, {3} bytes, do not reach {1}",
                             "Give both ends an MTU that the link carries."};
 
@@ -82,8 +84,20 @@ void LinkChecks::check_down() {
       now_ < interface_.fault_changed + kLinkSettling) {
     findings_.add_pending(interface_.name);
   } else {
-    report(kLinkFaults[static_cast<size_t>(fault) - 1], {}, interface_.trouble);
+    const bool spare =
+        fault == LinkFault::no_carrier && !has_heard() && node_.links.neighbour_count() > 0;
+    report(kLinkFaults[static_cast<size_t>(fault) - 1], {}, interface_.trouble,
+           spare ? Severity::note : Severity::fault);
   }
+}
+
+// A link may be waiting for its first neighbour, and those on a radio come and go.
+void LinkChecks::check_idle() {
+  const bool lost =
+      has_heard() && (!interface_.settings.link_quality || node_.links.neighbour_count() == 0);
+  const bool same_address = !has_heard() && interface_.heard_own_address;
+  report(same_address ? kSameAddress : kNoNeighbour, {}, {},
+         lost || same_address ? Severity::fault : Severity::note);
 }
 
 void LinkChecks::check_interface() {
@@ -103,8 +117,7 @@ void LinkChecks::check_interface() {
               now_ < interface_.fault_changed + kUsualHelloInterval + kHelloSlack)) {
     findings_.add_pending(interface_.name);
   } else if (interface_.neighbours.empty() && tested_) {
-    report(kNoNeighbour, {}, {},
-           node_.links.neighbour_count() == 0 ? Severity::fault : Severity::note);
+    check_idle();
   }
 }
 

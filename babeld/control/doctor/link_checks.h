@@ -21,6 +21,9 @@ class LinkChecks {
   void report(const Check& check, const Address& neighbour = {}, std::string_view detail = {},
               Severity severity = Severity::fault);
   void check_down();
+  void check_idle();
+  // Since the interface was configured.
+  bool has_heard() const { return interface_.traffic.packets_received > 0; }
   bool is_silent(const Neighbour& neighbour) const;
   bool hears_anybody() const;
   bool firewalled() const;

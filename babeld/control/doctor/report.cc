@@ -12,16 +12,25 @@ namespace {
 
 constexpr Check kNoPrivilege{"no-privilege", "it lacks CAP_NET_ADMIN",
                              "Start it as root, or with that capability."};
-constexpr Check kNoInterface{"no-interface", "no interface is configured",
-                             "Add an 'interface' statement."};
+constexpr Check kNoInterface{"no-interface", "no 'interface' statement matches a link", "Add one."};
 constexpr Check kForwardingOff{"forwarding-off", "forwarding is off", "Run 'sysctl -w net/{0}=1'."};
 constexpr Check kUplinkFails{"uplink-fails", "{1}",
                              "Check the uplink, and the addresses of 'check'."};
 
-void check_forwarding(const Machine& machine, const std::string& sysctl, Findings& findings) {
-  if (machine.is_off(sysctl)) {
-    findings.add(kForwardingOff, Severity::fault, sysctl);
+// Linux forwards IPv4 by the setting of the interface that a packet comes in by, and `all` only
+// sets those. Returns whether it has named `all`, which cures every interface.
+bool check_ipv4_forwarding(const Machine& machine, const Interface& interface, Findings& findings) {
+  constexpr const char* kAll = "ipv4/conf/all/forwarding";
+  // The sysctl goes by the kernel's name, which the configuration need not use.
+  for (const std::string& name : interface.other_names()) {
+    const std::string sysctl = fmt::format("ipv4/conf/{}/forwarding", name);
+    if (machine.is_off(sysctl.c_str())) {
+      const bool all_off = machine.is_off(kAll);
+      findings.add(kForwardingOff, Severity::fault, all_off ? kAll : sysctl.c_str());
+      return all_off;
+    }
   }
+  return false;
 }
 
 void check_router(const Router& router, const Bypass& bypass, const Machine& machine,
@@ -33,7 +42,9 @@ void check_router(const Router& router, const Bypass& bypass, const Machine& mac
   if (!machine.may_change_routes) {
     findings.add(kNoPrivilege, Severity::fault, "babeld");
   }
-  check_forwarding(machine, "ipv6/conf/all/forwarding", findings);
+  if (const char* sysctl = "ipv6/conf/all/forwarding"; machine.is_off(sysctl)) {
+    findings.add(kForwardingOff, Severity::fault, sysctl);
+  }
   check_duplicate_id(router, now, findings);
   check_route_table(router, findings);
   for (const Uplink& uplink : bypass.uplinks()) {
@@ -82,22 +93,17 @@ Answer start_tests(Links& links, bool afresh, std::function<int(const LinkState&
 
 Answer routing_report(const Router& router, const Bypass& bypass, const Machine& machine) {
   const Node& node = router.node();
-  // A mesh with no IPv4 needs no forwarding of it.
-  const bool has_ipv4 = node.table.has_ipv4();
-  const bool ipv4_off = machine.is_off("ipv4/conf/all/forwarding");
   Findings general;
   check_router(router, bypass, machine, general);
-  if (has_ipv4 && ipv4_off) {
-    general.add(kForwardingOff, Severity::fault, "ipv4/conf/all/forwarding");
-  }
   std::string lines;
   general.write(lines);
-  const auto of_interface = [&node, machine, each_forwards = has_ipv4 && !ipv4_off](
-                                const Interface& interface, std::string& out) {
+  // A mesh with no IPv4 needs no forwarding of it.
+  const auto of_interface = [&node, machine, checks_ipv4 = node.table.has_ipv4()](
+                                const Interface& interface, std::string& out) mutable {
     Findings findings;
     LinkChecks(node, interface, true, monotonic_now(), findings).check_interface();
-    if (each_forwards && interface.link) {
-      check_forwarding(machine, fmt::format("ipv4/conf/{}/forwarding", interface.name), findings);
+    if (checks_ipv4 && check_ipv4_forwarding(machine, interface, findings)) {
+      checks_ipv4 = false;
     }
     findings.write(out);
   };

@@ -11,7 +11,7 @@ namespace shinar::doctor {
 // What the checks need to know of the machine.
 struct Machine {
   // Whether that setting under /proc/sys/net is 0.
-  bool (*is_off)(const std::string& name) = nullptr;
+  bool (*is_off)(const char* name) = nullptr;
   bool may_change_routes = true;
 };
 

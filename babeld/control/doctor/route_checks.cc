@@ -6,7 +6,7 @@
 namespace shinar::doctor {
 namespace {
 
-// Here {1} is the rule, {2} the route's protocol, and {3} its table.
+// Here {1} is the rule or else the prefix's length, {2} the route's protocol, and {3} its table.
 constexpr Check kBootRoute{"skipped-route", "the kernel's route is 'proto boot', which {1} skips",
                            "Add the route with 'proto static', or put 'proto 3' in the rule."};
 constexpr Check kOtherProtocol{"skipped-route", "the kernel's route is proto {2}, which {1} skips",
@@ -19,7 +19,7 @@ constexpr Check kPlaceholder{"skipped-route", "the kernel's route has a metric o
 constexpr Check kDenied{"skipped-route", "the kernel's route is denied by {1}",
                         "Put the rule that allows it first."};
 constexpr Check kNoRule{"skipped-route", "no rule takes the kernel's route, which is proto {2}",
-                        "Add 'redistribute ip {0} proto {2} allow'."};
+                        "Add 'redistribute ip {0} le {1} proto {2}'."};
 
 constexpr Check kDuplicateId{
     "duplicate-id", "duplicate router-id: {1} announces {2} from another router with our id",
@@ -30,12 +30,19 @@ constexpr Check kTableFull{"table-full", "further routes are refused",
                            "Raise it, or add 'in' rules."};
 
 // The first rule that would announce the route if its protocol were the one that the rule asks for.
+// A wider rule is not meant for a default route that an earlier one has singled out to deny.
 const FilterRule* rule_meant_for(const RuleChain& rules, FilterSubject subject) {
+  bool excepted = false;
   for (const FilterRule& rule : rules) {
     subject.protocol = std::max(rule.protocol, 0);
-    if (rule.action.allows() && rule.matches(subject)) {
-      return &rule;
+    if (!rule.matches(subject)) {
+      continue;
     }
+    const bool only_defaults = rule.destination.longest == 0;
+    if (rule.action.allows()) {
+      return excepted && !only_defaults ? nullptr : &rule;
+    }
+    excepted |= only_defaults;
   }
   return nullptr;
 }
@@ -79,7 +86,8 @@ void check_skipped_route(const Router& router, const KernelRoute& route, bool as
     check = route.protocol == kBootProtocol ? &kBootRoute : &kOtherProtocol;
   }
   findings.add(*check, deliberate ? Severity::note : Severity::fault, route.destination.text(),
-               blamed != nullptr ? describe_rule(FilterChain::redistribute, *blamed) : "",
+               blamed != nullptr ? describe_rule(FilterChain::redistribute, *blamed)
+                                 : std::to_string(route.destination.length()),
                std::to_string(route.protocol), std::to_string(route.forwarding.table));
 }
 

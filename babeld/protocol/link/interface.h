@@ -109,6 +109,7 @@ struct Interface {
   RefusalCounts refusals;
   std::optional<std::pair<Address, Refusal>> last_stranger;  // whose MAC failed
   Time stranger_heard{};
+  bool heard_own_address = false;  // as the source of a packet that is not the loopback test's
 
   // Whoever drives the router sets these, for the log and the reports.
   std::string key_names;
