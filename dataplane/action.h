@@ -14,6 +14,9 @@ enum class Role : uint8_t {
   segment,  // it is for one of our segments
   egress,   // it is for our locator
   arrival,  // it is bare, and for a socket whose owner may require protection
+  // These two are only for locating loss.
+  forwarding,  // as `transit`, but it has yet to meet the forward chains
+  admitted,    // it is a probe for our locator, and has passed the input chains
 };
 
 inline constexpr uint32_t kLocalPacket = 0;  // the interface that it came by

@@ -36,8 +36,8 @@ size_t mtu_to_probe(const Snapshot& snapshot) {
 DataPlane::DataPlane(const trust::Domain& domain, const RouterId& self, Observers observers,
                      EvidenceQueue& evidence, Log& log, Time now)
     : node_(domain, self, std::move(observers), log),
-      loss_meter_(node_),
       associations_(node_),
+      loss_meter_(node_, associations_.protector),
       tracer_(node_),
       ingress_(node_, tracer_, associations_.protector, steering_),
       egress_(node_, associations_, steering_, loss_meter_, evidence, now) {}
@@ -75,6 +75,10 @@ std::span<const Action> DataPlane::process(std::span<const Input> batch, const M
         action = may_arrive_bare(node_.snapshot, input)
                      ? Action::pass()
                      : node_.counters.refused.drop(protect::Refusal::bare);
+        break;
+      case Role::forwarding:
+      case Role::admitted:
+        action = loss_meter_.see_at_firewall(input, now);
         break;
     }
   }

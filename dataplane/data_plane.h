@@ -41,8 +41,8 @@ class DataPlane {
   void count_failure(const Transmission& failed);
 
   Node node_;
-  LossMeter loss_meter_;
   Associations associations_;
+  LossMeter loss_meter_;
   std::optional<Steering> steering_;
   Tracer tracer_;
   Ingress ingress_;

@@ -85,6 +85,9 @@ Action Egress::take_unprotected(const Input& input, const ioam::Packet& packet, 
     return Action::pass();
   }
   if (const auto control = ioam::parse_control(packet)) {
+    if (const auto action = loss_meter_.take_probe(input, packet, *from, now)) {
+      return *action;
+    }
     if (!loss_meter_.take_control(input, packet, *from, *control, now)) {
       take_control(*from, *control, now);
     }
@@ -135,6 +138,9 @@ Action Egress::take_protected(const Input& input, const protect::Checker::Item& 
                               const Moment& now) {
   const ioam::Packet& packet = *item.packet;
   if (item.refusal || !may_be_delivered(node_.locators.domain, packet.payload)) {
+    if (loss_meter_.take_protected_probe(item, now.steady) && !item.refusal) {
+      return Action::drop("control");
+    }
     return refuse(item, item.refusal.value_or(protect::Refusal::malformed));
   }
   const Sender sender = judge_sender(node_.snapshot, packet.payload, item.sender);

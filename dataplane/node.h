@@ -28,6 +28,8 @@ struct Observers {
       [](auto&&...) { return std::nullopt; };
   // A message for the map of the mesh, which nobody has authenticated yet.
   std::function<void(const RouterId&, const ioam::Control&)> mesh_message = [](auto&&...) {};
+  // Asks, once, for Snapshot::counts_at_firewall.
+  std::function<void()> want_counting_at_firewall = [] {};
 };
 
 // One router as all its roles see it: what it knows, its tunnels, and what it has to send.

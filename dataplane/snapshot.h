@@ -117,6 +117,7 @@ struct Snapshot {
   SharedTable<RouterId, LocatorRoute> locators;
   Capabilities capabilities;
   bool tracks_connections = false;  // and the rules tell which packets conntrack still needs
+  bool counts_at_firewall = false;  // the rules lead to Role::forwarding and Role::admitted
   bool decapsulates_plain = false;
   uint32_t firewall = 0;  // it differs after any change to nftables
 };

@@ -24,6 +24,8 @@ inline constexpr Duration kRefusedPairLifetime = 60s;
 inline constexpr uint32_t kMaxDomainInterfaces = 4096;
 // The heavy flows whose way out is remembered.
 inline constexpr size_t kMaxCachedFlows = 256;
+// The traces in transit of which the daemon gets a second copy, from ahead of the firewall.
+inline constexpr Rate kMaxTracesCountedEarly{1ms, 1000};
 // For one sysctl. A program that insists on its own value must not keep both of us busy.
 inline constexpr Rate kMaxSysctlCorrections{10s, 5};
 

@@ -76,6 +76,57 @@ void print_trace_verdict(const Json& result) {
   summary.print();
 }
 
+// Whether a protected probe has shown that such traffic may not arrive.
+bool protection_fails(const Json& result) {
+  const Json check = result.value("protection", Json());
+  if (!check.is_object() || check.at("outcome") == "untested" || check.at("outcome") == "awaited") {
+    return false;
+  }
+  return check.at("outcome") != "accepted" || check.at("authentic") != true;
+}
+
+std::string cure_for_protection(const Json& check) {
+  const std::string outcome = check.at("outcome");
+  if (outcome == "clock" && check.at("clock_error_ms").is_number()) {
+    return fmt::format("This router's clock is {:+.1f} s from that one's. Synchronise them.",
+                       check.at("clock_error_ms").get<double>() / 1000);
+  }
+  if (outcome == "clock") {
+    return "Synchronise the two routers' clocks.";
+  }
+  if (outcome == "no_key" || outcome == "unknown_key" || outcome == "forged") {
+    return "Run babelctl keys on both routers, and compare any 'protection-key'.";
+  }
+  return "Run babelctl doctor on both routers.";
+}
+
+void print_trace_protection(const Json& result) {
+  const Json check = result.value("protection", Json());
+  if (!check.is_object()) {
+    return;
+  }
+  const std::string outcome = cell(check, "outcome").text;
+  const std::string egress = router_cell(result, "egress").text;
+  if (outcome == "accepted") {
+    const bool authentic = check.at("authentic") == true;
+    print_sentence(fmt::format("Router {} accepts a protected probe{}.", egress,
+                               authentic ? "" : ", but its answer is not signed"),
+                   authentic ? Tone::good : Tone::bad);
+  } else if (outcome == "untested") {
+    print_sentence(
+        fmt::format("Protection was not tested, since {} has reported no probe.", egress),
+        Tone::warning);
+  } else if (outcome == "unanswered") {
+    print_sentence("No protected probe was answered. Look for a firewall that drops AH or SPAO.",
+                   Tone::bad);
+  } else if (protection_fails(result)) {
+    print_sentence(fmt::format("Protected traffic is dropped by {}: {}. {}",
+                               check.at("dropped_by") == "ingress" ? "this router" : egress,
+                               outcome, cure_for_protection(check)),
+                   Tone::bad);
+  }
+}
+
 void print_namespaces(const Json& result) {
   const Json others = result.value("other_namespaces", Json::array());
   for (const Json& other : others) {
@@ -180,6 +231,7 @@ void print_trace(const Json& result) {
     print_hops(result, false);
   }
   print_trace_verdict(result);
+  print_trace_protection(result);
   print_namespaces(result);
   const int sent = result.value("sent", 0);
   const bool rerouted = result.value("rerouted_at", Json()).is_string();
@@ -271,11 +323,15 @@ int trace(const Invocation& invocation) {
                     router_cell(result, "egress").text,
                     reason.is_string() ? ": " + reason.get<std::string>() : "");
     }
-    if (one_probe && LiveScreen::is_possible()) {
-      print_sentence("To see what each link loses, add: count 100 interval 0.1");
+    // A script gets the lines that it always has, unless one probe would pass for a measurement.
+    if (one_probe && (LiveScreen::is_possible() || result.value("answered", 1) == 0)) {
+      print_sentence("That was one probe. For each link's loss and delay, live as in mtr:");
+      print_sentence("  babelctl " + request + " count 100 interval 0.1");
     }
   }
-  return verdict == "valid" && result.at("authentic") == true ? kSuccess : kNo;
+  return verdict == "valid" && result.at("authentic") == true && !protection_fails(result)
+             ? kSuccess
+             : kNo;
 }
 
 }  // namespace shinar::ctl

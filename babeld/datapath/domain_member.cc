@@ -36,7 +36,8 @@ DomainMember::DomainMember(DatapathHost& host, const PacketSockets& sockets,
       kernel_state_(host),
       ioam6_routes_(host.router.node(), locators_, kernel_state_),
       locator_routes_(host.router.node(), keyring_),
-      forwarding_(host.router.node()) {
+      forwarding_(host.router.node()),
+      demands_(host.loop) {
   if (settings.identity) {
     keys_.emplace(host.loop, host.log, keyring_, locators_.names, *settings.identity);
     mesh_.emplace(host, keyring_, sockets.raw);
@@ -59,6 +60,7 @@ DomainMember::DomainMember(DatapathHost& host, const PacketSockets& sockets,
   thread_.emplace(host.loop, locators_, sockets, queues_,
                   DataPlaneThread::Listeners{keyring_.want, link_proven, stretches_proven, feeds,
                                              host.log, mesh_message});
+  count_at_firewall_on_demand();
   unfollowed_.merge(host.router.node().table.slots());
   conf::IoamSettings resolved = with_kernel_names(settings, host);
   binding_ = NameBinding::apply(resolved, locators_.names);
@@ -77,6 +79,19 @@ DomainMember::~DomainMember() {
   thread_->stop_heartbeat();
   kernel_state_.table().stop_queueing();
   thread_.reset();
+}
+
+void DomainMember::count_at_firewall_on_demand() {
+  const auto start_counting = [this] {
+    counts_at_firewall_ = true;
+    rules_stale_ = true;
+  };
+  thread_->ask([this, start_counting](DataPlaneThread::Parts& parts) {
+    parts.plane->node().observers.want_counting_at_firewall = [this, start_counting] {
+      demands_.post(start_counting);
+    };
+    return nullptr;
+  });
 }
 
 bool DomainMember::can_take(const conf::IoamSettings& settings) const {
@@ -103,6 +118,7 @@ kernel::IoamPlan DomainMember::plan_for(const conf::IoamSettings& settings) cons
       .first_queue = settings.queue,
       .sees_transit =
           settings.identity || settings.keys.contains(locators_.self) || settings.exports,
+      .counts_at_firewall = counts_at_firewall_,
       .has_segments = settings.policy.in_use(),
       .tracks_connections = enforcement_.tracks_connections(),
       .lowest_hop_limit = dataplane::kLowestHopLimit,
@@ -380,6 +396,7 @@ void DomainMember::publish() {
   update(snapshot_.firewall, kernel_state_.table().generation());
   update(snapshot_.tracks_connections,
          plan_.tracks_connections && enforcement_.tracks_connections());
+  update(snapshot_.counts_at_firewall, plan_.counts_at_firewall);
   update(snapshot_.decapsulates_plain, capabilities.tunnel_device &&
                                            settings_.kernel_encapsulation && !has_keys(settings_) &&
                                            !enforcement_.tracks_connections());
@@ -414,6 +431,9 @@ Time DomainMember::advance(const SlotSet& changed, Time now) {
         revision && revision != interfaces_followed_) {
       links_stale_ = true;
       follow_members();
+      refresh_rules();
+    }
+    if (std::exchange(rules_stale_, false)) {
       refresh_rules();
     }
     if (next_inspection_ <= now) {

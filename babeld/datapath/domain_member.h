@@ -52,6 +52,7 @@ class DomainMember {
   size_t locators_ignored() const { return locator_routes_.ignored(); }
 
  private:
+  void count_at_firewall_on_demand();
   void prepare_kernel(const conf::IoamSettings& settings);
   kernel::Logs logs_for(const conf::IoamSettings& settings) const;
   kernel::IoamPlan plan_for(const conf::IoamSettings& settings) const;
@@ -83,6 +84,7 @@ class DomainMember {
   Ioam6Routes ioam6_routes_;
   LocatorRoutes locator_routes_;
   ForwardingFollower forwarding_;
+  Mailbox demands_;  // from the data plane's thread, which it outlives
   std::optional<DataPlaneThread> thread_;
   std::optional<PolicyService> policy_;
 
@@ -94,6 +96,9 @@ class DomainMember {
   SlotSet unfollowed_;  // destinations whose changes are yet to be looked at
   bool follows_forwarding_ = false;
   kernel::IoamPlan plan_;
+  bool rules_stale_ = false;
+  // It stays on, since removing a hook has the kernel drop every packet that is queued.
+  bool counts_at_firewall_ = false;
   size_t largest_mtu_ = net::kIpv6MinimumMtu;
   std::optional<uint64_t> interfaces_followed_;  // their revision
   bool links_stale_ = true;

@@ -19,6 +19,12 @@ Role role_of(Queue queue, kernel::Hook hook) {
   if (hook == kernel::Hook::input && queue == Queue::enforce) {
     return Role::arrival;
   }
+  if (hook == kernel::Hook::input && queue == Queue::sample) {
+    return Role::admitted;
+  }
+  if (hook == kernel::Hook::forward) {
+    return Role::forwarding;
+  }
   if (hook != kernel::Hook::postrouting) {
     return hook == kernel::Hook::input ? Role::egress : Role::segment;
   }
@@ -190,7 +196,7 @@ void Executor::add(const kernel::LoggedPacket& packet) {
     input.segments_gone = segment_sizes_.count_segments(packet.bytes, packet.length,
                                                         interfaces.member(packet.out).mtu);
     input.takes_babel_route = takes_babel_route(input);
-  } else if (queue == Queue::telemetry) {
+  } else if (queue == Queue::telemetry && input.role == Role::egress) {
     input.segments_gone = 1;
     input.ioam_enabled = switches_.enabled(interfaces.member(input.in).name);
   }

@@ -7,13 +7,13 @@
 
 namespace shinar::dataplane {
 
-// Remembers which signed traces this router has passed on lately, by the ingress's numbers. An
+// Remembers which signed traces have come through this router lately, by the ingress's numbers. An
 // egress that misses some asks, and so learns how far they got.
 class FlowWitness {
  public:
   explicit FlowWitness(Node& node) : node_(node) {}
 
-  // Any packet in transit.
+  // Any packet in transit, before or after the firewall, or both.
   void note(const ioam::Packet& packet, Time now);
   void take_request(const RouterId& egress, const ioam::Control& control, Time now);
   Time advance(Time now);

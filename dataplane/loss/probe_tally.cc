@@ -43,7 +43,7 @@ void ProbeTally::note_report(const RouterId& from, const ioam::SightingReport& r
       take(probe->second, sighting);
     }
     if (probe != pending_.end() || sighting.number >= ioam::CountedProbe::kFirstSurvey) {
-      way_.try_emplace(witness, sighting);
+      way_.try_emplace(witness, sighting).first->second.provisional &= sighting.provisional;
     }
   }
   for (auto probe = pending_.lower_bound(report.complete.first);
@@ -56,7 +56,7 @@ void ProbeTally::note_report(const RouterId& from, const ioam::SightingReport& r
 }
 
 void ProbeTally::note_answer(ioam::Sighting arrival, Time now) {
-  way_.try_emplace(end(), arrival);
+  way_.try_emplace(end(), arrival).first->second.provisional &= arrival.provisional;
   const auto found = pending_.find(arrival.number);
   if (found == pending_.end() || found->second.answered) {
     return;
@@ -103,6 +103,9 @@ bool ProbeTally::is_unbroken(const std::vector<Stop>& stops) const {
 bool ProbeTally::knows_the_whole_way() const {
   Probe all;
   for (const auto& [witness, sighting] : way_) {
+    if (sighting.provisional) {
+      return false;
+    }
     all.testimonies[witness] = {sighting};
   }
   return is_unbroken(stops_of(all));

@@ -58,7 +58,7 @@ class ProbeTally {
   bool idle() const { return pending_.empty(); }
   // The routers that are known to be on the way, each with its latest sighting.
   const std::map<Witness, ioam::Sighting>& way() const { return way_; }
-  // Whether every router of both legs is among them.
+  // Whether every router of both legs is among them, and is ready to count.
   bool knows_the_whole_way() const;
   const ioam::Delay& round_trip() const { return round_trip_; }
   // In the order of the round trip.

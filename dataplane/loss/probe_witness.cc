@@ -54,10 +54,15 @@ void ProbeWitness::send(const RouterId& ingress, uint64_t run, ioam::SightingRep
       node_.keyring, ingress, ioam::ControlType::sighting_report, run, report.encode(), now));
 }
 
-bool ProbeWitness::has_seen(const RouterId& ingress, const ioam::CountedProbe& probe) const {
-  const auto found = watched_.find({ingress, probe.run, probe.leg});
-  return found != watched_.end() &&
-         std::ranges::count(found->second.sightings, probe.number, &ioam::Sighting::number) > 0;
+std::optional<uint8_t> ProbeWitness::distance_seen(const RouterId& ingress,
+                                                   const ioam::CountedProbe& probe) const {
+  const auto run = watched_.find({ingress, probe.run, probe.leg});
+  if (run == watched_.end()) {
+    return std::nullopt;
+  }
+  const auto& sightings = run->second.sightings;
+  const auto found = std::ranges::find(sightings, probe.number, &ioam::Sighting::number);
+  return found != sightings.end() ? std::optional(found->distance) : std::nullopt;
 }
 
 void ProbeWitness::note(const RouterId& ingress, const ioam::CountedProbe& probe,
@@ -98,19 +103,28 @@ Action ProbeWitness::pass_on(const Input& input, const ioam::Packet& packet,
   const trust::Domain& domain = node_.locators.domain;
   const auto ingress = domain.router_at(forward ? packet.source : packet.destination);
   const auto egress = domain.router_at(forward ? packet.destination : packet.source);
-  // One that comes by again is in a loop. The locator's route may lead out of it.
   if (!ingress || !egress || !node_.locators.reachable(*ingress) ||
-      packet.hop_limit >= probe.first_hop_limit || has_seen(*ingress, probe)) {
+      packet.hop_limit >= probe.first_hop_limit) {
     return Action::pass();
   }
+  const auto distance = static_cast<uint8_t>(probe.first_hop_limit - packet.hop_limit);
+  const auto earlier = distance_seen(*ingress, probe);
+  // One that comes by again is in a loop. The locator's route may lead out of it.
+  if (earlier && earlier != distance) {
+    return Action::pass();
+  }
+  const bool past_the_firewall = input.role == Role::transit;
   const auto detour = forward ? next_hop_of_probe(node_, probe, *egress, input.in) : std::nullopt;
-  const ioam::InterfaceIds ids =
-      node_.interfaces().ids(input.in, detour ? detour->ifindex : input.out);
-  note(*ingress, probe,
-       {probe.number, static_cast<uint8_t>(probe.first_hop_limit - packet.hop_limit),
-        detour.has_value(), ids.in, ids.out, now.since_1970},
-       now.steady);
-  if (!detour) {
+  if (!earlier) {
+    const ioam::InterfaceIds ids =
+        node_.interfaces().ids(input.in, detour ? detour->ifindex : input.out);
+    note(*ingress, probe,
+         {probe.number, distance, detour.has_value(), ids.in, ids.out, now.since_1970,
+          probe.series && past_the_firewall},
+         now.steady);
+  }
+  // What we send ourselves would not meet the forward chains.
+  if (!detour || !past_the_firewall) {
     return Action::pass();
   }
   node_.outbox.add({.via = detour}, input.bytes);
@@ -118,23 +132,50 @@ Action ProbeWitness::pass_on(const Input& input, const ioam::Packet& packet,
 }
 
 void ProbeWitness::answer(const RouterId& ingress, const ioam::CountedProbe& probe,
-                          uint8_t distance, size_t size, uint32_t in, const Moment& now) {
+                          const Arrival& arrival, const Moment& now) {
   const auto route = node_.snapshot.locators.find(ingress);
-  if (route == node_.snapshot.locators.end() || has_seen(ingress, probe) ||
+  if (route == node_.snapshot.locators.end() || distance_seen(ingress, probe) ||
       !answers_.take(kMaxAnswers, now.steady)) {
     return;
   }
-  const ioam::CountedProbe answer{probe.run, probe.number, ioam::Leg::backward};
+  const ioam::CountedProbe answer{
+      .run = probe.run, .number = probe.number, .leg = ioam::Leg::backward, .series = probe.series};
   const Address to = node_.locators.domain.locator(ingress);
   // Where the way back leaves the domain, a Hop-by-Hop header might not get through.
   node_.outbox.add(
       {}, node_.beyond_the_edge(ingress)
               ? ioam::control_packet(node_.locators.locator, to,
                                      {ioam::ControlType::probe_answer, probe.number, 0, probe.run})
-              : ioam::counted_probe_packet(node_.locators.locator, to, answer, size));
-  const ioam::InterfaceIds ids = node_.interfaces().ids(in, route->second.next_hop.ifindex);
-  note(ingress, probe, {probe.number, distance, false, ids.in, ids.out, now.since_1970},
-       now.steady);
+              : ioam::counted_probe_packet(node_.locators.locator, to, answer, arrival.size));
+  const ioam::InterfaceIds ids = node_.interfaces().ids(arrival.in, route->second.next_hop.ifindex);
+  note(
+      ingress, probe,
+      {probe.number, arrival.distance, false, ids.in, ids.out, now.since_1970, arrival.provisional},
+      now.steady);
+}
+
+bool ProbeWitness::answer_protected(const protect::Checker::Item& item, Time now) {
+  const auto inner = ioam::parse_packet(item.packet->payload);
+  const auto probe = inner ? ioam::parse_counted_probe(*inner) : std::nullopt;
+  if (!probe) {
+    return false;
+  }
+  ioam::ProtectionReport report;
+  if (item.refusal) {
+    report.outcome = protect::kRefusalNames[static_cast<size_t>(*item.refusal)];
+    report.clock_error_ms = static_cast<int32_t>(
+        std::clamp<int64_t>(item.clock_error.value_or(Duration()) / 1ms, INT32_MIN, INT32_MAX));
+  } else if (!item.for_the_kernel && !node_.snapshot.capabilities.delivery) {
+    report.outcome = "undeliverable";
+  }
+  // Only for a run that has come this way, since anybody can send a packet that is refused.
+  if (watched_.contains({item.sender, probe->run, ioam::Leg::forward}) &&
+      reports_.take(kMaxLossReports, now)) {
+    node_.environment.send(ioam::signed_report_packet(node_.keyring, item.sender,
+                                                      ioam::ControlType::protection_report,
+                                                      probe->run, report.encode(), now));
+  }
+  return true;
 }
 
 void ProbeWitness::see_steered(const policy::Hop::Item& item, const Moment& now) {
@@ -146,7 +187,7 @@ void ProbeWitness::see_steered(const policy::Hop::Item& item, const Moment& now)
   }
   const auto distance = static_cast<uint8_t>(packet.hops() - packet.left());
   if (item.outcome == policy::Outcome::delivered) {
-    answer(packet.sender(), *probe, distance, packet.bytes.size(), item.ifindex, now);
+    answer(packet.sender(), *probe, {distance, packet.bytes.size(), item.ifindex}, now);
   } else if (item.outcome == policy::Outcome::forwarded) {
     const auto ids = node_.interfaces().ids(item.ifindex, item.link->next_hop.ifindex);
     note(packet.sender(), *probe, {probe->number, distance, false, ids.in, ids.out, now.since_1970},

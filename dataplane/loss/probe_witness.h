@@ -17,13 +17,24 @@ std::optional<NextHop> next_hop_of_probe(const Node& node, const ioam::CountedPr
 // sees, remembers them for when that report is lost, and answers those that end here.
 class ProbeWitness {
  public:
+  // How a probe has reached its egress.
+  struct Arrival {
+    uint8_t distance = 0;
+    size_t size = 0;
+    uint32_t in = 0;
+    bool provisional = false;
+  };
+
   explicit ProbeWitness(Node& node) : node_(node) {}
 
-  // On its way to another router, in either leg.
+  // On its way to another router, in either leg. It may be shown both before and after the
+  // firewall.
   Action pass_on(const Input& input, const ioam::Packet& packet, const ioam::CountedProbe& probe,
                  const Moment& now);
-  void answer(const RouterId& ingress, const ioam::CountedProbe& probe, uint8_t distance,
-              size_t size, uint32_t in, const Moment& now);
+  void answer(const RouterId& ingress, const ioam::CountedProbe& probe, const Arrival& arrival,
+              const Moment& now);
+  // Returns whether the packet, which has been checked, has a probe inside.
+  bool answer_protected(const protect::Checker::Item& item, Time now);
   // A steered probe that has passed this hop's checks. Any other packet is ignored.
   void see_steered(const policy::Hop::Item& item, const Moment& now);
   void take_request(const RouterId& ingress, const ioam::Control& control, Time now);
@@ -37,7 +48,9 @@ class ProbeWitness {
   };
   using Key = std::tuple<RouterId, uint64_t, ioam::Leg>;
 
-  bool has_seen(const RouterId& ingress, const ioam::CountedProbe& probe) const;
+  // Nothing if we have not seen it.
+  std::optional<uint8_t> distance_seen(const RouterId& ingress,
+                                       const ioam::CountedProbe& probe) const;
   void note(const RouterId& ingress, const ioam::CountedProbe& probe,
             const ioam::Sighting& sighting, Time now);
   void send(const RouterId& ingress, uint64_t run, ioam::SightingReport report, Time now);

@@ -120,7 +120,10 @@ class FindingsWriter {
 
   JsonObject describe(const Hop& hop, uint8_t distance, int silent_before) const {
     const ioam::Sighting seen = hop.sighting.value_or(ioam::Sighting());
-    const auto out = hop.router == findings_.order.egress ? std::nullopt : seen.out;
+    std::optional<uint64_t> out;
+    if (seen.out && hop.router != findings_.order.egress) {
+      out = *seen.out;
+    }
     const auto if_seen = [&](auto value) {
       return hop.sighting ? std::optional(value) : std::nullopt;
     };
@@ -226,9 +229,7 @@ class FindingsWriter {
 std::string TraceFindings::describe(const trust::LocatorTable& locators, bool finished) const {
   const FindingsWriter writer(*this, locators);
   const auto parsed = ioam::parse_trace(trace);
-  const std::string_view way = !steps.empty()       ? "steered"
-                               : rules.protected_by ? "protected"
-                                                    : "routed";
+  const std::string_view way = !steps.empty() ? "steered" : rules.protect ? "protected" : "routed";
   const ioam::Delay& round_trip = tally.round_trip();
   return JsonObject()
       .add("egress", order.egress.text())
@@ -242,7 +243,9 @@ std::string TraceFindings::describe(const trust::LocatorTable& locators, bool fi
       .add("hops", writer.hops())
       .add("way", way)
       .add("steer_rule", rules.steer ? std::optional(rules.steer->text.statement) : std::nullopt)
-      .add("protect_rule", rules.protected_by)
+      .add("protect_rule",
+           rules.protect ? std::optional(rules.protect->text.statement) : std::nullopt)
+      .add("protection", protection ? std::optional(protection->describe()) : std::nullopt)
       .add("other_rules", rules.others)
       .add("rerouted_at", writer.rerouted_at())
       .add("size", size)

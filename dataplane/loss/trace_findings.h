@@ -1,6 +1,7 @@
 #pragma once
 
 #include "dataplane/loss/probe_tally.h"
+#include "dataplane/loss/protection_check.h"
 #include "dataplane/loss/trace_rules.h"
 #include "policy/path.h"
 
@@ -17,6 +18,7 @@ struct TraceFindings {
   TraceOrder order;
   TraceRules rules;
   ProbeTally tally;
+  std::optional<ProtectionCheck> protection;  // none unless the traffic is under AH or SPAO
   size_t size = 0;                  // of the probes, which a steered path's header may have raised
   uint64_t unsent = 0;              // for want of a route, a path or a key
   std::vector<policy::Step> steps;  // of the latest probe; none unless it was steered

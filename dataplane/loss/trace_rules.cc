@@ -53,7 +53,7 @@ TraceRules::TraceRules(const Node& node, const TraceOrder& order) {
   }
   if (const ProtectRule* rule = first_match(settings.protect);
       rule != nullptr && !rule->exempts()) {
-    protected_by = rule->text.statement;
+    protect = *rule;
   }
   // An operator whose rules all leave it out is keeping it from some kernel (CVE-2026-43083).
   queue_depth = settings.trace.empty() || std::ranges::any_of(settings.trace, [](const auto& rule) {

@@ -10,9 +10,8 @@ struct TraceRules {
   TraceRules(const Node& node, const TraceOrder& order);
 
   std::optional<SteerRule> steer;
-  // These are statements.
-  std::optional<std::string> protected_by;
-  // They take other traffic for the same destination, which may go another way.
+  std::optional<ProtectRule> protect;
+  // Statements that take other traffic for the same destination, which may go another way.
   std::vector<std::string> others;
   bool queue_depth = true;  // whether the signed probe may ask for it
 };

@@ -20,8 +20,10 @@ constexpr Duration kLiveReportSpacing = 250ms;
 
 }  // namespace
 
-TraceRun::TraceRun(Node& node, uint64_t nonce, const TraceOrder& order, Time now)
+TraceRun::TraceRun(Node& node, Protector& protector, uint64_t nonce, const TraceOrder& order,
+                   Time now)
     : node_(node),
+      protector_(protector),
       nonce_(nonce),
       findings_(node, order),
       verdict_timeout_(now + kVerdictTimeout),
@@ -87,6 +89,7 @@ void TraceRun::send(uint16_t number, size_t size, uint8_t hop_limit, Steering* s
   const auto tunnel = tunnels.find(order.egress);
   ioam::CountedProbe probe{nonce_, number, ioam::Leg::forward,
                            tunnel != tunnels.end() ? tunnel->second.index : 0, hop_limit};
+  probe.series = order.count > 1;
   const auto packet = [&](size_t of_size) {
     return ioam::counted_probe_packet(node_.locators.locator,
                                       node_.locators.domain.locator(order.egress), probe, of_size);
@@ -101,7 +104,7 @@ void TraceRun::send(uint16_t number, size_t size, uint8_t hop_limit, Steering* s
   } else if (const auto route = node_.snapshot.locators.find(order.egress);
              route != node_.snapshot.locators.end()) {
     // Protected traffic is encapsulated, and so takes the locator's route.
-    if (!findings_.rules.protected_by) {
+    if (!findings_.rules.protect) {
       probe.destination = order.destination;
       probe.source = order.source.value_or(Address());
     }
@@ -180,6 +183,22 @@ void TraceRun::ask_for_verdict(Steering* steering, const Moment& now) {
   }
 }
 
+// A steered packet is vouched for by its own MAC, and has neither AH nor SPAO.
+void TraceRun::check_protection(const Moment& now) {
+  const RouterId& egress = findings_.order.egress;
+  if (sent_ == 0 && findings_.rules.protect && findings_.steps.empty() && !findings_.protection) {
+    findings_.protection.emplace(*findings_.rules.protect, egress, nonce_,
+                                 findings_.tally.way().contains({ioam::Leg::forward, egress}));
+  }
+  if (findings_.protection) {
+    findings_.protection->advance(node_, protector_, now);
+  }
+}
+
+Time TraceRun::next_protection_check() const {
+  return findings_.protection ? findings_.protection->deadline() : kNever;
+}
+
 void TraceRun::schedule_next_probe(Time now) {
   const TraceOrder& order = findings_.order;
   next_probe_ = sent_ == order.count
@@ -205,6 +224,9 @@ void TraceRun::send_what_is_due(Steering* steering, const Moment& now) {
   if (next_survey_ <= now.steady) {
     survey(steering, now);
   }
+  if (next_survey_ == kNever) {
+    check_protection(now);
+  }
   // A router can deny having seen a probe only if it knew of the run by then.
   if (next_probe_ <= now.steady && next_survey_ == kNever) {
     send(static_cast<uint16_t>(++sent_), findings_.order.size, ioam::kProbeHopLimit, steering, now);
@@ -214,7 +236,8 @@ void TraceRun::send_what_is_due(Steering* steering, const Moment& now) {
 
 std::optional<Time> TraceRun::advance(Steering* steering, const Moment& now) {
   const auto next_sending = [&] {
-    return std::min(next_survey_ != kNever ? next_survey_ : next_probe_, next_verdict_request_);
+    return std::min({next_survey_ != kNever ? next_survey_ : next_probe_, next_verdict_request_,
+                     next_protection_check()});
   };
   Time wake = next_sending();
   if (wake <= now.steady) {
@@ -239,8 +262,8 @@ std::optional<Time> TraceRun::advance(Steering* steering, const Moment& now) {
           {ioam::ControlType::sighting_request, ioam::kLossVersion, 0, nonce_, body}));
     }
   }
-  const bool finished = next_probe_ == kNever && tally.idle() &&
-                        (findings_.verdict || verdict_timeout_ <= now.steady);
+  const bool finished = next_probe_ == kNever && next_protection_check() == kNever &&
+                        tally.idle() && (findings_.verdict || verdict_timeout_ <= now.steady);
   if (finished || next_report_ <= now.steady) {
     next_report_ = now.steady + kLiveReportSpacing;
     node_.observers.trace_report(nonce_,
@@ -282,6 +305,14 @@ void TraceRun::take_report(const RouterId& from, const ioam::Control& control) {
   }
   if (survey_rounds_ > 0 && next_survey_ != kNever && findings_.tally.knows_the_whole_way()) {
     next_survey_ = {};
+  }
+}
+
+void TraceRun::take_protection_report(const RouterId& from, const ioam::Control& control) {
+  const auto sealed = ioam::read_signed_report(node_.keyring, from, control);
+  const auto report = sealed ? ioam::ProtectionReport::decode(sealed->body) : std::nullopt;
+  if (report && findings_.protection && from == findings_.order.egress) {
+    findings_.protection->take_report(*report, sealed->authentic);
   }
 }
 

@@ -10,7 +10,7 @@ namespace shinar::dataplane {
 // find the routers, and the probes that are counted.
 class TraceRun {
  public:
-  TraceRun(Node& node, uint64_t nonce, const TraceOrder& order, Time now);
+  TraceRun(Node& node, Protector& protector, uint64_t nonce, const TraceOrder& order, Time now);
 
   // `steering` is null if the router takes no part in policy routing. Returns when to call it
   // again, or nothing once it has made its last report.
@@ -18,6 +18,7 @@ class TraceRun {
 
   void take_result(const RouterId& from, const ioam::TraceResult& result, Time now);
   void take_report(const RouterId& from, const ioam::Control& control);
+  void take_protection_report(const RouterId& from, const ioam::Control& control);
   void take_answer(const RouterId& from, const ioam::Sighting& arrival, Time now);
   void take_error(const Address& sender, const net::Icmpv6Error& error,
                   const ioam::CountedProbe& quoted);
@@ -38,11 +39,14 @@ class TraceRun {
   void ask_for_owner(const Address& address);
   void survey(Steering* steering, const Moment& now);
   void ask_for_verdict(Steering* steering, const Moment& now);
+  void check_protection(const Moment& now);
+  Time next_protection_check() const;
   void schedule_next_probe(Time now);
   void skip_what_is_due(Time now);
   void send_what_is_due(Steering* steering, const Moment& now);
 
   Node& node_;
+  Protector& protector_;
   uint64_t nonce_;
   TraceFindings findings_;
   std::string refusal_;

@@ -77,6 +77,16 @@ def test_loss_is_laid_to_one_link_in_one_direction(lab):
             if line.startswith("babel_ioam_link_lost_total{") and 'from_name="r2"' in line
             and 'to_name="r3"' in line and line.endswith(" 10")]
 
+    # SPAO needs the clocks to agree, and the counted probes do not.
+    ingress.tell(f"protect ip {two.prefix} with spao")
+    eventually(lambda: "Protected traffic is dropped by r2: clock. This router's clock is -3"
+               in ingress.ctl("trace", two.address).stdout, 60)
+    shown = ingress.ctl("trace", two.address)
+    assert shown.returncode == 1 and "finds the trace  valid" in shown.stdout
+    ingress.tell(f"protect ip {five.prefix} with ah")
+    await_trace(ingress, five.address)
+    assert "Router r5 accepts a protected probe." in ingress.ctl("trace", five.address).stdout
+
 
 def test_a_trace_follows_the_address_there_and_the_routes_back(lab):
     one, two, three, four = lab.ring(4, ipv4=True)
@@ -111,19 +121,31 @@ def test_a_stock_router_makes_a_stretch_and_a_break_ends_the_hops(lab):
     for node in three, four, five:
         Shinar(node, *joined(node))
     await_trace(ingress, five.address)
+
+    @contextlib.contextmanager
+    def walled():
+        four.run("nft", "add table inet wall; add chain inet wall f"
+                        " { type filter hook forward priority 0; policy drop; }").check_returncode()
+        yield
+        four.run("nft", "delete table inet wall").check_returncode()
+    # Until a series has crossed it, a router sees only the probes that its firewall lets by.
+    with walled():
+        shown = ingress.ctl("trace", five.address)
+    assert "The way ends at hop 4, r4: it answers, but nothing beyond it does." in shown.stdout
+
     with losing(two, three):
         result = ingress.show("trace", "r5", *SERIES)
     assert blamed(result) == [("r1", "r3")]
     assert (result["links"][0]["routers_between"], result["links"][0]["through"]) == (
         1, [two.address])
 
-    four.run("nft", "add table inet wall; add chain inet wall f"
-                    " { type filter hook forward priority 0; policy drop; }").check_returncode()
-    shown = ingress.ctl("trace", five.address)
+    with walled():
+        shown = ingress.ctl("trace", five.address)
     assert shown.returncode == 1 and "no answer from router r5" in shown.stderr
     assert [line.split()[1] for line in shown.stdout.splitlines()[1:5]] == [
         "r1", two.address, "r3", "r4"]
-    assert "The way ends at hop 4, r4: it answers, but nothing beyond it does." in shown.stdout
+    assert ("The way ends after hop 4, r4: nothing comes back from beyond its interface to5."
+            in shown.stdout)
 
 
 def test_an_unsigned_hop_has_one_number(mesh):

@@ -23,7 +23,8 @@ enum class ControlType : uint8_t {
   sighting_request,  // which have you seen?
   audit_request,     // from the egress: which signed traces have you passed on?
   audit_report,
-  mesh = 32,  // for the map of the mesh: see babeld/mesh/message.h
+  protection_report,  // to the ingress: this is what has become of your protected probe
+  mesh = 32,          // for the map of the mesh: see babeld/mesh/message.h
 };
 
 // A control message between two routers of a domain, such as a probe or its answer.

@@ -6,7 +6,9 @@ namespace {
 constexpr size_t kEmptyHopByHopSize = 8;
 constexpr uint8_t kPaddingOption = 1;
 constexpr uint8_t kHasDestination = 1;
+constexpr uint8_t kSeries = 2;
 constexpr uint8_t kRerouted = 1;
+constexpr uint8_t kProvisional = 2;
 constexpr uint16_t kNoInterface = 0xffff;
 // Later than any clock, and small enough that no difference or sum of differences overflows.
 constexpr uint64_t kLatestMicrosecond = uint64_t{1} << 56;
@@ -40,7 +42,7 @@ Bytes counted_probe_packet(const Address& from, const Address& to, const Counted
       .u64(probe.index)
       .u8(kLossVersion)
       .u8(probe.first_hop_limit)
-      .u8(probe.destination ? kHasDestination : 0)
+      .u8((probe.destination ? kHasDestination : 0) | (probe.series ? kSeries : 0))
       .u8(0)
       .bytes(probe.destination.value_or(Address()).mapped())
       .bytes(probe.source.mapped());
@@ -75,6 +77,7 @@ std::optional<CountedProbe> parse_counted_probe(const Packet& packet) {
     probe.destination = destination;
   }
   probe.source = read_address(reader);
+  probe.series = (flags & kSeries) != 0;
   return reader.ok() && version == kLossVersion ? std::optional(probe) : std::nullopt;
 }
 
@@ -97,7 +100,8 @@ Bytes SightingReport::encode() const {
   Writer writer(body);
   writer.u16(namespace_id).u8(integrity_type);
   for (const Sighting& each : sightings) {
-    writer.u16(each.number).u8(each.distance).u8(each.rerouted ? kRerouted : 0);
+    writer.u16(each.number).u8(each.distance);
+    writer.u8((each.rerouted ? kRerouted : 0) | (each.provisional ? kProvisional : 0));
     writer.u16(each.in.value_or(kNoInterface)).u16(each.out.value_or(kNoInterface));
     writer.u64(static_cast<uint64_t>(each.since_1970.count()));
   }
@@ -108,8 +112,12 @@ std::optional<SightingReport> SightingReport::decode(ByteView body) {
   Reader reader(body);
   SightingReport report{read_range(reader), reader.u16(), reader.u8()};
   while (!reader.empty() && report.sightings.size() < kMaxSightingsPerReport) {
-    Sighting sighting{reader.u16(), reader.u8(), (reader.u8() & kRerouted) != 0,
-                      read_interface(reader), read_interface(reader)};
+    Sighting sighting{reader.u16(), reader.u8()};
+    const uint8_t flags = reader.u8();
+    sighting.rerouted = (flags & kRerouted) != 0;
+    sighting.provisional = (flags & kProvisional) != 0;
+    sighting.in = read_interface(reader);
+    sighting.out = read_interface(reader);
     const uint64_t time = reader.u64();
     if (time > kLatestMicrosecond || sighting.distance == 0) {
       return std::nullopt;
@@ -118,6 +126,23 @@ std::optional<SightingReport> SightingReport::decode(ByteView body) {
     report.sightings.push_back(sighting);
   }
   return reader.ok() && reader.empty() ? std::optional(report) : std::nullopt;
+}
+
+Bytes ProtectionReport::encode() const {
+  const auto number = std::ranges::find(kOutcomes, outcome) - kOutcomes.begin();
+  Bytes body;
+  Writer(body).u8(static_cast<uint8_t>(number)).u32(static_cast<uint32_t>(clock_error_ms));
+  return body;
+}
+
+std::optional<ProtectionReport> ProtectionReport::decode(ByteView body) {
+  Reader reader(body);
+  const uint8_t number = reader.u8();
+  const auto clock_error_ms = static_cast<int32_t>(reader.u32());
+  if (!reader.ok() || number >= kOutcomes.size()) {
+    return std::nullopt;
+  }
+  return ProtectionReport{kOutcomes[number], clock_error_ms};
 }
 
 Bytes AuditRequest::encode() const {

@@ -33,6 +33,8 @@ struct CountedProbe {
   // If there is a destination, members forward the probe as they would a packet with these.
   std::optional<Address> destination;
   Address source;
+  // It is one of many, which are worth counting where a firewall's drops fall to the right link.
+  bool series = false;
 
   bool operator==(const CountedProbe&) const = default;
 };
@@ -51,6 +53,8 @@ struct Sighting {
   std::optional<uint32_t> in;
   std::optional<uint32_t> out;
   Duration since_1970{};
+  // Of a series: the router does not yet count on the right side of its firewall.
+  bool provisional = false;
 
   bool operator==(const Sighting&) const = default;
 };
@@ -78,6 +82,21 @@ struct SightingReport {
   Bytes encode() const;
   static std::optional<SightingReport> decode(ByteView body);
   bool operator==(const SightingReport&) const = default;
+};
+
+// What an egress would have done with a user's packet in the place of a protected probe.
+struct ProtectionReport {
+  // The format has their numbers.
+  static constexpr std::array<std::string_view, 8> kOutcomes{
+      "accepted", "forged",   "replayed",  "unknown_key",
+      "clock",    "starting", "malformed", "undeliverable"};
+
+  std::string_view outcome = "accepted";
+  int32_t clock_error_ms = 0;  // how far the ingress's clock seems to be ahead, or 0
+
+  Bytes encode() const;
+  static std::optional<ProtectionReport> decode(ByteView body);
+  bool operator==(const ProtectionReport&) const = default;
 };
 
 // An egress asks a router on the way which signed traces it has passed on, from `first` onwards.

@@ -5,7 +5,7 @@
 
 namespace shinar::kernel {
 
-// What the two rulesets of an IoamTable are written with.
+// What the rulesets of an IoamTable are written with.
 struct IoamRules {
   static constexpr const char* kMembers = "domain";
   static constexpr const char* kAlive = "alive";
@@ -37,5 +37,8 @@ struct IoamRules {
 void add_edge_ruleset(const IoamRules& rules);
 // Picks the packets that are to be traced.
 void add_sampling_ruleset(const IoamRules& rules);
+// Shows the daemon probes and traces ahead of the forward chains, and probes behind the input
+// chains.
+void add_counting_ruleset(const IoamRules& rules);
 
 }  // namespace shinar::kernel

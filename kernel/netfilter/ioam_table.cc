@@ -65,6 +65,9 @@ int IoamTable::attempt(const IoamPlan& plan, bool xtables) {
   const IoamRules rules{plan, xtables, transaction};
   add_edge_ruleset(rules);
   add_sampling_ruleset(rules);
+  if (plan.counts_at_firewall) {
+    add_counting_ruleset(rules);
+  }
   return table_.fill(transaction);
 }
 

@@ -51,6 +51,8 @@ struct IoamPlan {
   std::vector<uint32_t> members;  // the interfaces inside the domain
   uint16_t first_queue = 0;
   bool sees_transit = false;
+  // Two more hooks, which every packet pays for. So they come only once there is loss to locate.
+  bool counts_at_firewall = false;
   bool has_segments = false;  // in the upper half of our locator's prefix
   // Asking about a connection in a rule turns tracking on, so it is done only where that is on.
   bool tracks_connections = false;

@@ -9,7 +9,7 @@ namespace shinar::kernel {
 enum class Queue : uint8_t {
   // These fail open.
   telemetry,  // encapsulated packets, in transit or at their end
-  sample,
+  sample,     // at the input hook, a probe that the firewall has let in
   sample_new,
   sample_bulk,
   // These fail closed.

@@ -89,6 +89,7 @@ void read_loss_messages(const sim::TracePath& path, const Packet& packet, const 
   std::ignore = AuditRequest::decode(control.rest);
   if (const auto sealed = read_signed_report(path.keyrings[0], sim::Mesh::id_of(2), control)) {
     std::ignore = decode_trace_set(sealed->body);
+    std::ignore = ProtectionReport::decode(sealed->body);
     if (const auto report = SightingReport::decode(sealed->body)) {
       tally_report(*report);
     }

@@ -172,6 +172,8 @@ void Line::start(size_t router, const Moment& when) {
   dataplane::Observers observers{std::ref(options_.random)};
   observers.link_proven = [&own](const policy::OwnLink& link) { own.proven.push_back(link); };
   observers.claim = std::ref(claim);
+  observers.want_counting_at_firewall = [&own] { own.snapshot.counts_at_firewall = true; };
+  own.snapshot.counts_at_firewall = false;
   own.proven.clear();
   own.plane.emplace(domain(), id_of(router), observers, own, own.log, when.steady);
   own.plane->use(own.snapshot, when);
@@ -257,6 +259,10 @@ void Line::settle() {
   for (int round = 0; round < 3; ++round) {
     for (size_t router = 0; router < kRouters; ++router) {
       follow_proven_links(router);
+      if (const Snapshot& wanted = routers_[router]->snapshot;
+          wanted.counts_at_firewall != plane(router).node().snapshot.counts_at_firewall) {
+        changed(router, plane(router).use(wanted, now));
+      }
       plane(router).advance(now);
       flush(router);
     }
@@ -337,6 +343,11 @@ void Line::take_in(size_t router, uint32_t ifindex, ByteView packet) {
   const Input input{Role::egress, packet, ifindex};
   const Action action = process(router, {&input, 1}).front();
   const ioam::Packet outer(packet);
+  if (action.kind == Action::Kind::pass && ioam::parse_counted_probe(outer) &&
+      firewall(router, packet)) {
+    const Input admitted{Role::admitted, packet, ifindex};
+    process(router, {&admitted, 1});
+  }
   const auto inner = net::parse_ip(outer.payload);
   if (action.kind != Action::Kind::pass || outer.routing.empty() || !inner) {
     return;
@@ -385,9 +396,14 @@ void Line::arrive(Flight flight) {
     return;
   }
   net::ipv6::kHopLimit.write(bytes, packet.hop_limit - 1U);
-  const Input input{Role::transit, bytes, in, interface_to(kLast - from)};
+  const auto passes = [&, out = interface_to(kLast - from)](Role role) {
+    const Input input{role, flight.bytes, in, out};
+    return process(flight.to, {&input, 1}).front().kind == Action::Kind::pass;
+  };
+  const bool counts_early = plane(router).node().snapshot.counts_at_firewall;
   if (net::ipv6::kNextHeader.read(bytes) != net::kHopByHop ||
-      process(router, {&input, 1}).front().kind == Action::Kind::pass) {
+      ((!counts_early || passes(Role::forwarding)) && firewall(router, bytes) &&
+       passes(Role::transit))) {
     flights_.push_back({router, kLast - from, bytes});
   }
 }

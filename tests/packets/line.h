@@ -83,6 +83,8 @@ class Line {
   };
   // May change a packet that is about to reach that router, or return false to lose it.
   std::function<bool(size_t router, Bytes&)> meddle = [](auto&&...) { return true; };
+  // The forward and input chains, for a packet with a Hop-by-Hop header. False drops it.
+  std::function<bool(size_t router, ByteView)> firewall = [](auto&&...) { return true; };
   // For a steered packet that is about to be forwarded, as in dataplane::Observers.
   std::function<bool(const policy::Routed&)> claim = [](auto&&...) { return true; };
   // Told whenever a router has taken a new snapshot.

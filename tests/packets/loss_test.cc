@@ -107,6 +107,29 @@ TEST_F(LocatingLoss, ATraceBlamesOneLinkInOneDirection) {
   }
 }
 
+TEST_F(LocatingLoss, TheFirstSeriesLaysAForwardChainsDropsToTheLinkOut) {
+  line_.firewall = [](size_t router, ByteView bytes) {
+    const auto probe = ioam::parse_counted_probe(ioam::Packet(bytes));
+    return router != 1 || !probe || probe->leg != ioam::Leg::forward || probe->number > 4;
+  };
+  EXPECT_EQ(losses_in(trace(order(10)).at("links")), (Losses{{"2>3", 4}}));
+}
+
+TEST_F(LocatingLoss, TheFirstSeriesLaysAnInputChainsDropsToTheLinkIn) {
+  line_.firewall = [](size_t router, ByteView bytes) {
+    const auto probe = ioam::parse_counted_probe(ioam::Packet(bytes));
+    return router == 1 || probe.value().number > (router == 2 ? 3 : 5);
+  };
+  EXPECT_EQ(losses_in(trace(order(10)).at("links")), (Losses{{"2>3", 3}, {"2>1", 2}}));
+}
+
+TEST_F(LocatingLoss, OneProbeAsksForNoFurtherHook) {
+  trace(order(1));
+  for (size_t router = 0; router < Line::kRouters; ++router) {
+    EXPECT_FALSE(line_.plane(router).node().snapshot.counts_at_firewall);
+  }
+}
+
 TEST_F(LocatingLoss, ASteeredTraceSendsOnlySteeredProbes) {
   line_.steer();
   line_.wire.clear();
@@ -160,6 +183,47 @@ TEST_F(LocatingLoss, ARuleForOnePortIsFollowedOnlyWithThatPort) {
 TEST_F(LocatingLoss, ATraceNamesTheRuleThatProtects) {
   line_.protect(ioam::AuthProtocol::spao);
   EXPECT_EQ(trace(order(1)).at("protect_rule"), "protect 6");
+}
+
+TEST_F(LocatingLoss, AnAcceptedProtectedProbeCountsAsNoPacket) {
+  line_.protect(ioam::AuthProtocol::ah);
+  const LossJson check = trace(order(1)).at("protection");
+  EXPECT_EQ(check.at("outcome"), "accepted");
+  EXPECT_EQ(check.at("authentic"), true);
+  EXPECT_EQ(line_.counters(2).accepted, 0);
+  EXPECT_EQ(line_.counters(2).refused[protect::Refusal::malformed], 0);
+  EXPECT_TRUE(line_.delivered.empty());
+}
+
+TEST_F(LocatingLoss, ATraceShowsThatTheEgressRefusesProtectedPackets) {
+  line_.protect(ioam::AuthProtocol::spao);
+  line_.meddle = [](size_t router, Bytes& bytes) {
+    if (router == 2 && !ioam::Packet(bytes).spao.empty()) {
+      bytes.back() ^= 1;
+    }
+    return true;
+  };
+  const LossJson result = trace(order(1));
+  EXPECT_EQ(result.at("verdict"), "valid");
+  EXPECT_EQ(result.at("protection").at("outcome"), "forged");
+  EXPECT_EQ(result.at("protection").at("dropped_by"), "egress");
+}
+
+TEST_F(LocatingLoss, ATraceShowsThatProtectedPacketsAreLost) {
+  line_.protect(ioam::AuthProtocol::ah);
+  line_.meddle = [](size_t /*router*/, Bytes& bytes) { return ioam::Packet(bytes).ah.empty(); };
+  EXPECT_EQ(trace(order(1)).at("protection").at("outcome"), "unanswered");
+}
+
+TEST_F(LocatingLoss, ATraceShowsThatTheIngressHasNoKeyToProtectWith) {
+  line_.meddle = [](size_t /*router*/, Bytes& bytes) {
+    const auto control = control_in(bytes);
+    return !control || control->type != ioam::ControlType::association_request;
+  };
+  line_.protect(ioam::AuthProtocol::ah);
+  const LossJson check = trace(order(1)).at("protection");
+  EXPECT_EQ(check.at("outcome"), "no_key");
+  EXPECT_EQ(check.at("dropped_by"), "ingress");
 }
 
 TEST_F(LocatingLoss, AProbeLeavesOutTheQueueDepthIfAllRulesDo) {
@@ -265,6 +329,17 @@ TEST_F(LocatingLoss, SampledTrafficBlamesTheFirstLink) {
 TEST_F(LocatingLoss, SampledTrafficBlamesTheLastLink) {
   line_.trace();
   EXPECT_EQ(losses_in(links_after_traffic("2>3")), (Losses{{"2>3", 10}}));
+}
+
+TEST_F(LocatingLoss, AfterAnAuditAForwardChainsDropsAreLaidToTheLinkOut) {
+  line_.trace();
+  links_after_traffic("1>2");
+  line_.firewall = [seen = std::make_shared<int>()](size_t /*router*/, ByteView bytes) {
+    const ioam::Packet packet(bytes);
+    return packet.option_count == 0 || ioam::encapsulated_control(packet, packet.destination) ||
+           ++*seen % 20 != 5;
+  };
+  EXPECT_EQ(losses_in(links_after_traffic("none")), (Losses{{"1>2", 10}, {"2>3", 5}}));
 }
 
 TEST_F(LocatingLoss, AnAuditIsRepeatedUntilItIsAnswered) {
