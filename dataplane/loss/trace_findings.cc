@@ -51,6 +51,7 @@ class FindingsWriter {
 
   std::vector<JsonObject> foreign() const {
     std::vector<JsonObject> rows;
+    rows.reserve(findings_.foreign.size());
     for (const auto& [router, settings] : findings_.foreign) {
       rows.push_back(JsonObject()
                          .add("router_id", router.text())
