@@ -86,7 +86,8 @@ def test_a_trace_blames_the_link_of_the_rule(line, hook, sender, receiver):
 
 
 def test_an_input_chain_that_refuses_every_probe_is_no_loss(line):
-    with line.dropping("input", 4, 5, "ip6 nexthdr 0"), line.dropping("input", 2, 1, "ip6 nexthdr 0"):
+    every = "ip6 nexthdr 0"
+    with line.dropping("input", 4, 5, every), line.dropping("input", 2, 1, every):
         result = line.series()
     assert (result["answered"], blamed(result)) == (60, [])
 
