@@ -24,7 +24,8 @@ def main(picture: str) -> None:
         eventually(lambda: browser.each(".router.blamed") and len(browser.each(".router")) == 12)
         village.node[2].drop("iifname to5 ip6 daddr ff02::1:6 numgen inc mod 7 { 0, 3 }")
         village.node[9].ip("link set to8 down")
-        eventually(lambda: browser.each(".router.lost") and browser.each(".link.poor"))
+        # A member may take a minute to report a small change in a link's quality.
+        eventually(lambda: browser.each(".router.lost") and browser.each(".link.poor"), 120)
         browser.save_screenshot(picture)
 
 
