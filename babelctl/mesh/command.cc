@@ -81,6 +81,9 @@ std::string note_on(const Json& node) {
   if (node.at("kind") == "stock") {
     return "not a member";
   }
+  if (report == "revoked") {
+    return "revoked";
+  }
   if (report == "refused") {
     return "refuses to report";
   }

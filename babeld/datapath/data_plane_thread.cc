@@ -1,6 +1,5 @@
 #include "babeld/datapath/data_plane_thread.h"
 
-#include "babeld/mesh/limits.h"
 #include "crypto/random.h"
 #include "ioam/verify/describe_verdict.h"
 #include "kernel/io/worker.h"
@@ -147,10 +146,8 @@ void DataPlaneThread::take_export(const ioam::ExportRecord& record) {
   }
 }
 
-// Anybody may have sent it, and no flood may delay Babel.
 void DataPlaneThread::take_mesh_message(const RouterId& from, const ioam::Control& control) {
-  if (control.rest.size() <= mesh::kMaxArrivalSize &&
-      mesh_messages_.take(mesh::kMaxArrivals, monotonic_now())) {
+  if (mesh_messages_.admit(control.rest, monotonic_now())) {
     to_babel_.post([this, from, body = Bytes(control.rest.begin(), control.rest.end())] {
       listeners_.mesh_message(from, body);
     });

@@ -9,6 +9,7 @@
 #include "babeld/datapath/log_polling.h"
 #include "babeld/datapath/poll_coalescing.h"
 #include "babeld/datapath/verifier_thread.h"
+#include "babeld/mesh/arrivals.h"
 #include "kernel/bpf/attachments.h"
 #include "kernel/io/mailbox.h"
 
@@ -111,7 +112,7 @@ class DataPlaneThread {
   std::atomic<bool> beating_{true};
   Time next_heartbeat_{};
   Time next_ah_check_{};
-  RateLimit mesh_messages_;
+  mesh::ArrivalGate mesh_messages_;
   // These go to Babel's thread once in a turn.
   std::set<std::pair<RouterId, trust::Keyring::Need>> wanted_;
   std::vector<std::string> trace_lines_;

@@ -25,12 +25,6 @@ void MeshService::follow(Slot slot, const LocatorRoutes::Change& change) {
   mapper_.follow(slot);
 }
 
-void MeshService::take(const RouterId& from, Bytes body) {
-  if (arrivals_.size() < mesh::kMaxWaitingArrivals) {
-    arrivals_.emplace_back(from, std::move(body));
-  }
-}
-
 // One at a time, so that the map itself never waits for long.
 void MeshService::check_next_report() {
   auto next = checking_ ? std::nullopt : mapper_.fetcher().take_arrived();
@@ -49,8 +43,8 @@ Time MeshService::advance(Time now) {
   if (!arrivals_.empty()) {
     const TimeSlice slice(2ms);
     do {
-      mapper_.receive(arrivals_.front().first, arrivals_.front().second, now);
-      arrivals_.pop_front();
+      const auto [from, body] = arrivals_.take();
+      mapper_.receive(from, body, now);
     } while (!arrivals_.empty() && !slice.spent());
   }
   check_next_report();

@@ -2,6 +2,7 @@
 
 #include "babeld/datapath/host.h"
 #include "babeld/datapath/locator_routes.h"
+#include "babeld/mesh/arrivals.h"
 #include "babeld/mesh/mapper.h"
 #include "kernel/io/worker.h"
 #include "kernel/packet/raw_socket.h"
@@ -21,7 +22,7 @@ class MeshService {
   // Call for each destination that has changed.
   void follow(Slot slot, const LocatorRoutes::Change& change);
   // The body of a control message. It is dropped if too many are waiting.
-  void take(const RouterId& from, Bytes body);
+  void take(const RouterId& from, Bytes body) { arrivals_.put(from, std::move(body)); }
   Time advance(Time now);
   // Those who look at nearly the same time share one.
   Drawing look();
@@ -31,7 +32,7 @@ class MeshService {
 
   mesh::Mapper mapper_;
   Worker worker_;
-  std::deque<std::pair<RouterId, Bytes>> arrivals_;
+  mesh::ArrivalQueue arrivals_;
   bool checking_ = false;
   std::shared_ptr<std::string> drawing_;
   Time drawing_expires_ = kNever;

@@ -104,6 +104,8 @@ class Describer {
     const auto place =
         member != nullptr && member->report ? member->report->coordinates : std::nullopt;
     const ReportStatus status = member != nullptr ? member->status : ReportStatus::unanswered;
+    const bool revoked = vertex.router && snapshot_.revoked.contains(*vertex.router);
+    const std::string report = revoked ? "revoked" : word_for(status, kReportNames);
     const bool has_locator = vertex.has_locator;
     JsonObject row;
     row.add("id", id)
@@ -113,7 +115,7 @@ class Describer {
         .add("kind", has_locator ? "member" : "stock")
         .add("state", word_for(vertex.state, kStateNames))
         .add("since", date_of(vertex.since))
-        .add("report", has_locator ? word_for(status, kReportNames) : OptionalText())
+        .add("report", has_locator ? report : OptionalText())
         .add("latitude", place ? Coordinates::degrees(place->latitude) : OptionalNumber())
         .add("longitude", place ? Coordinates::degrees(place->longitude) : OptionalNumber())
         .add("locator",

@@ -15,10 +15,6 @@ bool is_unique(const Address& link_local) {
   return interface_id.u32() != 0;
 }
 
-bool names(const Link& link, const RouterId& router) {
-  return link.far_end.evidence != FarEnd::Evidence::none && link.far_end.router == router;
-}
-
 // A link is lost if an end that still answers says so.
 void judge(Graph::Edge& edge) {
   for (const auto& [link, current] : {std::pair(edge.forward, edge.forward_is_current),
@@ -63,6 +59,7 @@ class GraphMaker {
       graph_.vertices[router.text()] = {
           router, std::nullopt, &member, true, member.lost ? State::lost : State::up, member.since};
     }
+    note_own_addresses();
     // Two routers may use the same addresses on several links, of which one is lost.
     pair_links(true);
     pair_links(false);
@@ -81,9 +78,34 @@ class GraphMaker {
   }
 
  private:
+  void note_own_addresses() {
+    for (const auto& [router, member] : snapshot_.members) {
+      for (size_t index = 0; member.report && index < member.report->links.size(); ++index) {
+        const Address& address = member.report->links[index].own_address;
+        if (auto& owner = owners_.try_emplace(address, router).first->second; owner != router) {
+          owner.reset();
+        }
+      }
+    }
+  }
+
+  // A poor link may carry a member's Hellos, and never its own route. Then it is known by its
+  // address, if no other member has that. Wires and tunnels often share short addresses.
+  FarEnd far_end_of(const Link& link) const {
+    const auto owner = owners_.find(link.address);
+    const bool by_address = !link.far_end.certain() && owner != owners_.end() && owner->second &&
+                            (is_unique(link.address) || link.kind == LinkKind::wireless);
+    return by_address ? FarEnd{FarEnd::Evidence::locator, *owner->second} : link.far_end;
+  }
+
+  bool names(const Link& link, const RouterId& router) const {
+    const FarEnd far_end = far_end_of(link);
+    return far_end.evidence != FarEnd::Evidence::none && far_end.router == router;
+  }
+
   // The member that a link leads to, if we hold a report of it.
   const Snapshot::Member* reporting_end(const Link& link) const {
-    const auto found = snapshot_.members.find(link.far_end.router);
+    const auto found = snapshot_.members.find(far_end_of(link).router);
     return found != snapshot_.members.end() && names(link, found->first) && found->second.report
                ? &found->second
                : nullptr;
@@ -92,7 +114,7 @@ class GraphMaker {
   // Each end must name the other, so nobody can claim a link that leads to somebody else.
   void pair_link(const RouterId& router, const Link& link, bool in_the_same_state) {
     const Snapshot::Member* far = reporting_end(link);
-    if (far == nullptr || link.far_end.router <= router || twins_.contains(&link)) {
+    if (far == nullptr || far_end_of(link).router <= router || twins_.contains(&link)) {
       return;
     }
     for (const Link& other : far->report->links) {
@@ -116,11 +138,11 @@ class GraphMaker {
 
   // Returns its id.
   std::string add_far_vertex(const std::string& from, const Link& link, bool paired) {
-    if (paired || link.far_end.certain()) {
-      std::string id = link.far_end.router.text();
+    if (const FarEnd far_end = far_end_of(link); paired || far_end.certain()) {
+      std::string id = far_end.router.text();
       Graph::Vertex& vertex = graph_.vertices[id];
-      vertex.router = link.far_end.router;
-      vertex.has_locator |= link.far_end.evidence == FarEnd::Evidence::locator;
+      vertex.router = far_end.router;
+      vertex.has_locator |= far_end.evidence == FarEnd::Evidence::locator;
       return id;
     }
     std::string id = link.address.text();
@@ -136,9 +158,12 @@ class GraphMaker {
     const bool paired = twin != twins_.end();
     const Snapshot::Member* far = reporting_end(link);
     const bool far_is_current = far != nullptr && far->report_is_current();
+    const FarEnd far_end = far_end_of(link);
     const bool superseded =
-        !paired && link.far_end.certain() && far_is_current && !member.report_is_current();
-    if (superseded || names(link, router) || (paired && link.far_end.router < router)) {
+        !paired && far_end.certain() && far_is_current && !member.report_is_current();
+    const bool written_off = far_end.certain() && snapshot_.is_written_off(far_end.router) &&
+                             !(link.up() && member.report_is_current());
+    if (superseded || written_off || names(link, router) || (paired && far_end.router < router)) {
       return;
     }
     Graph::Edge edge{.from = router.text(),
@@ -177,12 +202,16 @@ class GraphMaker {
 
   void add_router_events() {
     for (const RouterEvent& event : snapshot_.events) {
-      graph_.events.push_back({event.time, event.up, event.router.text()});
+      if (!snapshot_.is_written_off(event.router)) {
+        graph_.events.push_back({event.time, event.up, event.router.text()});
+      }
     }
   }
 
   const Snapshot& snapshot_;
   Graph graph_;
+  // Each address that members report as their own, and who does so, unless several do.
+  std::map<Address, std::optional<RouterId>> owners_;
   std::map<const Link*, const Link*> twins_;  // the two ends' accounts of one link
 };
 

@@ -80,9 +80,14 @@ Snapshot Mapper::look(const Moment& now) {
   looking_until_ = now.steady + kLookTime;
   forget_expired(now.steady);
   const trust::LocatorTable& locators = keyring_.locators;
-  Snapshot snapshot{now, locators.domain, locators.self, {}, roster_.events(now.steady)};
+  Snapshot snapshot{
+      now, locators.domain, locators.self, {}, roster_.events(now.steady), keyring_.revoked};
   for (const auto& [router, member] : roster_.members()) {
-    if (member.lost(now.steady) && !keyring_.revoked.contains(router)) {
+    if (member.lost(now.steady) && keyring_.revoked.contains(router)) {
+      fetcher_.forget(router);
+      continue;
+    }
+    if (member.lost(now.steady)) {
       fetcher_.stop(router);
     } else {
       want_report(router, now.steady);

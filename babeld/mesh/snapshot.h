@@ -25,6 +25,12 @@ struct Snapshot {
   RouterId self;
   std::map<RouterId, Member> members;  // this router too
   std::vector<RouterEvent> events;
+  SharedTable<RouterId> revoked;
+
+  // A revoked router is shown only while it is in the mesh. Nobody waits for it to come back.
+  bool is_written_off(const RouterId& router) const {
+    return revoked.contains(router) && !members.contains(router);
+  }
 };
 
 }  // namespace shinar::mesh

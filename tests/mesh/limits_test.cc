@@ -1,4 +1,5 @@
 // The limits of what is held and fetched.
+#include "babeld/mesh/arrivals.h"
 #include "babeld/mesh/graph.h"
 #include "tests/mesh/support.h"
 
@@ -42,6 +43,36 @@ TEST(Holding, OnlyTheNewestEventsAreListed) {
   const mesh::Graph graph = make_graph(snapshot);
   ASSERT_EQ(graph.events.size(), mesh::kMaxEvents);
   EXPECT_EQ(graph.events.back().time, Time(1s));
+}
+
+TEST(Arriving, AFloodIsCutToItsRate) {
+  mesh::ArrivalGate gate;
+  const Bytes body(1280);
+  int admitted = 0;
+  for (Time now{1h}; now <= Time(1h + 1s); now += 10us) {
+    admitted += gate.admit(body, now) ? 1 : 0;
+  }
+  EXPECT_EQ(admitted, 256 + 1000);
+}
+
+TEST(Arriving, MessagesThatAreTooLongUseUpNothing) {
+  mesh::ArrivalGate gate;
+  for (int count = 0; count < 1000; ++count) {
+    ASSERT_FALSE(gate.admit(Bytes(1281), Time(1h)));
+  }
+  EXPECT_TRUE(gate.admit(Bytes(1280), Time(1h)));
+}
+
+TEST(Arriving, OnlyTheFirstSoManyWait) {
+  mesh::ArrivalQueue queue;
+  for (size_t router = 0; router < 1000; ++router) {
+    queue.put(Mesh::id_of(router), {});
+  }
+  for (size_t router = 0; router < 256; ++router) {
+    ASSERT_FALSE(queue.empty());
+    EXPECT_EQ(queue.take().from, Mesh::id_of(router));
+  }
+  EXPECT_TRUE(queue.empty());
 }
 
 // A fetcher with no network. Every nonce is 1.

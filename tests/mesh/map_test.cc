@@ -1,4 +1,5 @@
 // What the map shows of honest routers, through cuts and losses.
+#include "babeld/mesh/describe.h"
 #include "babeld/mesh/timing.h"
 #include "tests/mesh/support.h"
 
@@ -270,6 +271,83 @@ TEST(Map, ARevokedRoutersReportIsDropped) {
   whole_map(network);
   network.member(0).keyring.revoked.put(Mesh::id_of(2));
   EXPECT_EQ(link_of(network.look(0), 1, 2)["confirmed"], false);
+}
+
+TEST(Map, ARevokedRouterIsShownAsSuchWhileItIsInTheMesh) {
+  MappedMesh network(3);
+  connect_in_a_line(network);
+  settle(network);
+  network.member(0).keyring.revoked.put(Mesh::id_of(2));
+  const json node = node_of(whole_map(network), 2);
+  EXPECT_EQ(node["state"], "up");
+  EXPECT_EQ(node["report"], "revoked");
+}
+
+TEST(Map, ALostRouterLeavesNoTraceOnceItIsRevoked) {
+  MappedMesh network(3);
+  connect_in_a_line(network, true);
+  settle(network);
+  whole_map(network);
+  network.crash(2);
+  network.keep_looking(0, 30s);
+  ASSERT_EQ(node_of(network.look(0), 2)["state"], "lost");
+  network.member(0).keyring.revoked.put(Mesh::id_of(2));
+  const json map = network.look(0);
+  EXPECT_EQ(map["nodes"].size(), 2U);
+  EXPECT_EQ(map["links"].size(), 1U);
+  EXPECT_EQ(map["events"], json::array());
+}
+
+// Router 0 has heard the Hellos of router 1, and none of its routes.
+class UnknownNeighbour : public testing::Test {
+ protected:
+  static mesh::Link with_no_far_end(mesh::Link link, mesh::LinkKind kind) {
+    link.far_end = {};
+    link.kind = kind;
+    return link;
+  }
+
+  // Each router's links.
+  static json map_of(const std::vector<std::vector<mesh::Link>>& links) {
+    mesh::Snapshot snapshot{{Time(1h)}, {*Prefix::parse("fd77::/48")}, Mesh::id_of(0)};
+    for (size_t router = 0; router < links.size(); ++router) {
+      const mesh::Report report{Mesh::id_of(router), 1, {}, links[router]};
+      snapshot.members[report.router] = {.status = mesh::ReportStatus::fresh,
+                                         .report = std::make_shared<mesh::Report>(report)};
+    }
+    return json::parse(mesh::describe(snapshot));
+  }
+
+  mesh::Link radio_ = with_no_far_end(link_to(0, 1), mesh::LinkKind::wireless);
+  mesh::Link wire_ = with_no_far_end(link_to(0, 1), mesh::LinkKind::wired);
+};
+
+TEST_F(UnknownNeighbour, IsTheMemberThatHasItsAddress) {
+  const json map = map_of({{radio_}, {link_to(1, 0)}});
+  EXPECT_EQ(map["nodes"].size(), 2U);
+  ASSERT_EQ(map["links"].size(), 1U);
+  EXPECT_EQ(link_of(map, 0, 1)["confirmed"], true);
+}
+
+TEST_F(UnknownNeighbour, NeedNotReportTheLinkItself) {
+  mesh::Link other = link_to(1, 2);
+  wire_.address = other.own_address = *Address::parse("fe80::5e:10ff:fe00:302");
+  const json map = map_of({{wire_}, {other}, {}});
+  EXPECT_EQ(map["nodes"].size(), 3U);
+  EXPECT_EQ(link_of(map, 0, 1)["confirmed"], false);
+}
+
+TEST_F(UnknownNeighbour, StaysUnknownIfTwoMembersHaveItsAddress) {
+  EXPECT_EQ(map_of({{radio_}, {link_to(1, 2)}, {link_to(1, 0)}})["nodes"].size(), 4U);
+}
+
+TEST_F(UnknownNeighbour, StaysUnknownByAShortAddressOnAWire) {
+  EXPECT_EQ(map_of({{wire_}, {link_to(1, 2)}, {}})["nodes"].size(), 4U);
+}
+
+TEST_F(UnknownNeighbour, OneThatHasShownItsRouterIdCannotBeClaimed) {
+  radio_.far_end = {mesh::FarEnd::Evidence::origin, Mesh::id_of(7)};
+  EXPECT_EQ(link_of(map_of({{radio_}, {link_to(1, 0)}}), 0, 7)["state"], "up");
 }
 
 TEST(Cost, NothingIsSentOrDueWhileNobodyLooks) {
