@@ -72,6 +72,12 @@ std::vector<Member> in_the_way(const std::vector<Member>& members,
     if (member.replaced || !(same_id || same_name)) {
       continue;
     }
+    if (!same_name && applicant.router_is_unchecked) {
+      throw Error(
+          "the request asks for the router-id of {0}; if that is the same router, add 'router-id "
+          "{1}'",
+          member.name.value_or("a member with no name"), member.router.text());
+    }
     if (member.name && !applicant.replaces) {
       throw Error("{} is enrolled already, with router-id {}; add 'replace' to take its place",
                   *member.name, member.router.text());

@@ -21,6 +21,8 @@ struct Authority {
     std::optional<RouterId> router;  // else it gets a random one
     std::optional<Ed25519> key;      // else its identity holds a new one
     bool replaces = false;           // the name or the router-id may be a member's already
+    // The router-id is the router's own wish, so it may not be that of a member with another name.
+    bool router_is_unchecked = false;
   };
 
   Ed25519 key;
@@ -37,7 +39,8 @@ struct Authority {
   // In the order of their names.
   // This needs no key, and finds none in what is no authority's directory.
   static std::vector<Member> members_in(const std::string& directory);
-  // Writes the identity to a new file. Returns the new member, and then any that it replaces.
+  // Writes the identity to a new file. Returns the new member, and then any that had its name or
+  // its router-id.
   std::vector<Member> add(const Applicant& applicant, const std::string& path) const;
   // Writes an identity with no name to a new directory.
   void enrol(const RouterId& router, const std::string& new_directory) const;

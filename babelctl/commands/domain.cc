@@ -119,7 +119,10 @@ int add_router(const Invocation& invocation) {
       throw Error("{}: is the request of {}, and not of {}", file->second, request.name, name);
     }
     applicant.key = request.key;
-    applicant.router = applicant.router ? applicant.router : request.router;
+    if (!applicant.router) {
+      applicant.router = request.router;
+      applicant.router_is_unchecked = true;
+    }
     advice = fmt::format("It is for the key {}. Copy it to {}, beside {}.", request.fingerprint(),
                          name, trust::Secrets::path_for("", name));
   }
@@ -128,8 +131,12 @@ int add_router(const Invocation& invocation) {
   Json result{
       {"file", path}, {"router_id", router}, {"router_name", name}, {"replaced", Json::array()}};
   std::vector<std::string> lines{fmt::format("Made {}, with router-id {}.", path, router), advice};
-  for (const Authority::Member& member : members) {
-    if (member.replaced) {
+  for (const Authority::Member& member : std::span(members).subspan(1)) {
+    if (!member.replaced) {
+      lines.emplace_back(
+          "The old identity with that router-id is still valid, so delete it. If it may be stolen, "
+          "take a new router-id.");
+    } else {
       result["replaced"].push_back(member.router.text());
       lines.push_back(fmt::format("The old {} is a member until the others have 'revoke {}'.",
                                   *member.name, member.router.text()));
@@ -170,6 +177,7 @@ int request_identity(const Invocation& invocation) {
       {{"file", path},
        {"secret_file", secret_path},
        {"router_id", router},
+       {"router_name", name},
        {"fingerprint", request.fingerprint()}},
       {fmt::format("Made {}, which stays here, with the key {}.", secret_path,
                    request.fingerprint()),

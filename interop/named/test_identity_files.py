@@ -57,6 +57,7 @@ def test_mistakes_are_named_and_leave_nothing_behind(lab):
     domain(node, "init", "authority").check_returncode()
     domain(node, "add", "authority", "roof", "router-id", "02:00:00:00:00:00:00:01")
     domain(node, "request", "mill").check_returncode()
+    domain(node, "request", "thief", "router-id", "02:00:00:00:00:00:00:01").check_returncode()
     (node.folder / "taken.identity").touch()
     before = sorted(node.folder.rglob("*"))
     for words, status, cause in (
@@ -66,6 +67,7 @@ def test_mistakes_are_named_and_leave_nothing_behind(lab):
             ("add authority ../roof", 2, "letters, digits and inner hyphens"),
             ("add authority barn request mill.request", 1, "is the request of mill"),
             ("add authority barn request roof.identity", 1, "expected 'shinar-request 1'"),
+            ("add authority thief request thief.request replace", 1, "the router-id of roof"),
             ("add authority barn router-id", 2, "at 'router-id'"),
             ("add nowhere barn", 1, "nowhere/authority.key: cannot read it"),
             ("request mill", 1, "mill.secret: cannot write a new file"),
@@ -74,3 +76,12 @@ def test_mistakes_are_named_and_leave_nothing_behind(lab):
         result = domain(node, *words.split())
         assert (result.returncode, cause in result.stderr) == (status, True), (words, result.stderr)
     assert sorted(node.folder.rglob("*")) == before
+
+
+def test_a_replacement_that_keeps_its_router_id_is_told_that_the_old_file_stays_valid(lab):
+    node, = lab.add(1)
+    domain(node, "init", "authority").check_returncode()
+    words = "add", "authority", "roof", "router-id", "02:00:00:00:00:00:00:01", "replace"
+    assert "still valid" not in domain(node, *words).stdout
+    (node.folder / "roof.identity").unlink()
+    assert "still valid" in domain(node, *words).stdout

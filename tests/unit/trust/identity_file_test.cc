@@ -110,6 +110,18 @@ TEST_F(IdentityFiles, ARouterWithNoNameCanGetOne) {
   EXPECT_EQ(listed.front().name, "mill");
 }
 
+TEST_F(IdentityFiles, ARequestCannotTakeAnothersRouterId) {
+  authority_.enrol(kKept, path("folder"));
+  const auto refusal_for = [&](const std::string& name, const RouterId& router) {
+    return refusal([&] {
+      authority_.add({name, router, Ed25519::generate(), true, true}, path("asked"));
+    });
+  };
+  EXPECT_TRUE(refusal_for("mill", roof_.router).starts_with("the request asks for"));
+  EXPECT_TRUE(refusal_for("mill", kKept).starts_with("the request asks for"));
+  EXPECT_EQ(refusal_for("roof", roof_.router), "");
+}
+
 TEST_F(IdentityFiles, AnAuthorityOfTheFirstReleaseInventsNoDomain) {
   fs::remove(path("ca/domain"));
   Authority old = Authority::load(path("ca"));
