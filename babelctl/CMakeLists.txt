@@ -1,7 +1,7 @@
 # OpenWrt's package of it has no files for find_package().
 find_path(JSON_HEADERS nlohmann/json.hpp REQUIRED)
 shinar_library(shinar_babelctl OWN_HEADERS USES shinar_crypto
-               BEYOND_ROUTING "mesh/|commands/(domain|endorsement_view|hop_table|ioam_views|keys_view|paths_view|policy_views|trace_export|trace_view|verify)"
+               BEYOND_ROUTING "mesh/|commands/(domain|endorsement_view|hop_table|ioam_views|keys_view|monitor_names|paths_view|policy_views|trace_export|trace_view|verify)"
                OPTIONAL "commands/(attest|capture|decode|spao_check)|web/")
 target_include_directories(shinar_babelctl SYSTEM PUBLIC ${JSON_HEADERS})
 if(NOT CMAKE_UNITY_BUILD)

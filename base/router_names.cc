@@ -186,7 +186,9 @@ std::optional<std::string> RouterNames::interface_name(const RouterId& router, u
 
 std::string RouterNames::in_text(std::string_view text) const {
   return with_hex_words_replaced(text, [this](std::string_view word) {
-    return word.size() == kRouterIdTextLength ? name_of(RouterId::parse(word)) : std::nullopt;
+    const auto router = word.size() == kRouterIdTextLength ? RouterId::parse(word) : std::nullopt;
+    const std::optional<std::string> name = name_of(router);
+    return name && find(*name) != router ? fmt::format("{} ({})", *name, word) : name;
   });
 }
 

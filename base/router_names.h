@@ -54,7 +54,8 @@ class RouterNames {
   // By its name, or by its router-id, known or not.
   std::optional<RouterId> find(std::string_view text) const;
   std::optional<RouterId> neighbour(const std::string& interface, const Address& address) const;
-  // `text` with each router-id that has a name replaced by it.
+  // `text` with each router-id that has a name replaced by it. The id stays beside a name that
+  // has passed to another router.
   std::string in_text(std::string_view text) const;
 #else
   static std::optional<std::string> name_of(const RouterId& /*router*/) {

@@ -136,7 +136,10 @@ int enrol_router(const Invocation& invocation, const AttestArguments& arguments)
                      trust::kPublicMode);
   const size_t count = reference.attributes.size();
   invocation.json
-      ? print_json({{"router_id", router}, {"reference", words[2]}, {"attributes", count}})
+      ? print_json({{"router_id", router},
+                    {"router_name", status.value("router_name", Json())},
+                    {"reference", words[2]},
+                    {"attributes", count}})
       : fmt::print("Recorded the TPM's key, {} PCRs and {} attributes of router {} in {}.\n",
                    reference.pcrs.size(), count, printable(router_cell(status).text),
                    printable(words[2]));
@@ -206,8 +209,8 @@ int attest(const Invocation& invocation) {
   }
   throw Failure(kUsage,
                 "usage: babelctl attest enrol TCTI REFERENCE [PCR,...], attest record TCTI "
-                "ROUTER-ID REFERENCE [PCR,...], or attest check "
-                "TCTI REFERENCE VERIFIER-DIR ENDORSEMENT [SECONDS]; each may end with password "
+                "ROUTER REFERENCE [PCR,...], or attest check "
+                "TCTI REFERENCE IDENTITY ENDORSEMENT [SECONDS]; each may end with password "
                 "FILE and timeout SECONDS");
 }
 

@@ -1,6 +1,7 @@
 // The commands that follow or change the daemon, and those that make its keys.
 #include <fcntl.h>
 
+#include "babelctl/commands/monitor_names.h"
 #include "babelctl/failure.h"
 #include "babelctl/report.h"
 #include "base/text.h"
@@ -40,7 +41,7 @@ int command(const Invocation& invocation, const std::string& request) {
 }  // namespace
 
 int monitor(const Invocation& invocation) {
-  const auto print = [&](const std::string& line) {
+  const auto print_as_it_is = [&](const std::string& line) {
     if (invocation.json) {
       print_json(event_of(line), true);
     } else {
@@ -48,6 +49,12 @@ int monitor(const Invocation& invocation) {
     }
     std::fflush(stdout);
   };
+#ifndef SHINAR_ROUTING_ONLY
+  MonitorNames names(invocation.socket);
+  const auto print = [&](const std::string& line) { print_as_it_is(names.added_to(line)); };
+#else
+  const auto& print = print_as_it_is;
+#endif
   Connection connection(invocation.socket);
   connection.ask("monitor", print);
   connection.follow(print);

@@ -1,7 +1,7 @@
 """Routers and interfaces go by their names, in all that is shown and wherever one is asked for."""
 import re
 
-from lab.daemons import Shinar
+from lab.daemons import PROGRAMS, Shinar
 from lab.tracing import await_tunnel, joined, router_id
 from lab.waiting import eventually
 
@@ -59,6 +59,11 @@ def test_no_report_log_line_or_metric_leaves_a_router_unnamed(lab):
         for labels in re.findall(r"\{.*\}", daemon.ctl("metrics").stdout):
             assert unnamed(dict(re.findall(r'(\w+)="([^"]*)"', labels)), names) == []
     assert 'neighbour_name="mill"' in ours.ctl("metrics").stdout
+
+    roof.spawn([PROGRAMS / "babelctl", "-s", ours.socket, "monitor"], log="events")
+    for pattern in (r"add neighbour .* if to2 .* router_name mill\n",
+                    r"add route .* if to3 router_name school via_name church\n"):
+        eventually(lambda: re.search(pattern, (roof.folder / "events").read_text()))
 
     daemons[mill].stop()
     eventually(lambda: "to2: neighbour mill (fe80::2) is unreachable" in ours.log())

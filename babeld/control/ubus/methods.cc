@@ -37,16 +37,26 @@ Outcome by_family(const Node& node, Answer (*records)(const Node&, Family)) {
                                    in_array("IPv6", records(node, Family::ipv6))}));
 }
 
+// OpenWrt's babeld has no such fields, so one is left out where there is no name.
+void encode_name(std::string_view field, const std::optional<std::string>& name, Encoder& encoder) {
+  if (name) {
+    encoder.string(field, *name);
+  }
+}
+
 Answer neighbour_records(const Node& node, Family family) {
-  return for_each_neighbour(node.links, [family](const Interface& interface,
-                                                 const Neighbour& neighbour, std::string& out) {
-    if (neighbour.address.family() == family && !interface.leaving) {
-      Encoder encoder(out);
-      const size_t record = encoder.begin(ValueType::table, "");
-      encode_neighbour(interface, neighbour, encoder);
-      encoder.end(record);
-    }
-  });
+  return for_each_neighbour(
+      node.links, [&names = node.names, family](const Interface& interface,
+                                                const Neighbour& neighbour, std::string& out) {
+        if (neighbour.address.family() == family && !interface.leaving) {
+          Encoder encoder(out);
+          const size_t record = encoder.begin(ValueType::table, "");
+          encode_neighbour(interface, neighbour, encoder);
+          encode_name("router_name",
+                      names.name_of(names.neighbour(interface.name, neighbour.address)), encoder);
+          encoder.end(record);
+        }
+      });
 }
 
 void append_xroute_record(const Node& node, const DestinationPart& part, Encoder& encoder) {
@@ -66,6 +76,7 @@ void append_route_records(const Node& node, const DestinationPart& part, Encoder
       encode_key(node.table.key(node.table[part.slot]), encoder);
       encode_route(node, part.slot, *route, encoder);
       encode_route_ageing(node, *route, monotonic_now(), encoder);
+      encode_name("router_name", node.names.name_of(route->router_id), encoder);
       encoder.end(record);
     }
   }
@@ -149,6 +160,7 @@ Outcome get_info(const Backend& backend, ByteView /*arguments*/) {
   encoder.string("babeld_version", kClassicVersion);
   encoder.string("my_id", backend.node.id.text());
   encoder.string("host", printable_host_name());
+  encode_name("router_name", backend.node.names.name_of(backend.node.id), encoder);
   return values(answer_at_once(std::move(members)));
 }
 

@@ -73,6 +73,13 @@ TEST(Names, TakeThePlaceOfWholeRouterIdsOnly) {
   EXPECT_EQ(names.in_log_line("eth1: fe80::1"), "eth1: fe80::1");
 }
 
+TEST(Names, AReplacedRouterIsToldFromItsSuccessor) {
+  RouterNames names;
+  names.put(kRoof, "mill");
+  names.put(kMill, "mill");
+  EXPECT_EQ(names.in_text(kRoof.text() + ", " + kMill.text()), "mill (" + kRoof.text() + "), mill");
+}
+
 TEST(Names, OfNeighboursAreBounded) {
   RouterNames names;
   const Address address = *Address::parse("fe80::1");

@@ -121,6 +121,19 @@ TEST_F(UbusSession, ListsNeighbours) {
             "rxcost:96 txcost:96 rtt:'0.000' if_up:true}]");
 }
 
+TEST_F(UbusSession, RepliesHaveTheNamesThatAreKnown) {
+  offer(sim::key("fd01::/32"), 0);
+  RouterNames names;
+  names.put(sim::Mesh::id_of(0), "roof");
+  names.put(sim::Mesh::id_of(1), "mill");
+  names.put(sim::Mesh::id_of(99), "school");
+  names.put_neighbour("if0", sim::Mesh::address_of(1), sim::Mesh::id_of(1));
+  router().set_names(names);
+  EXPECT_TRUE(call("get_info").front().ends_with(" router_name:'roof'"));
+  EXPECT_TRUE(call("get_neighbours").front().ends_with(" router_name:'mill'}]"));
+  EXPECT_TRUE(call("get_routes").front().ends_with(" router_name:'school'}]"));
+}
+
 TEST_F(UbusSession, ListsRoutesByFamily) {
   wire::Update elsewhere = sim::Stage::update(1, sim::key("fd01::/32", "fd02::/48"), {7}, 4);
   elsewhere.next_hop = *Address::parse("fe80::99");
