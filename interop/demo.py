@@ -6,7 +6,7 @@ import time
 from lab import steering
 from lab.daemons import HMAC, Babeld, Shinar
 from lab.network import Lab, Node
-from lab.tracing import Meddler, await_tunnel, change_data, member
+from lab.tracing import Meddler, await_tunnel, change_data, joined
 from lab.waiting import eventually
 from lab.watch import Pinger, Tap
 
@@ -15,6 +15,10 @@ PICTURE = """
        |            |          and every timer is at its default.
     4 babeld --- 3 Shinar      Router 1 traces what it sends to router 3.
 """
+
+
+def identity(node: Node) -> list[str]:
+    return joined(node, f"router{node.number}")
 
 
 def show(router: Shinar, *words: str) -> None:
@@ -31,17 +35,20 @@ def trace_a_ring() -> None:
     print(PICTURE)
     with Lab() as lab:
         one, two, three, four = lab.ring(4)
+        identities = {node: identity(node) for node in (one, two, three)}
         Babeld(four, keys=[HMAC])
         began = time.monotonic()
-        first = Shinar(one, *member(one, [one]), f"ioam-trace ip {three.prefix}", keys=[HMAC])
-        Shinar(two, *member(two, [two]), keys=[HMAC])
-        third = Shinar(three, *member(three, [one, two, three]), keys=[HMAC])
+        first = Shinar(one, *identities[one], f"ioam-trace ip {three.prefix}", keys=[HMAC])
+        second = Shinar(two, *identities[two], keys=[HMAC])
+        third = Shinar(three, *identities[three], keys=[HMAC])
         eventually(lambda: one.route(three.prefix) and three.route(one.prefix))
         print(f"Router 1 has a route to router 3 after {time.monotonic() - began:.2f} s."
               " Waiting for stock babeld...", flush=True)
         for router, far in (first, three), (third, one):
             eventually(lambda: router.node.pings(four) and [
                 route["feasible"] for route in router.show("routes", far.prefix)] == [True] * 2, 90)
+        for router in first, second, third:
+            eventually(lambda: [row["epochs"] > 0 for row in router.show("keys")] == [True] * 2)
         show(first, "neighbours")
         show(first, "routes")
         await_tunnel(first, three)
@@ -56,6 +63,7 @@ def trace_a_ring() -> None:
         print(f"Traffic flows through stock babeld now; {len(pinger.lost)} of {pinger.sent}"
               " pings were lost.")
         show(first, "why", three.prefix)
+        show(first, "mesh")
 
         print("\nRouter 4 now changes a timestamp in each trace that it forwards.", flush=True)
         await_tunnel(first, three)
@@ -68,7 +76,7 @@ def trace_a_ring() -> None:
 def steer_a_mesh() -> None:
     print(steering.PICTURE)
     with Lab() as lab:
-        mesh = steering.Mesh(lab)
+        mesh = steering.Mesh(lab, identity=identity)
         print("Router 1 is configured with:", *mesh.rules[:2], sep="\n    ")
         mesh.settle(3, 4, 5)
         show(mesh.ingress, "policy", "explain", "trusted")

@@ -26,8 +26,10 @@ PAYLOAD = b"a steered datagram"
 
 class Mesh:
     def __init__(self, lab: Lab, policy: str = TRUSTED,
-                 lines: Optional[dict[int, list[str]]] = None) -> None:
+                 lines: Optional[dict[int, list[str]]] = None,
+                 identity: Callable[[Node], list[str]] = enrolled) -> None:
         """`lines` takes the place of a router's attributes."""
+        self.identity = identity
         *routers, self.left, self.right = lab.add(9)
         self.node = dict(enumerate(routers, 1))
         for near, far in (1, 2), (2, 5), (1, 3), (3, 4), (4, 5), (3, 6), (6, 5), (3, 7), (7, 4):
@@ -49,7 +51,7 @@ class Mesh:
         brisk = "interface to7 hello-interval 0.3"
         links = {3: [brisk], 4: [brisk, "interface to3 rxcost 500"],
                  6: ["interface to3 rxcost 1024"]}
-        return [*enrolled(self.node[number]), *links.get(number, []), *more]
+        return [*self.identity(self.node[number]), *links.get(number, []), *more]
 
     def change(self, number: int, *lines: str) -> None:
         self.router[number].reload(*self.lines(number, *lines))
