@@ -120,8 +120,9 @@ void RouterNames::put(const RouterId& router, const std::string& name) {
 
 void RouterNames::retire(const RouterId& router) {
   if (const std::optional<std::string> name = name_of(router)) {
-    std::ranges::stable_partition(routers_.edit(folded_name(*name)),
-                                  [&](const RouterId& each) { return each != router; });
+    std::vector<RouterId>& namesakes = routers_.edit(folded_name(*name));
+    std::erase(namesakes, router);
+    namesakes.push_back(router);
     ++revision_;
   }
 }
@@ -185,8 +186,13 @@ std::optional<std::string> RouterNames::interface_name(const RouterId& router, u
 }
 
 std::string RouterNames::in_text(std::string_view text) const {
-  return with_hex_words_replaced(text, [this](std::string_view word) {
-    const auto router = word.size() == kRouterIdTextLength ? RouterId::parse(word) : std::nullopt;
+  return with_hex_words_replaced(text, [&](std::string_view word) {
+    // The id that an error gives as an example may well be a router's.
+    const bool is_example =
+        std::string_view(text.data(), static_cast<size_t>(word.data() - text.data()))
+            .ends_with("such as ");
+    const auto router =
+        word.size() == kRouterIdTextLength && !is_example ? RouterId::parse(word) : std::nullopt;
     const std::optional<std::string> name = name_of(router);
     return name && find(*name) != router ? fmt::format("{} ({})", *name, word) : name;
   });

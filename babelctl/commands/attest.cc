@@ -50,7 +50,7 @@ struct AttestArguments {
 // Returns what `ask(tpm)` does. tpm2-tss waits for ever, so a thread does the waiting, and is left
 // behind if the TPM is silent.
 template <class Ask>
-auto ask_the_tpm(const AttestArguments& arguments, Ask ask) {
+auto ask_the_tpm(const AttestArguments& arguments, const Ask& ask) {
   std::packaged_task task([access = arguments.tpm, ask] {
     trust::Tpm tpm(access);
     return ask(tpm);

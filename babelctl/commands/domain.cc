@@ -39,7 +39,7 @@ std::map<std::string, std::string> domain_options(const Invocation& invocation, 
   return options;
 }
 
-const std::string& checked_name(const std::string& text) {
+std::string checked_name(const std::string& text) {
   if (!is_router_name(text)) {
     throw Failure(kUsage, "expected {}, such as church-roof, found '{}'", kRouterNameRule, text);
   }
@@ -105,7 +105,7 @@ int init_domain(const Invocation& invocation) {
 }
 
 int add_router(const Invocation& invocation) {
-  const std::string& name = checked_name(invocation.arguments[2]);
+  const std::string name = checked_name(invocation.arguments[2]);
   const auto options = domain_options(invocation, 3, {"router-id", "request", "replace"});
   Authority::Applicant applicant{name, router_id_option(options), std::nullopt,
                                  options.contains("replace")};
@@ -158,7 +158,7 @@ std::optional<RouterId> present_router_id(const Invocation& invocation) {
 }
 
 int request_identity(const Invocation& invocation) {
-  const std::string& name = checked_name(invocation.arguments[1]);
+  const std::string name = checked_name(invocation.arguments[1]);
   const auto given = router_id_option(domain_options(invocation, 2, {"router-id"}));
   const auto secrets = trust::Secrets::generate();
   const trust::Request request{name, given ? given : present_router_id(invocation), secrets.key};

@@ -101,8 +101,8 @@ class Describer {
 
   JsonObject node_row(const std::string& id, const Graph::Vertex& vertex) const {
     const Snapshot::Member* member = vertex.member;
-    const auto place =
-        member != nullptr && member->report ? member->report->coordinates : std::nullopt;
+    const bool placed = member != nullptr && member->report && member->report->coordinates;
+    const Coordinates place = placed ? *member->report->coordinates : Coordinates();
     const ReportStatus status = member != nullptr ? member->status : ReportStatus::unanswered;
     const bool revoked = vertex.router && snapshot_.revoked.contains(*vertex.router);
     const std::string report = revoked ? "revoked" : word_for(status, kReportNames);
@@ -116,8 +116,8 @@ class Describer {
         .add("state", word_for(vertex.state, kStateNames))
         .add("since", date_of(vertex.since))
         .add("report", has_locator ? report : OptionalText())
-        .add("latitude", place ? Coordinates::degrees(place->latitude) : OptionalNumber())
-        .add("longitude", place ? Coordinates::degrees(place->longitude) : OptionalNumber())
+        .add("latitude", placed ? Coordinates::degrees(place.latitude) : OptionalNumber())
+        .add("longitude", placed ? Coordinates::degrees(place.longitude) : OptionalNumber())
         .add("locator",
              has_locator ? snapshot_.domain.locator(*vertex.router).text() : OptionalText());
     return row;

@@ -77,6 +77,8 @@ def test_a_router_is_revoked_by_a_name_that_has_not_been_heard_yet(lab):
     Shinar(far, *joined(far, "Mill"))
     eventually(lambda: [(row["router_name"], row["revoked"], row["certified"])
                         for row in ours.show("keys")] == [("Mill", True, False)])
+    eventually(lambda: re.search(r"^Mill +up .* revoked$", ours.ctl("mesh").stdout, re.M))
+    assert "such as 02:00:00:00:00:00:00:01" in ours.ctl("apply", "in", "id", "mill").stderr
     ours.tell("flush revoke mill", "revoke stolen")
     eventually(lambda: ours.show("keys")[0]["epochs"])
     assert {row["subject"]: row["severity"] for row in ours.show("doctor")
