@@ -1,5 +1,7 @@
 #include "babeld/mesh/graph.h"
 
+#include <fmt/format.h>
+
 #include "babeld/mesh/limits.h"
 
 namespace shinar::mesh {
