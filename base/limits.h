@@ -8,7 +8,7 @@
 namespace shinar {
 
 inline constexpr Rate kMaxLogLinesPerTopic{10s, 5};
-// Of all topics together.
+// Of all topics together, at one level.
 inline constexpr Rate kMaxLogLines{50ms, 1000};
 // Topics whose rates are remembered.
 inline constexpr size_t kMaxLogTopics = 512;

@@ -21,7 +21,8 @@ void Log::emit(Level level, std::string_view subject, fmt::string_view format,
       topics_.clear();
     }
     Topic& topic = topics_[{format.data(), std::string(subject)}];
-    if (!topic.limit.take(kMaxLogLinesPerTopic, now_) || !overall_.take(kMaxLogLines, now_)) {
+    RateLimit& overall = overall_[static_cast<size_t>(level)];
+    if (!topic.limit.take(kMaxLogLinesPerTopic, now_) || !overall.take(kMaxLogLines, now_)) {
       ++topic.suppressed;
       return;
     }

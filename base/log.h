@@ -2,6 +2,7 @@
 
 #include <fmt/format.h>
 
+#include <array>
 #include <functional>
 #include <map>
 #include <string>
@@ -61,7 +62,7 @@ class Log {
   Level level_ = Level::info;
   Time now_{};
   std::map<std::pair<const char*, std::string>, Topic> topics_;
-  RateLimit overall_;
+  std::array<RateLimit, 3> overall_;  // for each level but debug, so that warnings hide no error
 };
 
 }  // namespace shinar

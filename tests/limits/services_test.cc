@@ -52,6 +52,16 @@ TEST(Log, AllLinesTogether) {
               [&](Time now) { return kept.takes(std::to_string(++subject), now); });
 }
 
+TEST(Log, AFloodOfWarningsHidesNoError) {
+  KeptLog kept;
+  kept.log.set_time(Time(100s));
+  for (int subject = 0; subject < 2000; ++subject) {
+    kept.log.write(Level::warning, std::to_string(subject), "no such interface");
+  }
+  kept.log.write(Level::error, "eth0", "not used");
+  EXPECT_EQ(kept.last, "eth0: not used");
+}
+
 TEST(Log, Subjects) {
   KeptLog kept;
   for (int count = 0; count < 5; ++count) {
