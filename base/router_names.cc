@@ -188,9 +188,8 @@ std::optional<std::string> RouterNames::interface_name(const RouterId& router, u
 std::string RouterNames::in_text(std::string_view text) const {
   return with_hex_words_replaced(text, [&](std::string_view word) {
     // The id that an error gives as an example may well be a router's.
-    const bool is_example =
-        std::string_view(text.data(), static_cast<size_t>(word.data() - text.data()))
-            .ends_with("such as ");
+    const auto offset = static_cast<size_t>(word.data() - text.data());
+    const bool is_example = text.substr(0, offset).ends_with("such as ");
     const auto router =
         word.size() == kRouterIdTextLength && !is_example ? RouterId::parse(word) : std::nullopt;
     const std::optional<std::string> name = name_of(router);

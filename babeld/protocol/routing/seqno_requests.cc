@@ -182,15 +182,20 @@ void SeqnoRequests::review(Slot slot, Time now) {
   }
   Destination& destination = node_.table[slot];
   const Route* selected = node_.table.selected(destination);
+  // The best few. RFC 8966 3.8.2.1 would ask them all, but a radio link may have dozens.
   std::vector<Route*> candidates;
   for (Route& route : node_.table.routes_of(destination)) {
-    if (worth_asking(destination, route, selected, now)) {
-      candidates.push_back(&route);
+    if (!worth_asking(destination, route, selected, now)) {
+      continue;
+    }
+    const auto is_worse = [&](const Route* other) {
+      return route.metric.value() < other->metric.value();
+    };
+    candidates.insert(std::ranges::find_if(candidates, is_worse), &route);
+    if (candidates.size() > limits::kRequestFanOut) {
+      candidates.pop_back();
     }
   }
-  // RFC 8966 3.8.2.1 would ask them all, but a radio link may have dozens.
-  std::ranges::sort(candidates, {}, [](const Route* route) { return route->metric.value(); });
-  candidates.resize(std::min(candidates.size(), limits::kRequestFanOut));
   for (Route* route : candidates) {
     // There is one pending request for a destination, and it goes to the best origin.
     if (route->router_id == candidates.front()->router_id) {
