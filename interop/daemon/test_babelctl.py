@@ -75,6 +75,13 @@ def test_why_takes_an_address_for_the_routes_that_cover_it(ring):
     assert rows("2001:db8:1::1") == {("2001:db8:1::1/128", "filtered"), *followed}
 
 
+def test_why_shows_the_source_specific_routes_that_cover_an_address(ring):
+    ours, second, _ = ring
+    second.node.ip("route add ::/0 from 2001:db8:2::/48 dev to3 proto 4")
+    eventually(lambda: [(row["prefix"], row["from"]) for row in ours.show("why", "2001:db8::1")
+                        if row["verdict"] == "selected"] == [("::/0", "2001:db8:2::/48")])
+
+
 def test_exit_codes(ring):
     ours = ring[0]
     for words, code in [(["why", "fd00:2::1"], 0), (["why", "2001:db8::/32"], 1),

@@ -184,12 +184,13 @@ class Explainer {
       return {"duplicate-id", "duplicate router-id: we ignore its routes that have our own id"};
     }
     return link_fault(interface, neighbour)
-        .value_or(neighbour.refusals[Refusal::route_limit] > 0
-                      ? Verdict{"table-full", "some of its routes were refused: see max-routes"}
-                      : Verdict{"not-announced",
-                                key_.destination == Prefix::host(key_.destination.address())
-                                    ? "it announces no route that covers this address"
-                                    : "it does not announce this prefix"});
+        .value_or(
+            neighbour.refusals[Refusal::route_limit] > 0
+                ? Verdict{"table-full", "some of its routes were refused: see max-routes"}
+                : Verdict{"not-announced",
+                          key_.destination == Prefix::host(key_.destination.address())
+                              ? "it announces no route that covers this address for all sources"
+                              : "it does not announce this prefix"});
   }
 
   Verdict judge_usable(const Destination& destination, const Route& route) const {
@@ -319,8 +320,11 @@ Answer why_report(const Router& router, const InterfaceTrouble& trouble, const B
         subject == Prefix::host(subject.address()) && table.find({subject}) == kNoSlot;
     const bool skipped = Explainer(router, {subject}, checks).explain_skipped(covering);
     parts.push_back(answer_at_once(std::move(checks)));
-    parts.push_back(for_each_destination(
-        table, candidates, [subject](const Prefix& each) { return each == subject; }));
+    // An address that no plain route covers may still have source-specific ones (RFC 9079).
+    parts.push_back(
+        for_each_destination(table, candidates, [subject, covering](const Prefix& each) {
+          return covering ? each.contains(subject) : each == subject;
+        }));
     if (!skipped) {
       add_absences(router, trouble, subject, parts);
     }
