@@ -4,6 +4,7 @@
 
 #include "base/error.h"
 #include "base/heap_sort.h"
+#include "base/net/ip.h"
 #include "base/time_slice.h"
 #include "conf/interface_options.h"
 
@@ -13,7 +14,6 @@ namespace {
 // A radio that joins another cell loses its carrier for a moment, and should keep its neighbours.
 constexpr Duration kCarrierGrace = 2s;
 constexpr Duration kJoinRetry = 1s;
-constexpr uint32_t kIpv6MinimumMtu = 1280;
 
 std::optional<RouterId> eui64(const kernel::Link* link) {
   const Bytes mac = link != nullptr ? link->hardware_address : Bytes();
@@ -114,7 +114,7 @@ std::optional<LinkState> InterfaceManager::link_state(Managed& managed, const ke
   choose_addresses(*link, managed.interface->link, state);
   if (state.link_local.empty()) {
     // Linux takes IPv6 off a link whose MTU is too small for it (RFC 8200 5).
-    return link->mtu < kIpv6MinimumMtu
+    return link->mtu < net::kIpv6MinimumMtu
                ? down(LinkFault::small_mtu, "its MTU is below the 1280 bytes that IPv6 needs")
                : down(LinkFault::no_link_local, "no usable link-local address");
   }

@@ -263,7 +263,7 @@ void DomainMember::follow_members() {
     if (!interface->link || options.ioam == false) {
       continue;
     }
-    const uint32_t id = options.ioam_id.value_or(interface->link->ifindex % UINT16_MAX);
+    const uint32_t id = host_.ioam_id(*interface);
     const size_t mtu =
         std::clamp(interface->link->mtu, net::kIpv6MinimumMtu, dataplane::kMaxPacketSize);
     members[interface->link->ifindex] = {host_.kernel_name(interface->name), id, mtu};

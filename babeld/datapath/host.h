@@ -25,6 +25,10 @@ class DatapathHost {
   // nftables knows a link only by its name, and not by an altname.
   virtual std::string kernel_name(const std::string& name) const = 0;
   virtual const conf::InterfaceOptions& options(const Interface& interface) const = 0;
+  // Its number in traces. The interface must have a link.
+  uint32_t ioam_id(const Interface& interface) const {
+    return options(interface).ioam_id.value_or(interface.link->ifindex % UINT16_MAX);
+  }
   // It changes with Babel's interfaces. Nothing while many of them are being set up.
   virtual std::optional<uint64_t> interfaces_revision() const = 0;
 

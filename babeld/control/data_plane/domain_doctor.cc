@@ -89,8 +89,7 @@ Answer DomainDoctor::check_interfaces() const {
                    encapsulates(host.configuration.ioam) ? Severity::fault : Severity::note,
                    interface.name, std::to_string(mtu), std::to_string(kMtuForEncapsulation));
     }
-    const uint32_t id =
-        host.options(interface).ioam_id.value_or(interface.link->ifindex % UINT16_MAX);
+    const uint32_t id = host.ioam_id(interface);
     if (const auto [owner, fresh] = owners.try_emplace(id, interface.name); !fresh) {
       findings.add(kSameInterfaceId, Severity::fault, interface.name, std::to_string(id),
                    owner->second);
